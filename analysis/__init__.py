@@ -1,0 +1,1 @@
+"""Sweeps, ensembles, fitting, sensitivities and reference points, for any model."""

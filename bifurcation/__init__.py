@@ -1,0 +1,1 @@
+"""One continuation engine, and the problems that it follows."""

@@ -1,0 +1,27 @@
+"""The command line: `python cli.py COMMAND` and `fishdyn COMMAND` are the same."""
+
+import importlib.util
+import sys
+from pathlib import Path
+
+
+def main() -> None:
+    importlib.import_module("fishdyn.commands._app").run()
+
+
+def _import_checkout() -> None:
+    """Make this folder the package `fishdyn`, whatever it is called and whatever is installed."""
+    root = Path(__file__).resolve().parent
+    # Left on the path, our `tables` and `models` would hide other packages of those names.
+    sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != root]
+    spec = importlib.util.spec_from_file_location("fishdyn", root / "__init__.py")
+    assert spec and spec.loader
+    sys.modules["fishdyn"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(sys.modules["fishdyn"])
+
+
+# Worker processes run this file again, under the second name.
+if __name__ in ("__main__", "__mp_main__") and "fishdyn" not in sys.modules:
+    _import_checkout()
+if __name__ == "__main__":
+    main()

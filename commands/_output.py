@@ -1,0 +1,72 @@
+"""What every command does with its result: files in one folder, then JSON or a summary."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..report.files import check_writable, staged, write_csv
+from ._options import FigureFormat
+
+if TYPE_CHECKING:
+    from ..solvers.result import Result
+
+
+class Output:
+    """Make this before the work starts, so that an unwritable folder is refused at once."""
+
+    def __init__(
+        self, command: str, out: Path | None, no_plot: bool, format: FigureFormat, as_json: bool
+    ) -> None:
+        self.folder = (out or Path("results", command)).expanduser()
+        self.plot = not no_plot
+        self.format = format.value
+        self.as_json = as_json
+        check_writable(self.folder)
+
+    def finish(
+        self,
+        result: "Result",
+        record: Mapping[str, Any],
+        summarise: Callable[[], None],
+        texts: Mapping[str, str] | None = None,
+    ) -> None:
+        """Write the result, its tables, figures and `texts`; then print `record` or the summary."""
+        from ..report.kinds import reporter
+        from ..report.saved import save_result
+        from ..report.terminal import say
+
+        report = reporter(result)
+        with staged(self.folder) as scratch:
+            save_result(result, scratch / f"{result.kind}.nc")
+            for name, table in report.tables(result).items():
+                write_csv(scratch / f"{name}.csv", table)
+            for name, text in (texts or {}).items():
+                (scratch / name).write_text(text, encoding="utf-8")
+            if self.plot:
+                from ..report.style import save_figure
+
+                for name, figure in report.figures(result).items():
+                    save_figure(figure, scratch / f"{name}.{self.format}")
+            names = sorted(file.name for file in scratch.iterdir())
+        if self.as_json:
+            print_json({**record, "files": [str(self.folder / name) for name in names]})
+        else:
+            summarise()
+            say(f"Written to {self.folder}: {', '.join(names)}", "dim")
+
+
+def print_json(record: Mapping[str, Any]) -> None:
+    print(json.dumps(_strict(record), allow_nan=False))
+
+
+def _strict(value: Any) -> Any:
+    """Plain lists and numbers, with null for what is not finite."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,34 @@
+"""The faults that fishdyn reports. Each message names the cause and, where known, the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class FishdynError(Exception):
+    """Base of every fault that fishdyn reports on purpose."""
+
+
+class InputError(FishdynError, ValueError):
+    """A file, option or argument is wrong. The command line exits with status 2."""
+
+
+class ModelError(InputError):
+    """A model's declarations or equations are wrong."""
+
+
+class ComputationError(FishdynError, RuntimeError):
+    """The input was valid but the computation failed. The command line exits with status 1."""
+
+
+def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
+    """A sentence saying that `name` is not a known `kind`, with the nearest valid name."""
+    choices = list(valid)
+    nearest = [choice for choice in choices if choice.lower() == name.lower()]
+    nearest += get_close_matches(name, choices, n=1, cutoff=0.5)
+    if nearest:
+        hint = f"Did you mean '{nearest[0]}'?"
+    elif choices:
+        hint = f"Choose from: {', '.join(choices[:30])}{', ...' if len(choices) > 30 else '.'}"
+    else:
+        hint = "There are none to choose from."
+    return f"Unknown {kind} '{name}'. {hint}"

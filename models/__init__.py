@@ -1,0 +1,1 @@
+"""The model language, its file format, and the papers' equations. SymPy only, no JAX."""

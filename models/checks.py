@@ -1,0 +1,258 @@
+"""From what a user declared to a model's checked fields, in normal form."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..errors import ModelError, unknown
+from . import values
+from .declarations import Definition, Event, Forcing, FrozenMap, Parameter, Scenario, State
+from .expressions import dimensions_of, names_in, nodes, to_expression
+from .parser import parse
+
+
+@contextmanager
+def place(where: str) -> Iterator[None]:
+    """Say where in the model a fault lies."""
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"In {where}: {error}") from None
+    except RecursionError:
+        raise ModelError(f"In {where}: The expression is nested too deeply.") from None
+
+
+def by_name(given: Any, what: str) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise ModelError(f"The {what} must be given by name, as a table or dictionary.")
+    named = {str(key): value for key, value in given.items()}
+    if len(named) < len(given):
+        names = [str(key) for key in given]
+        raise ModelError(f"'{max(names, key=names.count)}' is given twice in the {what}.")
+    return named
+
+
+def listed(given: Any) -> tuple[Any, ...]:
+    many = isinstance(given, Iterable) and not isinstance(given, str | sp.Basic | Mapping)
+    return tuple(given) if many else (given,)
+
+
+def text(given: Any, what: str) -> str:
+    if not isinstance(given, str):
+        raise ModelError(f"The {what} must be text, but got {given!r}.")
+    return given
+
+
+class Checker:
+    """Checks one model. Making it checks the names; the methods check what refers to them."""
+
+    def __init__(self, dimensions: Any, parameters: Any, states: Any, definitions: Any) -> None:
+        given = {
+            "dimension": by_name(dimensions, "dimensions"),
+            "parameter": by_name(parameters, "parameters"),
+            "state": by_name(states, "states"),
+            "definition": by_name(definitions, "definitions"),
+        }
+        self.roles: dict[str, str] = {}
+        for role, declared in given.items():
+            for name in declared:
+                self._declare(name, role)
+        self.dimensions: dict[str, tuple[Any, ...]] = {}
+        for name, labels in given["dimension"].items():
+            with place(f"the dimension '{name}'"):
+                self.dimensions[name] = values.dimension_labels(labels)
+        self.dims: dict[str, tuple[str, ...]] = {}
+        self.parameters: dict[str, Parameter] = {}
+        for name, value in given["parameter"].items():
+            self.parameters[name] = self._quantity(Parameter, name, value)
+        self.states = {n: self._quantity(State, n, v) for n, v in given["state"].items()}
+        self.definitions = {n: self._definition(n, v) for n, v in given["definition"].items()}
+        self.order = self._evaluation_order()
+        for name in self.order:
+            with place(f"the definition of '{name}'"):
+                self.dims[name] = self._dims_of(self.definitions[name].value)
+
+    def _declare(self, name: str, role: str) -> None:
+        if name == "t":
+            raise ModelError(f"'t' is time, and cannot name a {role}.")
+        if not name.isidentifier():
+            raise ModelError(f"'{name}' cannot name a {role}: use letters, digits and '_'.")
+        if name in self.roles:
+            raise ModelError(f"'{name}' is declared as both a {self.roles[name]} and a {role}.")
+        self.roles[name] = role
+
+    def _quantity(self, kind: Any, name: str, given: Any) -> Any:
+        quantity = given if isinstance(given, kind) else kind(given)
+        with place(f"the {self.roles[name]} '{name}'"):
+            dims = self.dims[name] = tuple(str(dim) for dim in listed(quantity.dims))
+            for dim in dims:
+                if dim not in self.dimensions:
+                    raise ModelError(unknown("dimension", dim, self.dimensions))
+                if dims.count(dim) > 1:
+                    raise ModelError(f"'{dim}' is listed twice; declare a second dimension.")
+            return kind(
+                value=self.value(name, quantity.value),
+                unit=text(quantity.unit, "unit"),
+                range=None if quantity.range is None else values.interval(quantity.range),
+                doc=text(quantity.doc, "description"),
+                dims=dims,
+            )
+
+    def value(self, name: str, given: Any) -> Any:
+        """A parameter's value, or a state's initial value."""
+        is_state = self.roles[name] == "state"
+        if isinstance(given, Forcing):
+            if is_state or self.dims[name]:
+                raise ModelError("Only a parameter without dimensions can follow a table.")
+            return values.forcing(given)
+        if isinstance(given, str):
+            given = parse(given, self.roles)
+        if isinstance(given, sp.Basic) and given.free_symbols:
+            if not is_state:
+                raise ModelError(f"Expected a number, but got '{given}'. Use a definition.")
+            return self.constant(given, self.dims[name])
+        return values.shaped(given, tuple(len(self.dimensions[d]) for d in self.dims[name]))
+
+    def constant(self, given: Any, dims: tuple[str, ...] = ()) -> sp.Expr:
+        """An expression that is known before a run starts."""
+        expression = to_expression(given, self.roles)
+        for name in sorted(names_in(expression).difference(self.dimensions)):
+            if name not in self.parameters or isinstance(self.parameters[name].value, Forcing):
+                raise ModelError(f"Only constant parameters can be used here; '{name}' is not one.")
+        return self.expression(expression, dims)
+
+    def _definition(self, name: str, given: Any) -> Definition:
+        definition = given if isinstance(given, Definition) else Definition(given)
+        with place(f"the definition of '{name}'"):
+            return Definition(
+                to_expression(definition.value, self.roles),
+                text(definition.unit, "unit"),
+                text(definition.doc, "description"),
+            )
+
+    def _evaluation_order(self) -> tuple[str, ...]:
+        needs = {
+            name: sorted(used for used in names_in(definition.value) if used in self.definitions)
+            for name, definition in self.definitions.items()
+        }
+        try:
+            return tuple(TopologicalSorter(needs).static_order())
+        except CycleError as error:
+            circle = " -> ".join(reversed(error.args[1]))
+            raise ModelError(f"The definitions are circular: {circle}.") from None
+
+    def _dims_of(self, expression: sp.Expr) -> tuple[str, ...]:
+        found = dimensions_of(expression, self.dims, self.dimensions)
+        values.check_size([len(self.dimensions[dim]) for dim in found])
+        for node in nodes(expression):
+            if node.is_Indexed:
+                self._check_fixed_indices(node)
+        return tuple(dim for dim in self.dimensions if dim in found)
+
+    def _check_fixed_indices(self, node: sp.Indexed) -> None:
+        for dim, index in zip(self.dims[node.base.name], node.indices, strict=True):
+            labels = self.dimensions[dim]
+            valid = labels if isinstance(labels[0], int) else range(len(labels))
+            if index.is_Number and float(index) not in valid:
+                raise ModelError(f"{node} is outside '{dim}', which is {valid[0]} to {valid[-1]}.")
+
+    def expression(self, given: Any, dims: tuple[str, ...]) -> sp.Expr:
+        """An expression that varies over no other dimensions than `dims`."""
+        expression = to_expression(given, self.roles)
+        for dim in self._dims_of(expression):
+            if dim not in dims:
+                raise ModelError(
+                    f"The expression varies over '{dim}', but its result cannot. "
+                    f"Sum over it with Total(..., {dim})."
+                )
+        return expression
+
+    def known(self, names: Any, where: str, *roles: str) -> tuple[str, ...]:
+        valid = {name: None for name, role in self.roles.items() if role in roles}
+        found = tuple(dict.fromkeys(str(name) for name in listed(names)))
+        for name in found:
+            if name not in valid:
+                raise ModelError(f"In {where}: {unknown(' or '.join(roles), name, valid)}")
+        return found
+
+    def per_state(self, given: Any, what: str) -> FrozenMap[sp.Expr]:
+        named, checked = by_name(given, f"{what}s"), {}
+        for name in self.known(list(named), f"the {what}s", "state"):
+            with place(f"the {what} for '{name}'"):
+                checked[name] = self.expression(named[name], self.dims[name])
+        return FrozenMap(checked)
+
+    def one_rule_each(self, equations: Mapping[str, Any], constraints: Mapping[str, Any]) -> None:
+        for name in self.states:
+            if name in equations and name in constraints:
+                raise ModelError(f"The state '{name}' has both an equation and a constraint.")
+            if name not in equations and name not in constraints:
+                raise ModelError(f"The state '{name}' has no equation. For a constant, write 0.")
+
+    def nonnegative(self, given: Any) -> tuple[str, ...]:
+        names = self.known(given, "nonnegative", "state")
+        for name in names:
+            start = self.states[name].value
+            if not isinstance(start, sp.Basic) and np.min(start) < 0:
+                raise ModelError(f"'{name}' is non-negative, but starts at {np.min(start):g}.")
+        return names
+
+    def event(self, number: int, event: Any) -> Event:
+        if not isinstance(event, Event):
+            raise ModelError(f"Event {number} must be an Event, but got {event!r}.")
+        with place(f"event {number}"):
+            first = tuple(self.constant(time) for time in listed(event.first))
+            at = tuple(self.constant(time) for time in listed(event.at))
+            if (event.every is not None) + bool(at) + (event.when is not None) != 1:
+                raise ModelError("Give exactly one of `every`, `at` and `when`.")
+            if first and event.every is None:
+                raise ModelError("`first` goes with `every`. For listed times, use `at`.")
+            if event.direction not in ("up", "down", "either"):
+                raise ModelError(
+                    unknown("direction", str(event.direction), ("up", "down", "either"))
+                )
+            if event.direction != "either" and event.when is None:
+                raise ModelError("`direction` goes with `when`.")
+            if not isinstance(event.stop, bool):
+                raise ModelError(f"`stop` is true or false, but got {event.stop!r}.")
+            every = None if event.every is None else self.constant(event.every)
+            if every is not None and every.is_number and every <= 0:
+                raise ModelError(f"`every` must be above 0, but is {float(every):g}.")
+            return replace(
+                event,
+                set=self.per_state(event.set, "assignment"),
+                every=every,
+                first=first or (() if every is None else (every,)),
+                at=at,
+                when=None if event.when is None else self._threshold(event.when),
+                name=text(event.name, "name"),
+            )
+
+    def _threshold(self, given: Any) -> sp.Expr:
+        expression = self.expression(given, ())
+        if isinstance(expression, sp.Piecewise) and {p.expr for p in expression.args} == {0, 1}:
+            raise ModelError(
+                "`when` is an expression that crosses zero, not a condition. "
+                'For x > 2, write when = "x - 2" and direction = "up".'
+            )
+        return expression
+
+    def scenario(self, name: str, given: Any) -> Scenario:
+        scenario = given if isinstance(given, Scenario) else Scenario(given)
+        where = f"the scenario '{name}'"
+        settings, ranges = by_name(scenario.values, "values"), by_name(scenario.ranges, "ranges")
+        self.known(list(settings), where, "parameter", "state")
+        self.known(list(ranges), where, "parameter")
+        for key, value in settings.items():
+            with place(f"'{key}' of {where}"):
+                settings[key] = self.value(key, value)
+        with place(where):
+            ranges = {key: values.interval(ends) for key, ends in ranges.items()}
+            return Scenario(
+                FrozenMap(settings), FrozenMap(ranges), text(scenario.doc, "description")
+            )

@@ -1,0 +1,117 @@
+"""Users' expressions in normal form, and what can be read from them: names and dimensions."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from numbers import Real
+from typing import Any
+
+import sympy as sp
+from sympy.functions.elementary.piecewise import ExprCondPair
+from sympy.logic.boolalg import ITE
+
+from ..errors import ModelError, unknown
+from .functions import FUNCTIONS, Reduction, RunningTotal, Total
+from .parser import as_number, is_condition, parse
+
+_ALLOWED = (
+    *FUNCTIONS,
+    *(sp.Symbol, sp.Number, sp.NumberSymbol, sp.Add, sp.Mul, sp.Pow, sp.Indexed),
+    *(sp.Piecewise, ExprCondPair, sp.Rel, sp.And, sp.Or, sp.Not, ITE),
+    *(type(sp.true), type(sp.false)),
+)
+# Functions that SymPy's own simplification may bring in, and that have an elementary form.
+_RECIPROCALS = {
+    **{sp.cot: sp.tan, sp.sec: sp.cos, sp.csc: sp.sin},
+    **{sp.coth: sp.tanh, sp.sech: sp.cosh, sp.csch: sp.sinh},
+}
+
+
+def nodes(expression: sp.Basic) -> Iterator[sp.Basic]:
+    """Each distinct sub-expression once. The array in `N[i]` appears as the symbol `N`."""
+    seen, waiting = set(), [expression]
+    while waiting:
+        node = waiting.pop()
+        if node not in seen:
+            seen.add(node)
+            yield node
+            waiting += (node.base.label, *node.indices) if node.is_Indexed else node.args
+
+
+def names_in(expression: sp.Basic) -> set[str]:
+    return {node.name for node in nodes(expression) if isinstance(node, sp.Symbol)}
+
+
+def to_expression(given: Any, declared: Collection[str]) -> sp.Expr:
+    """SymPy, text or a number as an expression in plain symbols, all of them `declared` or `t`."""
+    if isinstance(given, str):
+        given = parse(given, declared)
+    elif isinstance(given, Real) and not isinstance(given, bool | sp.Basic):
+        given = sp.Integer(int(given)) if isinstance(given, int) else sp.Float(float(given))
+    if not isinstance(given, sp.Basic):
+        raise ModelError(f"Expected a SymPy expression, text or a number, but got {given!r}.")
+    expression = as_number(_plain(given, {}))
+    for node in nodes(expression):
+        _check(node, declared)
+    return expression
+
+
+def _plain(node: sp.Basic, done: dict[sp.Basic, sp.Basic]) -> sp.Basic:
+    """Symbols are known by name alone, so their assumptions and SymPy's index types are dropped."""
+    if node not in done:
+        if isinstance(node, sp.Symbol | sp.Idx | sp.IndexedBase):
+            done[node] = sp.Symbol(node.name)
+        else:
+            parts = tuple(_plain(part, done) for part in node.args)
+            if isinstance(node, sp.Sum):
+                done[node] = _total(*parts)
+            elif node.is_Indexed:
+                done[node] = sp.Indexed(parts[0].name, *parts[1:])
+            elif node.func in _RECIPROCALS:
+                done[node] = 1 / _RECIPROCALS[node.func](*parts)
+            else:
+                done[node] = node if parts == node.args else node.func(*parts)
+    return done[node]
+
+
+def _total(body: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
+    for dimension, low, high in limits:
+        inside = (dimension >= low) & (dimension <= high)
+        body = Total(sp.Piecewise((body, inside), (0, True)), dimension)
+    return body
+
+
+def _check(node: sp.Basic, declared: Collection[str]) -> None:
+    if isinstance(node, sp.Symbol):
+        if node.name != "t" and node.name not in declared:
+            raise ModelError(unknown("name", node.name, declared))
+    elif node in (sp.I, sp.zoo) or (node.is_Number and not math.isfinite(float(node))):
+        raise ModelError(f"It contains {node}, which is not a finite real number.")
+    elif not isinstance(node, _ALLOWED) or (node.func is sp.LambertW and len(node.args) > 1):
+        raise ModelError(unknown("function", node.func.__name__, [f.__name__ for f in FUNCTIONS]))
+    elif isinstance(node, ExprCondPair) and not is_condition(node.cond):
+        raise ModelError(f"'{node.cond}' is not a condition; compare it, as in 'x > 0'.")
+
+
+def dimensions_of(
+    node: sp.Basic, dims: Mapping[str, tuple[str, ...]], dimensions: Collection[str]
+) -> set[str]:
+    """The dimensions that an expression varies over, given the `dims` of every name in it."""
+    if isinstance(node, sp.Symbol):
+        return {node.name} if node.name in dimensions else set(dims.get(node.name, ()))
+    if isinstance(node, Reduction):
+        over = {str(dimension) for dimension in node.args[1:]}
+        for name in over.difference(dimensions):
+            raise ModelError(unknown("dimension", name, dimensions))
+        if not over:
+            raise ModelError(f"{node} needs a dimension, as in Total(N, age).")
+        inner = dimensions_of(node.args[0], dims, dimensions)
+        return inner | over if isinstance(node, RunningTotal) else inner - over
+    parts = node.args
+    if node.is_Indexed:
+        parts, own = node.indices, dims.get(node.base.name, ())
+        if len(parts) != len(own):
+            raise ModelError(
+                f"{node} needs one index for each dimension of '{node.base.name}', "
+                f"which has {', '.join(own) or 'none'}."
+            )
+    return set().union(*(dimensions_of(part, dims, dimensions) for part in parts))

@@ -1,0 +1,100 @@
+"""The functions that an equation may use: SymPy's usual ones, and a few of our own."""
+
+from typing import Any
+
+import sympy as sp
+from sympy.codegen.cfunctions import expm1, log1p
+
+t = sp.Symbol("t")
+
+
+class Reduction(sp.Function):
+    """An operation along named dimensions. The arguments are an expression, then dimensions."""
+
+    operator_latex = ""
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        body, *dimensions = self.args
+        over = ", ".join(rf"\mathrm{{{d}}}".replace("_", r"\_") for d in dimensions)
+        text = rf"{self.operator_latex}_{{{over}}}\left({printer._print(body)}\right)"
+        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
+
+class Total(Reduction):
+    """`Total(N*w, age)`: the sum over one or more dimensions."""
+
+    operator_latex = r"\sum"
+
+
+class RunningTotal(Reduction):
+    """`RunningTotal(x, age)`: the sum up to and including each place along a dimension."""
+
+    operator_latex = r"\operatorname{cumsum}"
+
+
+class Largest(Reduction):
+    """`Largest(x, area)`: the maximum over one or more dimensions."""
+
+    operator_latex = r"\max"
+
+
+class Smallest(Reduction):
+    """`Smallest(x, area)`: the minimum over one or more dimensions."""
+
+    operator_latex = r"\min"
+
+
+class _Stable(sp.Function):
+    """A one-argument function whose plain formula overflows or cancels in floating point."""
+
+    nargs = 1
+
+    @staticmethod
+    def formula(x: sp.Expr) -> sp.Expr:
+        raise NotImplementedError
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        x = sp.Dummy(real=True)
+        return self.formula(x).diff(x).subs(x, self.args[0])
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        return self.formula(self.args[0]).evalf(prec // 3) if self.args[0].is_number else None
+
+
+class logistic(_Stable):
+    """1 / (1 + exp(-x))."""
+
+    @staticmethod
+    def formula(x: sp.Expr) -> sp.Expr:
+        return 1 / (1 + sp.exp(-x))
+
+
+class softplus(_Stable):
+    """log(1 + exp(x))."""
+
+    @staticmethod
+    def formula(x: sp.Expr) -> sp.Expr:
+        return sp.log(1 + sp.exp(x))
+
+
+class x_over_expm1(_Stable):
+    """x / (exp(x) - 1), which is 1 at x = 0. Maturation and Baranov's catch have this form."""
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        return sp.S.One if x.is_Number and x.is_zero else None
+
+    @staticmethod
+    def formula(x: sp.Expr) -> sp.Expr:
+        return x / (sp.exp(x) - 1)
+
+
+# Each of these prints under its own name and has a JAX counterpart in the compiler.
+FUNCTIONS: tuple[Any, ...] = (
+    *(sp.exp, sp.log, expm1, log1p, logistic, softplus, x_over_expm1),
+    *(sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan, sp.atan2),
+    *(sp.sinh, sp.cosh, sp.tanh, sp.asinh, sp.acosh, sp.atanh),
+    *(sp.Abs, sp.sign, sp.floor, sp.ceiling, sp.Min, sp.Max, sp.Mod, sp.Heaviside),
+    *(sp.erf, sp.erfc, sp.gamma, sp.loggamma, sp.LambertW),
+    *(Total, RunningTotal, Largest, Smallest),
+)

@@ -1,0 +1,68 @@
+"""A model from a built-in name, a TOML file or a Python file."""
+
+import os
+import pkgutil
+import traceback
+from importlib import import_module
+from pathlib import Path
+
+from ..errors import InputError, ModelError, unknown
+from ..tables.text import decode, read_bytes
+from . import library
+from .model import Model
+from .reading import from_toml
+
+MAX_FILE_BYTES = 5_000_000
+
+ModelSource = Model | str | os.PathLike[str]
+
+
+def builtin_names() -> list[str]:
+    modules = [module.name for module in pkgutil.iter_modules(library.__path__)]
+    return [name.replace("_", "-") for name in modules if not name.startswith("_")]
+
+
+def load_model(source: ModelSource = "foodweb") -> Model:
+    """A built-in model by name, or the model in a `.toml` or `.py` file.
+
+    A `.py` file is a program, and is run; it must define `model`. A `.toml` file is only read.
+    """
+    if isinstance(source, Model):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Expected a model, a built-in name or a file, but got {source!r}.")
+    if isinstance(source, str) and source.replace("_", "-") in builtin_names():
+        return import_module(f"{library.__name__}.{source.replace('-', '_')}").model
+    path = Path(source).expanduser()
+    suffix = path.suffix.lower()
+    if suffix not in (".toml", ".py"):
+        if path.is_file():
+            raise InputError(f"'{path}' is not a model file: its name must end in .toml or .py.")
+        files = [str(file) for file in path.parent.glob("*.toml")]
+        raise InputError(unknown("model", str(source), builtin_names() + files))
+    text = decode(read_bytes(path, MAX_FILE_BYTES))
+    try:
+        return from_toml(text, path.stem) if suffix == ".toml" else _run(text, path)
+    except ModelError as error:
+        raise ModelError(f"{path}: {error}") from None
+
+
+def _run(text: str, path: Path) -> Model:
+    names: dict[str, object] = {"__name__": path.stem, "__file__": str(path)}
+    try:
+        exec(compile(text, str(path), "exec"), names)
+    except ModelError:
+        raise
+    except SyntaxError as error:
+        raise ModelError(f"Line {error.lineno} is not valid Python: {error.msg}.") from None
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        line = [frame.lineno for frame in frames if frame.filename == str(path)][-1]
+        if isinstance(error, NameError) and error.name:
+            declared = [name for name in names if not name.startswith("__")]
+            raise ModelError(f"Line {line}: {unknown('name', error.name, declared)}") from None
+        raise ModelError(f"Line {line}: {type(error).__name__}: {error}") from None
+    model = names.get("model")
+    if not isinstance(model, Model):
+        raise ModelError("The file must define `model`, a fishdyn.Model.")
+    return model

@@ -1,0 +1,285 @@
+"""The model: an immutable value, checked when made. Edits return a new one."""
+
+import hashlib
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Literal, NoReturn
+
+import sympy as sp
+
+from ..errors import ModelError, unknown
+from . import values
+from .checks import Checker, by_name, listed, place, text
+from .declarations import Definition, Event, Forcing, FrozenMap, Name, Parameter, Scenario, State
+from .expressions import names_in
+
+_NONE: Mapping[Any, Any] = FrozenMap()
+
+
+class Model:
+    """States, parameters and the equations between them.
+
+    Keys are SymPy symbols or names. Expressions are SymPy, or text as in a model file.
+
+    Parameters
+    ----------
+    states, parameters
+        Initial values and values: numbers, or `State` and `Parameter` for units and dimensions.
+    equations
+        Each state's time derivative or, with `kind="map"`, its next value.
+    constraints
+        For each algebraic state, an expression that equals zero.
+    definitions
+        Named expressions, or `Definition`s. They are also outputs.
+    events
+        Pulses and thresholds, as `Event`s.
+    dimensions
+        For arrays: a count, a run of whole numbers, or a list of names.
+    scenarios
+        Named sets of values, as dictionaries or `Scenario`s.
+    nonnegative
+        States that cannot fall below zero.
+    period
+        The period of the equations, if they depend on `t` periodically.
+    plot
+        The states and definitions that figures show. By default, the states.
+    """
+
+    name: str
+    doc: str
+    kind: Literal["ode", "map"]
+    period: float | None
+    time_unit: str
+    dimensions: FrozenMap[tuple[Any, ...]]
+    parameters: FrozenMap[Parameter]
+    states: FrozenMap[State]
+    definitions: FrozenMap[sp.Expr]
+    equations: FrozenMap[sp.Expr]
+    constraints: FrozenMap[sp.Expr]
+    events: tuple[Event, ...]
+    scenarios: FrozenMap[Scenario]
+    nonnegative: tuple[str, ...]
+    plot: tuple[str, ...]
+    _described: FrozenMap[Definition]
+    _dims: FrozenMap[tuple[str, ...]]
+    _order: tuple[str, ...]
+
+    def __init__(
+        self,
+        name: str = "model",
+        *,
+        states: Mapping[Any, Any] = _NONE,
+        parameters: Mapping[Any, Any] = _NONE,
+        equations: Mapping[Any, Any] = _NONE,
+        constraints: Mapping[Any, Any] = _NONE,
+        definitions: Mapping[Any, Any] = _NONE,
+        events: Iterable[Event] = (),
+        dimensions: Mapping[Any, Any] = _NONE,
+        scenarios: Mapping[str, Any] = _NONE,
+        nonnegative: Iterable[Name] = (),
+        kind: Literal["ode", "map"] = "ode",
+        period: float | None = None,
+        plot: Iterable[Name] = (),
+        time_unit: str = "",
+        doc: str = "",
+    ) -> None:
+        if kind not in ("ode", "map"):
+            raise ModelError(unknown("kind of model", str(kind), ("ode", "map")))
+        with place("the period"):
+            period = None if period is None else values.positive(period)
+        check = Checker(dimensions, parameters, states, definitions)
+        if not check.states and not check.definitions:
+            raise ModelError("The model has no states. Declare at least one, with its equation.")
+        vars(self).update(
+            name=text(name, "model's name"),
+            doc=text(doc, "model's description"),
+            kind=kind,
+            period=period,
+            time_unit=text(time_unit, "unit of time"),
+            dimensions=FrozenMap(check.dimensions),
+            parameters=FrozenMap(check.parameters),
+            states=FrozenMap(check.states),
+            definitions=FrozenMap({key: d.value for key, d in check.definitions.items()}),
+            equations=check.per_state(equations, "equation"),
+            constraints=check.per_state(constraints, "constraint"),
+            events=tuple(check.event(i, event) for i, event in enumerate(listed(events), 1)),
+            scenarios=FrozenMap(
+                {key: check.scenario(key, s) for key, s in by_name(scenarios, "scenarios").items()}
+            ),
+            nonnegative=check.nonnegative(nonnegative),
+            plot=check.known(plot, "plot", "state", "definition"),
+            _described=FrozenMap(check.definitions),
+            _dims=FrozenMap(check.dims),
+            _order=check.order,
+        )
+        check.one_rule_each(self.equations, self.constraints)
+
+    def edit(self, *, remove: Iterable[Name] = (), **changes: Any) -> "Model":
+        """A new model with these changes, which take the same keywords as `Model`.
+
+        Mappings (equations, definitions, parameters, states, ...) add to or replace entries by
+        name; a bare value keeps the entry's unit and description. Anything else (events,
+        nonnegative, name, ...) is replaced whole. `remove` drops names first, each with its
+        equation, so a name can be removed as a parameter and added as a state in one call.
+        """
+        fields = self._fields()
+        for name in map(str, listed(remove)):
+            _remove(fields, name)
+        for key, change in changes.items():
+            if key not in fields:
+                raise ModelError(unknown("part of a model", key, [*fields, "remove"]))
+            if isinstance(fields[key], dict):
+                for name, new in by_name(change, key).items():
+                    old = fields[key].get(name)
+                    bare = isinstance(old, Parameter | State | Definition) and not isinstance(
+                        new, type(old)
+                    )
+                    fields[key][name] = replace(old, value=new) if bare else new
+            else:
+                fields[key] = change
+        return Model(**fields)
+
+    def with_values(self, values: Mapping[Any, Any] = _NONE, /, **named: Any) -> "Model":
+        """A new model with other parameter values or initial values. Nothing recompiles."""
+        changes = by_name(values, "values") | named
+        for name in changes:
+            if name in self.definitions:
+                raise ModelError(f"'{name}' is a definition. Replace it with --define or `edit`.")
+            if name not in self.parameters and name not in self.states:
+                valid = [*self.parameters, *self.states]
+                raise ModelError(unknown("parameter or state", name, valid))
+        if not changes:
+            return self
+        return self.edit(
+            parameters={k: v for k, v in changes.items() if k in self.parameters},
+            states={k: v for k, v in changes.items() if k in self.states},
+        )
+
+    def with_scenario(self, name: str) -> "Model":
+        """A new model with the values and ranges of one of its scenarios."""
+        if name not in self.scenarios:
+            raise ModelError(unknown("scenario", name, self.scenarios))
+        scenario = self.scenarios[name]
+        ranged = {k: replace(self.parameters[k], range=r) for k, r in scenario.ranges.items()}
+        return self.edit(parameters=ranged).with_values(scenario.values)
+
+    def dims(self, name: Name) -> tuple[str, ...]:
+        """The dimensions of a state, parameter or definition."""
+        self._declaration(name)
+        return self._dims[name]
+
+    def shape(self, name: Name) -> tuple[int, ...]:
+        return tuple(len(self.dimensions[dim]) for dim in self.dims(name))
+
+    def unit(self, name: Name) -> str:
+        return self._declaration(name).unit
+
+    def description(self, name: Name) -> str:
+        return self._declaration(name).doc
+
+    def _declaration(self, name: Name) -> Parameter | State | Definition:
+        for group in (self.states, self.parameters, self._described):
+            if name in group:
+                return group[name]
+        raise ModelError(unknown("name", str(name), self._dims))
+
+    def _fields(self) -> dict[str, Any]:
+        """The arguments that would make this model again."""
+        public = {key: vars(self)[key] for key in Model.__annotations__ if key[0] != "_"}
+        fields = public | {"definitions": self._described}
+        return {k: dict(v) if isinstance(v, FrozenMap) else v for k, v in fields.items()}
+
+    def __setattr__(self, name: str, value: Any) -> NoReturn:
+        raise AttributeError("A model cannot be changed. Use `edit` or `with_values` for a copy.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    @cached_property
+    def _text(self) -> str:
+        from .writing import to_toml
+
+        return to_toml(self)
+
+    @cached_property
+    def _structure(self) -> str:
+        return _structure_digest(self)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._text == other._text
+
+    def __hash__(self) -> int:
+        return hash(self._text)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r} of {', '.join(self.states or self.definitions)[:200]}>"
+
+    def _repr_latex_(self) -> str:
+        from .latex import equations_latex
+
+        return f"$${equations_latex(self)}$$"
+
+
+def structure_key(model: Model) -> str:
+    """Equal for models that compile to the same code, whatever their values and descriptions."""
+    return model._structure
+
+
+def dependencies(
+    model: Model, expressions: Iterable[sp.Basic], given: Container[str] = ()
+) -> set[str]:
+    """Every name that these expressions use, directly or through definitions not `given`.
+
+    A parameter that follows a table uses `t`.
+    """
+    found: set[str] = set().union(*map(names_in, expressions))
+    for name in reversed(model._order):
+        if name in found and name not in given:
+            found |= names_in(model.definitions[name])
+    if any(isinstance(p.value, Forcing) for name, p in model.parameters.items() if name in found):
+        found.add("t")
+    return found
+
+
+def evaluation_order(model: Model) -> tuple[str, ...]:
+    """The definitions, each after those that it uses."""
+    return model._order
+
+
+def _remove(fields: dict[str, Any], name: str) -> None:
+    groups = [fields[key] for key in ("states", "parameters", "definitions", "dimensions")]
+    if not any(name in group for group in groups):
+        raise ModelError(unknown("name to remove", name, [key for g in groups for key in g]))
+
+    def without(mapping: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in mapping.items() if key != name}
+
+    for group in (*groups, fields["equations"], fields["constraints"]):
+        group.pop(name, None)
+    for key in ("nonnegative", "plot"):
+        fields[key] = [other for other in fields[key] if other != name]
+    fields["events"] = [replace(event, set=without(event.set)) for event in fields["events"]]
+    for key, old in fields["scenarios"].items():
+        fields["scenarios"][key] = Scenario(without(old.values), without(old.ranges), old.doc)
+
+
+def _structure_digest(model: Model) -> str:
+    def code(item: Any) -> Any:
+        if isinstance(item, sp.Basic):
+            return sp.srepr(item, order="none")
+        if isinstance(item, Forcing):
+            return item.times, item.interpolation, item.period
+        if isinstance(item, Parameter | State):
+            return item.dims, code(item.value) if isinstance(item.value, sp.Basic | Forcing) else 0
+        if isinstance(item, Event):
+            return code(vars(item))
+        if isinstance(item, Mapping):
+            return [(key, code(value)) for key, value in item.items()]
+        return [code(part) for part in item] if isinstance(item, tuple) else item
+
+    parts = (
+        *(model.kind, model.period, model.dimensions, model.parameters, model.states),
+        *(model.definitions, model.equations, model.constraints, model.events, model.nonnegative),
+    )
+    return hashlib.sha256(repr(code(parts)).encode()).hexdigest()

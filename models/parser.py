@@ -1,0 +1,233 @@
+"""Text to SymPy, through an allow-list. Nothing in the text ever runs as Python.
+
+Python's own grammar will not do: it reserves `lambda`, and binds `^` and `&` the wrong way.
+"""
+
+import math
+import re
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import Any, NoReturn
+
+import sympy as sp
+from sympy.logic.boolalg import BooleanAtom, BooleanFunction
+
+from ..errors import ModelError, unknown
+from .functions import FUNCTIONS, Total
+
+MAX_LENGTH = 100_000
+MAX_NESTING = 50
+# SymPy raises exact numbers to exact powers in full, so larger ones enter powers as floats.
+_MAX_EXACT = 1000
+
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<name>[^\W\d]\w*)|(?P<operator>\*\*|[<>=!]=|[-+*/^%()\[\],<>&|~])|(?P<other>\S)"
+)
+# What word processors and PDF readers put in place of the plain signs.
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="})
+_COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
+
+_CALLS: dict[str, Callable[..., Any]] = {function.__name__: function for function in FUNCTIONS}
+# Left to simplify these, SymPy is slow, and rounds the floats in Mod.
+_CALLS |= {f.__name__: partial(f, evaluate=False) for f in (sp.Min, sp.Max, sp.Mod)}
+_CALLS |= {name.lower(): _CALLS[name] for name in ("Abs", "Min", "Max", "Mod", "Heaviside")}
+_CALLS |= {
+    "sqrt": lambda x: sp.sqrt(x),
+    "ln": sp.log,
+    "log10": lambda x: sp.log(x, 10),
+    "log2": lambda x: sp.log(x, 2),
+    "ceil": sp.ceiling,
+    "sum": Total,
+    "Eq": lambda a, b: sp.Eq(a, b),
+    "Ne": lambda a, b: sp.Ne(a, b),
+}
+_LOGIC = {"And": sp.And, "Or": sp.Or, "Not": sp.Not}
+
+
+def parse(text: str, declared: Collection[str] = ()) -> sp.Expr:
+    """The expression in `text`. A name in `declared` is a symbol even if it is `pi`."""
+    if len(text) > MAX_LENGTH:
+        raise ModelError(f"The expression is longer than the limit of {MAX_LENGTH:,} characters.")
+    return _Parser(text.translate(_TYPOGRAPHY), declared).whole()
+
+
+def is_condition(node: sp.Basic) -> bool:
+    return isinstance(node, sp.Rel | BooleanFunction | BooleanAtom)
+
+
+def as_number(node: sp.Basic) -> sp.Expr:
+    """A condition used in arithmetic counts as 1 or 0."""
+    return sp.Piecewise((1, node), (0, True)) if is_condition(node) else node
+
+
+class _Parser:
+    def __init__(self, text: str, declared: Collection[str]) -> None:
+        self.text = text
+        self.declared = declared
+        self.tokens = [(m.lastgroup, m.group(), m.start()) for m in _TOKEN.finditer(text)]
+        self.tokens.append(("end", "", len(text)))
+        self.position = 0
+        self.depth = 0
+
+    def whole(self) -> sp.Expr:
+        node = self.either()
+        if self.tokens[self.position][0] != "end":
+            self.unexpected("an operator such as '*'")
+        return self.checked(as_number(node))
+
+    def fail(self, problem: str) -> NoReturn:
+        at = self.tokens[self.position][2]
+        excerpt = self.text if len(self.text) <= 80 else self.text[max(at - 40, 0) : at + 40]
+        raise ModelError(f'{problem} (at character {at + 1} of "{excerpt}")')
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        kind, token, _ = self.tokens[self.position]
+        self.fail(f"Expected {wanted} but found {'the end' if kind == 'end' else repr(token)}.")
+
+    def take(self, *options: str) -> str | None:
+        token = self.tokens[self.position][1]
+        if token not in options:
+            return None
+        self.position += 1
+        return token
+
+    def expect(self, token: str) -> None:
+        if not self.take(token):
+            self.unexpected(repr(token))
+
+    def nested(self, rule: Callable[[], sp.Basic]) -> sp.Basic:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            self.fail(f"The expression is nested deeper than the limit of {MAX_NESTING} levels.")
+        node = rule()
+        self.depth -= 1
+        return node
+
+    def condition(self, node: sp.Basic) -> sp.Basic:
+        if not is_condition(node):
+            self.fail(f"'{node}' is not a condition; compare it with something, as in 'x > 0'.")
+        return node
+
+    def joined(self, rule: Callable[[], sp.Basic], join: Any, *signs: str) -> sp.Basic:
+        parts = [rule()]
+        while self.take(*signs):
+            parts.append(rule())
+        return parts[0] if len(parts) == 1 else join(*map(self.condition, parts))
+
+    def either(self) -> sp.Basic:
+        return self.joined(self.both, sp.Or, "|", "or")
+
+    def both(self) -> sp.Basic:
+        return self.joined(self.comparison, sp.And, "&", "and")
+
+    def comparison(self) -> sp.Basic:
+        if self.take("~") or ("not" not in self.declared and self.take("not")):
+            return sp.Not(self.condition(self.nested(self.comparison)))
+        left, links = self.terms(), []
+        while sign := self.take(*_COMPARISONS):
+            right = self.terms()
+            links.append(self.apply(sign, _COMPARISONS[sign], left, right))
+            left = right
+        return sp.And(*links) if links else left
+
+    def terms(self) -> sp.Basic:
+        parts = [self.factors()]
+        while sign := self.take("+", "-"):
+            term = as_number(self.factors())
+            parts.append(term if sign == "+" else -term)
+        return parts[0] if len(parts) == 1 else sp.Add(*map(as_number, parts))
+
+    def factors(self) -> sp.Basic:
+        parts = [self.signed()]
+        while sign := self.take("*", "/", "%"):
+            factor = as_number(self.signed())
+            if sign == "%":
+                parts = [self.apply(sign, _CALLS["Mod"], sp.Mul(*map(as_number, parts)), factor)]
+            else:
+                parts.append(factor if sign == "*" else sp.Pow(factor, -1))
+        return parts[0] if len(parts) == 1 else sp.Mul(*map(as_number, parts))
+
+    def signed(self) -> sp.Basic:
+        if sign := self.take("+", "-"):
+            operand = as_number(self.nested(self.signed))
+            return operand if sign == "+" else -operand
+        base = self.atom()
+        if self.take("**", "^"):
+            return self.apply("^", sp.Pow, base, self.nested(self.signed))
+        return base
+
+    def atom(self) -> sp.Basic:
+        kind, token, _ = self.tokens[self.position]
+        if self.take("("):
+            node = self.nested(self.either)
+            self.expect(")")
+            return node
+        if kind not in ("number", "name"):
+            self.unexpected("a number, a name or '('")
+        self.position += 1
+        if kind == "number":
+            exact = token.isdigit() and len(token) < 16
+            return sp.Integer(int(token)) if exact else self.checked(sp.Float(float(token)))
+        if self.take("("):
+            return self.call(token)
+        if self.take("["):
+            return sp.Indexed(token, *map(as_number, self.listed(self.either, "]")))
+        constants = {"pi": sp.pi, "True": sp.true, "False": sp.false}
+        if token in constants and token not in self.declared:
+            return constants[token]
+        return sp.Symbol(token)
+
+    def listed(self, rule: Callable[[], sp.Basic], closing: str) -> list[sp.Basic]:
+        items = [self.nested(rule)]
+        while self.take(",") and self.tokens[self.position][1] != closing:
+            items.append(self.nested(rule))
+        self.expect(closing)
+        return items
+
+    def piece(self) -> sp.Basic:
+        self.expect("(")
+        value = self.checked(as_number(self.either()))
+        self.expect(",")
+        condition = self.condition(self.either())
+        self.expect(")")
+        return sp.Tuple(value, condition)
+
+    def call(self, name: str) -> sp.Basic:
+        if name == "Piecewise":
+            return sp.Piecewise(*self.listed(self.piece, ")"))
+        if name in _LOGIC:
+            conditions = [self.condition(node) for node in self.listed(self.either, ")")]
+            if name == "Not" and len(conditions) > 1:
+                self.fail("Not takes one condition.")
+            return _LOGIC[name](*conditions)
+        if name not in _CALLS:
+            if name in self.declared:
+                self.fail(f"'{name}' is not a function. To multiply, write '{name}*(...)'.")
+            self.fail(unknown("function", name, [*_CALLS, "Piecewise"]))
+        return self.apply(name, _CALLS[name], *self.listed(self.either, ")"))
+
+    def apply(self, name: str, function: Callable[..., Any], *arguments: sp.Basic) -> sp.Basic:
+        safe = [_without_large_exact_numbers(self.checked(as_number(a))) for a in arguments]
+        try:
+            return self.checked(function(*safe))
+        except ModelError:
+            raise
+        except (TypeError, ValueError, ArithmeticError):
+            self.fail(f"'{name}' cannot be applied to ({', '.join(map(str, safe))[:80]}).")
+
+    def checked(self, node: sp.Basic) -> sp.Basic:
+        constant = [node] if isinstance(node, sp.Expr) and not node.free_symbols else []
+        for number in [*node.atoms(sp.Number, type(sp.zoo), type(sp.I)), *constant]:
+            try:
+                finite = math.isfinite(float(number))
+            except (TypeError, OverflowError):
+                finite = False
+            if not finite:
+                self.fail("A constant is undefined, not real, or beyond the limit of 1.8e308.")
+        return node
+
+
+def _without_large_exact_numbers(node: sp.Basic) -> sp.Basic:
+    large = [n for n in node.atoms(sp.Rational) if max(abs(n.p), n.q) > _MAX_EXACT]
+    return node.xreplace({n: sp.Float(float(n)) for n in large})

@@ -1,0 +1,1 @@
+"""SymPy to JAX, integration, events, constraints and steady states."""

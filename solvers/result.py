@@ -1,0 +1,58 @@
+"""What every result has in common."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from .. import __version__
+from ..errors import InputError, unknown
+from ..models.model import Model
+from .layout import Layout
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Labelled arrays, with the model, the settings (seed included) and the version behind them.
+
+    `result["S"]` is a variable of `data`. Beside a model's own names, fishdyn's bookkeeping has a
+    dot in its name (`event.t`), so the two cannot clash. A subclass adds views and no fields, so
+    that every result is saved and loaded in the same way; `settings` holds only what JSON can.
+    """
+
+    data: xr.Dataset
+    model: Model | None
+    settings: Mapping[str, Any]
+    version: str = __version__
+
+    kind: ClassVar[str]
+
+    def __getitem__(self, name: Any) -> xr.DataArray:
+        if str(name) not in self.data.variables:
+            raise InputError(unknown("variable", str(name), map(str, self.data.variables)))
+        return self.data[str(name)]
+
+    def __repr__(self) -> str:
+        of = f" of {self.model.name!r}" if self.model else ""
+        return f"<{type(self).__name__}{of}>\n{self.data}"
+
+
+def labelled(
+    model: Model, layout: Layout, values: np.ndarray, leading: tuple[str, ...], prefix: str = ""
+) -> dict[str, xr.Variable]:
+    """One variable for each name in `layout`, from flat `values` with `leading` dimensions."""
+    return {
+        prefix + name: xr.Variable((*leading, *model.dims(name)), array, describe(model, name))
+        for name, array in layout.unpack(np.asarray(values)).items()
+    }
+
+
+def describe(model: Model, name: str) -> dict[str, str]:
+    attributes = {"units": model.unit(name), "long_name": model.description(name)}
+    return {key: value for key, value in attributes.items() if value}
+
+
+def coordinates(model: Model) -> dict[str, np.ndarray]:
+    return {name: np.array(labels) for name, labels in model.dimensions.items()}

@@ -1,0 +1,36 @@
+"""Functions that JAX lacks, with values and derivatives right over the whole real line."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from . import runtime  # noqa: F401
+
+
+def x_over_expm1(x: Array) -> Array:
+    near = lax.abs(x) < 0.1
+    small = jnp.where(near, x, 0.0)
+    s = small * small
+    series = 1 - small / 2 + s * (1 / 12 + s * (-1 / 720 + s * (1 / 30240 - s / 1209600)))
+    # With a = |x|, exp(-a) cannot overflow, and f(-a) = f(a) + a.
+    a = jnp.where(near, 1.0, lax.abs(x))
+    decay = lax.exp(-a)
+    return jnp.where(near, series, a * jnp.where(x > 0, decay, 1.0) / (1 - decay))
+
+
+@jax.custom_jvp
+def lambert_w(x: Array) -> Array:
+    """The principal branch, by Halley's iteration."""
+    near_branch = jnp.sqrt(jnp.maximum(2 * (jnp.e * x + 1), 0.0)) - 1
+    log = jnp.log1p(jnp.maximum(x, -0.25))
+    w = jnp.where(x < -0.25, near_branch, log * (1 - jnp.log1p(log) / (2 + log)))
+    for _ in range(5):
+        miss = w - x * jnp.exp(-w)
+        w = jnp.where(w > -1, w - miss / (w + 1 - (w + 2) * miss / (2 * w + 2)), w)
+    return jnp.where(x < -1 / jnp.e, jnp.nan, w)
+
+
+@lambert_w.defjvp
+def _lambert_w_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    w = lambert_w(*primals)
+    return w, tangents[0] * jnp.exp(-w) / (1 + w)

@@ -1,0 +1,1 @@
+"""One folder per paper: fleets, management rules, scenarios and the published values."""

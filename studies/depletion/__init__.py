@@ -1,0 +1,1 @@
+"""Stock size from catch and effort (Boddeke & Becker 1977)."""

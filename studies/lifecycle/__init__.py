@@ -1,0 +1,1 @@
+"""The brown shrimp life cycle (Temming et al. 2017)."""

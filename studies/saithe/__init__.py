@@ -1,0 +1,1 @@
+"""North Sea saithe and its fleets (Simons et al. 2014)."""

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import sympy as sp
 
-Name = str | sp.Symbol
-Expression = sp.Expr | str | float
+Name: TypeAlias = str | sp.Symbol
+Expression: TypeAlias = sp.Expr | str | float
 V = TypeVar("V")
 
 

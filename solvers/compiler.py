@@ -45,7 +45,11 @@ _ELEMENTWISE: dict[str, Callable[..., Array]] = {
     "Not": lax.bitwise_not,
     ITE.__name__: jnp.where,
 }
-_REDUCTIONS = {functions.Total: jnp.sum, functions.Largest: jnp.max, functions.Smallest: jnp.min}
+_REDUCTIONS: dict[type, Callable[..., Array]] = {
+    functions.Total: jnp.sum,
+    functions.Largest: jnp.max,
+    functions.Smallest: jnp.min,
+}
 
 
 def evaluate(model: Model, names: Iterable[str], values: Mapping[str, Any]) -> dict[str, Array]:
@@ -200,7 +204,7 @@ class Scope:
 
     def _piecewise(self, node: sp.Piecewise) -> Any:
         remaining: Any = np.True_
-        pieces = []
+        pieces: list[tuple[Any, Any]] = []
         for piece in node.args:
             holds = self.value(piece.cond)
             chosen = lax.bitwise_and(remaining, holds) if pieces else holds

@@ -46,7 +46,8 @@ def program(key: tuple[Any, ...], build: Callable[[], Callable[..., Any]]) -> "P
     """
     name = repr(key)
     with _lock:
-        found = _programs[name] = _programs.pop(name, None) or Program(name, build)
+        found = _programs.get(name) or _programs.setdefault(name, Program(name, build))
+        _programs.move_to_end(name)
         if len(_programs) > _MAX_IN_MEMORY:
             _programs.popitem(last=False)
     return found
@@ -117,8 +118,9 @@ def _load(path: Path) -> Callable[..., Any]:
     if b"lapack_" in content:
         # JAX links LAPACK while lowering, which a loaded program skips.
         jax.jit(jax.lax.linalg.lu).lower(np.eye(2))
+    code, arguments, results = pickle.loads(content)
     compiled = serialize_executable.deserialize_and_load(
-        *pickle.loads(content), execution_devices=jax.devices()[:1]
+        code, arguments, results, execution_devices=jax.devices()[:1]
     )
     with contextlib.suppress(OSError):
         path.touch()

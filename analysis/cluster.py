@@ -1,0 +1,102 @@
+"""The executor's tasks on a Dask cluster. Dask is imported only when a scheduler is named."""
+
+import itertools
+import logging
+import time
+from collections.abc import Callable, Generator, Sequence
+from typing import Any
+
+from .. import __version__
+from ..errors import ComputationError, InputError
+
+CONNECT_SECONDS = 10.0
+_POLL_SECONDS = 2.0
+
+_log = logging.getLogger("fishdyn")
+
+
+def run_on_cluster(
+    function: Callable[[Any], Any], tasks: Sequence[Any], address: str
+) -> Generator[tuple[int, Any], None, None]:
+    """Yield (index, result) as tasks finish. Dask runs a lost worker's tasks again elsewhere."""
+    if not tasks:
+        return
+    with _connect(address) as client:
+        from distributed import KilledWorker
+        from distributed.client import FutureCancelledError
+        from distributed.comm import CommClosedError
+
+        try:
+            yield from _finished(client, function, tasks)
+        except KilledWorker:
+            raise ComputationError(
+                "One batch killed every worker that tried it. The workers may be short of memory; "
+                "their logs will say."
+            ) from None
+        except (FutureCancelledError, CommClosedError):
+            raise ComputationError(f"The scheduler at {address} went away.") from None
+
+
+def _connect(address: str) -> Any:
+    if not isinstance(address, str) or not address.strip():
+        # Given no address, Dask would start a cluster of its own.
+        raise InputError(f"A scheduler is an address such as tcp://HOST:8786, not {address!r}.")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs Dask: pip install 'fishdyn[cluster]'.") from None
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"'{address}' is not an address like tcp://HOST:8786: {error}") from None
+    except OSError:
+        raise InputError(
+            f"No Dask scheduler answered at {address}. Check the address, and that it is running."
+        ) from None
+
+
+def _finished(
+    client: Any, function: Callable[[Any], Any], tasks: Sequence[Any]
+) -> Generator[tuple[int, Any], None, None]:
+    from distributed import wait
+
+    waiting = enumerate(tasks)
+    running: dict[Any, int] = {}
+    threads, counted = 1, -_POLL_SECONDS
+    while True:
+        # Workers come and go, as when a batch system starts them one by one.
+        if time.monotonic() - counted >= _POLL_SECONDS:
+            before, threads, counted = threads, sum(client.nthreads().values()), time.monotonic()
+            if before and not threads:
+                _log.warning("The cluster has no workers. Waiting for one to join.")
+        for index, task in itertools.islice(waiting, max(0, 2 * threads + 1 - len(running))):
+            running[client.submit(_Call(function, task), key=_key(), pure=False)] = index
+        if not running:
+            return
+        try:
+            done = wait(list(running), _POLL_SECONDS, return_when="FIRST_COMPLETED").done
+        except TimeoutError:
+            continue
+        for future in done:
+            yield running.pop(future), future.result()
+
+
+def _key() -> str:
+    from uuid import uuid4
+
+    return f"fishdyn-{uuid4().hex}"
+
+
+class _Call:
+    """A task that Dask cannot look into: it would take a tuple or a string for part of a graph."""
+
+    def __init__(self, function: Callable[[Any], Any], task: Any) -> None:
+        self.function, self.task, self.version = function, task, __version__
+
+    def __call__(self) -> Any:
+        if self.version != __version__:
+            raise InputError(
+                f"A worker has fishdyn {__version__}, and this is {self.version}. "
+                "Install the same version on every machine."
+            )
+        return self.function(self.task)

@@ -13,6 +13,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# What "surrogateescape" leaves for a byte that is not UTF-8, and that byte in Windows-1252.
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_USUAL = ("utf-8", "utf-16", "cp1250", "cp1251", "cp1252", "cp1253", "cp932", "gbk", "mac-roman")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -31,13 +34,41 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def decode(content: bytes) -> str:
-    """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or the Western Windows code page."""
+def decode(content: bytes, encoding: str | None = None) -> str:
+    """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or the Western Windows code page.
+
+    `encoding` names another. A byte-order mark overrules it, since the mark is certain.
+    """
+    if marked := _marked(content):
+        text = content.decode(marked, "surrogateescape" if marked == "utf-8-sig" else "replace")
+    elif encoding:
+        text = _decode_as(content, encoding)
+    else:
+        text = content.decode("utf-8", "surrogateescape")
+    # Byte by byte, because a UTF-8 file that was edited in a Windows program holds both.
+    return text.translate(_WINDOWS).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_unicode(content: bytes) -> bool:
+    """Whether the bytes themselves settle the encoding. A code page leaves no mark."""
+    try:
+        content.decode(_marked(content) or "utf-8")
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _marked(content: bytes) -> str | None:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+        return "utf-16-be" if content[0] == 0 else "utf-16-le"
+    return encoding
+
+
+def _decode_as(content: bytes, encoding: str) -> str:
     try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        return content.decode(encoding)
+    except LookupError:
+        raise InputError(unknown("encoding", encoding, _USUAL)) from None
+    except ValueError:
+        raise InputError(f"The file is not {encoding} text. Give another --encoding.") from None

@@ -1,0 +1,113 @@
+"""The rows below the header, without units, comments, repeated headers and footnotes."""
+
+import re
+from collections import Counter
+
+import pandas as pd
+
+from ..errors import InputError
+from .cells import MAX_CELLS, Cell, Grid, Row, as_text, is_gap, listed, quoted, too_large
+from .dates import is_date, month_named
+from .headers import UNITS, Header, folded
+from .numbers import is_number
+
+_UNIT = re.compile(
+    rf"[(\[]\D.*[)\]]|[-–]|{UNITS}|years?|yr|months?|weeks?|units?|ind\.?|individuals|fish|sets"
+    r"|hauls|traps|nets|trips|min|s|c?m|mm|km2?|m2|(1|[a-zµ]+) ?/ ?[a-z][a-z0-9 /]*|[ymd/.-]{6,}",
+    re.IGNORECASE,
+)
+_COMMENT = re.compile(r"#(?!N/A|DIV/0|REF|VALUE|NAME|NUM|NULL|#+$)|```")
+_FOOTNOTE = re.compile(r"[*†(]|(source|note|data|bron|quelle)s?\b|.*:(?!\d)|(\S+ ){3}", re.I)
+
+
+def body(grid: Grid, header: Header, notes: list[str]) -> pd.DataFrame:
+    """The cells by row number and place, as wide as the header."""
+    rows = grid.rows[header.place + 1 :]
+    if rows and _is_units(rows[0][1]):
+        notes.append(f"Row {rows[0][0]} is skipped as a row of units.")
+        rows = rows[1:]
+    comments = {number for number, cells in rows if _COMMENT.match(as_text(cells[0]))}
+    if len(comments) < len(rows):  # or else they are labels: #1, #2
+        rows = _without(rows, comments, "a comment", notes)
+    rows = _without(rows, _repeats(rows, header), "a repeat of the header", notes)
+    rows = _without(rows, _footnotes(rows, header), "a footnote", notes)
+    width = len(header.names)
+    if len(rows) * width > MAX_CELLS:
+        raise too_large(grid.source)
+    if grid.delimited:
+        _check_lengths(rows, header, grid.source)
+    padded = [(cells + [""] * (width - len(cells)))[:width] for _, cells in rows]
+    return pd.DataFrame(padded, [number for number, _ in rows], range(width), dtype=object)
+
+
+def _without(rows: list[Row], numbers: set[int], what: str, notes: list[str]) -> list[Row]:
+    if not numbers:
+        return rows
+    subject = "Row {} is" if len(numbers) == 1 else "Rows {} are each"
+    notes.append(f"{subject.format(listed(sorted(numbers)))} skipped as {what}.")
+    return [row for row in rows if row[0] not in numbers]
+
+
+def _is_units(cells: list[Cell]) -> bool:
+    return all(
+        cell == "" or (_UNIT.fullmatch(as_text(cell)) and (cell in ("-", "–") or not is_gap(cell)))
+        for cell in cells
+    )
+
+
+def _repeats(rows: list[Row], header: Header) -> set[int]:
+    names = [(i, folded(name)) for i, name in enumerate(header.names) if name]
+    return {
+        number
+        for number, cells in rows
+        if all(i < len(cells) and folded(as_text(cells[i])) == name for i, name in names)
+    }
+
+
+def _footnotes(rows: list[Row], header: Header) -> set[int]:
+    """Prose at the end. A bare label there is a row with missing cells, and is not skipped."""
+    if header.merit[2] < 2:
+        return set()
+    wanted = [found[0] for found in header.matches.values()]
+    start = len(rows)
+    while start > 1 and _is_prose(rows[start - 1][1], wanted):
+        start -= 1
+    for place in range(start, len(rows)):
+        number, cells = rows[place]
+        apart = number > rows[place - 1][0] + 1
+        if apart or _FOOTNOTE.match(next(as_text(cell) for cell in cells if cell != "")):
+            return {number for number, _ in rows[place:]}
+    return set()
+
+
+def _is_prose(cells: list[Cell], wanted: list[int]) -> bool:
+    opening, *rest = (cell for cell in cells if cell != "")
+    if is_number(opening) or is_date(opening) or month_named(as_text(opening)):
+        return False
+    # "Source: Boddeke, 1977" is split at its comma.
+    cited = re.match(r"(source|note)s? ?:", as_text(opening), re.IGNORECASE)
+    return bool(cited) or not any(is_number(cell) or is_gap(cell) for cell in rest)
+
+
+def _check_lengths(rows: list[Row], header: Header, source: str) -> None:
+    """A separator too many or too few moves the cells after it into the wrong columns."""
+    width = len(header.names)
+    named = max(i for i, name in enumerate(header.names) if name) + 1
+    lengths = Counter(len(cells) for _, cells in rows)
+    usual = max(width, min(lengths, default=0))
+    for number, cells in rows:
+        # Spreadsheets give all rows one length, so a note beside the table has an empty header.
+        spills = any(cell != "" for cell in cells[width:]) or (
+            len(cells) > usual
+            and lengths[usual]
+            and is_number(cells[named - 1])
+            and not any(
+                is_number(other[named - 1]) for _, other in rows[:50] if len(other) == usual
+            )
+        )
+        if spills:
+            raise InputError(
+                f"{source}, row {number}: there are {len(cells)} cells under {width} headers, "
+                f"ending in {quoted(cells[-1])}. If a number or a remark holds the separator, as "
+                "in 1,234 or 7,5, put it in quotation marks; or else give every column a header."
+            )

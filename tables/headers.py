@@ -1,0 +1,147 @@
+"""Finding the header below any titles, and the wanted columns in it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from ..errors import InputError
+from .cells import Cell, Row, as_text, listed, quoted, tidy
+from .dates import is_date, month_named
+from .numbers import is_number
+from .options import Column, TableOptions
+
+SEARCHED_ROWS = 200
+UNITS = "kg|g|t|tons?|tonnes?|lbs?|n|no|nr|numbers?|counts?|h|hrs?|hours?|d|days?|°?c|deg ?c|%"
+# N[3] is an element of an array, and "catch (cumulative)" is not a catch.
+_UNIT = re.compile(
+    rf"(\((?!cum)[^()]*\)|(?:(?<= )|(?<=\w{{4}}))\[[^][]*\]|(?<=\w{{3}})[ _,.]+(in )?({UNITS}))$",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    """A row taken as the header. `matches` gives each wanted column's best places in it."""
+
+    place: int
+    names: list[str]
+    matches: dict[str, list[int]]
+    complete: bool
+    merit: tuple[int, int, int]  # required columns found, all columns found, width
+
+
+def find_header(
+    rows: Sequence[Row], columns: Sequence[Column], options: TableOptions
+) -> Header | None:
+    """The best row above the data: titles can hold a column's name, but the header has more."""
+    best = None
+    for place, (_, cells) in enumerate(rows[:SEARCHED_ROWS]):
+        if best and best.complete and _is_data(cells, best):
+            break
+        header = _as_header(place, cells, columns, options)
+        if header.merit[2] and (best is None or header.merit > best.merit):
+            best = header
+    return best
+
+
+def places(
+    header: Header, columns: Sequence[Column], options: TableOptions, where: str
+) -> dict[str, int]:
+    """The place of each wanted column that the header has. Doubt and absence are refused."""
+    present = listed(quoted(name) for name in header.names if name)
+    for column in columns:
+        found = header.matches.get(column.name, [])
+        if not found and column.name in options.columns:
+            chosen = quoted(options.columns[column.name])
+            raise InputError(f"{where}: there is no column {chosen}. The headers are {present}.")
+        if not found and column.required:
+            raise InputError(
+                f"{where}: there is no column for '{column.name}'. The headers are {present}. "
+                f'Choose one with --column "{column.name}=HEADER", or add it.'
+            )
+        if len(found) > 1:
+            names = [header.names[place] for place in found]
+            remedy = f'Choose one with --column "{column.name}={names[0]}".'
+            raise InputError(
+                f"{where}: {len(found)} columns could be '{column.name}': "
+                f"{listed(map(quoted, names))}. "
+                + (remedy if len(set(names)) > 1 else "Rename or remove all but one.")
+            )
+    chosen_places = {name: found[0] for name, found in header.matches.items()}
+    for name, place in chosen_places.items():
+        rivals = [n for n, p in chosen_places.items() if p == place and n not in options.columns]
+        if len(rivals) > 1:
+            raise InputError(
+                f"{where}: the column {quoted(header.names[place])} could be "
+                f"{' or '.join(map(quoted, rivals))}. Say which with "
+                f'--column "{name}={header.names[place]}".'
+            )
+    return chosen_places
+
+
+@lru_cache(maxsize=4096)
+def folded(name: str) -> str:
+    """Without case, spaces and joining marks, or the # that NumPy puts before a header."""
+    return re.sub(r"[\s_.\-*:]+|^#", "", name.casefold())
+
+
+@lru_cache(maxsize=4096)
+def without_unit(name: str) -> str:
+    return _UNIT.sub("", name).strip() if len(name) < 200 else name
+
+
+def _as_header(
+    place: int, cells: list[Cell], columns: Sequence[Column], options: TableOptions
+) -> Header:
+    names = [as_text(cell) for cell in cells]
+    words = {i: name for i, name in enumerate(names) if name}
+    ranked: dict[int, dict[str, list[int]]] = {}
+    for column in columns:
+        for i, rank in _ranks(words, column, options.columns.get(column.name)).items():
+            ranked.setdefault(rank, {}).setdefault(column.name, []).append(i)
+    # Closer matches claim their headers first, which keeps the states N and n apart.
+    matches: dict[str, list[int]] = {}
+    for rank in sorted(ranked):
+        taken = {i for found in matches.values() for i in found} if rank >= 0 else set()
+        for name, found in ranked[rank].items():
+            if name not in matches and (free := [i for i in found if i not in taken]):
+                matches[name] = free
+    needed = [c.name in matches for c in columns if c.required or c.name in options.columns]
+    width = sum(not is_number(name) for name in words.values())
+    return Header(place, names, matches, all(needed), (sum(needed), len(matches), width))
+
+
+def _ranks(words: dict[int, str], column: Column, chosen: str | None) -> dict[int, int]:
+    """How closely each header that could be this column matches it. Lower is closer."""
+    name = column.name if chosen is None else tidy(chosen)
+    aliases = column.aliases if chosen is None else ()
+    # A letter's case means something (t and T), so a letter in the other case comes last.
+    long, short = ({folded(a) for a in (name, *aliases) if (len(a) > 1) == w} for w in (1, 0))
+    ranks = {}
+    for i, word in words.items():
+        bare = without_unit(word)
+        whole, stem = folded(word), folded(bare)
+        if word != name and not {whole, stem} & (long | short):
+            continue
+        tests = (
+            word == name,
+            bare == name and len(name) <= 2,
+            whole == folded(name) and len(name) > 1,
+            stem == folded(name) and len(name) > 1,
+            whole in long or stem in long,
+            bare in aliases,
+            True,
+        )
+        ranks[i] = tests.index(True) - (0 if chosen is None else len(tests))
+    return ranks
+
+
+def _is_data(cells: list[Cell], header: Header) -> bool:
+    def is_value(cell: Cell) -> bool:
+        return is_number(cell) or is_date(cell) or month_named(as_text(cell)) > 0
+
+    under = [cells[i] for found in header.matches.values() for i in found if i < len(cells)]
+    if any(map(is_value, under)):
+        return True
+    return 2 * sum(map(is_value, cells)) > len(cells) and len(cells) <= len(header.names)

@@ -1,0 +1,75 @@
+"""What a caller wants from a table, and what its user can say about the file."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from ..errors import InputError, unknown
+
+Kind = Literal["number", "text", "month", "date", "time"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column to read, found by its name or else by one of its aliases.
+
+    | kind   | values                                      | a gap |
+    |--------|---------------------------------------------|-------|
+    | number | float64                                     | NaN   |
+    | text   | str                                         | ""    |
+    | month  | 1 to 12, from numbers, names or dates       | 0     |
+    | date   | datetime64[s]                               | NaT   |
+    | time   | as "date" if it holds dates, else "number"  |       |
+
+    Gaps are refused unless `gaps`. With `heading`, a value may be written only on the first of
+    the rows that it covers, as a merged cell leaves it. `minimum`, `maximum` and `whole` are
+    checks on numbers.
+    """
+
+    name: str
+    kind: Kind = "number"
+    aliases: tuple[str, ...] = ()
+    required: bool = True
+    gaps: bool = False
+    minimum: float | None = None
+    maximum: float | None = None
+    whole: bool = False
+    heading: bool = False
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """What settles a table that could be read in more than one way.
+
+    Parameters
+    ----------
+    columns
+        The file's header for a wanted column, as in `{"effort": "Trap nights"}`.
+    decimal
+        The decimal mark, "point" or "comma". The other one then groups thousands.
+    dates
+        The order in a date such as 01/02/03: "dmy", "mdy" or "ymd".
+    encoding
+        The code page of a text file, such as "cp1250".
+    sheet
+        The name of a workbook's sheet, or its place counted from 1.
+    """
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    decimal: str | None = None
+    dates: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+
+    def __post_init__(self) -> None:
+        marks = {".": "point", ",": "comma", "point": "point", "comma": "comma", None: None}
+        if self.decimal not in marks:
+            raise InputError(unknown("decimal mark", str(self.decimal), ("point", "comma")))
+        object.__setattr__(self, "decimal", marks[self.decimal])
+        if self.dates not in ("dmy", "mdy", "ymd", None):
+            raise InputError(f"The order of a date is dmy, mdy or ymd, not '{self.dates}'.")
+
+    def only(self, columns: Iterable[Column]) -> "TableOptions":
+        """These options for one of several files, without the choices of the others' columns."""
+        names = {column.name for column in columns}
+        return replace(self, columns={k: v for k, v in self.columns.items() if k in names})

@@ -1,0 +1,112 @@
+"""The sheets of an Excel workbook."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Sequence
+from typing import Any
+
+import openpyxl
+
+from ..errors import InputError, unknown
+from .cells import MAX_CELLS, MAX_ROWS, Cell, Grid, Row, listed, quoted, stored, too_large
+from .headers import SEARCHED_ROWS, find_header
+from .options import Column, TableOptions
+
+MAX_UNPACKED = 50_000_000
+UNCALCULATED = "=formula with no saved value"
+# A formula with no value after it, as programs that do not calculate write one.
+_BARE_FORMULA = re.compile(rb"(</f>|<f [^<>]*/>)\s*(<v\s*/>|<v></v>|</c>)")
+
+
+def read_workbook(
+    content: bytes, source: str, columns: Sequence[Column], options: TableOptions
+) -> Grid:
+    """The sheet that was asked for, or else the only one that has the wanted columns."""
+    try:
+        with warnings.catch_warnings():
+            # They are about styles and extensions that openpyxl would lose on saving.
+            warnings.simplefilter("ignore")
+            has_bare_formulas = _inspect(content, source)
+            book = _open(content, values=True)
+            name = _sheet_name(book, source, columns, options)
+            if len(book.worksheets) > 1:
+                source = f"{source}, sheet {quoted(name)}"
+            formulas = _open(content, values=False)[name] if has_bare_formulas else None
+            return Grid(source, _rows(book[name], source, formulas=formulas))
+    except InputError:
+        raise
+    except Exception:
+        # A damaged file raises whatever the zip reader, the XML parser or openpyxl meets first.
+        raise InputError(
+            f"{source} is damaged, or is not an .xlsx workbook. Save it again as .xlsx or as CSV."
+        ) from None
+
+
+def _inspect(content: bytes, source: str) -> bool:
+    """Refuse a workbook that unpacks too large; say whether it has uncalculated formulas."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED:
+            raise InputError(
+                f"{source} unpacks to more than the limit of {MAX_UNPACKED / 1e6:g} MB. "
+                "Save the sheet that is needed as CSV."
+            )
+        sheets = (name for name in archive.namelist() if "worksheets/" in name)
+        return any(_BARE_FORMULA.search(archive.read(name)) for name in sheets)
+
+
+def _open(content: bytes, values: bool) -> Any:
+    book = openpyxl.load_workbook(
+        io.BytesIO(content), read_only=True, data_only=values, keep_links=False
+    )
+    for sheet in book.worksheets:
+        # Some programs state the wrong size, and rows past it would be lost.
+        sheet.reset_dimensions()
+    return book
+
+
+def _sheet_name(book: Any, source: str, columns: Sequence[Column], options: TableOptions) -> str:
+    names = [sheet.title for sheet in book.worksheets]
+    if options.sheet is not None:
+        known = {str(place): name for place, name in enumerate(names, 1)}
+        known |= {name.strip().casefold(): name for name in names}
+        if (wanted := str(options.sheet).strip().casefold()) not in known:
+            raise InputError(f"{source}: {unknown('sheet', str(options.sheet), names)}")
+        return known[wanted]
+    merits = {}
+    for sheet in book.worksheets:
+        if sheet.sheet_state == "visible":
+            rows = _rows(sheet, source, most=SEARCHED_ROWS)
+            header = find_header(rows, columns, options)
+            if header and header.place + 1 < len(rows):
+                merits[sheet.title] = (header.complete and header.merit[1] > 0, *header.merit)
+    fitting = [name for name, merit in merits.items() if merit[0]]
+    if len(fitting) > 1:
+        raise InputError(
+            f"{source} has the columns on several sheets: {listed(map(quoted, fitting))}. "
+            "Choose one with --sheet."
+        )
+    return max(merits, key=merits.__getitem__, default=names[0])
+
+
+def _rows(sheet: Any, source: str, most: int | None = None, formulas: Any = None) -> list[Row]:
+    rows: list[Row] = []
+    count = 0
+    written = formulas.iter_rows() if formulas else None
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        count += len(row)
+        if count > MAX_CELLS or number > MAX_ROWS:
+            raise too_large(source)
+        cells: list[Cell] = [stored(cell.value) for cell in row]
+        for place, cell in enumerate(next(written) if written else ()):
+            # A formula whose result is "" has the type of text, and is a true gap.
+            if cell.data_type == "f" and cells[place] == "" and row[place].data_type == "n":
+                cells[place] = UNCALCULATED
+        while cells and cells[-1] == "":
+            cells.pop()
+        if cells:
+            rows.append((number, cells))
+        if len(rows) == most:
+            break
+    return rows

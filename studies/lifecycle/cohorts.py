@@ -1,0 +1,116 @@
+"""A life-cycle model as traceable functions of all 365 days' eggs at once.
+
+Every year has the same seasons, so a cohort's second year stands for the cohort of the year
+before. Following one year's eggs and adding up by day of the year gives the steady year.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import sympy as sp
+from jax import Array
+
+from ...models.expressions import nodes
+from ...models.library import lifecycle as library
+from ...models.model import Model, dependencies
+from ...solvers.compiler import Scope, evaluate
+from ...solvers.layout import Layout
+from .months import YEAR
+
+Arrays = dict[str, Array]
+
+
+def inputs(model: Model) -> dict[str, np.ndarray]:
+    """The run-time arguments: parameters, and the initial values that are plain numbers."""
+    declared = {
+        name: item.value for name, item in (*model.parameters.items(), *model.states.items())
+    }
+    layout = Layout(model, [n for n, value in declared.items() if not isinstance(value, sp.Basic)])
+    return layout.unpack(layout.pack(declared))
+
+
+class Cohorts:
+    """Arrays have the spawning day first. Outputs then have sex, and the cohorts of a sex."""
+
+    def __init__(self, model: Model, values: Mapping[str, Any]) -> None:
+        self.model = model
+        self.values = values
+        self.dims = ("sex", *(dim for dim in model.dims("L") if dim != "sex"))
+        self.days = jnp.arange(YEAR)
+        # What depends only on the date is worked out once for each date, not for each age.
+        seasonal, fixed = _tabulated(model)
+        self._seasonal, self._fixed = (
+            jax.vmap(lambda day, names=names: evaluate(model, names, self._on(day, 0)))(self.days)
+            for names in (seasonal, fixed)
+        )
+
+    def initial(self) -> Arrays:
+        states = self.model.states
+        derived = {n: s.value for n, s in states.items() if isinstance(s.value, sp.Basic)}
+
+        def one(day: Array) -> Arrays:
+            scope = Scope(self.model, self._on(day, 0))
+            found = scope.compute(derived.values(), map(self.model.dims, derived))
+            given = {name: self.values[name] for name in states if name not in derived}
+            return given | dict(zip(derived, found, strict=True))
+
+        return jax.vmap(one)(self.days)
+
+    def step(self, state: Arrays, age: Any, names: Iterable[str]) -> tuple[Arrays, Arrays]:
+        """Tomorrow's state, and today's value of each name."""
+        equations, wanted = self.model.equations, list(names)
+
+        def one(scope: Scope) -> tuple[Arrays, Arrays]:
+            after = scope.compute(equations.values(), map(self.model.dims, equations))
+            today = scope.compute(map(sp.Symbol, wanted), [self.dims] * len(wanted))
+            return (
+                dict(zip(equations, after, strict=True)),
+                {name: v.reshape(len(v), -1) for name, v in zip(wanted, today, strict=True)},
+            )
+
+        return self.each_day(one, state, age)
+
+    def each_day(self, function: Callable[[Scope], Any], state: Arrays, age: Any) -> Any:
+        def one(day: Array, state: Arrays, fixed: Arrays) -> Any:
+            seasonal = {name: table[(day + age) % YEAR] for name, table in self._seasonal.items()}
+            return function(Scope(self.model, self._on(day, age) | state | fixed | seasonal))
+
+        return jax.vmap(one)(self.days, state, self._fixed)
+
+    def _on(self, day: Array, age: Any) -> dict[str, Any]:
+        return {**self.values, "spawning_day": day + 1, "t": age}
+
+
+def _tabulated(model: Model) -> tuple[list[str], list[str]]:
+    """The definitions that change only with the date, and only with the spawning day."""
+    usual_calendar = model.definitions.get("day") == library.model.definitions["day"]
+    seasonal, fixed = [], []
+    for name in model.definitions:
+        used = dependencies(model, [sp.Symbol(name)], given=["day"] if usual_calendar else [])
+        if used.isdisjoint([*model.states, "t"]):
+            if "day" in used and "spawning_day" not in used:
+                seasonal.append(name)
+            elif "spawning_day" in used and "day" not in used:
+                fixed.append(name)
+    return seasonal, fixed
+
+
+def with_one_logarithm(model: Model) -> Model:
+    """The same model with each `L**b` as `exp(b*log(L))`, which halves the time of a run.
+
+    XLA vectorises `exp`, but calls the C library for each power and logarithm.
+    """
+    length, name = sp.Symbol("L"), "log_L"
+    while name in {*model.definitions, *model.parameters, *model.states, *model.dimensions}:
+        name += "_"
+    powers = {}
+    for node in set().union(*map(nodes, model.definitions.values())):
+        if node.is_Pow and not node.exp.is_Rational and node.base.has(length):
+            scale = node.base / length
+            if scale == 1 or (1 / scale).is_Symbol and not scale.has(length):
+                powers[node] = sp.exp(node.exp * (sp.Symbol(name) + sp.log(scale)))
+    changed = {key: value.xreplace(powers) for key, value in model.definitions.items()}
+    return model.edit(definitions=changed | {name: sp.log(length)})

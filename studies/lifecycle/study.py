@@ -1,0 +1,196 @@
+"""`run_lifecycle`: the paper's runs, with the user's changes and management measures."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from ...analysis.executor import Progress, run_tasks
+from ...errors import InputError, unknown
+from ...models.checks import by_name, listed
+from ...models.declarations import Scenario
+from ...models.library import lifecycle as library
+from ...models.loading import ModelSource, load_model
+from ...models.model import Model
+from ...tables.options import TableOptions
+from . import engine
+from . import per_recruit as curves
+from .checks import check_structure, check_values
+from .months import chosen_months
+from .result import BASELINE, LifecycleResult, labelled_year, trimmed
+
+if TYPE_CHECKING:
+    from ...tables.reader import Source
+
+DEFAULT_F = np.linspace(0, 10, 21)
+
+
+def run_lifecycle(
+    scenarios: str | Iterable[str] | None = None,
+    *,
+    model: ModelSource = "lifecycle",
+    values: Mapping[str, Any] | None = None,
+    seasons: "Source | None" = None,
+    table_options: TableOptions | None = None,
+    closed: str | int | Iterable[str | int] | None = None,
+    min_size: float | None = None,
+    selectivity: tuple[float, float] | None = None,
+    per_recruit: bool | Iterable[float] = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> LifecycleResult:
+    """A steady year of the brown shrimp life cycle (Temming et al. 2017).
+
+    Parameters
+    ----------
+    scenarios
+        Names such as "SR1" and "A.1", or "all". By default all, or "SR2" if `seasons`, a measure
+        or `per_recruit` is given.
+    model
+        An edited copy of the built-in model, or its file.
+    values
+        Parameter values for every run, such as `{"F": 3}`. They override the scenario's.
+    seasons
+        A file, DataFrame or dictionary with `month` and any of `temperature`,
+        `larval_temperature`, `effort` and `spawning`. The last two are scaled to a mean of 1.
+    closed, min_size, selectivity
+        Management measures: months without fishing, as in "Dec-Feb"; the least length landed, in
+        mm; and a sigmoid gear's L50 and L75 - L25, in mm. With any of them, each scenario also
+        runs without them, under a name such as "SR2 baseline".
+    per_recruit
+        Values of F for curves of yield and eggs per recruit, or True for 0 to 10 a year.
+    """
+    model = load_model(model)
+    check_structure(model)
+    changes, notes = by_name({} if values is None else values, "values"), list[str]()
+    if seasons is not None:
+        from .seasons import read_seasons
+
+        monthly, notes = read_seasons(seasons, table_options)
+        changes = _merged(changes, monthly, "the table of seasons")
+    measures = _measures(model, changes, closed, min_size, selectivity)
+    fishing = _fishing(model, per_recruit)
+    applied = seasons is not None or bool(measures) or fishing is not None
+    runs = _runs(model, _names(model, scenarios, applied), changes, measures)
+    data = _computed(
+        {name: _checked(model, run) for name, run in runs.items()},
+        fishing,
+        {"workers": workers, "scheduler": scheduler, "progress": progress},
+    )
+    notes += [
+        f"In {name}, no shrimp grows to be a recruit."
+        for name in runs
+        if not data["recruits"].sel(scenario=name).any()
+    ]
+    settings = {
+        "as_published": not (changes or measures) and model == library.model,
+        "measures": {name: np.asarray(value).tolist() for name, value in measures.items()},
+        "notes": notes,
+    }
+    return LifecycleResult(data, model.edit(scenarios=runs), settings)
+
+
+def _merged(values: dict[str, Any], more: Mapping[str, Any], source: str) -> dict[str, Any]:
+    for name in values.keys() & more.keys():
+        raise InputError(f"'{name}' is set as a value and also by {source}. Give it once.")
+    return {**values, **more}
+
+
+def _measures(
+    model: Model, changes: dict[str, Any], closed: Any, min_size: Any, selectivity: Any
+) -> dict[str, Any]:
+    """The measures as values of the model's parameters."""
+    measures: dict[str, Any] = {}
+    if closed is not None:
+        measures["closed"] = chosen_months(closed).astype(float)
+    if selectivity is not None:
+        if len(pair := listed(selectivity)) != 2:
+            raise InputError(
+                f"selectivity is L50 and the selection range, but got {selectivity!r}."
+            )
+        measures["L50"], measures["selection_range"] = pair
+    if min_size is not None:
+        measures["L_landed"] = min_size
+        gear = model.parameters.get("selection_range")
+        knife_edge = gear is not None and np.all(gear.value == 0)
+        # With no gear described, the paper's knife edge moves to the minimum size.
+        if knife_edge and {"L50", "selection_range"}.isdisjoint([*measures, *changes]):
+            measures["L50"] = min_size
+    for name in measures.keys() - model.parameters.keys():
+        raise InputError(f"This measure sets the parameter '{name}', which the model lacks.")
+    checked = model.with_values(measures)
+    return {name: checked.parameters[name].value for name in measures}
+
+
+def _fishing(model: Model, per_recruit: Any) -> np.ndarray | None:
+    if per_recruit is False or per_recruit is None:
+        return None
+    if "F" not in model.parameters or not isinstance(model.parameters["F"].value, float):
+        raise InputError("The per-recruit curves vary F, so F must be a parameter with one value.")
+    return curves.checked_fishing(DEFAULT_F if per_recruit is True else list(listed(per_recruit)))
+
+
+def _names(model: Model, given: Any, applied: bool) -> list[str]:
+    """Case, spaces and dots do not matter, and the paper's "SR II" is SR2."""
+
+    def plain(name: str) -> str:
+        return name.lower().replace(" ", "").replace(".", "")
+
+    valid = list(model.scenarios) or [model.name]
+    if given is None:
+        return ["SR2"] if applied and "SR2" in valid else valid
+    known = {plain(name): [name] for name in valid} | {name: [name] for name in valid}
+    known = {"all": valid, "sri": known.get("sr1", []), "srii": known.get("sr2", [])} | known
+    names = []
+    for name in map(str, listed(given)):
+        if not (found := known.get(name) or known.get(plain(name))):
+            raise InputError(unknown("scenario", name, [*valid, "all"]))
+        names += found
+    if not names:
+        raise InputError(f"Name at least one scenario: {', '.join(valid)}.")
+    return list(dict.fromkeys(names))
+
+
+def _runs(
+    model: Model, names: list[str], changes: dict[str, Any], measures: dict[str, Any]
+) -> dict[str, Scenario]:
+    runs = {}
+    for name in names:
+        scenario = model.scenarios.get(name, Scenario())
+        values = {**scenario.values, **_merged(changes, measures, "a measure")}
+        runs[name] = Scenario(values, doc="with the measures" if measures else scenario.doc)
+        if measures:
+            runs[name + BASELINE] = Scenario({**scenario.values, **changes}, doc="without them")
+    return runs
+
+
+def _checked(model: Model, run: Scenario) -> Model:
+    changed = model.with_values(run.values)
+    check_values(changed)
+    return changed
+
+
+def _computed(
+    models: dict[str, Model], fishing: np.ndarray | None, running: dict[str, Any]
+) -> xr.Dataset:
+    grid = np.zeros(0) if fishing is None else curves.refined(fishing)
+    jobs = [None, *(curves.batches(grid) if len(grid) else [])]
+    tasks = [(model, job) for model in models.values() for job in jobs]
+    done = dict(run_tasks(_task, tasks, **running))
+    years = []
+    for first in range(0, len(tasks), len(jobs)):
+        year, *parts = (done[first + i] for i in range(len(jobs)))
+        if parts:
+            totals = {n: np.concatenate([p[n] for p in parts])[: len(grid)] for n in parts[0]}
+            year = year.merge(curves.curves(grid, totals).sel(F=fishing))
+        years.append(year)
+    return trimmed(xr.concat(years, "scenario").assign_coords(scenario=list(models)))
+
+
+def _task(task: tuple[Model, np.ndarray | None]) -> Any:
+    model, fishing = task
+    if fishing is None:
+        return labelled_year(model, engine.steady_year(model))
+    return engine.yearly_totals(model, fishing)

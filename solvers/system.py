@@ -1,5 +1,6 @@
 """A model as traceable functions of time `t`, a flat state `y` and flat parameters `p`."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ from jax import Array, lax
 
 from ..errors import ModelError
 from ..models.declarations import Event
+from ..models.expressions import dimensions_of, names_in
 from ..models.model import Model, dependencies, structure_key
 from .compiler import Scope
 from .layout import Layout
@@ -67,6 +69,30 @@ class System:
         """Expressions without dimensions, such as thresholds and event times, as one vector."""
         wanted = list(expressions)
         return _joined(self.scope(t, y, p).compute(wanted, [()] * len(wanted)))
+
+    def residuals(self, t: Any, y: Any, p: Any) -> Array:
+        """The constraints alone, in the order of their states in `y`."""
+        constraints = self.model.constraints
+        return self._flat(
+            {n: constraints[n] for n in self.model.states if n in constraints}, t, y, p
+        )
+
+    def flattened(self, expressions: Iterable[sp.Basic], t: Any, y: Any, p: Any) -> Array:
+        """Any expressions as one vector, each over the dimensions that it varies over."""
+        wanted = list(expressions)
+        return _joined(self.scope(t, y, p).compute(wanted, map(self._dims_of, wanted)))
+
+    def size_of(self, expression: sp.Basic) -> int:
+        """How many places an expression takes in `flattened`."""
+        return math.prod(len(self.model.dimensions[dim]) for dim in self._dims_of(expression))
+
+    def _dims_of(self, expression: sp.Basic) -> tuple[str, ...]:
+        model = self.model
+        known = {n: model.dims(n) for n in names_in(expression) - {"t", *model.dimensions}}
+        if isinstance(expression, sp.Symbol) and expression.name in known:
+            return known[expression.name]
+        found = dimensions_of(expression, known, model.dimensions)
+        return tuple(dim for dim in model.dimensions if dim in found)
 
     def after(self, event: Event, t: Any, y: Any, p: Any) -> Array:
         """The state after an event's assignments, all of which read `y`."""

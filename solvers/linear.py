@@ -1,0 +1,97 @@
+"""Matrix inverses in plain array operations.
+
+XLA makes one kernel of a loop only if it calls no library, which for a small model is worth far
+more than LAPACK's speed.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+_SMALL = 32
+
+
+def times(matrix: Array, vector: Array) -> Array:
+    return jnp.sum(matrix * vector, axis=-1) if matrix.size <= _SMALL**2 else matrix @ vector
+
+
+def inverse(matrix: Array) -> Array:
+    """With partial pivoting. A singular matrix gives values that are not finite."""
+    if len(matrix) == 1:
+        return 1 / matrix
+    return _pivoted(matrix) if len(matrix) <= _SMALL else jnp.linalg.inv(matrix)
+
+
+def _differentiable(invert: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """Differentiate the inverse itself, not the elimination that found it."""
+    function = jax.custom_jvp(invert)
+
+    @function.defjvp
+    def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        result = function(*primals)
+        return result, -result @ tangents[0] @ result
+
+    return function
+
+
+@_differentiable
+def _pivoted(matrix: Array) -> Array:
+    n = len(matrix)
+    rows = np.arange(n)
+
+    def eliminate(k: Array, both: Array) -> Array:
+        column = lax.dynamic_index_in_dim(both, k, 1, keepdims=False)
+        best = jnp.argmax(jnp.where(rows >= k, jnp.abs(column), -1))
+        pivot = both[best] / column[best]
+        both = jnp.where((rows == best)[:, None], both[k], both)
+        column = jnp.where(rows == best, column[k], column)
+        return jnp.where((rows == k)[:, None], pivot, both - column[:, None] * pivot)
+
+    return lax.fori_loop(0, n, eliminate, jnp.concatenate([matrix, np.eye(n)], axis=1))[:, n:]
+
+
+@_differentiable
+def unpivoted_inverse(matrix: Array) -> Array:
+    """Gauss-Jordan elimination on the diagonal, for matrices of the form I - hJ.
+
+    Exchanging rows would mix the rounding errors of abundant states into rare or extinct ones.
+    Without it the result does not depend on the states' scales, and exact zeros stay exact.
+    """
+    n = len(matrix)
+    if n <= 2 * _SMALL:
+        return _by_elements(matrix)
+    size = -(-n // _SMALL) * _SMALL
+    padded = lax.dynamic_update_slice(jnp.eye(size), matrix, (0, 0))
+
+    def eliminate(block: Array, a: Array) -> Array:
+        k = block * _SMALL
+        pivot = _by_elements(lax.dynamic_slice(a, (k, k), (_SMALL, _SMALL)))
+        column = lax.dynamic_slice_in_dim(a, k, _SMALL, 1)
+        unit = (np.arange(size)[:, None] == k + np.arange(_SMALL)).astype(float)
+        a = lax.dynamic_update_slice_in_dim(a, unit, k, 1)
+        row = pivot @ lax.dynamic_slice_in_dim(a, k, _SMALL, 0)
+        return lax.dynamic_update_slice_in_dim(a - column @ row, row, k, 0)
+
+    return lax.fori_loop(0, size // _SMALL, eliminate, padded)[:n, :n]
+
+
+def _by_elements(matrix: Array) -> Array:
+    places = np.arange(len(matrix))
+
+    def eliminate(k: Array, a: Array) -> Array:
+        here = places == k
+        row = lax.dynamic_index_in_dim(a, k, 0, False, allow_negative_indices=False)
+        column = lax.dynamic_index_in_dim(a, k, 1, True, allow_negative_indices=False)
+        pivot = lax.dynamic_index_in_dim(row, k, 0, False, allow_negative_indices=False)
+        row = jnp.where(here, 1.0, row) * (1 / pivot)
+        return jnp.where(here[:, None], row, jnp.where(here, 0.0, a) - column * row)
+
+    return lax.fori_loop(0, len(matrix), eliminate, matrix)
+
+
+def generic(n: int) -> np.ndarray:
+    """A fixed direction with entries between 1 and 2, which no model's structure will cancel."""
+    return 1 + (np.arange(1, n + 1) * np.sqrt(2) * np.sqrt(np.arange(3, n + 3) + 0.1)) % 1

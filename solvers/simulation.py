@@ -1,0 +1,263 @@
+"""`simulate`: a model's states and definitions through time."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import ComputationError, InputError
+from ..models.loading import ModelSource, load_model
+from ..models.model import Model
+from .layout import Layout
+from .recording import SAVED, Record, record
+from .result import Result, coordinates, labelled
+from .status import Status, event_name, explain
+from .system import System
+from .trajectory import Settings
+
+DEFAULT_POINTS = 1001
+MAX_VALUES = 200_000_000
+
+
+@dataclass(frozen=True)
+class Firing:
+    """One firing of an event, with the states and definitions on each side of it."""
+
+    t: float
+    name: str
+    before: dict[str, Any]
+    after: dict[str, Any]
+
+
+class Simulation(Result):
+    """States and definitions over the dimension `t`: `run["S"]` is a labelled time series."""
+
+    kind = "simulation"
+    model: Model
+
+    @property
+    def t_end(self) -> float:
+        """Where the run ended, which is early if an event stopped it."""
+        return float(self.data["t"][-1])
+
+    @property
+    def final(self) -> dict[str, Any]:
+        """Every state and definition at the end: floats, or arrays for those with dimensions."""
+        return {name: _plain(self.data[name].values[-1]) for name in _names(self.model)}
+
+    @property
+    def events(self) -> list[Firing]:
+        """Every firing, in order."""
+        before, after = (
+            {name: self.data[f"{side}.{name}"].values for name in _names(self.model)}
+            if self.model.events
+            else {}
+            for side in ("before", "after")
+        )
+        return [
+            Firing(
+                float(t),
+                event_name(self.model, int(index)),
+                {name: _plain(values[i]) for name, values in before.items()},
+                {name: _plain(values[i]) for name, values in after.items()},
+            )
+            for i, (t, index) in enumerate(
+                zip(self.data["event.t"].values, self.data["event.index"].values, strict=True)
+            )
+        ]
+
+    @property
+    def solver(self) -> str:
+        """The method that ran: "Tsit5", "Rodas5P", "Tsit5 and Rodas5P", or "iteration"."""
+        return self.settings["method"]
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the results should know, such as a state that was held at zero."""
+        return list(self.settings["notes"])
+
+
+def simulate(
+    model: ModelSource,
+    t_end: float,
+    *,
+    t_start: float | None = None,
+    times: Iterable[float] | None = None,
+    rtol: float = Settings.rtol,
+    atol: float = Settings.atol,
+    solver: str = "auto",
+    max_steps: int = 10_000_000,
+    start: Simulation | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Simulation:
+    """Run a model to `t_end`.
+
+    Parameters
+    ----------
+    model
+        A `Model`, a built-in name or a model file.
+    t_start
+        By default 0, or the end of `start`.
+    times
+        The times to save, in rising order; `t_end` is always saved. By default 1001 even times,
+        or every step of a map.
+    rtol, atol
+        The relative and absolute error allowed in each step. Populations are held to `rtol`
+        however rare they become.
+    solver
+        "auto" changes between "explicit" (Tsit5) and "stiff" (Rodas5P) as the model demands.
+    start
+        A result to continue from. Events at its last time do not fire again. The model may differ
+        from that result's; a state that it lacks starts at the model's initial value.
+
+    Raises
+    ------
+    ComputationError
+        If the run fails. The message names the state or event, and the time.
+    """
+    model = load_model(model)
+    system = System(model)
+    settings = Settings(
+        rtol=_number("rtol", rtol, 1e-14, 0.1),
+        atol=max(_number("atol", atol, 0), 1e-300),
+        max_steps=_number("max_steps", max_steps, 1),
+        solver=solver,
+    )
+    t0, y0 = _starting_point(system, t_start, start)
+    saves = _save_times(system, t0, _number("t_end", t_end), times)
+    rows = record(system, settings, y0, t0, saves, start is None, progress)
+    ending = explain(model, rows.status, rows.t[-1], rows.values[-1], rows.culprit)
+    if rows.status > Status.STOPPED:
+        raise ComputationError(ending)
+    described = {
+        **{"t_start": t0, "t_end": float(t_end), "rtol": settings.rtol, "atol": float(atol)},
+        **{"solver": solver, "method": _method(model, solver, rows.steps)},
+        **{"steps": int(rows.steps.sum()), "stopped": rows.status == Status.STOPPED},
+        "notes": [ending] * (rows.status == Status.STOPPED) + _notes(system, rows, t0, y0),
+    }
+    return Simulation(_dataset(model, rows), model, described)
+
+
+def _names(model: Model) -> list[str]:
+    return [*model.states, *model.definitions]
+
+
+def _plain(value: np.ndarray) -> Any:
+    return value if value.ndim else float(value)
+
+
+def _number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    value = value.item() if getattr(value, "shape", None) == () else value
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, but is {value!r}.")
+    if not low <= float(value) <= high:
+        limits = f"between {low:g} and {high:g}" if high < math.inf else f"at least {low:g}"
+        raise InputError(f"{name} must be {limits}, but is {float(value):g}.")
+    return float(value)
+
+
+def _starting_point(
+    system: System, t_start: float | None, start: Simulation | None
+) -> tuple[float, np.ndarray]:
+    y0 = np.array(system.initial_values())
+    t0 = 0.0 if t_start is None else _number("t_start", t_start)
+    if start is not None:
+        if not isinstance(start, Simulation):
+            raise InputError(f"A run continues from a simulation, not a {type(start).__name__}.")
+        if t_start is not None and t0 != start.t_end:
+            raise InputError(f"The run continues from t = {start.t_end:g}; give no other start.")
+        t0, final = start.t_end, start.final
+        shared = [name for name in system.model.states if name in start.model.states]
+        if not shared:
+            raise InputError(
+                f"The run to continue is of '{start.model.name}', which shares no state with "
+                f"'{system.model.name}'."
+            )
+        for name in shared:
+            if np.shape(final[name]) != system.states.shapes[name]:
+                raise InputError(f"'{name}' has another shape in the run to continue.")
+            y0[system.states.slices[name]] = np.ravel(final[name])
+    for i in np.flatnonzero(~np.isfinite(y0) | (system.nonnegative & (y0 < 0))):
+        wanted = "non-negative" if y0[i] < 0 else "finite"
+        raise InputError(f"'{system.states.labels[i]}' must be {wanted}, but starts at {y0[i]:g}.")
+    return t0, y0
+
+
+def _save_times(system: System, t0: float, t_end: float, times: Any) -> np.ndarray:
+    if t_end < t0:
+        raise InputError(f"The run would end at t = {t_end:g}, before its start at t = {t0:g}.")
+    is_map = system.model.kind == "map"
+    if times is None:
+        check_size(system, t_end - t0 if is_map else DEFAULT_POINTS)
+        times = np.arange(t0, t_end) if is_map else np.linspace(t0, t_end, DEFAULT_POINTS)
+        times = np.unique(times)
+    try:
+        saves = np.array(times if isinstance(times, np.ndarray) else list(times), dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("`times` must be a list of numbers.") from None
+    if saves.ndim != 1 or not np.isfinite(saves).all() or (np.diff(saves) <= 0).any():
+        raise InputError("The times to save must be a list of finite numbers, in rising order.")
+    # Times such as 3*0.1 miss the ends by rounding.
+    slack = 1e-13 * max(abs(t0), abs(t_end))
+    for time in saves[(saves < t0 - slack) | (saves > t_end + slack)]:
+        raise InputError(f"The time {time:g} is outside the run, from {t0:g} to {t_end:g}.")
+    saves = np.append(np.maximum(saves[saves < t_end - slack], t0), t_end)
+    check_size(system, saves.size)
+    if is_map:
+        for time in saves[np.abs(saves - t0 - np.round(saves - t0)) > slack]:
+            raise InputError(f"A map takes whole steps from t = {t0:g}, and misses t = {time:g}.")
+    return saves
+
+
+def check_size(system: System, points: float) -> None:
+    if points * (system.states.size + system.definitions.size) > MAX_VALUES:
+        raise InputError(f"Saving {points:,.0f} times would take too much memory. Save fewer.")
+
+
+def _method(model: Model, solver: str, steps: np.ndarray) -> str:
+    if model.kind == "map":
+        return "iteration"
+    used = [name for name, count in zip(("Tsit5", "Rodas5P"), steps, strict=True) if count]
+    return " and ".join(used) or ("Rodas5P" if solver == "stiff" else "Tsit5")
+
+
+def _notes(system: System, rows: Record, t0: float, y0: np.ndarray) -> list[str]:
+    notes = []
+    if rows.held.any():
+        notes.append(
+            f"The model would have taken {_listed(system, rows.held)} below zero. "
+            "Being declared non-negative, it was held at zero instead."
+        )
+    if system.model.constraints and rows.t[0] == t0:
+        moved = system.differential & ~np.isclose(rows.before[0, : y0.size], y0, 1e-6, 1e-9)
+        if moved.any():
+            notes.append(
+                f"The initial values broke the constraints, so {_listed(system, moved)} moved to "
+                "the nearest values that meet them."
+            )
+    return notes
+
+
+def _listed(system: System, chosen: np.ndarray) -> str:
+    labels = [f"'{label}'" for label in np.array(system.states.labels)[chosen]]
+    return ", ".join(labels[:5]) + (f" and {len(labels) - 5} more" if len(labels) > 5 else "")
+
+
+def _dataset(model: Model, rows: Record) -> xr.Dataset:
+    layout = Layout(model, _names(model))
+    fired = rows.event != SAVED
+    saved = ~fired
+    # A run that an event stopped ends on that event's row.
+    saved[-1] = True
+    variables = labelled(model, layout, rows.values[saved], ("t",))
+    variables["event.t"] = xr.Variable("event.number", rows.t[fired])
+    variables["event.index"] = xr.Variable("event.number", rows.event[fired])
+    if model.events:
+        variables |= labelled(model, layout, rows.before[fired], ("event.number",), "before.")
+        variables |= labelled(model, layout, rows.values[fired], ("event.number",), "after.")
+    time = xr.Variable("t", rows.t[saved], {"units": model.time_unit} if model.time_unit else {})
+    return xr.Dataset(variables, {"t": time, **coordinates(model)})

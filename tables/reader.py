@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -59,6 +59,13 @@ class Table:
     def where(self, index: int) -> str:
         """`'catch.csv', row 7`, to begin a message about one entry."""
         return f"{self.source}, row {self.rows[index]}"
+
+    def reread(self, name: str, kind: Literal["month", "date"], order: str | None) -> np.ndarray:
+        """A text column as months or dates, for a caller that only sometimes needs them."""
+        cells = pd.Series(self[name], self.rows, dtype=object)
+        with _naming(self.source, self.headers[name]):
+            values = (read_months if kind == "month" else read_dates)(cells, order)
+            return _with_gaps_settled(values, cells, Column(name, kind))
 
 
 def read_table(
@@ -245,8 +252,8 @@ def _with_gaps_settled(values: np.ndarray, cells: pd.Series, column: Column) -> 
     empty = (cells == "").to_numpy()
     if column.heading and empty.any() and not empty[0]:
         written = values[~empty]
-        # Where a value is repeated the column is meant to be full, and a blank is a slip.
-        if (written[1:] != written[:-1]).all():
+        # In a column that repeats its values, or is mostly filled, a blank is a slip.
+        if (written[1:] != written[:-1]).all() and empty.sum() >= len(written):
             above = np.maximum.accumulate(np.where(empty, 0, np.arange(len(values))))
             values, cells, empty = values[above], cells.iloc[above], empty[above]
     gaps = empty if column.kind == "text" else each(cells, is_gap, bool)

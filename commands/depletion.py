@@ -1,0 +1,81 @@
+"""`fishdyn depletion`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import _table_options as table
+from ._options import FigureFormat, Format, Json, NoPlot, Out
+from ._output import Output
+
+
+def command(
+    file: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[FILE]",
+            help="A CSV or Excel table with a catch and an effort for each period.",
+        ),
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            "--method",
+            metavar="NAME",
+            help="`leslie` (the default for a file), `delury`, `boddeke` for a recruiting stock, "
+            "or `half-years`: Leslie for January-June and Boddeke for July-December.",
+        ),
+    ] = None,
+    ricker: Annotated[
+        bool,
+        typer.Option("--ricker", help="Count half of each period in its own cumulative total."),
+    ] = False,
+    by: Annotated[
+        list[str] | None,
+        typer.Option("--by", metavar="COLUMN", help="Fit each group apart. Repeatable."),
+    ] = None,
+    months: Annotated[
+        str | None,
+        typer.Option("--months", metavar="FIRST-LAST", help="Use only these months, as in 7-12."),
+    ] = None,
+    confidence: Annotated[
+        float, typer.Option("--confidence", metavar="LEVEL", help="The level of the intervals.")
+    ] = 0.95,
+    equal_effort: Annotated[
+        bool, typer.Option("--equal-effort", help="The file has no efforts: each is one unit.")
+    ] = False,
+    file_order: Annotated[
+        bool, typer.Option("--file-order", help="Take the rows as they stand, without sorting.")
+    ] = False,
+    column: table.Columns = None,
+    decimal: table.Decimal = None,
+    dates: table.Dates = None,
+    encoding: table.Encoding = None,
+    sheet: table.Sheet = None,
+    out: Out = None,
+    no_plot: NoPlot = False,
+    format: Format = FigureFormat.png,
+    as_json: Json = False,
+) -> None:
+    """Estimate a stock and its catchability from catch and effort.
+
+    With no FILE, refit the Den Oever shrimp tables of Boddeke & Becker (1977).
+    """
+    output = Output("depletion", out, no_plot, format, as_json)
+    options = table.table_options(column, decimal, dates, encoding, sheet)
+
+    from ..report.depletion import MOST_DRAWN, record, summarise
+    from ..report.terminal import warn
+    from ..studies.depletion.estimation import analyse, raise_failures
+
+    result = analyse(
+        file, method, ricker, by or (), months, confidence, equal_effort, file_order, options
+    )
+    output.finish(result, record(result), lambda: summarise(result))
+    for note in result.notes:
+        warn(note)
+    if not no_plot and result.data.sizes["fit"] > MOST_DRAWN:
+        warn(f"Only the first {MOST_DRAWN} groups are drawn. The tables hold them all.")
+    # After the output, because the other groups and the plot of a failed fit are still wanted.
+    raise_failures(result)

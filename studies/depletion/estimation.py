@@ -1,0 +1,239 @@
+"""Stock size and catchability from a table of catch and effort."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...errors import ComputationError, InputError, unknown
+from ...tables.reader import Source, Table, TableOptions
+from . import den_oever
+from .order import CLOCKS, in_time_order
+from .regression import BY_PERIOD, ESTIMATES, STATISTICS, Fit, fit_depletion
+from .result import DepletionResult
+from .series import HALVES, Series, fault_in, grouping_names, month_range, read_catches, split
+
+METHODS = ("leslie", "delury", "boddeke", "half-years")
+_DESCRIPTIONS = {
+    "N0": "stock before the first period, in the unit of the catch",
+    "q": "catchability, per unit of effort",
+    "slope_p": "two-sided p-value of the slope",
+    "sigma": "standard deviation of the residuals",
+    "cumulative": "cumulative catch, or for DeLury cumulative effort",
+    "response": "catch rate, or for DeLury its natural logarithm",
+    "stock": "stock at the start of the period, or with Ricker's correction in its middle",
+    "F": "instantaneous fishing mortality in the period, q f",
+    "removed": "per cent of the stock that the period's effort removes, 100 (1 - exp(-q f))",
+}
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    series: Series
+    method: str
+    ricker: bool
+    fit: Fit
+    bad_input: bool = False
+
+
+def estimate_depletion(
+    table: Source | None = None,
+    *,
+    method: str | None = None,
+    ricker: bool = False,
+    by: str | Sequence[str] = (),
+    months: str | tuple[int, int] | None = None,
+    confidence: float = 0.95,
+    equal_effort: bool = False,
+    file_order: bool = False,
+    options: TableOptions | None = None,
+) -> DepletionResult:
+    """Estimate a stock and its catchability from the trend in the catch rate.
+
+    Raises an error if no fit succeeds. If only some groups fail, there is a warning for each.
+
+    Parameters
+    ----------
+    table
+        A CSV or Excel file, a DataFrame or a dictionary, with a catch and an effort for each
+        period. By default, the Den Oever tables of Boddeke & Becker (1977).
+    method
+        "leslie" (the default for a table), "delury", "boddeke" for a recruiting stock, or
+        "half-years": Leslie for January to June and Boddeke for July to December of each year.
+    ricker
+        Count half of each period in its own cumulative catch or effort. "boddeke" and
+        "half-years" always do.
+    by
+        The column or columns whose values name separate series.
+    months
+        Use only these months, as (7, 12) or "Jul-Dec".
+    confidence
+        The level of the intervals.
+    equal_effort
+        The table has no efforts, because every period had one unit.
+    file_order
+        Take the rows as they stand, whatever their dates or period numbers.
+    options
+        Which columns to read, and how.
+    """
+    result = analyse(
+        table, method, ricker, by, months, confidence, equal_effort, file_order, options
+    )
+    if len(result.failures) == result.data.sizes["fit"]:
+        raise_failures(result)
+    for message in (*result.notes, *_failure_messages(result)):
+        warnings.warn(message, stacklevel=2)
+    return result
+
+
+def analyse(
+    source: Source | None = None,
+    method: str | None = None,
+    ricker: bool = False,
+    by: str | Sequence[str] = (),
+    months: str | tuple[int, int] | None = None,
+    confidence: float = 0.95,
+    equal_effort: bool = False,
+    file_order: bool = False,
+    options: TableOptions | None = None,
+) -> DepletionResult:
+    """As `estimate_depletion`, but failed fits and notes are only recorded in the result."""
+    options = options or TableOptions()
+    method = _method(method, source is None)
+    if not 0 < confidence < 1:
+        raise InputError(f"--confidence is a fraction such as 0.95, not {confidence:g}.")
+    by, months = grouping_names(by), None if months is None else month_range(months)
+    as_published = source is None and method == "half-years" and not (by or months)
+    if source is None and method != "half-years" and not (by or months):
+        by, months = ["year"], (7, 12) if method == "boddeke" else (1, 6)
+    table = read_catches(den_oever.table() if source is None else source, by, equal_effort, options)
+    notes = list(table.notes)
+    outcomes = []
+    for series in split(table, by, months, method == "half-years", options.dates):
+        if not file_order:
+            rows, note = in_time_order(table, series.rows, options.dates)
+            series = Series(series.group, rows)
+            notes += [_about(series.name, note)] if note else []
+        outcomes.append(_fit(table, series, method, ricker, confidence))
+        notes += [_about(series.name, doubt) for doubt in _doubts(table, outcomes[-1], confidence)]
+    settings = {
+        "source": "Den Oever, 1973-1975" if source is None else table.source,
+        "as_published": as_published,
+        "method": method,
+        "confidence": confidence,
+        "months": months and list(months),
+        "columns": table.headers,
+        "groups": [outcome.series.group for outcome in outcomes],
+        "bad_input": any(outcome.bad_input for outcome in outcomes),
+        "notes": notes,
+    }
+    result = DepletionResult(_dataset(table, outcomes), None, settings)
+    if all(outcome.bad_input for outcome in outcomes):
+        raise_failures(result)
+    return result
+
+
+def raise_failures(result: DepletionResult) -> None:
+    """A fault in the rows of any group is bad input. A wrong slope is a failed computation."""
+    messages = _failure_messages(result)
+    if not messages:
+        return
+    if (count := result.data.sizes["fit"]) > 1:
+        more = [f"... and {len(messages) - 20} more."] if len(messages) > 20 else []
+        messages = [f"{len(messages)} of {count} fits failed.", *messages[:20], *more]
+    raise (InputError if result.settings["bad_input"] else ComputationError)("\n".join(messages))
+
+
+def _failure_messages(result: DepletionResult) -> list[str]:
+    grouped = any(result.settings["groups"])
+    return [_about(name * grouped, reason) for name, reason in result.failures.items()]
+
+
+def _about(group: str, message: str) -> str:
+    return f"{group}: {message}" if group else message
+
+
+def _method(method: str | None, built_in: bool) -> str:
+    if method is None:
+        return "half-years" if built_in else "leslie"
+    if method.lower() not in METHODS:
+        raise InputError(unknown("method", method, METHODS))
+    return method.lower()
+
+
+def _fit(table: Table, series: Series, method: str, ricker: bool, confidence: float) -> _Outcome:
+    ricker = bool(ricker) or method in ("boddeke", "half-years")
+    if method == "half-years":
+        method = "leslie" if series.group["half"] == HALVES[0] else "boddeke"
+    if fault := fault_in(table, series.rows, method):
+        return _Outcome(series, method, ricker, Fit({}, {}, fault), bad_input=True)
+    catch, effort = table["catch"][series.rows], table["effort"][series.rows]
+    return _Outcome(
+        series, method, ricker, fit_depletion(catch, effort, method, ricker, confidence)
+    )
+
+
+def _doubts(table: Table, outcome: _Outcome, confidence: float) -> list[str]:
+    rows, values, doubts = outcome.series.rows, outcome.fit.values, []
+    # One row a year is a series of years, and a winter season spans two.
+    if "year" in table and 2 < len(set(table["year"][rows])) < len(rows):
+        doubts.append("Several years are fitted as one series. --by year fits each apart.")
+    if outcome.fit.failure:
+        return doubts
+    if values["slope_p"] > 1 - confidence:
+        doubts.append(
+            f"The slope is not significant (p = {values['slope_p']:.2g}), so the data set no "
+            "upper limit on the stock."
+        )
+    total = table["catch"][rows].sum()
+    if outcome.method != "boddeke" and values["N0"] < total * (1 - 1e-9):
+        doubts.append(
+            f"The stock ({values['N0']:.6g}) is less than the total catch ({total:.6g}). It was "
+            "not closed, or its catchability changed."
+        )
+    return doubts
+
+
+def _dataset(table: Table, outcomes: list[_Outcome]) -> xr.Dataset:
+    names = _distinct([outcome.series.name or "all" for outcome in outcomes])
+    sizes = [len(outcome.series.rows) for outcome in outcomes]
+    rows = np.concatenate([outcome.series.rows for outcome in outcomes])
+    by_fit: dict[str, Any] = {
+        "method": [outcome.method for outcome in outcomes],
+        "ricker": [outcome.ricker for outcome in outcomes],
+        "n": sizes,
+        **{k: [o.fit.values.get(k, np.nan) for o in outcomes] for k in ESTIMATES + STATISTICS},
+        "failure": np.array([outcome.fit.failure for outcome in outcomes], object),
+    }
+    clocks = [table[name] for name in CLOCKS if name in table]
+    by_entry: dict[str, Any] = {
+        "group": np.repeat(np.array(names, object), sizes),
+        "period": np.array([" ".join(clock[row] for clock in clocks) for row in rows], object),
+        "row": table.rows[rows],
+        "catch": table["catch"][rows],
+        "effort": table["effort"][rows],
+    }
+    for key in BY_PERIOD:
+        parts = (
+            outcome.fit.by_period.get(key, np.full(size, np.nan))
+            for outcome, size in zip(outcomes, sizes, strict=True)
+        )
+        by_entry[key] = np.concatenate(list(parts))
+    data = xr.Dataset(
+        {key: ("fit", values) for key, values in by_fit.items()}
+        | {key: ("entry", values) for key, values in by_entry.items()},
+        {"fit": np.array(names, object)},
+    )
+    for key, description in _DESCRIPTIONS.items():
+        data[key].attrs["long_name"] = description
+    return data
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """Two grouping columns can spell one name in two ways: "a b" and "c", or "a" and "b c"."""
+    if len(set(names)) == len(names):
+        return names
+    return [f"{name} ({place})" for place, name in enumerate(names, 1)]

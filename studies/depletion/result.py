@@ -1,0 +1,36 @@
+"""The result of a depletion analysis."""
+
+from typing import ClassVar
+
+import pandas as pd
+
+from ...solvers.result import Result
+
+
+class DepletionResult(Result):
+    """One fit for each group (dimension `fit`), and the periods of them all (dimension `entry`).
+
+    A failed fit has NaN for its stock and catchability, and its reason in `failures`.
+    """
+
+    kind: ClassVar[str] = "depletion"
+
+    @property
+    def fits(self) -> pd.DataFrame:
+        """A row for each fit: the stock, the catchability, their errors, and the line."""
+        return self.data.drop_dims("entry").to_dataframe()
+
+    @property
+    def periods(self) -> pd.DataFrame:
+        """A row for each period: the data, the residual, the stock and the fishing mortality."""
+        return self.data.drop_dims("fit").to_dataframe()
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """The reason for each failed fit, by the name of its group."""
+        return {str(name): reason for name, reason in self.fits["failure"].items() if reason}
+
+    @property
+    def notes(self) -> list[str]:
+        """What was skipped or inferred in reading the table, and what makes a fit doubtful."""
+        return list(self.settings["notes"])

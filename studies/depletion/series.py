@@ -1,0 +1,189 @@
+"""A table of catch and effort, as one series for each group."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...tables.cells import listed
+from ...tables.dates import is_date, month_named
+from ...tables.headers import folded
+from ...tables.reader import Column, Source, Table, TableOptions, read_table
+from .order import CLOCKS
+
+_CATCH = Column(
+    "catch",
+    aliases=(
+        *("catches", "total catch", "landings", "removals", "caught", "number caught", "C"),
+        *("vangst", "fang", "fangst", "capture", "captures", "captura"),
+    ),
+    gaps=True,
+    minimum=0,
+)
+_EFFORT = Column(
+    "effort",
+    aliases=(
+        *("fishing effort", "total effort", "fishing days", "number of fishing days"),
+        *("days fished", "days at sea", "fishing hours", "hours fished", "trap nights", "f", "E"),
+        *("inspanning", "visdagen", "aufwand", "esfuerzo"),
+    ),
+    gaps=True,
+    minimum=0,
+)
+_CLOCK_ALIASES = {
+    "year": ("yr", "jaar", "jahr", "année", "año", "år"),
+    "month": ("maand", "monat", "mois", "mes", "måned"),
+    "week": ("wk", "woche", "semaine", "semana"),
+    "day": ("dag", "jour", "día"),
+    "date": ("datum", "fecha", "dato"),
+    "period": ("pass", "occasion", "periode", "période"),
+}
+HALVES = ("Jan-Jun", "Jul-Dec")
+
+
+@dataclass(frozen=True)
+class Series:
+    """The rows of one group. `group` has its value in each grouping column."""
+
+    group: dict[str, str]
+    rows: np.ndarray
+
+    @property
+    def name(self) -> str:
+        return " ".join(self.group.values())
+
+
+def read_catches(
+    source: Source, by: Sequence[str], equal_effort: bool, options: TableOptions
+) -> Table:
+    """Catch, effort, the columns that tell the time, and the grouping columns."""
+    columns = [_CATCH, replace(_EFFORT, required=not equal_effort)]
+    # They are text until they are needed: a label that only names a row cannot be wrong.
+    columns += [
+        Column(name, "text", _CLOCK_ALIASES[name], required=False, heading=name in CLOCKS[:3])
+        for name in CLOCKS
+    ]
+    columns += [Column(name, "text", heading=True) for name in by if name not in CLOCKS]
+    table = read_table(source, columns, options)
+    if not equal_effort:
+        return table
+    if "effort" in table:
+        raise InputError(
+            f"{table.source} has efforts in '{table.headers['effort']}'. Leave out --equal-effort."
+        )
+    return replace(table, columns=table.columns | {"effort": np.ones(len(table))})
+
+
+def grouping_names(by: str | Sequence[str]) -> list[str]:
+    names = [name.strip() for name in ([by] if isinstance(by, str) else by)]
+    if any(folded(name) in ("catch", "effort", "") for name in names):
+        raise InputError("--by takes a column that names the groups, such as year or area.")
+    clocks = {folded(a): name for name in CLOCKS for a in (name, *_CLOCK_ALIASES[name])}
+    return list(dict.fromkeys(clocks.get(folded(name), name) for name in names))
+
+
+def month_range(months: str | tuple[int, int]) -> tuple[int, int]:
+    """From (7, 12), "7-12" or "Jul-Dec"."""
+    parts = re.split(r"\s*[-–:]\s*", months.strip()) if isinstance(months, str) else months
+    ends = [int(end) if str(end).isdecimal() else month_named(str(end)) for end in parts]
+    if len(ends) not in (1, 2) or not 1 <= ends[0] <= ends[-1] <= 12:
+        raise InputError(
+            f"--months takes a range within one year, such as 7-12 or Jul-Dec, not '{months}'. "
+            "For seasons that span New Year, add a column that names the season and use --by."
+        )
+    return ends[0], ends[-1]
+
+
+def split(
+    table: Table,
+    by: Sequence[str],
+    months: tuple[int, int] | None,
+    halves: bool,
+    date_order: str | None,
+) -> list[Series]:
+    """The series, in order of first appearance, from the rows within `months`."""
+    has_years = "year" in table or (halves and _dated(table, date_order) is not None)
+    names = [*by, "year"] if halves and has_years and "year" not in by else by
+    labels = {name: _labels(table, name, date_order) for name in names}
+    rows = np.arange(len(table))
+    if months or halves:
+        month = _months(table, date_order)
+        if halves:
+            labels["half"] = np.array(HALVES, object)[(month > 6).astype(int)]
+        if months:
+            rows = rows[(months[0] <= month) & (month <= months[1])]
+            if not rows.size:
+                raise InputError(f"{table.source} has no rows in months {months[0]}-{months[1]}.")
+    # North and NORTH are one group, under its first spelling.
+    members: dict[tuple[str, ...], list[int]] = {}
+    for row in rows:
+        members.setdefault(tuple(v[row].casefold() for v in labels.values()), []).append(row)
+    return [
+        Series({name: values[own[0]] for name, values in labels.items()}, np.array(own))
+        for own in members.values()
+    ]
+
+
+def fault_in(table: Table, rows: np.ndarray, method: str) -> str:
+    """Why these rows cannot be fitted, naming the first at fault; or nothing."""
+    catch, effort = table["catch"][rows], table["effort"][rows]
+    faults = {
+        "the catch is missing. Every later period depends on it, so fill it in": np.isnan(catch),
+        "the effort is missing. Fill it in": np.isnan(effort),
+        "the effort is zero, so there is no catch rate. Correct it, or remove the row if nobody "
+        "fished": effort == 0,
+        "the catch is zero, and DeLury's method takes the logarithm of the catch rate. Use "
+        "--method leslie, or join this period to the next": (catch == 0) & (method == "delury"),
+        "the catch or the effort is too extreme to compute with. Change its unit": (
+            (np.fmax(catch, effort) > 1e50) | (effort < 1e-50) | ((0 < catch) & (catch < 1e-50))
+        ),
+    }
+    for fault, where in faults.items():
+        if where.any():
+            first, *others = rows[where]
+            also = f" The same holds for row{'s' * (len(others) > 1)} {listed(table.rows[others])}."
+            return f"{table.where(first)}: {fault}." + also * bool(others)
+    if len(rows) < 3:
+        return (
+            f"{table.source}, row{'s' * (len(rows) > 1)} {listed(table.rows[rows])}: too few "
+            f"periods ({len(rows)}). A line and its error need at least 3."
+        )
+    return ""
+
+
+def _labels(table: Table, name: str, date_order: str | None) -> np.ndarray:
+    if name in table:
+        # A program that took the years for measurements writes 1973.0.
+        return np.array([re.sub(r"^(\d+)[.,]0$", r"\1", label) for label in table[name]], object)
+    if name in ("year", "month") and (dates := _dated(table, date_order, name)) is not None:
+        return np.array([str(value) for value in dates], object)
+    headers = listed(f"'{header}'" for header in (*table.headers.values(), *table.unused))
+    raise InputError(
+        f"{table.source} has no column '{name}' to group by. Its headers are {headers}."
+    )
+
+
+def _dated(table: Table, order: str | None, part: str = "year") -> np.ndarray | None:
+    """The year or month of each row, from a column of dates if there is one."""
+    for name in ("date", "month", "period", "day", "week"):
+        if name in table and is_date(table[name][0]):
+            if part == "month":
+                return table.reread(name, "month", order)
+            return pd.DatetimeIndex(table.reread(name, "date", order)).year.to_numpy()
+    return None
+
+
+def _months(table: Table, order: str | None) -> np.ndarray:
+    if "month" in table:
+        return table.reread("month", "month", order)
+    if "period" in table and month_named(table["period"][0]):
+        return table.reread("period", "month", order)
+    if (months := _dated(table, order, "month")) is None:
+        raise InputError(
+            f"{table.source} has no column of months or dates, which --months and --method "
+            'half-years need. Choose one with --column "month=HEADER".'
+        )
+    return months

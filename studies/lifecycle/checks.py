@@ -7,7 +7,8 @@ import numpy as np
 from ...errors import InputError, ModelError
 from ...models.declarations import Forcing
 from ...models.model import Model
-from .engine import MAX_LIFESPAN, OUTPUTS
+from .cohorts import OUTPUTS
+from .engine import MAX_LIFESPAN
 from .months import YEAR
 
 # Wide enough for any sea, and narrow enough to catch kelvin and most Fahrenheit.

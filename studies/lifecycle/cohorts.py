@@ -21,6 +21,7 @@ from ...solvers.layout import Layout
 from .months import YEAR
 
 Arrays = dict[str, Array]
+OUTPUTS = ("shrimp", "biomass", "landings", "recruits", "eggs")
 
 
 def inputs(model: Model) -> dict[str, np.ndarray]:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ...errors import InputError
 
-BATCH = 4  # values of F in one compiled call, which share the work on growth
+BATCH = 7  # values of F in one compiled call, which share the work on growth
 MAX_VALUES, MAX_F = 1000, 100
 REFERENCE_POINTS = {
     "F_max": "F of the highest yield per recruit",

@@ -31,8 +31,9 @@ class LifecycleResult(Result):
     | `length_at_age` (the median cohort of `spawning_day`) | sex, age |
     | `yield_per_recruit`, `eggs_per_recruit`, `eggs_share`, `landings_at_F`, `recruits_at_F` | F |
     | `reference_F` | point |
+    | `own_F` (the F of the run) | |
 
-    The last two rows are there if `per_recruit` was asked for. `model.with_scenario(name)` is
+    The last three rows are there if `per_recruit` was asked for. `model.with_scenario(name)` is
     the model of a run, with all that was set for it.
     """
 

@@ -180,11 +180,12 @@ def _computed(
     tasks = [(model, job) for model in models.values() for job in jobs]
     done = dict(run_tasks(_task, tasks, **running))
     years = []
-    for first in range(0, len(tasks), len(jobs)):
+    for first, model in zip(range(0, len(tasks), len(jobs)), models.values(), strict=True):
         year, *parts = (done[first + i] for i in range(len(jobs)))
         if parts:
             totals = {n: np.concatenate([p[n] for p in parts])[: len(grid)] for n in parts[0]}
             year = year.merge(curves.curves(grid, totals).sel(F=fishing))
+            year["own_F"] = ((), model.parameters["F"].value, {"units": "1/yr"})
         years.append(year)
     return trimmed(xr.concat(years, "scenario").assign_coords(scenario=list(models)))
 

@@ -1,0 +1,64 @@
+"""Why a run of an edited model failed. This is compiled only when one does."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import sympy as sp
+from jax import Array, lax
+
+from ...models.expressions import names_in
+from ...models.model import Model, structure_key
+from ...solvers.compiler import Scope
+from ...solvers.programs import program
+from .cohorts import OUTPUTS, Arrays, Cohorts, inputs
+
+
+def first_fault(model: Model) -> str:
+    """Run again, up to the first value that is undefined or negative, and name its source."""
+    key = ("lifecycle", "fault", structure_key(model))
+    search = program(key, lambda: lambda values: _until_fault(model, values))
+    age, undefined, negative = jax.tree.map(np.asarray, search(inputs(model)))
+    rules: Mapping[str, sp.Expr] = {**model.definitions, **model.equations}
+    faults = [(n, undefined[n], "is not a finite number") for n in (*model.states, *OUTPUTS)]
+    faults += [(name, days, "is negative") for name, days in negative.items()]
+    for name, days, fault in faults:
+        if days.any():
+            day = int(days.argmax())
+            while sources := [
+                used
+                for used in sorted(names_in(rules[name]))
+                if used in model.definitions and undefined[used][day] and undefined[name][day]
+            ]:
+                name = sources[0]
+            return (
+                f"'{name}' {fault} for the eggs of day {day + 1} of the year, {age - 1} days "
+                "after spawning. Check its equation and the values that it uses."
+            )
+    return "The totals are too large for floating point. Check the values that were set."
+
+
+def _until_fault(model: Model, values: Arrays) -> tuple[Array, Arrays, Arrays]:
+    cohorts = Cohorts(model, values)
+    rules = {name: sp.Symbol(name) for name in model.definitions} | dict(model.equations)
+
+    def flags(scope: Scope) -> tuple[Arrays, Arrays]:
+        found = dict(zip(rules, scope.compute(rules.values(), map(model.dims, rules)), strict=True))
+        return (
+            {name: ~jnp.isfinite(value).all() for name, value in found.items()},
+            {name: (found[name] < 0).any() for name in ("L", *OUTPUTS)},
+        )
+
+    def advance(carry: Any) -> Any:
+        age, state, *_ = carry
+        return age + 1, cohorts.step(state, age, [])[0], *cohorts.each_day(flags, state, age)
+
+    def healthy(carry: Any) -> Array:
+        age, _, undefined, negative = carry
+        faults = [undefined[name] for name in (*model.states, *OUTPUTS)] + list(negative.values())
+        return (age < values["lifespan"]) & ~jnp.stack(faults).any()
+
+    age, _, undefined, negative = lax.while_loop(healthy, advance, advance((0, cohorts.initial())))
+    return age, undefined, negative

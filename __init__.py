@@ -9,6 +9,10 @@ from typing import Any
 __version__ = "0.1.0"
 
 _PUBLIC = {
+    "analysis.reference_points": ["reference_points"],
+    "bifurcation.attractor": ["attractor"],
+    "bifurcation.continuation": ["continuation"],
+    "solvers.steady": ["steady_state"],
     "errors": ["ComputationError", "FishdynError", "InputError", "ModelError"],
     "models.declarations": ["Definition", "Event", "Forcing", "Parameter", "Scenario", "State"],
     "models.functions": ["Total"],

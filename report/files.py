@@ -47,11 +47,20 @@ def _unwritable(folder: Path, error: OSError) -> InputError:
 def write_csv(path: Path, columns: Mapping[str, Iterable[Any]] | Any) -> None:
     """A table from named columns or a DataFrame. Numbers keep every digit; missing is empty."""
     names, cells = zip(*columns.items(), strict=True)
-    rows = zip(*(c.tolist() if hasattr(c, "tolist") else c for c in cells), strict=True)
+    rows = zip(*map(_plain_values, cells), strict=True)
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(map(_cell, names))
         writer.writerows(map(_cell, row) for row in rows)
+
+
+def _plain_values(column: Any) -> Iterator[Any]:
+    """Python's own numbers, a few thousand at a time so that memory stays flat."""
+    if not hasattr(column, "tolist"):
+        yield from column
+        return
+    for first in range(0, len(column), 4096):
+        yield from getattr(column, "iloc", column)[first : first + 4096].tolist()
 
 
 def _cell(value: Any) -> Any:

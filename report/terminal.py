@@ -63,3 +63,14 @@ def progress(description: str) -> Iterator[Callable[[int, int], None]]:
     with Progress(console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(description, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+@contextmanager
+def counter(description: str, unit: str) -> Iterator[Callable[[int], None]]:
+    """Like `progress`, for work of unknown length. Yields `report(done)`."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield lambda done: None
+        return
+    with console.status(description) as status:
+        yield lambda done: status.update(f"{description}: {done} {unit}")

@@ -53,6 +53,41 @@ def program(key: tuple[Any, ...], build: Callable[[], Callable[..., Any]]) -> "P
     return found
 
 
+def batched(
+    key: tuple[Any, ...], build: Callable[[], Callable[..., Any]], batch: int
+) -> Callable[..., Any]:
+    """Like `program`, for each row of the first argument. One compilation serves any number."""
+
+    def build_loop() -> Callable[..., Any]:
+        one = jax.jit(build())
+
+        def loop(count: Any, rows: Any, *shared: Any) -> Any:
+            def fill(i: Any, results: Any) -> Any:
+                return jax.tree.map(
+                    lambda all, new: all.at[i].set(new), results, one(rows[i], *shared)
+                )
+
+            shapes = jax.eval_shape(one, rows[0], *shared)
+            empty = jax.tree.map(lambda s: jax.numpy.zeros((batch, *s.shape), s.dtype), shapes)
+            return jax.lax.fori_loop(0, count, fill, empty)
+
+        return loop
+
+    compiled = program((*key, batch), build_loop)
+
+    def run(rows: np.ndarray, *shared: Any) -> Any:
+        parts = []
+        for first in range(0, max(len(rows), 1), batch):
+            count = min(batch, len(rows) - first)
+            padded = np.zeros((batch, *rows.shape[1:]))
+            padded[:count] = rows[first : first + count]
+            leaves, tree = jax.tree.flatten(compiled(count, padded, *shared))
+            parts.append([np.asarray(leaf)[:count] for leaf in leaves])
+        return jax.tree.unflatten(tree, [np.concatenate(part) for part in zip(*parts, strict=True)])
+
+    return run
+
+
 class Program:
     """Callable on arrays, and from inside `jit`, `vmap` and derivatives."""
 

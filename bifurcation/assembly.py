@@ -1,0 +1,155 @@
+"""Traced branches as one labelled table of points."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from ..solvers.result import coordinates, describe, labelled
+from .branch import Branch, Half
+from .explore import coincide
+from .locate import Mark
+from .path import Path, joined
+from .requests import AT, MAXIMUM
+
+POINT, BRANCH = "point.number", "branch.number"
+STATISTICS = ("min.", "max.", "mean.")
+
+
+@dataclass
+class _Table:
+    """One branch from end to end, with its marks by row."""
+
+    path: Path
+    marks: list[tuple[int, Mark]] = field(default_factory=list)
+    neutral: list[int] = field(default_factory=list)  # rows on a boundary of stability
+
+
+def assemble(branches: list[Branch], notes: list[str]) -> xr.Dataset:
+    system = branches[0].problem.balance.system
+    model = system.model
+    tables = [_ordered(branch) for branch in branches]
+    columns = _bookkeeping(branches, tables)
+    variables = {f"point.{name}": xr.Variable(POINT, column) for name, column in columns.items()}
+
+    axes = max((branch.problem.axes for branch in branches), key=len)
+    for k, axis in enumerate(axes):
+        values = [
+            table.path.x[:, k - len(own)] if k < len(own) else np.full(len(table.path), axis.value)
+            for table in tables
+            for own in [table.path.problem.axes]
+        ]
+        variables[axis.name] = xr.Variable(
+            POINT, np.concatenate(values), describe(model, axis.name.partition("[")[0])
+        )
+
+    observed = [_observed(table.path) for table in tables]
+    depth = max(rows.shape[1] for rows in observed)
+    values = np.concatenate([np.broadcast_to(o, (len(o), depth, o.shape[2])) for o in observed])
+    n = system.states.size
+    for layer, prefix in zip(values.transpose(1, 0, 2), ("", *STATISTICS), strict=False):
+        variables |= labelled(model, system.states, layer[:, :n], (POINT,), prefix)
+        variables |= labelled(model, system.definitions, layer[:, n:], (POINT,), prefix)
+
+    spectrum = np.full((len(values), int(system.differential.sum())), complex(np.nan, np.nan))
+    for number, table in enumerate(tables, 1):
+        own = table.path.spectrum
+        spectrum[columns["branch"] == number, : own.shape[1]] = own
+    for part in ("real", "imag"):
+        variables[f"eigenvalue.{part}"] = xr.Variable(
+            (POINT, "eigenvalue.number"), getattr(spectrum, part)
+        )
+
+    for name, column in _branch_columns(branches).items():
+        variables[f"branch.{name}"] = xr.Variable(BRANCH, np.array(column))
+    variables["note.text"] = xr.Variable("note.number", np.array(notes, dtype=str))
+    return xr.Dataset(variables, coordinates(model))
+
+
+def _observed(path: Path) -> np.ndarray:
+    problem = path.problem
+    return problem.observe(np.where(problem.nonnegative, np.maximum(path.x, 0), path.x), path.frame)
+
+
+def _ordered(branch: Branch) -> _Table:
+    forward = _with_marks(branch.halves[0])
+    if len(branch.halves) == 1:
+        return forward
+    backward = _with_marks(branch.halves[1])
+    shift = len(backward.path) - 1
+    return _Table(
+        joined([backward.path[:0:-1], forward.path]),
+        [(shift - row, m) for row, m in backward.marks[::-1]]
+        + [(shift + row, m) for row, m in forward.marks],
+        [shift - row for row in backward.neutral] + [shift + row for row in forward.neutral],
+    )
+
+
+def _with_marks(half: Half) -> _Table:
+    path = half.path
+    marks = sorted(half.marks, key=lambda mark: mark.place)
+    between = [mark for mark in marks if mark.place != int(mark.place)]
+    places = np.append(np.arange(len(path)), [mark.place for mark in between])
+    order = np.argsort(places, kind="stable")
+    path = joined([path, *(mark.point for mark in between)])[order]
+    rows = [(int(np.searchsorted(places[order], mark.place)), mark) for mark in marks]
+    for row, mark in rows:
+        path.x[row] = mark.point.x
+    neutral = [row for row, mark in rows if mark.label not in (AT, MAXIMUM)]
+    return _Table(path, rows, neutral + [0] * half.anchored)
+
+
+def _bookkeeping(branches: list[Branch], tables: list[_Table]) -> dict[str, np.ndarray]:
+    sizes = [len(table.path) for table in tables]
+    total = sum(sizes)
+    columns = {
+        "branch": np.repeat(np.arange(1, len(tables) + 1), sizes),
+        "stable": np.concatenate([table.path.stable for table in tables]),
+        "period": np.concatenate([table.path.problem.periods(table.path.x) for table in tables]),
+        "type": np.full(total, "", dtype="U3"),
+        "converged": np.ones(total, dtype=bool),
+        AT: np.zeros(total, dtype=bool),
+        MAXIMUM: np.zeros(total, dtype=bool),
+        "frequency": np.full(total, np.nan),
+        "lyapunov": np.full(total, np.nan),
+    }
+    named: list[Mark] = []
+    for first, table in zip(np.cumsum([0, *sizes]), tables, strict=False):
+        if len(table.path.problem.axes) == 1:
+            columns["stable"][first + np.array(table.neutral, dtype=int)] = False
+        for row, mark in table.marks:
+            if any(_repeats(mark, other) for other in named):
+                continue
+            named.append(mark)
+            if mark.label in (AT, MAXIMUM):
+                columns[mark.label][first + row] = True
+            else:
+                columns["type"][first + row] = mark.label
+            for name, value in {"converged": mark.converged, **mark.details}.items():
+                columns[name][first + row] = value
+    return columns
+
+
+def _repeats(mark: Mark, other: Mark) -> bool:
+    """Whether two marks are one point, met along two branches."""
+    if mark.label != other.label:
+        return False
+    one, two = mark.point, other.point
+    problem = one.problem
+    if len(problem.axes) == 2:
+        n, own = problem.balance.size, np.r_[: problem.balance.size, -2, -1]
+        gap = (one.x[own] - two.x[own]) / problem.scale(one.x, problem.data)[own]
+        return n == two.problem.balance.size and bool(abs(gap).max() < problem.resolution)
+    if mark.label == "BP":
+        return coincide(one, two)
+    return problem is two.problem and problem.distance(one.x, two.x) < 1e-8
+
+
+def _branch_columns(branches: list[Branch]) -> dict[str, list[object]]:
+    return {
+        "kind": [branch.problem.kind for branch in branches],
+        "origin": [branch.origin for branch in branches],
+        "first_end": [b.halves[1].end.reason if len(b.halves) > 1 else b.origin for b in branches],
+        "last_end": [branch.halves[0].end.reason for branch in branches],
+        "complete": [all(half.end.complete for half in branch.halves) for branch in branches],
+    }

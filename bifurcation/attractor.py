@@ -1,0 +1,152 @@
+"""The orbit diagram by simulation, for what continuation cannot follow: chaos and thresholds."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+from jax import Array
+
+from ..errors import ComputationError, InputError
+from ..models import values as checked
+from ..models.checks import place
+from ..models.declarations import Name
+from ..models.loading import ModelSource, load_model
+from ..models.model import Model
+from ..solvers.periodic import PeriodBalance, is_autonomous
+from ..solvers.programs import batched
+from ..solvers.result import Result, coordinates, describe, labelled
+from ..solvers.status import explain
+from ..solvers.system import System
+from ..solvers.trajectory import Settings, integrator
+from .axes import free_parameter
+
+_BATCH = 10
+_PERIODS = 1000  # in a run, unless t_end is given
+_DEFAULT_TIME = 2000.0
+_SAMPLES = 200  # kept from each run
+_WINDOWS = 2000  # in which peaks are looked for
+
+
+class OrbitDiagram(Result):
+    """Long-run values of states and definitions, over the parameter and `sample.number`.
+
+    `settings["sampling"]` is "period" (once a period, after the pulse) or "extremes" (peaks and
+    troughs). `run.problem` is empty, or says why that run failed.
+    """
+
+    kind = "orbit-diagram"
+    model: Model
+
+
+def attractor(
+    model: ModelSource,
+    parameter: Name,
+    range: Sequence[float] | None = None,
+    *,
+    count: int = 300,
+    t_end: float | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> OrbitDiagram:
+    """Simulate at `count` values of a parameter, and keep where each run ends up.
+
+    Every run starts from the model's initial state and lasts until `t_end`: by default 1000
+    periods, or 2000 time units if the model has no period. The last part is kept.
+    """
+    system = System(load_model(model))
+    axis = free_parameter(system, parameter, range)
+    if not (isinstance(count, int) and 2 <= count <= 100_000):
+        raise InputError(f"The number of parameter values is from 2 to 100,000, not {count}.")
+    with place("t_end"):
+        t_end = None if t_end is None else checked.positive(t_end)
+    times, periodic = _sample_times(system, axis.name, t_end)
+    values = np.linspace(axis.low, axis.high, count)
+    p = np.tile(system.parameter_values(), (count, 1))
+    p[:, axis.index] = values
+    run = batched(("attractor", system.key, periodic), lambda: _runner(system, periodic), _BATCH)
+    start = system.initial_values()
+
+    def batch(rows: np.ndarray) -> tuple[np.ndarray, ...]:
+        kept, *ending = run(rows, start, times)
+        return kept if periodic else np.array([_turning_values(*ends) for ends in kept]), *ending
+
+    parts = []
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        for part in pool.map(batch, np.split(p, np.arange(_BATCH, count, _BATCH))):
+            parts.append(part)
+            if progress:
+                progress(min(len(parts) * _BATCH, count), count)
+    samples, *endings = (np.concatenate(column) for column in zip(*parts, strict=True))
+    model = system.model
+    problems = [explain(model, *end) if end[0] else "" for end in zip(*endings, strict=True)]
+    if all(problems):
+        raise ComputationError(
+            f"No run reached its end. At {axis.name} = {values[0]:g}: {problems[0]}"
+        )
+    samples[endings[0] != 0] = np.nan
+
+    n, dims = system.states.size, (axis.name, "sample.number")
+    variables = labelled(model, system.states, samples[..., :n], dims)
+    variables |= labelled(model, system.definitions, samples[..., n:], dims)
+    variables["run.problem"] = xr.Variable(axis.name, np.array(problems))
+    along = xr.Variable(axis.name, values, describe(model, axis.name.partition("[")[0]))
+    settings = {
+        "parameters": [axis.name],
+        "ranges": [[axis.low, axis.high]],
+        "t_end": float(times[-1]),
+        "sampling": "period" if periodic else "extremes",
+    }
+    return OrbitDiagram(
+        xr.Dataset(variables, {**coordinates(model), axis.name: along}), model, settings
+    )
+
+
+def _sample_times(system: System, varied: str, t_end: float | None) -> tuple[np.ndarray, bool]:
+    origin, period = 0.0, 1.0 if system.model.kind == "map" else None
+    if not is_autonomous(system):
+        try:
+            balance = PeriodBalance(system)
+        except InputError:
+            period = period or system.model.period
+        else:
+            if varied.partition("[")[0] not in balance.timing:
+                origin, period = balance.origin, balance.period
+    if period is None:
+        return (t_end or _DEFAULT_TIME) * np.linspace(0.75, 1, _WINDOWS + 1), False
+    periods = _PERIODS if t_end is None else int((t_end - origin) / period)
+    if periods < 4:
+        raise InputError(f"t_end must cover at least 4 periods of {period:g}.")
+    return origin + period * np.arange(periods - min(_SAMPLES, periods // 2), periods + 1.0)[
+        1:
+    ], True
+
+
+def _runner(system: System, periodic: bool) -> Callable[..., Any]:
+    names = () if periodic else (*system.model.states, *system.model.definitions)
+
+    def run(p: Array, start: Array, times: Array) -> tuple[Array, ...]:
+        integrate = integrator(system, Settings(extremes=names))
+        result = integrate(system.initial_state(start, p), p, 0.0, times)
+        if periodic:
+            outputs = jax.vmap(system.outputs, (0, 0, None))(times, result.ys, p)
+            kept = jnp.concatenate([result.ys, outputs], 1)
+        else:
+            kept = jnp.stack([result.lowest[1:], result.highest[1:]])
+        return kept, result.status, result.t, result.y, result.culprit
+
+    return run
+
+
+def _turning_values(lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
+    """The last troughs and peaks of each output, or its final value if it has none."""
+    kept = np.full((_SAMPLES, lowest.shape[1]), np.nan)
+    for k, (low, high) in enumerate(zip(lowest.T, highest.T, strict=True)):
+        peaks = high[1:-1][(high[1:-1] > high[:-2]) & (high[1:-1] >= high[2:])]
+        troughs = low[1:-1][(low[1:-1] < low[:-2]) & (low[1:-1] <= low[2:])]
+        found = np.append(troughs[-_SAMPLES // 2 :], peaks[-_SAMPLES // 2 :])
+        kept[: max(len(found), 2), k] = found if len(found) > 1 else (low[-1], high[-1])
+    return kept

@@ -1,0 +1,223 @@
+"""Tracing one curve from a point to its ends, and recording why it ended."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .engine import NEGATIVE, Cursor, Status, advance, correct
+from .locate import Mark, locate, passing
+from .path import Path, joined
+from .problem import Problem
+
+_FAR = 1e9  # times a state's usual size
+
+
+@dataclass(frozen=True)
+class End:
+    reason: str
+    complete: bool = True  # False if the curve goes on and we could not follow it
+
+
+CLOSED = End("closes on itself")
+
+
+@dataclass
+class Half:
+    """A curve from its starting point to one end."""
+
+    path: Path
+    end: End
+    marks: list[Mark] = field(default_factory=list)
+    anchored: bool = False  # whether it starts on a special point of another branch
+
+
+@dataclass
+class Branch:
+    """One or two halves that share their first point."""
+
+    halves: list[Half]
+    origin: str  # how it was found
+
+    @property
+    def problem(self) -> Problem:
+        return self.halves[0].path.problem
+
+    @property
+    def marks(self) -> list[Mark]:
+        return [mark for half in self.halves for mark in half.marks]
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        return np.any([passing(half.path, points) >= 0 for half in self.halves], axis=0)
+
+
+@dataclass
+class Tracer:
+    """How to trace curves of one kind.
+
+    `detect` finds the special points from a given row on. `conclude` may end a path for a reason
+    of the problem's own, and is asked after each chunk.
+    """
+
+    detect: Callable[[Path, int], list[Mark]]
+    conclude: Callable[[Path, Status], Half | None] = lambda path, status: None
+    report: Callable[[int], None] = lambda points: None
+    max_points: int = 10_000
+
+    def both_ways(self, start: Path, origin: str) -> Branch:
+        halves = [self.half(start)]
+        if halves[0].end != CLOSED:
+            halves.append(self.half(reverse(start)))
+        return Branch(halves, origin)
+
+    def half(self, start: Path, anchor: Path | None = None) -> Half:
+        """Follow the tangent of `start`. An `anchor` is the special point that it left from."""
+        problem = start.problem
+        lead = (
+            [start.after(start)] if anchor is None else [anchor.after(anchor), start.after(anchor)]
+        )
+        path = joined(lead)
+        cursor = Cursor(start.x, start.tangent, start.frame, 2 * problem.resolution)
+        half = None
+        while half is None:
+            steps, cursor, status = advance(problem, cursor)
+            seen, path = len(path), joined([path, steps])
+            self.report(len(steps))
+            half = _closed(path, start, max(seen, len(lead) + 3)) or self.conclude(path, status)
+            if half is None and status == Status.STALLED and (turned := _round_corner(path)):
+                path = joined([path, turned])
+                cursor = Cursor(turned.x, turned.tangent, turned.frame, problem.resolution)
+                status = Status.RUNNING
+            half = half or self._ended(path, status)
+        half.marks += self.detect(half.path, len(lead))
+        return replace(_cut_at_zero(half), anchored=anchor is not None)
+
+    def _ended(self, path: Path, status: Status) -> Half | None:
+        problem = path.problem
+        if status == Status.NEGATIVE:
+            return Half(path, End(""))
+        if status == Status.BOUND:
+            # A half that starts on the bound takes one step of no length.
+            idle = problem.distance(path.x[-1], path.origin[-1]) < 1e-9
+            return Half(path[:-1] if idle else path, _at_bound(problem, path.x[-1]))
+        far = abs(path.x) > _FAR * np.maximum(50 * problem.data.floor, abs(path.x[0]))
+        if (far := far & (problem.weights > 0)).any():
+            row, unknown = np.argwhere(far)[0]
+            return Half(path[: row + 1], End(f"{name_of(problem, unknown)} grows without bound"))
+        if status != Status.RUNNING:
+            return _stalled(path)
+        if len(path) >= self.max_points:
+            return Half(path, End(f"stopped after {len(path)} points", complete=False))
+        return None
+
+
+def reverse(point: Path) -> Path:
+    turned = point.like(point.rows.copy())
+    turned.tangent[:] *= -1
+    return turned
+
+
+def name_of(problem: Problem, unknown: int) -> str:
+    from_end = unknown - len(problem.weights)
+    if from_end >= -len(problem.axes):
+        return problem.axes[from_end].name
+    labels = problem.balance.system.states.labels
+    return labels[unknown % len(labels)]
+
+
+def _at_bound(problem: Problem, x: np.ndarray) -> End:
+    data = problem.data
+    unknown = int(np.argmin(np.minimum(x - data.low, data.high - x) / problem.scale(x, data)))
+    return End(f"reaches the end of the range of {name_of(problem, unknown)}")
+
+
+def _closed(path: Path, start: Path, first: int) -> Half | None:
+    if path.problem.kind == "cycle":
+        return None  # it starts at a Hopf point or a doubling, which it cannot pass again
+    row = first + passing(path[first:], start.x[None])[0]
+    if row < first or (path.problem.metric(start.x) * path.tangent[row] * start.tangent).sum() < 0:
+        return None
+    step = path[row]
+    last = correct(path.problem, step.along(_share(step, start.x)), step.tangent, step.frame)
+    last = (last or step).placed(np.where(path.problem.weights > 0, start.x, (last or step).x))
+    last.origin[:], last.origin_tangent[:] = step.origin, step.origin_tangent
+    return Half(joined([path[:row], last]), CLOSED)
+
+
+def _share(step: Path, x: np.ndarray) -> float:
+    chord = (step.x - step.origin) * step.problem.metric(x)
+    return float(chord @ (x - step.origin) / (chord @ (step.x - step.origin)))
+
+
+def _round_corner(path: Path) -> Path | None:
+    """The first point past a kink that turns by more than a right angle, as Max and Min can."""
+    last, problem = path[-1], path.problem
+    if len(path) < 3 or problem.balance.costly or problem.kind == "cycle":
+        return None
+    hop = problem.resolution
+    scale = problem.scale(last.x, problem.data)
+    beyond = last.x + 0.01 * hop * last.tangent
+    # Some unknown keeps its direction round the corner: move that one, and solve for the rest.
+    for unknown in np.argsort(-abs(last.tangent) / scale * problem.weights)[:8]:
+        push = np.zeros_like(scale)
+        push[unknown] = np.sign(last.tangent[unknown]) * scale[unknown]
+        if not push.any():
+            break
+        point = correct(problem, beyond + hop * push, push, last.frame)
+        if point is not None and problem.distance(last.x, point.x) < 100 * hop:
+            inside = (point.x >= problem.data.low).all() and (point.x <= problem.data.high).all()
+            if inside and passing(path, point.x[None])[0] < 0:
+                return point.after(last)
+    return None
+
+
+def _stalled(path: Path) -> Half:
+    """The equations may be singular or undefined exactly on a bound or at a state's zero."""
+    last, problem = path[-1], path.problem
+    data = problem.data
+    limit = np.where(last.tangent > 0, data.high, np.where(problem.nonnegative, 0, data.low))
+    with np.errstate(all="ignore"):
+        room = np.where(last.tangent == 0, np.inf, abs((limit - last.x) / last.tangent))
+    close = abs(limit - last.x) < problem.resolution * problem.scale(last.x, data)
+    if (close := close & np.isfinite(room)).any():
+        unknown = np.flatnonzero(close)[-1]
+        x = last.x + min(room[unknown], problem.resolution) * last.tangent
+        x[unknown] = limit[unknown]
+        end = (
+            _at_zero(problem, [unknown]) if problem.nonnegative[unknown] else _at_bound(problem, x)
+        )
+        x = np.where(problem.nonnegative, np.maximum(x, 0), x)
+        return Half(joined([path, last.placed(x).after(last)]), end)
+    reason = "no solution is found beyond this point; the equations may jump or be undefined there"
+    return Half(path, End(reason, complete=False))
+
+
+def _at_zero(problem: Problem, unknowns: Sequence[int]) -> End:
+    names = list(dict.fromkeys(name_of(problem, unknown) for unknown in unknowns))
+    listed = ", ".join(names[:4]) + (", ..." if len(names) > 4 else "")
+    return End(f"{listed} {'reaches' if len(names) == 1 else 'reach'} zero")
+
+
+def _cut_at_zero(half: Half) -> Half:
+    """End the half where its first non-negative state reaches zero, if its last step passed that."""
+    path, problem = half.path, half.path.problem
+    last = len(path) - 1
+    scale = problem.scale(path.origin[last], problem.data)
+    crossed = np.flatnonzero(problem.nonnegative & (path.x[last] < NEGATIVE * scale))
+    if not crossed.size or not last:
+        return half
+    before, after = path.origin[last, crossed], path.x[last, crossed]
+    unknown = crossed[np.argmin(before / (before - after))]
+    zero = locate(path, last, lambda point: point.x[unknown])
+    near = 0.1 * problem.resolution
+    coincident = [m for m in half.marks if problem.distance(zero.point.x, m.point.x) < near]
+    x = zero.point.x.copy()
+    vanished = crossed[abs(x[crossed]) < 1e-4 * abs(before - after)]
+    x[vanished] = 0
+    end = zero.point.placed(x)
+    end.origin[:], end.origin_tangent[:] = path.origin[last], path.origin_tangent[last]
+    marks = [m for m in half.marks if m.place < zero.place and not any(m is c for c in coincident)]
+    marks += [Mark(m.label, end, last, zero.converged, m.details) for m in coincident]
+    return Half(
+        joined([path[:last], end]), _at_zero(problem, vanished.tolist() or [unknown]), marks
+    )

@@ -1,0 +1,123 @@
+"""The result of continuation."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..models.model import Model
+from ..solvers.result import Result
+from .assembly import BRANCH, POINT, STATISTICS
+from .regimes import Regime, regimes
+
+
+@dataclass(frozen=True)
+class Point:
+    """One solution. `type` is LP, BP, HB, LPC, PD, NS, CP, BT or GH, or empty if it is ordinary.
+
+    For a pulsed model `state` is the one just after the pulse. `minimum`, `maximum` and `mean`
+    are over an orbit or cycle, for states and definitions. `converged` is False if the point
+    could only be bracketed.
+    """
+
+    type: str
+    params: dict[str, float]
+    state: dict[str, Any]
+    definitions: dict[str, Any]
+    stable: bool
+    branch: int
+    converged: bool
+    period: float | None = None
+    minimum: dict[str, Any] | None = None
+    maximum: dict[str, Any] | None = None
+    mean: dict[str, Any] | None = None
+    frequency: float | None = None
+    lyapunov: float | None = None
+
+
+@dataclass(frozen=True)
+class Branch:
+    """One curve from end to end. `ends` says why each end is one; `complete` is False if cut short."""
+
+    number: int
+    kind: str
+    origin: str
+    ends: tuple[str, str]
+    complete: bool
+    data: xr.Dataset
+
+    def __getitem__(self, name: Any) -> xr.DataArray:
+        return self.data[str(name)]
+
+
+class Diagram(Result):
+    """Branches of solutions, as one table of points. `point.branch` says which branch each is on."""
+
+    kind = "diagram"
+    model: Model
+
+    @property
+    def parameters(self) -> list[str]:
+        """The names of the one or two free parameters."""
+        return list(self.settings["parameters"])
+
+    @cached_property
+    def branches(self) -> list[Branch]:
+        numbers = self["point.branch"].values
+        points = self.data.drop_dims([BRANCH, "note.number"])
+        text = {key: self[f"branch.{key}"].values.tolist() for key in _BRANCH_COLUMNS}
+        return [
+            Branch(i, kind, origin, (first, last), bool(whole), points.isel({POINT: numbers == i}))
+            for i, (kind, origin, first, last, whole) in enumerate(
+                zip(*text.values(), strict=True), 1
+            )
+        ]
+
+    @cached_property
+    def special_points(self) -> list[Point]:
+        """Every bifurcation once, in order along the branches."""
+        return [point_at(self, row) for row in np.flatnonzero(self["point.type"].values != "")]
+
+    @cached_property
+    def at(self) -> list[Point]:
+        """Every solution at each of the values given as `at`."""
+        points = [point_at(self, row) for row in np.flatnonzero(self["point.at"].values)]
+        return sorted(points, key=lambda point: point.params[self.parameters[0]])
+
+    @cached_property
+    def regimes(self) -> list[Regime]:
+        """The first parameter's range, split wherever the set of stable solutions changes."""
+        return regimes(self.data, self.model, self.parameters[0], self.settings["ranges"][0])
+
+    @property
+    def notes(self) -> list[str]:
+        """What was cut short or left out."""
+        return self["note.text"].values.tolist()
+
+
+_BRANCH_COLUMNS = ("kind", "origin", "first_end", "last_end", "complete")
+
+
+def point_at(diagram: Diagram, row: int) -> Point:
+    variables, model = diagram.data.variables, diagram.model
+
+    def value(name: str) -> Any:
+        return variables[name].values[row : row + 1].tolist()[0]
+
+    def values(names: Any, prefix: str = "") -> dict[str, Any]:
+        return {name: value(prefix + name) for name in names}
+
+    optional = {key: value(f"point.{key}") for key in ("period", "frequency", "lyapunov")}
+    optional = {key: number for key, number in optional.items() if np.isfinite(number)}
+    if "period" in optional:
+        for key, prefix in zip(("minimum", "maximum", "mean"), STATISTICS, strict=True):
+            optional[key] = values([*model.states, *model.definitions], prefix)
+    return Point(
+        params=values(diagram.parameters),
+        state=values(model.states),
+        definitions=values(model.definitions),
+        **values(("type", "stable", "branch", "converged"), "point."),
+        **optional,
+    )

@@ -1,0 +1,61 @@
+"""Points that the user asks for: solutions at given values, and the maxima of an output."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .detection import bifurcations
+from .locate import Mark, locate, sign_changes
+from .path import Path
+
+AT = "at"
+MAXIMUM = "maximum"
+
+
+@dataclass(frozen=True)
+class Requests:
+    values: Sequence[float] = ()
+    maximised: int | None = None  # the output's place in a row of `observe`
+
+    def marks(self, path: Path, first: int) -> list[Mark]:
+        """The bifurcations from row `first` on, and the requested points anywhere."""
+        found = bifurcations(path, first)
+        for value in self.values:
+            found += _at(path, value)
+        if self.maximised is not None:
+            found += _maxima(path, self.maximised)
+        return found
+
+
+def _at(path: Path, value: float) -> list[Mark]:
+    offset = path.x[:, -1] - value
+    on = abs(offset) <= 1e-13 * path.problem.data.cap[-1]
+    marks = [Mark(AT, path[row], row) for row in np.flatnonzero(on).tolist()]
+    for row in sign_changes(offset):
+        if not on[row - 1 : row + 1].any():
+            marks.append(locate(path, row, lambda point: point.x[-1] - value, AT))
+    for mark in marks:
+        mark.point = mark.point.placed(np.append(mark.point.x[:-1], value))
+    return marks
+
+
+def _maxima(path: Path, output: int) -> list[Mark]:
+    problem = path.problem
+
+    def slope(points: Path) -> np.ndarray:
+        """Of the output's mean along the curve, by a central difference."""
+        x, frame = np.atleast_2d(points.x), np.atleast_2d(points.frame)
+        shift = 0.1 * problem.resolution * np.atleast_2d(points.tangent)
+        ahead, behind = (problem.observe(x + s, frame)[:, -1, output] for s in (shift, -shift))
+        return np.where(abs(ahead - behind) > 1e-15 * abs(ahead), ahead - behind, 0.0)
+
+    stable = path.stable
+    if not stable.any():
+        return []
+    rising = slope(path)
+    return [
+        locate(path, row, lambda point: slope(point)[0], MAXIMUM)
+        for row in sign_changes(rising)
+        if rising[row - 1] > 0 and stable[row - 1 : row + 1].any()
+    ]

@@ -1,0 +1,181 @@
+"""The `continue` command."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from . import _options as options
+from ._output import Output
+
+if TYPE_CHECKING:
+    from ..bifurcation.diagram import Diagram, Point
+    from ..models.model import Model
+
+Range = tuple[float, float] | None
+_MORE, _ORBITS = "Cycles and two parameters", "Orbit diagram by simulation"
+
+
+def command(
+    model: options.ModelArgument = "foodweb",
+    param: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The parameter to vary. By default, the first with a range."
+        ),
+    ] = None,
+    range: Annotated[
+        Range, typer.Option(metavar="LO HI", help="By default, the range that the model declares.")
+    ] = None,
+    at: Annotated[
+        list[float] | None,
+        typer.Option(metavar="VALUE", help="List every solution at this value. Repeatable."),
+    ] = None,
+    yield_: Annotated[
+        str | None,
+        typer.Option(
+            "--yield",
+            metavar="EXPRESSION",
+            help="Locate the maximum of this yield (MSY). By default, a definition named yield.",
+        ),
+    ] = None,
+    no_search: Annotated[
+        bool, typer.Option("--no-search", help="Do not look for disconnected branches.")
+    ] = False,
+    cycles: Annotated[
+        bool,
+        typer.Option(
+            "--cycles", help="Follow limit cycles from Hopf points.", rich_help_panel=_MORE
+        ),
+    ] = False,
+    doublings: Annotated[
+        int, typer.Option(help="Period doublings to follow in a row.", rich_help_panel=_MORE)
+    ] = 2,
+    param2: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Follow bifurcations in this too.", rich_help_panel=_MORE
+        ),
+    ] = None,
+    range2: Annotated[
+        Range, typer.Option(metavar="LO HI", help="The range of --param2.", rich_help_panel=_MORE)
+    ] = None,
+    attractor: Annotated[
+        bool,
+        typer.Option(
+            "--attractor", help="Simulate: for chaos and thresholds.", rich_help_panel=_ORBITS
+        ),
+    ] = False,
+    count: Annotated[
+        int | None, typer.Option(help="Parameter values; by default 300.", rich_help_panel=_ORBITS)
+    ] = None,
+    t_end: Annotated[
+        float | None,
+        typer.Option(help="By default 1000 periods, or t = 2000.", rich_help_panel=_ORBITS),
+    ] = None,
+    scenario: options.ScenarioName = None,
+    set: options.Set = None,
+    define: options.Define = None,
+    out: options.Out = None,
+    no_plot: options.NoPlot = False,
+    format: options.Format = options.FigureFormat.png,
+    as_json: options.Json = False,
+) -> None:
+    """Trace equilibria, or the orbits of a pulsed or seasonal stock, against a parameter."""
+    output = Output("continue", out, no_plot, format, as_json)
+    chosen = options.prepared_model(model, scenario, set, define)
+    param = param or _default_parameter(chosen)
+    if attractor:
+        given = {
+            "--at": at,
+            "--yield": yield_,
+            "--cycles": cycles,
+            "--param2": param2,
+            "--range2": range2,
+        }
+        for option in (option for option, value in given.items() if value):
+            raise InputError(f"{option} does not go with --attractor.")
+        return _orbit_diagram(output, chosen, param, range, 300 if count is None else count, t_end)
+    if count is not None or t_end is not None:
+        raise InputError("--count and --t-end go with --attractor.")
+
+    from ..bifurcation.continuation import continuation
+    from ..report.terminal import counter
+
+    chosen, maximised = _with_yield(chosen, yield_)
+    with counter("Tracing branches", "points") as progress:
+        diagram = continuation(
+            chosen,
+            param,
+            range,
+            at=at or (),
+            cycles=cycles,
+            doublings=doublings,
+            parameter2=param2,
+            range2=range2,
+            maximise=maximised,
+            search=not no_search,
+            progress=progress,
+        )
+    _report(output, diagram)
+
+
+def _default_parameter(model: "Model") -> str:
+    ranged = [name for name, p in model.parameters.items() if p.range and not p.dims]
+    if not ranged and len(model.parameters) != 1:
+        raise InputError(
+            f"Say which parameter to vary: --param {' | '.join(model.parameters) or 'NAME'}."
+        )
+    return next(iter(ranged or model.parameters))
+
+
+def _with_yield(model: "Model", given: str | None) -> tuple["Model", str | None]:
+    if given is None:
+        return model, "yield" if "yield" in model.definitions and not model.dims("yield") else None
+    if given in model.definitions or given in model.states:
+        return model, given
+    name = "yield"
+    while any(name in group for group in (model.definitions, model.states, model.parameters)):
+        name += "_"
+    return model.edit(definitions={name: given}), name
+
+
+def _report(output: Output, diagram: "Diagram") -> None:
+    from ..analysis.reference_points import reference_points
+    from ..report.diagram_summary import print_diagram, reference_summary, summary, warnings
+
+    record = {
+        "special_points": [_record(point) for point in diagram.special_points],
+        "at": [_record(point) for point in diagram.at],
+        "regimes": [asdict(regime) for regime in diagram.regimes],
+        "summary": summary(diagram),
+        "warnings": warnings(diagram),
+        "branches": [
+            {key: getattr(branch, key) for key in ("number", "kind", "origin", "ends", "complete")}
+            for branch in (diagram.branches if output.as_json else [])
+        ],
+    }
+    more = []
+    if diagram.settings["maximise"] and any(regime.stable for regime in diagram.regimes):
+        found = reference_points(diagram)
+        more = reference_summary(found)
+        record["reference_points"] = vars(found) | {"point": _record(found.point)}  # type: ignore[assignment]
+    output.finish(diagram, record, lambda: print_diagram(diagram, more))
+
+
+def _record(point: "Point") -> dict[str, Any]:
+    return {key: value for key, value in vars(point).items() if value is not None}
+
+
+def _orbit_diagram(
+    output: Output, model: "Model", param: str, span: Range, count: int, t_end: float | None
+) -> None:
+    from ..bifurcation.attractor import attractor
+    from ..report.attractor import failures, print_attractor
+    from ..report.terminal import progress
+
+    with progress("Simulating") as report:
+        result = attractor(model, param, span, count=count, t_end=t_end, progress=report)
+    record = {**result.settings, "warnings": failures(result)}
+    output.finish(result, record, lambda: print_attractor(result))

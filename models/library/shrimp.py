@@ -52,7 +52,7 @@ AREAS = {
 sizes, amplitudes, centres, means = zip(*AREAS.values(), strict=True)
 
 area, habitat, cohort = symbols("area habitat cohort")
-R, hatched, landings, discards = symbols("R hatched landings discards")
+R, N_0, hatched, landings, discards = symbols("R N_0 hatched landings discards")
 born, caught, died, spare_cohort_slots = symbols("born caught died spare_cohort_slots")
 K, r, amp_r, center_r, width_r, offset_r = symbols("K r amp_r center_r width_r offset_r")
 area_j, amp_j, center_j, width_j, offset_j = symbols("area_j amp_j center_j width_j offset_j")
@@ -80,6 +80,7 @@ spawning = Event(
         **{name: at_hatching(start, name) for name, (start, *_) in biology.LARVA.items()},
         E_r: at_hatching(0, (1 - adult) * E_r),
         N: at_hatching(N_Lj, N),
+        N_0: at_hatching(N_Lj, N_0),
         hatched: at_hatching(t, hatched),
         born: born + N_Lj,
         died: died + Total(newborn * N, cohort),
@@ -100,6 +101,7 @@ model = Model(
             for name, (start, unit, doc) in biology.LARVA.items()
         },
         N: State(0, doc="number of shrimp", dims=cohorts),
+        N_0: State(0, doc="number at hatching", dims=cohorts),
         hatched: State(0, "d", doc="time of hatching", dims=cohorts),
         R: State(K, "J/m^2", doc="resource", dims=(area, habitat)),
         landings: State(0, "t", doc="landings so far", dims=(area,)),
@@ -210,7 +212,7 @@ model = Model(
         discards: Total((1 - marketable) * mu_f * N * weight, cohort) / TONNE,
         caught: Total(mu_f * N, cohort),
         died: Total((mu_n + mu_s) * N, cohort),
-        **dict.fromkeys([hatched, born, spare_cohort_slots], 0),
+        **dict.fromkeys([N_0, hatched, born, spare_cohort_slots], 0),
     },
     events=[spawning],
     nonnegative=[V, E, N, R, spare_cohort_slots],

@@ -1,0 +1,209 @@
+"""`fishdyn shrimp`: the brown shrimp stock and its fleet."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from . import _options as shared
+from . import _parallel as parallel
+from . import _table_options as table
+from ._output import Output
+
+if TYPE_CHECKING:
+    from ..studies.shrimp.fleet import ShrimpFleet
+    from ..studies.shrimp.result import ShrimpResult
+
+
+def _option(flag: str, metavar: str | None, panel: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+_SCENARIOS, _RULES, _MODEL, _RUNNING = "Scenarios", "Fleet rules", "Model", "Running"
+
+Scenario = Annotated[
+    list[str] | None,
+    _option(
+        *("--scenario", "NAME", _SCENARIOS),
+        "4.5D_500V (the baseline), 4.0D_500V, 3.5D_500V, 2.5D_500V, 1.5D_500V, 4.5D_437V, "
+        "4.5D_388V, 4.5D_276V, 4.5D_167V, or all. Repeatable.",
+    ),
+]
+Days = Annotated[
+    list[float] | None, _option("--days", "D", _SCENARIOS, "Fishing days a week. Repeatable.")
+]
+Vessels = Annotated[
+    list[int] | None,
+    _option("--vessels", "N", _SCENARIOS, "Vessels in all, in the baseline's mix. Repeatable."),
+]
+Local = Annotated[
+    int | None, _option("--local-vessels", "N", _SCENARIOS, "Local vessels in each area.")
+]
+Mobile = Annotated[int | None, _option("--mobile-vessels", "N", _SCENARIOS, "Mobile vessels.")]
+Sensitivity = Annotated[
+    list[str] | None,
+    _option(
+        *("--sensitivity", "NAME", _SCENARIOS),
+        "Also run with high-K, low-K, half-thresholds, double-thresholds, four-spawnings, or all. "
+        "Repeatable.",
+    ),
+]
+NoMoves = Annotated[bool, _option("--no-moves", None, _RULES, "Keep mobile vessels in place.")]
+LocalThreshold = Annotated[
+    float,
+    _option("--local-threshold", "KG", _RULES, "Monday landings below which a local vessel stops."),
+]
+MobileThreshold = Annotated[
+    float, _option("--mobile-threshold", "KG", _RULES, "The same for a mobile vessel.")
+]
+ModelFile = Annotated[str, _option("--model", "FILE", _MODEL, "An edited copy of the model.")]
+Areas = Annotated[
+    Path | None,
+    _option(
+        *("--areas", "FILE", _MODEL),
+        "Your own areas: a table of area, size_km2, amplitude_K, centre_day and mean_C.",
+    ),
+]
+Replicates = Annotated[
+    int | None,
+    _option(
+        *("--replicates", "N", _RUNNING),
+        "Runs of each scenario. By default 2, or 1 with --no-moves. The paper has 20.",
+    ),
+]
+SpinUp = Annotated[
+    int, _option("--spin-up", "YEARS", _RUNNING, "Years of the baseline fleet before a scenario.")
+]
+Years = Annotated[int, _option("--years", "YEARS", _RUNNING, "Years of each scenario.")]
+Average = Annotated[
+    int | None, _option("--average", "YEARS", _RUNNING, "Last years to average. By default, half.")
+]
+Step = Annotated[float, _option("--step", "DAYS", _RUNNING, "The longest time step.")]
+
+
+def command(
+    scenario: Scenario = None,
+    days: Days = None,
+    vessels: Vessels = None,
+    local: Local = None,
+    mobile: Mobile = None,
+    sensitivity: Sensitivity = None,
+    no_moves: NoMoves = False,
+    local_threshold: LocalThreshold = 50,
+    mobile_threshold: MobileThreshold = 25,
+    model: ModelFile = "shrimp",
+    areas: Areas = None,
+    values: shared.Set = None,
+    definitions: shared.Define = None,
+    replicates: Replicates = None,
+    seed: parallel.Seed = 0,
+    spin_up: SpinUp = 20,
+    years: Years = 20,
+    average: Average = None,
+    step: Step = 0.25,
+    workers: parallel.Workers = None,
+    scheduler: parallel.Scheduler = None,
+    column: table.Columns = None,
+    decimal: table.Decimal = None,
+    dates: table.Dates = None,
+    encoding: table.Encoding = None,
+    sheet: table.Sheet = None,
+    out: shared.Out = None,
+    no_plot: shared.NoPlot = False,
+    format: shared.Format = shared.FigureFormat.png,
+    as_json: shared.Json = False,
+) -> None:
+    """Cut the days or vessels of the brown shrimp fleet (van Kooten et al. 2026).
+
+    With no options, this runs the paper's baseline. The areas and the fleet's rules are a
+    reconstruction, in part fitted to that baseline.
+    """
+    from ..models.loading import load_model
+    from ..report import shrimp as report
+    from ..report.terminal import progress, warn
+    from ..studies.shrimp.areas import read_areas, with_areas
+    from ..studies.shrimp.fleet import BASELINE, ShrimpFleet
+    from ..studies.shrimp.stock import check_stock
+    from ..studies.shrimp.study import run_shrimp, table_4
+
+    output = Output("shrimp", out, no_plot, format, as_json)
+    if "Z_j" in shared.assignments(values, "--set") | shared.assignments(definitions, "--define"):
+        raise InputError("The fleet sets the effort Z_j. Change it with --days or --vessels.")
+    stock = load_model(model)
+    check_stock(stock)
+    if areas is not None:
+        read = read_areas(areas, table.table_options(column, decimal, dates, encoding, sheet))
+        for note in read.notes:
+            warn(note)
+        stock = with_areas(stock, read)
+    elif column or decimal or dates or encoding or sheet:
+        raise InputError("--column, --decimal, --dates, --encoding and --sheet go with --areas.")
+    baseline = ShrimpFleet(
+        local_threshold=local_threshold,
+        mobile_threshold=mobile_threshold,
+        choice="stay" if no_moves else "compare",
+    )
+    fleets = table_4(_listed(scenario) or [BASELINE], baseline)
+    fleets = _customised(fleets, len(stock.dimensions["area"]), days, vessels, local, mobile)
+    with progress("Running the fleet") as report_progress:
+        result = run_shrimp(
+            fleets,
+            model=shared.prepared_model(stock, None, values, definitions),
+            baseline=baseline,
+            sensitivity=_listed(sensitivity),
+            replicates=(1 if no_moves else 2) if replicates is None else replicates,
+            seed=seed,
+            spin_up=spin_up,
+            years=years,
+            average=average,
+            step=step,
+            workers=workers,
+            scheduler=scheduler,
+            progress=report_progress,
+        )
+    warnings = report.warnings(result)
+    for warning in warnings:
+        warn(warning)
+    output.finish(result, _record(result, warnings), lambda: report.summarise(result))
+
+
+def _listed(given: list[str] | None) -> list[str]:
+    return [name.strip() for item in given or [] for name in item.split(",")]
+
+
+def _customised(
+    fleets: dict[str, "ShrimpFleet"],
+    areas: int,
+    days: list[float] | None,
+    totals: list[int] | None,
+    local: int | None,
+    mobile: int | None,
+) -> "dict[str, ShrimpFleet] | list[ShrimpFleet]":
+    """Every combination of the scenarios with the custom days and numbers of vessels."""
+    from dataclasses import replace
+
+    sizes: dict[str, Any] = {
+        k: n for k, n in (("local", local), ("mobile", mobile)) if n is not None
+    }
+    if not (days or totals or sizes):
+        return fleets
+    if totals and sizes:
+        raise InputError("Give --vessels, or --local-vessels and --mobile-vessels, not both.")
+    custom = [replace(f, days=d, **sizes) for f in fleets.values() for d in days or [f.days]]
+    return [f.with_vessels(total, areas) for f in custom for total in totals] if totals else custom
+
+
+def _record(result: "ShrimpResult", warnings: list[str]) -> dict[str, Any]:
+    from dataclasses import asdict
+
+    from ..studies.shrimp.published import comparisons
+    from ..studies.shrimp.result import RECONSTRUCTION
+
+    return {
+        "scenarios": result.summary().to_dict("index"),
+        "comparison": [asdict(row) for row in comparisons(result)],
+        "settings": dict(result.settings),
+        "note": RECONSTRUCTION,
+        "warnings": warnings,
+    }

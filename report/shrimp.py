@@ -1,0 +1,88 @@
+"""Tables, figures and the terminal summary of a shrimp study."""
+
+from typing import TYPE_CHECKING, Any
+
+from ..studies.shrimp.areas import area_table
+from ..studies.shrimp.published import comparisons
+from ..studies.shrimp.result import RECONSTRUCTION, ShrimpResult
+from .comparison import comparison_table, print_comparisons
+from .terminal import print_table, say
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def figures(result: ShrimpResult) -> dict[str, "Figure"]:
+    from . import shrimp_cohorts as cohorts
+    from . import shrimp_fishery as fishery
+    from .shrimp_style import captioned
+
+    drawn = {
+        "fig3_annual": fishery.annual(result),
+        "fig4_seasons": fishery.seasons(result),
+        "fig5_cohorts": cohorts.curves(result),
+        "fig6_life_history": cohorts.life_history(result),
+        "years": fishery.years(result),
+        "habitats": fishery.habitats(result),
+        "sensitivity": fishery.sensitivity(result),
+    }
+    return {name: captioned(figure) for name, figure in drawn.items() if figure is not None}
+
+
+def tables(result: ShrimpResult) -> dict[str, Any]:
+    frames = {
+        "summary": result.summary(),
+        "yearly": result.yearly(),
+        "yearly_by_area_and_type": result.yearly("area", "vessel_type"),
+        "yearly_by_vessel": result.yearly("vessel"),
+        "weekly": result.weekly(),
+        "weekly_by_area_and_type": result.weekly("area", "vessel_type"),
+        "stock": result.stock(),
+        "cohorts": result.cohorts(),
+    }
+    written: dict[str, Any] = {name: frame.reset_index() for name, frame in frames.items()}
+    assert result.model is not None
+    written["areas"] = area_table(result.model)
+    if rows := comparisons(result):
+        written["comparison"] = comparison_table(rows)
+    return written
+
+
+def warnings(result: ShrimpResult) -> list[str]:
+    settings, found = result.settings, []
+    if settings["smallest_step"] < settings["step"]:
+        found.append(
+            f"The step of {settings['step']:g} days failed, and was cut to "
+            f"{settings['smallest_step']:g}. Check the result with a smaller --step."
+        )
+    alive = result.data["biomass"].isel(year=-1).sum(["week", "area", "habitat"]) > 0
+    if empty := alive["scenario"].values[~alive.values].tolist():
+        found.append(f"No settled shrimp are alive in the last year of {', '.join(empty)}.")
+    return found
+
+
+def summarise(result: ShrimpResult) -> None:
+    settings, summary = result.settings, result.summary()
+    years, count = settings["years"], settings["replicates"]
+    title = (
+        f"Yearly means of years {years - settings['average'] + 1} to {years}, after "
+        f"{settings['spin_up']} years of spin-up; {count} replicate{'s' * (count > 1)}, "
+        f"seed {settings['seed']}"
+    )
+    columns = {
+        "Cut\n(%)": summary["effort_cut_percent"],
+        "Landings\n(t)": summary["landings_t"],
+        "Lowest\nyear": summary["lowest_year_t"],
+        "Highest\nyear": summary["highest_year_t"],
+        "Discards\n(t)": summary["discards_t"],
+        "Effort\n(d)": summary["effort_days"],
+        "LPUE\n(kg/d)": summary["lpue_kg_per_day"],
+        "Peak\nweek": summary["peak_week"],
+    }
+    rounded = ([round(x) if x == x else None for x in column] for column in columns.values())
+    print_table(title, ["Scenario", *columns], zip(summary.index, *rounded, strict=True))
+    if rows := comparisons(result):
+        print_comparisons(rows)
+    else:
+        say("Not compared with the paper: the model, the fleet or the years differ from its runs.")
+    say(RECONSTRUCTION)

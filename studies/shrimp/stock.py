@@ -1,0 +1,122 @@
+"""What the fleet needs of a stock model, and the edits that a study makes to one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ...errors import ModelError
+from ...models.declarations import Forcing
+from ...models.library.shrimp import YEAR
+from ...models.model import Model
+
+COHORTS, HABITATS = ("area", "cohort"), ("area", "habitat")
+
+# Read each Monday. Each may vary over these dimensions, or over fewer.
+OUTPUTS = {
+    "q": ("area",),
+    **dict.fromkeys(["biomass", "commercial_biomass"], HABITATS),
+    **dict.fromkeys(["alive", "L", "L_c", "weight"], COHORTS),
+}
+_STATES = {
+    "R": HABITATS,
+    **dict.fromkeys(["V", "N", "N_0", "hatched"], COHORTS),
+    **dict.fromkeys(["landings", "discards"], ("area",)),
+    "spare_cohort_slots": (),
+}
+
+_LIMITS = {
+    "above 0": (
+        lambda x: x > 0,
+        "p_Xm E_G E_m V_L delta kappa T_ref T_L T_H S_R area_j offset_j",
+    ),
+    "0 or more": (
+        lambda x: x >= 0,
+        "a_m p_M L_S E_L V_M V_P S_r mu_b alpha T_A T_AL T_AH K_W L_c K r offset_r L_50 area_F "
+        "n_seed n_min",
+    ),
+    "from 0 to 1": (lambda x: (x >= 0) & (x <= 1), "kappa epsilon S_t S_L"),
+    f"a day of the year, from 0 to {YEAR}": (
+        lambda x: (x >= 0) & (x <= YEAR),
+        "tau_summer tau_winter",
+    ),
+    "other than 0": (lambda x: x != 0, "width_r width_j"),
+}
+
+
+def check_stock(model: Model) -> None:
+    """Refuse a model that the fleet cannot fish, or whose values are impossible."""
+    _check_names(model)
+    if model.kind != "ode" or model.constraints:
+        raise ModelError("The shrimp fleet needs differential equations, without constraints.")
+    for event in model.events:
+        if event.when is not None or event.stop:
+            raise ModelError(
+                "With the shrimp fleet, events come at set times (`every` or `at`) and cannot stop "
+                "the run. Write a threshold as a Piecewise in the equations."
+            )
+        if {"landings", "discards"} & set(event.set):
+            raise ModelError("An event cannot set the landings or discards: vessels share them.")
+    for wanted, (allowed, names) in _LIMITS.items():
+        for name in filter(model.parameters.__contains__, names.split()):
+            value = model.parameters[name].value
+            values = np.ravel(value.values if isinstance(value, Forcing) else value)
+            for wrong in values[~allowed(values)]:
+                raise ModelError(f"{name} must be {wanted}, but is {wrong:g}.")
+
+
+def _check_names(model: Model) -> None:
+    def lacks(what: str, dims: tuple[str, ...]) -> ModelError:
+        over = f" over {' and '.join(dims)}" if dims else ""
+        return ModelError(
+            f"The shrimp fleet needs {what}{over}, which the model '{model.name}' lacks. "
+            "Start from the built-in model 'shrimp'."
+        )
+
+    for name, dims in _STATES.items():
+        if name not in model.states or model.dims(name) != dims:
+            raise lacks(f"a state '{name}'", dims)
+        if name in ("V", "N", "R") and model.equations.get(name) == 0:
+            raise ModelError(f"The shrimp fleet needs an equation for '{name}' other than 0.")
+    for name, dims in OUTPUTS.items():
+        known = name in model.definitions or name in model.parameters or name in model.states
+        if not known or not set(model.dims(name)) <= set(dims):
+            raise lacks(f"a definition '{name}'", dims)
+    if "Z_j" not in model.parameters or model.dims("Z_j") != ("area",):
+        raise lacks("to set a parameter 'Z_j'", ("area",))
+
+
+def resized(
+    model: Model, dimension: str, labels: int | Sequence[str], values: Mapping[str, Any]
+) -> Model:
+    """The model with other labels on one dimension, and `values` for what differs along it."""
+
+    def refitted(name: str, quantity: Any) -> Any:
+        if name in values:
+            return replace(quantity, value=values[name])
+        if isinstance(quantity.value, sp.Basic):
+            return quantity
+        axis = quantity.dims.index(dimension)
+        first = np.take(quantity.value, [0], axis)
+        if (quantity.value != first).any():
+            raise ModelError(
+                f"'{name}' differs along '{dimension}', so that dimension cannot be changed here. "
+                f"Change both '{dimension}' and '{name}' in the model."
+            )
+        length = labels if isinstance(labels, int) else len(labels)
+        return replace(quantity, value=np.repeat(first, length, axis))
+
+    parameters, states = (
+        {name: refitted(name, q) for name, q in group.items() if dimension in q.dims}
+        for group in (model.parameters, model.states)
+    )
+    return model.edit(dimensions={dimension: labels}, parameters=parameters, states=states)
+
+
+@lru_cache(maxsize=32)
+def with_slots(model: Model, slots: int) -> Model:
+    same = slots == len(model.dimensions["cohort"])
+    return model if same else resized(model, "cohort", slots, {})

@@ -1,0 +1,260 @@
+"""Scenarios and replicates of the shrimp stock and its fleet."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ...analysis.executor import Progress, run_tasks
+from ...errors import InputError, unknown
+from ...models.loading import ModelSource, load_model
+from ...models.model import Model
+from .checks import number, whole
+from .fleet import BASELINE, MAX_VESSELS, SCENARIOS, WEEKS, ShrimpFleet
+from .records import Task, recorded, replicate_mean
+from .replicate import Position, Run, final_position
+from .result import DESCRIPTIONS, ShrimpResult
+from .stock import check_stock
+from .variants import UNVARIED, VARIANTS, Variant
+from .vessels import TYPES, Register
+
+Scenarios = str | ShrimpFleet | Iterable[str | ShrimpFleet] | Mapping[str, ShrimpFleet]
+
+STEP = 0.25
+_MAX_YEARS = 1000
+
+
+class _Case(NamedTuple):
+    """One fleet under one sensitivity variant."""
+
+    fleet_name: str
+    variant: str
+    fleet: ShrimpFleet
+
+    @property
+    def name(self) -> str:
+        return self.fleet_name + ("" if self.variant == UNVARIED else f"+{self.variant}")
+
+
+def run_shrimp(
+    scenarios: Scenarios = BASELINE,
+    *,
+    model: ModelSource = "shrimp",
+    areas: Any = None,
+    baseline: ShrimpFleet = SCENARIOS[BASELINE],
+    sensitivity: str | Iterable[str] = (),
+    replicates: int = 2,
+    seed: int = 0,
+    spin_up: int = 20,
+    years: int = 20,
+    average: int | None = None,
+    step: float = STEP,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> ShrimpResult:
+    """Run the brown shrimp stock with its fleet of individual vessels (van Kooten et al. 2026).
+
+    The areas and the fleet's rules are a reconstruction, in part fitted to the paper's baseline.
+
+    Parameters
+    ----------
+    scenarios
+        Names from the paper's Table 4, "all" for the nine, or `ShrimpFleet`s, which a dictionary
+        can name.
+    model
+        The built-in stock model, or an edited copy.
+    areas
+        A file, DataFrame or dictionary with the columns area, size_km2, amplitude_K, centre_day
+        and mean_C, in place of the model's areas.
+    baseline
+        The fleet of the spin-up. Table 4's scenarios take their rules from it.
+    sensitivity
+        Also run each scenario with "high-K", "low-K", "half-thresholds", "double-thresholds" or
+        "four-spawnings"; "all" gives the five.
+    replicates, seed
+        Replicates differ in the mobile vessels' choices. Each has one spin-up for all scenarios.
+    spin_up, years, average
+        Years of the baseline fleet, then of the scenario, and how many last years make the means
+        (by default, half).
+    step
+        The longest time step, in days.
+    workers, scheduler
+        The number of cores, or the address of a Dask scheduler. Neither changes the result.
+    """
+    stock = _stock(model, areas)
+    n_areas = len(stock.dimensions["area"])
+    years = whole(years, "The number of years", 1, _MAX_YEARS)
+    average = (years + 1) // 2 if average is None else average
+    settings: dict[str, Any] = {
+        "seed": whole(seed, "The seed", 0),
+        "replicates": whole(replicates, "The number of replicates", 1, 10_000),
+        "spin_up": whole(spin_up, "The years of spin-up", 0, _MAX_YEARS),
+        "years": years,
+        "average": whole(average, "The number of years to average", 1, years),
+        "step": number(step, "The step in days", 0.001, 0.5),
+    }
+    fleets, variants = _fleets(scenarios, baseline, n_areas), _variants(sensitivity)
+    cases = [
+        _Case(name, key, variant.of_fleet(fleet))
+        for key, variant in variants.items()
+        for name, fleet in fleets.items()
+    ]
+    register = Register.of([baseline, *fleets.values()], n_areas)
+    spin_ups = {
+        (key, replicate): Run(
+            *(varied, variant.of_fleet(baseline), register, settings["seed"], replicate),
+            *(settings["spin_up"], settings["step"]),
+        )
+        for key, variant in variants.items()
+        for varied in [variant.of_model(stock)]
+        for replicate in range(replicates)
+    }
+    batches = _Batches(len(spin_ups) + len(cases) * replicates, workers, scheduler, progress)
+    starts = dict(zip(spin_ups, batches.run(final_position, spin_ups.values()), strict=True))
+    tasks = [
+        Task(replace(spin_ups[key], fleet=case.fleet, years=years, start=starts[key]), average)
+        for case in cases
+        for key in itertools.product([case.variant], range(replicates))
+    ]
+    means, ends = _means(batches.run(recorded, tasks), replicates)
+    settings |= {
+        "smallest_step": min(end.step for end in ends),
+        "cohort_slots": max(end.slots for end in ends),
+        "baseline": _plain(baseline),
+        "fleets": {case.name: _plain(case.fleet) for case in cases},
+    }
+    return ShrimpResult(_labelled(means, cases, stock, register, baseline), stock, settings)
+
+
+def _stock(model: ModelSource, areas: Any) -> Model:
+    stock = load_model(model)
+    check_stock(stock)
+    if areas is None:
+        return stock
+    from .areas import read_areas, with_areas
+
+    return with_areas(stock, read_areas(areas))
+
+
+def table_4(names: Iterable[str], baseline: ShrimpFleet) -> dict[str, ShrimpFleet]:
+    """These scenarios, under the baseline's rules."""
+    chosen = _expanded(names, SCENARIOS, "scenario")
+    return {name: baseline.sized_as(SCENARIOS[name]) for name in chosen}
+
+
+def _expanded(names: Iterable[str], valid: Iterable[str], kind: str) -> list[str]:
+    chosen = [each for name in names for each in (valid if name == "all" else [name])]
+    for name in chosen:
+        if name not in valid:
+            raise InputError(unknown(kind, str(name), [*valid, "all"]))
+    return chosen
+
+
+def _fleets(scenarios: Scenarios, baseline: ShrimpFleet, areas: int) -> dict[str, ShrimpFleet]:
+    if not isinstance(baseline, ShrimpFleet):
+        raise InputError(f"The baseline must be a ShrimpFleet, but is {baseline!r}.")
+    pairs: list[tuple[Any, Any]] = []
+    if isinstance(scenarios, Mapping):
+        pairs += scenarios.items()
+    else:
+        many = isinstance(scenarios, Iterable) and not isinstance(scenarios, str)
+        for item in scenarios if many else [scenarios]:  # type: ignore[union-attr]
+            own = isinstance(item, ShrimpFleet)
+            pairs += [(item.name(areas), item)] if own else table_4([item], baseline).items()
+    fleets: dict[str, ShrimpFleet] = {}
+    for name, fleet in pairs:
+        if not isinstance(fleet, ShrimpFleet):
+            raise InputError(f"The scenario '{name}' must be a ShrimpFleet, but is {fleet!r}.")
+        if fleets.setdefault(str(name), fleet) != fleet:
+            raise InputError(f"Two different fleets are called {name}. Name them in a dictionary.")
+        whole(fleet.vessels(areas), "The number of vessels", 0, MAX_VESSELS)
+    if not fleets:
+        raise InputError("Give at least one scenario.")
+    return fleets
+
+
+def _variants(sensitivity: str | Iterable[str]) -> dict[str, Variant]:
+    names = [sensitivity] if isinstance(sensitivity, str) else sensitivity
+    chosen = _expanded(names, VARIANTS, "sensitivity run")
+    return {UNVARIED: Variant(), **{name: VARIANTS[name] for name in chosen}}
+
+
+class _Batches:
+    """Batches of tasks under one progress count."""
+
+    def __init__(
+        self, total: int, workers: int | None, scheduler: str | None, progress: Progress | None
+    ) -> None:
+        self.done, self.total = 0, total
+        self.where: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
+        self.progress = progress or (lambda done, total: None)
+
+    def run(self, function: Any, tasks: Iterable[Any]) -> Iterator[Any]:
+        """Results in the order of the tasks, so that sums do not depend on which finish first."""
+        early, wanted = {}, 0
+        self.progress(self.done, self.total)
+        for index, result in run_tasks(function, list(tasks), **self.where):
+            self.done += 1
+            self.progress(self.done, self.total)
+            early[index] = result
+            while wanted in early:
+                yield early.pop(wanted)
+                wanted += 1
+
+
+def _means(
+    finished: Iterator[tuple[xr.Dataset, Position]], replicates: int
+) -> tuple[list[xr.Dataset], list[Position]]:
+    ends: list[Position] = []
+
+    def data(group: Iterable[tuple[int, tuple[xr.Dataset, Position]]]) -> Iterator[xr.Dataset]:
+        for _, (records, end) in group:
+            ends.append(end)
+            yield records
+
+    groups = itertools.groupby(enumerate(finished), lambda item: item[0] // replicates)
+    return [replicate_mean(data(group)) for _, group in groups], ends
+
+
+def _plain(fleet: ShrimpFleet) -> dict[str, Any]:
+    return asdict(fleet) | {"winter": fleet.winter and list(fleet.winter)}
+
+
+def _labelled(
+    means: list[xr.Dataset],
+    cases: list[_Case],
+    model: Model,
+    register: Register,
+    baseline: ShrimpFleet,
+) -> xr.Dataset:
+    data = xr.concat(means, "scenario", join="outer")
+    members = xr.Variable(("scenario", "vessel"), [register.members(case.fleet) for case in cases])
+    data.update({n: data[n].where(members) for n in data.data_vars if "vessel" in data[n].dims})
+    areas = np.array(model.dimensions["area"], dtype=str)
+    groups = np.where(register.mobile, "mobile", areas[register.home])
+    days = np.array([case.fleet.days for case in cases])
+    vessels = members.sum("vessel").values
+    capacity = baseline.days * baseline.vessels(areas.size)
+    data = data.assign_coords(
+        scenario=[case.name for case in cases],
+        fleet=("scenario", [case.fleet_name for case in cases]),
+        sensitivity=("scenario", [case.variant for case in cases]),
+        days=("scenario", days),
+        vessels=("scenario", vessels),
+        effort_cut=("scenario", 100 * (1 - days * vessels / (capacity or np.nan))),
+        replicate=np.arange(data.sizes["replicate"]) + 1,
+        year=np.arange(data.sizes["year"]) + 1,
+        week=np.arange(WEEKS) + 1,
+        area=areas,
+        habitat=list(model.dimensions["habitat"]),
+        vessel_type=list(TYPES),
+        vessel=np.arange(groups.size) + 1,
+        vessel_group=("vessel", groups),
+    )
+    for name, (units, text) in DESCRIPTIONS.items():
+        data[name].attrs.update({"long_name": text} | ({"units": units} if units else {}))
+    return data

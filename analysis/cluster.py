@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
+from uuid import uuid4
 
 from .. import __version__
 from ..errors import ComputationError, InputError
@@ -70,7 +71,7 @@ def _finished(
             if before and not threads:
                 _log.warning("The cluster has no workers. Waiting for one to join.")
         for index, task in itertools.islice(waiting, max(0, 2 * threads + 1 - len(running))):
-            running[client.submit(_Call(function, task), key=_key(), pure=False)] = index
+            running[client.submit(_Call(function, task), key=f"fishdyn-{uuid4().hex}")] = index
         if not running:
             return
         try:
@@ -79,12 +80,6 @@ def _finished(
             continue
         for future in done:
             yield running.pop(future), future.result()
-
-
-def _key() -> str:
-    from uuid import uuid4
-
-    return f"fishdyn-{uuid4().hex}"
 
 
 class _Call:

@@ -6,8 +6,9 @@ the cores, and they share one compilation, open no port and need no `__main__` g
 
 import itertools
 import os
+import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
 from contextlib import closing
 from numbers import Integral
 from typing import Any
@@ -15,6 +16,8 @@ from typing import Any
 from ..errors import InputError
 
 Progress = Callable[[int, int], None]
+
+_thread = threading.local()
 
 
 def run_tasks(
@@ -56,6 +59,12 @@ def worker_count(workers: int | None = None) -> int:
     return int(workers)
 
 
+def stop_if_abandoned() -> None:
+    """For a long task to call now and then, so that an interrupt need not wait for its end."""
+    if hasattr(_thread, "abandoned") and _thread.abandoned.is_set():
+        raise CancelledError
+
+
 def _reported(
     finished: Generator[tuple[int, Any], None, None], total: int, progress: Progress | None
 ) -> Iterator[tuple[int, Any]]:
@@ -75,7 +84,8 @@ def _run_here(
     if threads <= 1:
         yield from ((index, function(task)) for index, task in waiting)
         return
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="fishdyn")
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(threads, "fishdyn", lambda: setattr(_thread, "abandoned", abandoned))
     running: dict[Any, int] = {}
     try:
         while True:
@@ -86,4 +96,5 @@ def _run_here(
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
     finally:
+        abandoned.set()
         pool.shutdown(cancel_futures=True)

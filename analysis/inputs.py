@@ -1,0 +1,143 @@
+"""The numbers that an analysis may change: initial values and parameters, as one flat vector."""
+
+from collections.abc import Iterable
+from functools import cached_property, lru_cache
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import sympy as sp
+
+from ..errors import InputError, unknown
+from ..models.model import Model
+from ..models.reading import from_toml
+from ..models.writing import to_toml
+from ..solvers.layout import Layout
+from ..solvers.system import System
+
+
+def base_name(label: str) -> str:
+    """`N` for `N[3]`."""
+    return label.partition("[")[0]
+
+
+def tidy(label: Any) -> str:
+    """A symbol or a typed label, as `Layout` spells it: no spaces around `[`, `,` and `]`."""
+    name, bracket, rest = str(label).strip().partition("[")
+    place = ",".join(part.strip() for part in rest.removesuffix("]").split(","))
+    return f"{name.strip()}[{place}]" if bracket else name
+
+
+def distinct(given: Any, what: str) -> list[str]:
+    """Tidy labels from one name or several."""
+    names = [given] if isinstance(given, str | sp.Basic) else given
+    if not isinstance(names, Iterable):
+        raise InputError(f"Give the {what} by name, not as {given!r}.")
+    return list(dict.fromkeys(map(tidy, names)))
+
+
+def unused_name(model: Model, name: str) -> str:
+    """`name`, lengthened if the model has taken it."""
+    groups = (model.states, model.parameters, model.definitions, model.dimensions)
+    while any(name in group for group in groups):
+        name += "_"
+    return name
+
+
+def places(layout: Layout, label: str, kind: str) -> np.ndarray:
+    """Where a name, or one element of an array, lies in the layout's vector."""
+    if label in layout.slices:
+        return np.arange(layout.size)[layout.slices[label]]
+    labels, name = layout.labels, base_name(label)
+    if label in labels:
+        return np.array([labels.index(label)])
+    if name in layout.slices:
+        valid = labels[layout.slices[name]]
+        span = f"they run from {valid[0]} to {valid[-1]}" if layout.shapes[name] else "it has none"
+        raise InputError(f"'{label}' is not one of the elements of '{name}': {span}.")
+    raise InputError(unknown(kind, name, layout.slices))
+
+
+def output_names(model: Model, given: Any) -> list[str]:
+    """Checked names of states and definitions."""
+    names, valid = distinct(given, "outputs"), [*model.states, *model.definitions]
+    if not names:
+        raise InputError("Name at least one output.")
+    for name in names:
+        if name not in valid and base_name(name) in valid:
+            raise InputError(f"An output is a whole array: give '{base_name(name)}' for '{name}'.")
+        if name not in valid:
+            raise InputError(unknown("state or definition", name, valid))
+    return names
+
+
+class Inputs:
+    """The initial state followed by the parameters. `values` holds the model's own."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.system = model, System(model)
+        self.layout = Layout(self.model, [*self.model.states, *self.model.parameters])
+        self.labels = self.layout.labels
+        self.values = np.concatenate([self.system.initial_values(), self.system.parameter_values()])
+
+    @cached_property
+    def text(self) -> str:
+        return to_toml(self.model)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A cluster's worker is sent the model as text, and reads it once for all its tasks.
+        return _from_text, (self.text,)
+
+    def places(self, label: str) -> np.ndarray:
+        name = base_name(label)
+        if name in self.model.definitions:
+            raise InputError(
+                f"'{name}' is a definition. Name one of the parameters that it is made from."
+            )
+        return places(self.layout, label, "parameter or state")
+
+    def separate_places(self, labels: Iterable[str]) -> list[np.ndarray]:
+        """The places of each label. No two may share one, as `N` and `N[3]` would."""
+        owner: dict[int, str] = {}
+        found = []
+        for label in labels:
+            found.append(self.places(label))
+            for place in found[-1].tolist():
+                if place in owner:
+                    again = "twice" if owner[place] == label else f"as well as '{owner[place]}'"
+                    raise InputError(f"'{label}' is given {again}.")
+                owner[place] = label
+        return found
+
+    def pinned(self, chosen: Iterable[np.ndarray]) -> np.ndarray:
+        """Which initial values are among these places, and so no longer follow an expression."""
+        mask = np.zeros(self.layout.size, dtype=bool)
+        for where in chosen:
+            mask[where] = True
+        return mask[: self.system.states.size]
+
+    def is_initial_value(self, label: str) -> bool:
+        return base_name(label) in self.model.states
+
+
+@lru_cache(maxsize=8)
+def _from_text(text: str) -> Inputs:
+    return Inputs(from_toml(text))
+
+
+def split(system: System, x: Any, pinned: Any) -> tuple[Any, Any]:
+    """The initial state and the parameters in a vector of inputs. Traceable."""
+    y, p = x[: system.states.size], x[system.states.size :]
+    return jnp.where(pinned, y, system.initial_state(y, p)), p
+
+
+def outputs_of(system: System, names: Iterable[str], t: Any, y: Any, p: Any) -> Any:
+    """Named states and definitions as one vector, laid out as `Layout(model, names)`."""
+    return system.flattened(map(sp.Symbol, names), t, y, p)
+
+
+def negative_start(system: System, y0: np.ndarray) -> str:
+    """Why a run cannot start from `y0`, if it cannot. The solver would start it from zero."""
+    for i in np.flatnonzero(system.nonnegative & (y0 < 0)):
+        return f"'{system.states.labels[i]}' must be non-negative, but starts at {y0[i]:g}."
+    return ""

@@ -1,0 +1,74 @@
+"""A run together with its derivatives, taken by JAX through the solver, events included."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..errors import ComputationError
+from ..solvers.programs import program
+from ..solvers.status import Status, explain
+from ..solvers.trajectory import Settings, integrator
+from .inputs import Inputs, negative_start, outputs_of, split
+
+
+class Response(NamedTuple):
+    """`values[time, output]` and `slopes[time, output, direction]`.
+
+    If an event stopped the run, at `t`, then `stopped` says so and later times hold NaN.
+    """
+
+    values: np.ndarray
+    slopes: np.ndarray
+    t: float
+    stopped: str
+
+
+@dataclass(frozen=True)
+class Tangents:
+    """Each row of `directions` is a change in the model's inputs to differentiate along."""
+
+    inputs: Inputs
+    outputs: tuple[str, ...]
+    directions: np.ndarray
+    pinned: np.ndarray
+    t_start: float
+    settings: Settings
+
+    def __call__(self, x: np.ndarray, times: np.ndarray) -> Response:
+        system, settings = self.inputs.system, self.settings
+        key = ("tangents", system.key, self.outputs, settings.solver)
+        numbers = np.array([self.t_start, settings.rtol, settings.atol, settings.max_steps], float)
+        answer = program(key, self._build)(x, self.directions, self.pinned, numbers, times)
+        values, slopes, y0, status, t, y, culprit = map(np.asarray, answer)
+        ending = explain(system.model, status, t, y, culprit) if status != Status.OK else ""
+        if (refusal := negative_start(system, y0)) or status > Status.STOPPED:
+            raise ComputationError(refusal or ending)
+        return Response(values, slopes, float(t), ending)
+
+    def _build(self) -> Callable[..., Any]:
+        system, outputs, chosen = self.inputs.system, self.outputs, self.settings
+
+        def run(x: Array, directions: Array, pinned: Array, numbers: Array, times: Array) -> Any:
+            t_start, rtol, atol, max_steps = numbers
+            integrate = integrator(
+                system, replace(chosen, rtol=rtol, atol=atol, max_steps=max_steps)
+            )
+
+            def observed(x: Array) -> tuple[Array, Any]:
+                y0, p = split(system, x, pinned)
+                run = integrate(y0, p, t_start, times)
+                values = jax.vmap(lambda t, y: outputs_of(system, outputs, t, y, p))(times, run.ys)
+                values = jnp.where(jnp.isnan(run.ys[:, :1]), jnp.nan, values)
+                return values, (y0, run.status, run.t, run.y, run.culprit)
+
+            values, slopes, ending = jax.vmap(
+                lambda v: jax.jvp(observed, (x,), (v,), has_aux=True), out_axes=(None, -1, None)
+            )(directions)
+            return values, slopes, *ending
+
+        return run

@@ -1,0 +1,167 @@
+"""`fishdyn fit`."""
+
+from typing import Annotated
+
+import typer
+
+from ..errors import ComputationError, InputError
+from . import _solver_options as solving
+from . import _table_options as table
+from ._options import (
+    Define,
+    FigureFormat,
+    Format,
+    Json,
+    NoPlot,
+    Out,
+    ScenarioName,
+    Set,
+    assignments,
+    prepared_model,
+)
+from ._output import Output
+from ._parallel import Scheduler, Seed, Workers
+
+
+def command(
+    arguments: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="[MODEL] FILE",
+            help="A model, and a CSV or Excel table with a column `t` and one for each observed "
+            "state or definition.",
+        ),
+    ],
+    estimate: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--estimate",
+            metavar="NAME[=LOW:HIGH]",
+            help="A parameter or initial value to estimate, perhaps with bounds. Repeatable.",
+        ),
+    ] = None,
+    errors: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--errors",
+            metavar="[NAME=]KIND",
+            help="`normal` (the default) or `lognormal`: for all series, or for each by name.",
+        ),
+    ] = None,
+    sd: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--sd",
+            metavar="NAME=VALUE",
+            help="A series' standard deviation, if it is known. Repeatable.",
+        ),
+    ] = None,
+    forcing: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--forcing",
+            metavar="NAME",
+            help="A parameter, such as effort, that follows its column in FILE. Repeatable.",
+        ),
+    ] = None,
+    t_start: Annotated[
+        float | None,
+        typer.Option(
+            "--t-start",
+            metavar="T",
+            help="The time of the initial values. By default 0, or the first year or date.",
+        ),
+    ] = None,
+    starts: Annotated[
+        int, typer.Option("--starts", metavar="N", help="How many searches to make.")
+    ] = 8,
+    confidence: Annotated[
+        float, typer.Option("--confidence", metavar="LEVEL", help="The level of the intervals.")
+    ] = 0.95,
+    no_profile: Annotated[
+        bool, typer.Option("--no-profile", help="Take intervals from the standard errors: quicker.")
+    ] = False,
+    seed: Seed = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    values: Set = None,
+    define: Define = None,
+    scenario: ScenarioName = None,
+    column: table.Columns = None,
+    decimal: table.Decimal = None,
+    dates: table.Dates = None,
+    encoding: table.Encoding = None,
+    sheet: table.Sheet = None,
+    rtol: solving.Rtol = 1e-8,
+    atol: solving.Atol = 1e-12,
+    solver: solving.Solver = "auto",
+    max_steps: solving.MaxSteps = 100_000,
+    out: Out = None,
+    no_plot: NoPlot = False,
+    format: Format = FigureFormat.png,
+    as_json: Json = False,
+) -> None:
+    """Estimate parameters and initial values from observations.
+
+    Reports standard errors, profile intervals and what the data cannot separate, and writes the
+    fitted model to fitted.toml.
+
+    Example: `fishdyn fit stock.toml survey.csv --estimate r=0:2 --estimate K --errors lognormal`
+    """
+    output = Output("fit", out, no_plot, format, as_json)
+    model, file = _model_and_file(arguments)
+    options = table.table_options(column, decimal, dates, encoding, sheet)
+    chosen = prepared_model(model, scenario, values, define)
+
+    from ..analysis.fitting import fit
+    from ..report.fit import model_files, record, summarise
+    from ..report.terminal import progress, warn
+
+    with progress("Fitting") as report:
+        result = fit(
+            chosen,
+            file,
+            estimate={n: b or None for n, _, b in (item.partition("=") for item in estimate or [])},
+            errors=_errors(errors or ["normal"]),
+            sd=assignments(sd, "--sd"),
+            forcing=forcing or (),
+            t_start=t_start,
+            starts=starts,
+            seed=seed,
+            confidence=confidence,
+            profile=not no_profile,
+            options=options,
+            rtol=rtol,
+            atol=atol,
+            solver=solver,
+            max_steps=max_steps,
+            workers=workers,
+            scheduler=scheduler,
+            progress=report,
+        )
+    for note in result.settings["reading"]:
+        warn(note)
+    output.finish(result, record(result), lambda: summarise(result), model_files(result))
+    # After the output, because the plot of a failed fit shows what went wrong.
+    if not result.converged:
+        raise ComputationError("The search did not converge; the files hold where it stopped.")
+
+
+def _model_and_file(arguments: list[str]) -> tuple[str, str]:
+    from ..models.loading import builtin_names
+
+    last = arguments[-1]
+    if len(arguments) > 2 or last in builtin_names() or last.lower().endswith((".toml", ".py")):
+        raise InputError(
+            "Give a model and then a table of observations, as in: fishdyn fit stock.toml "
+            "survey.csv --estimate r --estimate K"
+        )
+    return (arguments[0] if len(arguments) == 2 else "foodweb"), last
+
+
+def _errors(given: list[str]) -> str | dict[str, str]:
+    if len(given) == 1 and "=" not in given[0]:
+        return given[0]
+    if not all("=" in item for item in given):
+        raise InputError("Give --errors once for all series, or as NAME=KIND for each.")
+    return assignments(given, "--errors")

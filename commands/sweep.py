@@ -1,0 +1,156 @@
+"""`fishdyn sweep`."""
+
+from typing import Annotated
+
+import typer
+
+from ..errors import ComputationError, InputError
+from . import _solver_options as solving
+from ._options import (
+    Define,
+    FigureFormat,
+    Format,
+    Json,
+    ModelArgument,
+    NoPlot,
+    Out,
+    ScenarioName,
+    Set,
+    assignments,
+    prepared_model,
+)
+from ._output import Output
+from ._parallel import Scheduler, Seed, Workers
+
+
+def command(
+    t_end: solving.TEnd,
+    model: ModelArgument = "foodweb",
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--vary",
+            metavar="NAME=LOW:HIGH:COUNT",
+            help="A grid of a parameter or initial value. Add `:log` for even ratios, or list "
+            "values as `0.1,0.2,0.5`. Repeatable.",
+        ),
+    ] = None,
+    sample: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--sample",
+            metavar="NAME=DISTRIBUTION",
+            help="Draw a value from `'normal(MEAN,SD)'`, `'uniform(LOW,HIGH)'`, "
+            "`'lognormal(MEDIAN,SDLOG)'` or another distribution. Repeatable.",
+        ),
+    ] = None,
+    samples: Annotated[
+        int | None,
+        typer.Option("--samples", metavar="N", help="How many draws. By default, 1000."),
+    ] = None,
+    latin: Annotated[
+        bool, typer.Option("--latin", help="Spread the draws as a Latin hypercube.")
+    ] = False,
+    keep: Annotated[
+        str,
+        typer.Option(
+            "--keep",
+            metavar="WHAT",
+            help="`final` values, a `summary` over time (mean, min, max, final), or `series`.",
+        ),
+    ] = "final",
+    outputs: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--output", metavar="NAME", help="Keep only this state or definition. Repeatable."
+        ),
+    ] = None,
+    t_start: solving.TStart = None,
+    t_from: Annotated[
+        float | None,
+        typer.Option(
+            "--t-from", metavar="T", help="Leave earlier times out of summaries and series."
+        ),
+    ] = None,
+    points: Annotated[
+        int | None,
+        typer.Option("--points", metavar="N", help="Times in a series. By default, 201."),
+    ] = None,
+    restart: Annotated[
+        bool, typer.Option("--restart", help="Discard an unfinished sweep in the output folder.")
+    ] = False,
+    seed: Seed = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    values: Set = None,
+    define: Define = None,
+    scenario: ScenarioName = None,
+    rtol: solving.Rtol = 1e-8,
+    atol: solving.Atol = 1e-12,
+    solver: solving.Solver = "auto",
+    max_steps: solving.MaxSteps = 1_000_000,
+    out: Out = None,
+    no_plot: NoPlot = False,
+    format: Format = FigureFormat.png,
+    as_json: Json = False,
+) -> None:
+    """Run a model many times, over grids or random samples of its values.
+
+    Batches are saved as they finish. After an interrupt, the same command resumes.
+
+    Example: `fishdyn sweep --vary N=0:0.2:41 --vary Zmax=6:10:5 --t-end 5000`
+    """
+    output = Output("sweep", out, no_plot, format, as_json)
+    grids, distributions = _each_once(vary, "--vary"), _each_once(sample, "--sample")
+    chosen = prepared_model(model, scenario, values, define)
+
+    from ..analysis.checkpoints import discard, saved_batches
+    from ..analysis.sweeps import sweep
+    from ..report.sweep import record, summarise, warn_of_failures
+    from ..report.terminal import progress, say
+
+    folder = output.folder / "checkpoint"
+    if restart:
+        discard(folder)
+    found = saved_batches(folder)
+    try:
+        with progress("Running") as report:
+            result = sweep(
+                chosen,
+                t_end,
+                vary=grids,
+                sample=distributions,
+                samples=samples,
+                seed=seed,
+                latin=latin,
+                keep=keep,
+                outputs=outputs,
+                t_start=t_start or 0.0,
+                t_from=t_from,
+                points=points,
+                rtol=rtol,
+                atol=atol,
+                solver=solver,
+                max_steps=max_steps,
+                checkpoint=folder,
+                workers=workers,
+                scheduler=scheduler,
+                progress=report,
+            )
+        if found:
+            say(f"Resumed from the {found:,} batches saved in {folder}.", stderr=True)
+        output.finish(result, record(result), lambda: summarise(result))
+    except (KeyboardInterrupt, ComputationError):
+        if count := saved_batches(folder):
+            say(f"{count:,} batches are saved in {folder}. The same command resumes.", stderr=True)
+        raise
+    discard(folder)
+    warn_of_failures(result)
+
+
+def _each_once(given: list[str] | None, option: str) -> dict[str, str]:
+    pairs = assignments(given, option)
+    names = [item.partition("=")[0].strip() for item in given or []]
+    for name in (name for name in pairs if names.count(name) > 1):
+        raise InputError(f"{option} is given twice for '{name}'.")
+    return pairs

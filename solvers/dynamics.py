@@ -1,4 +1,4 @@
-"""A model's rates of change as the solvers see them: constraints solved, and one season at a time."""
+"""A model's rates as the solvers see them: with constraints solved, one season at a time."""
 
 from typing import Any, NamedTuple
 

@@ -1,26 +1,23 @@
 """`simulate`: a model's states and definitions through time."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..errors import ComputationError, InputError
+from ..models.declarations import Forcing
 from ..models.loading import ModelSource, load_model
 from ..models.model import Model
+from .arguments import checked_settings, number, save_times
 from .layout import Layout
 from .recording import SAVED, Record, record
 from .result import Result, coordinates, labelled
 from .status import Status, event_name, explain
 from .system import System
 from .trajectory import Settings
-
-DEFAULT_POINTS = 1001
-MAX_VALUES = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -76,6 +73,11 @@ class Simulation(Result):
         return self.settings["method"]
 
     @property
+    def stopped_by(self) -> str | None:
+        """The name of the event that stopped the run, if one did."""
+        return self.settings["stopped"]
+
+    @property
     def notes(self) -> list[str]:
         """What a reader of the results should know, such as a state that was held at zero."""
         return list(self.settings["notes"])
@@ -121,23 +123,24 @@ def simulate(
     """
     model = load_model(model)
     system = System(model)
-    settings = Settings(
-        rtol=_number("rtol", rtol, 1e-14, 0.1),
-        atol=max(_number("atol", atol, 0), 1e-300),
-        max_steps=_number("max_steps", max_steps, 1),
-        solver=solver,
-    )
+    settings = checked_settings(rtol, atol, solver, max_steps)
     t0, y0 = _starting_point(system, t_start, start)
-    saves = _save_times(system, t0, _number("t_end", t_end), times)
+    saves = save_times(system, t0, number("t_end", t_end), times)
     rows = record(system, settings, y0, t0, saves, start is None, progress)
-    ending = explain(model, rows.status, rows.t[-1], rows.values[-1], rows.culprit)
     if rows.status > Status.STOPPED:
-        raise ComputationError(ending)
+        raise ComputationError(
+            explain(model, rows.status, rows.t[-1], rows.values[-1], rows.culprit)
+        )
     described = {
-        **{"t_start": t0, "t_end": float(t_end), "rtol": settings.rtol, "atol": float(atol)},
-        **{"solver": solver, "method": _method(model, solver, rows.steps)},
-        **{"steps": int(rows.steps.sum()), "stopped": rows.status == Status.STOPPED},
-        "notes": [ending] * (rows.status == Status.STOPPED) + _notes(system, rows, t0, y0),
+        "t_start": t0,
+        "t_end": float(t_end),
+        "rtol": settings.rtol,
+        "atol": float(atol),
+        "solver": solver,
+        "method": _method(model, solver, rows.steps),
+        "steps": int(rows.steps.sum()),
+        "stopped": event_name(model, rows.culprit) if rows.status == Status.STOPPED else None,
+        "notes": _notes(system, rows, t0, y0),
     }
     return Simulation(_dataset(model, rows), model, described)
 
@@ -150,21 +153,11 @@ def _plain(value: np.ndarray) -> Any:
     return value if value.ndim else float(value)
 
 
-def _number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    value = value.item() if getattr(value, "shape", None) == () else value
-    if not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, but is {value!r}.")
-    if not low <= float(value) <= high:
-        limits = f"between {low:g} and {high:g}" if high < math.inf else f"at least {low:g}"
-        raise InputError(f"{name} must be {limits}, but is {float(value):g}.")
-    return float(value)
-
-
 def _starting_point(
     system: System, t_start: float | None, start: Simulation | None
 ) -> tuple[float, np.ndarray]:
     y0 = np.array(system.initial_values())
-    t0 = 0.0 if t_start is None else _number("t_start", t_start)
+    t0 = 0.0 if t_start is None else number("t_start", t_start)
     if start is not None:
         if not isinstance(start, Simulation):
             raise InputError(f"A run continues from a simulation, not a {type(start).__name__}.")
@@ -185,37 +178,6 @@ def _starting_point(
         wanted = "non-negative" if y0[i] < 0 else "finite"
         raise InputError(f"'{system.states.labels[i]}' must be {wanted}, but starts at {y0[i]:g}.")
     return t0, y0
-
-
-def _save_times(system: System, t0: float, t_end: float, times: Any) -> np.ndarray:
-    if t_end < t0:
-        raise InputError(f"The run would end at t = {t_end:g}, before its start at t = {t0:g}.")
-    is_map = system.model.kind == "map"
-    if times is None:
-        check_size(system, t_end - t0 if is_map else DEFAULT_POINTS)
-        times = np.arange(t0, t_end) if is_map else np.linspace(t0, t_end, DEFAULT_POINTS)
-        times = np.unique(times)
-    try:
-        saves = np.array(times if isinstance(times, np.ndarray) else list(times), dtype=float)
-    except (TypeError, ValueError):
-        raise InputError("`times` must be a list of numbers.") from None
-    if saves.ndim != 1 or not np.isfinite(saves).all() or (np.diff(saves) <= 0).any():
-        raise InputError("The times to save must be a list of finite numbers, in rising order.")
-    # Times such as 3*0.1 miss the ends by rounding.
-    slack = 1e-13 * max(abs(t0), abs(t_end))
-    for time in saves[(saves < t0 - slack) | (saves > t_end + slack)]:
-        raise InputError(f"The time {time:g} is outside the run, from {t0:g} to {t_end:g}.")
-    saves = np.append(np.maximum(saves[saves < t_end - slack], t0), t_end)
-    check_size(system, saves.size)
-    if is_map:
-        for time in saves[np.abs(saves - t0 - np.round(saves - t0)) > slack]:
-            raise InputError(f"A map takes whole steps from t = {t0:g}, and misses t = {time:g}.")
-    return saves
-
-
-def check_size(system: System, points: float) -> None:
-    if points * (system.states.size + system.definitions.size) > MAX_VALUES:
-        raise InputError(f"Saving {points:,.0f} times would take too much memory. Save fewer.")
 
 
 def _method(model: Model, solver: str, steps: np.ndarray) -> str:
@@ -239,6 +201,17 @@ def _notes(system: System, rows: Record, t0: float, y0: np.ndarray) -> list[str]
                 f"The initial values broke the constraints, so {_listed(system, moved)} moved to "
                 "the nearest values that meet them."
             )
+    for name, parameter in system.model.parameters.items():
+        table = parameter.value
+        if isinstance(table, Forcing) and table.period is None and len(table.times) > 1:
+            first, last = table.times[0], table.times[-1]
+            # A stepped table's last value is meant to hold for a while, like the others.
+            reach = last + (table.interpolation == "step") * (last - table.times[-2])
+            if t0 < first or rows.t[-1] > reach:
+                notes.append(
+                    f"The table for '{name}' covers t = {first:g} to {last:g}. "
+                    "Outside that, its end values were used."
+                )
     return notes
 
 

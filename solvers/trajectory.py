@@ -57,7 +57,7 @@ class Trajectory(NamedTuple):
 
     `t` and `y` are where the run ended. `culprit` is the state or event behind `status`, and
     `steps` counts explicit and stiff steps. `lowest[i]` and `highest[i]` hold the extremes, flat,
-    over the ends of steps and both sides of events since the save time before.
+    over the ends of steps and both sides of events since the save time before, up to a stop.
     """
 
     ys: Array
@@ -109,11 +109,13 @@ def _solver(system: System, settings: Settings, derivatives: str | None) -> Call
         run = Run(p, t0, times[-1], Accuracy(*lax.stop_gradient(limits)))
 
         def save(c: Progress, target: Array) -> tuple[Progress, Any]:
+            running = c.status == 0
             c = driver.advance(c, run, target)
             stopped_here = (c.status == Status.STOPPED) & (c.t >= target - run.instant(target))
-            saved = (c.y[:n], *(c.extremes or jnp.zeros((2, 0))))
-            saved = tuple(jnp.where((c.status == 0) | stopped_here, s, jnp.nan) for s in saved)
-            return c._replace(extremes=None), saved
+            y = jnp.where((c.status == 0) | stopped_here, c.y[:n], jnp.nan)
+            seen = running & (c.status <= Status.STOPPED)
+            low, high = (jnp.where(seen, e, jnp.nan) for e in c.extremes or np.zeros((2, 0)))
+            return c._replace(extremes=None), (y, low, high)
 
         c, (ys, lowest, highest) = lax.scan(save, driver.begin(y0, run, fire > 0), times)
         return Trajectory(ys, c.status, c.t, c.y[:n], c.culprit, c.counts[1:], lowest, highest)

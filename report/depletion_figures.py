@@ -14,6 +14,7 @@ from .depletion import short
 from .style import COLOURS, panels, plain
 
 _BLUE, _RED = COLOURS[:2]
+_NAMES = {"leslie": "Leslie", "delury": "DeLury", "boddeke": "Boddeke"}
 _ACROSS, _PER_FIGURE = 3, 12
 
 
@@ -47,7 +48,7 @@ def _page(result: DepletionResult, fits: pd.DataFrame) -> Figure:
         below.sharex(above)
         _draw(above, below, fit, periods[periods["group"] == name], confidence)
         _label(above, below, fit, result.settings["as_published"])
-        title = f"{_clipped(name)}\n" * grouped + _verdict(fit)
+        title = f"{_clipped(name)}\n" * grouped + f"{_NAMES[fit['method']]}: {_verdict(fit)}"
         above.set_title(plain(title), fontsize=10, color=_RED if fit["failure"] else "black")
         if result.settings["as_published"]:
             intercept, slope, _ = den_oever.LINES[name]
@@ -121,8 +122,8 @@ def _verdict(fit: pd.Series) -> str:
     if not fit["failure"]:
         return f"N₀ = {short(fit['N0'])} (SE {short(fit['N0_se'])}), p = {fit['slope_p']:.2g}"
     if math.isnan(fit["slope"]):
-        return "failed: no line could be fitted"
-    return f"failed: a slope of {fit['slope']:.2g} gives no stock"
+        return "no line could be fitted"
+    return f"failed, the slope ({fit['slope']:.2g}) gives no stock"
 
 
 def mortality_figure(result: DepletionResult) -> Figure:

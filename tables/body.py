@@ -1,12 +1,11 @@
 """The rows below the header, without units, comments, repeated headers and footnotes."""
 
 import re
-from collections import Counter
 
 import pandas as pd
 
 from ..errors import InputError
-from .cells import MAX_CELLS, Cell, Grid, Row, as_text, is_gap, listed, quoted, too_large
+from .cells import MAX_CELLS, Cell, Grid, Row, as_text, is_gap, quoted, rows_are, too_large
 from .dates import is_date, month_named
 from .headers import UNITS, Header, folded
 from .numbers import is_number
@@ -16,26 +15,29 @@ _UNIT = re.compile(
     r"|hauls|traps|nets|trips|min|s|c?m|mm|km2?|m2|(1|[a-zµ]+) ?/ ?[a-z][a-z0-9 /]*|[ymd/.-]{6,}",
     re.IGNORECASE,
 )
+_REMARKS = re.compile("remark|note|comment", re.IGNORECASE)
 _COMMENT = re.compile(r"#(?!N/A|DIV/0|REF|VALUE|NAME|NUM|NULL|#+$)|```")
 _FOOTNOTE = re.compile(r"[*†(]|(source|note|data|bron|quelle)s?\b|.*:(?!\d)|(\S+ ){3}", re.I)
 
 
 def body(grid: Grid, header: Header, notes: list[str]) -> pd.DataFrame:
     """The cells by row number and place, as wide as the header."""
-    rows = grid.rows[header.place + 1 :]
+    named = max(i for i, name in enumerate(header.names) if name) + 1
+    # Notes and workings beside the table can run on below it.
+    rows = [row for row in grid.rows[header.place + 1 :] if set(row[1][:named]) != {""}]
     if rows and _is_units(rows[0][1]):
         notes.append(f"Row {rows[0][0]} is skipped as a row of units.")
         rows = rows[1:]
     comments = {number for number, cells in rows if _COMMENT.match(as_text(cells[0]))}
     if len(comments) < len(rows):  # or else they are labels: #1, #2
-        rows = _without(rows, comments, "a comment", notes)
-    rows = _without(rows, _repeats(rows, header), "a repeat of the header", notes)
-    rows = _without(rows, _footnotes(rows, header), "a footnote", notes)
+        rows = _without(rows, comments, "comment", notes)
+    rows = _without(rows, _repeats(rows, header), "the header again", notes)
+    rows = _without(rows, _footnotes(rows, header), "footnotes", notes)
     width = len(header.names)
     if len(rows) * width > MAX_CELLS:
         raise too_large(grid.source)
-    if grid.delimited:
-        _check_lengths(rows, header, grid.source)
+    if grid.separator:
+        _check_lengths(rows, header, grid)
     padded = [(cells + [""] * (width - len(cells)))[:width] for _, cells in rows]
     return pd.DataFrame(padded, [number for number, _ in rows], range(width), dtype=object)
 
@@ -43,8 +45,7 @@ def body(grid: Grid, header: Header, notes: list[str]) -> pd.DataFrame:
 def _without(rows: list[Row], numbers: set[int], what: str, notes: list[str]) -> list[Row]:
     if not numbers:
         return rows
-    subject = "Row {} is" if len(numbers) == 1 else "Rows {} are each"
-    notes.append(f"{subject.format(listed(sorted(numbers)))} skipped as {what}.")
+    notes.append(f"{rows_are(numbers)} skipped as {what}.")
     return [row for row in rows if row[0] not in numbers]
 
 
@@ -89,25 +90,34 @@ def _is_prose(cells: list[Cell], wanted: list[int]) -> bool:
     return bool(cited) or not any(is_number(cell) or is_gap(cell) for cell in rest)
 
 
-def _check_lengths(rows: list[Row], header: Header, source: str) -> None:
+def _check_lengths(rows: list[Row], header: Header, grid: Grid) -> None:
     """A separator too many or too few moves the cells after it into the wrong columns."""
     width = len(header.names)
-    named = max(i for i, name in enumerate(header.names) if name) + 1
-    lengths = Counter(len(cells) for _, cells in rows)
-    usual = max(width, min(lengths, default=0))
-    for number, cells in rows:
-        # Spreadsheets give all rows one length, so a note beside the table has an empty header.
-        spills = any(cell != "" for cell in cells[width:]) or (
-            len(cells) > usual
-            and lengths[usual]
-            and is_number(cells[named - 1])
-            and not any(
-                is_number(other[named - 1]) for _, other in rows[:50] if len(other) == usual
-            )
+    # Spaces cannot mark an empty cell, so nothing tells which one a short row lacks.
+    fewest = width if grid.separator == " " else 0
+    faulty = [(row, width) for row in rows if any(row[1][width:]) or len(row[1]) < fewest]
+    if not faulty and grid.separator == ",":
+        faulty = _shifted(rows, header)
+    if faulty:
+        (number, cells), expected = faulty[0]
+        raise InputError(
+            f"{grid.source}, row {number}: there are {len(cells)} cells where {expected} are "
+            f"expected: {quoted(grid.separator.join(map(as_text, cells)))}. Put quotation marks "
+            "round a number or remark that holds the separator, and give every column a header."
         )
-        if spills:
-            raise InputError(
-                f"{source}, row {number}: there are {len(cells)} cells under {width} headers, "
-                f"ending in {quoted(cells[-1])}. If a number or a remark holds the separator, as "
-                "in 1,234 or 7,5, put it in quotation marks; or else give every column a header."
-            )
+
+
+def _shifted(rows: list[Row], header: Header) -> list[tuple[Row, int]]:
+    """Rows in which the comma of 1,234 has pushed a number into an empty column of remarks."""
+    needed = max((found[0] + 1 for found in header.matches.values()), default=0)
+    usual = min((len(cells) for _, cells in rows if len(cells) >= needed), default=0)
+    plain = [cells for _, cells in rows if len(cells) == usual][:200]
+    end = max([needed, *(i + 1 for c in plain for i, cell in enumerate(c) if is_number(cell))])
+    # Under a header, a row that is merely longer may be the only one with a value there.
+    named = any(header.names[end:]) and not _REMARKS.search(header.names[end])
+    longest = len(header.names) if named else usual
+    return [
+        ((number, cells), usual)
+        for number, cells in rows
+        if len(cells) > longest and any(map(is_number, cells[end : end + 1]))
+    ]

@@ -17,6 +17,7 @@ from ..errors import InputError
 MAX_BYTES = 20_000_000
 MAX_CELLS = 2_000_000
 MAX_ROWS = 1_048_576  # a worksheet's
+MAX_COLUMNS = 2_000
 
 # A float is a number that a workbook or a DataFrame stored as one, so it is never ambiguous.
 Cell: TypeAlias = str | float
@@ -37,7 +38,7 @@ class Grid:
 
     source: str
     rows: list[Row]
-    delimited: bool = False
+    separator: str = ""  # of a text file
     point_is_decimal: bool = False  # whether the format rules out 1.234 for a thousand and more
     code_page_assumed: bool = False
 
@@ -88,6 +89,11 @@ def listed(items: Iterable[Any], most: int = 12) -> str:
     return ", ".join(texts[:most]) + more
 
 
+def rows_are(numbers: Iterable[int]) -> str:
+    ordered = sorted(numbers)
+    return f"Row {ordered[0]} is" if len(ordered) == 1 else f"Rows {listed(ordered)} are"
+
+
 def each(cells: pd.Series, function: Callable[[Any], Any], dtype: Any) -> np.ndarray:
     """`function` of every cell, worked out once for each distinct one."""
     codes, distinct = pd.factorize(cells.to_numpy())
@@ -102,6 +108,6 @@ def first(cells: pd.Series, where: np.ndarray) -> tuple[int, str]:
 
 def too_large(source: str) -> InputError:
     return InputError(
-        f"{source} is larger than the limit of {MAX_CELLS:,} cells or {MAX_ROWS:,} rows. "
-        "Keep only the rows and columns that are needed."
+        f"{source} is larger than the limit of {MAX_CELLS:,} cells, {MAX_ROWS:,} rows or "
+        f"{MAX_COLUMNS:,} columns. Keep only the rows and columns that are needed."
     )

@@ -31,6 +31,7 @@ _MONTHS = {
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"  # juin or juillet
 }
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?", re.ASCII)
 _CLOCK = re.compile(
     r"[T ,]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$",
     re.IGNORECASE | re.ASCII,
@@ -48,9 +49,11 @@ def month_named(text: str) -> int:
 
 
 def is_date(cell: Cell) -> bool:
-    return isinstance(cell, str) and any(
-        not np.isnat(_date(cell, order)) for order in ("dmy", "mdy")
-    )
+    text = as_text(cell)
+    if _ISO.fullmatch(text):
+        return True
+    has_digit = any(map(str.isdecimal, text[:60]))
+    return has_digit and any(not np.isnat(_date(text, order)) for order in ("dmy", "mdy"))
 
 
 def possible_dates(cells: pd.Series, order: str | None) -> dict[str, np.ndarray]:
@@ -62,17 +65,26 @@ def possible_dates(cells: pd.Series, order: str | None) -> dict[str, np.ndarray]
     if all(re.match(r"\d{4}|$", text) for text in texts):
         orders = orders[:1]
     filled = ~each(cells, is_gap, bool)
-    dates = {o: each(cells, lambda c, o=o: _date(as_text(c), o), "M8[s]") for o in orders}  # type: ignore[misc]
+    dates = {o: _dates(cells, texts, o) for o in orders}
     unread = {o: filled & np.isnat(values) for o, values in dates.items()}
     fitting = {o: values for o, values in dates.items() if not unread[o].any()}
     if not fitting:
         row, cell = first(cells, min(unread.values(), key=np.sum))
-        how = f"in the order {order}" if order else "in the form of the others"
-        raise CellError(row, f"{cell} is not a date {how}. The surest form is 1975-12-31.")
+        how = f" in the order {order}" if order else ""
+        serial = re.fullmatch(r"'\d{5}([.,]\d+)?'", cell)
+        hint = "If it is a spreadsheet's count of days, format it as a date." if serial else ""
+        raise CellError(row, f"{cell} is not a date{how}. {hint or 'The surest form is 1975-12-31.'}")
     # Nobody who writes 01.02.1975 puts the month first.
     if "dmy" in fitting and not any(re.match(r"\d\d?[-/ ]\d", text) for text in texts):
         return {"dmy": fitting["dmy"]}
     return fitting
+
+
+def _dates(cells: pd.Series, texts: list[str], order: str) -> np.ndarray:
+    # Long tables come from loggers and databases, which write ISO dates. pandas is quick at those.
+    if all(map(_ISO.fullmatch, texts)):
+        return pd.to_datetime(cells, format="ISO8601", errors="coerce").to_numpy().astype("M8[s]")
+    return each(cells, lambda cell: _date(as_text(cell), order), "M8[s]")
 
 
 def read_dates(cells: pd.Series, order: str | None) -> np.ndarray:
@@ -128,14 +140,14 @@ def _check_short_years(cells: pd.Series, dates: np.ndarray) -> None:
 
 def _date(text: str, order: str) -> np.datetime64:
     """NaT unless the text is a date in this order. A time with a zone is moved to UTC."""
-    clock = _CLOCK.search(text) if len(text) < 60 else None
-    parts = _parts(text[: clock.start()] if clock else text[:60], order)
+    if len(text) > 60:
+        return _NEVER
+    clock = _CLOCK.search(text)
+    parts = _parts(text[: clock.start()] if clock else text, order)
+    if parts is None or len(parts[0]) not in (2, 4):
+        return _NEVER
+    year, month, day = parts
     try:
-        if parts is None:
-            return _NEVER
-        year, month, day = parts
-        if len(year) not in (2, 4):
-            return _NEVER
         # Excel's rule for a year of two digits.
         century = 0 if len(year) == 4 else 2000 if int(year) < 30 else 1900
         moment = datetime.datetime(century + int(year), int(month), int(day))

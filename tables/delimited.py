@@ -7,14 +7,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 from ..errors import InputError
-from .cells import MAX_CELLS, MAX_ROWS, Cell, Grid, Row, tidy, too_large
+from .cells import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Cell, Grid, Row, tidy, too_large
 from .headers import SEARCHED_ROWS, find_header
 from .options import Column, TableOptions
 from .text import decode, is_unicode
 
 # The first wins a tie, so a file of one column keeps its decimal commas.
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_HINT = re.compile(r'\A"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
+_HINT = re.compile(r'\A"?sep=([^"\n])"?[,;\t]*(?=\n)', re.IGNORECASE)
 
 
 def read_delimited(
@@ -30,15 +30,16 @@ def read_delimited(
             text, separator = text[hint.end() :], hint[1]
         else:
             separator = _separator(text, source, columns, options)
+        # Spreadsheets can leave a million rows of bare separators at the end.
+        if separator != " " and text.rstrip(separator + "\n").count(separator) > MAX_CELLS:
+            raise too_large(source)
         rows = _rows(text, separator, source)
-    except (csv.Error, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
+    except csv.Error as error:
         raise InputError(f"{source} cannot be split into cells: {error}.") from None
     return Grid(
         source,
         rows,
-        delimited=True,
+        separator=separator,
         point_is_decimal=separator in ", ",
         code_page_assumed=not (options.encoding or is_unicode(content)),
     )
@@ -49,12 +50,17 @@ def _separator(text: str, source: str, columns: Sequence[Column], options: Table
     start = "".join(islice(io.StringIO(text[:200_000].lstrip()), 5 * SEARCHED_ROWS))
 
     def merit(separator: str) -> tuple[int, ...]:
-        header = find_header(_rows(start, separator, source), columns, options)
-        required, matched, width = header.merit if header else (0, 0, 0)
+        try:
+            rows = _rows(start, separator, source)
+        except (InputError, csv.Error):  # the wrong one can make too many cells, or too long a one
+            return -1, 0, 0
+        if (header := find_header(rows, columns, options)) is None:
+            return 0, 0, 0
         if separator != " ":
-            return required, matched, width
-        # Spaces also stand between words, so they must do strictly better than the rest.
-        return (required, matched, 0) if not re.search("[\t;]", start) else (0, 0, 0)
+            return header.merit
+        # Spaces also stand between the words of a title, so they must fit the rows below too.
+        fits = any(len(cells) == len(header.names) for _, cells in rows[header.place + 1 :][:3])
+        return (*header.merit[:2], 0) if fits else (0, 0, 0)
 
     return max(_SEPARATORS, key=merit)
 
@@ -78,9 +84,9 @@ def _filled(records: Iterable[list[str]], source: str) -> list[Row]:
     for number, record in enumerate(records, 1):
         if any(record):
             count += len(record)
-            if count > MAX_CELLS:
+            if count > MAX_CELLS or any(record[MAX_COLUMNS:]):
                 raise too_large(source)
-            cells: list[Cell] = [tidy(cell) for cell in record]
+            cells: list[Cell] = [tidy(cell) for cell in record[:MAX_COLUMNS]]
             if any(cells):
                 rows.append((number, cells))
     return rows

@@ -62,7 +62,8 @@ class Numbers:
     ) -> np.ndarray:
         """The values, given the user's choice of mark and the evidence of all the columns."""
         if not self.readable.all():
-            self._refuse(~self.readable & ~each(self.cells, is_gap, bool), "is not a number.")
+            wrong = ~self.readable & ~each(self.cells, is_gap, bool)
+            self._refuse(wrong, "is not a number. Write it without units, words or brackets.")
         mark = chosen or self._mark(self.evidence or elsewhere, point_is_decimal, notes)
         values = self.values[mark]
         self._refuse(self.readable & np.isnan(values), f"is not a number with a decimal {mark}.")
@@ -85,10 +86,9 @@ class Numbers:
         place = int(np.argmax(commas if commas.any() else self.ambiguous))
         row, cell = first(self.cells, np.arange(len(commas)) == place)
         value = {mark: f"{self.values[mark][place]:.15g}" for mark in MARKS}
-        if point_is_decimal and not commas.any() and "comma" not in self.evidence:
-            if "comma" not in evidence:
-                return "point"
-        elif len(evidence) == 1:
+        if point_is_decimal and not commas.any() and "comma" not in evidence:
+            return "point"
+        if len(evidence) == 1:
             ((mark, (other_row, other)),) = evidence.items()
             if commas.any() or mark == "comma":
                 notes.append(

@@ -20,7 +20,7 @@ from .headers import Header, find_header, places
 from .numbers import Numbers, is_number
 from .options import Column, TableOptions
 from .text import read_bytes
-from .totals import without_totals
+from .totals import data_rows
 
 __all__ = ["Column", "Source", "Table", "TableOptions", "read_table"]
 
@@ -88,7 +88,10 @@ def read_table(
         raise InputError(
             f"{grid.source} {fault}." + f" It needs the columns {names}." * bool(names)
         )
-    at_header = f"{grid.source}, row {grid.rows[header.place][0]}"
+    number = grid.rows[header.place][0]
+    at_header = f"{grid.source}, row {number}" if number else grid.source
+    if grid.code_page_assumed and not header.complete:
+        at_header += " (read as Windows-1252; --encoding names another code page)"
     found = places(header, columns, options, at_header)
     wanted = [(column, found[column.name]) for column in columns if column.name in found]
     notes: list[str] = []
@@ -139,8 +142,9 @@ def _from_memory(source: Any) -> Grid:
         frame = pd.DataFrame(source)
     except (ValueError, TypeError) as error:
         raise InputError(f"The table must be a file, or columns of one length: {error}.") from None
-    if any(name is not None and name not in frame for name in frame.index.names):
-        frame = frame.reset_index()
+    # An index with a name, or of labels or dates, is a column that the user expects to be seen.
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+        frame = frame.reset_index(drop=any(name in frame for name in frame.index.names))
     records = [frame.columns, *frame.itertuples(index=False)]
     rows = [(number, [stored(value) for value in record]) for number, record in enumerate(records)]
     filled = [row for row in rows if any(cell != "" for cell in row[1])]
@@ -182,7 +186,7 @@ def _read(
     numbers = {place: Numbers(cells[place]) for column, place in wanted if column.kind == "number"}
     if len(cells):
         with _naming(grid.source):
-            keep = without_totals(cells, {place for _, place in wanted}, numbers, notes)
+            keep = data_rows(cells, {place for _, place in wanted}, numbers, notes)
         if not keep.all():
             cells = cells[keep]
             numbers = {place: Numbers(cells[place]) for place in numbers}
@@ -218,7 +222,7 @@ def _settled(column: Column, cells: pd.Series) -> Column:
     if column.kind != "time":
         return column
     start = [cell for cell in cells.iloc[:50] if not is_gap(cell)]
-    dated = sum(is_date(cell) and not is_number(cell) for cell in start)
+    dated = sum(map(is_date, start))
     return replace(column, kind="date" if 2 * dated > len(start) else "number")
 
 

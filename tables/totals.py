@@ -6,140 +6,184 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from .cells import Cell, CellError, as_text, each, is_gap, listed
+from .cells import Cell, CellError, as_text, each, is_gap, rows_are
 from .dates import is_date, month_named
-from .numbers import Numbers, is_number
+from .numbers import Numbers, is_number, readings
 
-_WORDS = (
-    r"(sub|grand|sous)?[- ]?tot(al[est]?|ales|aal|aux)?|sums?|summ[ae]|somm[ae]|suma|som|σ|∑"
-    r"|(ins)?gesamt(summe|ergebnis)?|zwischensumme|eindtotaal|i ?alt|samtals|yhteensä|razem"
-    r"|итого|всего|σύνολο|合計|合计|总计|합계"
-    r"|means?|averages?|avg|gemiddelde?|mittel(wert)?|durchschnitt|moyenne|promedio"
+_TOTAL = (
+    r"(sub|grand|sous)?[- ]?tot(al[est]?|ales|aal|aux)?|sums?|σ|∑|(zwischen|gesamt)?summe"
+    r"|(ins)?gesamt(ergebnis)?|eindtotaal|i ?alt|samtals|yhteensä|razem|итого|всего|合計|合计|总计"
 )
+_MEAN = r"means?|averages?|avg|gemiddelde?|mittelwert|durchschnitt|moyenne|promedio"
 # "Total", "1973 total:" and "TOTAL (kg)", but not "total loss of gear".
-_LABEL = re.compile(rf"[\W\d]*({_WORDS})[\W\d]*(\(.*\))?")
-_PHRASE = re.compile(rf"\W*({_WORDS})\b.*|.*\b({_WORDS})\W*")
-# These are also names of vessels and areas, so they count only among numbers or dates.
-_DOUBTFUL = re.compile(r"(all|overall|combined)\b.*|max(imum)?|min(imum)?|median|s\.?[de]\.?|stdev")
-_SEASONS = {"spr", "aut", "win", "fal"}
-_GAP, _VALUE, _WORD = range(3)
+_LABEL = re.compile(rf"[\W\d]*(?:(?P<total>{_TOTAL})|{_MEAN})[\W\d]*(\(.*\))?")
+_PHRASE = re.compile(rf"\W*({_TOTAL}|{_MEAN})\b.*|.*\b({_TOTAL}|{_MEAN})\W*")
+# These are also names of vessels and places, so they count only among numbers or dates.
+_DOUBTFUL = re.compile(
+    r"(all|overall|combined|som|somm[ae]|summ?a)\b.*|max(imum)?|min(imum)?|median|s\.?[de]\.?|stdev"
+)
+_SEASONS = {"spr", "aut", "win", "fal"}  # beside which "sum" is summer
+_GAP, _NUMBER, _DATE, _WORD = range(4)
 
 
-def without_totals(
+def data_rows(
     cells: pd.DataFrame, wanted: set[int], numbers: Mapping[int, Numbers], notes: list[str]
 ) -> np.ndarray:
     """Which rows are data. `numbers` holds the wanted columns of numbers, by place."""
-    sorts = np.column_stack([each(cells[place], _sort, np.int8) for place in cells])
-    labelled = _labelled(cells, sorts, wanted)
-    summed = _summed(cells, sorts, numbers, labelled, notes)
-    for rows, reason in ((labelled, "totals or means"), (summed, "the sum of the rows above")):
-        if rows.any():
-            subject = "Row {} is" if rows.sum() == 1 else "Rows {} are"
-            notes.append(f"{subject.format(listed(cells.index[rows]))} skipped as {reason}.")
+    rows = _Rows(cells, wanted, numbers)
+    labelled = rows.labelled()
+    summed = rows.summed(labelled, notes) if numbers else np.zeros_like(labelled)
+    for skipped, reason in ((labelled, "totals or means"), (summed, "the sum of the rows above")):
+        if skipped.any():
+            notes.append(f"{rows_are(cells.index[skipped])} skipped as {reason}.")
     keep = ~(labelled | summed)
-    if 0 not in wanted:
-        _check_last_label(cells[keep], sorts[keep])
+    rows.check_last(np.flatnonzero(keep))
     return keep
 
 
 def _sort(cell: Cell) -> int:
     if is_number(cell):
-        return _VALUE
+        return _NUMBER
     if is_gap(cell):
         return _GAP
-    return _VALUE if month_named(as_text(cell)) or is_date(cell) else _WORD
+    return _DATE if is_date(cell) or month_named(as_text(cell)) else _WORD
 
 
-def _labelled(cells: pd.DataFrame, sorts: np.ndarray, wanted: set[int]) -> np.ndarray:
-    found = np.zeros(len(cells), bool)
-    opening = np.argmax(sorts != _GAP, axis=1)
-    for place in np.flatnonzero((sorts == _WORD).any(axis=0)):
-        words = cells[place].map(lambda cell: as_text(cell).lower()[:100])
-        label, phrase, doubtful = (
-            each(words, lambda word, p=pattern: bool(p.fullmatch(word)), bool)  # type: ignore[misc]
-            for pattern in (_LABEL, _PHRASE, _DOUBTFUL)
-        )
-        if _SEASONS & set(words):
-            phrase &= (words != "sum").to_numpy()
-        is_word = sorts[:, place] == _WORD
-        if (sorts[:, place] == _VALUE).sum() > (is_word & ~phrase & ~doubtful).sum():
-            here = phrase | doubtful
-        else:
-            here = phrase & (label | (opening == place) | (place in wanted))
-        # A word on every row says what was measured: "total" or "mean".
-        if not here.all():
-            found |= here
-    return found
+def _matching(words: pd.Series, pattern: re.Pattern[str], group: int | str = 0) -> np.ndarray:
+    return each(words, lambda word: bool((m := pattern.fullmatch(word)) and m[group]), bool)
 
 
-def _summed(
-    cells: pd.DataFrame,
-    sorts: np.ndarray,
-    numbers: Mapping[int, Numbers],
-    labelled: np.ndarray,
-    notes: list[str],
-) -> np.ndarray:
-    """Rows that add up the rows above and have no label like theirs."""
-    found = np.zeros(len(cells), bool)
-    if not numbers:
+class _Rows:
+    """A table's cells by sort, and its numbers under both decimal marks.
+
+    The mark is settled later, from the rows of data alone.
+    """
+
+    def __init__(
+        self, cells: pd.DataFrame, wanted: set[int], numbers: Mapping[int, Numbers]
+    ) -> None:
+        self.cells, self.wanted = cells, wanted
+        self.sorts = np.column_stack([each(cells[place], _sort, np.int8) for place in cells])
+        self.first = int(np.argmax((self.sorts != _GAP).any(axis=0)))
+        # The first column labels the rows even when it is read as numbers, as times are.
+        self.labels = [place for place in cells if place == self.first or place not in numbers]
+        self.places = np.array(list(numbers), int)
+        self.values = np.empty((len(cells), len(numbers), 2))
+        for column, read in enumerate(numbers.values()):
+            self.values[:, column] = np.column_stack(list(read.values.values()))
+        self.values[np.isinf(self.values)] = np.nan
+        above, below = self.sorts[:-1], self.sorts[1:]
+        broken = (above != below) & (above != _GAP) & ((above != _WORD) | (below == _GAP))
+        # Where a cell is blank, or of another sort, below a filled one.
+        self.breaks = np.vstack([np.zeros_like(self.sorts[:1], bool), broken])
+
+    def labelled(self) -> np.ndarray:
+        found = np.zeros(len(self.cells), bool)
+        for place in np.flatnonzero((self.sorts == _WORD).any(axis=0)):
+            here = self._labelled_in(int(place))
+            # A word on nearly every row says what was measured: "total" or "mean".
+            if here.mean() <= 0.75 or len(here) == 1:
+                found |= here
         return found
-    # By row, column and decimal mark, since the mark is settled only from the data rows.
-    values = np.stack([np.column_stack([*n.values.values()]) for n in numbers.values()], axis=1)
-    running = np.cumsum(np.nan_to_num(values, posinf=0, neginf=0) * ~labelled[:, None, None], 0)
-    running = np.concatenate([np.zeros_like(running[:1]), running])
-    places = np.array(list(numbers))
-    labels = [place for place in cells if place == 0 or place not in numbers]
-    changes = (sorts[1:, labels] != sorts[:-1, labels]) & (sorts[:-1, labels] != _GAP)
-    odd = np.append(False, changes.any(axis=1))
-    ends = np.append(np.diff(cells.index) > 1, True)
-    start, after_gap, skipped = 0, 0, np.zeros_like(running[0])
-    for i in np.flatnonzero(odd | ends | labelled):
-        sums = [running[i] - running[s] for s in {start, max(start, after_gap)} if i - s >= 2]
-        sums += [running[i] - skipped] if 0 < start and i >= 2 else []
-        filled = sorts[i, places] == _VALUE
-        adds_up = max(
-            (_equal(values[i], total) & ~_steps_evenly(values, i) for total in sums),
-            key=np.sum,
-            default=np.zeros_like(filled),
-        )
-        if not labelled[i] and adds_up.any() and (adds_up | ~filled | (places == 0)).all():
-            unlabelled = odd[i] and (
-                sorts[i, 0] != _VALUE or sorts[i - 1, 0] != _VALUE or adds_up.sum() > 1
+
+    def _labelled_in(self, place: int) -> np.ndarray:
+        sorts = self.sorts[:, place]
+        words = self.cells[place].where(sorts == _WORD, "").map(lambda word: word.lower()[:100])
+        if _SEASONS & set(words):
+            words = words.where(words != "sum", "")
+        label, phrase, doubtful = (_matching(words, p) for p in (_LABEL, _PHRASE, _DOUBTFUL))
+        phrase |= label
+        if np.isin(sorts, (_NUMBER, _DATE)).sum() > ((sorts == _WORD) & ~phrase & ~doubtful).sum():
+            return phrase | doubtful
+        # A phrase on neighbouring rows is a name, as of a vessel.
+        alone = ((words != words.shift(1)) & (words != words.shift(-1))).to_numpy()
+        leads = (np.argmax(self.sorts != _GAP, axis=1) == place) | (place in self.wanted)
+        here = leads & (label | (phrase & alone))
+        # Among remarks, "average" may be the weather.
+        total = _matching(words, _LABEL, "total")
+        for i in np.flatnonzero(label & ~leads):
+            here[i] = not self._continues(i) and (total[i] or self.breaks[i, self.labels].any())
+        return here
+
+    def summed(self, labelled: np.ndarray, notes: list[str]) -> np.ndarray:
+        """Rows that add up the rows above, and do not carry on their labels."""
+        found = np.zeros_like(labelled)
+        running = np.cumsum(np.nan_to_num(self.values) * ~labelled[:, None, None], axis=0)
+        running = np.concatenate([np.zeros_like(running[:1]), running])
+        ends = np.append(np.diff(self.cells.index) > 1, True)
+        after_total, after_gap, subtotals = 0, 0, np.zeros_like(running[0])
+        for i in np.flatnonzero(ends | labelled | self.breaks[:, self.labels].any(axis=1)):
+            sums = {0: running[i] - subtotals}
+            sums |= {s: running[i] - running[s] for s in (after_total, after_gap) if s}
+            if not labelled[i]:
+                found[i] = any(self._is_total(i, i - s, sums[s], notes) for s in sums)
+            if found[i]:
+                subtotals = subtotals + np.nan_to_num(self.values[i])
+            if found[i] or labelled[i]:
+                after_total = i + 1
+            if ends[i]:
+                after_gap = i + 1
+        return found
+
+    def _is_total(self, i: int, count: int, sums: np.ndarray, notes: list[str]) -> bool:
+        # A total of unrounded values is not quite the total of those shown.
+        equal = ((abs(self.values[i] - sums) <= 1e-3 * abs(sums)) & (sums != 0)).any(axis=1)
+        if count < 2 or not equal.any():
+            return False
+        # 0, 1, 2, 3 ends in its own sum, and only counts the periods.
+        equal &= [not (place == self.first and self._counts(i, place)) for place in self.places]
+        others = (self.sorts[i, self.places] == _NUMBER) & (self.places != self.first) & ~equal
+        if others.any() or not equal.any():
+            return False
+        if self.breaks[i, self.first] or (equal.sum() > 1 and self._has_doubtful_label(i)):
+            return True
+        # One column, or two rows, can add up by chance.
+        if equal.sum() < 2 or (count < 3 and not self.breaks[i, self.labels].any()):
+            return False
+        if self._continues(i):
+            notes.append(
+                f"Row {self.cells.index[i]} equals the sum of the rows above, but carries on "
+                "their labels, so it is read as data. If it is a total, label it 'Total'."
             )
-            bare = adds_up.sum() == (sorts[i] != _GAP).sum() > 1
-            named_all = any(_DOUBTFUL.fullmatch(as_text(cell).lower()) for cell in cells.iloc[i])
-            found[i] = unlabelled or bare or named_all
-            if not found[i] and adds_up.sum() > 1:
-                notes.append(
-                    f"Row {cells.index[i]} equals the sum of the rows above, but has a label like "
-                    "theirs and is read as data. If it is a total, label it 'Total'."
+        return not self._continues(i)
+
+    def _has_doubtful_label(self, i: int) -> bool:
+        return any(_DOUBTFUL.fullmatch(as_text(cell).lower()) for cell in self.cells.iloc[i])
+
+    def _continues(self, i: int) -> bool:
+        """Whether the row has the next date, the next number, or "Pass 4" after "Pass 3"."""
+        for place in self.labels if i else ():
+            above, own = (as_text(cell) for cell in self.cells[place].iloc[i - 1 : i + 1])
+            if own == above or (sort := self.sorts[i, place]) != self.sorts[i - 1, place]:
+                continue
+            numbered = sort == _WORD and re.sub(r"\d+", "#", own) == re.sub(r"\d+", "#", above)
+            if sort == _DATE or numbered or self._counts(i, place):
+                return True
+        return False
+
+    def _counts(self, i: int, place: int) -> bool:
+        recent = [readings(cell)[0] for cell in self.cells[place].iloc[max(i - 3, 0) : i + 1]]
+        steps = np.diff(recent)
+        return bool(steps[0] != 0 and np.allclose(steps, steps[0]))
+
+    def check_last(self, kept: np.ndarray) -> None:
+        """Refuse a last row that lacks the others' label, if it may be a mean or a stale total."""
+        if len(kept) < 3:
+            return
+        above, last = kept[:-1], kept[-1]
+        for place in {self.first} | self.wanted - set(self.places):
+            usual, own = set(self.sorts[above, place]), self.sorts[last, place]
+            if len(usual) > 1 or usual in ({_GAP}, {own}) or (usual == {_WORD} and own != _GAP):
+                continue
+            if (own == _GAP and place not in self.wanted) or self._summarises(last, above):
+                raise CellError(
+                    int(self.cells.index[last]),
+                    f"this last row has no label like the others in column {place + 1}, so it may "
+                    "be a total or a mean. Label it like them if it is data, or else 'Total'.",
                 )
-        if found[i]:
-            skipped += np.nan_to_num(values[i])
-        if found[i] or labelled[i]:
-            start = i + 1
-        if ends[i]:
-            after_gap = i + 1
-    return found
 
-
-def _equal(values: np.ndarray, total: np.ndarray) -> np.ndarray:
-    # A total of unrounded values is not quite the total of those shown.
-    return (np.isclose(values, total, rtol=1e-3, atol=0) & (total != 0)).any(axis=1)
-
-
-def _steps_evenly(values: np.ndarray, i: int) -> np.ndarray:
-    """0, 1, 2, 3 ends in its own sum, and is a count of periods."""
-    a, b, c = values[i - 2 : i + 1, :, 0]
-    return np.isclose(c - b, b - a)
-
-
-def _check_last_label(cells: pd.DataFrame, sorts: np.ndarray) -> None:
-    """A last row that lacks the label of all the others may be a mean, or an outdated total."""
-    if len(cells) > 2 and (above := set(sorts[:-1, 0])) in ({_VALUE}, {_WORD}):
-        if sorts[-1, 0] == _GAP or (above == {_VALUE} and sorts[-1, 0] == _WORD):
-            raise CellError(
-                int(cells.index[-1]),
-                "this last row has no label like the others in the first column, so it may be a "
-                "total. Label it like them if it is data, or else 'Total'.",
-            )
+    def _summarises(self, last: int, above: np.ndarray) -> bool:
+        own, sums = self.values[last], np.nansum(self.values[above], axis=0)
+        near = (abs(own - sums) < 0.25 * abs(sums)) | np.isclose(own, sums / len(above), rtol=0.01)
+        filled = self.sorts[last, self.places] == _NUMBER
+        return bool(filled.any() and near.any(axis=1)[filled].all())

@@ -10,12 +10,23 @@ from typing import Any
 import openpyxl
 
 from ..errors import InputError, unknown
-from .cells import MAX_CELLS, MAX_ROWS, Cell, Grid, Row, listed, quoted, stored, too_large
+from .cells import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_ROWS,
+    Cell,
+    Grid,
+    Row,
+    listed,
+    quoted,
+    stored,
+    too_large,
+)
 from .headers import SEARCHED_ROWS, find_header
 from .options import Column, TableOptions
 
 MAX_UNPACKED = 50_000_000
-UNCALCULATED = "=formula with no saved value"
+_UNCALCULATED = "=formula with no saved value; open and save the workbook"
 # A formula with no value after it, as programs that do not calculate write one.
 _BARE_FORMULA = re.compile(rb"(</f>|<f [^<>]*/>)\s*(<v\s*/>|<v></v>|</c>)")
 
@@ -102,9 +113,11 @@ def _rows(sheet: Any, source: str, most: int | None = None, formulas: Any = None
         for place, cell in enumerate(next(written) if written else ()):
             # A formula whose result is "" has the type of text, and is a true gap.
             if cell.data_type == "f" and cells[place] == "" and row[place].data_type == "n":
-                cells[place] = UNCALCULATED
+                cells[place] = _UNCALCULATED
         while cells and cells[-1] == "":
             cells.pop()
+        if len(cells) > MAX_COLUMNS:
+            raise too_large(source)
         if cells:
             rows.append((number, cells))
         if len(rows) == most:

@@ -1,5 +1,6 @@
 """Figures of the life-cycle study: counterparts of Figs. 2 to 9 of Temming et al. (2017)."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,7 @@ from ..studies.lifecycle.result import BASELINE, QUANTITIES, LifecycleResult
 from .style import COLOURS, panels, plain
 
 _MONTHS = np.arange(1, 13)
-_TITLES = {"landings": "Landings", "biomass": "Biomass", "recruits": "Recruits"}
-_TITLES["eggs"] = "Egg production"
+_TITLES = dict(zip(QUANTITIES, ("Landings", "Biomass", "Recruits", "Egg production"), strict=True))
 _GROUPS = {
     "growth_scenarios": ("A.1", "A.2", "A.3"),
     "mortality_scenarios": ("B.1", "B.2", "C.1", "C.2"),
@@ -28,10 +28,11 @@ def all_figures(result: LifecycleResult) -> dict[str, Figure]:
     if "SR1" not in names or len(names) <= 4 or result.settings["measures"]:
         grouped = {}
     rest = [name for name in names if not any(name in group for group in grouped.values())]
-    figures = {"seasons": _seasons(result, rest, relative=False)}
+    figures = {"seasons": _seasons(result, rest, absolute=QUANTITIES)}
     for key, group in grouped.items():
         if group:
-            figures[key] = _seasons(result, ["SR1", *group], relative=True)
+            absolute = ("landings", "biomass") if key == "transition" else ()
+            figures[key] = _seasons(result, ["SR1", *group], absolute, shares=QUANTITIES)
     focus = "SR2" if "SR2" in names else names[0]
     run = result.data.sel(scenario=focus)
     growing = [n for n in (*rest, *grouped.get("growth_scenarios", ())) if BASELINE not in n]
@@ -57,11 +58,13 @@ def _style(name: str, names: list[str]) -> dict[str, Any]:
 
 def _label(result: LifecycleResult, name: str) -> str:
     doc = result.model.scenarios[name].doc if result.model else ""
-    return plain(f"{name}, {doc}" if doc else name)
+    return plain(f"{name} ({doc})" if doc else name)
 
 
 def _legend(figure: Figure, axes: Axes, columns: int = 2) -> None:
     entries = axes.get_legend_handles_labels()
+    if max(map(len, entries[1])) > 50:
+        columns = 1
     figure.legend(*entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
 
 
@@ -82,19 +85,24 @@ def _percent(values: xr.DataArray, over: str) -> xr.DataArray:
 def _scaled(values: xr.DataArray) -> tuple[xr.DataArray, str]:
     """Tonnes as they are, and numbers in a power of a thousand. Returns the unit too."""
     if values.attrs["units"] == "t":
-        return values, "t"
+        return values, "tonnes"
     power = 3 * int(np.log10(max(float(values.max()), 1)) // 3)
     return values / 10.0**power, f"number ($10^{{{power}}}$)" if power else "number"
 
 
-def _seasons(result: LifecycleResult, names: list[str], relative: bool) -> Figure:
-    figure, grid = panels(2, 2, size=(8, 5.6 + 0.1 * len(names)))
-    for axes, quantity in zip(grid.flat, QUANTITIES, strict=True):
+def _seasons(
+    result: LifecycleResult, names: list[str], absolute: Iterable[str], shares: Iterable[str] = ()
+) -> Figure:
+    shown = [(key, False) for key in absolute] + [(key, True) for key in shares]
+    figure, grid = panels(len(shown) // 2, 2, size=(8, 1.3 * len(shown) + 0.4 + 0.1 * len(names)))
+    for axes, (quantity, relative) in zip(grid.flat, shown, strict=True):
         values = result[quantity].sel(scenario=names)
         values, unit = (_percent(values, "month"), "% of the year") if relative else _scaled(values)
         for name in names:
             line = values.sel(scenario=name)
             style = _style(name, names) | {"marker": "o", "markersize": 3}
+            if shares and name == "SR1":  # wide, so that it shows behind a run that equals it
+                style = {"color": "0.75", "linewidth": 5}
             axes.plot(_MONTHS, line, label=_label(result, name), **style)
         _title(axes, _TITLES[quantity])
         _month_axis(axes)
@@ -108,6 +116,7 @@ def _growth(result: LifecycleResult, names: list[str]) -> Figure:
     for axes, (sex, lengths) in zip(grid.flat, _by(result["length_at_age"], "sex"), strict=True):
         for name in names:
             line = lengths.sel(scenario=name)
+            line = line.where(line.shift(age=-1) > line[0])  # eggs and larvae have no length
             axes.plot(line["age"], line, label=_label(result, name), **_style(name, names))
         _title(axes, f"Median {sex}")
         axes.set(xlabel="days since fertilisation", xlim=(0, None))
@@ -180,7 +189,7 @@ def _length_classes(axes: Axes, run: xr.Dataset, quantity: str) -> None:
         for i, colour in enumerate(colormaps["viridis_r"](np.linspace(0, 1, 8))):
             height = values.where(classes == i).sum("length").values
             label = f"{10 * i}-{10 * i + 10} mm" if i < 7 else "70 mm and over"
-            axes.bar(_MONTHS, height, bottom=bottom, color=colour, label=label)
+            axes.bar(_MONTHS, height, bottom=bottom, color=colour, ec="white", lw=0.3, label=label)
             bottom = bottom + height
         axes.set_ylim(0, 1.05 * bottom.max() or 1)
     axes.set_ylabel(unit)
@@ -188,8 +197,10 @@ def _length_classes(axes: Axes, run: xr.Dataset, quantity: str) -> None:
 
 def _september(result: LifecycleResult, names: list[str]) -> Figure:
     figure, ((axes,),) = panels(size=(7, 3.8 + 0.1 * len(names)))
-    numbers = result["length_frequency"].sel(month=9, length=slice(50, None)).sum("sex")
+    numbers = result["length_frequency"].sel(scenario=names, month=9, length=slice(50, None))
+    numbers = numbers.sum("sex")
     shares = _percent(numbers.groupby(numbers["length"] // 5 * 5).sum(), "length")
+    shares = shares.where(shares > 0)
     for name in names:
         style = _style(name, names) | {"marker": "o", "markersize": 3}
         line = shares.sel(scenario=name)

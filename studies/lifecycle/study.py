@@ -1,6 +1,8 @@
 """`run_lifecycle`: the paper's runs, with the user's changes and management measures."""
 
 from collections.abc import Iterable, Mapping
+from math import inf
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +19,7 @@ from ...tables.options import TableOptions
 from . import engine
 from . import per_recruit as curves
 from .checks import check_structure, check_values
-from .months import chosen_months
+from .months import NAMES, chosen_months
 from .result import BASELINE, LifecycleResult, labelled_year, trimmed
 
 if TYPE_CHECKING:
@@ -120,8 +122,13 @@ def _measures(
             measures["L50"] = min_size
     for name in measures.keys() - model.parameters.keys():
         raise InputError(f"This measure sets the parameter '{name}', which the model lacks.")
-    checked = model.with_values(measures)
-    return {name: checked.parameters[name].value for name in measures}
+    return {name: m if name == "closed" else _length(m) for name, m in measures.items()}
+
+
+def _length(given: Any) -> float:
+    if isinstance(given, bool) or not isinstance(given, Real) or not 0 <= float(given) < inf:
+        raise InputError(f"A minimum size or selectivity is in mm, 0 or more, but got {given!r}.")
+    return float(given)
 
 
 def _fishing(model: Model, per_recruit: Any) -> np.ndarray | None:
@@ -160,10 +167,21 @@ def _runs(
     for name in names:
         scenario = model.scenarios.get(name, Scenario())
         values = {**scenario.values, **_merged(changes, measures, "a measure")}
-        runs[name] = Scenario(values, doc="with the measures" if measures else scenario.doc)
+        runs[name] = Scenario(values, doc=_described(measures) or scenario.doc)
         if measures:
-            runs[name + BASELINE] = Scenario({**scenario.values, **changes}, doc="without them")
+            runs[name + BASELINE] = Scenario({**scenario.values, **changes}, doc="no new measures")
     return runs
+
+
+def _described(measures: dict[str, Any]) -> str:
+    parts = []
+    if "closed" in measures:
+        parts.append(f"closed {' '.join(np.array(NAMES)[measures['closed'] > 0])}")
+    if "selection_range" in measures:
+        parts.append(f"L50 {measures['L50']:g} mm, range {measures['selection_range']:g} mm")
+    if "L_landed" in measures:
+        parts.append(f"minimum size {measures['L_landed']:g} mm")
+    return "; ".join(parts)
 
 
 def _checked(model: Model, run: Scenario) -> Model:

@@ -59,6 +59,8 @@ Out = Annotated[
 NoPlot = Annotated[
     bool, typer.Option("--no-plot", help="Draw no figures.", rich_help_panel=_OUTPUT)
 ]
+# For commands without figures, so that a script can pass the same flags to every command.
+NothingDrawn = Annotated[bool, typer.Option("--no-plot", hidden=True)]
 Format = Annotated[
     FigureFormat, typer.Option("--format", help="File type of figures.", rich_help_panel=_OUTPUT)
 ]

@@ -28,9 +28,14 @@ _TOKEN = re.compile(
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="})
 _COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
 
+
+def _unsimplified(function: Any, *arguments: sp.Expr) -> sp.Expr:
+    return function(*arguments, evaluate=all(argument.is_number for argument in arguments))
+
+
 _CALLS: dict[str, Callable[..., Any]] = {function.__name__: function for function in FUNCTIONS}
 # Left to simplify these, SymPy is slow, and rounds the floats in Mod.
-_CALLS |= {f.__name__: partial(f, evaluate=False) for f in (sp.Min, sp.Max, sp.Mod)}
+_CALLS |= {f.__name__: partial(_unsimplified, f) for f in (sp.Min, sp.Max, sp.Mod)}
 _CALLS |= {name.lower(): _CALLS[name] for name in ("Abs", "Min", "Max", "Mod", "Heaviside")}
 _CALLS |= {
     "sqrt": lambda x: sp.sqrt(x),

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from .declarations import Definition, Event, Forcing, Parameter, State
-from .printing import to_text
+from .printing import TextPrinter
 
 if TYPE_CHECKING:
     from .model import Model
@@ -28,10 +28,10 @@ SECTION_NOTES = {
 
 
 def to_toml(model: "Model", comments: bool = False) -> str:
-    declared = {*model.parameters, *model.states, *model.definitions, *model.dimensions}
+    printer = TextPrinter(model)
 
     def entries(table: Mapping[str, Any]) -> list[str]:
-        return [f"{_key(key)} = {_value(value, declared)}" for key, value in table.items()]
+        return [f"{_key(key)} = {_value(value, printer)}" for key, value in table.items()]
 
     def heading(section: str, title: str) -> list[str]:
         return ["", *([f"# {SECTION_NOTES[section]}"] if comments else []), title]
@@ -106,10 +106,10 @@ def compact(array: np.ndarray) -> Any:
 
 
 def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key, set())
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _string(key)
 
 
-def _value(value: Any, declared: set[str]) -> str:
+def _value(value: Any, printer: TextPrinter) -> str:
     if isinstance(value, Parameter | State | Definition | Forcing):
         given = given_fields(value)
         bare = list(given) == ["value"] and not isinstance(given["value"], Forcing)
@@ -118,14 +118,18 @@ def _value(value: Any, declared: set[str]) -> str:
         value = compact(value)
     if isinstance(value, sp.Basic):
         number = value.is_Integer or value.is_Float
-        value = float(value) if number else to_text(value, declared)
+        value = float(value) if number else printer.doprint(value)
     if isinstance(value, Mapping):
         return (
-            "{ " + ", ".join(f"{_key(k)} = {_value(v, declared)}" for k, v in value.items()) + " }"
+            "{ " + ", ".join(f"{_key(k)} = {_value(v, printer)}" for k, v in value.items()) + " }"
         )
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(_value(item, declared) for item in value) + "]"
+        return "[" + ", ".join(_value(item, printer) for item in value) + "]"
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         value = int(value)
-    # JSON's strings and numbers are valid TOML, but for the delete character.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+    return _string(value) if isinstance(value, str) else json.dumps(value)
+
+
+def _string(text: str) -> str:
+    # JSON's strings are valid TOML, but for the delete character.
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", r"\u007f")

@@ -2,9 +2,13 @@
 
 from importlib import import_module
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..solvers.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # The keys are written into saved results, so they never change.
 _KINDS = {
@@ -31,3 +35,8 @@ def result_class(kind: str) -> type[Result]:
 def reporter(result: Result) -> ModuleType:
     """The module with `figures(result)` and `tables(result)`, each a dictionary by file name."""
     return import_module(f".{_KINDS[result.kind][2]}", __package__)
+
+
+def figures(result: Result) -> dict[str, "Figure"]:
+    """The Matplotlib figures that a command would write for this result, by name."""
+    return reporter(result).figures(result)

@@ -1,0 +1,52 @@
+"""The `new` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError
+from ..report.files import staged
+from . import _options as options
+from ._output import print_json
+
+
+def command(
+    name: Annotated[
+        str,
+        typer.Argument(metavar="NAME", help="The file to write: NAME.toml (default) or NAME.py."),
+    ],
+    source: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="MODEL", help="The model to copy. By default, a logistic stock."
+        ),
+    ] = None,
+    scenario: options.ScenarioName = None,
+    set: options.Set = None,
+    define: options.Define = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Folder for the file.", show_default=False)
+    ] = Path(),
+    no_plot: options.NothingDrawn = False,
+    as_json: options.Json = False,
+) -> None:
+    """Write a commented model file to edit."""
+    if not Path(name).stem.strip(". "):
+        raise InputError(f"'{name}' cannot name a model file. Try `new my-stock`.")
+    path = out / (name if name.lower().endswith((".toml", ".py")) else f"{name}.toml")
+    if path.exists():
+        raise InputError(f"'{path}' exists already, and is left as it is. Choose another name.")
+
+    from ..models import templates
+    from ..report.terminal import printable, say
+
+    model = options.prepared_model(source or templates.starter(), scenario, set, define)
+    write = templates.python_file if path.suffix.lower() == ".py" else templates.toml_file
+    text = write(model.edit(name=path.stem), " ".join(printable(path.name).split()))
+    with staged(path.parent) as scratch:
+        (scratch / path.name).write_text(text, encoding="utf-8")
+    if as_json:
+        print_json({"files": [str(path)]})
+    else:
+        say(f"Wrote {path}. Edit it, then run `simulate` or `continue` on it.")

@@ -1,0 +1,62 @@
+"""The `show` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..report.files import staged
+from . import _options as options
+from ._output import print_json
+
+
+def command(
+    model: Annotated[
+        str | None,
+        typer.Argument(metavar="[MODEL]", help="A built-in model, or a .toml or .py file."),
+    ] = None,
+    latex: Annotated[
+        bool, typer.Option("--latex", help="Print LaTeX, to paste in a paper.")
+    ] = False,
+    scenario: options.ScenarioName = None,
+    set: options.Set = None,
+    define: options.Define = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Also write the LaTeX to a file in this folder."),
+    ] = None,
+    no_plot: options.NothingDrawn = False,
+    as_json: options.Json = False,
+) -> None:
+    """Print a model's equations and parameters, or list the built-in models."""
+    if model is None and not (latex or scenario or set or define):
+        return _list_models(as_json)
+
+    import tomllib
+
+    from ..models.latex import to_latex
+    from ..models.writing import to_toml
+    from ..report.model import print_model
+    from ..report.terminal import say
+
+    chosen = options.prepared_model(model or "foodweb", scenario, set, define)
+    if out is not None:
+        with staged(out) as scratch:
+            (scratch / "model.tex").write_text(to_latex(chosen) + "\n", encoding="utf-8")
+    if as_json:
+        print_json(tomllib.loads(to_toml(chosen)) | ({"latex": to_latex(chosen)} if latex else {}))
+    elif latex:
+        say(to_latex(chosen))
+    else:
+        print_model(chosen)
+
+
+def _list_models(as_json: bool) -> None:
+    from ..models.loading import builtin_names, load_model
+    from ..report.terminal import print_table, say
+
+    models = {name: load_model(name).doc for name in builtin_names()}
+    if as_json:
+        return print_json({"models": models})
+    print_table("Built-in models", ("Name", "Description"), models.items())
+    say("See one with `show NAME`. Copy one to edit with `new FILE --from NAME`.")

@@ -1,0 +1,134 @@
+import pickle
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import fishdyn as fd
+from fishdyn.models.model import structure_key
+from fishdyn.solvers.compiler import evaluate
+
+x, y, r, K, F = sp.symbols("x y r K F")
+
+
+def logistic(**changes):
+    fields = {
+        "parameters": {r: 1, K: fd.Parameter(10, "t", (1, 20), "capacity")},
+        "states": {x: 1},
+        "definitions": {"growth": fd.Definition(r * x * (1 - x / K), "t/yr")},
+        "equations": {x: "growth"},
+    }
+    return fd.Model("logistic", **fields | changes)
+
+
+def test_a_model_cannot_be_changed():
+    values = np.ones(2)
+    model = logistic(
+        dimensions={"a": 2}, parameters={r: 1, K: 2, "w": fd.Parameter(values, dims="a")}
+    )
+    values[0] = 5
+    assert model.parameters["w"].value[0] == 1
+    with pytest.raises(AttributeError):
+        model.name = "other"
+    with pytest.raises(TypeError):
+        model.equations["x"] = 0
+    with pytest.raises(ValueError, match="read-only"):
+        model.parameters["w"].value[0] = 2
+
+
+def test_edits_return_a_new_model_and_keep_descriptions():
+    model = logistic()
+    edited = model.edit(parameters={F: 0.2, K: 5}, equations={x: model.equations[x] - F * x})
+    assert edited.equations[x] == sp.Symbol("growth") - F * x
+    assert edited.parameters[K] == fd.Parameter(5.0, "t", (1.0, 20.0), "capacity")
+    assert model == logistic() != edited
+    assert model.edit(definitions={"growth": r * x}).unit("growth") == "t/yr"
+
+
+def test_a_state_is_added_and_removed_in_one_call():
+    model = logistic()
+    two = model.edit(states={y: 2}, equations={y: -y, x: "growth - y"}, nonnegative=[y], plot=[y])
+    assert two.edit(remove=[y], equations={x: "growth"}) == model
+    with pytest.raises(fd.ModelError, match="equation for 'x'.*'y'"):
+        two.edit(remove=[y])
+
+
+def test_a_parameter_becomes_a_state():
+    model = logistic().edit(remove=[r], states={r: 1}, equations={r: -r})
+    assert list(model.states) == ["x", "r"] and list(model.parameters) == ["K"]
+
+
+def test_values_do_not_change_the_compiled_structure_but_equations_do():
+    model = logistic()
+    assert structure_key(model.with_values(K=3, x=2)) == structure_key(model)
+    nudged = model.edit(definitions={"growth": (1 + 2**-52) * r * x * (1 - x / K)})
+    same = model.edit(definitions={"growth": 1.0 * r * x * (1 - x / K)})
+    assert structure_key(nudged) != structure_key(same)
+
+
+def test_symbols_are_known_by_name_whatever_their_assumptions():
+    positive = sp.Symbol("x", positive=True)
+    assert logistic(equations={positive: -positive}).equations[x] == -x
+
+
+def test_scenarios_set_values_and_ranges():
+    model = fd.load_model("foodweb").with_scenario("fig7")
+    assert (model.parameters["Zmax"].value, model.parameters["N"].range) == (6, (0, 1.8))
+    with pytest.raises(fd.ModelError, match="Did you mean 'fig7'"):
+        model.with_scenario("Fig7")
+
+
+def test_a_model_pickles_and_prints_in_a_notebook():
+    model = fd.load_model("foodweb")
+    assert pickle.loads(pickle.dumps(model)) == model
+    assert r"\frac{d S}{dt} &= {\psi}\,S - m_{s}\,S" in model._repr_latex_()
+
+
+def test_sympy_sums_and_indices_are_array_code():
+    age, w = sp.Idx("age"), sp.IndexedBase("w")
+    model = fd.Model(
+        dimensions={"age": range(3, 7)},
+        parameters={"w": fd.Parameter([1, 2, 4, 8], dims=["age"])},
+        definitions={"old": sp.Sum(age * w[age], (age, 5, 6)), "younger": w[age - 1]},
+    )
+    values = evaluate(model, ["old", "younger"], {})
+    assert values["old"] == 5 * 4 + 6 * 8
+    assert values["younger"].tolist() == [0, 1, 2, 4]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"equations": {x: "grwoth"}}, "equation for 'x'.*'grwoth'.*'growth'"),
+        ({"equations": {}}, "'x' has no equation"),
+        ({"equations": {x: 0, "X": 0}}, "Unknown state 'X'. Did you mean 'x'"),
+        ({"equations": {x: 0, "x": 1}}, "given twice"),
+        ({"constraints": {x: x}}, "both an equation and a constraint"),
+        ({"definitions": {"growth": "a", "a": "b", "b": "a"}}, "circular: [ab] -> [ab] -> [ab]"),
+        ({"parameters": {r: float("nan"), K: 1}}, "parameter 'r'.*nan"),
+        ({"parameters": {r: "K", K: 1}}, "Use a definition"),
+        ({"parameters": {r: True, K: 1}}, "Expected a number"),
+        ({"parameters": {r: [1, 2], K: 1}}, "arrays need `dims`"),
+        ({"parameters": {r: fd.Parameter(1, range=(2, 2)), K: 1}}, "empty"),
+        ({"parameters": {r: 1, K: 1, x: 1}}, "both a parameter and a state"),
+        ({"parameters": {r: 1, K: 1, "t": 1}}, "'t' is time"),
+        ({"parameters": {r: fd.Forcing([1, 1], [2, 3]), K: 1}}, "must rise"),
+        ({"states": {x: -1}, "nonnegative": [x]}, "starts at -1"),
+        ({"states": {x: "growth"}}, "Only constant parameters"),
+        ({"equations": {x: sp.Function("f")(x)}}, "Unknown function 'f'"),
+        ({"equations": {x: sp.I * x}}, "not a finite real"),
+        ({"equations": {x: lambda x: x}}, "Expected a SymPy expression"),
+        ({"dimensions": {"a": 2}, "equations": {x: "a*x"}}, r"Total\(\.\.\., a\)"),
+        ({"dimensions": {"a": 2}, "equations": {x: "x[0]"}}, "one index for each"),
+        ({"dimensions": {"a": 10**9}}, "limit"),
+        ({"kind": "mpa"}, "Did you mean 'map'"),
+        ({"events": [fd.Event({x: 1})]}, "exactly one of"),
+        ({"events": [fd.Event({x: 1}, every=0)]}, "above 0"),
+        ({"events": [fd.Event({r: 1}, every=1)]}, "Unknown state 'r'"),
+        ({"events": [fd.Event({x: 1}, when="x > 2")]}, "not a condition"),
+        ({"scenarios": {"low": {"k": 1}}}, "scenario 'low'.*Did you mean 'K'"),
+    ],
+)
+def test_faults_are_named(changes, message):
+    with pytest.raises(fd.ModelError, match=message):
+        logistic(**changes)

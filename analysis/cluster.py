@@ -2,8 +2,12 @@
 
 import itertools
 import logging
+import math
 import time
 from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import closing
+from queue import Empty, SimpleQueue
 from typing import Any
 from uuid import uuid4
 
@@ -22,10 +26,8 @@ def run_on_cluster(
     """Yield (index, result) as tasks finish. Dask runs a lost worker's tasks again elsewhere."""
     if not tasks:
         return
-    with _connect(address) as client:
+    with closing(_connect(address)) as client:
         from distributed import KilledWorker
-        from distributed.client import FutureCancelledError
-        from distributed.comm import CommClosedError
 
         try:
             yield from _finished(client, function, tasks)
@@ -34,8 +36,10 @@ def run_on_cluster(
                 "One batch killed every worker that tried it. The workers may be short of memory; "
                 "their logs will say."
             ) from None
-        except (FutureCancelledError, CommClosedError):
-            raise ComputationError(f"The scheduler at {address} went away.") from None
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CancelledError | OSError):
+                raise
+            raise ComputationError(f"Lost the cluster at {address}: {error}") from None
 
 
 def _connect(address: str) -> Any:
@@ -59,11 +63,10 @@ def _connect(address: str) -> Any:
 def _finished(
     client: Any, function: Callable[[Any], Any], tasks: Sequence[Any]
 ) -> Generator[tuple[int, Any], None, None]:
-    from distributed import wait
-
     waiting = enumerate(tasks)
     running: dict[Any, int] = {}
-    threads, counted = 1, -_POLL_SECONDS
+    finished: SimpleQueue[Any] = SimpleQueue()
+    threads, counted = 1, -math.inf
     while True:
         # Workers come and go, as when a batch system starts them one by one.
         if time.monotonic() - counted >= _POLL_SECONDS:
@@ -71,15 +74,16 @@ def _finished(
             if before and not threads:
                 _log.warning("The cluster has no workers. Waiting for one to join.")
         for index, task in itertools.islice(waiting, max(0, 2 * threads + 1 - len(running))):
-            running[client.submit(_Call(function, task), key=f"fishdyn-{uuid4().hex}")] = index
+            future = client.submit(_Call(function, task), key=f"fishdyn-{uuid4().hex}")
+            future.add_done_callback(finished.put)
+            running[future] = index
         if not running:
             return
         try:
-            done = wait(list(running), _POLL_SECONDS, return_when="FIRST_COMPLETED").done
-        except TimeoutError:
+            future = finished.get(timeout=_POLL_SECONDS)
+        except Empty:
             continue
-        for future in done:
-            yield running.pop(future), future.result()
+        yield running.pop(future), future.result()
 
 
 class _Call:

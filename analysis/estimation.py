@@ -1,6 +1,7 @@
 """The search behind a fit: several starts, then a profile on each side of each estimate."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..errors import ComputationError
 from .executor import Progress, run_tasks
 from .likelihood import Likelihood, Point
-from .profiles import HalfProfile, half_profile
+from .profiles import HalfProfile, at_bound, half_profile
 from .uncertainty import Uncertainty, uncertainty
 
 # Each start but the first is the best of this many trial points.
@@ -57,6 +58,7 @@ def estimate_unknowns(
     # Of equally good fits, the earliest is the one nearest the user's own values.
     best = ends[int(np.argmax(reached <= np.nanmin(reached) + 1e-5))]
     for restarts_left in range(_MAX_RESTARTS, -1, -1):
+        best = _on_its_bounds(likelihood, best)
         spread = uncertainty(likelihood, best)
         if not confidence:
             return Estimation(best, spread, reached, [])
@@ -68,6 +70,18 @@ def estimate_unknowns(
             break
         best = likelihood.maximum(likelihood.at(lowest.x[np.argmin(lowest.deviance)]))
     return Estimation(best, spread, reached, list(zip(halves[::2], halves[1::2], strict=True)))
+
+
+def _on_its_bounds(likelihood: Likelihood, point: Point) -> Point:
+    """The optimiser stays strictly inside its bounds, and so would report 0 as 4e-18."""
+    lower, upper = likelihood.unknowns.lower, likelihood.unknowns.upper
+    nearest = np.where(point.x - lower < upper - point.x, lower, upper)
+    x = np.where(at_bound(likelihood, point), nearest, point.x)
+    with suppress(ComputationError):
+        moved = likelihood.at(x)
+        if moved.deviance <= point.deviance + 1e-6:
+            return replace(moved, converged=point.converged)
+    return point
 
 
 def _from_start(task: tuple[Likelihood, np.ndarray]) -> Point | str:

@@ -8,7 +8,7 @@ from scipy import stats
 
 from .estimation import Estimation
 from .likelihood import Likelihood
-from .profiles import at_bound
+from .profiles import FAR, at_bound
 from .uncertainty import determined_products
 
 _STRONG_CORRELATION = 0.95
@@ -27,8 +27,10 @@ def verdicts(likelihood: Likelihood, found: Estimation) -> list[str]:
             sides = {("open", "found"): "upper limit only", ("found", "open"): "lower limit only"}
             words[i] = sides.get((endings[0], endings[1]), "not determined")
     words[at_bound(likelihood, found.best)] = "at a bound"
-    words[~np.isfinite(found.spread.errors)] = "inseparable"
-    words[found.spread.inert] = "no effect"
+    for group in found.spread.inseparable:
+        words[group] = "inseparable"
+    # What has run off to where it no longer matters may still have a limit on the other side.
+    words[found.spread.inert & np.isin(words, ["determined", "not determined"])] = "no effect"
     return words.tolist()
 
 
@@ -57,7 +59,10 @@ def _on_search(likelihood: Likelihood, found: Estimation) -> Iterator[str]:
 def _on_structure(likelihood: Likelihood, found: Estimation) -> Iterator[str]:
     labels, spread = likelihood.unknowns.labels, found.spread
     for i in np.flatnonzero(spread.inert):
-        yield f"Near {found.best.x[i]:.4g}, {labels[i]} has no effect on what was observed."
+        if abs(found.best.x[i]) > FAR * likelihood.unknowns.typical[i]:
+            yield f"The fit improves as {labels[i]} grows without end: it has no finite estimate."
+        else:
+            yield f"Near {found.best.x[i]:.4g}, {labels[i]} has no effect on what was observed."
     for group in spread.inseparable:
         products = determined_products(likelihood, found.best, spread, group)
         fixed = [f"{name} = {x:.4g} (SE {error:.2g})" for name, (x, error) in products.items()]
@@ -84,7 +89,8 @@ def _on_intervals(likelihood: Likelihood, found: Estimation) -> Iterator[str]:
         bounds = likelihood.unknowns.lower[i], likelihood.unknowns.upper[i]
         nearest = min(bounds, key=lambda bound: abs(bound - found.best.x[i]))
         yield (
-            f"{labels[i]} is at its bound, {nearest:g}, where standard errors are a poor guide. "
+            f"{labels[i]} is at its bound, {nearest:g}, so the standard errors are a poor guide "
+            "and the intervals lean on that bound. "
             f"If it may lie beyond, give other bounds (--estimate {labels[i]}=LOW:HIGH)."
         )
     for label, halves in zip(labels, found.profiles, strict=False):

@@ -5,7 +5,7 @@ standard deviation is not given has one of its own, which is solved for and so i
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -108,7 +108,7 @@ class Likelihood:
             last = point
             point, settled = self._round(last, free, tolerance) if free.any() else (last, True)
             if last.deviance - point.deviance <= (100 if settled else 1) * tolerance:
-                return Point(point.x, point.residuals, point.jacobian, point.deviance, True)
+                return replace(point, converged=True)
         return point
 
     def _round(self, start: Point, free: np.ndarray, tolerance: float) -> tuple[Point, bool]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from ..bifurcation.continuation import continuation
 from ..bifurcation.diagram import Diagram, Point
@@ -86,10 +87,23 @@ def on_folds(inputs: Inputs, parameters: Any, parameter: Any, span: Any) -> Effe
 
     types = [point.type for point in points]
     labels = [f"{kind}{types[: i + 1].count(kind)}" for i, kind in enumerate(types)]
-    described = [f"the {_KINDS[p.type]} at {name} = {p.params[name]:.6g}" for p in points]
+    described = [_described(diagram, point) for point in points]
     return Effects(
         "", chosen, labels, labels, values, slopes, again, notes + diagram.notes, described
     )
+
+
+def _described(diagram: Diagram, point: Point) -> str:
+    name = diagram.parameters[0]
+    along, here = diagram[name].values, point.params[name]
+    text = f"the {_KINDS[point.type]} at {name} = {here:.6g}"
+    if point.type != "LP":
+        return text
+    # The solutions next to a fold all lie to one side of it.
+    rows = np.flatnonzero(diagram["point.branch"].values == point.branch)
+    place = int(np.argmax(along[rows] == here))
+    side = np.mean(along[rows[max(place - 1, 0) : place + 2]] - here)
+    return f"{text}, met as {name} {'falls' if side > 0 else 'rises'}"
 
 
 def _with_period_held(balance: Balance, chosen: Perturbations) -> tuple[Perturbations, list[str]]:
@@ -152,7 +166,7 @@ def _shifts(
 
 
 def _with_absent_at_zero(balance: Balance, setting: Any, u: np.ndarray, sizes: np.ndarray) -> Any:
-    """A located branch point is a rounding error off zero. What is merely rare does not rest there."""
+    """Zero for what a located branch point leaves just off it, unless it is only rare."""
     absent, nowhere = np.abs(u) < 1e-5 * sizes, np.zeros(len(setting.p))
     while True:
         state = np.where(absent, 0.0, u)
@@ -166,7 +180,6 @@ def _matched(
     points: list[Point], expected: np.ndarray, moved: list[Point], name: str, width: float
 ) -> np.ndarray:
     """The new place of each point: that of the most alike of its kind, or NaN if it has gone."""
-    from scipy.optimize import linear_sum_assignment
 
     def flat(point: Point) -> np.ndarray:
         return np.concatenate([np.ravel(value) for value in point.state.values()])

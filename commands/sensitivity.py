@@ -31,7 +31,6 @@ def command(
         str | None,
         typer.Option(
             "--fold",
-            "--param",
             metavar="P",
             help="Examine the folds and extinction thresholds along this parameter.",
         ),

@@ -1,0 +1,112 @@
+"""Real Dask clusters, on loopback only and with no dashboard."""
+
+import math
+import os
+import socket
+import sys
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from fishdyn import ComputationError, InputError
+from fishdyn.analysis import cluster as cluster_module
+from fishdyn.analysis.executor import run_tasks
+from fishdyn.analysis.fitting import fit
+from fishdyn.analysis.sweeps import sweep
+
+distributed = pytest.importorskip("distributed")
+psutil = pytest.importorskip("psutil")
+
+LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+
+
+@contextmanager
+def local_cluster(worker, count):
+    scheduler = {"cls": distributed.Scheduler, "options": {**LOOPBACK, "port": 0}}
+    spec = {"cls": worker, "options": {**LOOPBACK, "nthreads": 1}}
+    with distributed.SpecCluster(dict.fromkeys(range(count), spec), scheduler) as cluster:
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with local_cluster(distributed.Nanny, 2) as started:
+        yield started
+
+
+@pytest.fixture
+def closed_address():
+    with socket.socket() as opened:
+        opened.bind(("127.0.0.1", 0))
+        port = opened.getsockname()[1]
+    return f"tcp://127.0.0.1:{port}"
+
+
+def test_the_cluster_listens_on_loopback_only(cluster):
+    ours = [psutil.Process(), *(psutil.Process(w.pid) for w in cluster.workers.values())]
+    listening = [c for process in ours for c in process.net_connections() if c.status == "LISTEN"]
+    assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
+
+
+def test_tasks_arrive_as_they_are_and_errors_come_back(cluster):
+    address = cluster.scheduler_address
+    # To Dask, a tuple that starts with a function is a call.
+    tasks = [(abs, -1), (abs, -1), "text", {"a": 1}]
+    assert sorted(run_tasks(len, tasks, scheduler=address)) == [(0, 2), (1, 2), (2, 4), (3, 1)]
+    with pytest.raises(ValueError):
+        list(run_tasks(math.sqrt, [1, -1], scheduler=address))
+
+
+def test_a_sweep_is_the_same_on_a_cluster_though_a_worker_is_killed(cluster, stock):
+    asked = {"vary": {"K": [-1, 5, 10]}, "sample": {"r": "uniform(0.5, 1)"}, "samples": 40}
+    here = sweep(stock, 20, **asked)
+    victim, killed = psutil.Process(cluster.workers[0].pid), []
+
+    def kill_midway(done, total):
+        if done >= total // 2 and not killed:
+            victim.kill()
+            killed.append(done)
+
+    there = sweep(stock, 20, **asked, scheduler=cluster.scheduler_address, progress=kill_midway)
+    assert killed and killed[0] < 120
+    assert here["run.failed"].sum() == 40
+    xr.testing.assert_identical(here.data, there.data)
+
+
+@pytest.mark.slow
+def test_a_fit_is_the_same_on_a_cluster(cluster, stock, biomass):
+    t = np.arange(1.0, 13)
+    data = {"t": t, "index": 0.5 * biomass(t) + 0.1 * np.sin(7 * t)}
+    here = fit(stock, data, estimate=["r", "K"], starts=3)
+    there = fit(stock, data, estimate=["r", "K"], starts=3, scheduler=cluster.scheduler_address)
+    xr.testing.assert_identical(here.data, there.data)
+
+
+def test_a_scheduler_that_goes_away_is_reported(monkeypatch):
+    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 2)
+    with local_cluster(distributed.Worker, 1) as doomed:
+        with pytest.raises(ComputationError, match="Lost the cluster"):
+            for index, _ in run_tasks(abs, range(500), scheduler=doomed.scheduler_address):
+                if index == 3:
+                    doomed.close()
+
+
+def test_an_unreachable_scheduler(closed_address, monkeypatch):
+    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 0.3)
+    with pytest.raises(InputError, match="No Dask scheduler answered"):
+        list(run_tasks(abs, [1], scheduler=closed_address))
+
+
+def test_bad_requests_for_a_cluster(closed_address, monkeypatch):
+    with pytest.raises(InputError, match="not both"):
+        run_tasks(abs, [1], workers=os.cpu_count(), scheduler=closed_address)
+    with pytest.raises(InputError, match="is not an address"):
+        list(run_tasks(abs, [1], scheduler=closed_address.replace("tcp", "nonsense")))
+    # Without Dask from here on, so that a blank address could not start a cluster.
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match="an address such as"):
+        list(run_tasks(abs, [1], scheduler=" "))
+    with pytest.raises(InputError, match=r"fishdyn\[cluster\]"):
+        list(run_tasks(abs, [1], scheduler=closed_address))

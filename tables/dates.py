@@ -73,7 +73,9 @@ def possible_dates(cells: pd.Series, order: str | None) -> dict[str, np.ndarray]
         how = f" in the order {order}" if order else ""
         serial = re.fullmatch(r"'\d{5}([.,]\d+)?'", cell)
         hint = "If it is a spreadsheet's count of days, format it as a date." if serial else ""
-        raise CellError(row, f"{cell} is not a date{how}. {hint or 'The surest form is 1975-12-31.'}")
+        raise CellError(
+            row, f"{cell} is not a date{how}. {hint or 'The surest form is 1975-12-31.'}"
+        )
     # Nobody who writes 01.02.1975 puts the month first.
     if "dmy" in fitting and not any(re.match(r"\d\d?[-/ ]\d", text) for text in texts):
         return {"dmy": fitting["dmy"]}

@@ -13,7 +13,7 @@ from .options import Column, TableOptions
 from .text import decode, is_unicode
 
 # The first wins a tie, so a file of one column keeps its decimal commas.
-_SEPARATORS = ("\t", ";", ",", "|", " ")
+_SEPARATORS = ("\t", ";", ",", "|")
 _HINT = re.compile(r'\A"?sep=([^"\n])"?[,;\t]*(?=\n)', re.IGNORECASE)
 
 
@@ -31,7 +31,8 @@ def read_delimited(
         else:
             separator = _separator(text, source, columns, options)
         # Spreadsheets can leave a million rows of bare separators at the end.
-        if separator != " " and text.rstrip(separator + "\n").count(separator) > MAX_CELLS:
+        filled = text.rstrip(separator + "\n")
+        if separator != " " and filled.count(separator) + filled.count("\n") > MAX_CELLS:
             raise too_large(source)
         rows = _rows(text, separator, source)
     except csv.Error as error:
@@ -52,7 +53,7 @@ def _separator(text: str, source: str, columns: Sequence[Column], options: Table
     def merit(separator: str) -> tuple[int, ...]:
         try:
             rows = _rows(start, separator, source)
-        except (InputError, csv.Error):  # the wrong one can make too many cells, or too long a one
+        except csv.Error:  # the wrong one can make too long a cell
             return -1, 0, 0
         if (header := find_header(rows, columns, options)) is None:
             return 0, 0, 0
@@ -62,7 +63,9 @@ def _separator(text: str, source: str, columns: Sequence[Column], options: Table
         fits = any(len(cells) == len(header.names) for _, cells in rows[header.place + 1 :][:3])
         return (*header.merit[:2], 0) if fits else (0, 0, 0)
 
-    return max(_SEPARATORS, key=merit)
+    best = max(_SEPARATORS, key=merit)
+    # Spaces are tried only if nothing else splits the header.
+    return max((best, " "), key=merit) if merit(best)[2] < 2 or not merit(best)[1] else best
 
 
 def _rows(text: str, separator: str, source: str) -> list[Row]:

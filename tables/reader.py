@@ -124,7 +124,8 @@ def _with_known_names(options: TableOptions, columns: Sequence[Column]) -> Table
 def _load(source: Source, columns: Sequence[Column], options: TableOptions) -> Grid:
     if not isinstance(source, str | os.PathLike):
         return _from_memory(source)
-    name = f"'{source}'"
+    # A path need not be valid Unicode, and its name is saved with results.
+    name = f"'{source}'".encode(errors="replace").decode()
     content = read_bytes(Path(source).expanduser(), MAX_BYTES)
     for start, what in _OTHER_FORMATS.items():
         if re.match(start, content, re.DOTALL):

@@ -11,7 +11,7 @@ import xarray as xr
 from ...errors import ComputationError, InputError, unknown
 from ...tables.reader import Source, Table, TableOptions
 from . import den_oever
-from .order import CLOCKS, in_time_order
+from .order import CLOCKS, Timekeeper
 from .regression import BY_PERIOD, ESTIMATES, STATISTICS, Fit, fit_depletion
 from .result import DepletionResult
 from .series import HALVES, Series, fault_in, grouping_names, month_range, read_catches, split
@@ -102,6 +102,8 @@ def analyse(
 ) -> DepletionResult:
     """As `estimate_depletion`, but failed fits and notes are only recorded in the result."""
     options = options or TableOptions()
+    if source is None and (equal_effort or options != TableOptions()):
+        raise InputError("There are options for reading a table, but no file. Name the file.")
     method = _method(method, source is None)
     if not 0 < confidence < 1:
         raise InputError(f"--confidence is a fraction such as 0.95, not {confidence:g}.")
@@ -111,10 +113,11 @@ def analyse(
         by, months = ["year"], (7, 12) if method == "boddeke" else (1, 6)
     table = read_catches(den_oever.table() if source is None else source, by, equal_effort, options)
     notes = list(table.notes)
+    timekeeper = Timekeeper(table, options.dates)
     outcomes = []
     for series in split(table, by, months, method == "half-years", options.dates):
         if not file_order:
-            rows, note = in_time_order(table, series.rows, options.dates)
+            rows, note = timekeeper.in_order(series.rows)
             series = Series(series.group, rows)
             notes += [_about(series.name, note)] if note else []
         outcomes.append(_fit(table, series, method, ricker, confidence))
@@ -225,7 +228,7 @@ def _dataset(table: Table, outcomes: list[_Outcome]) -> xr.Dataset:
     data = xr.Dataset(
         {key: ("fit", values) for key, values in by_fit.items()}
         | {key: ("entry", values) for key, values in by_entry.items()},
-        {"fit": np.array(names, object)},
+        {"fit": names},
     )
     for key, description in _DESCRIPTIONS.items():
         data[key].attrs["long_name"] = description

@@ -26,7 +26,7 @@ sM_larva, sM_juv1, sM_juv2, sM_adult = symbols("sM_larva sM_juv1 sM_juv2 sM_adul
 L50, selection_range, L_landed = symbols("L50 selection_range L_landed")
 discard_mortality, egg_fishing = symbols("discard_mortality egg_fishing")
 a, b, c, d, growth_sd, z, P_mat = symbols("a b c d growth_sd z P_mat")
-vary_eggs, vary_larvae, zoea_stages = symbols("vary_eggs vary_larvae zoea_stages")
+vary_eggs, vary_larvae, zoea_stages, M_1g = symbols("vary_eggs vary_larvae zoea_stages M_1g")
 L_settle, L_recruit, L_juv2, L_adult = symbols("L_settle L_recruit L_juv2 L_adult")
 female, female_share, spawning_age = symbols("female female_share spawning_age")
 EF_a, EF_b, W_a, W_b = symbols("EF_a EF_b W_a W_b")
@@ -68,7 +68,7 @@ def this_month(index: Expr) -> Expr:
 
 def larval_mortality(stage: Expr) -> Expr:
     """Eq. 9, with the dry weight of Eq. 10 (in µg) turned into grams."""
-    return 1.22 * 1.5758 * 1e-6**-0.25 * exp(-0.25 * (2.7 + 0.222 * stage))
+    return M_1g * 1e-6**-0.25 * exp(-0.25 * (2.7 + 0.222 * stage))
 
 
 def normal_scores() -> list[float]:
@@ -124,6 +124,7 @@ model = Model(
         vary_eggs: Parameter(0, doc="1 if the growth factor acts on egg development"),
         vary_larvae: Parameter(1, doc="1 if the growth factor acts on larval development"),
         zoea_stages: Parameter(5, doc="number of larval stages"),
+        M_1g: Parameter(1.22 * 1.5758, "1/yr", doc="larval mortality scaled to 1 g dry weight"),
         L_settle: Parameter(6, "mm", doc="length after the larval stage"),
         L_recruit: Parameter(15, "mm", doc="length at which recruits are counted"),
         L_juv2: Parameter(20, "mm", doc="start of the second juvenile class"),
@@ -230,7 +231,9 @@ model = Model(
         # Reproduction
         female: Definition(where(sex < 1, 1), doc="1 for females"),
         L_mat: Definition(
-            45.7 + log(P_mat / (0.076 * (99.5 - P_mat))) / 0.244, "mm", "length at maturity, Eq. 13"
+            45.7 + (log(P_mat / (99.5 - P_mat)) - log(0.076)) / 0.244,
+            "mm",
+            "length at maturity, Eq. 13",
         ),
         mature: Definition(
             where(is_settled & (age >= spawning_age) & (L >= L_mat) & (P_mat < 99.5), female),

@@ -25,8 +25,8 @@ _LIMITS = {
     (1, YEAR): "spawning_day",
 }
 _WHOLE = ("zoea_stages", "lifespan", "spawning_day")
-_ABOVE_ZERO = ("M", "start_number", "L_settle")
-_REMEDY = "Start from the file that `fishdyn export lifecycle` writes."
+_ABOVE_ZERO = ("M", "M_1g", "start_number", "L_settle")
+_REMEDY = "Start from the file that `fishdyn new mine --from lifecycle` writes."
 
 
 def check_structure(model: Model) -> None:

@@ -29,7 +29,8 @@ def assemble(branches: list[Branch], notes: list[str]) -> xr.Dataset:
     system = branches[0].problem.balance.system
     model = system.model
     tables = [_ordered(branch) for branch in branches]
-    columns = _bookkeeping(branches, tables)
+    _merge_repeats(tables)
+    columns = _bookkeeping(tables)
     variables = {f"point.{name}": xr.Variable(POINT, column) for name, column in columns.items()}
 
     axes = max((branch.problem.axes for branch in branches), key=len)
@@ -99,7 +100,24 @@ def _with_marks(half: Half) -> _Table:
     return _Table(path, rows, neutral + [0] * half.anchored)
 
 
-def _bookkeeping(branches: list[Branch], tables: list[_Table]) -> dict[str, np.ndarray]:
+def _merge_repeats(tables: list[_Table]) -> None:
+    """Keep one mark of a point that several branches meet, and make them meet exactly."""
+    found = [(table, row, mark) for table in tables for row, mark in table.marks]
+    # A branch that passes through a point places it better than one that ends there.
+    found.sort(key=lambda entry: entry[1] in (0, len(entry[0].path) - 1))
+    kept: list[Mark] = []
+    for table in tables:
+        table.marks = []
+    for table, row, mark in found:
+        twin = next((other for other in kept if _repeats(mark, other)), None)
+        if twin is None:
+            kept.append(mark)
+            table.marks.append((row, mark))
+        elif twin.point.problem is table.path.problem:
+            table.path.x[row] = twin.point.x
+
+
+def _bookkeeping(tables: list[_Table]) -> dict[str, np.ndarray]:
     sizes = [len(table.path) for table in tables]
     total = sum(sizes)
     columns = {
@@ -113,14 +131,10 @@ def _bookkeeping(branches: list[Branch], tables: list[_Table]) -> dict[str, np.n
         "frequency": np.full(total, np.nan),
         "lyapunov": np.full(total, np.nan),
     }
-    named: list[Mark] = []
     for first, table in zip(np.cumsum([0, *sizes]), tables, strict=False):
         if len(table.path.problem.axes) == 1:
             columns["stable"][first + np.array(table.neutral, dtype=int)] = False
         for row, mark in table.marks:
-            if any(_repeats(mark, other) for other in named):
-                continue
-            named.append(mark)
             if mark.label in (AT, MAXIMUM):
                 columns[mark.label][first + row] = True
             else:

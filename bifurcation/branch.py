@@ -199,7 +199,7 @@ def _at_zero(problem: Problem, unknowns: Sequence[int]) -> End:
 
 
 def _cut_at_zero(half: Half) -> Half:
-    """End the half where its first non-negative state reaches zero, if its last step passed that."""
+    """End the half where a non-negative state reaches zero, if its last step passed that."""
     path, problem = half.path, half.path.problem
     last = len(path) - 1
     scale = problem.scale(path.origin[last], problem.data)

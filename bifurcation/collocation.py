@@ -59,7 +59,7 @@ def roughness(curve: Array, widths: Array) -> Array:
 
 
 def adapted(curve: Array, widths: Array) -> Array:
-    """Widths that share the error out evenly, with a tenth of the mesh spread over all the period."""
+    """Widths that share the error out evenly, but for a tenth of the mesh, which is uniform."""
     mass = roughness(curve, widths) * widths
     total = jnp.append(0.0, jnp.cumsum(mass + (0.1 * mass.sum() + 1e-12) * widths))
     levels = np.linspace(0, 1, len(widths) + 1)

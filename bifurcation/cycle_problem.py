@@ -104,7 +104,7 @@ class CycleProblem(Problem):
         nodes = slope[:, None, :, None] * np.eye(n)[:, None, :] - by_state
         free = -span[..., None] * jnp.stack([rates, jacobian[..., -1] * scale[-1]], -1)
         if not (own := self.balance.differential).all():
-            # Constraints hold at the nodes: at Gauss points they would leave a periodic wiggle free.
+            # Constraints hold at the nodes: at Gauss points they would leave a wiggle free.
             rates, jacobian = self._linearised(sampled(basis(NODES[1:]), curve), x[-1], data)
             at_node = jacobian[:, :, :, None, :n] * np.eye(DEGREE + 1)[1:, None, :, None]
             residual = jnp.where(own, residual, rates)
@@ -140,7 +140,7 @@ class CycleProblem(Problem):
         return self._multipliers(x, linear, frame, data), jnp.stack([amplitude, 1 + error])
 
     def _multipliers(self, x: Array, blocks: Array, widths: Array, data: Data) -> Array:
-        """Floquet multipliers but for the trivial one, which is projected out at each mesh point."""
+        """Floquet multipliers but for the trivial one, projected out at each mesh point."""
         curve, sizes = self.curve(x), self.scale(x, data)[: self.n]
 
         def across(product: Array, interval: tuple[Array, ...]) -> tuple[Array, None]:

@@ -39,7 +39,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Branch:
-    """One curve from end to end. `ends` says why each end is one; `complete` is False if cut short."""
+    """One curve. `ends` says why it ends where it does; `complete` is False if it was cut short."""
 
     number: int
     kind: str
@@ -53,7 +53,7 @@ class Branch:
 
 
 class Diagram(Result):
-    """Branches of solutions, as one table of points. `point.branch` says which branch each is on."""
+    """Branches of solutions, as one table of points. `point.branch` gives the branch of each."""
 
     kind = "diagram"
     model: Model

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,12 @@ class Mark:
     jump: float = 0.0  # of the test function across the last bracket
 
 
+class _Sample(NamedTuple):
+    share: float  # of the step
+    point: Path
+    value: float
+
+
 def locate(path: Path, index: int, test: Test, label: str = "") -> Mark:
     """The zero of `test` in the step that ends at row `index`.
 
@@ -33,41 +40,65 @@ def locate(path: Path, index: int, test: Test, label: str = "") -> Mark:
     interpolated. That also serves at a branch point, where Newton's method is singular.
     """
     end = path[index]
+    problem = end.problem
     start = path[index - 1].placed(end.origin)
-    start.frame[:] = end.frame
-    length = end.problem.distance(end.x, end.origin)
-    known = [(0.0, start, test(start)), (1.0, end, test(end))]
-    margin = 0.02
+    start.frame[:], start.tangent[:] = end.frame, end.origin_tangent
+    length = problem.distance(end.x, end.origin)
+    low, high = _Sample(0.0, start, test(start)), _Sample(1.0, end, test(end))
+    outside: _Sample | None = None
+    slicing = False
     for _ in range(40):
-        (low, _, at_low), (high, _, at_high) = known
-        width = high - low
-        estimate = low + width * _crossing(at_low, at_high)
-        if width * length <= 2.5 * _HALF_BRACKET or at_low * at_high >= 0:
+        width = high.share - low.share
+        if width * length <= 2.5 * _HALF_BRACKET or low.value * high.value >= 0:
             break
-        half = max(margin * width * min(1, 10 * width * length), _HALF_BRACKET / length)
+        estimate = _zero(low, high, outside)
+        half = width * (0.3 if slicing else min(0.02, 0.2 * width * length))
+        half = max(half, _HALF_BRACKET / length)
         for share in (estimate - half, estimate + half):
-            if not known[0][0] < share < known[1][0]:
+            if not low.share < share < high.share:
                 continue
-            point = correct(end.problem, end.along(share), end.x - end.origin, end.frame)
-            if point is not None and end.problem.distance(point.x, point.origin) < length:
-                value = test(point)
-                known[int(value * at_low <= 0)] = (share, point, value)
-        narrowed = (known[1][0] - known[0][0]) / width
-        if narrowed == 1 and half > 0.2 * width:
+            point = correct(problem, end.along(share), end.x - end.origin, end.frame)
+            if point is not None and problem.distance(point.x, point.origin) < length:
+                new = _Sample(share, point, test(point))
+                if new.value * low.value > 0:
+                    low, outside = new, low
+                else:
+                    high, outside = new, high
+        narrowed = (high.share - low.share) / width
+        if narrowed == 1 and slicing:
             break
-        # Where the secant does poorly (a jump, a steep test), cut the bracket in wider slices.
-        margin = 0.02 if narrowed < 0.3 else 0.3 / min(1, 10 * narrowed * width * length)
-    (low, before, at_low), (high, after, at_high) = known
-    share = _crossing(at_low, at_high)
-    point = end.like(before.rows + share * (after.rows - before.rows))
-    point.x[:] = before.x + share * (after.x - before.x)
-    converged = (high - low) * length < 3 * end.problem.resolution or at_low * at_high == 0
-    place = index - 1 + low + share * (high - low)
-    return Mark(label, point, place, bool(converged), jump=abs(at_high - at_low))
+        # Where interpolation does poorly (a jump, a steep test), cut the bracket in wide slices.
+        slicing = narrowed > 0.3
+    share = _zero(low, high, outside)
+    converged = (
+        high.share - low.share
+    ) * length < 3 * problem.resolution or not low.value * high.value
+    point = _between(low.point, high.point, (share - low.share) / (high.share - low.share))
+    return Mark(label, point, index - 1 + share, bool(converged), jump=abs(high.value - low.value))
 
 
-def _crossing(before: float, after: float) -> float:
-    return min(max(before / (before - after), 0.0), 1.0) if before != after else 0.5
+def _zero(low: _Sample, high: _Sample, outside: _Sample | None) -> float:
+    """Where the test vanishes: on the secant, corrected for the bend that a third sample shows."""
+    slope = (high.value - low.value) / (high.share - low.share)
+    if not slope or low.value * high.value >= 0:
+        return low.share if abs(low.value) <= abs(high.value) else high.share
+    share = low.share - low.value / slope
+    if outside is not None:
+        bend = ((outside.value - low.value) / (outside.share - low.share) - slope) / (
+            outside.share - high.share
+        )
+        if abs(bend) * (high.share - low.share) < 0.5 * abs(slope):
+            offsets = share - low.share, share - high.share
+            share -= bend * offsets[0] * offsets[1] / (slope + bend * sum(offsets))
+    return min(max(share, low.share), high.share)
+
+
+def _between(before: Path, after: Path, share: float) -> Path:
+    bracket = after.after(before)
+    bracket.origin_tangent[:] = before.tangent
+    point = after.like(before.rows + share * (after.rows - before.rows))
+    point.x[:] = bracket.along(share)
+    return point
 
 
 def sign_changes(values: np.ndarray) -> np.ndarray:
@@ -108,6 +139,6 @@ def passing(path: Path, points: np.ndarray) -> np.ndarray:
         if found is not None:
             gap = (points[i] - found.x) * root[row]
             along = found.tangent * root[row] / np.linalg.norm(found.tangent * root[row])
-            if np.linalg.norm(gap - (gap @ along) * along) < 1e-3 * length[row] + 1e-7 > 0:
+            if np.linalg.norm(gap - (gap @ along) * along) < 1e-3 * length[row] + 1e-7:
                 rows[i] = row
     return rows

@@ -135,12 +135,12 @@ class _Code(TextPrinter):
             return root if node.exp > 0 else f"(1/{root})"
         if isinstance(node, sp.Pow) and node.exp.is_Rational and not node.exp.is_Integer:
             return f"{self.parenthesize(node.base, PRECEDENCE['Pow'])}**{self._print(node.exp)}"
+        if node is sp.pi:
+            return "sp.pi"
         text = super()._print(node, **options)
-        if (
-            isinstance(node, (*FUNCTIONS, sp.Piecewise, sp.Eq, sp.Ne))
-            or node is sp.pi
-            or node is sp.E
-        ):
+        if isinstance(node, sp.Mod):  # which SymPy would rearrange
+            text = text[:-1] + ", evaluate=False)"
+        if isinstance(node, (*FUNCTIONS, sp.Piecewise, sp.Eq, sp.Ne)) or node is sp.E:
             name = type(node).__name__
             return ("fd." if name in _OUR_FUNCTIONS | {"expm1", "log1p"} else "sp.") + text
         return text

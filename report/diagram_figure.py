@@ -1,4 +1,4 @@
-"""Bifurcation diagrams drawn for a paper: stable solid, unstable dashed, special points labelled."""
+"""Bifurcation diagrams for a paper: stable solid, unstable dashed, special points labelled."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -87,10 +87,11 @@ def reference_summary(found: ReferencePoints) -> list[str]:
     if found.collapse is None:
         return [*sentences, "No collapse was found beyond it in this range."]
     today = found.collapse - found.today
+    side = "beyond" if today >= 0 else "before"
     return [
         *sentences,
         f"Collapse comes at {p} = {found.collapse:.6g}: {found.margin_from_msy:.4g} beyond the "
-        f"maximum, and {abs(today):.4g} {'beyond' if today >= 0 else 'before'} today's {found.today:g}.",
+        f"maximum, and {abs(today):.4g} {side} today's {found.today:g}.",
     ]
 
 
@@ -101,7 +102,7 @@ def warnings(diagram: Diagram) -> list[str]:
         if not complete
     ]
     unsure = [
-        f"The {point.type} near {_where(point)} is only bracketed, or lies at a kink in the equations."
+        f"The {point.type} near {_where(point)} is only bracketed, or lies at a kink in a rate."
         for point in diagram.special_points
         if not point.converged
     ]

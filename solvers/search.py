@@ -127,7 +127,7 @@ def _solve(
 
         undamped = shift <= 1e-3 * abs(jacobian).max((1, 2))
         exact = undamped & (abs(step) <= tolerance * abs(u)).all(1)
-        # A state whose true value is 0 ends in rounding noise, and never settles relative to itself.
+        # A state whose true value is 0 ends in rounding noise, never settled relative to itself.
         close = undamped & (abs(step) <= tolerance * abs(u) + 1e-13 * sizes).all(1)
         damping[active[close]] = 0
         calm[active] = np.where(close, calm[active] + 1, 0)

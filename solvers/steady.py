@@ -20,7 +20,7 @@ from .system import System
 class SteadyState:
     """An equilibrium or, for a pulsed or seasonal model, the state at the start of its orbit.
 
-    `eigenvalues` are Floquet multipliers for orbits and maps. `steady["S"]` is a state or definition.
+    `eigenvalues` are multipliers for orbits and maps. `steady["S"]` is a state or definition.
     """
 
     state: dict[str, Any]

@@ -1,0 +1,58 @@
+"""The `reproduce` command."""
+
+from dataclasses import asdict
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from ..errors import ComputationError, InputError, unknown
+from ..report.files import staged
+from . import _options as options
+from ._output import Output, print_json
+
+PAPERS = ("foodweb", "shrimp", "lifecycle", "depletion", "saithe")
+
+
+def command(
+    papers: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[PAPER]...", help=f"Any of {', '.join(PAPERS)}. By default, all."),
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Use fewer replicates.")] = False,
+    out: options.Out = None,
+    no_plot: options.NoPlot = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run the five papers, and write one HTML report with each published value beside ours."""
+    for name in papers or ():
+        if name not in PAPERS:
+            raise InputError(unknown("paper", name, PAPERS))
+    folder = Output("reproduce", out, no_plot, options.FigureFormat.png, as_json).folder
+
+    from ..report.reproduction import VERDICTS, page, tally
+    from ..report.terminal import print_table, progress, say
+
+    done, failures = {}, {}
+    for name in dict.fromkeys(papers or PAPERS):
+        try:
+            with progress(name) as report:
+                study = import_module(f"..studies.{name}.published", __package__)
+                done[name] = study.reproduce(quick, report)
+        except ComputationError as error:
+            failures[name] = str(error)
+    path = folder / "report.html"
+    with staged(folder) as scratch:
+        (scratch / path.name).write_text(page(done, failures, quick, not no_plot), encoding="utf-8")
+    if as_json:
+        rows = {name: list(map(asdict, paper.comparisons)) for name, paper in done.items()}
+        print_json({"quick": quick, "papers": rows, "failures": failures, "files": [str(path)]})
+    else:
+        title = "Published values" + " (quick run, with fewer replicates)" * quick
+        header = ["Paper", *(verdict.capitalize() for verdict in VERDICTS)]
+        print_table(title, header, [[paper.title, *tally(paper)] for paper in done.values()])
+        say(f"Open {path} in a browser.")
+    if failures:
+        raise ComputationError(
+            " ".join(f"The {name} study failed: {why}" for name, why in failures.items())
+        )

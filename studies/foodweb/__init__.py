@@ -1,0 +1,1 @@
+"""The benthic food web (Schellekens & van Kooten 2015)."""

@@ -1,0 +1,141 @@
+"""What all commands share: bad input, output folders, and the edit-and-look loop."""
+
+import csv
+
+import pytest
+
+import fishdyn as fd
+
+STOCK = """\
+[parameters]
+F = { value = 0.1, range = [0, 2], doc = "$\\\\oops$ [bold]", unit = "\\u001b[31m" }
+[states]
+x = 1
+[definitions]
+growth = "x*(1 - x)"
+[equations]
+x = "growth - F*x"
+"""
+
+
+@pytest.mark.parametrize(
+    ("arguments", "mentions"),
+    [
+        (["continue", "--param", "Zmx"], "'Zmax'"),
+        (["continue", "--param", "S"], "state"),
+        (["continue", "fodweb"], "'foodweb'"),
+        (["continue", "missing.toml"], "missing.toml"),
+        (["continue", "--range", "1", "1"], "empty"),
+        (["continue", "--range", "0", "nan"], "nan"),
+        (["continue", "--at", "5"], "outside the range"),
+        (["continue", "--set", "N=nan"], "finite"),
+        (["continue", "--set", "N"], "NAME=VALUE"),
+        (["continue", "--set", "zmax=1"], "'Zmax'"),
+        (["continue", "--set", "tF=1"], "--define"),
+        (["continue", "--scenario", "fig9"], "Did you mean 'fig"),
+        (["continue", "--define", "If=Z"], "'I_f'"),
+        (["continue", "--define", "I_f=v_f"], "circular"),
+        (["continue", "--param2", "N"], "must differ"),
+        (["continue", "--range2", "0", "1"], "--param2"),
+        (["continue", "--attractor", "--cycles"], "--cycles"),
+        (["continue", "--doublings", "-1"], "doublings"),
+        (["continue", "--yield", "N*scavengers"], "scavengers"),
+        (["show", "--scenario", "x"], "fig3"),
+        (["new", "m", "--from", "food"], "'foodweb'"),
+        (["reproduce", "seithe"], "'saithe'"),
+    ],
+    ids=lambda value: " ".join(value) if isinstance(value, list) else "",
+)
+def test_bad_input_gets_one_message_and_writes_nothing(cli, tmp_path, arguments, mentions):
+    run = cli(*arguments, "--json")
+    assert (run.status, run.out) == (2, "") and mentions in run.err
+    assert run.err.count("\n") == 1 and not list(tmp_path.iterdir())
+
+
+def test_an_unwritable_folder_is_refused(cli, tmp_path):
+    (tmp_path / "file").write_text("")
+    for folder in ("file", "file/below"):
+        run = cli("continue", "--out", folder)
+        assert run.status == 2 and folder in run.err
+
+
+def test_edit_and_look(cli, tmp_path):
+    (tmp_path / "stock.toml").write_text(STOCK)
+    run = cli("continue", "stock.toml", "--format", "svg", "--yield", "F*x")
+    assert run.status == 0 and "Maximum sustainable yield (yield): 0.25 at F = 0.5." in run.out
+    assert r"$\oops$ [bold]" in (tmp_path / "results/continue/diagram.svg").read_text(
+        encoding="utf-8"
+    )
+    shown = cli("show", "stock.toml").out
+    assert "[bold]" in shown and "\x1b" not in shown
+    swapped = cli(
+        "continue", "stock.toml", "--define", "growth=1.5*x*(1 - x)", "--json", "--no-plot"
+    )
+    assert [point["params"]["F"] for point in swapped.json["special_points"]] == pytest.approx(
+        [1.5]
+    )
+
+
+def test_a_failed_run_leaves_earlier_results_whole(cli, tmp_path, monkeypatch):
+    (tmp_path / "stock.toml").write_text(STOCK)
+    assert cli("continue", "stock.toml", "--no-plot", "--out", "kept").status == 0
+    before = {file.name: file.read_bytes() for file in (tmp_path / "kept").iterdir()}
+
+    def full_disk(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("fishdyn.report.style.save_figure", full_disk)
+    run = cli("continue", "stock.toml", "--range", "0", "0.5", "--out", "kept")
+    assert run.status == 2 and "No space left" in run.err
+    assert {file.name: file.read_bytes() for file in (tmp_path / "kept").iterdir()} == before
+
+
+@pytest.mark.parametrize("name", ["web", "web.py"])
+def test_new_copies_a_model_and_never_overwrites(cli, tmp_path, name):
+    (file,) = cli("new", name, "--from", "foodweb", "--set", "Zmax=8", "--json").json["files"]
+    assert fd.load_model(file) == fd.load_model().with_values(Zmax=8).edit(name="web")
+    (tmp_path / file).write_text("edited")
+    assert cli("new", name).status == 2 and (tmp_path / file).read_text() == "edited"
+
+
+def test_show_lists_prints_and_typesets(cli):
+    assert {"foodweb", "shrimp", "saithe"} <= set(cli("show", "--json").json["models"])
+    assert "dS/dt  = psi*S - m_s*S" in cli("show", "foodweb").out
+    latex = cli("show", "foodweb", "--latex").out
+    assert r"\begin{align*}" in latex and r"$\mathrm{Zmax}$ & 10 & g/V" in latex
+
+
+def test_text_in_a_csv_is_never_a_formula(tmp_path):
+    from fishdyn.report.files import write_csv
+
+    write_csv(
+        tmp_path / "t.csv",
+        {"=name": ["=1+1", " @x", "-a", "plain"], "n": [-1.5, 0.1, 1e-300, float("nan")]},
+    )
+    with (tmp_path / "t.csv").open() as file:
+        rows = list(csv.reader(file))
+    assert rows == [
+        ["'=name", "n"],
+        ["'=1+1", "-1.5"],
+        ["' @x", "0.1"],
+        ["'-a", "1e-300"],
+        ["plain", ""],
+    ]
+
+
+def test_reproduce_writes_one_page_with_computed_verdicts(cli, tmp_path):
+    rows = cli("reproduce", "foodweb", "--quick", "--no-plot", "--json").json["papers"]["foodweb"]
+    differing = {row["quantity"].split(":")[0] for row in rows if row["verdict"] == "differs"}
+    assert differing == {"Fig. 4", "Fig. 5", "Fig. 6", "Fig. 8"}
+    page = (tmp_path / "results/reproduce/report.html").read_text(encoding="utf-8")
+    assert "quick run" in page and page.count('class="verdict ') == len(rows)
+
+
+@pytest.mark.slow
+def test_reproduce_covers_all_five_papers_in_a_page_that_stands_alone(cli, tmp_path):
+    papers = cli("reproduce", "--quick", "--json").json["papers"]
+    assert len(papers) == 5 and all(
+        any(r["verdict"] == "agrees" for r in rows) for rows in papers.values()
+    )
+    page = (tmp_path / "results/reproduce/report.html").read_text(encoding="utf-8")
+    assert page.count('src="') == page.count('src="data:image/png') > 15

@@ -1,0 +1,67 @@
+import ast
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import fishdyn
+
+ROOT = Path(__file__).resolve().parents[2]
+LAYERS = ["commands", "report", "studies", "analysis", "bifurcation", "solvers", "models", "tables"]
+
+
+def imports(path):
+    """The dotted name of everything that a source file imports."""
+    package = path.relative_to(ROOT).parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from ((0, alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = list(package[: len(package) - node.level + 1]) if node.level else []
+            module = node.module.split(".") if node.module else []
+            yield from ((node.level, [*base, *module, alias.name]) for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_are_relative_and_point_down(layer):
+    allowed = {*LAYERS[LAYERS.index(layer) :], "errors", "__version__"}
+    files = list((ROOT / layer).rglob("*.py"))
+    assert len(files) > 1
+    for path in files:
+        for level, name in imports(path):
+            if level:
+                assert name[0] in allowed, f"{path} imports {'.'.join(name)}"
+            else:
+                assert name[0] != "fishdyn", path
+                assert layer not in ("models", "tables") or name[0] not in ("jax", "diffrax"), path
+
+
+def test_every_package_is_installed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {
+        path.parent.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py")
+    }
+    assert set(listed) == {"fishdyn", *(".".join(("fishdyn", *folder.parts)) for folder in folders)}
+
+
+def test_every_public_name_loads_and_is_in_the_reference():
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in fishdyn.__all__:
+        assert getattr(fishdyn, name).__doc__ and f"`{name}" in reference, name
+
+
+def test_ci_runs_the_readme_s_test_command():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8").splitlines()
+    (command,) = (line for line in readme if line.startswith("python3") and "pytest" in line)
+    assert command in (ROOT / ".ci" / "run").read_text().splitlines()
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["continue", "--help"]])
+def test_help_loads_no_numerical_library(arguments, tmp_path):
+    command = [sys.executable, "-X", "importtime", ROOT / "cli.py", *arguments]
+    run = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, check=True)
+    loaded = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
+    assert "typer" in loaded and "Usage" in run.stdout
+    assert not loaded & {"jax", "sympy", "numpy", "pandas", "matplotlib"}

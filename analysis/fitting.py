@@ -91,7 +91,7 @@ def fit(
     estimate: Iterable[Any] | Mapping[Any, Any],
     errors: str | Mapping[Any, str] = "normal",
     sd: Mapping[Any, Any] | None = None,
-    forcing: Iterable[Any] = (),
+    drivers: Iterable[Any] = (),
     t_start: float | None = None,
     starts: int = 8,
     seed: int = 0,
@@ -121,7 +121,7 @@ def fit(
     sd
         Known standard deviations, by name; of the logarithm, for log-normal errors. A column
         `NAME.sd` gives one for each row. The others are estimated.
-    forcing
+    drivers
         Parameters, such as effort, that follow the table's columns of those names.
     t_start
         The time of the initial values: by default 0, or the first time of years and dates.
@@ -142,7 +142,7 @@ def fit(
     if not 0 < number("The confidence level", confidence) < 1:
         raise InputError(f"The confidence level is between 0 and 1, as in 0.95, not {confidence}.")
     t_start = None if t_start is None else number("t_start", t_start)
-    read = read_data(model, data, errors, sd, forcing, t_start, options)
+    read = read_data(model, data, errors, sd, drivers, t_start, options)
     inputs, observed = Inputs(model.with_values(read.forcings)), read.observations
     unknowns = chosen_unknowns(inputs, estimate)
     predictions = Predictions(inputs, unknowns, observed, read.t_start, settings)

@@ -6,6 +6,7 @@ and wait for the slowest, which measures slower, and cost more to compile.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -41,13 +42,13 @@ class Job:
     times: np.ndarray
     settings: Settings
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         """Of what is kept of one run."""
         lead = {"final": (), "summary": (len(STATISTICS),), "series": self.times.shape}[self.keep]
         return (*lead, Layout(self.inputs.model, self.outputs).size)
 
-    @property
+    @cached_property
     def capacity(self) -> int:
         """The most runs in a batch."""
         values = int(np.prod(self.shape)) + self.inputs.values.size

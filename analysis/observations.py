@@ -55,14 +55,12 @@ def read_data(
     source: Source,
     errors: str | Mapping[Any, str],
     sd: Mapping[Any, Any] | None,
-    forcing: Any,
+    drivers: Any,
     t_start: float | None,
     options: TableOptions | None,
 ) -> Data:
-    labels = [
-        label for label in Layout(model, [*model.states, *model.definitions]).labels if label != "t"
-    ]
-    driven = _drivable(model, forcing)
+    labels = Layout(model, [*model.states, *model.definitions]).labels
+    driven = _drivable(model, drivers)
     columns = [Column(label, required=False, gaps=True) for label in labels]
     columns += [Column(f"{label}.sd", required=False, gaps=True) for label in labels]
     table = read_table(source, [_TIME, *columns, *(Column(n, gaps=True) for n in driven)], options)
@@ -97,11 +95,11 @@ def read_data(
     )
 
 
-def _drivable(model: Model, forcing: Any) -> list[str]:
-    names = distinct(forcing or (), "forcing parameters")
+def _drivable(model: Model, drivers: Any) -> list[str]:
+    names = distinct(drivers or (), "drivers")
     for name in names:
         if name not in model.parameters:
-            raise InputError(f"In --forcing: {unknown('parameter', name, model.parameters)}")
+            raise InputError(f"In --driver: {unknown('parameter', name, model.parameters)}")
     return names
 
 
@@ -132,7 +130,7 @@ def _observed(
     if unused:
         notes.append(f"Not fitted, being no state or definition: {', '.join(unused)}.")
     for name in (name for name in unused if name in model.parameters):
-        notes.append(f"To make the parameter '{name}' follow its column, add --forcing {name}.")
+        notes.append(f"To make the parameter '{name}' follow its column, add --driver {name}.")
     return names
 
 

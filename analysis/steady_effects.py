@@ -19,7 +19,7 @@ from .inputs import Inputs, base_name
 from .perturbations import Effects, Perturbations
 
 MEAN = "mean."
-_KINDS = {"LP": "fold", "BP": "extinction threshold"}
+_KINDS = {"LP": "fold", "LPC": "fold", "BP": "extinction threshold"}
 
 
 def on_equilibrium(
@@ -36,7 +36,7 @@ def on_equilibrium(
     labels = Layout(model, outputs).labels
     every = system.states.labels + system.definitions.labels
     columns = [every.index(label) for label in labels]
-    orbit = balance.costly and balance.period != 1 if model.kind == "map" else balance.costly
+    orbit = balance.costly and (model.kind == "ode" or balance.period > 1)
     rows = [0, -1] if orbit else [0]
 
     def again(index: int, factor: float) -> np.ndarray:
@@ -97,7 +97,7 @@ def _described(diagram: Diagram, point: Point) -> str:
     name = diagram.parameters[0]
     along, here = diagram[name].values, point.params[name]
     text = f"the {_KINDS[point.type]} at {name} = {here:.6g}"
-    if point.type != "LP":
+    if point.type == "BP":
         return text
     # The solutions next to a fold all lie to one side of it.
     rows = np.flatnonzero(diagram["point.branch"].values == point.branch)
@@ -136,7 +136,7 @@ def _turning_points(diagram: Diagram) -> list[Point]:
             if not (margins[np.argsort(np.abs(margins))[1:]] > 0).any():
                 bounding.append(point)
     name = diagram.parameters[0]
-    return sorted(bounding or every, key=lambda point: (point.type != "LP", point.params[name]))
+    return sorted(bounding or every, key=lambda point: (point.type == "BP", point.params[name]))
 
 
 def _shifts(
@@ -157,7 +157,7 @@ def _shifts(
     both = replace(chosen, inputs=inputs, labels=(*chosen.labels, name))
     implicit = Implicit(balance, roots.setting, u, sizes, both)
     try:
-        slopes = implicit.fold_condition() if point.type == "LP" else implicit.threshold_condition()
+        slopes = implicit.fold_condition() if point.type != "BP" else implicit.threshold_condition()
     except ComputationError:
         return None
     if slopes is None or not slopes[-1]:

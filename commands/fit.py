@@ -56,10 +56,10 @@ def command(
             help="A series' standard deviation, if it is known. Repeatable.",
         ),
     ] = None,
-    forcing: Annotated[
+    drivers: Annotated[
         list[str] | None,
         typer.Option(
-            "--forcing",
+            "--driver",
             metavar="NAME",
             help="A parameter, such as effort, that follows its column in FILE. Repeatable.",
         ),
@@ -124,7 +124,7 @@ def command(
             estimate={n: b or None for n, _, b in (item.partition("=") for item in estimate or [])},
             errors=_errors(errors or ["normal"]),
             sd=assignments(sd, "--sd"),
-            forcing=forcing or (),
+            drivers=drivers or (),
             t_start=t_start,
             starts=starts,
             seed=seed,

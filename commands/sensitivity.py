@@ -4,7 +4,9 @@ from typing import Annotated
 
 import typer
 
+from . import _forcing as forcing
 from . import _solver_options as solving
+from . import _table_options as table
 from ._options import (
     Define,
     FigureFormat,
@@ -60,6 +62,14 @@ def command(
     values: Set = None,
     define: Define = None,
     scenario: ScenarioName = None,
+    files: forcing.Files = None,
+    stepped: forcing.Stepped = None,
+    periods: forcing.Periods = None,
+    column: table.Columns = None,
+    decimal: table.Decimal = None,
+    dates: table.Dates = None,
+    encoding: table.Encoding = None,
+    sheet: table.Sheet = None,
     rtol: solving.Rtol = 1e-8,
     atol: solving.Atol = 1e-12,
     solver: solving.Solver = "auto",
@@ -75,11 +85,15 @@ def command(
     """
     output = Output("sensitivity", out, no_plot, format, as_json)
     chosen = prepared_model(model, scenario, values, define)
+    options = table.table_options(column, decimal, dates, encoding, sheet)
+    chosen, notes = forcing.forced_model(chosen, files, stepped, periods, options)
 
     from ..analysis.sensitivities import sensitivity
     from ..report.sensitivity import record, summarise
-    from ..report.terminal import progress
+    from ..report.terminal import progress, warn
 
+    for note in notes:
+        warn(note)
     with progress("Solving") as report:
         result = sensitivity(
             chosen,

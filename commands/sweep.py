@@ -5,7 +5,9 @@ from typing import Annotated
 import typer
 
 from ..errors import ComputationError, InputError
+from . import _forcing as forcing
 from . import _solver_options as solving
+from . import _table_options as table
 from ._options import (
     Define,
     FigureFormat,
@@ -85,6 +87,14 @@ def command(
     values: Set = None,
     define: Define = None,
     scenario: ScenarioName = None,
+    files: forcing.Files = None,
+    stepped: forcing.Stepped = None,
+    periods: forcing.Periods = None,
+    column: table.Columns = None,
+    decimal: table.Decimal = None,
+    dates: table.Dates = None,
+    encoding: table.Encoding = None,
+    sheet: table.Sheet = None,
     rtol: solving.Rtol = 1e-8,
     atol: solving.Atol = 1e-12,
     solver: solving.Solver = "auto",
@@ -103,12 +113,16 @@ def command(
     output = Output("sweep", out, no_plot, format, as_json)
     grids, distributions = _each_once(vary, "--vary"), _each_once(sample, "--sample")
     chosen = prepared_model(model, scenario, values, define)
+    options = table.table_options(column, decimal, dates, encoding, sheet)
+    chosen, notes = forcing.forced_model(chosen, files, stepped, periods, options)
 
     from ..analysis.checkpoints import discard, saved_batches
     from ..analysis.sweeps import sweep
     from ..report.sweep import record, summarise, warn_of_failures
-    from ..report.terminal import progress, say
+    from ..report.terminal import progress, say, warn
 
+    for note in notes:
+        warn(note)
     folder = output.folder / "checkpoint"
     if restart:
         discard(folder)

@@ -6,6 +6,7 @@ from scipy import optimize, stats
 
 from fishdyn import ComputationError, Forcing, load_model, load_result
 from fishdyn.analysis.fitting import fit
+from fishdyn.models.writing import to_toml
 from fishdyn.studies.depletion import den_oever
 
 T = np.arange(1.0, 16)
@@ -61,7 +62,8 @@ def test_the_command_writes_a_model_to_go_on_with(cli, stock, stock_file, survey
     estimates = cli(*arguments, "--json").json["estimates"]
     table = fit(stock, survey(), estimate=list(TRUTH), errors="lognormal", starts=1).table
     for name in TRUTH:
-        assert estimates[name] == pytest.approx(table.loc[name].to_dict(), rel=1e-4)
+        for key in ("estimate", "standard_error", "lower", "upper"):
+            assert estimates[name][key] == pytest.approx(table[key][name], rel=1e-4)
     fitted, saved = load_model("results/fit/fitted.toml"), load_result("results/fit/fit.nc")
     assert fitted.parameters["K"].value == estimates["K"]["estimate"] == saved.estimates["K"]
     assert fitted == saved.model
@@ -126,14 +128,12 @@ def test_pulses_constraints_and_arrays(pulsed):
 
 
 def test_a_map_driven_by_a_column(cli, ricker, tmp_path):
-    from fishdyn.models.writing import to_toml
-
     harvest, x = np.tile([0.1, 0.5, 0.3], 4), [1.0]
     for h in harvest[:-1]:
         x.append((1 - h) * 7 * x[-1] * np.exp(-0.9 * x[-1]))
     pd.DataFrame({"year": 2001 + np.arange(12), "x": x, "h": harvest}).to_csv("x.csv", index=False)
     (tmp_path / "ricker.toml").write_text(to_toml(ricker))
-    asked = "ricker.toml x.csv --estimate a --estimate b --forcing h --no-plot --no-profile"
+    asked = "ricker.toml x.csv --estimate a --estimate b --driver h --no-plot --no-profile"
     assert cli("fit", *asked.split()).status == 0
     assert isinstance(load_model("results/fit/fitted-forced.toml").parameters["h"].value, Forcing)
     # The estimate of a lies beyond its declared range, which must grow to hold it.

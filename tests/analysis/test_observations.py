@@ -7,8 +7,8 @@ from fishdyn.analysis.observations import read_data
 from fishdyn.analysis.unknowns import chosen_unknowns
 
 
-def read(model, table, errors="normal", sd=None, forcing=(), t_start=None):
-    return read_data(model, table, errors, sd, forcing, t_start, None)
+def read(model, table, errors="normal", sd=None, drivers=(), t_start=None):
+    return read_data(model, table, errors, sd, drivers, t_start, None)
 
 
 def test_gaps_repeats_deviations_and_other_columns(stock, tmp_path):
@@ -22,8 +22,8 @@ def test_gaps_repeats_deviations_and_other_columns(stock, tmp_path):
     np.testing.assert_equal([seen.t, seen.value], [[1990, 1992, 1992], [7, 1.5, 2.5]])
     np.testing.assert_equal(seen.sd, [np.nan, 0.1, 0.2])
     assert data.t_start == 1990
-    assert "--forcing F" in " ".join(data.notes) and "ship" in " ".join(data.notes)
-    forcing = read(stock, path, forcing=["F"]).forcings["F"]
+    assert "--driver F" in " ".join(data.notes) and "ship" in " ".join(data.notes)
+    forcing = read(stock, path, drivers=["F"]).forcings["F"]
     assert (forcing.times, forcing.values, forcing.interpolation) == ([1990, 1992], [2, 1], "step")
 
 
@@ -54,8 +54,8 @@ def test_dates_become_the_models_time(stock, unit, expected):
         ({"t": [1, 2], "B": [1, 1], "B.sd": [1, None]}, {}, "row 2: 'B' needs a standard"),
         ({"t": [1], "B": [1]}, {"t_start": 2}, "before the start"),
         ({"t": ["2020-01-31"], "B": [1]}, {}, "time_unit"),
-        ({"t": [1, 1], "B": [1, 1], "F": [1, 2]}, {"forcing": "F"}, "two values at t = 1"),
-        ({"t": [1], "B": [1]}, {"forcing": "f"}, "Did you mean 'F'"),
+        ({"t": [1, 1], "B": [1, 1], "F": [1, 2]}, {"drivers": "F"}, "two values at t = 1"),
+        ({"t": [1], "B": [1]}, {"drivers": "f"}, "Did you mean 'F'"),
     ],
 )
 def test_bad_tables(stock, table, options, message):

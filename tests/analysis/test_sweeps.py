@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from fishdyn import ComputationError, InputError, load_result, save_result, simulate
+from fishdyn import ComputationError, InputError, load_model, load_result, save_result, simulate
 from fishdyn.analysis import sweeps
 from fishdyn.analysis.sweeps import sweep
 from fishdyn.report.sweep import figures, tables
@@ -109,8 +109,6 @@ def test_a_run_that_an_event_stops_is_not_a_failure(thrown):
 
 @pytest.mark.slow
 def test_the_food_web_agrees_with_simulate_and_with_its_equilibrium(cli):
-    from fishdyn import load_model
-
     run = cli("sweep", "--vary", "N=0:0.2:41", "--vary", "Zmax=6:10:5", "--t-end", 5000, "--json")
     assert run.json["dimensions"] == {"N": 41, "Zmax": 5}
     S = load_result("results/sweep/sweep.nc")["S"]

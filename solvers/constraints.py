@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import sympy as sp
 from jax import Array, lax
 
-from ..models.model import dependencies
+from ..models.expressions import nodes
+from ..models.model import Model, dependencies
 from .index import Reduction
 from .linear import generic, inverse, times
 from .system import System
@@ -30,6 +32,7 @@ class Constraints:
         self._weights = _weights(system, reduction, original)
         self._places = np.arange(system.states.size)
         self._places[self.rows] = system.states.size + np.arange(self.rows.size)
+        self.may_jump = _may_jump(system.model)
         self.follow = self._implicit(self._nearby)
         self._search = self._implicit(self._anywhere)
 
@@ -57,6 +60,20 @@ class Constraints:
             return y - jnp.where(self._weights > 0, step, 0.0), None
 
         return lax.scan(move, y, length=iterations)[0]
+
+    def continued(
+        self, t: Array, y0: Array, y1: Array, f1: Array, p: Array, h: Array, atol: Array
+    ) -> tuple[Array, Array]:
+        """A step's end made whole, and each state's miss over what one smooth branch allows.
+
+        The error of a step says nothing of the algebraic states, which could leap to another root.
+        """
+        y1, rise = jax.jvp(lambda t, y: self.follow(t, y, p), (t, y1), (h, h * f1))
+        change = y1 - y0
+        allowed = 0.1 * jnp.maximum(jnp.abs(change), jnp.abs(rise))
+        allowed += 1e-3 * jnp.abs(y1) + 1e-7 * _largest(y1) + atol
+        miss = jnp.where(jnp.isfinite(rise), jnp.abs(change - rise) / allowed, 0.0)
+        return y1, jnp.where(self.system.differential, 0.0, miss)
 
     def _with(self, y: Array, z: Array) -> Array:
         return jnp.concatenate([y, z])[self._places]
@@ -152,6 +169,13 @@ def _newton(residual: Callable[[Array], Array], guess: Array, scale: Array, limi
 
 def _largest(values: Array) -> Array:
     return jnp.max(jnp.abs(values))
+
+
+def _may_jump(model: Model) -> bool:
+    used = dependencies(model, model.constraints.values())
+    rules = [*model.constraints.values(), *(r for n, r in model.definitions.items() if n in used)]
+    steps = (sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod, sp.atan2)
+    return any(isinstance(node, steps) for rule in rules for node in nodes(rule))
 
 
 def _weights(system: System, reduction: Reduction, original: System) -> np.ndarray:

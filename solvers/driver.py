@@ -3,6 +3,7 @@
 One loop serves every kind of model, and holds only the parts that the model needs.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import equinox.internal as eqxi
@@ -18,7 +19,7 @@ from .firing import Events, Firings
 from .linear import generic
 from .schedule import earliest
 from .status import Status
-from .stepping import EPSILON, EXTINCT, Accuracy, Attempt, Stepper
+from .stepping import EPSILON, ERROR_ORDER, EXTINCT, Accuracy, Attempt, Stepper
 from .system import System
 
 
@@ -193,27 +194,19 @@ class Driver:
         return _choose(overflow.any(), c, moved)
 
     def _step(self, c: Progress, run: Run, target: Array) -> Progress:
-        dynamics, stepper, instant = self.dynamics, self.stepper, run.instant(c.t)
-        given = self._conditions(c, run)
-        c = c._replace(f=dynamics.hold(c.y, c.f, given.empty))
+        stepper, instant, given = self.stepper, run.instant(c.t), self._conditions(c, run)
+        c = c._replace(f=self.dynamics.hold(c.y, c.f, given.empty))
         t1, on_target, on_break = self._step_end(c, run, target, instant)
-        t0, end, y, f, fixed = lax.stop_gradient((c.t, t1, c.y, c.f, given))
-        h = end - t0
-        if self.derivatives:
-            rtol = run.accuracy.rtol
-            trial, probe, ratios = stepper.probed(c.stiff, t0, end, y, fixed, c.probe, rtol)
-            ratios = jnp.where(h > 1e4 * instant, ratios, 0.0)
-        else:
-            trial, probe, ratios = stepper.attempt(c.stiff, t0, end, y, f, fixed), None, 0.0
-        ratios = jnp.maximum(ratios, stepper.error_ratios(y, f, trial, h, instant, run.accuracy))
+        # Steps are chosen without derivatives, so a rejected one cannot spoil them with its NaN.
+        start, end, fixed = lax.stop_gradient((c, t1, given))
+        h = end - start.t
+        trial, probe, ratios = self._trial(start, end, fixed, instant, run.accuracy)
         accurate, proposed = stepper.judge(h, ratios.max())
-        stiff, votes = stepper.reconsider(
-            c.stiff, c.votes, trial, accurate, lax.stop_gradient(run.end - t0) / c.h
-        )
         keep, scan = accurate, None
         if c.retry is not None:
-            step = thresholds.Step(t0, h, y, f, jnp.where(accurate, trial.y, y), trial.f)
-            guards = lambda t, y: dynamics.guards(t, y, fixed)  # noqa: E731
+            y1 = jnp.where(accurate, trial.y, start.y)
+            step = thresholds.Step(start.t, h, start.y, start.f, y1, trial.f)
+            guards = partial(self.dynamics.guards, given=fixed)
             scan = thresholds.scan(guards, step, c.events.watch, instant)
             keep &= scan.retry == np.inf
             c = c._replace(retry=jnp.where(accurate, scan.retry, np.inf))
@@ -221,24 +214,52 @@ class Driver:
             c = _fail(c, lost, Status.BAD_EVENT, jnp.argmax(scan.undefined))
 
         def take(c: Progress) -> Progress:
-            taken = (
-                stepper.attempt(c.stiff, c.t, t1, c.y, c.f, given) if self.derivatives else trial
-            )
-            c = c._replace(arrived=on_target & ~on_break, unsettled=on_break, probe=probe)
-            return self._taken(c, taken, t1, given, scan, instant)
+            step = stepper.attempt(c.stiff, c.t, t1, c.y, c.f, given) if self.derivatives else trial
+            c = c._replace(arrived=on_target, unsettled=on_break, probe=probe)
+            return self._taken(c, step, t1, given, scan, instant)
 
-        plain = not (self.derivatives or self.firings or dynamics.constraints)
+        plain = not (self.derivatives or self.firings or self.dynamics.constraints)
         c = _choose(keep, take(c), c) if plain else lax.cond(keep, take, lambda c: c, c)
+        steps_left = lax.stop_gradient(run.end - c.t) / c.h
+        stiff, votes = stepper.reconsider(c.stiff, c.votes, trial, accurate, steps_left)
         c = c._replace(
             h=jnp.where(accurate, jnp.maximum(c.h, proposed), jnp.minimum(c.h, proposed)),
             stiff=stiff,
             votes=votes,
             culprit=jnp.where(c.status == 0, jnp.argmax(ratios), c.culprit),
         )
-        return self._fail_if_stuck(c, trial, ~accurate & (c.h < 2 * EPSILON * jnp.abs(t0) + 1e-100))
+        stuck = ~accurate & (c.h < 2 * EPSILON * jnp.abs(start.t) + 1e-100)
+        status, culprit = lax.cond(
+            stuck, self._diagnosis, lambda c, _: (c.status, c.culprit), c, trial.undefined
+        )
+        return c._replace(status=status, culprit=culprit)
+
+    def _trial(
+        self, c: Progress, t: Array, given: Conditions, instant: Array, accuracy: Accuracy
+    ) -> tuple[Attempt, Any, Array]:
+        """A step to `t`, the probe after it, and each state's error over its tolerance."""
+        stepper, h = self.stepper, t - c.t
+        # A very short step is let off: it is at a kink, or where a state reaches or leaves zero.
+        strict = h > 1e4 * instant
+        if self.derivatives:
+            trial, probe, ratios = stepper.probed(
+                c.stiff, c.t, t, c.y, given, c.probe, accuracy.rtol
+            )
+            ratios = jnp.where(strict, ratios, 0.0)
+        else:
+            trial, probe = stepper.attempt(c.stiff, c.t, t, c.y, c.f, given), None
+            ratios = jnp.zeros_like(c.y)
+        if constraints := self.dynamics.constraints:
+            t, y = self.dynamics.inside(t, given.season), self.dynamics.floor(trial.y)
+            y, miss = constraints.continued(t, c.y, y, trial.f, given.p, h, accuracy.atol)
+            trial = trial._replace(y=jnp.where(self.dynamics.system.differential, trial.y, y))
+            miss = jnp.where(strict | (not constraints.may_jump), miss, 0.0)
+            ratios = jnp.maximum(ratios, miss ** (2 * ERROR_ORDER))
+        own = stepper.error_ratios(c.y, c.f, trial, h, h < instant, strict, accuracy)
+        return trial, probe, jnp.maximum(ratios, own)
 
     def _step_end(self, c: Progress, run: Run, target: Array, instant: Array) -> tuple[Array, ...]:
-        """Where the step ends, and whether that is the target, or an event or a breakpoint."""
+        """Where the step ends, whether on the target, and whether on an event or a breakpoint."""
         breaks = [c.events.times] if self.firings else []
         if c.season is not None:
             breaks.append(c.season[1][None])
@@ -246,7 +267,7 @@ class Driver:
         if breaks:
             first, near = earliest(jnp.concatenate(breaks)), run.instant(target)
             is_break = first <= target + near
-            # On the target itself to the last bit, while moving with the parameters as a break does.
+            # On the target to the last bit, but moving with the parameters as the break does.
             snapped = lax.stop_gradient(target) + (first - lax.stop_gradient(first))
             stop = jnp.where(is_break, jnp.where(first >= target - near, snapped, first), target)
         h = jnp.minimum(c.h, run.accuracy.max_step)
@@ -273,30 +294,26 @@ class Driver:
                 t, y = t + delay, y + delay * lax.stop_gradient(f)
             crossed = events.watch.crossed.any() if scan is not None else False
             c = c._replace(events=events, unsettled=c.unsettled | crossed)
-        if constraints := dynamics.constraints:
+        if (constraints := dynamics.constraints) and (constraints.invariants or self.derivatives):
             inside = dynamics.inside(t, given.season)
             y = constraints.follow(inside, constraints.project(inside, y, given.p, 1), given.p)
             f = dynamics.rate(t, y, given) if constraints.invariants else f
         counts = c.counts + jnp.where(c.stiff, np.array([0, 0, 1]), np.array([0, 1, 0]))
         return c._replace(t=t, y=y, f=f, counts=counts)
 
-    def _fail_if_stuck(self, c: Progress, trial: Attempt, stuck: Array) -> Progress:
-        def diagnose(c: Progress) -> Progress:
-            y, f = lax.stop_gradient((c.y, c.f))
-            # The state that would double soonest, if that is within a vanishing time.
-            growth = jnp.where(jnp.abs(y) > 1, f / y, 0.0)
-            huge = jnp.abs(y) + jnp.abs(f) > 1e290
-            c = _fail(c, huge.any(), Status.BLOW_UP, jnp.argmax(huge))
-            c = _fail(c, growth.max() * c.h > 1e-7, Status.BLOW_UP, jnp.argmax(growth))
-            c = self._fail_undefined(c, trial.undefined.any(), trial.undefined)
-            return _fail(c, True, Status.STALLED, c.culprit)
-
-        status, culprit = lax.cond(
-            stuck,
-            lambda: (lambda c: (c.status, c.culprit))(diagnose(c)),
-            lambda: (c.status, c.culprit),
-        )
-        return c._replace(status=status, culprit=culprit)
+    def _diagnosis(self, c: Progress, undefined: Array) -> tuple[Array, Array]:
+        """The status and culprit of a run whose steps have shrunk to nothing."""
+        c = lax.stop_gradient(c)
+        huge = jnp.abs(c.y) + jnp.abs(c.f) > 1e290
+        c = _fail(c, huge.any(), Status.BLOW_UP, jnp.argmax(huge))
+        # A state that would double within a vanishing time is on its way to infinity.
+        growth = jnp.where(jnp.abs(c.y) > 1, c.f / c.y, 0.0)
+        c = _fail(c, growth.max() * c.h > 1e-7, Status.BLOW_UP, jnp.argmax(growth))
+        c = self._fail_undefined(c, undefined.any(), undefined)
+        algebraic = ~jnp.asarray(self.dynamics.system.differential)[c.culprit]
+        c = _fail(c, algebraic, Status.NO_SOLUTION, c.culprit)
+        c = _fail(c, True, Status.STALLED, c.culprit)
+        return c.status, c.culprit
 
 
 def _fail(c: Progress, failed: Any, status: Any, culprit: Any) -> Progress:

@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from ..models.model import Model
 from .constraints import Constraints
-from .index import reduce_index
+from .index import reduce_index, slope_table
 from .seasons import Seasons
 from .system import System
 
@@ -30,7 +30,7 @@ class Dynamics:
 
     def __init__(self, original: System, nonnegative: bool) -> None:
         reduction = reduce_index(original.model)
-        self.original = original
+        self._sloped = reduction.sloped
         self.system = system = System(reduction.model) if reduction.index > 1 else original
         self.model = model = system.model
         self.size = system.states.size
@@ -42,6 +42,14 @@ class Dynamics:
         growing = [name for name, rate in model.equations.items() if _vanishes(model, rate, name)]
         self.populations = (system.nonnegative | system.states.mask(growing)) & system.differential
         self.thresholds = np.array([event.when is not None for event in model.events], dtype=bool)
+
+    def parameters(self, p: Array) -> Array:
+        """The model's parameters, then those that index reduction added."""
+        places = self.system.parameters.slices
+        tables = [slope_table(self.model.parameters[n].value, p[places[n]]) for n in self._sloped]
+        return (
+            jnp.concatenate([p, *(jnp.asarray(table.values) for table in tables)]) if tables else p
+        )
 
     def conditions(self, y: Array, p: Array, season: Any) -> Conditions:
         return Conditions(p, season, self.floored & (y <= 0) if self.floored.any() else None)

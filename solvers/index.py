@@ -6,7 +6,9 @@ This is Pantelides' algorithm for semi-explicit systems. An array counts as one 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from ..errors import ModelError
@@ -21,11 +23,13 @@ class Reduction:
 
     `model` has the original states first. Its flow keeps the `invariants` constant, and they must
     be zero: entry k holds those differentiated k times. `index` is 0 without constraints.
+    It has a last parameter, made by `slope_table`, for each of the tables in `sloped`.
     """
 
     model: Model
     index: int
     invariants: tuple[tuple[sp.Expr, ...], ...] = ()
+    sloped: tuple[str, ...] = ()
 
 
 def reduce_index(model: Model) -> Reduction:
@@ -35,19 +39,33 @@ def reduce_index(model: Model) -> Reduction:
     _check_structure(model)
     levels = dict.fromkeys(model.constraints, 0)
     invariants: dict[int, list[sp.Expr]] = {}
+    slopes: dict[str, str] = {}
     while True:
         unmatched = _unmatched(_incidence(model, model.constraints, model.constraints))
         if unmatched is None:
             dropped = tuple(tuple(invariants[level]) for level in sorted(invariants))
-            return Reduction(model, 1 + max(levels.values()), dropped)
+            return Reduction(model, 1 + max(levels.values()), dropped, tuple(slopes))
         constraints, unknowns, _ = unmatched
         if model.kind == "map" or max(levels.values()) > len(model.equations):
             raise _singular(model, unmatched)
         for name in constraints:
             invariants.setdefault(levels[name], []).append(model.constraints[name])
             levels[name] += 1
-        model, renamed = _differentiated(model, constraints, unknowns)
+        model, renamed = _differentiated(model, constraints, unknowns, slopes)
         levels = {renamed.get(name, name): level for name, level in levels.items()}
+
+
+def slope_table(table: Forcing, values: Any) -> Forcing:
+    """The stepped table of an interpolated one's slopes. `values` may be traced."""
+    times, rows = np.array(table.times), np.arange(len(table.times))
+    if table.period is None:
+        # It is flat before its first row and after its last.
+        times, period = np.append(times[0] - 1 - abs(times[0]), times), np.inf
+        starts, ends = np.append(0, rows), np.append(rows, rows[-1])
+    else:
+        starts, ends, period = rows, np.roll(rows, -1), table.period
+    slopes = (values[ends] - values[starts]) / np.diff(times, append=times[0] + period)
+    return Forcing(times.tolist(), slopes, "step", table.period)
 
 
 Unmatched = tuple[list[str], list[str], list[str]]
@@ -112,20 +130,22 @@ def _singular(model: Model, unmatched: Unmatched) -> ModelError:
 
 
 def _differentiated(
-    model: Model, constraints: list[str], unknowns: list[str]
+    model: Model, constraints: list[str], unknowns: list[str], slopes: dict[str, str]
 ) -> tuple[Model, dict[str, str]]:
     """Differentiate some constraints. Their unknowns get equations, and their rates are new."""
-    rate = _TimeDerivative(model)
+    rate = _TimeDerivative(model, slopes)
     renamed = {name: rate.new_name(name) for name in unknowns}
     rate.equations |= {name: sp.Symbol(new) for name, new in renamed.items()}
     rules = {
         renamed.get(name, name): rate.of(rule) if name in constraints else rule
         for name, rule in model.constraints.items()
     }
+    tables = {new: model.parameters[name].value for name, new in slopes.items()}
+    added = {new: slope_table(table, np.array(table.values)) for new, table in tables.items()}
     reduced = Model(
         model.name,
         dimensions=model.dimensions,
-        parameters=model.parameters,
+        parameters={**model.parameters, **added},
         states={**model.states, **{n: State(0, dims=model.dims(o)) for o, n in renamed.items()}},
         definitions={**model.definitions, **rate.definitions},
         equations=rate.equations,
@@ -139,8 +159,9 @@ def _differentiated(
 class _TimeDerivative:
     """Derivatives along a model's flow. A definition's derivative is a new definition."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, slopes: dict[str, str]) -> None:
         self.model = model
+        self.slopes = slopes
         self.equations: dict[str, sp.Expr] = dict(model.equations)
         self.definitions: dict[str, sp.Expr] = {}
         self._taken = {*model.states, *model.parameters, *model.definitions, *model.dimensions}
@@ -185,10 +206,9 @@ class _TimeDerivative:
             return rate if rate.is_Atom else sp.Symbol(self._defined(name, rate))
         if name in model.parameters and isinstance(table := model.parameters[name].value, Forcing):
             if table.interpolation == "linear":
-                raise ModelError(
-                    f"A constraint of index above 1 cannot use the interpolated table '{name}'. "
-                    "Tabulate its rate of change in steps instead, and make it a state."
-                )
+                if name not in self.slopes:
+                    self.slopes[name] = self.new_name(name)
+                return sp.Symbol(self.slopes[name])
         return self.equations.get(name, sp.Integer(name == "t"))
 
     def _element(self, node: sp.Indexed) -> sp.Expr:

@@ -58,8 +58,9 @@ def record(
         if progress:
             progress(saved, len(times))
         if ending[0] != Status.OK or saved == len(times):
-            t, event, values, before = map(np.concatenate, zip(*batches, strict=True))
-            return Record(t, event, values, before, Status(ending[0]), int(ending[1]), *ending[2:])
+            t, event, sides = map(np.concatenate, zip(*batches, strict=True))
+            status, culprit, steps, held = ending
+            return Record(t, event, sides[:, 0], sides[:, -1], Status(status), culprit, steps, held)
 
 
 def _memory_size(system: System) -> int:
@@ -69,48 +70,47 @@ def _memory_size(system: System) -> int:
 
 
 def _build(system: System, solver: str, size: int) -> Callable[..., Any]:
-    from .driver import Driver, Progress, Run
+    from .driver import Driver, Run
     from .stepping import Accuracy
 
     driver, n = Driver(system, solver), system.states.size
+    sides = 2 if system.model.events else 1
 
-    def batch(y0: Array, p: Array, numbers: Array, memory: Array, targets: Array) -> Any:
+    def next_row(y0: Array, p: Array, numbers: Array, memory: Array, target: Array) -> Any:
         t0, end, fire, *limits = numbers
-        run = Run(p, t0, end, Accuracy(*limits))
-        first = driver.begin(y0, run, fire > 0)
-
-        def add_row(state: tuple[Any, ...]) -> tuple[Any, ...]:
-            c, count, saved, rows = state
-            c = driver.advance(c, run, targets[saved], pause=True)
-            event, before = (c.events.fired, c.events.before) if c.events else (SAVED, c.y)
-            states = jnp.stack([c.y[:n], before[:n]][: 2 if c.events else 1])
-            t = jnp.where((event == SAVED) & (c.status == 0), targets[saved], c.t)
-            rows = tuple(
-                lax.dynamic_update_index_in_dim(column, jnp.asarray(entry), count, 0)
-                for column, entry in zip(rows, (t, event, states), strict=True)
-            )
-            return c, count + 1, saved + (event == SAVED), rows
-
-        def going(state: tuple[Progress, Array, Array, Any]) -> Array:
-            c, count, saved, _ = state
-            return (count < size) & (c.status == 0) & ~jnp.isnan(targets[saved])
-
-        empty = (
-            jnp.zeros(size),
-            jnp.zeros(size, int),
-            jnp.zeros((size, 2 if first.events else 1, n)),
-        )
-        c, count, _, (t, event, states) = lax.while_loop(
-            going, add_row, (_recalled(memory, first), 0, 0, empty)
-        )
-        outputs = jax.vmap(jax.vmap(system.outputs, (None, 0, None)), (0, 0, None))(t, states, p)
-        values = jnp.concatenate([states, outputs], axis=-1)
+        run = Run(driver.dynamics.parameters(p), t0, end, Accuracy(*limits))
+        c = _recalled(memory, driver.begin(y0, run, fire > 0))
+        c = driver.advance(c, run, target, pause=True)
+        event = c.events.fired if c.events else SAVED
+        t = jnp.where((event == SAVED) & (c.status == 0), target, c.t)
+        states = jnp.stack([c.y[:n], c.events.before[:n]]) if c.events else c.y[None, :n]
+        outputs = lax.map(lambda y: system.outputs(t, y, p), states)
+        row = (t, jnp.asarray(event), jnp.concatenate([states, outputs], axis=1))
         held = np.zeros(n, bool) if c.held is None else c.held[:n]
-        rows, ending = (
-            (t, event, values[:, 0], values[:, -1]),
-            (c.status, c.culprit, c.counts[1:], held),
-        )
-        return _stored(c, memory.size), count, rows, ending
+        return _stored(c, memory.size), row, (c.status, c.culprit, c.counts[1:], held)
+
+    # Everything happens inside the loop, which XLA compiles as one kernel and so much sooner.
+    def batch(y0: Array, p: Array, numbers: Array, memory: Array, targets: Array) -> Any:
+        def add_row(state: tuple[Any, ...]) -> tuple[Any, ...]:
+            memory, count, rows, _, saved = state
+            memory, row, ending = next_row(y0, p, numbers, memory, targets[saved])
+            put = lambda column, entry: lax.dynamic_update_index_in_dim(column, entry, count, 0)  # noqa: E731
+            return (
+                memory,
+                count + 1,
+                jax.tree.map(put, rows, row),
+                ending,
+                saved + (row[1] == SAVED),
+            )
+
+        def going(state: tuple[Any, ...]) -> Array:
+            _, count, _, ending, saved = state
+            return (count < size) & (ending[0] == 0) & ~jnp.isnan(targets[saved])
+
+        width = n + system.definitions.size
+        rows = np.zeros(size), np.zeros(size, int), jnp.zeros((size, sides, width))
+        ending = 0, 0, np.zeros(2, int), np.zeros(n, bool)
+        return lax.while_loop(going, add_row, (memory, 0, rows, ending, 0))[:4]
 
     return batch
 

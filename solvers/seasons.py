@@ -29,6 +29,7 @@ _KINKS = (sp.Add, sp.Abs, sp.Min, sp.Max, functions.Reduction)
 # Smooth, but with all their change near a zero of the argument: a ramp that a step could miss.
 _RAMPS = (sp.tanh, sp.atan, sp.erf, sp.erfc, functions.logistic, functions.softplus)
 _SAMPLES = 64
+_ROUNDING = 4 * np.finfo(float).eps
 
 
 class _Switch(NamedTuple):
@@ -88,6 +89,11 @@ class Seasons:
     def _next_straight(self, t: Array, y: Array, p: Array) -> Array:
         value, slope, repeats = self._read(self.straight, t, y, p)
         whole = jnp.where(slope > 0, jnp.floor(value) + 1, jnp.ceil(value) - 1)
+        # Within rounding of a whole number, Mod may not have wrapped yet. Look again just after.
+        nearest, doubt = lax.stop_gradient((jnp.round(value), _ROUNDING * jnp.abs(value)))
+        whole = jnp.where(
+            jnp.abs(value - nearest) < doubt, nearest + 2 * doubt * lax.sign(slope), whole
+        )
         wait = (jnp.where(repeats, whole, 0.0) - value) / jnp.where(slope == 0, 1.0, slope)
         return earliest(jnp.where((slope != 0) & (wait >= 0), t + wait, np.inf))
 

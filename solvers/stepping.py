@@ -15,7 +15,7 @@ from .rosenbrock import Rodas5P
 EPSILON = np.finfo(float).eps
 # Below this a population is zero, since the error of a step could no longer be represented.
 EXTINCT = 1e-280
-_ERROR_ORDER = 5
+ERROR_ORDER = 5
 # Steps in favour of the other method before "auto" changes to it.
 _PATIENCE = 6
 
@@ -103,16 +103,21 @@ class Stepper:
         return result, moved, jnp.where(jnp.isfinite(ratios), ratios, 0.0)
 
     def error_ratios(
-        self, y: Array, f: Array, trial: Attempt, h: Array, instant: Array, accuracy: Accuracy
+        self,
+        y: Array,
+        f: Array,
+        trial: Attempt,
+        h: Array,
+        least: Array,
+        strict: Array,
+        accuracy: Accuracy,
     ) -> Array:
-        """Each state's error over its tolerance."""
+        """Each state's error over its tolerance, which is relative for populations if `strict`."""
         error = jnp.abs(trial.error)
         tolerance = accuracy.atol + accuracy.rtol * jnp.maximum(jnp.abs(y), jnp.abs(trial.y))
-        # A rate that jumps cannot be placed in time more finely than an instant.
-        tolerance += jnp.where(h < instant, jnp.minimum(h * jnp.abs(trial.f - f), 1e-8), 0.0)
+        # A rate that jumps cannot be placed in time more finely than the `least` step.
+        tolerance += jnp.where(least, jnp.minimum(h * jnp.abs(trial.f - f), 1e-8), 0.0)
         populations, floored = self.dynamics.populations, self.dynamics.floored
-        # A very short step is let off: it is at a kink, or where a state reaches or leaves zero.
-        strict = h > 1e4 * instant
         if populations.any():
             relative = accuracy.rtol * jnp.abs(trial.y) + trial.rounding + EXTINCT * 1e-20
             tracked = populations & (y != 0) & strict
@@ -126,7 +131,7 @@ class Stepper:
         """Whether to keep a step, and the length to try next."""
         zero, memory = jnp.zeros(()), (jnp.ones(()), jnp.ones(()), False)
         keep, start, end, *_ = self.controller.adapt_step_size(
-            -h, zero, zero, zero, None, ratio, _ERROR_ORDER, memory
+            -h, zero, zero, zero, None, ratio, ERROR_ORDER, memory
         )
         return keep, end - start
 

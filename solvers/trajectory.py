@@ -106,7 +106,9 @@ def _solver(system: System, settings: Settings, derivatives: str | None) -> Call
     n = system.states.size
 
     def solve(y0: Array, p: Array, t0: Array, times: Array, fire: Array, *limits: Array) -> Any:
-        run = Run(p, t0, times[-1], Accuracy(*lax.stop_gradient(limits)))
+        run = Run(
+            driver.dynamics.parameters(p), t0, times[-1], Accuracy(*lax.stop_gradient(limits))
+        )
 
         def save(c: Progress, target: Array) -> tuple[Progress, Any]:
             running = c.status == 0

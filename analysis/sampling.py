@@ -47,6 +47,11 @@ def whole_number(value: Any, what: str, least: int, most: int = MAX_RUNS) -> int
     return int(value)
 
 
+def spaced(count: int, most: int) -> np.ndarray:
+    """At most `most` places among `count`, evenly spread."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
+
+
 def grid(name: str, given: Any) -> np.ndarray:
     """Distinct values, from numbers or from text such as `0:0.2:41`."""
     values = _finite(name, _parsed_grid(name, given) if isinstance(given, str) else given)

@@ -17,6 +17,7 @@ from ..solvers.trajectory import Settings
 from .executor import Progress
 from .inputs import Inputs, output_names, tidy
 from .perturbations import Effects
+from .sampling import spaced
 
 # The leading parameters of the leading outputs are shown, and solved for again.
 TOP_PARAMETERS, TOP_OUTPUTS = 8, 6
@@ -139,8 +140,7 @@ def _result(
     own = chosen.values
     # Of a value that is zero there is a derivative, but no percentage of it changes anything.
     proportional = np.where(own == 0, 0.0, effects.slopes)
-    spaced = np.linspace(0, len(effects.shown) - 1, TOP_OUTPUTS).round().astype(int)
-    shown = [effects.shown[i] for i in np.unique(spaced)]
+    shown = [effects.shown[i] for i in spaced(len(effects.shown), TOP_OUTPUTS)]
     leading = [_ranked(proportional[effects.outputs.index(label)]) for label in shown]
     wanted = [i for i in np.unique([order[:TOP_PARAMETERS] for order in leading]) if own[i] != 0]
     changed, notes = _solved_again(effects, wanted, change, progress)

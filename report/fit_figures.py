@@ -1,7 +1,5 @@
 """The fitted curves over the data, with their residuals, and the likelihood profiles."""
 
-import math
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,7 +7,8 @@ from scipy.interpolate import PchipInterpolator
 
 from ..analysis.fitting import Fit
 from .fit import interval
-from .style import COLOURS, axis_label, panels, plain
+from .style import COLOURS, panels, plain
+from .tiling import legend_below, short_label, tiled
 
 _MAX_SERIES, _MAX_PROFILES = 10, 24
 
@@ -23,23 +22,17 @@ def fitted_curves(result: Fit) -> Figure:
         rows = result.data.isel(observation=result["observed_series"].values == name)
         _curve(left, result, name)
         left.plot(rows["observed_t"], rows["observed"], "o", color="k", ms=3.5, label="observed")
-        left.set_ylabel(_wrapped(axis_label(result.model, name)))
+        left.set_ylabel(short_label(result.model, name))
         right.axhline(0, color=COLOURS[0], linewidth=1)
         right.plot(rows["observed_t"], rows["residual"], "o", color="k", ms=3.5)
         reach = max(3, 1.1 * float(abs(rows["residual"]).max()))
         right.set(ylabel="residual / SD", ylim=(-reach, reach))
-    unit = result.model.time_unit
     for axes in grid[-1]:
-        axes.set_xlabel(plain(f"time ({unit})" if unit else "time"))
-    handles, labels = grid[0, 0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+        axes.set_xlabel(short_label(result.model, "t"))
+    legend_below(figure, grid[0, 0])
     part = f" (the first {len(names)} of {len(every)} series)" if len(every) > len(names) else ""
     figure.suptitle(plain(f"{result.model.name}: fit to the observations{part}"), fontsize=11)
     return figure
-
-
-def _wrapped(label: str) -> str:
-    return label.replace(" (", "\n(", 1) if len(label) > 32 else label
 
 
 def _curve(axes: Axes, result: Fit, name: str) -> None:
@@ -56,24 +49,18 @@ def _curve(axes: Axes, result: Fit, name: str) -> None:
         else:
             margin = quantile * np.hypot(error, noise)
             low, high = curve - margin, curve + margin
-        style = {"color": COLOURS[0], "alpha": alpha, "linewidth": 0}
-        axes.fill_between(t, low, high, label=f"{level} band {purpose}", **style)  # type: ignore[arg-type]
+        label = f"{level} band {purpose}"
+        axes.fill_between(t, low, high, color=COLOURS[0], alpha=alpha, linewidth=0, label=label)
 
 
 def profiles(result: Fit) -> Figure:
     labels = result["parameter"].values.tolist()[:_MAX_PROFILES]
-    columns = len(labels) if len(labels) <= 3 else 2 if len(labels) == 4 else 3
-    rows, rise = math.ceil(len(labels) / columns), result.settings["rise"]
-    size = (max(3.5 * columns + 0.5, 5.5), 2.7 * rows + 0.9)
-    figure, grid = panels(rows, columns, size, sharey=True)
-    for axes in grid.flat[len(labels) :]:
-        axes.remove()
-    for axes, label in zip(grid.flat, labels, strict=False):
+    figure, tiles = tiled(len(labels), 3.6, 2.8)
+    rise = result.settings["rise"]
+    for axes, label in zip(tiles, labels, strict=True):
         _profile(axes, result, label)
         axes.axhline(rise, color=COLOURS[1], linestyle="--", linewidth=1)
-        axes.set_ylim(-0.08 * rise, 1.4 * rise)
-    for axes in grid[:, 0]:
-        axes.set_ylabel("rise in deviance")
+        axes.set(ylim=(-0.08 * rise, 1.4 * rise), ylabel="rise in deviance")
     level = f"{100 * result.settings['confidence']:g}%"
     figure.suptitle(f"Profile likelihood: the {level} interval lies below the line", fontsize=11)
     return figure
@@ -97,8 +84,8 @@ def _profile(axes: Axes, result: Fit, label: str) -> None:
         axes.set_xscale("log")
     else:
         axes.locator_params(axis="x", nbins=4)
-    initial = "initial " if label.partition("[")[0] in result.model.states else ""
-    axes.set_xlabel(_wrapped(initial + axis_label(result.model, label)))
+    initial = label.partition("[")[0] in result.model.states
+    axes.set_xlabel(short_label(result.model, label, initial))
     ends = interval(float(own["lower"]), float(own["upper"]), estimate)
     verdict = own["verdict"].item()
     axes.set_title(ends if verdict == "determined" else f"{ends}: {verdict}", fontsize=9)

@@ -3,17 +3,13 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from ..analysis.sensitivities import TOP_PARAMETERS, Sensitivity
 from .terminal import print_table, say
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_MAX_BARS, _MAX_LINES = 12, 6
 
 
 def tables(result: Sensitivity) -> dict[str, Any]:
@@ -65,61 +61,9 @@ def summarise(result: Sensitivity) -> None:
 
 
 def figures(result: Sensitivity) -> dict[str, "Figure"]:
-    drawn = {"sensitivity": _panels(result, _bars, "per cent change for 1% more of each")}
+    from .sensitivity_figures import bars, through_time
+
+    drawn = {"sensitivity": bars(result)}
     if result.settings["of"] == "trajectory":
-        drawn["sensitivity-series"] = _panels(result, _lines, "elasticities through time")
+        drawn["sensitivity-series"] = through_time(result)
     return drawn
-
-
-def _panels(result: Sensitivity, paint: Any, title: str) -> "Figure":
-    from .style import panels, plain
-
-    labels = result.settings["shown"]
-    columns = len(labels) if len(labels) <= 3 else 2 if len(labels) == 4 else 3
-    rows = math.ceil(len(labels) / columns)
-    bars = min(result.data.sizes["parameter"], _MAX_BARS)
-    height = 3.4 if paint is _lines else 1.2 + 0.24 * max(bars, 3)
-    figure, grid = panels(rows, columns, (max(4.2 * columns, 5.6), height * rows + 0.4))
-    for axes in grid.flat[len(labels) :]:
-        axes.remove()
-    for axes, label in zip(grid.flat, labels, strict=False):
-        paint(axes, result, label)
-    figure.suptitle(plain(f"{result.model.name}: {title}"), fontsize=11)
-    return figure
-
-
-def _bars(axes: "Axes", result: Sensitivity, label: str) -> None:
-    from .style import COLOURS, plain
-
-    values = result.ranking(label)["elasticity"].head(_MAX_BARS).dropna()
-    axes.set_title(plain(_description(result, label)), fontsize=10)
-    if values.empty:
-        axes.set_axis_off()
-        axes.text(0.5, 0.5, "zero or undefined: no elasticities", ha="center", color=COLOURS[-1])
-        return
-    values = values.round(9) + 0.0
-    colours = [COLOURS[0] if value > 0 else COLOURS[1] for value in values]
-    bars = axes.barh(
-        range(len(values)), values, color=colours, tick_label=list(map(plain, values.index))
-    )
-    axes.bar_label(bars, [f"{value:.3g}" for value in values], padding=3, fontsize=8)
-    axes.axvline(0, color="k", linewidth=0.8)
-    low, high = min(values.min(), 0), max(values.max(), 0)
-    margin = 0.22 * (high - low) or 1
-    axes.set(xlim=(low - margin * (low < 0), high + margin), xlabel="elasticity")
-    axes.invert_yaxis()
-
-
-def _lines(axes: "Axes", result: Sensitivity, label: str) -> None:
-    from .style import plain
-
-    series = result["elasticity_series"].sel(output=label).transpose("parameter", "t")
-    sizes = np.median(np.abs(np.nan_to_num(series.values)), axis=1)
-    for i in np.argsort(-sizes, kind="stable")[:_MAX_LINES]:
-        axes.plot(series["t"], series[i], linewidth=1.2, label=plain(series["parameter"].values[i]))
-    axes.axhline(0, color="k", linewidth=0.6)
-    unit = result.model.time_unit
-    axes.set(
-        xlabel=plain(f"time ({unit})" if unit else "time"), ylabel=plain(f"elasticity of {label}")
-    )
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=8)

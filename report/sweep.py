@@ -53,16 +53,16 @@ def elements(result: Sweep, names: list[str]) -> Iterator[tuple[str, xr.DataArra
 
 def quantiles(array: xr.DataArray, over: list[str]) -> xr.DataArray:
     """`QUANTILES` of the runs that have a value, along a last dimension."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        spread = xr.apply_ufunc(
-            lambda values: np.moveaxis(
-                np.nanquantile(values, QUANTILES, axis=tuple(range(-len(over), 0))), 0, -1
-            ),
-            array,
-            input_core_dims=[over],
-            output_core_dims=[["run.quantile"]],
-        )
+
+    def along_last_axes(values: np.ndarray) -> np.ndarray:
+        # nanquantile loops in Python, and warns where every run failed.
+        quantile = np.nanquantile if np.isnan(values).any() else np.quantile
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            return np.moveaxis(quantile(values, QUANTILES, tuple(range(-len(over), 0))), 0, -1)
+
+    spread = xr.apply_ufunc(
+        along_last_axes, array, input_core_dims=[over], output_core_dims=[["run.quantile"]]
+    )
     return spread.assign_coords({"run.quantile": list(QUANTILES)})
 
 

@@ -1,6 +1,5 @@
 """A sweep as lines, bands, heat maps or scatter plots, whichever its shape calls for."""
 
-import math
 from collections.abc import Callable
 
 import matplotlib
@@ -13,9 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..analysis.design import INITIAL
+from ..analysis.sampling import spaced
 from ..analysis.sweeps import Sweep
-from .style import COLOURS, axis_label, panels, plain
+from .style import COLOURS, panels, plain
 from .sweep import one_value, quantiles, shown
+from .tiling import legend_below, short_label, tiled
 
 MAX_PANELS = 12
 _MAX_LEVELS, _MAX_LINES, _MAX_DOTS, _MAX_SAMPLED = 8, 60, 3000, 4
@@ -56,16 +57,13 @@ class _View:
             if dim not in self.grid
         }
         every = list(shown(result))
-        chosen = np.unique(np.linspace(0, len(every) - 1, MAX_PANELS).round().astype(int))
+        chosen = spaced(len(every), MAX_PANELS)
         self.outputs = [(every[i][0], every[i][1].isel(self.held)) for i in chosen]
         self.failed = result["run.failed"].isel(self.held)
         self.left_out = len(every) - len(chosen)
 
     def label(self, name: str) -> str:
-        if name == "t":
-            return plain(f"time ({self.model.time_unit})" if self.model.time_unit else "time")
-        initial = "initial " if name.startswith(INITIAL) else ""
-        return initial + axis_label(self.model, name.removeprefix(INITIAL))
+        return short_label(self.model, name.removeprefix(INITIAL), name.startswith(INITIAL))
 
     def title(self, *parts: str) -> str:
         held = [f"{dim} = {self.result[dim].values[i]:g}" for dim, i in self.held.items()]
@@ -86,25 +84,15 @@ class _View:
 
     def figure(self, x: str, paint: Painter, title: str, y: str | None = None) -> Figure:
         """One panel for each output, against `x`."""
-        count = len(self.outputs)
-        columns = count if count <= 3 else 2 if count == 4 else 3
-        rows = math.ceil(count / columns)
-        size = (6.4, 4.2) if count == 1 else (3.8 * columns + 0.4, 2.8 * rows + 0.8)
-        figure, grid = panels(rows, columns, size)
-        for axes in grid.flat[count:]:
-            axes.remove()
-        for axes, (label, array) in zip(grid.flat, self.outputs, strict=False):
+        figure, tiles = tiled(len(self.outputs), 3.8, 3.4 if len(self.outputs) == 1 else 2.8)
+        for axes, (label, array) in zip(tiles, self.outputs, strict=True):
             if x != "t" and _is_logarithmic(self.result[x].values):
                 axes.set_xscale("log")
             axes.set(xlabel=self.label(x), ylabel=self.label(y or label))
             if y:
                 axes.set_title(self.label(label), fontsize=10)
             paint(axes, array.sortby(x) if x != "t" and x in array.dims else array)
-        handles, labels = grid.flat[0].get_legend_handles_labels()
-        if labels:
-            figure.legend(
-                handles, labels, loc="outside lower center", ncols=4, frameon=False, fontsize=9
-            )
+        legend_below(figure, tiles[0])
         figure.suptitle(title, fontsize=11, wrap=True)
         return figure
 
@@ -162,9 +150,7 @@ class _View:
                 axes.set_yticks(values[y].values, [f"{v:.4g}" for v in values[y].values])
 
         figure = self.figure(x, paint, self.title(self.when(), self._of_samples()), y)
-        if (
-            self.failed.all(self.result.sample_dim or []) if self.failed.any() else self.failed
-        ).any():
+        if self.failed.all(self.result.sample_dim or []).any():
             patch = Patch(color=_MISSING, label="failed")
             figure.legend(handles=[patch], loc="outside lower center", frameon=False, fontsize=9)
         return figure
@@ -183,13 +169,14 @@ class _View:
         values = self.result[over[0]].values
         norm = (LogNorm if _is_logarithmic(values) else Normalize)(values.min(), values.max())
         key = ScalarMappable(norm, "viridis")
-        chosen = np.unique(np.linspace(0, len(values) - 1, _MAX_LINES).round().astype(int))
+        chosen = spaced(len(values), _MAX_LINES)
 
         def paint(axes: Axes, array: xr.DataArray) -> None:
             for i in chosen:
                 axes.plot(array["t"], array[i], color=key.to_rgba(values[i]), linewidth=1)
 
-        figure = self.figure("t", paint, self.title(f"{len(chosen)} of {len(values):,} runs"))
+        part = f"{len(chosen)} of " if len(chosen) < len(values) else ""
+        figure = self.figure("t", paint, self.title(f"{part}{len(values):,} runs"))
         figure.colorbar(key, ax=figure.axes, label=self.label(over[0]))
         return figure
 

@@ -32,7 +32,8 @@ def local_cluster(worker, count):
 
 @pytest.fixture(scope="module")
 def cluster():
-    with local_cluster(distributed.Nanny, 2) as started:
+    """Its workers are in this process, which makes it quick to start."""
+    with local_cluster(distributed.Worker, 2) as started:
         yield started
 
 
@@ -44,10 +45,12 @@ def closed_address():
     return f"tcp://127.0.0.1:{port}"
 
 
+def listening(*processes):
+    return {c.laddr.ip for p in processes for c in p.net_connections() if c.status == "LISTEN"}
+
+
 def test_the_cluster_listens_on_loopback_only(cluster):
-    ours = [psutil.Process(), *(psutil.Process(w.pid) for w in cluster.workers.values())]
-    listening = [c for process in ours for c in process.net_connections() if c.status == "LISTEN"]
-    assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
+    assert listening(psutil.Process()) == {"127.0.0.1"}
 
 
 def test_tasks_arrive_as_they_are_and_errors_come_back(cluster):
@@ -59,23 +62,34 @@ def test_tasks_arrive_as_they_are_and_errors_come_back(cluster):
         list(run_tasks(math.sqrt, [1, -1], scheduler=address))
 
 
-def test_a_sweep_is_the_same_on_a_cluster_though_a_worker_is_killed(cluster, stock):
-    asked = {"vary": {"K": [-1, 5, 10]}, "sample": {"r": "uniform(0.5, 1)"}, "samples": 40}
-    here = sweep(stock, 20, **asked)
-    victim, killed = psutil.Process(cluster.workers[0].pid), []
+SWEEP = {"vary": {"K": [-1, 5, 10]}, "sample": {"r": "uniform(0.5, 1)"}, "samples": 12}
 
-    def kill_midway(done, total):
-        if done >= total // 2 and not killed:
-            victim.kill()
-            killed.append(done)
 
-    there = sweep(stock, 20, **asked, scheduler=cluster.scheduler_address, progress=kill_midway)
-    assert killed and killed[0] < 120
-    assert here["run.failed"].sum() == 40
+def test_a_sweep_is_the_same_on_a_cluster(cluster, stock):
+    here = sweep(stock, 20, **SWEEP)
+    there = sweep(stock, 20, **SWEEP, scheduler=cluster.scheduler_address)
+    assert here["run.failed"].sum() == 12
     xr.testing.assert_identical(here.data, there.data)
 
 
 @pytest.mark.slow
+def test_a_sweep_is_the_same_though_a_worker_is_killed_midway(stock):
+    here, killed = sweep(stock, 20, **SWEEP), []
+    with local_cluster(distributed.Nanny, 2) as processes:
+        workers = [psutil.Process(nanny.pid) for nanny in processes.workers.values()]
+        assert listening(*workers) == {"127.0.0.1"}
+
+        def kill_midway(done, total):
+            if done >= total // 2 and not killed:
+                workers[0].kill()
+                killed.append(done)
+
+        address = processes.scheduler_address
+        there = sweep(stock, 20, **SWEEP, scheduler=address, progress=kill_midway)
+    assert killed == [18]
+    xr.testing.assert_identical(here.data, there.data)
+
+
 def test_a_fit_is_the_same_on_a_cluster(cluster, stock, biomass):
     t = np.arange(1.0, 13)
     data = {"t": t, "index": 0.5 * biomass(t) + 0.1 * np.sin(7 * t)}

@@ -84,6 +84,14 @@ def test_a_map(ricker):
 
 
 @pytest.mark.slow
+def test_an_equilibrium_with_a_constraint(pulsed):
+    fed = pulsed.edit(events=[], equations={"N": "R - m*N*W"})
+    # W^2 = w R (1/m_north + 1/m_south)
+    expected = {"m": -0.5, "R": 0.5, "w": 0.5}
+    assert elasticities(sensitivity(fed), "W") == pytest.approx(expected)
+
+
+@pytest.mark.slow
 def test_a_closed_system_whose_total_depends_on_a_parameter():
     closed = Model(
         parameters={"up": 2, "down": 1, "ratio": 3},
@@ -97,9 +105,14 @@ def test_a_closed_system_whose_total_depends_on_a_parameter():
 
 
 @pytest.mark.slow
-def test_a_pulsed_orbit_with_arrays_and_a_constraint(pulsed):
-    timed = pulsed.edit(parameters={"gap": 1}, events=[Event(every="gap", set={"N": "N + R"})])
-    result = sensitivity(timed, parameters=["m", "m[south]", "R", "w", "gap"])
+def test_a_pulsed_orbit_with_arrays(pulsed):
+    timed = pulsed.edit(
+        remove=["W"],
+        definitions={"W": "w*Total(N, area)"},
+        parameters={"gap": 1},
+        events=[Event(every="gap", set={"N": "N + R"})],
+    )
+    result = sensitivity(timed, parameters=["m", "m[south]", "R", "w", "gap"], outputs=["N", "W"])
     expected = {"m": -1, "m[south]": -1 / 3, "R": 1, "w": 1}
     assert elasticities(result, "mean.W") == pytest.approx(expected, rel=1e-6)
     assert elasticities(result, "N[south]")["m"] == pytest.approx(-1 / (np.e - 1), rel=1e-6)

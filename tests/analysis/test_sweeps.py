@@ -81,7 +81,8 @@ def test_a_summary_sees_between_the_pulses(pulsed):
 
 
 def test_initial_values_follow_their_expression_unless_varied(pulsed):
-    result = sweep(pulsed, 0.5, vary={"R": [4], "N[north]": [7], "m": [2]}, keep="summary")
+    varied = {"R": [4], "N[north]": [7], "m": [2]}
+    result = sweep(pulsed, 0.5, vary=varied, keep="summary", points=11)
     np.testing.assert_allclose(result["N"].sel(statistic="max").squeeze(), [7, 2])
     np.testing.assert_allclose(result["N"].sel(statistic="final").squeeze(), [7 / np.e, 2 / np.e])
 

@@ -50,7 +50,9 @@ def tables(result: LifecycleResult) -> dict[str, Any]:
     }
     if "F" in data.dims:
         found["per_recruit"] = _long(data, _PER_RECRUIT)
-        found["reference_points"] = data["reference_F"].to_pandas().reset_index()
+        found["reference_points"] = (
+            data["reference_F"].to_dataset("point").to_dataframe().reset_index()
+        )
     if compared := comparisons(result):
         found["comparison"] = comparison_table(compared)
     return found
@@ -65,7 +67,7 @@ def record(result: LifecycleResult) -> dict[str, Any]:
     scenarios, yearly = {}, result.yearly
     for name in result.scenarios:
         run = result.data.sel(scenario=name)
-        entry: dict[str, Any] = {key: v.item() for key, v in yearly.sel(scenario=name).items()}
+        entry: dict[str, Any] = {str(key): v.item() for key, v in yearly.sel(scenario=name).items()}
         entry["monthly"] = {column: run[key].values for key, column in _MONTHLY.items()}
         if "F" in run.dims:
             curves = {column: run[key].values for key, column in _PER_RECRUIT.items()}

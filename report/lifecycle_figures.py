@@ -112,13 +112,17 @@ def _seasons(
 
 
 def _growth(result: LifecycleResult, names: list[str]) -> Figure:
+    assert result.model
+    usual = result.model.parameters["spawning_day"].value
+    days = {result.model.scenarios[name].values.get("spawning_day", usual) for name in names}
+    spawned = f", spawned on day {days.pop():g} of the year" if len(days) == 1 else ""
     figure, grid = panels(1, result.data.sizes["sex"], size=(8, 4), sharey=True)
     for axes, (sex, lengths) in zip(grid.flat, _by(result["length_at_age"], "sex"), strict=True):
         for name in names:
             line = lengths.sel(scenario=name)
             line = line.where(line.shift(age=-1) > line[0])  # eggs and larvae have no length
             axes.plot(line["age"], line, label=_label(result, name), **_style(name, names))
-        _title(axes, f"Median {sex}")
+        _title(axes, f"Median {sex}{spawned}")
         axes.set(xlabel="days since fertilisation", xlim=(0, None))
     grid[0, 0].set(ylabel="length (mm)", ylim=(0, None))
     _legend(figure, grid[0, 0])
@@ -160,7 +164,7 @@ def _composition(run: xr.Dataset, name: str) -> Figure:
     for axes, (quantity, share) in zip(grid[0], shares.items(), strict=True):
         image = np.zeros((12 - first + 12, 12))
         for month in range(12):
-            image[month - lags - first + 12, month] = share.values[month]
+            image[month - lags - first + 12, month] = share.fillna(0).values[month]
         edges = np.arange(13) + 0.5, np.arange(first, 13) - 0.5
         mesh = axes.pcolormesh(*edges, image[12:], cmap="Blues", vmin=0, vmax=50)
         ticks = np.arange(first, 12, 3 if first >= -24 else 6)

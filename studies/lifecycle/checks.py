@@ -1,5 +1,6 @@
 """What the study needs of a model, and the values that make sense for its parameters."""
 
+from collections.abc import Container
 from math import inf
 
 import numpy as np
@@ -30,7 +31,7 @@ _REMEDY = "Start from the file that `fishdyn new mine --from lifecycle` writes."
 
 
 def check_structure(model: Model) -> None:
-    needs = {
+    needs: dict[str, tuple[Container[str], tuple[str, ...]]] = {
         "state": (model.states, ("L", "egg", "larva")),
         "parameter": (model.parameters, ("spawning_day", "lifespan")),
         "definition": (model.definitions, (*OUTPUTS, "N0", "natural", "fishing")),

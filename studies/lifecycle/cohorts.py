@@ -26,9 +26,8 @@ OUTPUTS = ("shrimp", "biomass", "landings", "recruits", "eggs")
 
 def inputs(model: Model) -> dict[str, np.ndarray]:
     """The run-time arguments: parameters, and the initial values that are plain numbers."""
-    declared = {
-        name: item.value for name, item in (*model.parameters.items(), *model.states.items())
-    }
+    declared = {name: parameter.value for name, parameter in model.parameters.items()}
+    declared |= {name: state.value for name, state in model.states.items()}
     layout = Layout(model, [n for n, value in declared.items() if not isinstance(value, sp.Basic)])
     return layout.unpack(layout.pack(declared))
 

@@ -96,7 +96,7 @@ def _profiles(cohorts: Cohorts, start: Arrays) -> Arrays:
     """Eggs started by day, and the mortality of settled females by day and length."""
 
     def rates(length: Array) -> Arrays:
-        settled = {"egg": 1.0, "larva": 1.0, "L": length}
+        settled: dict[str, Any] = {"egg": 1.0, "larva": 1.0, "L": length}
         state = start | {name: jnp.full_like(start[name], x) for name, x in settled.items()}
         found = cohorts.step(state, 0, ("natural", "fishing"))[1]
         return {name: rate[FIFTEENTHS, 0].mean(-1) for name, rate in found.items()}

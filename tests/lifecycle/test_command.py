@@ -39,6 +39,7 @@ def test_per_recruit_tables_and_summary(lifecycle):
     run = lifecycle(*"--closed Jul --f-max 2 --f-steps 2 --out . --no-plot".split())
     assert "closed Jul" in run.out and "not reached by F = 2" in run.out
     assert pd.read_csv("per_recruit.csv")["F"].tolist() == [0, 1, 2] * 2
+    assert list(pd.read_csv("reference_points.csv"))[:3] == ["scenario", "F_max", "F_0.1"]
     total = pd.read_csv("yearly.csv", index_col="scenario")["landings_t"]
     for name in ("monthly", "origin", "lengths"):
         parts = pd.read_csv(f"{name}.csv").groupby("scenario")["landings_t"].sum()

@@ -9,30 +9,30 @@ from typing import Any
 __version__ = "0.1.0"
 
 _PUBLIC = {
-    "analysis.reference_points": ["reference_points"],
-    "bifurcation.attractor": ["attractor"],
-    "bifurcation.continuation": ["continuation"],
-    "solvers.steady": ["steady_state"],
-    "errors": ["ComputationError", "FishdynError", "InputError", "ModelError"],
-    "models.declarations": ["Definition", "Event", "Forcing", "Parameter", "Scenario", "State"],
-    "models.functions": [
-        "Largest",
-        "RunningTotal",
-        "Smallest",
-        "Total",
-        "expm1",
-        "log1p",
-        "logistic",
-        "softplus",
-        "x_over_expm1",
-    ],
-    "models.loading": ["load_model"],
-    "models.model": ["Model"],
-    "report.kinds": ["figures"],
-    "report.saved": ["load_result", "save_result"],
-    "solvers.simulation": ["simulate"],
+    "errors": "FishdynError InputError ModelError ComputationError",
+    "tables.options": "TableOptions",
+    "models.model": "Model",
+    "models.declarations": "Parameter State Definition Event Forcing Scenario",
+    "models.functions": "Total RunningTotal Largest Smallest "
+    "expm1 log1p logistic softplus x_over_expm1",
+    "models.loading": "load_model",
+    "solvers.simulation": "simulate Simulation",
+    "solvers.steady": "steady_state",
+    "bifurcation.continuation": "continuation",
+    "bifurcation.diagram": "Diagram",
+    "bifurcation.attractor": "attractor OrbitDiagram",
+    "analysis.reference_points": "reference_points",
+    "analysis.sweeps": "sweep Sweep",
+    "analysis.fitting": "fit Fit",
+    "analysis.sensitivities": "sensitivity Sensitivity",
+    "studies.depletion.estimation": "estimate_depletion",
+    "studies.depletion.result": "DepletionResult",
+    "studies.lifecycle.study": "run_lifecycle",
+    "studies.lifecycle.result": "LifecycleResult",
+    "report.kinds": "figures",
+    "report.saved": "save_result load_result",
 }
-_HOME = {name: module for module, names in _PUBLIC.items() for name in names}
+_HOME = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 __all__ = sorted(_HOME)
 
 

@@ -1,10 +1,12 @@
 """Tables, figures and the terminal summary of a shrimp study."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..studies.shrimp.areas import area_table
 from ..studies.shrimp.published import comparisons
 from ..studies.shrimp.result import RECONSTRUCTION, ShrimpResult
+from ..studies.shrimp.variants import UNVARIED
 from .comparison import comparison_table, print_comparisons
 from .terminal import print_table, say
 
@@ -30,13 +32,17 @@ def figures(result: ShrimpResult) -> dict[str, "Figure"]:
 
 
 def tables(result: ShrimpResult) -> dict[str, Any]:
+    # Tables by vessel are long, so there the sensitivity runs are left to the saved result.
+    unvaried = result.data["sensitivity"] == UNVARIED
+    main = replace(result, data=result.data.isel(scenario=unvaried.values))
     frames = {
         "summary": result.summary(),
         "yearly": result.yearly(),
         "yearly_by_area_and_type": result.yearly("area", "vessel_type"),
-        "yearly_by_vessel": result.yearly("vessel"),
+        "yearly_by_vessel": main.yearly("vessel"),
         "weekly": result.weekly(),
         "weekly_by_area_and_type": result.weekly("area", "vessel_type"),
+        "weekly_by_vessel": main.weekly("vessel"),
         "stock": result.stock(),
         "cohorts": result.cohorts(),
     }

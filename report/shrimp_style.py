@@ -10,7 +10,7 @@ from ..studies.shrimp.result import ShrimpResult
 from ..studies.shrimp.variants import UNVARIED
 from .style import COLOURS
 
-DAYS, VESSELS, OTHER, BASELINE = "Other days", "Other numbers of vessels", "Other rules", "Baseline"
+DAYS, VESSELS, OTHER, BASELINE = "Days changed", "Vessels changed", "Other changes", "Baseline"
 CUT_LABEL = "Cut in maximum effort (%)"
 
 

@@ -61,7 +61,7 @@ L_50, S_R, area_F, Z_j = symbols("L_50 S_R area_F Z_j")
 tau, f, alive, deep, lives_in, grazing = symbols("tau f alive deep lives_in grazing")
 x, Omega, hazard, mu_f, weight, marketable = symbols("x Omega hazard mu_f weight marketable")
 q, biomass, commercial_biomass = symbols("q biomass commercial_biomass")
-adult, N_L, N_Lj, newborn = symbols("adult N_L N_Lj newborn")
+adult, N_L, N_Lj, free_slots, newborn = symbols("adult N_L N_Lj free_slots newborn")
 stock, commercial_stock, landing_rate = symbols("stock commercial_stock landing_rate")
 
 TONNE = 1_000_000
@@ -84,8 +84,8 @@ spawning = Event(
         hatched: at_hatching(t, hatched),
         born: born + N_Lj,
         died: died + Total(newborn * N, cohort),
-        # Below zero, an area had no slot for its larvae, and the run must not go on.
-        spare_cohort_slots: Min(spare_cohort_slots, Smallest(Total(1 - alive, cohort), area) - 1),
+        # This has no value if an area lacks a slot for its larvae, which ends the run.
+        spare_cohort_slots: Piecewise((Min(spare_cohort_slots, free_slots - 1), free_slots >= 1)),
     },
 )
 
@@ -184,6 +184,9 @@ model = Model(
             (N_L / Total(area_j, area) + n_seed * indicator(t < YEAR)) * area_j,
             doc="larvae for each area (13)",
         ),
+        free_slots: Definition(
+            Smallest(Total(1 - alive, cohort), area), doc="free cohort slots in the fullest area"
+        ),
         newborn: Definition(
             (1 - alive) * indicator(Eq(RunningTotal(1 - alive, cohort), 1)),
             doc="1 for the first free slot",
@@ -215,6 +218,6 @@ model = Model(
         **dict.fromkeys([N_0, hatched, born, spare_cohort_slots], 0),
     },
     events=[spawning],
-    nonnegative=[V, E, N, R, spare_cohort_slots],
+    nonnegative=[V, E, N, R],
     plot=[stock, commercial_stock, landing_rate],
 )

@@ -27,19 +27,19 @@ def life_histories(data: xr.Dataset) -> pd.DataFrame:
     labels = [data[key].values.tolist() for key in _KEYS]
     larvae, sizes = data["larvae"].values, data["commercial_size"].values
     last_monday = YEAR * data.sizes["year"] - 7
-    rows = []
-    for place in zip(*np.nonzero(larvae > 0), strict=True):
-        scenario, area, hatched = (names[i] for names, i in zip(labels, place, strict=True))
+    rows, codes = [], np.nonzero(larvae > 0)
+    for place in zip(*codes, strict=True):
+        hatched = labels[-1][place[-1]]
         length, weight, number = (curve[place][np.isfinite(curves[0][place])] for curve in curves)
         age = ages(hatched, length.size)
-        row = {"scenario": scenario, "area": area, "cohort": hatched, "larvae": larvae[place]}
-        row |= {"year": int(hatched // YEAR) + 1, "hatching_day": hatched % YEAR}
+        row = {"year": int(hatched // YEAR) + 1, "hatching_day": hatched % YEAR}
+        row["larvae"] = larvae[place]
         row |= _at_commercial_size(hatched, age, length, weight, number, sizes[place[:2]])
         if hatched + age[-1] < last_monday:
             row["max_length_cm"], row["max_age_days"] = length.max(), age[-1]
             row["age_at_95_percent_days"] = _age_at(0.95 * length.max(), age, length)
         rows.append(row)
-    return pd.DataFrame(rows, columns=[*_KEYS, *_COLUMNS]).set_index(_KEYS)
+    return pd.DataFrame(rows, pd.MultiIndex(labels, codes, names=_KEYS), _COLUMNS)
 
 
 def _at_commercial_size(

@@ -54,8 +54,8 @@ class Run:
 
 def final_position(run: Run) -> Position:
     position = first_position(run)
-    for position, _ in each_year(replace(run, start=position)):  # noqa: B007, B020
-        pass
+    for later, _ in each_year(replace(run, start=position)):
+        position = later
     return position
 
 
@@ -84,7 +84,7 @@ def each_year(
             position.step,
         )
         (stock, areas, _), record = jax.tree.map(np.asarray, outcome)
-        if stock["spare_cohort_slots"] < 0:
+        if np.isnan(stock["spare_cohort_slots"]):
             position = _with_more_slots(run.model, position)
         elif not (good := _good_weeks(model, record, stock)).all():
             if position.step <= run.step / 2**_MAX_HALVINGS:

@@ -116,7 +116,8 @@ class _Week:
 
         def leg(carry: Any, number: Array) -> Any:
             stock, sound, by_vessel = carry
-            goes_on = by_vessel[:, 0] >= rules.threshold
+            # A vessel that travelled all Monday has had no poor catch to put it off.
+            goes_on = (by_vessel[:, 0] >= rules.threshold) | (by_vessel[:, 2] == 0)
             at_sea = working & jnp.stack([areas == before, working, goes_on])[number]
             counts = jnp.zeros((seen["q"].size, len(TYPES)))
             counts = counts.at[areas, rules.mobile.astype(int)].add(at_sea.astype(float))

@@ -1,0 +1,143 @@
+"""`fishdyn saithe`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from . import _options as shared
+from . import _table_options as table
+from ._output import Output, print_json
+from ._parallel import Scheduler, Seed, Workers
+
+if TYPE_CHECKING:
+    from ..models.model import Model
+
+
+class Optimiser(StrEnum):
+    auto = "auto"
+    general = "general"
+
+
+def _option(name: str, metavar: str | None, help: str, panel: str, **limits: Any) -> Any:
+    return typer.Option(name, metavar=metavar, help=help, rich_help_panel=panel, **limits)
+
+
+_RULES = "Harvest rule: plan, no-limit, constant-f, constant-tac or hockey-stick."
+_COMPARE = "Add cases: a scenario, fuel, sensitivity, rules or closure. Repeatable."
+_ITERATIONS = "Random recruitment series (the paper has 1000). 0 is one run without noise."
+
+
+def command(
+    scenario: Annotated[
+        str | None, _option("--scenario", "NAME", "diverse, even or strong.", "Study")
+    ] = None,
+    compare: Annotated[list[str] | None, _option("--compare", "NAME", _COMPARE, "Study")] = None,
+    rule: Annotated[str, _option("--rule", "NAME", _RULES, "Study")] = "plan",
+    iterations: Annotated[int, _option("--iterations", "N", _ITERATIONS, "Study", min=0)] = 50,
+    years: Annotated[int, _option("--years", "N", "Years to project.", "Study", min=1)] = 9,
+    data: Annotated[
+        Path | None, _option("--data", "DIR", "Tables of your own stock, fleet and map.", "Study")
+    ] = None,
+    template: Annotated[
+        Path | None, _option("--template", "DIR", "Only write the data, to edit.", "Study")
+    ] = None,
+    model: Annotated[
+        str, _option("--model", "FILE", "An edited model, as a .toml or .py file.", "Model")
+    ] = "saithe",
+    values: shared.Set = None,
+    definitions: shared.Define = None,
+    refit: Annotated[
+        bool, _option("--refit", None, "Fit catchability again after the edits.", "Model")
+    ] = False,
+    optimiser: Annotated[
+        Optimiser, _option("--optimiser", None, "general skips the fast optimiser.", "Running")
+    ] = Optimiser.auto,
+    seed: Seed = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    column: table.Columns = None,
+    decimal: table.Decimal = None,
+    dates: table.Dates = None,
+    encoding: table.Encoding = None,
+    sheet: table.Sheet = None,
+    out: shared.Out = None,
+    no_plot: shared.NoPlot = False,
+    format: shared.Format = shared.FigureFormat.png,
+    as_json: shared.Json = False,
+) -> None:
+    """Project North Sea saithe and its fleets under the management plan (Simons et al. 2014).
+
+    Without --scenario or --compare, it runs `diverse` beside `even`. `fishdyn show saithe` lists
+    the parameters and equations.
+    """
+    from dataclasses import asdict
+
+    from ..report import saithe as report
+    from ..report.comparison import print_comparisons
+    from ..report.terminal import progress, warn
+    from ..studies.saithe.cases import check_comparisons
+    from ..studies.saithe.checks import check_model
+    from ..studies.saithe.preparation import prepare, refitted
+    from ..studies.saithe.published import claims
+    from ..studies.saithe.running import run_saithe
+
+    output = Output("saithe", template or out, no_plot, format, as_json)
+    options = table.table_options(column, decimal, dates, encoding, sheet)
+    with progress("Preparing"):
+        prepared, notes = prepare(model, data, scenario, rule, False, options)
+        edited = shared.prepared_model(prepared, None, values, definitions)
+        check_model(edited)
+        check_comparisons(edited, compare or [])
+        if refit:
+            edited = refitted(edited)
+    for note in notes:
+        warn(note)
+    if template:
+        return _write_template(edited, output.folder, as_json)
+    if scenario is None and not compare and "even" in edited.scenarios:
+        compare = ["even"]
+    with progress("Projecting") as report_progress:
+        result = run_saithe(
+            edited,
+            compare=compare or (),
+            iterations=iterations,
+            years=years,
+            seed=seed,
+            optimiser=optimiser.value,
+            workers=workers,
+            scheduler=scheduler,
+            progress=report_progress,
+        )
+    for note in result.notes:
+        warn(note)
+    comparisons = claims(result)
+
+    def summarise() -> None:
+        report.summarise(result)
+        print_comparisons(comparisons)
+
+    more = {"notes": notes + result.notes, "paper": [asdict(row) for row in comparisons]}
+    output.finish(result, report.record(result) | more, summarise)
+
+
+def _write_template(model: "Model", folder: Path, as_json: bool) -> None:
+    from ..report.files import staged, write_csv
+    from ..report.terminal import say
+    from ..studies.saithe.template import data_tables
+
+    tables = {f"{name}.csv": columns for name, columns in data_tables(model).items()}
+    for path in (folder / name for name in tables):
+        if path.exists():
+            raise InputError(
+                f"'{path}' is already there, and may hold your data. Name a new folder."
+            )
+    with staged(folder) as scratch:
+        for name, columns in tables.items():
+            write_csv(scratch / name, columns)
+    if as_json:
+        print_json({"files": [str(folder / name) for name in tables]})
+    else:
+        say(f"Written to {folder}: {', '.join(tables)}. Edit them, then give --data {folder}.")

@@ -1,0 +1,179 @@
+"""What a model must be for the study to run it, whether it came from data, a file or --set."""
+
+import numpy as np
+
+from ...errors import InputError, ModelError
+from ...models.declarations import Forcing
+from ...models.library._saithe_inputs import VARIABLES
+from ...models.library.saithe import model as built_in
+from ...models.model import Model
+from .fishery import REPORTED
+from .space import MAX_SUBSTEPS
+from .year import AT_THE_END, BY_AGE, BY_CELL, BY_SEGMENT, IN_THE_MONTH, depends_on
+
+# Read before anything is compiled, so they cannot become expressions.
+_CONSTANTS = (
+    *("first_year", "lon", "lat", "cell_width", "cell_height", "zone"),
+    *("port_lon", "port_lat"),
+)
+# What the study reads on 1 January, in each month and at the year's end, by widest dimensions.
+_YEARLY = {
+    **{"N_jan": BY_AGE, "H_max": (), "TSB": (), "recruits": (), "TAC": (), "F_target": ()},
+    **dict.fromkeys(("V", "catch_limit", "days_max", "days_min", "catch_first"), BY_SEGMENT),
+}
+_MONTHLY = {
+    **dict.fromkeys(("catch", "is_open", "X", "E", "Y", "Y_value"), BY_CELL),
+    **dict.fromkeys(("survivors", "dispersing", "migrating", "substep_rate"), BY_AGE),
+    **dict.fromkeys(("heading", "centre", "occupied", "further_steps"), ()),
+    **{"pressure": ("rectangle",), "removals": ("rectangle",), "w": ("age",)},
+}
+_FINAL = REPORTED | {"objective": (), "within_quota": BY_SEGMENT, "entry": BY_SEGMENT}
+
+_SHARES = (
+    *("maturity", "harvest_ratio", "initial_share", "catch_share", "quota_share", "crew_share"),
+    *("variable_share", "dispersal", "migration", "substep_rate", "exit_max"),
+)
+_POSITIVE = (
+    *("weight", "alpha", "speed", "trip_days", "growth_rate", "cell_width", "cell_height"),
+    "SSB_half",
+)
+_NOT_NEGATIVE = (
+    *("N_first", "M", "recruits_max", "CV", "landings_first", "assessed_recruits", "beta", "kappa"),
+    *("port_distance", "q_printed", "V_first", "days_usual", "days_ceiling", "days_floor"),
+    *("entry_max", "price", "other_species", "fuel_price", "fuel_use", "large_fuel_factor"),
+    *("large_crew_factor", "vessel_fixed", "vessel_capital", "TAC_first", "Blim", "F_low"),
+    *("F_high", "TAC_change"),
+)
+_SWITCHES = ("patchy", "large", "closure", "use_printed_q", "use_printed_divisor")
+
+
+def check_model(model: Model) -> None:
+    check_structure(model)
+    # An input that an edit has made an expression is the editor's own responsibility.
+    values = {
+        name: np.asarray(p.value.values if isinstance(p.value, Forcing) else p.value)
+        for name, p in model.parameters.items()
+    }
+    _check_ranges(model, values)
+    _check_together(model, values)
+
+
+def check_structure(model: Model) -> None:
+    declared = {*model.dimensions, *model.parameters, *model.definitions}
+    for name in (*built_in.dimensions, *VARIABLES, *_CONSTANTS, *_YEARLY, *_MONTHLY, *_FINAL):
+        if name not in declared:
+            raise ModelError(
+                f"The model '{model.name}' has no '{name}', which the saithe study needs. "
+                "Start from the built-in model `saithe`, and edit that."
+            )
+    for name in VARIABLES:
+        value = model.parameters[name].value if name in model.parameters else 1
+        if np.any(value) or model.dims(name) != built_in.dims(name):
+            raise ModelError(f"'{name}' is worked out by the study, and cannot be changed.")
+    for name in _CONSTANTS:
+        if name not in model.parameters or isinstance(model.parameters[name].value, Forcing):
+            raise ModelError(f"'{name}' must be a constant parameter. Change it with --set.")
+    for needs, unknown, when in (
+        (_YEARLY, (*IN_THE_MONTH, *AT_THE_END), "on 1 January"),
+        (_MONTHLY, AT_THE_END, "in each month"),
+        (_FINAL, IN_THE_MONTH, "once a year"),
+    ):
+        for name, dims in needs.items():
+            for extra in (dim for dim in model.dims(name) if dim not in dims):
+                raise ModelError(f"'{name}' varies over '{extra}', which it cannot in this study.")
+            for used in sorted(depends_on(model, name).intersection(unknown)):
+                raise ModelError(f"'{name}' is worked out {when}, so it cannot depend on '{used}'.")
+
+
+def _check_ranges(model: Model, values: dict[str, np.ndarray]) -> None:
+    def whole(low: int, high: int) -> tuple:
+        return lambda x: (x % 1 == 0) & (x >= low) & (x <= high), f"a whole number, {low} to {high}"
+
+    ages = model.dimensions["age"]
+    rules = {
+        _SHARES: (lambda x: (x >= 0) & (x <= 1), "from 0 to 1"),
+        _POSITIVE: (lambda x: x > 0, "above 0"),
+        _NOT_NEGATIVE: (lambda x: x >= 0, "0 or more"),
+        _SWITCHES: (lambda x: (x == 0) | (x == 1), "0 or 1"),
+        ("undersized",): (lambda x: (x >= 0) & (x < 1), "from 0 to below 1"),
+        ("H_max",): (lambda x: (x > 0) & (x <= 0.95), "above 0 and at most 0.95"),
+        ("creep",): (lambda x: x > -1, "above -1"),
+        ("age_zero",): (lambda x: x < ages[0] - 0.5, "half a year or more below the first age"),
+        ("zone", "closure_zone"): whole(0, 3),
+        ("closure_from", "closure_to"): whole(1, 12),
+        ("substeps",): whole(0, MAX_SUBSTEPS),
+        ("first_year",): whole(0, 9999),
+        ("Fbar_from", "Fbar_to"): whole(ages[0], ages[-1]),
+        ("home_port",): whole(0, len(model.dimensions["port"]) - 1),
+    }
+    for names, (holds, wanted) in rules.items():
+        for name in (name for name in names if name in values):
+            for place in map(tuple, np.argwhere(~holds(np.atleast_1d(values[name])))):
+                value = np.atleast_1d(values[name])[place]
+                raise InputError(
+                    f"{name}{_of(model, name, place)} is {value:g}; it must be {wanted}."
+                )
+
+
+def _of(model: Model, name: str, place: tuple[int, ...]) -> str:
+    labels = [
+        f"{d} {model.dimensions[d][i]}" for d, i in zip(model.dims(name), place, strict=False)
+    ]
+    return " of " + ", ".join(labels) if labels else ""
+
+
+def _check_together(model: Model, values: dict[str, np.ndarray]) -> None:
+    def get(name: str) -> np.ndarray:
+        """NaN, which fails no test here, for an input that is not a constant as built in."""
+        plain = name in values and values[name].shape == model.shape(name)
+        shape = [len(model.dimensions[dim]) for dim in built_in.dims(name)]
+        usual = plain and model.dims(name) == built_in.dims(name)
+        return values[name] if usual else np.full(shape, np.nan)
+
+    segments, ages = model.dimensions["segment"], model.dimensions["age"]
+    for low, high in (("Fbar_from", "Fbar_to"), ("days_floor", "days_ceiling")):
+        if get(low) > get(high):
+            raise InputError(f"{low} ({get(low):g}) must not be above {high} ({get(high):g}).")
+    if get("Blim") >= get("Bpa"):
+        raise InputError(f"Blim ({get('Blim'):g}) must be below Bpa ({get('Bpa'):g}).")
+    if (total := get("quota_share").sum()) > 1 + 1e-9:
+        raise InputError(f"The quota shares (quota_pct) add up to {100 * total:g}%, above 100%.")
+    shares = get("catch_share")
+    for i in np.flatnonzero(shares.sum(axis=0) > 1 + 1e-9):
+        raise InputError(
+            f"catch_share of age {ages[i]} adds up to {shares[:, i].sum():g}, above 1."
+        )
+    printed = get("use_printed_q") > 0
+    pattern = get("q_printed") if printed else shares * get("harvest_ratio")
+    for j in np.flatnonzero(pattern.max(axis=1) == 0):
+        cause = "q_printed" if printed else "catch_share times harvest_ratio"
+        raise InputError(f"The segment '{segments[j]}' catches no age: its {cause} is 0 at each.")
+    crew = get("crew_share") * np.where(get("large") > 0, get("large_crew_factor"), 1)
+    for j in np.flatnonzero(crew + get("variable_share") >= 1):
+        raise InputError(f"The crew and variable shares of '{segments[j]}' take all its revenue.")
+    if get("N_first").sum() == 0:
+        raise InputError("The stock has no fish: N_first is 0 at every age.")
+    if get("patchy") > 0:
+        _check_grounds(get("zone"), get("initial_share"))
+    _check_assessed_years(model, get("assessed_until"))
+
+
+def _check_grounds(zone: np.ndarray, initial_share: np.ndarray) -> None:
+    if not (zone == 1).any():
+        raise InputError("No rectangle has zone 1, the spawning ground that fish migrate to.")
+    if not (zone >= 2).any():
+        raise InputError("No rectangle has zone 2 or 3, the feeding grounds where recruits settle.")
+    if initial_share.sum() == 0:
+        raise InputError(
+            "initial_share is 0 in every rectangle, so the stock has nowhere to start."
+        )
+
+
+def _check_assessed_years(model: Model, until: np.ndarray) -> None:
+    assessed = model.parameters.get("assessed_recruits")
+    if assessed and isinstance(assessed.value, Forcing) and np.isfinite(until):
+        for year in range(int(model.parameters["first_year"].value) + 1, int(until) + 1):
+            if year not in assessed.value.times:
+                raise InputError(
+                    f"assessed_until is {until:g}, but there are no assessed recruits for {year}."
+                )

@@ -1,0 +1,66 @@
+"""The result of the saithe study."""
+
+import numpy as np
+import xarray as xr
+
+from ...errors import InputError, unknown
+from ...solvers.result import Result
+from .methods import TOLERANCE, Method
+
+_REASONS = {
+    Method.NOT_A_POWER: "the catch is not a power of effort",
+    Method.NEARLY_LINEAR: "the catch is too nearly linear in effort for the fast one",
+    Method.UNSETTLED: "the fast one did not reach an optimum",
+}
+
+
+class SaitheResult(Result):
+    """Yearly series by `case`, `iteration` and `year`, and mean maps by month and rectangle.
+
+    The series have the model's names: SSB, TAC, Fbar, V, profit and so on. The maps are
+    `map.effort`, `map.catch` and `map.biomass`.
+    """
+
+    kind = "saithe"
+
+    @property
+    def cases(self) -> list[str]:
+        return [str(case) for case in self.data["case"].values]
+
+    def band(self, name: str) -> xr.DataArray:
+        """The 5%, 50% and 95% quantiles of a series over the iterations."""
+        return self[name].quantile([0.05, 0.5, 0.95], "iteration")
+
+    def risk(self, reference: str = "Blim", *, ever: bool = False) -> xr.DataArray:
+        """The share of iterations with SSB below "Blim" or "Bpa": in each year, or in any."""
+        if reference not in ("Blim", "Bpa"):
+            raise InputError(unknown("reference point", reference, ("Blim", "Bpa")))
+        below = self["SSB"] < self[reference]
+        return (below.any("year") if ever else below).mean("iteration")
+
+    @property
+    def cpue(self) -> xr.DataArray:
+        """The modelled fleets' catch for each day at sea, in tonnes."""
+        days = self["days"].sum("segment")
+        return self["caught"].sum("segment") / days.where(days > 0)
+
+    @property
+    def notes(self) -> list[str]:
+        """Where the general optimiser took over, and where a plan is only nearly optimal."""
+        notes = []
+        for case in self.cases:
+            method, residual = (
+                self[f"optimiser.{name}"].sel(case=case).values for name in ("method", "residual")
+            )
+            for code, reason in _REASONS.items():
+                if count := np.sum(method == code):
+                    notes.append(
+                        f"'{case}': the general optimiser was used in {count} of {method.size} "
+                        f"years, as {reason}."
+                    )
+            if count := np.sum(residual > TOLERANCE):
+                notes.append(
+                    f"'{case}': in {count} of {method.size} years the plan is only nearly optimal, "
+                    f"with a residual of up to {residual.max():.2g} (the aim is {TOLERANCE:g})."
+                )
+        return notes

@@ -1,0 +1,179 @@
+"""`run_saithe`: cases and iterations, spread over workers and gathered into one result."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from ...analysis.executor import Progress, run_tasks
+from ...errors import InputError, unknown
+from ...models.loading import ModelSource, load_model
+from ...models.model import Model
+from ...solvers.result import describe
+from .cases import cases_of, changes
+from .checks import check_model
+from .fishery import REPORTED
+from .projection import Batch, Projection, project, shared_opening
+from .result import SaitheResult
+
+# Fixed, so that sums are taken in the same order however many workers there are.
+_ITERATIONS_A_BATCH = 5
+_MAX_VALUES = 200_000_000
+_OWN = {
+    "total_catch": ("t", "catch of all fleets, modelled or not"),
+    "concentration": ("", "share of fished rectangles that holds 90% of days at sea"),
+    "optimiser.residual": ("", "fault in the optimality conditions"),
+    "optimiser.method": ("", "0: the fast optimiser; above 0: the general one"),
+}
+_MAPS = {
+    "effort": (("month", "segment", "rectangle"), "d", "days at sea"),
+    "catch": (("month", "rectangle"), "t", "catch of the modelled fleets"),
+    "biomass": (("month", "rectangle"), "t", "biomass at the start of the month"),
+}
+
+
+def run_saithe(
+    model: ModelSource = "saithe",
+    *,
+    compare: Sequence[str] | Mapping[str, Model] = (),
+    iterations: int = 0,
+    years: int = 9,
+    seed: int = 0,
+    optimiser: Literal["auto", "general"] = "auto",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> SaitheResult:
+    """Project the saithe fishery under its management plan.
+
+    Parameters
+    ----------
+    model
+        The built-in model, one from `saithe_model`, an edited copy, or a file.
+    compare
+        Further cases: names of scenarios, and of "fuel", "sensitivity", "rules" and "closure",
+        which vary every scenario in the run. Or your own models, by name.
+    iterations
+        The number of random recruitment series. With 0, one run with every deviate at 0.
+    seed
+        Iteration i draws the same deviates in every case, whatever the number of iterations.
+    optimiser
+        "auto" uses the general optimiser only where the fast one fails or does not apply.
+    workers, scheduler
+        The cores to use here, or the address of a Dask scheduler. The result is the same.
+    """
+    for name, count, least in (
+        ("iterations", iterations, 0),
+        ("years", years, 1),
+        ("seed", seed, 0),
+    ):
+        if isinstance(count, bool) or not isinstance(count, Integral) or count < least:
+            raise InputError(f"{name} must be a whole number from {least} up, but is {count!r}.")
+    if optimiser not in ("auto", "general"):
+        raise InputError(unknown("optimiser", str(optimiser), ("auto", "general")))
+    model = load_model(model)
+    check_model(model)
+    cases = cases_of(model, [compare] if isinstance(compare, str) else compare)
+    for case in cases.values():
+        check_model(case.model)
+        if case.model.parameters["first_year"].value != model.parameters["first_year"].value:
+            raise InputError("Every case must have the same first_year.")
+    _check_size(model, len(cases), iterations, years)
+    deviates = _deviates(seed, iterations, years)
+    whole = [
+        Batch(case.model, f"'{name}'", range(len(deviates)), deviates, optimiser == "general")
+        for name, case in cases.items()
+    ]
+    projections = _project(whole, progress, workers=workers, scheduler=scheduler)
+    settings = {
+        **{"iterations": int(iterations), "years": int(years), "seed": int(seed)},
+        "optimiser": optimiser,
+        "cases": {
+            name: {"baseline": case.baseline, "changes": changes(model, case.model)}
+            for name, case in cases.items()
+        },
+    }
+    return SaitheResult(_dataset(model, list(cases), projections), model, settings)
+
+
+def _check_size(model: Model, cases: int, iterations: int, years: int) -> None:
+    segments, rectangles = model.shape("D")
+    a_year = iterations * (12 * segments + 24) + 12 * (segments + 2) * rectangles
+    if cases * years * a_year > _MAX_VALUES:
+        raise InputError(
+            f"{cases} cases of {iterations} iterations and {years} years would not fit in memory. "
+            "Ask for fewer."
+        )
+
+
+def _deviates(seed: int, iterations: int, years: int) -> np.ndarray:
+    if not iterations:
+        return np.zeros((1, years))
+    generators = (np.random.default_rng([seed, i]) for i in range(iterations))
+    return np.array([generator.standard_normal(years) for generator in generators])
+
+
+def _project(whole: list[Batch], progress: Progress | None, **where: Any) -> list[Projection]:
+    """One projection for each case. Its maps are means over the iterations."""
+    count = len(whole[0].iterations)
+    parts = [slice(i, i + _ITERATIONS_A_BATCH) for i in range(0, count, _ITERATIONS_A_BATCH)]
+
+    def counted(before: int) -> Progress | None:
+        total = len(whole) * (1 + len(parts))
+        return progress and (lambda done, _: progress(before + done, total))
+
+    openings = dict(run_tasks(shared_opening, whole, progress=counted(0), **where))
+    batches = [
+        case._replace(iterations=case.iterations[p], deviates=case.deviates[p], opening=openings[c])
+        for c, case in enumerate(whole)
+        for p in parts
+    ]
+    series: list[list[dict[str, np.ndarray]]] = [[] for _ in whole]
+    maps = [dict.fromkeys(_MAPS, np.zeros(())) for _ in whole]
+    waiting: dict[int, Projection] = {}
+    turn = 0
+    for index, projection in run_tasks(project, batches, progress=counted(len(whole)), **where):
+        waiting[index] = projection
+        while turn in waiting:
+            c, ready = turn // len(parts), waiting.pop(turn)
+            series[c].append(ready.series)
+            maps[c] = {name: maps[c][name] + ready.maps[name] / count for name in _MAPS}
+            turn += 1
+    return [
+        Projection({name: np.concatenate([row[name] for row in rows]) for name in rows[0]}, means)
+        for rows, means in zip(series, maps, strict=True)
+    ]
+
+
+def _dataset(model: Model, cases: list[str], projections: list[Projection]) -> xr.Dataset:
+    def attributes(unit: str, doc: str) -> dict[str, str]:
+        return {"long_name": doc} | ({"units": unit} if unit else {})
+
+    variables = {}
+    for name in projections[0].series:
+        variables[name] = xr.Variable(
+            ("case", "iteration", "year", *REPORTED.get(name, ())),
+            np.stack([projection.series[name] for projection in projections]),
+            attributes(*_OWN[name]) if name in _OWN else describe(model, name),
+        )
+    for name, (dims, unit, doc) in _MAPS.items():
+        variables[f"map.{name}"] = xr.Variable(
+            ("case", "year", *dims),
+            np.stack([projection.maps[name] for projection in projections]),
+            attributes(unit, f"{doc}, mean of the iterations"),
+        )
+    iterations, years = projections[0].series["SSB"].shape
+    coordinates: dict[str, Any] = {
+        "case": cases,
+        "iteration": np.arange(iterations),
+        "year": int(model.parameters["first_year"].value) + np.arange(years),
+        "month": np.arange(1, 13),
+        **{dim: list(model.dimensions[dim]) for dim in ("segment", "age", "rectangle")},
+        **{
+            name: ("rectangle", model.parameters[name].value.copy())
+            for name in ("lon", "lat", "zone")
+        },
+    }
+    return xr.Dataset(variables, coordinates)

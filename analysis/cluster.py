@@ -3,6 +3,8 @@
 import itertools
 import logging
 import math
+import pickle
+import threading
 import time
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
@@ -18,6 +20,7 @@ CONNECT_SECONDS = 10.0
 _POLL_SECONDS = 2.0
 
 _log = logging.getLogger("fishdyn")
+_opening = threading.Lock()
 
 
 def run_on_cluster(
@@ -87,10 +90,16 @@ def _finished(
 
 
 class _Call:
-    """A task that Dask cannot look into: it would take a tuple or a string for part of a graph."""
+    """A task as bytes, which are opened only in the thread that runs it.
+
+    Otherwise the scheduler, and each worker's event loop, would import JAX and read the model,
+    and Dask would take a tuple or a string in the task for a part of its graph.
+    """
 
     def __init__(self, function: Callable[[Any], Any], task: Any) -> None:
-        self.function, self.task, self.version = function, task, __version__
+        import cloudpickle
+
+        self.content, self.version = cloudpickle.dumps((function, task)), __version__
 
     def __call__(self) -> Any:
         if self.version != __version__:
@@ -98,4 +107,7 @@ class _Call:
                 f"A worker has fishdyn {__version__}, and this is {self.version}. "
                 "Install the same version on every machine."
             )
-        return self.function(self.task)
+        # Threads that import the same packages at once can find them half made.
+        with _opening:
+            function, task = pickle.loads(self.content)
+        return function(task)

@@ -58,7 +58,7 @@ class Likelihood:
     def at(self, x: np.ndarray) -> Point:
         predicted, slopes = self.predict(x)
         impossible = ~np.isfinite(predicted) | (self.logged & (predicted <= 0))
-        for i in np.flatnonzero(impossible):
+        for i in np.flatnonzero(impossible).tolist():
             need = ", and log-normal errors need it above 0" if np.isfinite(predicted[i]) else ""
             raise ComputationError(f"{self._place(i)} is {predicted[i]:g}{need}.")
         with np.errstate(over="ignore", invalid="ignore"):

@@ -139,6 +139,13 @@ def _times(model: Model, table: Table, notes: list[str]) -> tuple[np.ndarray, fl
     t = table["t"]
     if t.dtype.kind != "M":
         years = 1500 <= t.min() and t.max() <= 2500
+        if "date" in table.headers["t"].lower() and t.min() > 2500:
+            raise InputError(
+                f"{table.where(0)}: the date is the number {t[0]:.0f}. Save the column as dates, "
+                "such as 2020-01-31; or, if these are model times, call it t."
+            )
+        if not years and t.min() > 3 * np.ptp(t) > 0:
+            notes.append(f"The times begin at {t.min():g}. Check the start of the run (--t-start).")
         return t, float(t.min()) if years or t.min() < 0 else 0.0
     spelling = model.time_unit.strip().lower().removesuffix("s")
     if spelling not in _CALENDAR:
@@ -188,7 +195,7 @@ def _deviations(table: Table, name: str, rows: np.ndarray, given: Any) -> np.nda
 def _forcing(table: Table, name: str, t: np.ndarray, notes: list[str]) -> Forcing:
     """Each value holds from its row's time until the next."""
     values: dict[float, float] = {}
-    for row in np.flatnonzero(np.isfinite(table[name])):
+    for row in np.flatnonzero(np.isfinite(table[name])).tolist():
         if values.setdefault(t[row], table[name][row]) != table[name][row]:
             raise InputError(f"{table.where(row)}: '{name}' has two values at t = {t[row]:g}.")
     if not values:

@@ -22,7 +22,7 @@ MAX_PANELS = 12
 _MAX_LEVELS, _MAX_LINES, _MAX_DOTS, _MAX_SAMPLED = 8, 60, 3000, 4
 _MISSING = "#CCCCCC"
 
-Painter = Callable[[Axes, xr.DataArray], None]
+Painter = Callable[[Axes, xr.DataArray], object]
 
 
 def draw(result: Sweep) -> dict[str, Figure]:
@@ -119,8 +119,10 @@ class _View:
             lost = self.failed.any(samples) if samples else self.failed
             if lost.any():
                 places = np.atleast_1d(lost[x].values)[np.atleast_1d(lost.values)]
-                style = {"color": COLOURS[1], "transform": axes.get_xaxis_transform()}
-                axes.plot(places, np.full(len(places), 0.02), "x", label="a run failed", **style)
+                foot, transform = np.full(len(places), 0.02), axes.get_xaxis_transform()
+                axes.plot(
+                    places, foot, "x", c=COLOURS[1], label="a run failed", transform=transform
+                )
 
         return self.figure(x, paint, self.title(self.when()))
 

@@ -90,6 +90,7 @@ def test_a_sweep_is_the_same_though_a_worker_is_killed_midway(stock):
     xr.testing.assert_identical(here.data, there.data)
 
 
+@pytest.mark.slow
 def test_a_fit_is_the_same_on_a_cluster(cluster, stock, biomass):
     t = np.arange(1.0, 13)
     data = {"t": t, "index": 0.5 * biomass(t) + 0.1 * np.sin(7 * t)}

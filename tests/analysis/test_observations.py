@@ -53,6 +53,7 @@ def test_dates_become_the_models_time(stock, unit, expected):
         ({"t": [1], "B": [1]}, {"sd": {"B": 0}}, "above 0"),
         ({"t": [1, 2], "B": [1, 1], "B.sd": [1, None]}, {}, "row 2: 'B' needs a standard"),
         ({"t": [1], "B": [1]}, {"t_start": 2}, "before the start"),
+        ({"Date": [43845], "B": [1]}, {}, "the date is the number 43845"),
         ({"t": ["2020-01-31"], "B": [1]}, {}, "time_unit"),
         ({"t": [1, 1], "B": [1, 1], "F": [1, 2]}, {"drivers": "F"}, "two values at t = 1"),
         ({"t": [1], "B": [1]}, {"drivers": "f"}, "Did you mean 'F'"),

@@ -144,8 +144,8 @@ def command(
         mobile_threshold=mobile_threshold,
         choice="stay" if no_moves else "compare",
     )
-    fleets = table_4(_listed(scenario) or [BASELINE], baseline)
-    fleets = _customised(fleets, len(stock.dimensions["area"]), days, vessels, local, mobile)
+    chosen = table_4(_listed(scenario) or [BASELINE], baseline)
+    fleets = _customised(chosen, len(stock.dimensions["area"]), days, vessels, local, mobile)
     with progress("Running the fleet") as report_progress:
         result = run_shrimp(
             fleets,

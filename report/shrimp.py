@@ -49,8 +49,8 @@ def tables(result: ShrimpResult) -> dict[str, Any]:
     written: dict[str, Any] = {name: frame.reset_index() for name, frame in frames.items()}
     assert result.model is not None
     written["areas"] = area_table(result.model)
-    if rows := comparisons(result):
-        written["comparison"] = comparison_table(rows)
+    # Written even if empty, so that an earlier run's comparison cannot pass for this one's.
+    written["comparison"] = comparison_table(comparisons(result))
     return written
 
 
@@ -69,17 +69,16 @@ def warnings(result: ShrimpResult) -> list[str]:
 
 def summarise(result: ShrimpResult) -> None:
     settings, summary = result.settings, result.summary()
-    years, count = settings["years"], settings["replicates"]
-    title = (
-        f"Yearly means of years {years - settings['average'] + 1} to {years}, after "
-        f"{settings['spin_up']} years of spin-up; {count} replicate{'s' * (count > 1)}, "
-        f"seed {settings['seed']}"
+    last = settings["years"]
+    first = last - settings["average"] + 1
+    title = (f"Yearly means of years {first} to {last}" if first < last else f"Year {last}") + (
+        " (spin-up years: {spin_up}, replicates: {replicates}, seed: {seed})".format(**settings)
     )
     columns = {
         "Cut\n(%)": summary["effort_cut_percent"],
         "Landings\n(t)": summary["landings_t"],
-        "Lowest\nyear": summary["lowest_year_t"],
-        "Highest\nyear": summary["highest_year_t"],
+        "Worst\nyear": summary["lowest_year_t"],
+        "Best\nyear": summary["highest_year_t"],
         "Discards\n(t)": summary["discards_t"],
         "Effort\n(d)": summary["effort_days"],
         "LPUE\n(kg/d)": summary["lpue_kg_per_day"],

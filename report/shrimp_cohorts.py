@@ -95,6 +95,9 @@ def life_history(result: ShrimpResult) -> Figure | None:
         axes.update_datalim([(0, 0), (10, 0)])
         axes.margins(0.08)
         axes.set_ylim(bottom=0)
+        if lives[column].isna().all():
+            axes.set_yticks([])
+            axes.text(0.5, 0.5, "not reached in this run", ha="center", transform=axes.transAxes)
     for axes in grid[-1]:
         axes.set_xlabel(CUT_LABEL)
     handles, labels = grid[0, 0].get_legend_handles_labels()

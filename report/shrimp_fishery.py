@@ -48,7 +48,7 @@ def annual(result: ShrimpResult) -> Figure:
             axes.bar(x, height, 0.38, color=_BARS[kind[name]], label=kind[name])
             if kind[name] == BASELINE:
                 axes.axhline(height, color="black", linewidth=0.8)
-        axes.set(ylabel=label, xlim=(-0.6, len(groups) - 0.4), ylim=(0, None))
+        axes.set(ylabel=label, xlim=(-0.6, len(groups) - 0.4))
         _label_ticks(axes, labels or list(places), named=labels is None)
     for name in set(comparable(result)).intersection(LANDINGS):
         grid[0, 0].plot(places[name], LANDINGS[name] / 1000, "kD", ms=4, label="The paper's value")
@@ -122,7 +122,9 @@ def _lines(result: ShrimpResult, rows: dict[str, Any], along: str) -> Figure:
     for top_panel, bottom in zip(grid[0], grid[-1], strict=True):
         top_panel.legend(ncols=3, fontsize=9, **_ABOVE)
         bottom.set_xlabel("Week" if along == "week" else "Year after the spin-up")
-        bottom.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=True))
+        bottom.xaxis.set_major_locator(
+            MaxNLocator(7, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        )
     figure.align_ylabels()
     return figure
 

@@ -103,7 +103,8 @@ model = Model(
         N: State(0, doc="number of shrimp", dims=cohorts),
         N_0: State(0, doc="number at hatching", dims=cohorts),
         hatched: State(0, "d", doc="time of hatching", dims=cohorts),
-        R: State(K, "J/m^2", doc="resource", dims=(area, habitat)),
+        # Not K itself, so that K can be made an expression of time. R settles before spawning.
+        R: State(3000, "J/m^2", doc="resource", dims=(area, habitat)),
         landings: State(0, "t", doc="landings so far", dims=(area,)),
         discards: State(0, "t", doc="discards so far", dims=(area,)),
         born: State(0, doc="number hatched so far", dims=(area,)),

@@ -10,6 +10,7 @@ import xarray as xr
 
 from ...analysis.executor import Progress, run_tasks
 from ...errors import InputError, unknown
+from ...models.checks import listed
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
 from .checks import number, whole
@@ -161,8 +162,7 @@ def _fleets(scenarios: Scenarios, baseline: ShrimpFleet, areas: int) -> dict[str
     if isinstance(scenarios, Mapping):
         pairs += scenarios.items()
     else:
-        many = isinstance(scenarios, Iterable) and not isinstance(scenarios, str)
-        for item in scenarios if many else [scenarios]:  # type: ignore[union-attr]
+        for item in listed(scenarios):
             own = isinstance(item, ShrimpFleet)
             pairs += [(item.name(areas), item)] if own else table_4([item], baseline).items()
     fleets: dict[str, ShrimpFleet] = {}
@@ -178,8 +178,7 @@ def _fleets(scenarios: Scenarios, baseline: ShrimpFleet, areas: int) -> dict[str
 
 
 def _variants(sensitivity: str | Iterable[str]) -> dict[str, Variant]:
-    names = [sensitivity] if isinstance(sensitivity, str) else sensitivity
-    chosen = _expanded(names, VARIANTS, "sensitivity run")
+    chosen = _expanded(listed(sensitivity), VARIANTS, "sensitivity run")
     return {UNVARIED: Variant(), **{name: VARIANTS[name] for name in chosen}}
 
 

@@ -11,18 +11,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-_SMALL = 32
+# Above this many unknowns, a matrix is large: its operations outweigh the cost of a call.
+LARGE = 32
 
 
 def times(matrix: Array, vector: Array) -> Array:
-    return jnp.sum(matrix * vector, axis=-1) if matrix.size <= _SMALL**2 else matrix @ vector
+    return jnp.sum(matrix * vector, axis=-1) if matrix.size <= LARGE**2 else matrix @ vector
 
 
 def inverse(matrix: Array) -> Array:
     """With partial pivoting. A singular matrix gives values that are not finite."""
     if len(matrix) == 1:
         return 1 / matrix
-    return _pivoted(matrix) if len(matrix) <= _SMALL else jnp.linalg.inv(matrix)
+    return _pivoted(matrix) if len(matrix) <= LARGE else jnp.linalg.inv(matrix)
 
 
 def _differentiable(invert: Callable[[Array], Array]) -> Callable[[Array], Array]:
@@ -61,21 +62,21 @@ def unpivoted_inverse(matrix: Array) -> Array:
     Without it the result does not depend on the states' scales, and exact zeros stay exact.
     """
     n = len(matrix)
-    if n <= 2 * _SMALL:
+    if n <= 2 * LARGE:
         return _by_elements(matrix)
-    size = -(-n // _SMALL) * _SMALL
+    size = -(-n // LARGE) * LARGE
     padded = lax.dynamic_update_slice(jnp.eye(size), matrix, (0, 0))
 
     def eliminate(block: Array, a: Array) -> Array:
-        k = block * _SMALL
-        pivot = _by_elements(lax.dynamic_slice(a, (k, k), (_SMALL, _SMALL)))
-        column = lax.dynamic_slice_in_dim(a, k, _SMALL, 1)
-        unit = (np.arange(size)[:, None] == k + np.arange(_SMALL)).astype(float)
+        k = block * LARGE
+        pivot = _by_elements(lax.dynamic_slice(a, (k, k), (LARGE, LARGE)))
+        column = lax.dynamic_slice_in_dim(a, k, LARGE, 1)
+        unit = (np.arange(size)[:, None] == k + np.arange(LARGE)).astype(float)
         a = lax.dynamic_update_slice_in_dim(a, unit, k, 1)
-        row = pivot @ lax.dynamic_slice_in_dim(a, k, _SMALL, 0)
+        row = pivot @ lax.dynamic_slice_in_dim(a, k, LARGE, 0)
         return lax.dynamic_update_slice_in_dim(a - column @ row, row, k, 0)
 
-    return lax.fori_loop(0, size // _SMALL, eliminate, padded)[:n, :n]
+    return lax.fori_loop(0, size // LARGE, eliminate, padded)[:n, :n]
 
 
 def _by_elements(matrix: Array) -> Array:

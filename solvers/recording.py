@@ -5,6 +5,7 @@ any number of either, and a long run can be interrupted.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -12,12 +13,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .linear import LARGE
 from .programs import program
 from .status import Status
 from .system import System
 from .trajectory import Settings
 
 SAVED = -1
+# About as many explicit steps of a large model as take the time of compiling its stiff method.
+_EXPLICIT_BUDGET = 200_000
+_MAYBE_STIFF = (Status.TOO_MANY_STEPS, Status.STALLED, Status.BLOW_UP, Status.UNDEFINED)
 
 
 class Record(NamedTuple):
@@ -43,6 +48,12 @@ def record(
     progress: Callable[[int, int], None] | None = None,
 ) -> Record:
     """The last row is where the run ended, even if it failed or was stopped."""
+    if settings.solver == "auto" and system.states.size > LARGE:
+        budget = min(settings.max_steps, _EXPLICIT_BUDGET + len(times))
+        cheap = replace(settings, solver="explicit", max_steps=budget)
+        rows = record(system, cheap, y0, t0, times, fire, progress)
+        if rows.status not in _MAYBE_STIFF:
+            return rows
     size = int(np.clip(2**16 // (system.states.size + system.definitions.size), 4, 256))
     key = ("simulate", system.key, settings.solver, size)
     batch = program(key, lambda: _build(system, settings.solver, size))

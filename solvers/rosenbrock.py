@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .linear import times, unpivoted_inverse
+from .linear import LARGE, times, unpivoted_inverse
 
 STAGES = 8
 _GAMMA = 0.21193756319429014
@@ -83,12 +83,11 @@ class Rodas5P(diffrax.AbstractAdaptiveSolver):
         self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
     ) -> Any:
         n, h = y0.size, t1 - t0
-        f0, linear = jax.linearize(lambda t, y: terms.vf(t, y, args), t0, y0)
-        slopes = jax.vmap(linear, out_axes=1)(np.eye(n + 1)[n], np.eye(n + 1, n))
+        f0, slopes = _linearised(lambda t, y: terms.vf(t, y, args), t0, y0)
         # A root of a state has no slope at zero. The error estimate still guards the step.
         slopes = jnp.where(jnp.isfinite(slopes), slopes, 0.0)
         jacobian, drift = slopes[:, :n], h * h * slopes[:, n]
-        solve = _GAMMA * unpivoted_inverse(np.eye(n) - _GAMMA * h * jacobian)
+        solve = _GAMMA * unpivoted_inverse(jnp.eye(n) - _GAMMA * h * jacobian)
 
         def stage(carry: tuple[Array, ...], row: tuple[Array, ...]) -> tuple[Any, None]:
             ks, _, f, undefined = carry
@@ -104,3 +103,19 @@ class Rodas5P(diffrax.AbstractAdaptiveSolver):
         (ks, y1, f1, undefined), _ = lax.scan(stage, start, rows)
         state = (f1, jacobian, undefined)
         return y1, ks[:, -1], {"y0": y0, "y1": y1}, state, diffrax.RESULTS.successful
+
+
+def _linearised(rate: Callable[[Array, Array], Array], t: Array, y: Array) -> tuple[Array, Array]:
+    """The rate, and its derivatives: a column for each state, then one for time."""
+    n = y.size
+    if n <= LARGE:
+        f, linear = jax.linearize(rate, t, y)
+        return f, jax.vmap(linear, out_axes=1)(np.eye(n + 1)[n], np.eye(n + 1, n))
+
+    def column(unit: Array) -> tuple[Array, Array]:
+        # Seeming to vary keeps the rate in this loop, one kernel; hoisted, it would be hundreds.
+        zero = jnp.minimum(unit[0], 0.0)
+        return jax.jvp(rate, (t + zero, y + zero), (unit[n], unit[:n]))
+
+    rates, slopes = lax.map(column, jnp.eye(n + 1))
+    return rates[0], slopes.T

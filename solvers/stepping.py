@@ -9,15 +9,15 @@ import numpy as np
 from jax import Array, lax
 
 from .dynamics import Conditions, Dynamics
-from .linear import generic, times
+from .linear import LARGE, generic, times
 from .rosenbrock import Rodas5P
 
 EPSILON = np.finfo(float).eps
 # Below this a population is zero, since the error of a step could no longer be represented.
 EXTINCT = 1e-280
 ERROR_ORDER = 5
-# Steps in favour of the other method before "auto" changes to it.
-_PATIENCE = 6
+# The wasted stiff steps after which "auto" goes back to the explicit method.
+_PATIENCE = 8
 
 
 class Accuracy(NamedTuple):
@@ -70,7 +70,7 @@ class Stepper:
         y1, error, _, state, _ = Rodas5P().step(self.term, t0, t1, y, given, None, False)
         f1, jacobian, undefined = state
         slopes = lax.stop_gradient(jnp.abs((t1 - t0) * jacobian))
-        damping = 1 + jnp.where(np.eye(y.size), slopes, 0.0).sum(axis=1)
+        damping = 1 + jnp.where(jnp.eye(y.size, dtype=bool), slopes, 0.0).sum(axis=1)
         rounding = 100 * EPSILON * times(slopes, lax.stop_gradient(jnp.abs(y))) / damping
         # Loops of length one and two bound the eigenvalues well, whatever the states' units.
         stiffness = jnp.sqrt((slopes * slopes.T).sum(axis=1).max())
@@ -141,14 +141,16 @@ class Stepper:
         """The method for the next step, and the votes so far for changing it."""
         if self.solver != "auto":
             return stiff, votes
-        # A stiff step costs this many explicit ones, roughly.
-        cost = 2 + self.dynamics.size / 16 + (self.dynamics.size / 100) ** 2
-        hindered = (~kept | (trial.stiffness > 0.8)) & (steps_left > cost)
-        needless = kept & (trial.stiffness < 0.4 * cost)
-        votes = jnp.where(
-            stiff,
-            jnp.where(needless, votes + 0.25, 0.0),
-            jnp.where(hindered, votes + 1, jnp.maximum(votes - 0.5, 0.0)),
-        )
-        change = votes >= _PATIENCE * jnp.where(stiff, 1, cost / 2)
-        return stiff ^ change, jnp.where(change, 0.0, votes)
+        n = self.dynamics.size
+        cost = 2 + n / 4 + (n / 40) ** 2  # of a stiff step, roughly, in explicit ones
+        # Rejections may come from rounding, which only the stiff method can see. In a large model
+        # they are more likely from its many switches, and a trial is too dear.
+        hindered = jnp.where(kept, trial.stiffness > 0.8, n <= LARGE) & (steps_left > cost)
+        explicit = jnp.where(hindered | (votes < 0), votes + 1, jnp.maximum(votes - 0.5, 0.0))
+        # The votes against the stiff method are the work that it has lately wasted.
+        saved = jnp.where(kept, jnp.maximum(trial.stiffness, 1.0), 0.0)
+        votes = jnp.where(stiff, jnp.maximum(votes + 1 - saved / cost, 0.0), explicit)
+        change = votes >= jnp.where(stiff, _PATIENCE, 2 * cost)
+        # Waiting before the next trial keeps failed ones a small part of the whole.
+        wait = jnp.where(stiff, -(4 if n > LARGE else 1) * _PATIENCE * cost, 0.0)
+        return stiff ^ change, jnp.where(change, wait, votes)

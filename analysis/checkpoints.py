@@ -30,10 +30,10 @@ class Checkpoint:
         self.folder = folder
         text = json.dumps(identity, indent=1)
         self._digest = hashlib.sha256(text.encode()).hexdigest()
-        if saved_batches(folder):
+        # The manifest goes with the first batch, so that work which never starts leaves nothing.
+        self._unwritten = b"" if saved_batches(folder) else text.encode()
+        if not self._unwritten:
             self._refuse_other_work(json.loads(text))
-        else:
-            self._write(_MANIFEST, lambda file: file.write(text.encode()))
 
     def load(self, index: int) -> Arrays | None:
         """A saved batch. One that is missing or damaged is None, and is simply run again."""
@@ -45,6 +45,9 @@ class Checkpoint:
             return None
 
     def save(self, index: int, arrays: Arrays) -> None:
+        if self._unwritten:
+            self._write(_MANIFEST, lambda file: file.write(self._unwritten))
+            self._unwritten = b""
         content: dict[str, Any] = {**arrays, "work": f"{self._digest} {index}"}
         self._write(self._path(index).name, lambda file: np.savez(file, **content))
 

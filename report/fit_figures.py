@@ -29,6 +29,7 @@ def fitted_curves(result: Fit) -> Figure:
         right.set(ylabel="residual / SD", ylim=(-reach, reach))
     for axes in grid[-1]:
         axes.set_xlabel(short_label(result.model, "t"))
+        axes.locator_params(axis="x", nbins=5)
     legend_below(figure, grid[0, 0])
     part = f" (the first {len(names)} of {len(every)} series)" if len(every) > len(names) else ""
     figure.suptitle(plain(f"{result.model.name}: fit to the observations{part}"), fontsize=11)

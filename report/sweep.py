@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from ..analysis.sampling import spaced
 from ..analysis.sweeps import Sweep
 from .terminal import print_table, say, warn
 
@@ -134,7 +135,8 @@ def summarise(result: Sweep) -> None:
     say(f"{failed.size:,} run{'s' * (failed.size != 1)} of {result.model.name}: {sizes}\n")
     title, ranges = headline(result)
     labels = [label for label, _ in shown(result)]
-    rows = [(label, *ranges[label].values()) for label in labels[:_MAX_ROWS_SHOWN]]
+    some = [labels[i] for i in spaced(len(labels), _MAX_ROWS_SHOWN)]
+    rows = [(label, *ranges[label].values()) for label in some]
     print_table(f"{title}, over the runs", ("", "lowest", "median", "highest"), rows)
     if len(labels) > len(rows):
         say(f"The files hold {len(labels) - len(rows)} more.", "dim")

@@ -67,10 +67,19 @@ def command(
 
     from ..report.depletion import MOST_DRAWN, record, summarise
     from ..report.terminal import warn
-    from ..studies.depletion.estimation import analyse, raise_failures
+    from ..studies.depletion.estimation import estimate_depletion, raise_failures
 
-    result = analyse(
-        file, method, ricker, by or (), months, confidence, equal_effort, file_order, options
+    result = estimate_depletion(
+        file,
+        method=method,
+        ricker=ricker,
+        by=by or (),
+        months=months,
+        confidence=confidence,
+        equal_effort=equal_effort,
+        file_order=file_order,
+        options=options,
+        check=False,
     )
     output.finish(result, record(result), lambda: summarise(result))
     for note in result.notes:

@@ -88,7 +88,7 @@ def _draw(
     above.set_ylim(bottom=0)
     # Leslie's line meets the axis at the stock. Far out, it would squeeze the data into a corner.
     if fit["method"] == "leslie" and fit["N0"] < 3.5 * x.max():
-        above.plot([x.max(), fit["N0"]], [line.at(x.max()), 0], "--", color=_BLUE, lw=1)
+        above.plot([x.max(), fit["N0"]], [fitted[-1], 0], "--", color=_BLUE, lw=1)
         above.plot(
             fit["N0"], 0, "D", color=_RED, ms=5, clip_on=False, zorder=4, label="stock, $N_0$"
         )

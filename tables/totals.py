@@ -101,7 +101,7 @@ class _Rows:
         here = leads & (label | (phrase & alone))
         # Among remarks, "average" may be the weather.
         total = _matching(words, _LABEL, "total")
-        for i in np.flatnonzero(label & ~leads):
+        for i in np.flatnonzero(label & ~leads).tolist():
             here[i] = not self._continues(i) and (total[i] or self.breaks[i, self.labels].any())
         return here
 
@@ -112,7 +112,8 @@ class _Rows:
         running = np.concatenate([np.zeros_like(running[:1]), running])
         ends = np.append(np.diff(self.cells.index) > 1, True)
         after_total, after_gap, subtotals = 0, 0, np.zeros_like(running[0])
-        for i in np.flatnonzero(ends | labelled | self.breaks[:, self.labels].any(axis=1)):
+        suspects = ends | labelled | self.breaks[:, self.labels].any(axis=1)
+        for i in np.flatnonzero(suspects).tolist():
             sums = {0: running[i] - subtotals}
             sums |= {s: running[i] - running[s] for s in (after_total, after_gap) if s}
             if not labelled[i]:

@@ -40,7 +40,7 @@ class _Outcome:
 
 
 def estimate_depletion(
-    table: Source | None = None,
+    source: Source | None = None,
     *,
     method: str | None = None,
     ricker: bool = False,
@@ -50,14 +50,13 @@ def estimate_depletion(
     equal_effort: bool = False,
     file_order: bool = False,
     options: TableOptions | None = None,
+    check: bool = True,
 ) -> DepletionResult:
     """Estimate a stock and its catchability from the trend in the catch rate.
 
-    Raises an error if no fit succeeds. If only some groups fail, there is a warning for each.
-
     Parameters
     ----------
-    table
+    source
         A CSV or Excel file, a DataFrame or a dictionary, with a catch and an effort for each
         period. By default, the Den Oever tables of Boddeke & Becker (1977).
     method
@@ -78,29 +77,10 @@ def estimate_depletion(
         Take the rows as they stand, whatever their dates or period numbers.
     options
         Which columns to read, and how.
+    check
+        Raise an error if no fit succeeds, and warn of each note and each failed group. Otherwise
+        these are only kept in the result, unless no group has rows that can be fitted.
     """
-    result = analyse(
-        table, method, ricker, by, months, confidence, equal_effort, file_order, options
-    )
-    if len(result.failures) == result.data.sizes["fit"]:
-        raise_failures(result)
-    for message in (*result.notes, *_failure_messages(result)):
-        warnings.warn(message, stacklevel=2)
-    return result
-
-
-def analyse(
-    source: Source | None = None,
-    method: str | None = None,
-    ricker: bool = False,
-    by: str | Sequence[str] = (),
-    months: str | tuple[int, int] | None = None,
-    confidence: float = 0.95,
-    equal_effort: bool = False,
-    file_order: bool = False,
-    options: TableOptions | None = None,
-) -> DepletionResult:
-    """As `estimate_depletion`, but failed fits and notes are only recorded in the result."""
     options = options or TableOptions()
     if source is None and (equal_effort or options != TableOptions()):
         raise InputError("There are options for reading a table, but no file. Name the file.")
@@ -134,8 +114,10 @@ def analyse(
         "notes": notes,
     }
     result = DepletionResult(_dataset(table, outcomes), None, settings)
-    if all(outcome.bad_input for outcome in outcomes):
+    if all(o.bad_input or (check and o.fit.failure) for o in outcomes):
         raise_failures(result)
+    for message in (*notes, *_failure_messages(result)) if check else ():
+        warnings.warn(message, stacklevel=2)
     return result
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..comparison import Comparison, Reproduction, claim
 from . import den_oever
-from .estimation import analyse
+from .estimation import estimate_depletion
 from .regression import least_squares
 from .result import DepletionResult
 
@@ -26,7 +26,7 @@ class Misprint:
 
 def reproduce(quick: bool, progress: Callable[[int, int], None] | None = None) -> Reproduction:
     """Nothing here is random or slow, so a quick run is the full one."""
-    result = analyse()
+    result = estimate_depletion(check=False)
     if progress:
         progress(1, 1)
     notes = [

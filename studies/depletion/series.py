@@ -119,7 +119,7 @@ def split(
                 raise InputError(f"{table.source} has no rows in months {months[0]}-{months[1]}.")
     # North and NORTH are one group, under its first spelling.
     members: dict[tuple[str, ...], list[int]] = {}
-    for row in rows:
+    for row in rows.tolist():
         members.setdefault(tuple(v[row].casefold() for v in labels.values()), []).append(row)
     return [
         Series({name: values[own[0]] for name, values in labels.items()}, np.array(own))

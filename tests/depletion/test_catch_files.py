@@ -9,7 +9,7 @@ import pytest
 
 from fishdyn import ComputationError, InputError, load_result
 from fishdyn.studies.depletion import den_oever
-from fishdyn.studies.depletion.estimation import analyse, estimate_depletion
+from fishdyn.studies.depletion.estimation import estimate_depletion
 
 # A fifth of a stock of 1000 is taken each time.
 CATCH = (200, 160, 128, 102.4)
@@ -47,7 +47,7 @@ def test_no_file_refits_the_paper_and_the_result_loads_again(cli):
     assert {"mortality.png", "misprints.csv"} < {
         f.name for f in Path("results/depletion").iterdir()
     }
-    loaded, fresh = load_result("results/depletion/depletion.nc"), analyse()
+    loaded, fresh = load_result("results/depletion/depletion.nc"), estimate_depletion(check=False)
     pd.testing.assert_frame_equal(loaded.fits, fresh.fits)
     pd.testing.assert_frame_equal(loaded.periods, fresh.periods)
 
@@ -58,12 +58,18 @@ def test_the_papers_design_on_a_file_with_dates(run):
         f"15.{m}.{y};{c:_};{e}".replace("_", " ")
         for y, m, c, e in zip(*table.values(), strict=True)
     )
-    text, paper = "\n".join(["Datum;Vangst;Fishing days", *lines]), analyse().fits
+    text, paper = (
+        "\n".join(["Datum;Vangst;Fishing days", *lines]),
+        estimate_depletion(check=False).fits,
+    )
     fits = run(text, "--method", "half-years", "--json").json["fits"]
     assert {fit["group"]: fit["N0"] for fit in fits} == paper["N0"].to_dict()
     autumn = run(text, "--method", "boddeke", "--by", "Year", "--months", "Jul-Dec", "--json")
     assert [fit["N0"] for fit in autumn.json["fits"]] == paper["N0"].tolist()[1::2]
-    assert analyse(method="boddeke").fits["N0"].tolist() == paper["N0"].tolist()[1::2]
+    assert (
+        estimate_depletion(method="boddeke", check=False).fits["N0"].tolist()
+        == paper["N0"].tolist()[1::2]
+    )
 
 
 def test_a_wrong_slope_fails_with_no_stock_but_is_still_drawn(run):
@@ -204,6 +210,8 @@ def test_python_raises_or_warns():
 
 
 def test_a_stock_below_the_catch_is_doubted_and_never_negative():
-    result = analyse({"catch": [100, 20, 5, 60, 1], "effort": [1, 1, 1, 60, 1]})
+    result = estimate_depletion(
+        {"catch": [100, 20, 5, 60, 1], "effort": [1, 1, 1, 60, 1]}, check=False
+    )
     assert any("less than the total catch" in note for note in result.notes)
     assert result.periods["stock"].isna().any() and result.periods["stock"].min() >= 0

@@ -5,7 +5,7 @@ import pytest
 
 from fishdyn import Forcing, load_model, simulate
 from fishdyn.studies.depletion import den_oever
-from fishdyn.studies.depletion.estimation import analyse
+from fishdyn.studies.depletion.estimation import estimate_depletion
 from fishdyn.studies.depletion.published import misprints, reproduce
 
 
@@ -15,7 +15,7 @@ def test_the_effort_columns_add_up_to_the_printed_totals():
 
 
 def test_the_six_lines():
-    fits = analyse().fits
+    fits = estimate_depletion(check=False).fits
     assert fits["method"].tolist() == ["leslie", "boddeke"] * 3
     for name, (intercept, slope, r) in den_oever.LINES.items():
         fit = fits.loc[name]
@@ -28,7 +28,7 @@ def test_the_six_lines():
 
 
 def test_the_misprints_are_found():
-    assert {m.place: m.corrected for m in misprints(analyse())} == {
+    assert {m.place: m.corrected for m in misprints(estimate_depletion(check=False))} == {
         "October 1973, fishing days": 177,
         "June 1973, catch per day": 112_947,
         "March 1974, catch per day": 168_269,

@@ -44,7 +44,7 @@ def tables(result: SaitheResult) -> dict[str, Any]:
         "cases": _columns(_overview(result)),
         "stock": _columns(_bands(result, _STOCK) | risks | indicators),
         "fleet": _columns(_bands(result, _FLEET)),
-        "map": _columns({name: values.mean("year") for name, values in maps.items()}),
+        "map": _columns({name: values.mean("year").round(9) for name, values in maps.items()}),
     }
 
 

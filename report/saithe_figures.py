@@ -37,8 +37,12 @@ def draw(result: SaitheResult) -> dict[str, Figure]:
 
 
 def _look(index: int) -> dict[str, Any]:
+    """Every second line is broken, so that it does not hide one that it lies on."""
     rounds, place = divmod(index, len(COLOURS))
-    return {"color": COLOURS[place], "linestyle": ("-", "--", ":", "-.")[rounds % 4]}
+    return {
+        "color": COLOURS[place],
+        "linestyle": ("-", "--", ":", "-.")[(place % 2 + 2 * rounds) % 4],
+    }
 
 
 def _small_multiples(count: int, **shared: Any) -> tuple[Figure, list[Axes]]:
@@ -57,7 +61,7 @@ def _years(axes: Axes) -> None:
 
 def _series(axes: Axes, band: xr.DataArray, index: int, shaded: bool, **line: Any) -> None:
     low, median, high = band.values
-    axes.plot(band["year"], median, marker="." if len(median) == 1 else "", **_look(index), **line)
+    axes.plot(band["year"], median, marker="." if len(median) == 1 else "", **_look(index) | line)
     if shaded:
         axes.fill_between(band["year"], low, high, color=_look(index)["color"], alpha=0.18, lw=0)
     _years(axes)
@@ -81,7 +85,7 @@ def _ssb(result: SaitheResult) -> Figure:
     assessed = result.model.parameters.get("assessed_SSB") if result.model else None
     for index, (axes, case) in enumerate(zip(all_axes, result.cases, strict=True)):
         label = "median and 5-95%" if random else "model"
-        _series(axes, band.sel(case=case), index, random, label=label)
+        _series(axes, band.sel(case=case), index, random, label=label, linestyle="-")
         for point, dashes in (("Bpa", "--"), ("Blim", ":")):
             level = result[point].sel(case=case).median("iteration") / 1000
             axes.plot(years, level, dashes, color="0.3", lw=1, label=f"$B_\\mathrm{{{point[1:]}}}$")

@@ -57,8 +57,8 @@ def reproduce(quick: bool, progress: Progress | None = None) -> Reproduction:
     ]
     notes = [
         f"The stock's path is from {iterations} iterations; all else has every deviate at 0.",
-        "The zones, the starting map, the trip lengths and the vessel counts are assumed, and every "
-        "spatial result rests on them. Only catchability and the growth curve's t0 are fitted.",
+        "The zones, the starting map, the trip lengths and the vessel counts are assumed, and "
+        "each spatial result rests on them. Only catchability and the growth curve's t0 are fitted.",
         *sensitivity.notes,
     ]
     if quick:
@@ -111,14 +111,14 @@ def _stock(cases: _Cases, name: str) -> Iterator[Comparison]:
         "below Bpa",
         f"{ssb.sel(year=2012) / 1000:.0f} kt",
         bool(below.sel(year=2012)),
-        "The median is below Bpa.",
+        "Agrees if the median is.",
     )
     yield claim(
         f"SSB from 2012 to 2015 ({name})",
         "below Bpa",
         f"{ssb.sel(year=2015) / 1000:.0f} kt in 2015",
         bool(below.sel(year=slice(2012, 2015)).all()),
-        "The median is below Bpa in each year.",
+        "Agrees if the median is, in each year.",
     )
     assessed = load_model("saithe").parameters["assessed_SSB"].value
     assert isinstance(assessed, Forcing)
@@ -128,7 +128,7 @@ def _stock(cases: _Cases, name: str) -> Iterator[Comparison]:
         "close",
         f"{error:.0%} off",
         error <= 0.1,
-        "Mean error of 2007-2013 within 10%. The inputs are from the same assessment.",
+        "Limit 10%, as a mean of 2007-2013. The inputs are from the same assessment.",
     )
     exponent = cpue_exponent(run["cpue"].values, run["TSB"].values)
     yield claim(
@@ -136,7 +136,7 @@ def _stock(cases: _Cases, name: str) -> Iterator[Comparison]:
         "hyperstable",
         f"{exponent:.2f}",
         exponent < 0.9,
-        "Below 0.9. With beta at 0.4, it is so without any movement too.",
+        "Agrees below 0.9. With beta at 0.4, it is so without any movement too.",
     )
 
 
@@ -172,7 +172,9 @@ def _near(quantity: str, published: float, ours: float, note: str = "") -> Compa
 def _concentration(run: xr.Dataset, name: str, low: int, high: int) -> Comparison:
     ours = 100 * float(run["concentration"].mean())
     quantity = f"Fished rectangles with 90% of effort ({name}, %)"
-    return claim(quantity, f"{low}-{high}", round(ours, 1), low <= ours <= high, "In that range.")
+    return claim(
+        quantity, f"{low}-{high}", round(ours, 1), low <= ours <= high, "Agrees in that range."
+    )
 
 
 def _zones(run: xr.Dataset, name: str) -> Iterator[Comparison]:
@@ -195,7 +197,7 @@ def _zones(run: xr.Dataset, name: str) -> Iterator[Comparison]:
         "yes",
         f"{one[0]:.0f} to {one[1]:.0f}%; {three[0]:.0f} to {three[1]:.0f}%",
         one[1] < one[0] and three[1] > three[0],
-        "From 2007-12 to 2013-15, zone 1's share falls and zone 3's rises.",
+        "Agrees if zone 1's share falls and zone 3's rises, from 2007-12 to 2013-15.",
     )
 
 
@@ -214,6 +216,6 @@ def _table_1(cases: _Cases) -> Iterator[Comparison]:
             " ".join(f"{x:+d}" for x in published),
             " ".join(f"{x:+.0f}" for x in ours),
             all(abs(a - b) <= _LIMIT * abs(b) for a, b in zip(ours, published, strict=True)),
-            f"Each within {_LIMIT:.0%}."
+            f"Limit {_LIMIT:.0%} for each."
             + " It hangs on units that the paper does not give." * ("dispersal" not in variation),
         )

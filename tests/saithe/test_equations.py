@@ -2,6 +2,7 @@
 
 import re
 
+import jax
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -18,7 +19,8 @@ MODEL, STOCK = load_model("saithe"), load_model("saithe-stock")
 
 
 def value(name, model=MODEL, **given):
-    return np.asarray(evaluate(model, [name], {"t": 2010.0, **given})[name])
+    # Compiled whole, which is quicker than operation by operation.
+    return np.asarray(jax.jit(lambda: evaluate(model, [name], {"t": 2010.0, **given})[name])())
 
 
 @pytest.mark.parametrize("model", [MODEL, STOCK])
@@ -75,7 +77,9 @@ def test_advice_is_baranov_catch_at_the_scaled_f(printed, scale):
 def test_recruitment_is_assessed_and_then_beverton_holt_with_the_curve_as_its_mean():
     assert value("recruits", t=2009.0) == 54695
     nodes, weights = np.polynomial.hermite_e.hermegauss(12)
-    drawn = [value("recruits", spawners=76_380, deviate=node) for node in nodes]
+    given = {"t": 2010.0, "spawners": 76_380}
+    draw = jax.vmap(lambda d: evaluate(MODEL, ["recruits"], given | {"deviate": d})["recruits"])
+    drawn = jax.jit(draw)(nodes)
     assert np.average(drawn, weights=weights) == pytest.approx(190_900 / 2)
 
 
@@ -115,8 +119,8 @@ def test_closure_shuts_one_zone_in_its_months_when_ssb_is_low(first, last, shut)
 def test_the_cap_leaves_survivors_at_any_effort():
     numbers = np.full(MODEL.shape("N"), 10.0)
     given = {"N": numbers, "D": np.full(MODEL.shape("D"), 1e9), "month": 6}
-    assert value("H", **given).max() == pytest.approx(0.9)
-    assert value("survivors", **given).min() > 0
+    found = jax.jit(lambda given: evaluate(MODEL, ["H", "survivors"], given))(given | {"t": 2007})
+    assert found["H"].max() == pytest.approx(0.9) and found["survivors"].min() > 0
 
 
 def test_rectangles_have_their_ices_names():

@@ -84,17 +84,20 @@ def test_maps_add_up_to_the_series(ensemble):
     xr.testing.assert_allclose(days, ensemble["days"].mean("iteration"))
 
 
-def test_risk_is_the_share_of_iterations_below_the_point(ensemble):
-    below = ensemble["SSB"].values < 200_000
+def test_risk_is_the_share_of_iterations_below_the_point(small):
+    ensemble = run_saithe(small.with_values(Bpa=2.6e5), iterations=8, years=6)
+    below = ensemble["SSB"].values < 2.6e5
     assert 0 < below.mean() < 1
     assert ensemble.risk("Bpa").values == pytest.approx(below.mean(axis=1))
     assert ensemble.risk("Bpa", ever=True).values == pytest.approx(below.any(axis=2).mean(axis=1))
 
 
 def test_a_closure_moves_effort_out_of_the_zone_and_costs_profit(small):
-    result = run_saithe(small.with_values(Bpa=9e5), compare=["closure"], years=1)
+    result = run_saithe(
+        small.with_scenario("even").with_values(Bpa=9e5), compare=["closure"], years=1
+    )
     inside = result["map.effort"].sel(rectangle="r02").sum(("year", "segment"))
-    assert (inside.sel(case="diverse") > 0).all()
+    assert (inside.sel(case="even") > 0).all()
     assert (inside.sel(case="closure=1") > 0).values.tolist() == [False] * 3 + [True] * 9
     open_sea, closed = result["profit"].sum(("iteration", "year", "segment")).values
     assert closed < open_sea
@@ -146,7 +149,7 @@ def test_an_edit_holds_catchability_unless_it_is_refitted(cli, folder):
     def landings(*more):
         options = ("--iterations", 0, "--years", 1, "--scenario", "even", "--json", "--no-plot")
         run = cli("saithe", "--data", folder, *options, *more)
-        return run.json["cases"]["even"]["segments"]["gillnet"]["landings_t"][0]
+        return run.json["cases"]["even"]["segments"]["trawl"]["landings_t"][0]
 
     usual = landings()
     assert landings("--set", "fuel_price=20") < 0.8 * usual

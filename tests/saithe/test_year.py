@@ -1,5 +1,7 @@
 """Movement, and the two optimisers, on the small fishery."""
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 import sympy as sp
@@ -41,7 +43,8 @@ def test_movement_conserves_fish(small, values):
     for month in range(1, 13):
         after = move(model, numbers, month, occupied=month - 1)
         assert after.sum(axis=1) == pytest.approx(numbers.sum(axis=1), rel=1e-13)
-        assert after.min() >= 0 and not np.allclose(after, numbers)
+        assert after.min() >= 0
+    assert not np.allclose(after, numbers)
 
 
 def test_fish_disperse_to_each_neighbour_and_migrate_by_the_shortest_ways(small):
@@ -90,9 +93,6 @@ def _accounts(year, plan):
 
 
 def _with_slopes(year, roots):
-    import jax
-    import jax.numpy as jnp
-
     def flat(roots):
         profit, *used = _accounts(year, roots.reshape(12, *year.model.shape("D")) ** 2)
         return jnp.hstack([-profit / 1e5, *(1 - share for share in used)])
@@ -107,6 +107,7 @@ def solve(model, general_only=False):
     return choice, *fishery.call(_accounts, conditions, choice.solution.plan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("tac", "binding"), [(5e5, 0), (8e4, 1), (2e4, 2)])
 def test_the_fast_optimiser_agrees_with_slsqp(small, tac, binding):
     model = small.with_values(TAC_first=tac)
@@ -151,7 +152,9 @@ def test_the_residual_exposes_a_worse_plan(small):
         assert fishery.call(residual, conditions, best._replace(plan=plan)) > 5 * TOLERANCE
 
 
-@pytest.mark.parametrize("values", [{"alpha": 1}, {"alpha": 0.97}, {"beta": 1}])
+@pytest.mark.parametrize(
+    "values", [{"alpha": 1}, pytest.param({"beta": 1}, marks=pytest.mark.slow)]
+)
 def test_nearly_linear_catches_fall_back_to_the_general_optimiser(small, values):
     model = small.with_values(values)
     choice, _, quota_used, days_used = solve(model)

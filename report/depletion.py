@@ -109,7 +109,9 @@ def _print_estimates(result: DepletionResult) -> None:
         N0 = "failed" if fit["failure"] else short(fit["N0"])
         stocks.append((name, N0, short(fit["N0_se"]), fieller, delta)[start:])
         q = short(fit["q"]), short(fit["q_se"]), _interval(fit["q_low"], fit["q_high"])
-        quality = ("" if math.isnan(fit[key]) else f"{fit[key]:.2g}" for key in ("slope_p", "r2"))
+        quality = (
+            ("", "") if math.isnan(fit["r2"]) else (f"{fit['slope_p']:.2g}", f"{fit['r2']:.3f}")
+        )
         lines.append((name, *q, *quality, fit["n"])[start:])
     header = ("Group", "N0", "SE", f"{level}, Fieller", f"{level}, delta method")
     print_table("Stock before the first period", header[start:], stocks)

@@ -69,10 +69,12 @@ def _draw(
     above: Axes, below: Axes, fit: pd.Series, periods: pd.DataFrame, confidence: float
 ) -> None:
     x, y = periods["cumulative"].to_numpy(), periods["response"].to_numpy()
+    if math.isnan(fit["slope"]):
+        above.set_axis_off()
+        below.set_axis_off()
+        return
     above.plot(x, y, "o", color="black", ms=4, zorder=3, label="observed")
     below.axhline(0, color="0.6", lw=0.8)
-    if math.isnan(fit["slope"]):
-        return
     below.vlines(x, 0, periods["residual"], color="0.6", lw=0.8)
     below.plot(x, periods["residual"], "o", color="black", ms=3)
     below.margins(y=0.2)
@@ -123,7 +125,7 @@ def _verdict(fit: pd.Series) -> str:
         return f"N₀ = {short(fit['N0'])} (SE {short(fit['N0_se'])}), p = {fit['slope_p']:.2g}"
     if math.isnan(fit["slope"]):
         return "no line could be fitted"
-    return f"failed, the slope ({fit['slope']:.2g}) gives no stock"
+    return f"failed (slope {fit['slope']:.2g})"
 
 
 def mortality_figure(result: DepletionResult) -> Figure:

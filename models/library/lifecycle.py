@@ -142,7 +142,7 @@ model = Model(
     },
     definitions={
         # The calendar
-        day: Definition(Mod(spawning_day + t - 1, YEAR, evaluate=False) + 1, doc="day of the year"),
+        day: Definition(Mod(spawning_day + t + YEAR - 1, YEAR) + 1, doc="day of the year"),
         days: Definition(
             Piecewise(
                 (28, Eq(month, 2)), (30, Or(*(Eq(month, m) for m in (4, 6, 9, 11)))), (31, True)

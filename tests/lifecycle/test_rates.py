@@ -1,5 +1,7 @@
 """Single rates of the life-cycle model, against values worked out from the paper's equations."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy.stats import truncnorm
@@ -82,3 +84,7 @@ def test_displaced_effort_keeps_the_yearly_mean_of_f():
 
 def test_the_model_survives_its_file_format():
     assert from_toml(to_toml(MODEL)) == MODEL
+
+
+def test_a_cluster_worker_gets_the_calendar_that_the_study_tabulates():
+    assert pickle.loads(pickle.dumps(MODEL)).definitions["day"] == MODEL.definitions["day"]

@@ -27,7 +27,11 @@ def _option(name: str, metavar: str | None, help: str, panel: str, **limits: Any
 
 _RULES = "Harvest rule: plan, no-limit, constant-f, constant-tac or hockey-stick."
 _COMPARE = "Add cases: a scenario, fuel, sensitivity, rules or closure. Repeatable."
-_ITERATIONS = "Random recruitment series (the paper has 1000). 0 is one run without noise."
+_USUAL_ITERATIONS = 50
+_ITERATIONS = (
+    f"Random recruitment series: {_USUAL_ITERATIONS} by default, 1000 in the paper. "
+    "0 is one run without noise."
+)
 
 
 def command(
@@ -36,7 +40,9 @@ def command(
     ] = None,
     compare: Annotated[list[str] | None, _option("--compare", "NAME", _COMPARE, "Study")] = None,
     rule: Annotated[str, _option("--rule", "NAME", _RULES, "Study")] = "plan",
-    iterations: Annotated[int, _option("--iterations", "N", _ITERATIONS, "Study", min=0)] = 50,
+    iterations: Annotated[
+        int | None, _option("--iterations", "N", _ITERATIONS, "Study", min=0)
+    ] = None,
     years: Annotated[int, _option("--years", "N", "Years to project.", "Study", min=1)] = 9,
     data: Annotated[
         Path | None, _option("--data", "DIR", "Tables of your own stock, fleet and map.", "Study")
@@ -99,6 +105,15 @@ def command(
         return _write_template(edited, output.folder, as_json)
     if scenario is None and not compare and "even" in edited.scenarios:
         compare = ["even"]
+    with progress("Compiling"):
+        slow = iterations != 0 and _is_slow(edited, compare or [], optimiser)
+    if slow:
+        warn(
+            "This needs the general optimiser, which is some hundred times slower."
+            + " It is run once without noise; --iterations asks for more." * (iterations is None)
+        )
+    if iterations is None:
+        iterations = 0 if slow else _USUAL_ITERATIONS
     with progress("Projecting") as report_progress:
         result = run_saithe(
             edited,
@@ -121,6 +136,18 @@ def command(
 
     more = {"notes": notes + result.notes, "paper": [asdict(row) for row in comparisons]}
     output.finish(result, report.record(result) | more, summarise)
+
+
+def _is_slow(model: "Model", compare: list[str], optimiser: Optimiser) -> bool:
+    from ..studies.saithe.cases import cases_of
+    from ..studies.saithe.checks import check_model
+    from ..studies.saithe.fishery import Fishery
+
+    for case in cases_of(model, compare).values():
+        check_model(case.model)
+        if optimiser == Optimiser.general or not Fishery(case.model).starts_fast():
+            return True
+    return False
 
 
 def _write_template(model: "Model", folder: Path, as_json: bool) -> None:

@@ -67,21 +67,12 @@ class Fishery:
     def choose(self, conditions: Conditions, last: Choice | None = None) -> Choice:
         """The most profitable plan, by the fast optimiser where that reaches it."""
         start = last.solution if last else self.idle()
-        passes = 0 if self.general_only else MAX_PASSES
-        solution, fault, power, exact = self.call(_fast, conditions, start, passes)
-        if self.general_only:
-            method = Method.ASKED
-        elif not exact:
-            method = Method.NOT_A_POWER
-        elif power.max() > MAX_POWER:
-            method = Method.NEARLY_LINEAR
-        elif float(fault) <= TOLERANCE:
-            return Choice(solution, float(fault), Method.FAST)
-        else:
-            method = Method.UNSETTLED
+        (solution, fault, method), power = self.try_fast(conditions, start)
+        if method == Method.FAST:
+            return Choice(solution, fault, method)
         parts = (general.survey, general.augmented, residual)
         solution, fault = general.optimise(
-            solution if float(fault) < _HOPELESS else start,
+            solution if fault < _HOPELESS else start,
             np.nan_to_num(power, nan=1.0),
             *(partial(self.call, part, conditions) for part in parts),
         )
@@ -93,6 +84,24 @@ class Fishery:
                 "in rectangles with no fish."
             )
         return Choice(solution, fault, method)
+
+    def try_fast(self, conditions: Conditions, start: Solution) -> tuple[Choice, np.ndarray]:
+        """The fast optimiser's plan, with the verdict on it, and the power of effort."""
+        passes = 0 if self.general_only else MAX_PASSES
+        solution, fault, power, exact = self.call(_fast, conditions, start, passes)
+        if self.general_only:
+            method = Method.ASKED
+        elif not exact:
+            method = Method.NOT_A_POWER
+        elif power.max() > MAX_POWER:
+            method = Method.NEARLY_LINEAR
+        else:
+            method = Method.FAST if fault <= TOLERANCE else Method.UNSETTLED
+        return Choice(solution, float(fault), method), power
+
+    def starts_fast(self) -> bool:
+        """Whether the fast optimiser solves the first year: a sign of how long a run will take."""
+        return self.try_fast(self.first_conditions(), self.idle())[0].method == Method.FAST
 
     def carry_out(self, conditions: Conditions, plan: Any) -> Outcome:
         outcome = self.call(_carry_out, conditions, plan)

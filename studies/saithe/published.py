@@ -58,7 +58,7 @@ def reproduce(quick: bool, progress: Progress | None = None) -> Reproduction:
     notes = [
         f"The stock's path is from {iterations} iterations; all else has every deviate at 0.",
         "The zones, the starting map, the trip lengths and the vessel counts are assumed, and "
-        "each spatial result rests on them. Only catchability and the growth curve's t0 are fitted.",
+        "each spatial result rests on them. Only catchability and the growth's t0 are fitted.",
         *sensitivity.notes,
     ]
     if quick:

@@ -136,6 +136,7 @@ def test_bad_options_are_refused(small, options):
         run_saithe(small, **options)
 
 
+@pytest.mark.slow
 def test_the_command_writes_tables_and_figures(cli, folder, tmp_path):
     run = cli("saithe", "--data", folder, "--iterations", 3, "--years", 4)
     assert run.status == 0 and "P(< Bpa)" in run.out and "optimality residual" in run.out
@@ -143,6 +144,13 @@ def test_the_command_writes_tables_and_figures(cli, folder, tmp_path):
     assert "The paper" not in run.out
     written = {path.name for path in (tmp_path / "results/saithe").iterdir()}
     assert {"stock.csv", "fleet.csv", "map.csv", "ssb.png", "effort.png", "cpue.png"} <= written
+
+
+def test_a_run_that_needs_the_general_optimiser_says_so_first(cli, folder):
+    options = ("--scenario", "diverse", "--years", 1, "--json", "--no-plot")
+    run = cli("saithe", "--data", folder, "--set", "alpha=1", *options)
+    assert "once without noise" in run.err and run.json["iterations"] == 0
+    assert run.json["optimiser"]["general_years"] == 1
 
 
 def test_an_edit_holds_catchability_unless_it_is_refitted(cli, folder):

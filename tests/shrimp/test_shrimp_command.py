@@ -26,11 +26,13 @@ def test_custom_days_and_vessels_combine(cli):
     assert found["3.0D_300V"]["effort_cut_percent"] == approx(60)
 
 
+@pytest.mark.slow
 def test_without_moves_the_seed_does_not_matter(cli):
     first, second = (cli(*SHORT, "--no-moves", "--seed", n, "--json").json for n in (1, 2))
     assert first["scenarios"] == second["scenarios"]
 
 
+@pytest.mark.slow
 def test_a_model_file_and_set_give_the_same_change(cli, model):
     Path("rich.toml").write_text(to_toml(model.with_values(K=3600)), encoding="utf-8")
     plain, from_file, from_set = (

@@ -48,7 +48,7 @@ def record(result: Simulation) -> dict[str, Any]:
 def tables(result: Simulation) -> dict[str, dict[str, Any]]:
     model = result.model
     series = _columns(result, [*model.states, *model.definitions])
-    found = {"simulation": {"t": result["t"].values, **series}}
+    found: dict[str, dict[str, Any]] = {"simulation": {"t": result["t"].values, **series}}
     if model.events:
         before, after = (_columns(result, list(model.states), s) for s in ("before.", "after."))
         found["events"] = {"t": result["event.t"].values, "event": _event_names(result)}
@@ -90,7 +90,10 @@ def summarise(result: Simulation) -> None:
     for name in dict.fromkeys([*model.states, *model.plot]):
         saved, path = _columns(result, [name]), _path(result, name)[1]
         if len(saved) > _MOST_NAMED_LINES:
-            saved, path = {f"{name}, summed": sum(saved.values())}, path.sum(axis=1, keepdims=True)
+            saved, path = (
+                {f"{name}, summed": np.sum([*saved.values()], axis=0)},
+                path.sum(axis=1, keepdims=True),
+            )
         for (label, series), line in zip(saved.items(), path.T, strict=True):
             rows.append((label, series[0], series[-1], line.min(), line.max(), model.unit(name)))
     print_table("", ("Variable", "First", "Last", "Lowest", "Highest", "Unit"), rows[:_MOST_ROWS])
@@ -165,7 +168,11 @@ def _draw(axes: "Axes", result: Simulation, name: str) -> None:
         lines = axes.plot(times, values, **style)
         if model.dims(name):
             labels = [plain(label[len(name) + 1 : -1]) for label in Layout(model, [name]).labels]
-            place = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
+            place: dict[str, Any] = {
+                "loc": "center left",
+                "bbox_to_anchor": (1, 0.5),
+                "frameon": False,
+            }
             title = plain(", ".join(model.dims(name)))
             axes.legend(lines, labels, title=title, fontsize=8, title_fontsize=8, **place)
     axes.set_ylabel(fill(axis_label(model, name), 26), fontsize=9)

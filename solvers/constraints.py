@@ -106,7 +106,7 @@ class Constraints:
         guess = y[self.rows]
         away = (1 + jnp.abs(guess)) * generic(guess.size)
 
-        def attempt(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        def attempt(state: tuple[Any, Array]) -> tuple[Any, Array]:
             start = guess + jnp.asarray(_OFFSETS)[state[0]] * away
             found = _newton(lambda z: self._residual(z, t, y, p), start, _largest(y), limit=200)
             return state[0] + 1, self._checked(found.z, found.converged, y)

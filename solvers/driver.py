@@ -31,7 +31,7 @@ class Run(NamedTuple):
     end: Array
     accuracy: Accuracy
 
-    def instant(self, t: Array) -> Array:
+    def instant(self, t: Array | float) -> Array:
         """Times closer than this are the same: it covers the rounding in 3*0.1 or Mod(t, 0.1)."""
         span = self.end - self.start
         unit = jnp.where(span > 0, jnp.minimum(span, 1.0), 1.0)

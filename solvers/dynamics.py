@@ -66,7 +66,7 @@ class Dynamics:
     def hold(self, y: Array, f: Array, empty: Any) -> Array:
         return f if empty is None else jnp.where(empty & (y <= 0) & (f < 0), _HELD_RATE, f)
 
-    def rate(self, t: Array, y: Array, given: Conditions) -> Array:
+    def rate(self, t: Any, y: Array, given: Conditions) -> Array:
         """An algebraic state has no rate: its place in `y` holds a guess, and stays as it is."""
         t = self.inside(t, given.season)
         whole = self.complete(t, self.floor(y), given.p)

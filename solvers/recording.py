@@ -135,7 +135,7 @@ def _stored(state: Any, size: int) -> Array:
 def _recalled(memory: Array, first: Any) -> Any:
     leaves, tree = jax.tree.flatten(first)
     ends = 1 + np.cumsum([leaf.size for leaf in leaves])
-    return tree.unflatten(
+    parts = (
         jnp.where(
             memory[0] > 0,
             memory[end - leaf.size : end].reshape(leaf.shape).astype(leaf.dtype),
@@ -143,3 +143,4 @@ def _recalled(memory: Array, first: Any) -> Any:
         )
         for leaf, end in zip(leaves, ends, strict=True)
     )
+    return jax.tree.unflatten(tree, parts)

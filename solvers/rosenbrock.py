@@ -89,7 +89,7 @@ class Rodas5P(diffrax.AbstractAdaptiveSolver):
         jacobian, drift = slopes[:, :n], h * h * slopes[:, n]
         solve = _GAMMA * unpivoted_inverse(jnp.eye(n) - _GAMMA * h * jacobian)
 
-        def stage(carry: tuple[Array, ...], row: tuple[Array, ...]) -> tuple[Any, None]:
+        def stage(carry: Any, row: Any) -> tuple[Any, None]:
             ks, _, f, undefined = carry
             i, coupling, weight, point, node = row
             k = times(solve, h * f + times(ks, coupling) + weight * drift)

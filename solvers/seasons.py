@@ -8,7 +8,7 @@ by following each line from the present. The few that curve are searched.
 from collections.abc import Iterator
 from functools import cache
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -77,7 +77,7 @@ class Seasons:
         crossing = self._next_curved(t, jnp.maximum(limit, t), y, p, instant)
         return jnp.where(crossing < end, crossing, end)
 
-    def _read(self, switches: list[_Switch], t: Array, y: Array, p: Array) -> tuple[Array, ...]:
+    def _read(self, switches: list[_Switch], t: Array, y: Array, p: Array) -> tuple[Any, ...]:
         """Values, slopes in time, and which of them repeat."""
         expressions = [switch.expression for switch in switches]
         sizes = [self.system.size_of(expression) for expression in expressions]
@@ -106,7 +106,7 @@ class Seasons:
             level = jnp.where(repeats, jnp.floor(value), value > 0)
             return jnp.nan_to_num(jnp.stack([level, slope > 0]))
 
-        def narrow(bracket: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        def narrow(bracket: tuple[Array, Array, Any]) -> tuple[Array, Array, Any]:
             grid = jnp.linspace(bracket[0], bracket[1], _SAMPLES + 1)
             seen = jax.vmap(sides)(grid)
             changed = (seen != seen[0]).any(axis=(1, 2))

@@ -41,9 +41,9 @@ class Stepper:
         self.dynamics = dynamics
         self.solver = solver
         self.term = diffrax.ODETerm(dynamics.rate)
-        self.explicit = diffrax.Tsit5(scan_kind="bounded" if reverse else "lax")
+        self.explicit: Any = diffrax.Tsit5(scan_kind="bounded" if reverse else "lax")
         # It is given errors already divided by their tolerances.
-        self.controller = diffrax.PIDController(rtol=0, atol=1, norm=jnp.abs, safety=0.8)
+        self.controller: Any = diffrax.PIDController(rtol=0, atol=1, norm=jnp.abs, safety=0.8)
 
     def attempt(
         self, stiff: Array, t0: Array, t1: Array, y: Array, f: Array | None, given: Conditions

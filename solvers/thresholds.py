@@ -5,7 +5,7 @@ fire at the ends of real steps, so they are as accurate as the integration.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -91,7 +91,7 @@ def after_jump(watch: Watch, now: Reading) -> tuple[Watch, Array]:
 def scan(guards: Guards, step: Step, watch: Watch, instant: Array) -> Scan:
     """Whether a step holds a crossing, or is too long to tell."""
 
-    def reading(s: Array) -> Reading:
+    def reading(s: Any) -> Reading:
         now = read(guards, *step.at(s), instant)
         return now._replace(
             band=jnp.where(watch.side == 0, jnp.maximum(watch.band, now.band), now.band)

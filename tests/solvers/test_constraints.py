@@ -122,6 +122,7 @@ def test_the_effort_that_holds_an_array_of_stocks_on_a_tabulated_path(run):
     assert result.final["N"] == approx(np.array([1, 3]) * 2.25 / 4)
 
 
+@pytest.mark.slow
 def test_two_constraints_on_one_variable_determine_another(run):
     model = Model(
         states={"x": 1, "y": 1, "z": 7, "w": 0},

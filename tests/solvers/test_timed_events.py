@@ -100,6 +100,7 @@ def test_the_pulsed_stock_follows_its_closed_form(run):
     assert (final["J"], final["A"]) == approx((J, A), rel=1e-8)
 
 
+@pytest.mark.slow
 def test_frequent_recruitment_pulses_approach_the_food_web(run):
     steady = run(load_model("foodweb"), 20, solver="auto").final["tF"]
     errors = [abs(run(pulsed(days), 20).final["tF"] / steady - 1) for days in (0.1, 0.01)]

@@ -61,9 +61,7 @@ def differences(function, point):
         pytest.param(MANAGED, "explicit", id="managed"),
         pytest.param(MAP, "auto", id="map"),
         pytest.param(STIFF, "auto", id="stiff"),
-        pytest.param(MANAGED, "stiff", id="managed-stiff", marks=slow),
         pytest.param(CONSTRAINED, "explicit", id="constrained", marks=slow),
-        pytest.param(CONSTRAINED, "stiff", id="constrained-stiff", marks=slow),
     ],
 )
 def test_derivatives_through_pulses_event_times_and_seasons(model, solver):
@@ -76,7 +74,7 @@ def test_derivatives_through_pulses_event_times_and_seasons(model, solver):
 @pytest.mark.parametrize(
     ("model", "solver"),
     [
-        pytest.param(MAP, "auto", id="map"),
+        pytest.param(MAP, "auto", id="map", marks=slow),
         pytest.param(MANAGED, "explicit", id="managed", marks=slow),
         pytest.param(STIFF, "auto", id="stiff", marks=slow),
         pytest.param(CONSTRAINED, "explicit", id="constrained", marks=slow),

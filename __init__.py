@@ -29,6 +29,9 @@ _PUBLIC = {
     "studies.depletion.result": "DepletionResult",
     "studies.lifecycle.study": "run_lifecycle",
     "studies.lifecycle.result": "LifecycleResult",
+    "studies.shrimp.study": "run_shrimp",
+    "studies.shrimp.fleet": "ShrimpFleet",
+    "studies.shrimp.result": "ShrimpResult",
     "report.kinds": "figures",
     "report.saved": "save_result load_result",
 }

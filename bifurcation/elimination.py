@@ -30,10 +30,13 @@ def eliminate(matrix: Array, columns: int, pivot_rows: int) -> Array:
     return lax.fori_loop(0, columns, step, matrix)
 
 
-def solve(matrix: Array, right: Array) -> Array:
-    """The solution for each column of `right`, with the rows scaled alike first."""
+def solve(matrix: Array, right: Array, fused: bool = True) -> Array:
+    """The solution for each column of `right`, with the rows scaled alike first.
+
+    A loop that holds a whole integrator must not be `fused`: it would take minutes to compile.
+    """
     n = len(matrix)
     both = jnp.concatenate([matrix, right], 1) / abs(matrix).max(1, keepdims=True)
-    if n <= _SMALL:
+    if fused and n <= _SMALL:
         return eliminate(both, n, n)[:, n:]
     return jnp.linalg.solve(both[:, :n], both[:, n:])

@@ -41,20 +41,21 @@ def correct(
     problem: Problem, guess: np.ndarray, direction: np.ndarray, frame: np.ndarray
 ) -> Path | None:
     """The solution on the plane through `guess` at right angles to `direction`, if there is one."""
-    path, _, _ = _run(problem, Cursor(guess, direction, frame, 0.0), 1)
+    path, _, _ = _run(problem, Cursor(guess, direction, frame, 0.0), 1, problem.data)
     return path[0] if len(path) else None
 
 
 def advance(problem: Problem, cursor: Cursor) -> tuple[Path, Cursor, Status]:
     """Up to a chunk of steps. The last may be past the zero of a non-negative state."""
-    return _run(problem, cursor, problem.chunk)
+    data = problem.data._replace(setting=problem.data.setting.rough(1e-8))
+    return _run(problem, cursor, problem.chunk, data)
 
 
-def _run(problem: Problem, cursor: Cursor, count: int) -> tuple[Path, Cursor, Status]:
+def _run(problem: Problem, cursor: Cursor, count: int, data: Data) -> tuple[Path, Cursor, Status]:
     compiled = program(("engine", problem.key), lambda: _loop(problem))
     # One vector in and two out: each array adds to the cost of a call.
     packed = np.concatenate([cursor.x, cursor.tangent, cursor.frame, [cursor.step, count]])
-    rows, end = map(np.asarray, compiled(packed, problem.data))
+    rows, end = map(np.asarray, compiled(packed, data))
     size, frame = len(cursor.x), len(cursor.frame)
     step, done, status, eigenvalues = end[-4:]
     cursor = Cursor(end[:size], end[size : 2 * size], end[2 * size : -4], step)

@@ -138,7 +138,7 @@ class DenseProblem(Problem):
         matrix = jnp.concatenate([jacobian, normal[None]]) * scale
         matrix = jnp.where(absent[:, None] | absent, np.eye(x.size), matrix)
         right = jnp.stack([jnp.append(-residual, 0.0), np.eye(x.size)[-1]], 1)
-        solution = solve(matrix, right) * scale[:, None]
+        solution = solve(matrix, right, fused=not self.balance.costly) * scale[:, None]
         return solution[:, 0], solution[:, 1], (jacobian, extra)
 
 

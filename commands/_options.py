@@ -99,15 +99,15 @@ def prepared_model(
         # A parameter can become an expression, as in a seasonal fishing intensity.
         promoted = [name for name in swapped if name in model.parameters]
         model = model.edit(remove=promoted, definitions=swapped)
-    return model.with_values(_values(model, assignments(values, "--set")))
+    return model.with_values(set_values(values))
 
 
-def _values(model: "Model", given: dict[str, str]) -> dict[str, object]:
-    """Text as it stands, for the model to parse, or an array from `[1, 2, 3]`."""
+def set_values(given: list[str] | None) -> dict[str, object]:
+    """What --set gives: text as it stands, for the model to parse, or an array from `[1, 2, 3]`."""
     import json
 
     values: dict[str, object] = {}
-    for name, text in given.items():
+    for name, text in assignments(given, "--set").items():
         if text.lower().lstrip("+-") in ("nan", "inf", "infinity"):
             raise InputError(f"--set {name}={text}: the value must be a finite number.")
         try:

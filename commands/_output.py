@@ -55,6 +55,12 @@ class Output:
         else:
             summarise()
             say(f"Written to {self.folder}: {', '.join(names)}", "dim")
+            kinds = {".csv", *(f".{format}" for format in FigureFormat)}
+            older = [
+                f.name for f in self.folder.iterdir() if f.suffix in kinds and f.name not in names
+            ]
+            if older:
+                say(f"Not from this run: {', '.join(sorted(older)[:12])}", "dim")
 
 
 def print_json(record: Mapping[str, Any]) -> None:

@@ -110,7 +110,7 @@ def command(
         result = run_lifecycle(
             [name.strip() for item in scenario for name in item.split(",")] if scenario else None,
             model=edited,
-            values=options._values(edited, options.assignments(values, "--set")),
+            values=options.set_values(values),
             seasons=seasons,
             table_options=table.table_options(column, decimal, dates, encoding, sheet),
             closed=closed or None,

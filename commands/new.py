@@ -49,4 +49,5 @@ def command(
     if as_json:
         print_json({"files": [str(path)]})
     else:
-        say(f"Wrote {path}. Edit it, then run `simulate` or `continue` on it.")
+        study = f", or `{source} --model {path}`" * (source in ("shrimp", "lifecycle", "saithe"))
+        say(f"Wrote {path}. Edit it, then run `show`, `simulate` or `continue` on it{study}.")

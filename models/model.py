@@ -206,6 +206,12 @@ class Model:
     def _structure(self) -> str:
         return _structure_digest(self)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Unpickling SymPy's own objects would simplify them anew.
+        from .reading import from_toml
+
+        return from_toml, (self._text,)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._text == other._text
 

@@ -21,9 +21,15 @@ class Setting(NamedTuple):
 
     p: Any
     start: Any  # the initial state, which fixes any conserved totals
+    clock: Any  # for orbits: the period, and the time from the first pulse to the orbit's start
     repeats: Any  # for maps: how many periods one orbit takes
     laws: Any  # one row for each conserved total
     restoring: Any  # one column for each: how a state is pushed to restore that total
+    rtol: Any = np.float64(1e-11)  # for orbits: of the integration
+
+    def rough(self, rtol: float) -> "Setting":
+        """For work whose results are polished afterwards."""
+        return self._replace(rtol=np.float64(rtol))
 
 
 class Balance:
@@ -33,6 +39,7 @@ class Balance:
     costly = False
     nodes = 1
     period = np.nan
+    delay = 0.0
     timing: Collection[str] = ()  # the parameters that set the period
 
     def __init__(self, system: System) -> None:
@@ -41,13 +48,18 @@ class Balance:
         self.nonnegative = np.tile(system.nonnegative, self.nodes)
         # The unknowns that have dynamics of their own. The others follow from them.
         self.differential = np.pad(system.differential, (0, self.size - system.states.size))
-        self.key = (type(self).__name__, system.key, self.nodes)
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """What settles the compiled code."""
+        return type(self).__name__, self.system.key, self.nodes
 
     def setting(self) -> Setting:
         n = self.system.states.size
         return Setting(
             self.system.parameter_values(),
             self.system.initial_values(),
+            np.array([self.period, self.delay]),
             np.int64(1),
             np.zeros((0, n)),
             np.zeros((n, 0)),

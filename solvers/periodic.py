@@ -22,8 +22,8 @@ from .trajectory import Settings, integrator, with_integrals
 
 USE_ATTRACTOR = "Use `continue --attractor` to draw the orbit diagram by simulation instead."
 
-_RTOL = 1e-11
 _SEGMENTS = 8
+_STIFF = 3000  # fastest time scales in a period
 _SAMPLES = 1000  # steps per period when looking for extremes
 _MAX_MULTIPLE = 12  # of the longest period, in the common one
 
@@ -38,33 +38,53 @@ class PeriodBalance(Balance):
     discrete = True
     costly = True
 
-    def __init__(self, system: System, nodes: int = 1) -> None:
+    def __init__(self, system: System, nodes: int = 1, solver: str | None = None) -> None:
         self.nodes = nodes
         super().__init__(system)
         model = system.model
         self.timing = dependencies(model, [event.every for event in model.events if event.every])
         self.period = common_period(model)
-        self._origin = _origin(model, self.period)
-        self.origin = _value(model, self._origin)
-        self.key += (self.period, str(self._origin))
+        self._first, self.delay = _first_pulse(model, self.period)
+        self.origin = _value(model, self._first) + self.delay
+        self._solver = solver
+
+    @cached_property
+    def solver(self) -> str:
+        """The explicit method alone compiles three times as fast, so it is used where it can be."""
+        return self._solver or ("auto" if _stiffness(self) > _STIFF else "explicit")
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return *super().key, str(self._first), self.solver
 
     def segmented(self) -> Balance:
-        return self if self.system.model.kind == "map" else PeriodBalance(self.system, _SEGMENTS)
+        return (
+            self
+            if self.system.model.kind == "map"
+            else PeriodBalance(self.system, _SEGMENTS, "auto")
+        )
 
     def _times(self, setting: Setting, shares: Any) -> Array:
         """The times at these shares of the orbit."""
-        origin = self.system.scalars([self._origin], 0.0, setting.start, setting.p)[0]
-        return origin + self.period * setting.repeats * shares
+        first = self.system.scalars([self._first], 0.0, setting.start, setting.p)[0]
+        period, delay = setting.clock
+        return first + delay + period * setting.repeats * shares
 
     def _settings(self, setting: Setting, **more: Any) -> Settings:
         sizes = jnp.where(setting.start == 0, 1.0, abs(setting.start))
         # Newton's iterates may dip below zero, and must not be clipped.
-        return Settings(_RTOL, 1e-3 * _RTOL * sizes.min(), nonnegative=False, **more)
+        return Settings(
+            setting.rtol,
+            1e-3 * setting.rtol * sizes.min(),
+            solver=self.solver,
+            nonnegative=False,
+            **more,
+        )
 
     def imbalance(self, u: Array, setting: Setting) -> tuple[Array, Array]:
-        integrate = integrator(
-            self.system, self._settings(setting, max_steps=50_000 * setting.repeats)
-        )
+        # Steps grow as the fifth root of the tolerance. A wild guess must not take a million.
+        budget = 500 * setting.rtol**-0.2 * setting.repeats
+        integrate = integrator(self.system, self._settings(setting, max_steps=budget))
         if self.nodes == 1:
             times = self._times(setting, jnp.array([0, setting.repeats // 2 / setting.repeats, 1]))
             halfway, end = integrate(u, setting.p, times[0], times[1:], False).ys
@@ -85,7 +105,7 @@ class PeriodBalance(Balance):
     def observed(self, u: Array, setting: Setting) -> Array:
         model, n = self.system.model, self.system.states.size
         names = (*model.states, *model.definitions)
-        settings = self._settings(setting, max_step=self.period / _SAMPLES, extremes=names)
+        settings = self._settings(setting, max_step=setting.clock[0] / _SAMPLES, extremes=names)
         integrate = integrator(self._integrating, settings)
         times = self._times(setting, np.linspace(0, 1, self.nodes + 1))
 
@@ -176,12 +196,23 @@ def check_period(balance: PeriodBalance, directions: np.ndarray, values: np.ndar
     chosen = values[np.arange(64) % len(values)]
     p = setting.p * (1 - directions.sum(0)) + chosen @ directions
     times = np.floor(times) if system.model.kind == "map" else times
-    pairs = batched(("period", balance.key), build, 64)(np.column_stack([times, states, p]))
+    pairs = batched(("period", balance.key, period), build, 64)(np.column_stack([times, states, p]))
     if (abs(pairs[:, 0] - pairs[:, 1]) > 1e-6 * np.nanmax(abs(pairs), axis=(0, 1))).any():
         raise InputError(
             f"The equations do not repeat after the declared period, {system.model.period:g}. "
             f"Correct `period`, to at least 8 digits. {USE_ATTRACTOR}"
         )
+
+
+def _stiffness(balance: PeriodBalance) -> float:
+    """How many of its fastest time scales fit in a period, at and around the initial state."""
+    if balance.system.model.kind == "map":
+        return 0.0
+    rates, setting = Balance(balance.system), balance.setting()
+    states = np.where(setting.start == 0, 1.0, setting.start) * np.array([[0.1], [1], [3]])
+    jacobians = rates.probe(states, np.zeros(3), np.zeros(len(setting.p)), setting)[1]
+    own = np.nan_to_num(jacobians[:, :, :-1][:, rates.differential][:, :, rates.differential])
+    return float(abs(np.linalg.eigvals(own)).max(initial=0) * balance.period)
 
 
 def _value(model: Model, expression: sp.Expr) -> float:
@@ -193,12 +224,12 @@ def _value(model: Model, expression: sp.Expr) -> float:
     )
 
 
-def _origin(model: Model, period: float) -> sp.Expr:
-    """The first event's earliest firing, moved on by whole periods until every event has begun."""
+def _first_pulse(model: Model, period: float) -> tuple[sp.Expr, float]:
+    """The first event's earliest firing, and the whole periods until every event has begun."""
     if not model.events:
-        return sp.S.Zero
+        return sp.S.Zero, 0.0
     first = min(model.events[0].first, key=lambda time: _value(model, time))
     latest = max(
         _value(model, time - event.every) for event in model.events for time in event.first
     )
-    return first + period * max(math.ceil((latest - _value(model, first)) / period), 0)
+    return first, period * max(math.ceil((latest - _value(model, first)) / period), 0)

@@ -38,7 +38,7 @@ def find_roots(
     setting = _with_conserved_totals(balance, setting, direction, span, declared, random)
 
     def probe(states: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        residual, jacobian = balance.probe(states, values, direction, setting)
+        residual, jacobian = balance.probe(states, values, direction, setting.rough(1e-7))
         return residual, jacobian[..., :-1]
 
     own = np.tile(setting.start, balance.nodes) if guess is None else guess
@@ -47,14 +47,36 @@ def find_roots(
         patience = _ITERATIONS if balance.costly else _SETTLING_ITERATIONS
         states, values = _solve(balance, probe, *first, declared, patience)
         if thorough or not len(states):
-            count = 64 if balance.costly else int(np.clip(40_000 // balance.size**2, 16, 400))
+            count = 40 if balance.costly else int(np.clip(40_000 // balance.size**2, 16, 400))
             starts = _starts(balance, own, declared, count, random)
             spread = span[0] + (span[1] - span[0]) * random.permutation(count) / (count - 1)
             spread[::8] = value
-            more = _solve(balance, probe, starts, spread, np.arange(count) % 3 == 0, declared)
+            settling = np.arange(count) % 3 == 0
+            more = _solve(
+                balance,
+                probe,
+                starts,
+                spread,
+                settling,
+                declared,
+                30 if balance.costly else _ITERATIONS,
+            )
             states, values = np.vstack([states, more[0]]), np.append(values, more[1])
         states = _without_rounding_noise(probe, states, values, declared)
+    if balance.costly and len(states):
+        states[0] = polished(balance, states[0], values[0], direction, setting)
     return Roots(states, values, _typical_sizes(states, declared, thorough), setting)
+
+
+def polished(
+    balance: Balance, root: np.ndarray, value: float, direction: np.ndarray, setting: Setting
+) -> np.ndarray:
+    """The search integrates orbits roughly. This gives one of its roots in full."""
+    for _ in range(2):
+        residual, jacobian = balance.probe(root[None], np.array([value]), direction, setting)
+        with np.errstate(all="ignore"):
+            root = root + np.nan_to_num(newton_steps(jacobian[..., :-1], residual, root[None])[0])
+    return np.where(balance.nonnegative, np.maximum(root, 0), root)
 
 
 def _declared_sizes(balance: Balance, setting: Setting) -> np.ndarray:
@@ -90,7 +112,7 @@ def _solve(
     values: np.ndarray,
     settling: np.ndarray,
     sizes: np.ndarray,
-    iterations: int = _ITERATIONS,
+    iterations: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The roots reached, with their parameter values.
 
@@ -102,7 +124,7 @@ def _solve(
     found = np.zeros(len(states), dtype=bool)
     calm = np.zeros(len(states), dtype=int)
     active = np.arange(len(states))
-    tolerance = 1e-7 if balance.costly else 1e-10
+    tolerance = 1e-4 if balance.costly else 1e-10
     for _ in range(iterations):
         if not active.size:
             break
@@ -196,7 +218,8 @@ def _with_conserved_totals(
         return setting
     count = n + 8
     states = sizes * 10 ** random.uniform(-1.5, 1.5, (count, n))
-    residual, jacobian = balance.probe(states, random.uniform(*span, count), direction, setting)
+    rough = setting.rough(1e-5)  # solvers conserve sums exactly, whatever their tolerance
+    residual, jacobian = balance.probe(states, random.uniform(*span, count), direction, rough)
     usable = np.isfinite(residual).all(1) & np.isfinite(jacobian).all((1, 2))
     if usable.sum() <= n:
         return setting

@@ -12,7 +12,7 @@ from ..models.model import Model
 from .balance import Balance, MapBalance
 from .index import reduce_index
 from .periodic import PeriodBalance, is_autonomous
-from .search import find_roots
+from .search import find_roots, polished
 from .system import System
 
 
@@ -75,15 +75,15 @@ def steady_state(model: ModelSource = "foodweb") -> SteadyState:
     distance[0] *= thorough  # the first root is where the initial state leads
     absent = ((roots.states == 0) & balance.nonnegative).sum(1) * ~np.array(stable)
     best = np.lexsort([distance, absent, np.logical_not(stable)])[0]
-    row = balance.observe(roots.states[best, None], np.zeros((0, len(nowhere))), roots.setting)[
-        0, 0
-    ]
+    root = polished(balance, roots.states[best], 0.0, nowhere, roots.setting)
+    jacobian = balance.probe(root[None], np.zeros(1), nowhere, roots.setting)[1][0, :, :-1]
+    row = balance.observe(root[None], np.zeros((0, len(nowhere))), roots.setting)[0, 0]
     n = system.states.size
     state, definitions = (
         {name: value if value.ndim else float(value) for name, value in layout.unpack(part).items()}
         for layout, part in ((system.states, row[:n]), (system.definitions, row[n:]))
     )
-    return SteadyState(state, definitions, stable[best], spectra[best])
+    return SteadyState(state, definitions, stable[best], _spectrum(balance, jacobian))
 
 
 def _spectrum(balance: Balance, jacobian: np.ndarray) -> np.ndarray:

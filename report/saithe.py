@@ -94,7 +94,7 @@ def record(result: SaitheResult) -> dict[str, Any]:
     fleet, overview = _bands(result, _FLEET), _overview(result)
     segments = result["segment"].values.tolist()
 
-    def of(case: str, arrays: dict[str, xr.DataArray], **more: str) -> dict[str, Any]:
+    def of(case: str, arrays: dict[str, xr.DataArray], **more: Any) -> dict[str, Any]:
         return {name: values.sel(case=case, **more).values for name, values in arrays.items()}
 
     cases = {

@@ -49,8 +49,8 @@ SEGMENTS_AT_AGE = (
     _field("q_printed", "q_printed", required=False),
     _field("price_eur_kg", "price"),
 )
-_LON = {"minimum": -180, "maximum": 360, "aliases": ("longitude",)}
-_LAT = {"minimum": -90, "maximum": 90, "aliases": ("latitude",)}
+_LON: dict[str, Any] = {"minimum": -180, "maximum": 360, "aliases": ("longitude",)}
+_LAT: dict[str, Any] = {"minimum": -90, "maximum": 90, "aliases": ("latitude",)}
 RECTANGLES = (
     _field("lon", "lon", **_LON),
     _field("lat", "lat", **_LAT),
@@ -188,7 +188,7 @@ class _Reader:
         cell: tuple[float, float],
     ) -> np.ndarray:
         way = miles_by_sea(at[None], centres, cell)[0]
-        for k in np.flatnonzero(np.isinf(way)):
+        for k in np.flatnonzero(np.isinf(way)).tolist():
             raise InputError(
                 f"{table.where(k)}: no way through the rectangles leads from {port} to "
                 f"'{table['rectangle'][k]}'. Give the distances in a column nm_{port}."

@@ -55,14 +55,14 @@ class Fishery:
 
     def first_conditions(self, quotas: bool = True) -> Conditions:
         memory = {name: np.zeros(self.model.shape(name)) for name in (*CARRIED, "deviate")}
-        memory["t"] = np.float64(self.model.parameters["first_year"].value)
+        memory["t"] = np.array(self.model.parameters["first_year"].value)
         return Conditions(self.parameters, self.space, memory, quotas)
 
     def idle(self) -> Solution:
         """No effort and no shadow prices: where the first search starts."""
         segments, rectangles = self.model.shape("D")
-        shapes = ((12, segments, rectangles), segments, segments, (12, rectangles))
-        return Solution(*map(np.zeros, shapes))
+        shapes = ((12, segments, rectangles), (segments,), (segments,), (12, rectangles))
+        return Solution(*(np.zeros(shape) for shape in shapes))
 
     def choose(self, conditions: Conditions, last: Choice | None = None) -> Choice:
         """The most profitable plan, by the fast optimiser where that reaches it."""

@@ -4,7 +4,7 @@ Maximise `objective` over plans D >= 0, with each segment's catch and days withi
 and with `pressure` at most `H_max` in each rectangle and month: effort beyond that is wasted.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,10 +19,10 @@ FEWEST_DAYS = 1e-100
 class Solution(NamedTuple):
     """A plan, with the shadow prices of its constraints."""
 
-    plan: Array
-    quota_price: Array  # €/t, by segment
-    day_price: Array  # €/d, by segment
-    cap_price: Array  # € for a unit of harvest ratio, by month and rectangle
+    plan: Any
+    quota_price: Any  # €/t, by segment
+    day_price: Any  # €/d, by segment
+    cap_price: Any  # € for a unit of harvest ratio, by month and rectangle
 
 
 def uncapped(year: Year, plan: Array) -> Course:

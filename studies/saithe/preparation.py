@@ -57,7 +57,8 @@ def prepare(
     """The model, and notes on what was inferred from the data."""
     model = load_model(source)
     check_structure(model)
-    model, notes = with_rule(model, rule), []
+    model = with_rule(model, rule)
+    notes: list[str] = []
     if scenario is not None and scenario not in model.scenarios:
         raise InputError(unknown("scenario", scenario, model.scenarios))
     if data is not None:

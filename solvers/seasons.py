@@ -113,8 +113,12 @@ class Seasons:
             i = jnp.where(changed.any(), jnp.argmax(changed), _SAMPLES)
             return grid[jnp.where(changed.any(), i - 1, i)], grid[i], bracket[2] | changed.any()
 
+        def too_wide(bracket: tuple[Array, Array, Any]) -> Array:
+            # Far ahead, neighbouring floats can be more than the present instant apart.
+            return bracket[1] - bracket[0] > instant / 8 + 2 * _ROUNDING * jnp.abs(bracket[1])
+
         low, high, found = lax.while_loop(
-            lambda bracket: bracket[1] - bracket[0] > lax.stop_gradient(instant) / 8,
+            too_wide,
             narrow,
             (t, limit, False),
         )

@@ -32,6 +32,9 @@ _PUBLIC = {
     "studies.shrimp.study": "run_shrimp",
     "studies.shrimp.fleet": "ShrimpFleet",
     "studies.shrimp.result": "ShrimpResult",
+    "studies.saithe.preparation": "saithe_model",
+    "studies.saithe.running": "run_saithe",
+    "studies.saithe.result": "SaitheResult",
     "report.kinds": "figures",
     "report.saved": "save_result load_result",
 }

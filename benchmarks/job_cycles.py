@@ -1,5 +1,7 @@
 """A branch of 100 cycles of the Rosenzweig-MacArthur model beside xpplab, on the same mesh."""
 
+from functools import partial
+
 import numpy as np
 import xpp
 from harness import Row, agree, timed
@@ -28,12 +30,12 @@ def run():
     time = both - timed(lambda: ours(False), 10)[0]
     count = diagram.branches[-1].data.sizes["point.number"]
 
-    peer, times = xpp.load(MODEL, "K", {"x": 2 / 3, "y": 5 / 9}), []
+    times = []
     for _ in range(5):
-        peer.auto.reset()
+        auto = xpp.load(MODEL, "K", {"x": 2 / 3, "y": 5 / 9}).auto
         limits = {"parmin": RANGE[0], "parmax": RANGE[1], "ds": 0.02, "dsmax": 0.09, "nmax": 100}
-        hopf = peer.auto.equilibria("q0", from_equilibrium=False, **limits, **SETTINGS).first("HB")
-        seconds, orbits = timed(lambda hopf=hopf: peer.auto.continue_from(hopf, "periodic"))
+        hopf = auto.equilibria("q0", from_equilibrium=False, **limits, **SETTINGS).first("HB")
+        seconds, orbits = timed(partial(auto.continue_from, hopf, "periodic"))
         times.append(seconds)
     checked = [orbits[i] for i in (20, 40, 60)]
     periods = [p.period for p in ours(True, [orbit.value for orbit in checked]).at if p.period]

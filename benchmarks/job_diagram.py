@@ -6,26 +6,28 @@ from harness import Row, agree, timed
 import fishdyn as fd
 
 # Steps that give xpplab about as many points as we take, and special points to the same accuracy.
-SETTINGS = {"ds": 0.005, "dsmax": 0.02, "dsmin": 1e-6, "nmax": 300, "npr": 1000, "mxbf": 0}
-TOLERANCES = {"epsl": 1e-8, "epsu": 1e-8, "epss": 1e-6}
+STEPS = {"ds": 0.005, "dsmax": 0.015, "dsmin": 1e-6, "nmax": 1000, "parmin": 0, "parmax": 0.099}
+SETTINGS = STEPS | {"epsl": 1e-8, "epsu": 1e-8, "epss": 1e-6, "npr": 1000, "mxbf": 0}
 
 
 def run():
     model = fd.load_model("foodweb")
     first, _ = timed(lambda: fd.continuation(model, "N"))
     start = fd.steady_state(model).state
-    peer = xpp.load(model, "N", start)
 
     def theirs():
-        peer.auto.reset()
-        return peer.auto.equilibria(
-            "q0", from_equilibrium=False, parmin=0, parmax=0.099, **SETTINGS, **TOLERANCES
-        )
+        auto = xpp.load(model, "N", start).auto
+        return timed(lambda: auto.equilibria("q0", from_equilibrium=False, **SETTINGS))
 
-    peer_time, points = timed(theirs, 20)
+    peer_time, points = min((theirs() for _ in range(10)), key=lambda run: run[0])
     expected = [point.value for point in points if point.type in ("LP", "BP")][:3]
-    for search, job, target in [(False, "from one start", 0.25), (True, "with the search", None)]:
-        time, diagram = timed(lambda search=search: fd.continuation(model, "N", search=search), 20)
+    settled = model.with_values(start)
+    jobs = [
+        ("from the same start", lambda: fd.continuation(settled, "N", search=False), 0.25),
+        ("finding its start, and searching", lambda: fd.continuation(model, "N"), None),
+    ]
+    for job, ours, target in jobs:
+        time, diagram = timed(ours, 20)
         found = [point.params["N"] for point in diagram.special_points]
         difference = max(abs(a - b) for a, b in zip(found, expected, strict=True))
         count = diagram.data.sizes["point.number"]

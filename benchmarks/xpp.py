@@ -9,6 +9,8 @@ from sympy.printing.str import StrPrinter
 
 from fishdyn.models.model import evaluation_order
 
+_FOLDER = tempfile.TemporaryDirectory()  # xpplab works in the model file's folder
+
 
 class _Printer(StrPrinter):
     def _print_Piecewise(self, node):
@@ -41,7 +43,6 @@ def load(model, free, start):
         *(f"init {names[name]}={value!r}" for name, value in start.items()),
         "done",
     ]
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "model.ode")
-        path.write_text("\n".join(lines) + "\n")
-        return xpplab.load(path)
+    path = Path(_FOLDER.name, "model.ode")
+    path.write_text("\n".join(lines) + "\n")
+    return xpplab.load(path)

@@ -84,6 +84,7 @@ class Tracer:
             seen, path = len(path), joined([path, steps])
             self.report(len(steps))
             half = _closed(path, start, max(seen, len(lead) + 3)) or self.conclude(path, status)
+            half = half or _merged(path, max(seen, len(lead) + 2))
             if half is None and status == Status.STALLED and (turned := _round_corner(path)):
                 path = joined([path, turned])
                 cursor = Cursor(turned.x, turned.tangent, turned.frame, problem.resolution)
@@ -142,6 +143,21 @@ def _closed(path: Path, start: Path, first: int) -> Half | None:
     last = (last or step).placed(np.where(path.problem.weights > 0, start.x, (last or step).x))
     last.origin[:], last.origin_tangent[:] = step.origin, step.origin_tangent
     return Half(joined([path[:row], last]), CLOSED)
+
+
+def _merged(path: Path, first: int) -> Half | None:
+    """Where a stock fades out so gently (as x^0.4 does) that the steps slid onto the branch of 0."""
+    problem = path.problem
+    faded = problem.nonnegative & (path.x[first:] == 0) & (path.x[first - 1 : -1] > 0)
+    for row in first + np.flatnonzero(faded.any(1)):
+        earlier, last = abs(path[row - 2 : row].margins).min(1)
+        # A stage that merely stops being fed, like adults without maturation, is no branch point.
+        if last < earlier and last < 1e-2 * abs(path[:row].margins).min(1).max():
+            x = path.x[row - 1] + (path.x[row - 1] - path.x[row - 2]) * last / (earlier - last)
+            end = path[row].placed(np.where(faded[row - first], 0, x)).after(path[row - 1])
+            gone = _at_zero(problem, np.flatnonzero(faded[row - first]).tolist())
+            return Half(joined([path[:row], end]), gone, [Mark("BP", end, row)])
+    return None
 
 
 def _share(step: Path, x: np.ndarray) -> float:

@@ -193,6 +193,7 @@ def _peak(values: Array) -> Array:
     """The maximum over intervals and samples, refined by the parabola through each three."""
     before, middle, after = values[:, :-2], values[:, 1:-1], values[:, 2:]
     bend, slope = 2 * middle - before - after, (after - before) / 2
-    inside = (bend > 0) & (abs(slope) <= bend)
+    # A large correction means no parabola, as in the tail of an exponential crash.
+    inside = (bend > 0) & (abs(slope) <= bend) & (slope**2 <= 0.02 * bend * abs(middle))
     tops = jnp.where(inside, middle + slope**2 / (2 * jnp.where(inside, bend, 1)), middle)
     return jnp.maximum(tops.max((0, 1)), values.max((0, 1)))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -37,8 +38,9 @@ def nodes(expression: sp.Basic) -> Iterator[sp.Basic]:
             waiting += (node.base.label, *node.indices) if node.is_Indexed else node.args
 
 
-def names_in(expression: sp.Basic) -> set[str]:
-    return {node.name for node in nodes(expression) if isinstance(node, sp.Symbol)}
+@lru_cache(maxsize=4096)
+def names_in(expression: sp.Basic) -> frozenset[str]:
+    return frozenset(node.name for node in nodes(expression) if isinstance(node, sp.Symbol))
 
 
 def to_expression(given: Any, declared: Collection[str]) -> sp.Expr:

@@ -102,7 +102,7 @@ class Balance:
                 x[: self.size], moved(setting, directions, x[self.size :])
             )
 
-        return batched(("observe", self.key), build, 512)(x, directions, setting)
+        return batched(("observe", self.key), build, 256)(x, directions, setting)
 
     def segmented(self) -> "Balance":
         """The same zeros in a better conditioned form, where there is one."""
@@ -135,7 +135,8 @@ class Balance:
 
             return one
 
-        batch = int(np.clip(40_000 // self.size**2, 1, 512))
+        # Results above 128 kB are mapped afresh for each call, which costs more than small ones do.
+        batch = int(np.clip(12_000 // (self.size + 1) ** 2, 1, 128))
         run = batched(("probe", self.key), build, batch)
         return run(np.column_stack([u, values]), direction, setting)
 

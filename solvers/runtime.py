@@ -12,3 +12,5 @@ os.environ.setdefault("EQX_ON_ERROR", "nan")
 import jax  # noqa: E402
 
 jax.config.update("jax_enable_x64", True)
+# We wait for every result anyway, and handing a short call to another thread doubles its cost.
+jax.config.update("jax_cpu_enable_async_dispatch", False)

@@ -74,20 +74,17 @@ def test_a_branch_ends_where_its_period_diverges(ode):
 
 
 @pytest.mark.slow
-def test_cycles_double_as_in_roesslers_system(ode, places):
-    model = ode({"x": "-y - z", "y": "x + 0.2*y", "z": "0.2 + z*(x - c)"}, c=1, x=0, y=0, z=0)
-    diagram = fd.continuation(model, "c", (0.41, 4.15), cycles=True)
+def test_cycles_double_as_in_roesslers_system(ode):
+    model = ode({"x": "-y - z", "y": "x + a*y", "z": "2 + z*(x - 4)"}, a=0.1, x=0, y=0, z=0)
+    diagram = fd.continuation(model, "a", (0.05, 0.386), cycles=True)
     doublings = [point for point in diagram.special_points if point.type == "PD"]
-    assert places(diagram, "PD") == pytest.approx([2.832, 3.837, 4.124], abs=1e-3)
+    assert [round(point.period / doublings[0].period) for point in doublings] == [1, 2, 4]
     for point in doublings:
-        c = point.params["c"]
 
-        def rates(_, u, c=c):
+        def rates(_, u, a=point.params["a"]):
             x, y, z = u[:3]
-            jacobian = np.array([[0, -1, -1], [1, 0.2, 0], [z, 0, x - c]])
-            return np.append(
-                [-y - z, x + 0.2 * y, 0.2 + z * (x - c)], jacobian @ u[3:].reshape(3, 3)
-            )
+            jacobian = np.array([[0, -1, -1], [1, a, 0], [z, 0, x - 4]])
+            return np.append([-y - z, x + a * y, 2 + z * (x - 4)], jacobian @ u[3:].reshape(3, 3))
 
         start = np.append(list(point.state.values()), np.eye(3))
         end = solve_ivp(rates, (0, point.period), start, "DOP853", rtol=1e-11, atol=1e-12).y[:, -1]

@@ -131,6 +131,7 @@ def test_rates_that_are_undefined_below_zero(ode, places):
     diagram = fd.continuation(model, "F", (0, 2), at=[0.5])
     assert places(diagram, "BP") == pytest.approx([1], abs=1e-8)
     assert sorted(point.state["x"] for point in diagram.at) == pytest.approx([0, 0.5**2.5])
+    assert [(r.stable, r.absent) for r in diagram.regimes] == [(1, ()), (1, ("x",))]
     assert all(branch.complete for branch in diagram.branches)
 
 

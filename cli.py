@@ -1,12 +1,18 @@
 """The command line: `python cli.py COMMAND` and `fishdyn COMMAND` are the same."""
 
+import gc
 import importlib.util
 import sys
 from pathlib import Path
 
 
 def main() -> None:
-    importlib.import_module("fishdyn.commands._app").run()
+    # Importing JAX and SymPy makes objects that live to the end; collecting among them is wasted.
+    gc.set_threshold(500_000)
+    try:
+        importlib.import_module("fishdyn.commands._app").run()
+    finally:
+        gc.freeze()
 
 
 def _import_checkout() -> None:

@@ -97,7 +97,7 @@ def fit(
     seed: int = 0,
     confidence: float = 0.95,
     profile: bool = True,
-    options: TableOptions | None = None,
+    table_options: TableOptions | None = None,
     rtol: float = Settings.rtol,
     atol: float = Settings.atol,
     solver: str = "auto",
@@ -112,7 +112,7 @@ def fit(
     ----------
     data
         A CSV or Excel file, a DataFrame or a dictionary of columns: `t`, and a column named after
-        each observed state or definition. Gaps are allowed. `options` says how to read it.
+        each observed state or definition. Gaps are allowed. See also `table_options`.
     estimate
         Names, or names with bounds: `{"r": (0, 2), "K": None}`. A value that is positive in the
         model stays positive, unless its bounds or its range say otherwise.
@@ -142,7 +142,7 @@ def fit(
     if not 0 < number("The confidence level", confidence) < 1:
         raise InputError(f"The confidence level is between 0 and 1, as in 0.95, not {confidence}.")
     t_start = None if t_start is None else number("t_start", t_start)
-    read = read_data(model, data, errors, sd, drivers, t_start, options)
+    read = read_data(model, data, errors, sd, drivers, t_start, table_options)
     inputs, observed = Inputs(model.with_values(read.forcings)), read.observations
     unknowns = chosen_unknowns(inputs, estimate)
     predictions = Predictions(inputs, unknowns, observed, read.t_start, settings)

@@ -11,18 +11,10 @@ from ..models.declarations import Forcing
 from ..models.model import Model
 from ..solvers.layout import Layout
 from ..tables.reader import Column, Source, Table, TableOptions, read_table
+from ..tables.times import TIME, first_year, model_times
 from .inputs import distinct, tidy
 
 ERRORS = ("normal", "lognormal")
-_TIME = Column("t", "time", ("time", "date", "year", "month", "week", "day"))
-# For each spelling of a model's unit of time: a calendar unit, and how many of those it is.
-_CALENDAR = {
-    **dict.fromkeys(("h", "hr", "hour"), ("h", 1)),
-    **dict.fromkeys(("d", "day"), ("D", 1)),
-    **dict.fromkeys(("wk", "week"), ("D", 7)),
-    **dict.fromkeys(("mo", "month"), ("M", 1)),
-    **dict.fromkeys(("a", "y", "yr", "year"), ("Y", 1)),
-}
 
 
 @dataclass(frozen=True)
@@ -63,7 +55,7 @@ def read_data(
     driven = _drivable(model, drivers)
     columns = [Column(label, required=False, gaps=True) for label in labels]
     columns += [Column(f"{label}.sd", required=False, gaps=True) for label in labels]
-    table = read_table(source, [_TIME, *columns, *(Column(n, gaps=True) for n in driven)], options)
+    table = read_table(source, [TIME, *columns, *(Column(n, gaps=True) for n in driven)], options)
     notes = list(table.notes)
     names = _observed(model, table, labels, options, notes)
     t, natural_start = _times(model, table, notes)
@@ -136,30 +128,12 @@ def _observed(
 
 def _times(model: Model, table: Table, notes: list[str]) -> tuple[np.ndarray, float]:
     """Model times, and the start that they suggest: 0, unless they are from a calendar."""
-    t = table["t"]
-    if t.dtype.kind != "M":
-        years = 1500 <= t.min() and t.max() <= 2500
-        if "date" in table.headers["t"].lower() and t.min() > 2500:
-            raise InputError(
-                f"{table.where(0)}: the date is the number {t[0]:.0f}. Save the column as dates, "
-                "such as 2020-01-31; or, if these are model times, call it t."
-            )
-        if not years and t.min() > 3 * np.ptp(t) > 0:
-            notes.append(f"The times begin at {t.min():g}. Check the start of the run (--t-start).")
-        return t, float(t.min()) if years or t.min() < 0 else 0.0
-    spelling = model.time_unit.strip().lower().removesuffix("s")
-    if spelling not in _CALENDAR:
-        raise InputError(
-            f"{table.source} has dates, but the model's time_unit is '{model.time_unit}'. Set it "
-            "to hour, day, week, month or year, or give the times as numbers."
-        )
-    unit, size = _CALENDAR[spelling]
-    origin = t.min().astype("datetime64[Y]")
-    whole = t.astype(f"datetime64[{unit}]")
-    before, after = whole.astype(t.dtype), (whole + 1).astype(t.dtype)
-    count = (whole - origin.astype(whole.dtype)).astype(float) + (t - before) / (after - before)
-    notes.append(f"Dates are counted from 1 January {origin}, which is t = 0.")
-    return count / size, float(count.min() / size)
+    origin = first_year([table], notes)
+    t = model_times(table, model.time_unit, origin)
+    calendar = origin is not None or (1500 <= t.min() and t.max() <= 2500)
+    if not calendar and t.min() > 3 * np.ptp(t) > 0:
+        notes.append(f"The times begin at {t.min():g}. Check the start of the run (--t-start).")
+    return t, float(t.min()) if calendar or t.min() < 0 else 0.0
 
 
 def _lognormal(errors: str | Mapping[Any, str], names: list[str]) -> np.ndarray:

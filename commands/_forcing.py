@@ -31,15 +31,6 @@ Periods = Annotated[
     list[str] | None, _option("--forcing-period", "NAME=PERIOD", "Repeat the table for ever.")
 ]
 
-_TIME = Column("t", "time", aliases=("time", "date", "day", "week", "month", "year"))
-_DAYS_IN = {
-    **dict.fromkeys(("h", "hour"), 1 / 24),
-    **dict.fromkeys(("d", "day"), 1.0),
-    **dict.fromkeys(("wk", "week"), 7.0),
-    **dict.fromkeys(("mo", "month"), 365.25 / 12),
-    **dict.fromkeys(("a", "y", "yr", "year"), 365.25),
-}
-
 
 def forced_model(
     model: "Model",
@@ -59,11 +50,15 @@ def forced_model(
         if name not in paths:
             raise InputError(f"'{name}' has no table. Give one with --forcing {name}=FILE.")
     tables = _read(paths, options)
+    if not tables:
+        return model, []
+    from ..tables.times import first_year, model_times
+
     notes = [note for table in tables.values() for note in table.notes]
-    origin = _origin(tables, notes)
+    origin = first_year(list(tables.values()), notes)
     forcings = {
         name: Forcing(
-            *_rows(table, name, _times(model, table, origin), notes),
+            *_rows(table, name, model_times(table, model.time_unit, origin), notes),
             "step" if name in (stepped or []) else "linear",
             _period(name, cycles[name]) if name in cycles else None,
         )
@@ -80,33 +75,13 @@ def _read(paths: dict[str, str], options: TableOptions) -> dict[str, "Table"]:
     if not paths:
         return {}
     from ..tables.reader import read_table
+    from ..tables.times import TIME
 
     tables = {}
     for name, path in paths.items():
-        columns = [_TIME, Column(name, aliases=("value",), gaps=True)]
+        columns = [TIME, Column(name, aliases=("value",), gaps=True)]
         tables[name] = read_table(path, columns, options.only(columns))
     return tables
-
-
-def _origin(tables: dict[str, "Table"], notes: list[str]) -> Any:
-    """The date that is t = 0: the earliest in any table, so that the tables keep in step."""
-    dates = [table["t"].min() for table in tables.values() if table["t"].dtype.kind == "M"]
-    if not dates:
-        return None
-    notes.append(f"Dates are counted from t = 0 on {str(min(dates)).removesuffix('T00:00:00')}.")
-    return min(dates)
-
-
-def _times(model: "Model", table: "Table", origin: Any) -> Any:
-    if table["t"].dtype.kind != "M":
-        return table["t"]
-    unit = model.time_unit.strip().lower().removesuffix("s")
-    if unit not in _DAYS_IN:
-        raise InputError(
-            f"{table.source} has dates, so the model's time_unit must be hours, days, weeks, "
-            "months or years. Set it, or give the times as numbers."
-        )
-    return (table["t"] - origin).astype("timedelta64[s]").astype(float) / 86400 / _DAYS_IN[unit]
 
 
 def _rows(table: "Table", name: str, times: Any, notes: list[str]) -> tuple[Any, Any]:

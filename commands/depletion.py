@@ -78,7 +78,7 @@ def command(
         confidence=confidence,
         equal_effort=equal_effort,
         file_order=file_order,
-        options=options,
+        table_options=options,
         check=False,
     )
     output.finish(result, record(result), lambda: summarise(result))

@@ -130,7 +130,7 @@ def command(
             seed=seed,
             confidence=confidence,
             profile=not no_profile,
-            options=options,
+            table_options=options,
             rtol=rtol,
             atol=atol,
             solver=solver,

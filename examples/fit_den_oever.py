@@ -7,9 +7,8 @@ day, under three sets of assumptions. Writes den_oever_fit.png and den_oever_pro
 import numpy as np
 
 import fishdyn
-from fishdyn.studies.depletion import den_oever
 
-table = den_oever.table()
+table = fishdyn.estimate_depletion(check=False).periods  # with no file, the paper's own table
 months = np.arange(len(table["catch"]))
 # A month's catch rate stands for its middle, and its effort holds throughout.
 data = {"t": months + 0.5, "catch_rate": table["catch"] / table["effort"]}

@@ -49,7 +49,7 @@ def estimate_depletion(
     confidence: float = 0.95,
     equal_effort: bool = False,
     file_order: bool = False,
-    options: TableOptions | None = None,
+    table_options: TableOptions | None = None,
     check: bool = True,
 ) -> DepletionResult:
     """Estimate a stock and its catchability from the trend in the catch rate.
@@ -75,13 +75,13 @@ def estimate_depletion(
         The table has no efforts, because every period had one unit.
     file_order
         Take the rows as they stand, whatever their dates or period numbers.
-    options
+    table_options
         Which columns to read, and how.
     check
         Raise an error if no fit succeeds, and warn of each note and each failed group. Otherwise
         these are only kept in the result, unless no group has rows that can be fitted.
     """
-    options = options or TableOptions()
+    options = table_options or TableOptions()
     if source is None and (equal_effort or options != TableOptions()):
         raise InputError("There are options for reading a table, but no file. Name the file.")
     method = _method(method, source is None)

@@ -13,6 +13,7 @@ from ...errors import InputError, unknown
 from ...models.checks import listed
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
+from ...tables.options import TableOptions
 from .checks import number, whole
 from .fleet import BASELINE, MAX_VESSELS, SCENARIOS, WEEKS, ShrimpFleet
 from .records import Task, recorded, replicate_mean
@@ -45,6 +46,7 @@ def run_shrimp(
     *,
     model: ModelSource = "shrimp",
     areas: Any = None,
+    table_options: TableOptions | None = None,
     baseline: ShrimpFleet = SCENARIOS[BASELINE],
     sensitivity: str | Iterable[str] = (),
     replicates: int = 2,
@@ -70,7 +72,7 @@ def run_shrimp(
         The built-in stock model, or an edited copy.
     areas
         A file, DataFrame or dictionary with the columns area, size_km2, amplitude_K, centre_day
-        and mean_C, in place of the model's areas.
+        and mean_C, in place of the model's areas. `table_options` says how to read it.
     baseline
         The fleet of the spin-up. Table 4's scenarios take their rules from it.
     sensitivity
@@ -86,7 +88,7 @@ def run_shrimp(
     workers, scheduler
         The number of cores, or the address of a Dask scheduler. Neither changes the result.
     """
-    stock = _stock(model, areas)
+    stock = _stock(model, areas, table_options)
     n_areas = len(stock.dimensions["area"])
     years = whole(years, "The number of years", 1, _MAX_YEARS)
     average = (years + 1) // 2 if average is None else average
@@ -131,14 +133,14 @@ def run_shrimp(
     return ShrimpResult(_labelled(means, cases, stock, register, baseline), stock, settings)
 
 
-def _stock(model: ModelSource, areas: Any) -> Model:
+def _stock(model: ModelSource, areas: Any, options: TableOptions | None) -> Model:
     stock = load_model(model)
     check_stock(stock)
     if areas is None:
         return stock
     from .areas import read_areas, with_areas
 
-    return with_areas(stock, read_areas(areas))
+    return with_areas(stock, read_areas(areas, options))
 
 
 def table_4(names: Iterable[str], baseline: ShrimpFleet) -> dict[str, ShrimpFleet]:

@@ -88,7 +88,8 @@ def test_arrays_get_a_column_and_a_line_for_each_element():
     [
         ("t,food\n0,0\n2,2\n4,0\n", [], 4),
         ("Day;Value\n4;0\n3;\n0;0\n2;2,5\n", [], 5),
-        ("date,food\n2021-03-01,0\n2021-03-03,2\n2021-03-05,0\n", [], 4),
+        ("date,food\n2021-01-01,0\n2021-01-03,2\n2021-01-05,0\n", [], 4),
+        ("date,food\n2021-01-03,0\n2021-01-04,2\n2021-03-01,2\n", [], 3),
         ("when,kg\n0,0\n2,2\n4,0\n", ["--column", "t=when", "--column", "food=kg"], 4),
         ("t,food\n0,3\n0.5,1\n", ["--forcing-step", "food", "--forcing-period", "food=2"], 6),
     ],

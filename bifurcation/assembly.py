@@ -31,7 +31,10 @@ def assemble(branches: list[Branch], notes: list[str]) -> xr.Dataset:
     tables = [_ordered(branch) for branch in branches]
     _merge_repeats(tables)
     columns = _bookkeeping(tables)
-    variables = {f"point.{name}": xr.Variable(POINT, column) for name, column in columns.items()}
+    variables = {
+        f"point.{name}": xr.Variable(POINT, column, fastpath=True)
+        for name, column in columns.items()
+    }
 
     axes = max((branch.problem.axes for branch in branches), key=len)
     for k, axis in enumerate(axes):
@@ -103,8 +106,13 @@ def _with_marks(half: Half) -> _Table:
 def _merge_repeats(tables: list[_Table]) -> None:
     """Keep one mark of a point that several branches meet, and make them meet exactly."""
     found = [(table, row, mark) for table in tables for row, mark in table.marks]
-    # A branch that passes through a point places it better than one that ends there.
-    found.sort(key=lambda entry: entry[1] in (0, len(entry[0].path) - 1))
+
+    def doubt(entry: tuple[_Table, int, Mark]) -> tuple[int, bool]:
+        """A point is placed best along a branch of absent species, and worst at a branch's end."""
+        x, row = entry[0].path.x, entry[1]
+        return -int((x[max(row - 1, 0) : row + 2] == 0).all(0).sum()), row in (0, len(x) - 1)
+
+    found.sort(key=doubt)
     kept: list[Mark] = []
     for table in tables:
         table.marks = []
@@ -154,7 +162,7 @@ def _repeats(mark: Mark, other: Mark) -> bool:
         n, own = problem.balance.size, np.r_[: problem.balance.size, -2, -1]
         gap = (one.x[own] - two.x[own]) / problem.scale(one.x, problem.data)[own]
         return n == two.problem.balance.size and bool(abs(gap).max() < problem.resolution)
-    if mark.label == "BP":
+    if mark.label == "BP" or not problem.data.low[-1] < one.x[-1] < problem.data.high[-1]:
         return coincide(one, two)
     return problem is two.problem and problem.distance(one.x, two.x) < 1e-8
 

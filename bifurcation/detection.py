@@ -1,5 +1,7 @@
 """Folds, branch points and oscillatory instabilities along a one-parameter path."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .locate import Mark, locate, sign_changes
@@ -21,11 +23,72 @@ def bifurcations(path: Path, first: int) -> list[Mark]:
             still = abs(slope[row - 1 : row + 1]).max() < _STILL
             counts = sorted(unstable[row - 1 : row + 1])
             marks += _in_step(path, row, range(*counts), row in turns and not still, still)
-    return sorted(marks, key=lambda mark: mark.place)
+    marks.sort(key=lambda mark: mark.place)
+    if problem.kind == "cycle":
+        return _without_wiggles(path, marks, slope)
+    return marks + [
+        mark for mark in _on_bound(path, slope) if not any(_same_place(mark, m) for m in marks)
+    ]
+
+
+def _on_bound(path: Path, slope: np.ndarray) -> list[Mark]:
+    """A bifurcation exactly at the end of the range, where no sign can be seen to change."""
+    problem, end = path.problem, path[-1]
+    if len(path) < 4 or problem.data.low[-1] < end.x[-1] < problem.data.high[-1]:
+        return []
+    k = int(np.argmin(abs(end.margins)))
+    # The last steps may have been tiny, so the approach is read from further back.
+    away = problem.distance(end.x, path.x)
+    rows = [np.append(0, np.flatnonzero(away > n * problem.resolution))[-1] for n in (3, 0.3)]
+    before, last = path[rows[0]], path[rows[1]]
+    if not abs(last.margins[k]) < abs(before.margins[k]):
+        return []
+    x = last.x + (last.x - before.x) * last.margins[k] / (before.margins[k] - last.margins[k])
+    turning = abs(slope[-1]) < 1e-3
+    if problem.distance(end.x, x) > (3 if turning else 3e-3) * problem.resolution:
+        return []
+    point = end.placed(np.append(x[:-1], end.x[-1])) if turning else end
+    mark = Mark(_fold(path), point, len(path) - 1)
+    return [mark if turning else _named(mark, end.spectrum[k], bool(end.spectrum[k].imag))]
+
+
+def _without_wiggles(path: Path, marks: list[Mark], slope: np.ndarray) -> list[Mark]:
+    """In a canard explosion the parameter stands so still that the mesh's error turns it about.
+
+    Of each run of special points within that error, only the net effect is kept.
+    """
+    p = path.x[:, -1]
+    noise = path.problem.noise * 10 * path.problem.data.cap[-1]
+    runs: list[list[Mark]] = []
+    for mark in marks:
+        if runs and np.ptp(p[int(runs[-1][0].place) : int(mark.place) + 2]) < noise:
+            runs[-1].append(mark)
+        else:
+            runs.append([mark])
+    kept = []
+    for run in runs:
+        if len(run) == 1:
+            kept += run
+        elif slope[int(run[0].place)] * slope[int(run[-1].place) + 1] < 0:
+            kept.append(replace(run[len(run) // 2], label="LPC", details={}))
+    return kept
+
+
+def _fold(path: Path) -> str:
+    return "LP" if path.problem.kind in ("equilibrium", "fixed point") else "LPC"
+
+
+def _named(mark: Mark, critical: complex, is_pair: bool) -> Mark:
+    """The mark, labelled by the eigenvalue that crosses there."""
+    discrete = mark.point.problem.discrete
+    if not is_pair:
+        return replace(mark, label="PD" if discrete and critical.real < 0 else "BP")
+    frequency = abs(np.angle(critical) if discrete else critical.imag)
+    return replace(mark, label="NS" if discrete else "HB", details={"frequency": float(frequency)})
 
 
 def _in_step(path: Path, row: int, crossing: range, turns: bool, still: bool) -> list[Mark]:
-    fold = "LP" if path.problem.kind in ("equilibrium", "fixed point") else "LPC"
+    fold = _fold(path)
     marks = []
     if turns:
         marks.append(locate(path, row, lambda point: point.tangent[-1], fold))
@@ -50,11 +113,8 @@ def _crossing(path: Path, row: int, k: int) -> Mark:
     mark = locate(path, row, lambda point: point.margins[k])
     critical = mark.point.spectrum[k]
     discrete = path.problem.discrete
-    if abs(critical.imag) > 1e-7 * abs(critical) and _is_complex_on_both_sides(path, row, k):
-        mark.label = "NS" if discrete else "HB"
-        mark.details["frequency"] = abs(np.angle(critical) if discrete else critical.imag)
-    else:
-        mark.label = "PD" if discrete and critical.real < 0 else "BP"
+    is_pair = abs(critical.imag) > 1e-7 * abs(critical) and _is_complex_on_both_sides(path, row, k)
+    mark = _named(mark, critical, is_pair)
     if mark.jump > 0.5 * np.ptp(path[max(row - 4, 0) : row + 4].margins[:, k]):
         # The eigenvalue jumps over the axis: at a kink, or through infinity where a
         # constraint turns singular.

@@ -41,21 +41,21 @@ def correct(
     problem: Problem, guess: np.ndarray, direction: np.ndarray, frame: np.ndarray
 ) -> Path | None:
     """The solution on the plane through `guess` at right angles to `direction`, if there is one."""
-    path, _, _ = _run(problem, Cursor(guess, direction, frame, 0.0), 1, problem.data)
+    path, _, _ = _run(problem, Cursor(guess, direction, frame, 0.0), 1)
     return path[0] if len(path) else None
 
 
 def advance(problem: Problem, cursor: Cursor) -> tuple[Path, Cursor, Status]:
     """Up to a chunk of steps. The last may be past the zero of a non-negative state."""
-    data = problem.data._replace(setting=problem.data.setting.rough(1e-8))
-    return _run(problem, cursor, problem.chunk, data)
+    return _run(problem, cursor, problem.chunk)
 
 
-def _run(problem: Problem, cursor: Cursor, count: int, data: Data) -> tuple[Path, Cursor, Status]:
-    compiled = program(("engine", problem.key), lambda: _loop(problem))
-    # One vector in and two out: each array adds to the cost of a call.
+def _run(problem: Problem, cursor: Cursor, count: int) -> tuple[Path, Cursor, Status]:
+    # Two vectors in and two out: each array adds to the cost of a call.
+    values, layout = problem.packed_data
+    compiled = program(("engine", problem.key, layout), lambda: _loop(problem))
     packed = np.concatenate([cursor.x, cursor.tangent, cursor.frame, [cursor.step, count]])
-    rows, end = map(np.asarray, compiled(packed, data))
+    rows, end = map(np.asarray, compiled(packed, values))
     size, frame = len(cursor.x), len(cursor.frame)
     step, done, status, eigenvalues = end[-4:]
     cursor = Cursor(end[:size], end[size : 2 * size], end[2 * size : -4], step)
@@ -76,7 +76,15 @@ def _loop(problem: Problem) -> Callable[..., Any]:
     newton = jax.jit(problem.newton)
     inspect = jax.jit(problem.inspect)
 
-    def run(packed: Array, data: Data) -> tuple[Array, Array]:
+    leaves, tree = jax.tree.flatten(problem.data)
+    edges = np.cumsum([np.size(leaf) for leaf in leaves])[:-1]
+
+    def run(packed: Array, values: Array) -> tuple[Array, Array]:
+        parts = zip(jnp.split(values, edges), map(np.asarray, leaves), strict=True)
+        data = tree.unflatten([part.reshape(like.shape).astype(like.dtype) for part, like in parts])
+        # Orbits between the located points are only drawn, and need less accuracy.
+        rtol = jnp.where(packed[-2] == 0, data.setting.rtol, 1e-8)
+        data = data._replace(setting=data.setting._replace(rtol=rtol))
         cursor = Cursor(packed[:size], packed[size : 2 * size], packed[2 * size : -2], packed[-2])
         linear = jax.eval_shape(newton, cursor.x, cursor.x, cursor.frame, data)[2]
         spectrum, tests = jax.eval_shape(inspect, cursor.x, linear, cursor.frame, data)

@@ -123,6 +123,8 @@ def passing(path: Path, points: np.ndarray) -> np.ndarray:
     near = (
         np.linalg.norm(offset - share[:, None] * chord[steps], axis=1) <= 0.2 * length[steps] + 1e-7
     )
+    if not near.any():
+        return rows
     which, steps, share = which[near], steps[near], share[near]
     nearest = path[steps].along(share)
     miss = np.linalg.norm((points[which] - nearest) * root[steps], axis=1)

@@ -1,8 +1,10 @@
 """What the engine needs to know of a curve F(x) = 0, where x ends with the free parameters."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -55,6 +57,12 @@ class Problem:
     resolution = 1e-4  # the shortest arclength that steps shrink to near a bifurcation
     longest_step = 0.1
     slack = 1e-9  # how far a change of frame may move a point off the curve
+
+    @cached_property
+    def packed_data(self) -> tuple[np.ndarray, str]:
+        """`data` as one vector, and the shapes of its parts."""
+        leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(self.data)]
+        return np.concatenate([leaf.ravel() for leaf in leaves]), str([a.shape for a in leaves])
 
     def newton(self, x: Array, normal: Array, frame: Array, data: Data) -> tuple[Array, Array, Any]:
         """Newton's step at right angles to `normal`, the tangent, and what `inspect` needs."""

@@ -41,10 +41,11 @@ def regimes(data: xr.Dataset, model: Model, parameter: str, span: Sequence[float
     present = {n: data[prefix + n].values.reshape(len(p), -1).any(1) for n in model.nonnegative}
     stretches = list(stable_stretches(data))
     ends = sorted({*span, *(end for rows in stretches for end in (p[rows].min(), p[rows].max()))})
+    # Branches that meet at a point place it a little apart: by rounding, or by the mesh's error.
+    sliver = (1e-5 if "cycle" in kinds else 1e-8) * (span[1] - span[0])
     found: list[Regime] = []
     for low, high in itertools.pairwise(map(float, ends)):
-        # Branches that meet at a point place it a rounding error apart.
-        if high - low < 1e-7 * max(abs(high), 1e-2 * (span[1] - span[0])):
+        if high - low < sliver:
             continue
         middle = (low + high) / 2
         here = [rows for rows in stretches if p[rows].min() < middle < p[rows].max()]

@@ -44,7 +44,9 @@ def labelled(
 ) -> dict[str, xr.Variable]:
     """One variable for each name in `layout`, from flat `values` with `leading` dimensions."""
     return {
-        prefix + name: xr.Variable((*leading, *model.dims(name)), array, describe(model, name))
+        prefix + name: xr.Variable(
+            (*leading, *model.dims(name)), array, describe(model, name), fastpath=True
+        )
         for name, array in layout.unpack(np.asarray(values)).items()
     }
 

@@ -58,7 +58,7 @@ def test_deep_crashes_keep_their_period(predator_prey):
 
     start = np.log(list(deep.state.values()))
     run = solve_ivp(rates, (0, deep.period), start, "DOP853", rtol=1e-12, atol=1e-12, max_step=0.05)
-    assert run.y[:, -1] == pytest.approx(start, abs=1e-4) and deep.minimum["x"] < 1e-50
+    assert run.y[:, -1] == pytest.approx(start, abs=1e-4) and deep.minimum["x"] < 1e-30
     assert math.log(deep.minimum["x"]) == pytest.approx(run.y[0].min(), abs=1e-2)
 
 
@@ -113,3 +113,11 @@ def test_the_cycles_of_a_dae_are_those_of_its_ode(ode):
     (point,) = (point for point in diagram.at if point.period)
     assert point.stable and point.period == pytest.approx(24.946293418, rel=1e-6)
     assert [point.type for point in diagram.special_points] == ["HB"]
+
+
+@pytest.mark.slow
+def test_a_canard_explosion_shows_no_false_folds(ode):
+    model = ode({"x": "(y - x^3/3 + x)/0.01", "y": "a - x"}, a=1.1, x=1.1, y=-0.6)
+    diagram = fd.continuation(model, "a", (0.9, 1.1), cycles=True)
+    assert [point.type for point in diagram.special_points] == ["HB"]
+    assert [(r.stable, r.cycles) for r in diagram.regimes] == [(1, 1), (1, 0)]

@@ -33,6 +33,8 @@ def test_a_loop_is_closed_and_a_small_distant_one_is_found(ode, places):
     assert ends(diagram).count("closes on itself") == len(diagram.branches) == 2
     assert sorted(point.state["x"] for point in diagram.at) == pytest.approx([-1, 1, 4.9, 5.1])
     assert len(fd.continuation(model, "p", (-2, 2), search=False).branches) == 1
+    assert places(fd.continuation(model, "p", (-1, 1)), "LP") == pytest.approx([-1, 1], abs=1e-9)
+    assert not fd.continuation(model, "p", (-0.9999, 0.9999)).special_points
 
 
 def test_a_near_miss_is_no_branch_point_but_a_crossing_is(ode, places):
@@ -44,6 +46,7 @@ def test_a_near_miss_is_no_branch_point_but_a_crossing_is(ode, places):
     for edge in [(0, 1), (-1, 0)]:
         diagram = fd.continuation(model.with_values(gap=0), "p", edge)
         assert [branch.complete for branch in diagram.branches] == [True, True]
+        assert places(diagram, "BP") == [0]
 
 
 @pytest.mark.parametrize("start", [{"p": -0.5, "x": 0.25}, {"p": 0.9, "x": 2}])
@@ -90,6 +93,9 @@ def test_a_predator_is_followed_from_its_invasion(predator_prey, places):
     assert places(diagram, "HB") == pytest.approx([7 / 3], abs=1e-9)
     assert diagram.special_points[-1].lyapunov < 0 <= diagram["y"].min()
     assert [(r.stable, r.absent) for r in diagram.regimes] == [(1, ("y",)), (1, ()), (0, ())]
+    edges = fd.continuation(predator_prey, "K", (2 / 3, 7 / 3))
+    assert sorted(point.type for point in edges.special_points) == ["BP", "HB"]
+    assert not fd.continuation(predator_prey, "K", (0.66667, 2.33333)).special_points
 
 
 def test_a_parameter_at_which_the_model_is_singular_is_reached(predator_prey):

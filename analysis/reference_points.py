@@ -18,7 +18,7 @@ class ReferencePoints:
 
     `collapse` is the nearest parameter value, by way of stable solutions and towards more fishing,
     at which the stock is lost: a fold, or where the yield falls to zero. It is None if there is
-    none in the range. `instability` is where stability is lost first in some other way, if it is.
+    none in the range. `instability` is the first Hopf, doubling or torus point on the way, if any.
     The margins are the distances to `collapse` from `at_msy` and from the model's value, `today`.
     """
 

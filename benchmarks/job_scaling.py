@@ -37,9 +37,8 @@ def run():
         per_operation[size] = (first - again) / operations
         if size > 10:
             job = f"compiling a simulation of {size} states, per operation of {operations}"
-            yield Row(
-                job, per_operation[size], "10 states", per_operation[10], 1.5, "", first - again
-            )
+            smaller = f"{size // 10} states", per_operation[size // 10]
+            yield Row(job, per_operation[size], *smaller, compile_time=first - again)
 
     model = food_web(100)
     first, _ = timed(lambda: fd.continuation(model, "F", at=[0.1]))

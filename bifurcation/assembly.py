@@ -38,13 +38,13 @@ def assemble(branches: list[Branch], notes: list[str]) -> xr.Dataset:
 
     axes = max((branch.problem.axes for branch in branches), key=len)
     for k, axis in enumerate(axes):
-        values = [
+        along = [
             table.path.x[:, k - len(own)] if k < len(own) else np.full(len(table.path), axis.value)
             for table in tables
             for own in [table.path.problem.axes]
         ]
         variables[axis.name] = xr.Variable(
-            POINT, np.concatenate(values), describe(model, axis.name.partition("[")[0])
+            POINT, np.concatenate(along), describe(model, axis.name.partition("[")[0])
         )
 
     observed = [_observed(table.path) for table in tables]
@@ -54,6 +54,11 @@ def assemble(branches: list[Branch], notes: list[str]) -> xr.Dataset:
     for layer, prefix in zip(values.transpose(1, 0, 2), ("", *STATISTICS), strict=False):
         variables |= labelled(model, system.states, layer[:, :n], (POINT,), prefix)
         variables |= labelled(model, system.definitions, layer[:, n:], (POINT,), prefix)
+
+    if (later := _later_phases(tables, values.shape[2])).shape[1]:
+        leading = (POINT, "phase.number")
+        variables |= labelled(model, system.states, later[..., :n], leading, "phase.")
+        variables |= labelled(model, system.definitions, later[..., n:], leading, "phase.")
 
     spectrum = np.full((len(values), int(system.differential.sum())), complex(np.nan, np.nan))
     for number, table in enumerate(tables, 1):
@@ -73,6 +78,25 @@ def assemble(branches: list[Branch], notes: list[str]) -> xr.Dataset:
 def _observed(path: Path) -> np.ndarray:
     problem = path.problem
     return problem.observe(np.where(problem.nonnegative, np.maximum(path.x, 0), path.x), path.frame)
+
+
+def _later_phases(tables: list[_Table], width: int) -> np.ndarray:
+    """For each point on a doubled orbit, the states and definitions after 1, 2, ... periods."""
+    parts = []
+    for path in (table.path for table in tables):
+        problem, data = path.problem, path.problem.data
+        part = np.zeros((len(path), 0, width))
+        if data.setting.repeats > 1 and len(problem.axes) == 1:
+            x = np.vstack(
+                [problem.balance.phases(x, data.directions, data.setting)[1:] for x in path.x]
+            )
+            part = problem.observe(x, path.frame)[:, 0].reshape(len(path), -1, width)
+        parts.append(part)
+    most = max(part.shape[1] for part in parts)
+    padding = [((0, 0), (0, most - part.shape[1]), (0, 0)) for part in parts]
+    return np.concatenate(
+        [np.pad(*pair, constant_values=np.nan) for pair in zip(parts, padding, strict=True)]
+    )
 
 
 def _ordered(branch: Branch) -> _Table:

@@ -146,10 +146,10 @@ def _closed(path: Path, start: Path, first: int) -> Half | None:
 
 
 def _merged(path: Path, first: int) -> Half | None:
-    """Where a stock fades out so gently (as x^0.4 does) that the steps slid onto the branch of 0."""
+    """Where a stock fades so gently (as with x^0.4) that the steps slid onto the branch of 0."""
     problem = path.problem
     faded = problem.nonnegative & (path.x[first:] == 0) & (path.x[first - 1 : -1] > 0)
-    for row in first + np.flatnonzero(faded.any(1)):
+    for row in (first + np.flatnonzero(faded.any(1))).tolist():
         earlier, last = abs(path[row - 2 : row].margins).min(1)
         # A stage that merely stops being fed, like adults without maturation, is no branch point.
         if last < earlier and last < 1e-2 * abs(path[:row].margins).min(1).max():

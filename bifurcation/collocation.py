@@ -42,7 +42,7 @@ def interpolated(curve: Array, widths: Array, times: Array) -> Array:
     starts = jnp.cumsum(widths) - widths
     interval = (times[..., None] >= starts[1:]).sum(-1)
     local = (times - starts[interval]) / widths[interval]
-    weights = sum(local[..., None] ** k * _LAGRANGE[k] for k in range(DEGREE + 1))
+    weights = jnp.polyval(_LAGRANGE[::-1], local[..., None], unroll=DEGREE + 1)
     return (weights[..., None] * closed(curve)[interval]).sum(-2)
 
 

@@ -75,7 +75,7 @@ def continuation(
         raise InputError(f"The number of doublings is from 0 to {_MAX_DOUBLINGS}, not {doublings}.")
     if isinstance(balance, PeriodBalance):
         marked = np.array([np.eye(1, balance.system.parameters.size, a.index)[0] for a in axes])
-        check_period(balance, marked, np.linspace(*np.array([(a.low, a.high) for a in axes]).T, 7))
+        check_period(balance, marked, np.linspace([a.low for a in axes], [a.high for a in axes], 7))
     values = check_values(axes[0], at)
     requests = Requests(values, None if maximise is None else output_index(balance, maximise))
     survey = _Survey(balance, axes[0], doublings, search, _counter(progress))

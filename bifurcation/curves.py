@@ -43,7 +43,7 @@ class Curve(DenseProblem):
         """The critical eigenvalue is all noise, so the engine must not steer by the spectrum."""
         return np.inf
 
-    def is_stable(self, spectrum: np.ndarray) -> np.ndarray:
+    def is_stable(self, spectrum: np.ndarray) -> Any:
         """Whether the curve bounds a stable solution: all the other eigenvalues are stable."""
         margins = self.margins(spectrum)
         others = np.argsort(abs(margins), axis=-1)[..., self.critical :]
@@ -80,7 +80,7 @@ class RealCurve(Curve):
         n = self.n
         shifted = jacobian[n : 2 * n, n : 2 * n].T
         bordered = jnp.block([[shifted, frame[:n, None]], [frame[None, n:], jnp.zeros((1, 1))]])
-        return solve(bordered, np.eye(n + 1)[:, -1:])[:n, 0]
+        return solve(bordered, jnp.eye(n + 1)[:, -1:])[:n, 0]
 
     def inspect(self, x: Array, linear: Any, frame: Array, data: Data) -> tuple[Array, Array]:
         """The tests vanish at a cusp and at a Bogdanov-Takens point."""

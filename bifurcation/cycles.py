@@ -153,7 +153,7 @@ def _diverging(path: Path) -> list[tuple[int, End]]:
         moved = abs(extents[row] - extents[since]) > 0.02 * np.ptp(extents[row], axis=0)
         settled = np.ptp(p[since : row + 1]) < 1e-4 * scale[row] and not moved.any()
         if settled or log_period[row] > log_period[0] + np.log(1e4):
-            return [(row, End("the period diverges: the cycle runs into an equilibrium"))]
+            return [(int(row), End("the period diverges: the cycle runs into an equilibrium"))]
     return []
 
 

@@ -100,7 +100,7 @@ class Diagram(Result):
 _BRANCH_COLUMNS = ("kind", "origin", "first_end", "last_end", "complete")
 
 
-def point_at(diagram: Diagram, row: int) -> Point:
+def point_at(diagram: Diagram, row: int | np.integer[Any]) -> Point:
     variables, model = diagram.data.variables, diagram.model
 
     def value(name: str) -> Any:

@@ -81,7 +81,9 @@ def _loop(problem: Problem) -> Callable[..., Any]:
 
     def run(packed: Array, values: Array) -> tuple[Array, Array]:
         parts = zip(jnp.split(values, edges), map(np.asarray, leaves), strict=True)
-        data = tree.unflatten([part.reshape(like.shape).astype(like.dtype) for part, like in parts])
+        data = jax.tree.unflatten(
+            tree, [a.reshape(like.shape).astype(like.dtype) for a, like in parts]
+        )
         # Orbits between the located points are only drawn, and need less accuracy.
         rtol = jnp.where(packed[-2] == 0, data.setting.rtol, 1e-8)
         data = data._replace(setting=data.setting._replace(rtol=rtol))
@@ -207,5 +209,5 @@ def _corrector(
         )
 
     empty = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes)
-    start = (guess, guess, empty, False, 0, jnp.inf, True)
+    start: tuple[Any, ...] = (guess, guess, empty, False, 0, jnp.inf, True)
     return lax.while_loop(lambda state: state[-1], iterate, start)[:5]

@@ -27,6 +27,18 @@ class Atlas:
     def marks(self, *labels: str) -> list[Mark]:
         return [mark for branch in self.branches for mark in branch.marks if mark.label in labels]
 
+    def add(self, branch: Branch) -> None:
+        """An earlier branch that was only a piece of this one makes way for it."""
+
+        def covered(old: Branch) -> bool:
+            inner = [half.path.x[1:-1][:: len(half.path) // 3 + 1] for half in old.halves]
+            points = np.vstack(inner)
+            return (
+                old.problem is branch.problem and len(points) > 1 and all(branch.contains(points))
+            )
+
+        self.branches[:] = [*(old for old in self.branches if not covered(old)), branch]
+
     def contains(self, point: Path) -> bool:
         alike = (branch for branch in self.branches if branch.problem is point.problem)
         return any(branch.contains(point.x[None])[0] for branch in alike)
@@ -56,12 +68,13 @@ def _exhaust(atlas: Atlas, problem: SteadyProblem, seeds: np.ndarray, start: str
     budget = 4000 if problem.balance.costly else int(np.clip(1e7 / problem.balance.size**2, 0, 4e4))
     switched: list[Mark] = []
     waiting: list[Mark] = []
-    seen = len(atlas.branches)
+    seen: list[Branch] = []
     while True:
-        for branch in atlas.branches[seen:]:
-            seeds = seeds[~branch.contains(seeds)]
-            waiting += [mark for mark in branch.marks if mark.label == "BP" and mark.converged]
-        seen = len(atlas.branches)
+        for branch in atlas.branches:
+            if not any(branch is other for other in seen):
+                seen.append(branch)
+                seeds = seeds[~branch.contains(seeds)]
+                waiting += [mark for mark in branch.marks if mark.label == "BP" and mark.converged]
         waiting = [mark for mark in waiting if not _among(mark, switched)]
         waiting.sort(key=_instability)
         urgent = bool(waiting) and _instability(waiting[0]) == 0
@@ -80,7 +93,7 @@ def _exhaust(atlas: Atlas, problem: SteadyProblem, seeds: np.ndarray, start: str
             if point is not None and _admissible(point) and not atlas.contains(point):
                 point.x[-1] = seed[-1]
                 origin = "found by the search" if atlas.branches else f"starts at {start}"
-                atlas.branches.append(atlas.tracer.both_ways(point, origin))
+                atlas.add(atlas.tracer.both_ways(point, origin))
         else:
             return
 
@@ -126,13 +139,13 @@ def _switch(atlas: Atlas, problem: SteadyProblem, mark: Mark) -> None:
             ):
                 halves.append(atlas.tracer.half(start, anchor))
         if halves:
-            atlas.branches.append(Branch(halves, origin))
+            atlas.add(Branch(halves, origin))
     if not solved:
         atlas.notes.append(f"No second branch was found that {origin}.")
 
 
 def _side_directions(problem: SteadyProblem, point: Path) -> Iterator[np.ndarray]:
-    """Null vectors of the Jacobian at right angles to the branch that we came along."""
+    """Null vectors of the Jacobian, other than the branch that we came along."""
     root = np.sqrt(problem.metric(point.x))
     rows = problem.jacobian(point.x) / root
     if not np.isfinite(rows).all():
@@ -144,7 +157,13 @@ def _side_directions(problem: SteadyProblem, point: Path) -> Iterator[np.ndarray
     tangent = point.tangent * root
     _, singular, basis = np.linalg.svd(np.vstack([rows / (size + (size == 0))[:, None], tangent]))
     count = int(np.clip((singular < max(1e-4, 10 * singular[-1])).sum(), 1, 3))
-    null = _echelon(basis[-count:])
+    null = basis[-count:]
+    vanishing = problem.nonnegative & (point.x == 0) & (tangent != 0)
+    if count == 1 and vanishing.any():
+        # The species that died out here stay out on the other branch, so leave exactly along it.
+        k = np.argmax(abs(tangent) * vanishing)
+        null = np.where(vanishing, 0, null - null[0, k] / tangent[k] * tangent)
+    null = _echelon(null)
     for signs in itertools.product((0, 1, -1), repeat=count):
         if any(signs) and next(sign for sign in signs if sign) > 0:
             direction = np.array(signs) @ null

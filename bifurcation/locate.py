@@ -135,12 +135,13 @@ def passing(path: Path, points: np.ndarray) -> np.ndarray:
         if miss[k] <= 1e-3 * length[row] + 1e-7:
             rows[i] = row
             continue
+        if not 0 < share[k] < 1:
+            continue  # past the step's end, where another branch may carry on
         # Too far to be sure, too near to dismiss: solve on the plane through the point.
-        step = path[row]
-        found = correct(problem, nearest[k], step.x - step.origin, step.frame)
-        if found is not None:
-            gap = (points[i] - found.x) * root[row]
-            along = found.tangent * root[row] / np.linalg.norm(found.tangent * root[row])
-            if np.linalg.norm(gap - (gap @ along) * along) < 1e-3 * length[row] + 1e-7:
-                rows[i] = row
+        across = path.x[row] - path.origin[row]
+        weights = across * problem.metric(nearest[k])
+        guess = nearest[k] + across * (weights @ (points[i] - nearest[k])) / (weights @ across)
+        found = correct(problem, guess, across, path.frame[row])
+        if found is not None and problem.distance(points[i], found.x) < 1e-3 * length[row] + 1e-7:
+            rows[i] = row
     return rows

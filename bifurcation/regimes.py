@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,6 +15,7 @@ from ..models.model import Model
 class Regime:
     """Between `low` and `high` there are `stable` stable solutions, `cycles` of them oscillating.
 
+    Limit cycles and orbits of more than one period count as oscillating.
     `absent` names the non-negative states that are zero in every one of them.
     """
 
@@ -37,8 +39,12 @@ def stable_stretches(data: xr.Dataset) -> Iterator[slice]:
 def regimes(data: xr.Dataset, model: Model, parameter: str, span: Sequence[float]) -> list[Regime]:
     p = data[parameter].values
     kinds = data["branch.kind"].values[data["point.branch"].values - 1]
+    periods = np.asarray(data["point.period"])
+    oscillating: Any = (kinds == "cycle") | (periods > 1.5 * periods[0])
     prefix = "max." if "max." + next(iter(model.states)) in data else ""
-    present = {n: data[prefix + n].values.reshape(len(p), -1).any(1) for n in model.nonnegative}
+    present: dict[str, Any] = {
+        n: data[prefix + n].values.reshape(len(p), -1).any(1) for n in model.nonnegative
+    }
     stretches = list(stable_stretches(data))
     ends = sorted({*span, *(end for rows in stretches for end in (p[rows].min(), p[rows].max()))})
     # Branches that meet at a point place it a little apart: by rounding, or by the mesh's error.
@@ -54,7 +60,7 @@ def regimes(data: xr.Dataset, model: Model, parameter: str, span: Sequence[float
             for name in present
             if here and not any(present[name][rows][1:-1].any() for rows in here)
         ]
-        cycles = sum(kinds[rows.start] == "cycle" for rows in here)
+        cycles = sum(oscillating[rows.start] for rows in here)
         regime = Regime(low, high, len(here), int(cycles), tuple(absent))
         if found and replace(found[-1], low=low, high=high) == regime:
             regime = replace(found.pop(), high=high)

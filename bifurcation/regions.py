@@ -74,7 +74,7 @@ def regions(
 
 
 def name(regime: Regime, model: Model) -> str:
-    words = {0: "no stable state", 1: "one state", 2: "bistable"}
+    words = {0: "no stable state", 1: "cycles" if regime.cycles else "one state", 2: "bistable"}
     count = words.get(regime.stable, f"{regime.stable} stable states")
     if not regime.absent:
         return count

@@ -37,7 +37,7 @@ def command(
         typer.Option(
             "--yield",
             metavar="EXPRESSION",
-            help="Locate the maximum of this yield (MSY). By default, a definition named yield.",
+            help="Locate the maximum of this yield (MSY). By default, `yield` or `yield_rate`.",
         ),
     ] = None,
     no_search: Annotated[
@@ -132,7 +132,8 @@ def _default_parameter(model: "Model") -> str:
 
 def _with_yield(model: "Model", given: str | None) -> tuple["Model", str | None]:
     if given is None:
-        return model, "yield" if "yield" in model.definitions and not model.dims("yield") else None
+        named = (n for n in ("yield", "yield_rate") if n in model.definitions and not model.dims(n))
+        return model, next(named, None)
     if given in model.definitions or given in model.states:
         return model, given
     name = "yield"

@@ -18,7 +18,7 @@ class ReadingOrder(Printer):
 
     def __init__(self, model: "Model | None" = None, **settings: Any) -> None:
         super().__init__({"order": "none", **settings})
-        groups = (
+        groups: tuple[Any, ...] = (
             (model.parameters, model.dimensions, model.definitions, model.states) if model else ()
         )
         self.ranks = {name: rank for rank, group in enumerate(groups, 1) for name in group}

@@ -38,7 +38,7 @@ class _Legend(dict[str, Any]):
             list(self.values()),
             list(self),
             loc="outside lower center",
-            ncols=min(len(self), 3),
+            ncols=3 if sum(sorted(map(len, self))[-3:]) < 72 else 2,
             frameon=False,
             fontsize=9,
         )
@@ -79,6 +79,8 @@ def _panel(axes: Axes, diagram: Diagram, name: str, legend: _Legend) -> None:
     prefix = "mean." if name == diagram.settings["maximise"] and f"mean.{name}" in data else ""
     y = totalled(data[prefix + name], 1)
     drawn = [np.where(own & ~cycle, y, np.nan)]
+    if f"phase.{name}" in data and not prefix:
+        drawn += list(totalled(data[f"phase.{name}"], 2).T)
     if cycle.any():
         extremes = [totalled(data[key + name], 1) for key in ("max.", "min.")]
         drawn += [np.where(cycle, extreme, np.nan) for extreme in extremes]
@@ -93,9 +95,6 @@ def _panel(axes: Axes, diagram: Diagram, name: str, legend: _Legend) -> None:
             " cycle (min, max)" if cycle[rows.start] else f", {2**level} periods" if level else ""
         )
         legend.line(("stable" if solid else "unstable") + what, **style)
-        if doubled > 0 and not prefix:
-            for key in ("max.", "min.") if kinds[rows.start] == "fixed point" else ():
-                axes.plot(p[rows], totalled(data[key + name], 1)[rows], **style)
     for regime in diagram.regimes:
         if regime.stable > 1:
             axes.axvspan(regime.low, regime.high, color=_BISTABLE, linewidth=0, zorder=0)
@@ -153,7 +152,7 @@ def _special_points(
 ) -> None:
     rows = np.flatnonzero(types != "")
     for kind in dict.fromkeys(types[rows].tolist()):
-        style = {
+        style: dict[str, Any] = {
             "marker": _MARKERS.get(kind, "P"),
             "markersize": 5.5,
             "markerfacecolor": "white" if kind == "BP" else COLOURS[1],
@@ -197,11 +196,11 @@ def plane_figure(diagram: Diagram) -> Figure:
     numbers = data["point.branch"].values
     kinds = data["branch.kind"].values[numbers - 1].astype(str)
     own = np.char.endswith(kinds, "curve")
-    _regions(axes, diagram, legend)
     for rows, solid in _pieces(numbers, data["point.stable"].values, own):
         style = _line_style(_CURVE_COLOURS[kinds[rows.start]], solid)
         axes.plot(x[rows], y[rows], **style)
         legend.line(kinds[rows.start] + ("" if solid else " (unstable states)"), **style)
+    _regions(axes, diagram, legend)
     axes.axhline(diagram.settings["values"][1], color="0.4", linewidth=0.7, linestyle=":")
     legend.line("the one-parameter diagram", color="0.4", linewidth=0.7, linestyle=":")
     axes.set(xlim=diagram.settings["ranges"][0], ylim=diagram.settings["ranges"][1])
@@ -229,13 +228,23 @@ def _regions(axes: Axes, diagram: Diagram, legend: _Legend) -> None:
         aspect="auto",
         interpolation="nearest",
     )
+    # Names keep clear of the curves that cross a region.
+    crossed = np.zeros(grid.shape, dtype=bool)
+    centres = [diagram[f"region.{axis}"].values for axis in "yx"]
+    for line in axes.lines:
+        corners = np.asarray(line.get_xydata())
+        steps = np.linspace(0, len(corners) - 1, 4000)
+        along = [np.interp(steps, np.arange(len(corners)), v) for v in corners.T[::-1]]
+        crossed[tuple(np.searchsorted(c[:-1], v) for c, v in zip(centres, along, strict=True))] = (
+            True
+        )
     for number, name in enumerate(names):
         legend[plain(name)] = Patch(color=colours[number])
         # Text is wider than it is tall, so width counts for less room.
-        room = distance_transform_edt(np.pad(grid == number, 1), sampling=(1, 3.2 / len(name)))[
-            1:-1, 1:-1
-        ]
+        room = distance_transform_edt(
+            np.pad((grid == number) & ~crossed, 1), sampling=(1, 3.2 / len(name))
+        )[1:-1, 1:-1]
         row, column = np.unravel_index(room.argmax(), room.shape)
-        if room.max() > 8:
+        if room.max() > 6:
             where = diagram["region.x"].values[column], diagram["region.y"].values[row]
             axes.text(*where, plain(name), ha="center", va="center", fontsize=9, style="italic")

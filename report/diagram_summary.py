@@ -83,7 +83,9 @@ def reference_summary(found: ReferencePoints) -> list[str]:
         "the stable branch or the range ends."
     ]
     if found.instability is not None:
-        sentences.append(f"Beyond it, stability is first lost at {p} = {found.instability:.6g}.")
+        sentences.append(
+            f"Beyond it, oscillations start or change at {p} = {found.instability:.6g}."
+        )
     if found.collapse is None:
         return [*sentences, "No collapse was found beyond it in this range."]
     today = found.collapse - found.today

@@ -112,10 +112,15 @@ class Balance:
         """One orbit as it reads from each of its periods. `x` is states, ..., marked parameters."""
         rows = [x]
         single = moved(setting, directions, x[-len(directions) :])._replace(repeats=np.int64(1))
-        for _ in range(setting.repeats - 1 if self.nodes == 1 else 0):
-            u = rows[-1][: self.size]
-            step = self.probe(u[None], x[-1:], directions[-1], single)[0][0]
-            rows.append(np.append(u + step, x[self.size :]))
+        if self.nodes == 1:
+            for _ in range(setting.repeats - 1):
+                u = rows[-1][: self.size]
+                step = self.probe(u[None], x[-1:], directions[-1], single)[0][0]
+                rows.append(np.append(u + step, x[self.size :]))
+        else:
+            stride = self.size // min(setting.repeats, self.nodes)
+            turned = (np.roll(x[: self.size], -k) for k in range(stride, self.size, stride))
+            rows += [np.append(u, x[self.size :]) for u in turned]
         return np.array(rows)
 
     def probe(

@@ -216,8 +216,10 @@ def _with_conserved_totals(
     n = balance.size
     if balance.nodes > 1 or n > 200:
         return setting
-    count = n + 8
-    states = sizes * 10 ** random.uniform(-1.5, 1.5, (count, n))
+    count = n + 12
+    states = sizes * 10 ** (
+        random.uniform(-1, 1, (count, n)) + np.linspace(-3, 0.5, count)[:, None]
+    )
     rough = setting.rough(1e-5)  # solvers conserve sums exactly, whatever their tolerance
     residual, jacobian = balance.probe(states, random.uniform(*span, count), direction, rough)
     usable = np.isfinite(residual).all(1) & np.isfinite(jacobian).all((1, 2))
@@ -225,8 +227,11 @@ def _with_conserved_totals(
         return setting
     moving = np.flatnonzero(balance.system.differential)
     samples = residual[usable][:, moving]
-    scale = abs(samples).max(0) + (samples == 0).all(0)
-    _, singular, basis = np.linalg.svd(samples / scale)
+    scale = np.median(abs(samples), axis=0)
+    scale = np.where(scale > 0, scale, abs(samples).max(0) + (samples == 0).all(0))
+    # Every sample must count alike: where one huge term outweighs the rest, it feigns a law.
+    samples = samples / scale
+    _, singular, basis = np.linalg.svd(samples / (abs(samples).max(1, keepdims=True) + 1e-300))
     neutral = basis[singular <= 1e-12 * singular[0]]
     if not len(neutral) or len(neutral) == n:
         return setting

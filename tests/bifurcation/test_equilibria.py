@@ -46,7 +46,7 @@ def test_a_near_miss_is_no_branch_point_but_a_crossing_is(ode, places):
     for edge in [(0, 1), (-1, 0)]:
         diagram = fd.continuation(model.with_values(gap=0), "p", edge)
         assert [branch.complete for branch in diagram.branches] == [True, True]
-        assert places(diagram, "BP") == [0]
+        assert places(diagram, "BP") == pytest.approx([0], abs=1e-10)
 
 
 @pytest.mark.parametrize("start", [{"p": -0.5, "x": 0.25}, {"p": 0.9, "x": 2}])
@@ -212,4 +212,13 @@ def test_a_constant_quota_has_its_greatest_yield_at_the_collapse(ode):
     found = fd.reference_points(fd.continuation(model, "h", (0, 1), maximise="catch"))
     assert (found.msy, found.collapse, found.margin_from_msy) == pytest.approx(
         (0.25, 0.25, 0), abs=1e-8
+    )
+
+
+def test_one_huge_term_is_not_taken_for_a_conserved_total(ode, places):
+    equations = {"u": "-u + D*(1 - u)*exp(v)", "v": "-3*v + 14*D*(1 - u)*exp(v)"}
+    diagram = fd.continuation(ode(equations, D=0.01, u=29, v=12), "D", (0, 1.7))
+    turning = np.roots([14 / 3, -14 / 3, 1])
+    assert places(diagram, "LP") == pytest.approx(
+        sorted(turning / (1 - turning) * np.exp(-14 / 3 * turning))
     )

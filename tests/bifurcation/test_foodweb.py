@@ -30,6 +30,12 @@ def test_special_points(scenario, places):
     assert len(diagram.branches) == 2 and not diagram.notes
 
 
+@pytest.mark.parametrize("high", [0.1, 0.3, 5])
+def test_the_range_does_not_change_the_story(high):
+    regimes = fd.continuation("foodweb", "N", (0, high)).regimes
+    assert [(r.stable, r.absent) for r in regimes] == [(1, ()), (2, ()), (1, ()), (1, ("S",))]
+
+
 def test_a_state_of_1e_22_keeps_its_digits():
     model = fd.load_model().with_scenario("fig5")
     (point,) = (p for p in fd.continuation(model, "N", at=[0]).at if p.stable)

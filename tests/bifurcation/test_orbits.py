@@ -19,7 +19,9 @@ def test_the_logistic_map_doubles_where_it_is_known_to(ode, places):
     assert places(diagram, "PD") == pytest.approx([3, 1 + 6**0.5, 3.5440903596], abs=1e-8)
     (two,) = (point for point in diagram.at if point.stable)
     middle, half = 4.2 / 6.4, (4.2 * 0.2) ** 0.5 / 6.4
-    assert two.period == 2
+    assert two.period == 2 and [regime.cycles for regime in diagram.regimes] == [0, 0, 1, 0]
+    row = (diagram["point.at"] & diagram["point.stable"]).values
+    assert diagram["phase.x"].values[row, 0] == pytest.approx(2 * middle - two.state["x"])
     assert (two.minimum["x"], two.mean["x"], two.maximum["x"]) == pytest.approx(
         (middle - half, middle, middle + half)
     )

@@ -1,7 +1,9 @@
 """The Typer application. Commands import the numerical libraries only when they run."""
 
+import io
 import pkgutil
 import sys
+import warnings
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated
@@ -42,10 +44,20 @@ def application() -> typer.Typer:
     return app
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    from ..report.terminal import warn
+
+    warn(str(message))
+
+
 def run(arguments: list[str] | None = None) -> None:
     """Run one command, and exit: 0 done, 1 the computation failed, 2 bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # an older console lacks some of our symbols
     try:
-        application()(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            application()(arguments)
     except FishdynError as error:
         from ..report.terminal import say
 

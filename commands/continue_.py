@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError
+from ..report.terminal import counter, progress, warn
+from . import _forcing as forcing
 from . import _options as options
+from . import _table_options as table
 from ._output import Output
 
 if TYPE_CHECKING:
@@ -77,6 +80,14 @@ def command(
     scenario: options.ScenarioName = None,
     set: options.Set = None,
     define: options.Define = None,
+    files: forcing.Files = None,
+    stepped: forcing.Stepped = None,
+    periods: forcing.Periods = None,
+    column: table.Columns = None,
+    decimal: table.Decimal = None,
+    dates: table.Dates = None,
+    encoding: table.Encoding = None,
+    sheet: table.Sheet = None,
     out: options.Out = None,
     no_plot: options.NoPlot = False,
     format: options.Format = options.FigureFormat.png,
@@ -85,6 +96,10 @@ def command(
     """Trace equilibria, or the orbits of a pulsed or seasonal stock, against a parameter."""
     output = Output("continue", out, no_plot, format, as_json)
     chosen = options.prepared_model(model, scenario, set, define)
+    reading = table.table_options(column, decimal, dates, encoding, sheet)
+    chosen, notes = forcing.forced_model(chosen, files, stepped, periods, reading)
+    for note in notes:
+        warn(note)
     param = param or _default_parameter(chosen)
     if attractor:
         given = {
@@ -101,10 +116,9 @@ def command(
         raise InputError("--count and --t-end go with --attractor.")
 
     from ..bifurcation.continuation import continuation
-    from ..report.terminal import counter
 
     chosen, maximised = _with_yield(chosen, yield_)
-    with counter("Tracing branches", "points") as progress:
+    with counter("Tracing branches", "points") as report:
         diagram = continuation(
             chosen,
             param,
@@ -116,7 +130,7 @@ def command(
             range2=range2,
             maximise=maximised,
             search=not no_search,
-            progress=progress,
+            progress=report,
         )
     _report(output, diagram)
 
@@ -174,7 +188,6 @@ def _orbit_diagram(
 ) -> None:
     from ..bifurcation.attractor import attractor
     from ..report.attractor import failures, print_attractor
-    from ..report.terminal import progress
 
     with progress("Simulating") as report:
         result = attractor(model, param, span, count=count, t_end=t_end, progress=report)

@@ -2,12 +2,14 @@
 
 import os
 import pkgutil
+import re
 import traceback
+import warnings
 from importlib import import_module
 from pathlib import Path
 
 from ..errors import InputError, ModelError, unknown
-from ..tables.text import decode, read_bytes
+from ..tables.text import decode, is_unicode, read_bytes
 from . import library
 from .model import Model
 from .reading import from_toml
@@ -40,7 +42,14 @@ def load_model(source: ModelSource = "foodweb") -> Model:
             raise InputError(f"'{path}' is not a model file: its name must end in .toml or .py.")
         files = [str(file) for file in path.parent.glob("*.toml")]
         raise InputError(unknown("model", str(source), builtin_names() + files))
-    text = decode(read_bytes(path, MAX_FILE_BYTES))
+    content = read_bytes(path, MAX_FILE_BYTES)
+    text = decode(content)
+    # Western words hardly ever have three special letters in a row; other scripts always do.
+    if not is_unicode(content) and (odd := re.search(r"[^\x00-\x7f]{3,20}", text)):
+        warnings.warn(
+            f"{path} is read as Windows-1252. If '{odd[0]}' is garbled, save the file as UTF-8.",
+            stacklevel=2,
+        )
     try:
         return from_toml(text, path.stem) if suffix == ".toml" else _run(text, path)
     except ModelError as error:

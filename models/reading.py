@@ -50,6 +50,8 @@ def _document(text: str) -> dict[str, Any]:
     except RecursionError:
         raise ModelError("The file's tables are nested too deeply.") from None
     except ValueError as error:
+        if "\xa0" in text:  # no-break spaces come with text copied from a web page
+            return _document(text.replace("\xa0", " "))
         message = f"This is not valid TOML: {error}."
         if found := re.search(r"at line (\d+)", str(error)):
             line = text.split("\n")[int(found[1]) - 1].strip()[:100]

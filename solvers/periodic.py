@@ -160,7 +160,7 @@ def _seasons(model: Model) -> list[float]:
             if table.period is None:
                 raise InputError(
                     f"'{name}' follows a table with no period, so the model has no periodic "
-                    f"orbit. Give the table a period, or set '{name}' to a number."
+                    f"orbit. Give the table one (--forcing-period), or set '{name}' to a number."
                 )
             periods.append(table.period)
     rules += [model.definitions[name] for name in used.intersection(model.definitions)]

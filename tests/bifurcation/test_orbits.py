@@ -153,3 +153,14 @@ def test_the_orbit_diagram_of_a_map_and_of_a_threshold_harvest(ode, tmp_path):
     peaks = fd.attractor(culled, "p", (1, 2), count=3, t_end=200)["x"]
     np.testing.assert_allclose(peaks.min("sample.number"), [1, 1.5, 2], rtol=1e-7)
     np.testing.assert_allclose(peaks.max("sample.number"), 3, rtol=1e-7)
+
+
+def test_a_fishing_season_from_a_table(cli, tmp_path):
+    """A rare stock grows at 1 all year, and is fished at 2 F for a quarter of it."""
+    model = 'nonnegative = ["x"]\n[parameters]\nF = 1\neffort = 1\n[states]\nx = 1\n'
+    (tmp_path / "m.toml").write_text(model + '[equations]\nx = "x*(1 - x) - F*effort*x"')
+    (tmp_path / "season.csv").write_text("t,effort\n0,0\n0.5,2\n0.75,0\n")
+    asked = "continue m.toml --param F --forcing effort=season.csv --forcing-step effort --no-plot"
+    assert "--forcing-period" in cli(*asked.split()).err
+    (point,) = cli(*asked.split(), "--forcing-period", "effort=1", "--json").json["special_points"]
+    assert (point["type"], point["params"]["F"]) == ("BP", pytest.approx(2, abs=1e-8))

@@ -30,6 +30,13 @@ def test_a_file_reads_alike_however_it_was_saved(tmp_path, encoding, newline):
     assert (model.name, model.unit("lambda")) == ("crevette grisé", "°C")
 
 
+def test_text_from_a_web_page_or_another_code_page(tmp_path, cli):
+    assert from_toml(TEXT.replace(" = ", "\xa0=\xa0")) == from_toml(TEXT)
+    (tmp_path / "m.toml").write_bytes("# смертность\n".encode("cp1251") + TEXT.encode("cp1252"))
+    run = cli("show", "m.toml")
+    assert run.status == 0 and "mortalité" in run.out and "save the file as UTF-8" in run.err
+
+
 @pytest.mark.parametrize(
     ("text", "value"),
     [

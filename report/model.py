@@ -34,7 +34,7 @@ def print_model(model: Model) -> None:
 
     if model.states:
         rows = [
-            (name_of(n), value_text(s.value), s.unit, "≥ 0" * (n in model.nonnegative), s.doc)
+            (name_of(n), value_text(s.value), s.unit, ">= 0" * (n in model.nonnegative), s.doc)
             for n, s in model.states.items()
         ]
         print_table("States", ("Name", "Initial value", "Unit", "Bound", "Description"), rows)

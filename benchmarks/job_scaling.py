@@ -43,6 +43,8 @@ def run():
     model = food_web(100)
     first, _ = timed(lambda: fd.continuation(model, "F", at=[0.1]))
     again, diagram = timed(lambda: fd.continuation(model, "F", at=[0.1]))
+    if not all(regime.stable == 1 for regime in diagram.regimes):
+        raise SystemExit("The diagram lacks the stable state over part of the range.")
     (point,) = (point for point in diagram.at if point.stable)
     settled = fd.simulate(model.with_values(F=0.1), 5000).final
     difference = max(abs(settled[name] - value) for name, value in point.state.items())

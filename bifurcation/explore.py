@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..solvers.linear import LARGE
 from ..solvers.search import Roots
 from .branch import CLOSED, Branch, End, Half, Tracer
 from .engine import NEGATIVE, Status, correct
@@ -14,6 +15,7 @@ from .path import Path, joined
 from .steady import SteadyProblem
 
 _NO_FRAME = np.zeros(0)
+_MOST_UNSTABLE = 2
 
 
 @dataclass
@@ -52,6 +54,8 @@ def explore(atlas: Atlas, problem: SteadyProblem, roots: Roots, doublings: int) 
     """Trace the branches through `roots`, those that cross them, and their period doublings."""
     axis = problem.axes[0]
     seeds = np.column_stack([roots.states, roots.values])
+    if problem.balance.system.states.size > LARGE:
+        atlas.tracer = replace(atlas.tracer, conclude=_far_from_stable)
     _exhaust(atlas, problem, seeds, f"{axis.name} = {roots.values[0]:g}" if len(seeds) else "")
     for _ in range(doublings if problem.discrete else 0):
         parents = [mark for mark in atlas.marks("PD") if mark.point.problem is problem]
@@ -60,6 +64,15 @@ def explore(atlas: Atlas, problem: SteadyProblem, roots: Roots, doublings: int) 
         setting = problem.data.setting._replace(repeats=2 * problem.data.setting.repeats)
         problem = SteadyProblem(problem.balance, setting, axis, problem.typical)
         _double(atlas, problem, parents)
+
+
+def _far_from_stable(path: Path, status: Status) -> Half | None:
+    """In a large community, unstable branches cross each other a thousand times to no purpose."""
+    unstable = path.unstable
+    for row in np.flatnonzero(unstable[1:] > max(_MOST_UNSTABLE, unstable[0]))[:1]:
+        reason = f"left off with {unstable[row + 1]} unstable directions, in a large model"
+        return Half(path[: row + 2], End(reason, complete=False))
+    return None
 
 
 def _exhaust(atlas: Atlas, problem: SteadyProblem, seeds: np.ndarray, start: str) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..solvers.balance import Balance, Setting, linearised, moved
+from ..solvers.linear import LARGE
 from .elimination import solve
 
 
@@ -123,6 +124,8 @@ class DenseProblem(Problem):
         if balance.costly:
             self.chunk, self.tolerance, self.noise, self.resolution = 16, 1e-6, 1e-6, 1e-3
             self.slack = 1e-6
+        elif balance.size > LARGE:
+            self.chunk = 16
         n, k = balance.size, len(axes)
         self.nonnegative = np.append(balance.nonnegative, np.zeros(k, dtype=bool))
         # Many states moving together should not shorten the steps.

@@ -103,6 +103,8 @@ def warnings(diagram: Diagram) -> list[str]:
         for number, (kind, first, last, complete) in enumerate(_branch_rows(diagram), 1)
         if not complete
     ]
+    if len(cut) > 4:
+        cut[3:] = [f"{len(cut) - 3} more branches were cut short; see branch_ends.csv."]
     unsure = [
         f"The {point.type} near {_where(point)} is only bracketed, or lies at a kink in a rate."
         for point in diagram.special_points

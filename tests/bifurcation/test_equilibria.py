@@ -222,3 +222,22 @@ def test_one_huge_term_is_not_taken_for_a_conserved_total(ode, places):
     assert places(diagram, "LP") == pytest.approx(
         sorted(turning / (1 - turning) * np.exp(-14 / 3 * turning))
     )
+
+
+@pytest.mark.slow
+def test_a_large_community_loses_every_species_in_turn():
+    rates = np.linspace(0.2, 0.9, 36)
+    model = fd.Model(
+        dimensions={"species": 36},
+        parameters={"F": 0, "r": fd.Parameter(rates, dims="species")},
+        states={"x": fd.State(1, dims="species")},
+        equations={"x": "x*(r - F - x)"},
+        nonnegative=["x"],
+    )
+    diagram = fd.continuation(model, "F", (0, 1))
+    assert [(r.stable, r.absent) for r in diagram.regimes] == [(1, ()), (1, ("x",))]
+    stable = diagram.data.isel({"point.number": diagram["point.stable"].values})
+    np.testing.assert_allclose(
+        stable["x"], np.maximum(rates - stable["F"].values[:, None], 0), atol=1e-9
+    )
+    assert any("left off" in end for branch in diagram.branches for end in branch.ends)

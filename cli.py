@@ -9,9 +9,6 @@ from pathlib import Path
 def main() -> None:
     # Importing JAX and SymPy makes objects that live to the end; collecting among them is wasted.
     gc.set_threshold(500_000)
-    if not any(word.startswith("--scheduler") or word.endswith(".py") for word in sys.argv[1:]):
-        # xarray spends half a second importing Dask wherever it can find it, used or not.
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     try:
         importlib.import_module("fishdyn.commands._app").run()
     finally:

@@ -71,7 +71,9 @@ def record(
         if ending[0] != Status.OK or saved == len(times):
             t, event, sides = map(np.concatenate, zip(*batches, strict=True))
             status, culprit, steps, held = ending
-            return Record(t, event, sides[:, 0], sides[:, -1], Status(status), culprit, steps, held)
+            return Record(
+                t, event, sides[:, 0], sides[:, -1], Status(int(status)), culprit, steps, held
+            )
 
 
 def _memory_size(system: System) -> int:

@@ -46,6 +46,6 @@ def model_times(table: Table, time_unit: str, origin: Any) -> np.ndarray:
         )
     unit, size = _CALENDAR[spelling]
     whole = t.astype(f"datetime64[{unit}]")
-    before, after = whole.astype(t.dtype), (whole + 1).astype(t.dtype)
+    before, after = whole.astype(t.dtype), (whole + np.timedelta64(1, unit)).astype(t.dtype)
     count = (whole - origin.astype(whole.dtype)).astype(float) + (t - before) / (after - before)
     return count / size

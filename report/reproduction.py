@@ -26,7 +26,7 @@ th, td { text-align: left; vertical-align: top; padding: .35rem .6rem;
 .agrees { background: #d3efe2 } .differs { background: #fbdcc8 }
 .notice { background: #fdf3d7; padding: .6rem 1rem; border-radius: .3rem }
 .figures { display: grid; gap: 1.5rem;
-           grid-template-columns: repeat(auto-fill, minmax(19rem, 1fr)) }
+           grid-template-columns: repeat(auto-fill, minmax(min(28rem, 100%), 1fr)) }
 figure { margin: 0 } figure.wide { grid-column: 1 / -1 } img { max-width: 100%; height: auto }
 """
 

@@ -9,7 +9,7 @@ from .reader import Column, Table
 
 TIME = Column("t", "time", ("time", "date", "year", "month", "week", "day"))
 # For each spelling of a model's unit of time: a calendar unit, and how many of those it is.
-_CALENDAR = {
+_CALENDAR: dict[str, tuple[Any, int]] = {
     **dict.fromkeys(("h", "hr", "hour"), ("h", 1)),
     **dict.fromkeys(("d", "day"), ("D", 1)),
     **dict.fromkeys(("wk", "week"), ("D", 7)),

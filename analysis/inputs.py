@@ -9,11 +9,10 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError, unknown
-from ..models.model import Model
-from ..models.reading import from_toml
-from ..models.writing import to_toml
+from ..models.formats.toml_writing import to_toml
+from ..models.model import Model, from_toml
+from ..solvers.compiling.system import System
 from ..solvers.layout import Layout
-from ..solvers.system import System
 
 
 def base_name(label: str) -> str:

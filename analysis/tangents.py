@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array
 
 from ..errors import ComputationError
-from ..solvers.programs import program
+from ..solvers.compiling.programs import program
+from ..solvers.integration.trajectory import Settings, integrator
 from ..solvers.status import Status, explain
-from ..solvers.trajectory import Settings, integrator
 from .inputs import Inputs, negative_start, outputs_of, split
 
 

@@ -8,7 +8,7 @@ import xpp
 from harness import Row, agree, timed
 
 import fishdyn as fd
-from fishdyn.solvers.programs import Program
+from fishdyn.solvers.compiling.programs import Program
 
 # Steps that give xpplab about as many points as we take, and special points to the same accuracy.
 STEPS = {"ds": 0.005, "dsmax": 0.015, "dsmin": 1e-6, "nmax": 1000, "parmin": 0, "parmax": 0.099}

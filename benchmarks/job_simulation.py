@@ -17,9 +17,9 @@ from scipy.integrate import solve_ivp
 from fishdyn import load_model
 from fishdyn.models.functions import x_over_expm1
 from fishdyn.models.model import evaluation_order
-from fishdyn.solvers.programs import program
-from fishdyn.solvers.system import System
-from fishdyn.solvers.trajectory import Settings, integrator
+from fishdyn.solvers.compiling.programs import program
+from fishdyn.solvers.compiling.system import System
+from fishdyn.solvers.integration.trajectory import Settings, integrator
 
 T_END, ACCURACY, SAME_RTOL, RUNS = 2000.0, 1e-6, 1e-8, 10_000
 TOLERANCES = 10 ** -np.arange(4, 12, 0.5)

@@ -12,9 +12,9 @@ from harness import Row, agree, timed
 from scipy.integrate import solve_ivp
 
 from fishdyn import Model
-from fishdyn.solvers.programs import program
-from fishdyn.solvers.system import System
-from fishdyn.solvers.trajectory import Settings, integrator
+from fishdyn.solvers.compiling.programs import program
+from fishdyn.solvers.compiling.system import System
+from fishdyn.solvers.integration.trajectory import Settings, integrator
 
 PEER_RTOL = 1e-6
 # Each has its rates, initial values, end time, and atol as a multiple of rtol.

@@ -17,8 +17,8 @@ import numpy as np
 from harness import Row, agree, timed
 from job_simulation import MODEL, T_END, difference, libroadrunner, lsoda
 
-from fishdyn.analysis.executor import worker_count
-from fishdyn.analysis.sweeps import sweep
+from fishdyn.analysis.sweep.sweeps import sweep
+from fishdyn.solvers.batches.executor import worker_count
 
 RUNS, ACCURACY, HIGHEST = 10_000, 1e-6, 0.12
 SAMPLED = np.linspace(0, HIGHEST, 25)

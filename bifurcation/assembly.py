@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from ..solvers.result import coordinates, describe, labelled
-from .branch import Branch, Half
-from .explore import coincide
-from .locate import Mark
-from .path import Path, joined
-from .requests import AT, MAXIMUM
+from .steady_states.branches import coincide
+from .tracing.branch import Branch, Half
+from .tracing.locate import Mark
+from .tracing.path import Path, joined
+from .tracing.requests import AT, MAXIMUM
 
 POINT, BRANCH = "point.number", "branch.number"
 STATISTICS = ("min.", "max.", "mean.")

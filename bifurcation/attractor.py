@@ -1,8 +1,6 @@
 """The orbit diagram by simulation, for what continuation cannot follow: chaos and thresholds."""
 
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -17,12 +15,13 @@ from ..models.checks import place
 from ..models.declarations import Name
 from ..models.loading import ModelSource, load_model
 from ..models.model import Model
-from ..solvers.periodic import PeriodBalance, is_autonomous
-from ..solvers.programs import batched
+from ..solvers.batches.executor import run_tasks
+from ..solvers.compiling.programs import batched
+from ..solvers.compiling.system import System
+from ..solvers.equilibria.periodic_orbits import PeriodBalance, is_autonomous
+from ..solvers.integration.trajectory import Settings, integrator
 from ..solvers.result import Result, coordinates, describe, labelled
 from ..solvers.status import explain
-from ..solvers.system import System
-from ..solvers.trajectory import Settings, integrator
 from .axes import free_parameter
 
 _BATCH = 10
@@ -74,13 +73,12 @@ def attractor(
         kept, *ending = run(rows, start, times)
         return kept if periodic else np.array([_turning_values(*ends) for ends in kept]), *ending
 
-    parts = []
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        for part in pool.map(batch, np.split(p, np.arange(_BATCH, count, _BATCH))):
-            parts.append(part)
-            if progress:
-                progress(min(len(parts) * _BATCH, count), count)
-    samples, *endings = (np.concatenate(column) for column in zip(*parts, strict=True))
+    parts: dict[int, tuple[np.ndarray, ...]] = {}
+    for index, part in run_tasks(batch, np.split(p, np.arange(_BATCH, count, _BATCH))):
+        parts[index] = part
+        if progress:
+            progress(min(len(parts) * _BATCH, count), count)
+    samples, *endings = map(np.concatenate, zip(*map(parts.get, sorted(parts)), strict=True))
     model = system.model
     problems = [explain(model, *end) if end[0] else "" for end in zip(*endings, strict=True)]
     if all(problems):

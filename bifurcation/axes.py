@@ -6,9 +6,9 @@ from ..errors import InputError, unknown
 from ..models import values
 from ..models.checks import place
 from ..models.declarations import Forcing, Name
-from ..solvers.balance import Balance
-from ..solvers.system import System
-from .problem import Axis
+from ..solvers.compiling.system import System
+from ..solvers.equilibria.residuals import Balance
+from .tracing.problem import Axis
 
 
 def axis_for(balance: Balance, parameter: Name, span: Sequence[float] | None) -> Axis:

@@ -9,20 +9,20 @@ import xarray as xr
 from ..errors import ComputationError, InputError
 from ..models.declarations import Name
 from ..models.loading import ModelSource, load_model
-from ..solvers.balance import Balance
-from ..solvers.periodic import PeriodBalance, check_period
-from ..solvers.search import find_roots
-from ..solvers.steady import balance_of
+from ..solvers.equilibria.periodic_orbits import PeriodBalance, check_period
+from ..solvers.equilibria.residuals import Balance
+from ..solvers.equilibria.search import find_roots
+from ..solvers.equilibria.steady_state import balance_of
 from .assembly import assemble
 from .axes import axis_for, check_values, output_index
-from .branch import Tracer
 from .diagram import Diagram
-from .explore import Atlas, explore
-from .normal_form import lyapunov_coefficient
-from .problem import Axis
 from .regimes import Regime, regimes
-from .requests import Requests
-from .steady import SteadyProblem
+from .steady_states.branches import Atlas, explore
+from .steady_states.normal_form import lyapunov_coefficient
+from .steady_states.problem import SteadyProblem
+from .tracing.branch import Tracer
+from .tracing.problem import Axis
+from .tracing.requests import Requests
 
 _MAX_DOUBLINGS = 8
 
@@ -74,7 +74,7 @@ def continuation(
     if not (isinstance(doublings, int) and 0 <= doublings <= _MAX_DOUBLINGS):
         raise InputError(f"The number of doublings is from 0 to {_MAX_DOUBLINGS}, not {doublings}.")
     if isinstance(balance, PeriodBalance):
-        marked = np.array([np.eye(1, balance.system.parameters.size, a.index)[0] for a in axes])
+        marked = np.array([axis.direction(balance.system.parameters.size) for axis in axes])
         check_period(balance, marked, np.linspace([a.low for a in axes], [a.high for a in axes], 7))
     values = check_values(axes[0], at)
     requests = Requests(values, None if maximise is None else output_index(balance, maximise))
@@ -93,7 +93,7 @@ def continuation(
         frequency = mark.details["frequency"]
         mark.details["lyapunov"] = lyapunov_coefficient(mark.point.problem, mark.point.x, frequency)
     if cycles:
-        from .cycles import follow_cycles
+        from .limit_cycles.branches import follow_cycles
 
         follow_cycles(atlas, doublings)
     grid = _add_plane(atlas, survey, axes[1]) if len(axes) == 2 else {}
@@ -137,7 +137,7 @@ class _Survey:
         axis, setting = self.axis, balance.setting()
         if self.moved:
             setting.p[self.moved[0]] = self.moved[1]
-        direction = np.eye(1, len(setting.p), axis.index)[0]
+        direction = axis.direction(len(setting.p))
         roots = find_roots(
             balance, setting, direction, axis.value, (axis.low, axis.high), self.search
         )
@@ -158,8 +158,8 @@ def _ill_conditioned(atlas: Atlas) -> bool:
 
 def _add_plane(atlas: Atlas, survey: _Survey, second: Axis) -> dict[str, xr.Variable]:
     """Add the curves in two parameters to `atlas`, and return the regions between them."""
-    from .plane import follow_curves, plane_atlas
-    from .regions import regions
+    from .two_parameters.plane import follow_curves, plane_atlas
+    from .two_parameters.regions import regions
 
     model, first = survey.balance.system.model, survey.axis
     plane = plane_atlas(survey.report)

@@ -1,12 +1,15 @@
 """The Typer application. Commands import the numerical libraries only when they run."""
 
+import inspect
 import io
 import pkgutil
 import sys
 import warnings
+from collections.abc import Callable
+from dataclasses import is_dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -28,6 +31,23 @@ def _overview(
     """Simulate fisheries and food-web models, and trace their equilibria against fishing."""
 
 
+def _spliced(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer has no groups of options, so a dataclass among the arguments gives it its fields."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
+    parts = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    def call(**given: Any) -> None:
+        made = {name: groups[name](*map(given.pop, fields)) for name, fields in parts.items()}
+        command(**given, **made)
+
+    flat = (p for name in own for p in parts.get(name, {name: own[name]}).values())
+    keywords = [p.replace(kind=p.KEYWORD_ONLY) for p in flat]
+    vars(call)["__signature__"], call.__doc__ = inspect.Signature(keywords), command.__doc__
+    call.__annotations__ = {p.name: p.annotation for p in keywords}
+    return call
+
+
 def application() -> typer.Typer:
     app = typer.Typer(
         callback=_overview,
@@ -40,7 +60,7 @@ def application() -> typer.Typer:
     for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
         if not module.name.startswith("_"):
             command = import_module(f".{module.name}", __package__).command
-            app.command(module.name.rstrip("_").replace("_", "-"))(command)
+            app.command(module.name.rstrip("_").replace("_", "-"))(_spliced(command))
     return app
 
 

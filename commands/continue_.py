@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError
-from ..report.terminal import counter, progress, warn
-from . import _forcing as forcing
-from . import _options as options
-from . import _table_options as table
-from ._output import Output
+from ..report.terminal import counter, progress
+from ._options.common import Edits, ModelArgument
+from ._options.forcing import Forcings
+from ._options.output import Output
+from ._options.tables import Reading
 
 if TYPE_CHECKING:
     from ..bifurcation.diagram import Diagram, Point
@@ -21,7 +21,8 @@ _MORE, _ORBITS = "Cycles and two parameters", "Orbit diagram by simulation"
 
 
 def command(
-    model: options.ModelArgument = "foodweb",
+    *,
+    model: ModelArgument = "foodweb",
     param: Annotated[
         str | None,
         typer.Option(
@@ -77,29 +78,14 @@ def command(
         float | None,
         typer.Option(help="By default 1000 periods, or t = 2000.", rich_help_panel=_ORBITS),
     ] = None,
-    scenario: options.ScenarioName = None,
-    set: options.Set = None,
-    define: options.Define = None,
-    files: forcing.Files = None,
-    stepped: forcing.Stepped = None,
-    periods: forcing.Periods = None,
-    column: table.Columns = None,
-    decimal: table.Decimal = None,
-    dates: table.Dates = None,
-    encoding: table.Encoding = None,
-    sheet: table.Sheet = None,
-    out: options.Out = None,
-    no_plot: options.NoPlot = False,
-    format: options.Format = options.FigureFormat.png,
-    as_json: options.Json = False,
+    edits: Edits,
+    forcings: Forcings,
+    reading: Reading,
+    output: Output,
 ) -> None:
     """Trace equilibria, or the orbits of a pulsed or seasonal stock, against a parameter."""
-    output = Output("continue", out, no_plot, format, as_json)
-    chosen = options.prepared_model(model, scenario, set, define)
-    reading = table.table_options(column, decimal, dates, encoding, sheet)
-    chosen, notes = forcing.forced_model(chosen, files, stepped, periods, reading)
-    for note in notes:
-        warn(note)
+    output.prepare("continue")
+    chosen = forcings.applied(edits.applied(model), reading.options)
     param = param or _default_parameter(chosen)
     if attractor:
         given = {
@@ -158,7 +144,7 @@ def _with_yield(model: "Model", given: str | None) -> tuple["Model", str | None]
 
 def _report(output: Output, diagram: "Diagram") -> None:
     from ..analysis.reference_points import reference_points
-    from ..report.diagram_summary import print_diagram, reference_summary, summary, warnings
+    from ..report.diagram.summary import print_diagram, reference_summary, summary, warnings
 
     record = {
         "special_points": [_record(point) for point in diagram.special_points],
@@ -187,7 +173,7 @@ def _orbit_diagram(
     output: Output, model: "Model", param: str, span: Range, count: int, t_end: float | None
 ) -> None:
     from ..bifurcation.attractor import attractor
-    from ..report.attractor import failures, print_attractor
+    from ..report.attractor.tables import failures, print_attractor
 
     with progress("Simulating") as report:
         result = attractor(model, param, span, count=count, t_end=t_end, progress=report)

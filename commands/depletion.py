@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from . import _table_options as table
-from ._options import FigureFormat, Format, Json, NoPlot, Out
-from ._output import Output
+from ._options.output import Output
+from ._options.tables import Reading
 
 
 def command(
+    *,
     file: Annotated[
         Path | None,
         typer.Argument(
@@ -48,26 +48,18 @@ def command(
     file_order: Annotated[
         bool, typer.Option("--file-order", help="Take the rows as they stand, without sorting.")
     ] = False,
-    column: table.Columns = None,
-    decimal: table.Decimal = None,
-    dates: table.Dates = None,
-    encoding: table.Encoding = None,
-    sheet: table.Sheet = None,
-    out: Out = None,
-    no_plot: NoPlot = False,
-    format: Format = FigureFormat.png,
-    as_json: Json = False,
+    reading: Reading,
+    output: Output,
 ) -> None:
     """Estimate a stock and its catchability from catch and effort.
 
     With no FILE, refit the Den Oever shrimp tables of Boddeke & Becker (1977).
     """
-    output = Output("depletion", out, no_plot, format, as_json)
-    options = table.table_options(column, decimal, dates, encoding, sheet)
+    output.prepare("depletion")
 
-    from ..report.depletion import MOST_DRAWN, record, summarise
     from ..report.terminal import warn
     from ..studies.depletion.estimation import estimate_depletion, raise_failures
+    from ..studies.depletion.tables import MOST_DRAWN, record, summarise
 
     result = estimate_depletion(
         file,
@@ -78,13 +70,13 @@ def command(
         confidence=confidence,
         equal_effort=equal_effort,
         file_order=file_order,
-        table_options=options,
+        table_options=reading.options,
         check=False,
     )
     output.finish(result, record(result), lambda: summarise(result))
     for note in result.notes:
         warn(note)
-    if not no_plot and result.data.sizes["fit"] > MOST_DRAWN:
+    if not output.no_plot and result.data.sizes["fit"] > MOST_DRAWN:
         warn(f"Only the first {MOST_DRAWN} groups are drawn. The tables hold them all.")
     # After the output, because the other groups and the plot of a failed fit are still wanted.
     raise_failures(result)

@@ -4,26 +4,20 @@ from typing import Annotated
 
 import typer
 
+from .. import defaults
 from ..errors import ComputationError, InputError
-from . import _solver_options as solving
-from . import _table_options as table
-from ._options import (
-    Define,
-    FigureFormat,
-    Format,
-    Json,
-    NoPlot,
-    Out,
-    ScenarioName,
-    Set,
+from ._options.common import (
+    Edits,
     assignments,
-    prepared_model,
 )
-from ._output import Output
-from ._parallel import Scheduler, Seed, Workers
+from ._options.output import Output
+from ._options.parallel import Scheduler, Seed, Workers
+from ._options.solver import MaxSteps, Solving
+from ._options.tables import Reading
 
 
 def command(
+    *,
     arguments: Annotated[
         list[str],
         typer.Argument(
@@ -84,22 +78,11 @@ def command(
     seed: Seed = 0,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    values: Set = None,
-    define: Define = None,
-    scenario: ScenarioName = None,
-    column: table.Columns = None,
-    decimal: table.Decimal = None,
-    dates: table.Dates = None,
-    encoding: table.Encoding = None,
-    sheet: table.Sheet = None,
-    rtol: solving.Rtol = 1e-8,
-    atol: solving.Atol = 1e-12,
-    solver: solving.Solver = "auto",
-    max_steps: solving.MaxSteps = 100_000,
-    out: Out = None,
-    no_plot: NoPlot = False,
-    format: Format = FigureFormat.png,
-    as_json: Json = False,
+    edits: Edits,
+    reading: Reading,
+    solving: Solving,
+    max_steps: MaxSteps = defaults.MAX_STEPS_IN_FIT,
+    output: Output,
 ) -> None:
     """Estimate parameters and initial values from observations.
 
@@ -108,13 +91,12 @@ def command(
 
     Example: `fishdyn fit stock.toml survey.csv --estimate r=0:2 --estimate K --errors lognormal`
     """
-    output = Output("fit", out, no_plot, format, as_json)
+    output.prepare("fit")
     model, file = _model_and_file(arguments)
-    options = table.table_options(column, decimal, dates, encoding, sheet)
-    chosen = prepared_model(model, scenario, values, define)
+    chosen = edits.applied(model)
 
-    from ..analysis.fitting import fit
-    from ..report.fit import model_files, record, summarise
+    from ..analysis.fit.fitting import fit
+    from ..report.fit.tables import model_files, record, summarise
     from ..report.terminal import progress, warn
 
     with progress("Fitting") as report:
@@ -130,10 +112,8 @@ def command(
             seed=seed,
             confidence=confidence,
             profile=not no_profile,
-            table_options=options,
-            rtol=rtol,
-            atol=atol,
-            solver=solver,
+            table_options=reading.options,
+            **vars(solving),
             max_steps=max_steps,
             workers=workers,
             scheduler=scheduler,

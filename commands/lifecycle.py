@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
-from . import _options as options
-from . import _parallel as parallel
-from . import _table_options as table
-from ._output import Output
+from ._options import common as options
+from ._options import parallel
+from ._options.output import Output
+from ._options.tables import Reading
 
 _MODEL, _FISHERY = "Model", "Fishery"
 
@@ -64,6 +64,7 @@ Steps = Annotated[
 
 
 def command(
+    *,
     scenario: Scenarios = None,
     model: ModelFile = "lifecycle",
     values: options.Set = None,
@@ -75,17 +76,10 @@ def command(
     per_recruit: PerRecruit = False,
     f_max: HighestF = None,
     f_steps: Steps = None,
-    column: table.Columns = None,
-    decimal: table.Decimal = None,
-    dates: table.Dates = None,
-    encoding: table.Encoding = None,
-    sheet: table.Sheet = None,
+    reading: Reading,
     workers: parallel.Workers = None,
     scheduler: parallel.Scheduler = None,
-    out: options.Out = None,
-    no_plot: options.NoPlot = False,
-    format: options.Format = options.FigureFormat.png,
-    as_json: options.Json = False,
+    output: Output,
 ) -> None:
     """The life cycle of brown shrimp, and yield and eggs per recruit (Temming et al. 2017).
 
@@ -93,14 +87,14 @@ def command(
     a measure: `fishdyn lifecycle --per-recruit --closed Jul-Aug --min-size 55`. For the
     equations and the names to `--set`: `fishdyn show lifecycle`.
     """
-    output = Output("lifecycle", out, no_plot, format, as_json)
-    if seasons is None and any((column, decimal, dates, encoding, sheet)):
+    output.prepare("lifecycle")
+    if seasons is None and reading != Reading():
         raise InputError("The options for reading tables need a table: give --seasons FILE.")
     if f_max is not None and not f_max > 0:
         raise InputError(f"--f-max must be above 0, but got {f_max:g}.")
 
-    from ..report import lifecycle as report
     from ..report.terminal import progress, warn
+    from ..studies.lifecycle import tables as report
     from ..studies.lifecycle.study import run_lifecycle
 
     edited = options.prepared_model(model, definitions=definitions)
@@ -112,7 +106,7 @@ def command(
             model=edited,
             values=options.set_values(values),
             seasons=seasons,
-            table_options=table.table_options(column, decimal, dates, encoding, sheet),
+            table_options=reading.options,
             closed=closed or None,
             min_size=min_size,
             selectivity=selectivity,

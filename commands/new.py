@@ -7,11 +7,12 @@ import typer
 
 from ..errors import InputError
 from ..report.files import staged
-from . import _options as options
-from ._output import print_json
+from ._options import common as options
+from ._options.output import print_json
 
 
 def command(
+    *,
     name: Annotated[
         str,
         typer.Argument(metavar="NAME", help="The file to write: NAME.toml (default) or NAME.py."),
@@ -22,9 +23,7 @@ def command(
             "--from", metavar="MODEL", help="The model to copy. By default, a logistic stock."
         ),
     ] = None,
-    scenario: options.ScenarioName = None,
-    set: options.Set = None,
-    define: options.Define = None,
+    edits: options.Edits,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Folder for the file.", show_default=False)
     ] = Path(),
@@ -38,10 +37,11 @@ def command(
     if path.exists():
         raise InputError(f"'{path}' exists already, and is left as it is. Choose another name.")
 
-    from ..models import templates
+    from ..models.formats import templates
+    from ..models.library._starter import model as starter
     from ..report.terminal import printable, say
 
-    model = options.prepared_model(source or templates.starter(), scenario, set, define)
+    model = edits.applied(source or starter)
     write = templates.python_file if path.suffix.lower() == ".py" else templates.toml_file
     text = write(model.edit(name=path.stem), " ".join(printable(path.name).split()))
     with staged(path.parent) as scratch:

@@ -8,8 +8,8 @@ import typer
 
 from ..errors import ComputationError, InputError, unknown
 from ..report.files import staged
-from . import _options as options
-from ._output import Output, print_json
+from ._options import common as options
+from ._options.output import Output, print_json
 
 PAPERS = ("foodweb", "shrimp", "lifecycle", "depletion", "saithe")
 
@@ -28,10 +28,10 @@ def command(
     for name in papers or ():
         if name not in PAPERS:
             raise InputError(unknown("paper", name, PAPERS))
-    folder = Output("reproduce", out, no_plot, options.FigureFormat.png, as_json).folder
+    folder = Output(out).prepare("reproduce")
 
-    from ..report.reproduction import VERDICTS, page, tally
     from ..report.terminal import print_table, progress, say
+    from ..studies.reproduce.page import VERDICTS, page, tally
 
     done, failures = {}, {}
     for name in dict.fromkeys(papers or PAPERS):

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError
-from . import _options as shared
-from . import _table_options as table
-from ._output import Output, print_json
-from ._parallel import Scheduler, Seed, Workers
+from ._options import common as shared
+from ._options.output import Output, print_json
+from ._options.parallel import Scheduler, Seed, Workers
+from ._options.tables import Reading
 
 if TYPE_CHECKING:
     from ..models.model import Model
@@ -35,6 +35,7 @@ _ITERATIONS = (
 
 
 def command(
+    *,
     scenario: Annotated[
         str | None, _option("--scenario", "NAME", "diverse, even or strong.", "Study")
     ] = None,
@@ -64,15 +65,8 @@ def command(
     seed: Seed = 0,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    column: table.Columns = None,
-    decimal: table.Decimal = None,
-    dates: table.Dates = None,
-    encoding: table.Encoding = None,
-    sheet: table.Sheet = None,
-    out: shared.Out = None,
-    no_plot: shared.NoPlot = False,
-    format: shared.Format = shared.FigureFormat.png,
-    as_json: shared.Json = False,
+    reading: Reading,
+    output: Output,
 ) -> None:
     """Project North Sea saithe and its fleets under the management plan (Simons et al. 2014).
 
@@ -81,19 +75,19 @@ def command(
     """
     from dataclasses import asdict
 
-    from ..report import saithe as report
-    from ..report.comparison import print_comparisons
     from ..report.terminal import progress, warn
+    from ..studies.comparison import print_comparisons
+    from ..studies.saithe import tables as report
     from ..studies.saithe.cases import check_comparisons
     from ..studies.saithe.checks import check_model
     from ..studies.saithe.preparation import prepare, refitted
     from ..studies.saithe.published import claims
     from ..studies.saithe.running import run_saithe
 
-    output = Output("saithe", template or out, no_plot, format, as_json)
-    options = table.table_options(column, decimal, dates, encoding, sheet)
+    output.out = template or output.out
+    output.prepare("saithe")
     with progress("Preparing"):
-        prepared, notes = prepare(model, data, scenario, rule, False, options)
+        prepared, notes = prepare(model, data, scenario, rule, False, reading.options)
         edited = shared.prepared_model(prepared, None, values, definitions)
         check_model(edited)
         check_comparisons(edited, compare or [])
@@ -102,7 +96,7 @@ def command(
     for note in notes:
         warn(note)
     if template:
-        return _write_template(edited, output.folder, as_json)
+        return _write_template(edited, output.folder, output.as_json)
     if scenario is None and not compare and "even" in edited.scenarios:
         compare = ["even"]
     with progress("Compiling"):
@@ -153,7 +147,7 @@ def _is_slow(model: "Model", compare: list[str], optimiser: Optimiser) -> bool:
 def _write_template(model: "Model", folder: Path, as_json: bool) -> None:
     from ..report.files import staged, write_csv
     from ..report.terminal import say
-    from ..studies.saithe.template import data_tables
+    from ..studies.saithe.user_data.template import data_tables
 
     tables = {f"{name}.csv": columns for name, columns in data_tables(model).items()}
     for path in (folder / name for name in tables):

@@ -4,26 +4,20 @@ from typing import Annotated
 
 import typer
 
-from . import _forcing as forcing
-from . import _solver_options as solving
-from . import _table_options as table
-from ._options import (
-    Define,
-    FigureFormat,
-    Format,
-    Json,
+from .. import defaults
+from ._options.common import (
+    Edits,
     ModelArgument,
-    NoPlot,
-    Out,
-    ScenarioName,
-    Set,
-    prepared_model,
 )
-from ._output import Output
-from ._parallel import Workers
+from ._options.forcing import Forcings
+from ._options.output import Output
+from ._options.parallel import Workers
+from ._options.solver import MaxSteps, Solving, TStart
+from ._options.tables import Reading
 
 
 def command(
+    *,
     model: ModelArgument = "foodweb",
     t_end: Annotated[
         float | None,
@@ -57,43 +51,26 @@ def command(
         float,
         typer.Option("--change", metavar="PERCENT", help="The change to solve for in full."),
     ] = 10.0,
-    t_start: solving.TStart = None,
+    t_start: TStart = None,
     workers: Workers = None,
-    values: Set = None,
-    define: Define = None,
-    scenario: ScenarioName = None,
-    files: forcing.Files = None,
-    stepped: forcing.Stepped = None,
-    periods: forcing.Periods = None,
-    column: table.Columns = None,
-    decimal: table.Decimal = None,
-    dates: table.Dates = None,
-    encoding: table.Encoding = None,
-    sheet: table.Sheet = None,
-    rtol: solving.Rtol = 1e-8,
-    atol: solving.Atol = 1e-12,
-    solver: solving.Solver = "auto",
-    max_steps: solving.MaxSteps = 1_000_000,
-    out: Out = None,
-    no_plot: NoPlot = False,
-    format: Format = FigureFormat.png,
-    as_json: Json = False,
+    edits: Edits,
+    forcings: Forcings,
+    reading: Reading,
+    solving: Solving,
+    max_steps: MaxSteps = defaults.MAX_STEPS,
+    output: Output,
 ) -> None:
     """Rank parameters by their effect on the steady state, a trajectory or a collapse.
 
     Example: `fishdyn sensitivity --fold N`
     """
-    output = Output("sensitivity", out, no_plot, format, as_json)
-    chosen = prepared_model(model, scenario, values, define)
-    options = table.table_options(column, decimal, dates, encoding, sheet)
-    chosen, notes = forcing.forced_model(chosen, files, stepped, periods, options)
+    output.prepare("sensitivity")
+    chosen = forcings.applied(edits.applied(model), reading.options)
 
-    from ..analysis.sensitivities import sensitivity
-    from ..report.sensitivity import record, summarise
-    from ..report.terminal import progress, warn
+    from ..analysis.sensitivity.sensitivities import sensitivity
+    from ..report.sensitivity.tables import record, summarise
+    from ..report.terminal import progress
 
-    for note in notes:
-        warn(note)
     with progress("Solving") as report:
         result = sensitivity(
             chosen,
@@ -104,9 +81,7 @@ def command(
             outputs=outputs,
             change=change,
             t_start=t_start,
-            rtol=rtol,
-            atol=atol,
-            solver=solver,
+            **vars(solving),
             max_steps=max_steps,
             workers=workers,
             progress=report,

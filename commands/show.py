@@ -6,11 +6,12 @@ from typing import Annotated
 import typer
 
 from ..report.files import staged
-from . import _options as options
-from ._output import print_json
+from ._options import common as options
+from ._options.output import print_json
 
 
 def command(
+    *,
     model: Annotated[
         str | None,
         typer.Argument(metavar="[MODEL]", help="A built-in model, or a .toml or .py file."),
@@ -18,9 +19,7 @@ def command(
     latex: Annotated[
         bool, typer.Option("--latex", help="Print LaTeX, to paste in a paper.")
     ] = False,
-    scenario: options.ScenarioName = None,
-    set: options.Set = None,
-    define: options.Define = None,
+    edits: options.Edits,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Also write the LaTeX to a file in this folder."),
@@ -29,17 +28,17 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Print a model's equations and parameters, or list the built-in models."""
-    if model is None and not (latex or scenario or set or define):
+    if model is None and not latex and edits == options.Edits():
         return _list_models(as_json)
 
     import tomllib
 
-    from ..models.latex import to_latex
-    from ..models.writing import to_toml
+    from ..models.formats.latex import to_latex
+    from ..models.formats.toml_writing import to_toml
     from ..report.model import print_model
     from ..report.terminal import say
 
-    chosen = options.prepared_model(model or "foodweb", scenario, set, define)
+    chosen = edits.applied(model or "foodweb")
     if out is not None:
         with staged(out) as scratch:
             (scratch / "model.tex").write_text(to_latex(chosen) + "\n", encoding="utf-8")

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError
-from . import _options as shared
-from . import _parallel as parallel
-from . import _table_options as table
-from ._output import Output
+from ._options import common as shared
+from ._options import parallel
+from ._options.output import Output
+from ._options.tables import Reading
 
 if TYPE_CHECKING:
     from ..studies.shrimp.fleet import ShrimpFleet
@@ -83,6 +83,7 @@ Step = Annotated[float, _option("--step", "DAYS", _RUNNING, "The longest time st
 
 
 def command(
+    *,
     scenario: Scenario = None,
     days: Days = None,
     vessels: Vessels = None,
@@ -104,15 +105,8 @@ def command(
     step: Step = 0.25,
     workers: parallel.Workers = None,
     scheduler: parallel.Scheduler = None,
-    column: table.Columns = None,
-    decimal: table.Decimal = None,
-    dates: table.Dates = None,
-    encoding: table.Encoding = None,
-    sheet: table.Sheet = None,
-    out: shared.Out = None,
-    no_plot: shared.NoPlot = False,
-    format: shared.Format = shared.FigureFormat.png,
-    as_json: shared.Json = False,
+    reading: Reading,
+    output: Output,
 ) -> None:
     """Cut the days or vessels of the brown shrimp fleet (van Kooten et al. 2026).
 
@@ -120,24 +114,24 @@ def command(
     reconstruction, in part fitted to that baseline.
     """
     from ..models.loading import load_model
-    from ..report import shrimp as report
     from ..report.terminal import progress, warn
     from ..studies.shrimp.areas import read_areas, with_areas
     from ..studies.shrimp.fleet import BASELINE, ShrimpFleet
+    from ..studies.shrimp.report import tables as report
     from ..studies.shrimp.stock import check_stock
     from ..studies.shrimp.study import run_shrimp, table_4
 
-    output = Output("shrimp", out, no_plot, format, as_json)
+    output.prepare("shrimp")
     if "Z_j" in shared.assignments(values, "--set") | shared.assignments(definitions, "--define"):
         raise InputError("The fleet sets the effort Z_j. Change it with --days or --vessels.")
     stock = load_model(model)
     check_stock(stock)
     if areas is not None:
-        read = read_areas(areas, table.table_options(column, decimal, dates, encoding, sheet))
+        read = read_areas(areas, reading.options)
         for note in read.notes:
             warn(note)
         stock = with_areas(stock, read)
-    elif column or decimal or dates or encoding or sheet:
+    elif reading != Reading():
         raise InputError("--column, --decimal, --dates, --encoding and --sheet go with --areas.")
     baseline = ShrimpFleet(
         local_threshold=local_threshold,

@@ -5,23 +5,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .. import defaults
 from ..errors import InputError
-from . import _forcing as forcing
-from . import _table_options as table
-from ._options import (
-    Define,
-    FigureFormat,
-    Format,
-    Json,
-    NoPlot,
-    Out,
-    ScenarioName,
-    Set,
+from ._options.common import (
+    Edits,
     assignments,
-    prepared_model,
 )
-from ._output import Output
-from ._solver_options import Atol, MaxSteps, Rtol, Solver, TStart
+from ._options.forcing import Forcings
+from ._options.output import Output
+from ._options.solver import MaxSteps, Solving, TStart
+from ._options.tables import Reading
 
 if TYPE_CHECKING:
     from ..models.model import Model
@@ -31,6 +24,7 @@ DEFAULT_LENGTH = 100
 
 
 def command(
+    *,
     model: Annotated[
         str | None,
         typer.Argument(
@@ -62,42 +56,25 @@ def command(
         list[str] | None,
         typer.Option("--plot", metavar="NAME", help="A state or definition to draw. Repeatable."),
     ] = None,
-    values: Set = None,
-    definitions: Define = None,
-    scenario: ScenarioName = None,
-    files: forcing.Files = None,
-    stepped: forcing.Stepped = None,
-    periods: forcing.Periods = None,
-    rtol: Rtol = 1e-8,
-    atol: Atol = 1e-12,
-    solver: Solver = "auto",
-    max_steps: MaxSteps = 10_000_000,
-    column: table.Columns = None,
-    decimal: table.Decimal = None,
-    dates: table.Dates = None,
-    encoding: table.Encoding = None,
-    sheet: table.Sheet = None,
-    out: Out = None,
-    no_plot: NoPlot = False,
-    format: Format = FigureFormat.png,
-    as_json: Json = False,
+    edits: Edits,
+    forcings: Forcings,
+    solving: Solving,
+    max_steps: MaxSteps = defaults.MAX_STEPS_ALONE,
+    reading: Reading,
+    output: Output,
 ) -> None:
     """Run a model through time, with its pulses, thresholds and seasons."""
-    output = Output("simulate", out, no_plot, format, as_json)
-    options = table.table_options(column, decimal, dates, encoding, sheet)
-    start = _earlier_run(earlier, values) if earlier else None
+    output.prepare("simulate")
+    start = _earlier_run(earlier, edits.values) if earlier else None
     source = model or (start.model if start else "foodweb")
-    chosen = prepared_model(source, scenario, values, definitions)
-    chosen, notes = forcing.forced_model(chosen, files, stepped, periods, options)
+    chosen = forcings.applied(edits.applied(source), reading.options)
     if plot:
         chosen = chosen.edit(plot=plot)
 
-    from ..report.simulation import record, summarise
+    from ..report.simulation.tables import record, summarise
     from ..report.terminal import progress, warn
     from ..solvers.simulation import simulate
 
-    for note in notes:
-        warn(note)
     t0 = start.t_end if start else t_start or 0.0
     t1 = t0 + DEFAULT_LENGTH if t_end is None else t_end
     with progress("Simulating") as report:
@@ -106,9 +83,7 @@ def command(
             t1,
             t_start=t_start,
             times=None if save_every is None else _spaced(chosen, t0, t1, save_every),
-            rtol=rtol,
-            atol=atol,
-            solver=solver,
+            **vars(solving),
             max_steps=max_steps,
             start=start,
             progress=report,
@@ -135,8 +110,8 @@ def _earlier_run(path: Path, values: list[str] | None) -> "Simulation":
 def _spaced(model: "Model", t0: float, t1: float, every: float) -> Any:
     import numpy as np
 
-    from ..solvers.arguments import check_size, number
-    from ..solvers.system import System
+    from ..solvers.compiling.system import System
+    from ..solvers.integration.arguments import check_size, number
 
     if number("--save-every", every) <= 0:
         raise InputError(f"--save-every must be above 0, but is {every:g}.")

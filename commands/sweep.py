@@ -4,29 +4,23 @@ from typing import Annotated
 
 import typer
 
+from .. import defaults
 from ..errors import ComputationError, InputError
-from . import _forcing as forcing
-from . import _solver_options as solving
-from . import _table_options as table
-from ._options import (
-    Define,
-    FigureFormat,
-    Format,
-    Json,
+from ._options.common import (
+    Edits,
     ModelArgument,
-    NoPlot,
-    Out,
-    ScenarioName,
-    Set,
     assignments,
-    prepared_model,
 )
-from ._output import Output
-from ._parallel import Scheduler, Seed, Workers
+from ._options.forcing import Forcings
+from ._options.output import Output
+from ._options.parallel import Scheduler, Seed, Workers
+from ._options.solver import MaxSteps, Solving, TEnd, TStart
+from ._options.tables import Reading
 
 
 def command(
-    t_end: solving.TEnd,
+    *,
+    t_end: TEnd,
     model: ModelArgument = "foodweb",
     vary: Annotated[
         list[str] | None,
@@ -67,7 +61,7 @@ def command(
             "--output", metavar="NAME", help="Keep only this state or definition. Repeatable."
         ),
     ] = None,
-    t_start: solving.TStart = None,
+    t_start: TStart = None,
     t_from: Annotated[
         float | None,
         typer.Option(
@@ -84,25 +78,12 @@ def command(
     seed: Seed = 0,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    values: Set = None,
-    define: Define = None,
-    scenario: ScenarioName = None,
-    files: forcing.Files = None,
-    stepped: forcing.Stepped = None,
-    periods: forcing.Periods = None,
-    column: table.Columns = None,
-    decimal: table.Decimal = None,
-    dates: table.Dates = None,
-    encoding: table.Encoding = None,
-    sheet: table.Sheet = None,
-    rtol: solving.Rtol = 1e-8,
-    atol: solving.Atol = 1e-12,
-    solver: solving.Solver = "auto",
-    max_steps: solving.MaxSteps = 1_000_000,
-    out: Out = None,
-    no_plot: NoPlot = False,
-    format: Format = FigureFormat.png,
-    as_json: Json = False,
+    edits: Edits,
+    forcings: Forcings,
+    reading: Reading,
+    solving: Solving,
+    max_steps: MaxSteps = defaults.MAX_STEPS,
+    output: Output,
 ) -> None:
     """Run a model many times, over grids or random samples of its values.
 
@@ -110,19 +91,15 @@ def command(
 
     Example: `fishdyn sweep --vary N=0:0.2:41 --vary Zmax=6:10:5 --t-end 5000`
     """
-    output = Output("sweep", out, no_plot, format, as_json)
+    output.prepare("sweep")
     grids, distributions = _each_once(vary, "--vary"), _each_once(sample, "--sample")
-    chosen = prepared_model(model, scenario, values, define)
-    options = table.table_options(column, decimal, dates, encoding, sheet)
-    chosen, notes = forcing.forced_model(chosen, files, stepped, periods, options)
+    chosen = forcings.applied(edits.applied(model), reading.options)
 
-    from ..analysis.checkpoints import discard, saved_batches
-    from ..analysis.sweeps import sweep
-    from ..report.sweep import record, summarise, warn_of_failures
-    from ..report.terminal import progress, say, warn
+    from ..analysis.sweep.sweeps import sweep
+    from ..report.sweep.tables import record, summarise, warn_of_failures
+    from ..report.terminal import progress, say
+    from ..solvers.batches.checkpoints import discard, saved_batches
 
-    for note in notes:
-        warn(note)
     folder = output.folder / "checkpoint"
     if restart:
         discard(folder)
@@ -142,9 +119,7 @@ def command(
                 t_start=t_start or 0.0,
                 t_from=t_from,
                 points=points,
-                rtol=rtol,
-                atol=atol,
-                solver=solver,
+                **vars(solving),
                 max_steps=max_steps,
                 checkpoint=folder,
                 workers=workers,

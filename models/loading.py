@@ -11,8 +11,7 @@ from pathlib import Path
 from ..errors import InputError, ModelError, unknown
 from ..tables.text import decode, is_unicode, read_bytes
 from . import library
-from .model import Model
-from .reading import from_toml
+from .model import Model, from_toml
 
 MAX_FILE_BYTES = 5_000_000
 

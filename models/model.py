@@ -13,11 +13,15 @@ from . import values
 from .checks import Checker, by_name, listed, place, text
 from .declarations import Definition, Event, Forcing, FrozenMap, Name, Parameter, Scenario, State
 from .expressions import names_in
+from .formats.latex import equations_latex
+from .formats.toml_reading import model_arguments
+from .formats.toml_writing import to_toml
+from .parts import KEYWORDS, Parts
 
 _NONE: Mapping[Any, Any] = FrozenMap()
 
 
-class Model:
+class Model(Parts):
     """States, parameters and the equations between them.
 
     Keys are SymPy symbols or names. Expressions are SymPy, or text as in a model file.
@@ -45,25 +49,6 @@ class Model:
     plot
         The states and definitions that figures show. By default, the states.
     """
-
-    name: str
-    doc: str
-    kind: Literal["ode", "map"]
-    period: float | None
-    time_unit: str
-    dimensions: FrozenMap[tuple[Any, ...]]
-    parameters: FrozenMap[Parameter]
-    states: FrozenMap[State]
-    definitions: FrozenMap[sp.Expr]
-    equations: FrozenMap[sp.Expr]
-    constraints: FrozenMap[sp.Expr]
-    events: tuple[Event, ...]
-    scenarios: FrozenMap[Scenario]
-    nonnegative: tuple[str, ...]
-    plot: tuple[str, ...]
-    _described: FrozenMap[Definition]
-    _dims: FrozenMap[tuple[str, ...]]
-    _order: tuple[str, ...]
 
     def __init__(
         self,
@@ -164,30 +149,9 @@ class Model:
         ranged = {k: replace(self.parameters[k], range=r) for k, r in scenario.ranges.items()}
         return self.edit(parameters=ranged).with_values(scenario.values)
 
-    def dims(self, name: Name) -> tuple[str, ...]:
-        """The dimensions of a state, parameter or definition."""
-        self._declaration(name)
-        return self._dims[name]
-
-    def shape(self, name: Name) -> tuple[int, ...]:
-        return tuple(len(self.dimensions[dim]) for dim in self.dims(name))
-
-    def unit(self, name: Name) -> str:
-        return self._declaration(name).unit
-
-    def description(self, name: Name) -> str:
-        return self._declaration(name).doc
-
-    def _declaration(self, name: Name) -> Parameter | State | Definition:
-        for group in (self.states, self.parameters, self._described):
-            if name in group:
-                return group[name]
-        raise ModelError(unknown("name", str(name), self._dims))
-
     def _fields(self) -> dict[str, Any]:
         """The arguments that would make this model again."""
-        public = {key: vars(self)[key] for key in Model.__annotations__ if key[0] != "_"}
-        fields = public | {"definitions": self._described}
+        fields = {key: vars(self)[key] for key in KEYWORDS} | {"definitions": self._described}
         return {k: dict(v) if isinstance(v, FrozenMap) else v for k, v in fields.items()}
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
@@ -198,8 +162,6 @@ class Model:
 
     @cached_property
     def _text(self) -> str:
-        from .writing import to_toml
-
         return to_toml(self)
 
     @cached_property
@@ -208,8 +170,6 @@ class Model:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Unpickling SymPy's own objects would simplify them anew.
-        from .reading import from_toml
-
         return from_toml, (self._text,)
 
     def __eq__(self, other: object) -> bool:
@@ -222,9 +182,11 @@ class Model:
         return f"<Model {self.name!r} of {', '.join(self.states or self.definitions)[:200]}>"
 
     def _repr_latex_(self) -> str:
-        from .latex import equations_latex
-
         return f"$${equations_latex(self)}$$"
+
+
+def from_toml(text: str, default_name: str = "model") -> Model:
+    return Model(**{"name": default_name, **model_arguments(text)})
 
 
 def structure_key(model: Model) -> str:

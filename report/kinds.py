@@ -1,8 +1,10 @@
-"""The kinds of result: the class of each, and the module that reports it."""
+"""The kinds of result: the class of each, and the folder with its `tables` and `figures`.
+
+They are looked up by name, so that opening one result imports neither the others nor Matplotlib.
+"""
 
 from importlib import import_module
-from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..solvers.result import Result
@@ -12,31 +14,29 @@ if TYPE_CHECKING:
 
 # The keys are written into saved results, so they never change.
 _KINDS = {
-    "simulation": ("solvers.simulation", "Simulation", "simulation"),
-    "diagram": ("bifurcation.diagram", "Diagram", "diagram"),
-    "orbit-diagram": ("bifurcation.attractor", "OrbitDiagram", "attractor"),
-    "sweep": ("analysis.sweeps", "Sweep", "sweep"),
-    "fit": ("analysis.fitting", "Fit", "fit"),
-    "sensitivity": ("analysis.sensitivities", "Sensitivity", "sensitivity"),
-    "shrimp": ("studies.shrimp.result", "ShrimpResult", "shrimp"),
-    "lifecycle": ("studies.lifecycle.result", "LifecycleResult", "lifecycle"),
-    "depletion": ("studies.depletion.result", "DepletionResult", "depletion"),
-    "saithe": ("studies.saithe.result", "SaitheResult", "saithe"),
+    "simulation": ("Simulation", "report.simulation"),
+    "diagram": ("Diagram", "report.diagram"),
+    "orbit-diagram": ("OrbitDiagram", "report.attractor"),
+    "sweep": ("Sweep", "report.sweep"),
+    "fit": ("Fit", "report.fit"),
+    "sensitivity": ("Sensitivity", "report.sensitivity"),
+    "shrimp": ("ShrimpResult", "studies.shrimp.report"),
+    "lifecycle": ("LifecycleResult", "studies.lifecycle"),
+    "depletion": ("DepletionResult", "studies.depletion"),
+    "saithe": ("SaitheResult", "studies.saithe"),
 }
 
 
 def result_class(kind: str) -> type[Result]:
     if kind not in _KINDS:
         raise InputError(f"This fishdyn does not know results of kind '{kind}'. Upgrade it.")
-    module, name, _ = _KINDS[kind]
-    return getattr(import_module(f"..{module}", __package__), name)
+    return getattr(import_module("..", __package__), _KINDS[kind][0])
 
 
-def reporter(result: Result) -> ModuleType:
-    """The module with `figures(result)` and `tables(result)`, each a dictionary by file name."""
-    return import_module(f".{_KINDS[result.kind][2]}", __package__)
+def tables(result: Result) -> dict[str, Any]:
+    return import_module(f"..{_KINDS[result.kind][1]}.tables", __package__).tables(result)
 
 
 def figures(result: Result) -> dict[str, "Figure"]:
     """The Matplotlib figures that a command would write for this result, by name."""
-    return reporter(result).figures(result)
+    return import_module(f"..{_KINDS[result.kind][1]}.figures", __package__).figures(result)

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+from ..models.formats.printing import event_timing, to_text, value_text
 from ..models.model import Model
-from ..models.printing import event_timing, to_text, value_text
 from .terminal import print_table, say
 
 

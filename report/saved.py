@@ -7,8 +7,8 @@ from pathlib import Path
 import xarray as xr
 
 from ..errors import InputError
-from ..models.reading import from_toml
-from ..models.writing import to_toml
+from ..models.formats.toml_writing import to_toml
+from ..models.model import from_toml
 from ..solvers.result import Result
 from .files import staged
 from .kinds import result_class

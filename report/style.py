@@ -1,6 +1,7 @@
 """The look that all figures share. Figures are made without pyplot, so they need no screen."""
 
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 import matplotlib
@@ -39,6 +40,16 @@ def axis_label(model: Model, name: str) -> str:
     doc, unit = model.description(base), model.unit(base)
     label = f"{doc}, {name}" if doc and len(doc) <= 32 else name
     return plain(f"{label} ({unit})" if unit else label)
+
+
+def short_label(model: Model, name: str, prefix: str = "", width: int = 34) -> str:
+    """The axis label of time or of any name, in lines of about `width` characters."""
+    if name == "t":
+        return plain(f"time ({model.time_unit})" if model.time_unit else "time")
+    label = prefix + axis_label(model, name)
+    if len(label) <= width:
+        return label
+    return "\n".join(fill(line, width) for line in label.replace(" (", "\n(", 1).split("\n"))
 
 
 def save_figure(figure: Figure, path: Path) -> None:

@@ -1,13 +1,11 @@
 """Figures with one panel for each of some outputs or parameters."""
 
 import math
-import textwrap
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..models.model import Model
-from .style import axis_label, panels, plain
+from .style import panels
 
 
 def tiled(count: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
@@ -27,13 +25,3 @@ def legend_below(figure: Figure, source: Axes) -> None:
         figure.legend(
             handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
         )
-
-
-def short_label(model: Model, name: str, initial: bool = False) -> str:
-    """An axis label that fits a small panel, for time or for any name in the model."""
-    if name == "t":
-        return plain(f"time ({model.time_unit})" if model.time_unit else "time")
-    label = "initial " * initial + axis_label(model, name)
-    if len(label) <= 33:
-        return label
-    return "\n".join(textwrap.fill(line, 36) for line in label.replace(" (", "\n(", 1).split("\n"))

@@ -1,4 +1,4 @@
-"""Matrix inverses in plain array operations.
+"""Linear systems and inverses in plain array operations.
 
 XLA makes one kernel of a loop only if it calls no library, which for a small model is worth far
 more than LAPACK's speed.
@@ -13,6 +13,7 @@ from jax import Array, lax
 
 # Above this many unknowns, a matrix is large: its operations outweigh the cost of a call.
 LARGE = 32
+_SMALL = 24  # up to here, `solve` beats LAPACK
 
 
 def times(matrix: Array, vector: Array) -> Array:
@@ -24,6 +25,38 @@ def inverse(matrix: Array) -> Array:
     if len(matrix) == 1:
         return 1 / matrix
     return _pivoted(matrix) if len(matrix) <= LARGE else jnp.linalg.inv(matrix)
+
+
+def eliminate(matrix: Array, columns: int, pivot_rows: int) -> Array:
+    """Reduce the first `columns` columns to the identity, pivoting within the first rows.
+
+    The top `columns` rows then give those unknowns in terms of the others, and the remaining
+    rows no longer contain them.
+    """
+    rows = jnp.arange(matrix.shape[0])
+
+    def step(k: Array, matrix: Array) -> Array:
+        column = lax.dynamic_index_in_dim(matrix, k, 1, keepdims=False)
+        best = jnp.argmax(jnp.where((rows >= k) & (rows < pivot_rows), abs(column), -1.0))
+        pivot = lax.dynamic_index_in_dim(matrix, best) / lax.dynamic_index_in_dim(column, best)
+        displaced = lax.dynamic_index_in_dim(matrix, k)
+        swapped = jnp.where((rows == best)[:, None], displaced, matrix)
+        factors = jnp.where(rows == best, lax.dynamic_index_in_dim(column, k), column)
+        return jnp.where((rows == k)[:, None], pivot, swapped - factors[:, None] * pivot)
+
+    return lax.fori_loop(0, columns, step, matrix)
+
+
+def solve(matrix: Array, right: Array, fused: bool = True) -> Array:
+    """The solution for each column of `right`, with the rows scaled alike first.
+
+    A loop that holds a whole integrator must not be `fused`: it would take minutes to compile.
+    """
+    n = len(matrix)
+    both = jnp.concatenate([matrix, right], 1) / abs(matrix).max(1, keepdims=True)
+    if fused and n <= _SMALL:
+        return eliminate(both, n, n)[:, n:]
+    return jnp.linalg.solve(both[:, :n], both[:, n:])
 
 
 def _differentiable(invert: Callable[[Array], Array]) -> Callable[[Array], Array]:
@@ -41,17 +74,7 @@ def _differentiable(invert: Callable[[Array], Array]) -> Callable[[Array], Array
 @_differentiable
 def _pivoted(matrix: Array) -> Array:
     n = len(matrix)
-    rows = np.arange(n)
-
-    def eliminate(k: Array, both: Array) -> Array:
-        column = lax.dynamic_index_in_dim(both, k, 1, keepdims=False)
-        best = jnp.argmax(jnp.where(rows >= k, jnp.abs(column), -1))
-        pivot = both[best] / column[best]
-        both = jnp.where((rows == best)[:, None], both[k], both)
-        column = jnp.where(rows == best, column[k], column)
-        return jnp.where((rows == k)[:, None], pivot, both - column[:, None] * pivot)
-
-    return lax.fori_loop(0, n, eliminate, jnp.concatenate([matrix, np.eye(n)], axis=1))[:, n:]
+    return eliminate(jnp.concatenate([matrix, np.eye(n)], axis=1), n, n)[:, n:]
 
 
 @_differentiable
@@ -67,7 +90,7 @@ def unpivoted_inverse(matrix: Array) -> Array:
     size = -(-n // LARGE) * LARGE
     padded = lax.dynamic_update_slice(jnp.eye(size), matrix, (0, 0))
 
-    def eliminate(block: Array, a: Array) -> Array:
+    def by_block(block: Array, a: Array) -> Array:
         k = block * LARGE
         pivot = _by_elements(lax.dynamic_slice(a, (k, k), (LARGE, LARGE)))
         column = lax.dynamic_slice_in_dim(a, k, LARGE, 1)
@@ -76,13 +99,13 @@ def unpivoted_inverse(matrix: Array) -> Array:
         row = pivot @ lax.dynamic_slice_in_dim(a, k, LARGE, 0)
         return lax.dynamic_update_slice_in_dim(a - column @ row, row, k, 0)
 
-    return lax.fori_loop(0, size // LARGE, eliminate, padded)[:n, :n]
+    return lax.fori_loop(0, size // LARGE, by_block, padded)[:n, :n]
 
 
 def _by_elements(matrix: Array) -> Array:
     places = np.arange(len(matrix))
 
-    def eliminate(k: Array, a: Array) -> Array:
+    def step(k: Array, a: Array) -> Array:
         here = places == k
         row = lax.dynamic_index_in_dim(a, k, 0, False, allow_negative_indices=False)
         column = lax.dynamic_index_in_dim(a, k, 1, True, allow_negative_indices=False)
@@ -90,7 +113,7 @@ def _by_elements(matrix: Array) -> Array:
         row = jnp.where(here, 1.0, row) * (1 / pivot)
         return jnp.where(here[:, None], row, jnp.where(here, 0.0, a) - column * row)
 
-    return lax.fori_loop(0, len(matrix), eliminate, matrix)
+    return lax.fori_loop(0, len(matrix), step, matrix)
 
 
 def generic(n: int) -> np.ndarray:

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..defaults import MAX_STEPS_ALONE
 from ..errors import ComputationError, InputError
 from ..models.declarations import Forcing
 from ..models.loading import ModelSource, load_model
 from ..models.model import Model
-from .arguments import checked_settings, number, save_times
+from .compiling.system import System
+from .integration.arguments import checked_settings, number, save_times
+from .integration.recording import SAVED, Record, record
+from .integration.trajectory import Settings
 from .layout import Layout
-from .recording import SAVED, Record, record
 from .result import Result, coordinates, labelled
 from .status import Status, event_name, explain
-from .system import System
-from .trajectory import Settings
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ def simulate(
     rtol: float = Settings.rtol,
     atol: float = Settings.atol,
     solver: str = "auto",
-    max_steps: int = 10_000_000,
+    max_steps: int = MAX_STEPS_ALONE,
     start: Simulation | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Simulation:

@@ -1,8 +1,10 @@
 """Published values beside ours."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, fields
+from typing import Any, Literal
 
+from ..report.terminal import print_table
 from ..solvers.result import Result
 
 Verdict = Literal["agrees", "differs", "cannot be checked"]
@@ -46,3 +48,13 @@ def claim(
 
 def unchecked(quantity: str, published: float | str, reason: str) -> Comparison:
     return Comparison(quantity, published, None, "cannot be checked", reason)
+
+
+def comparison_table(comparisons: Sequence[Comparison]) -> dict[str, list[Any]]:
+    return {f.name: [getattr(row, f.name) for row in comparisons] for f in fields(Comparison)}
+
+
+def print_comparisons(comparisons: Sequence[Comparison]) -> None:
+    if comparisons:
+        header = ("Quantity", "Paper", "Ours", "Verdict", "Note")
+        print_table("The paper beside this run", header, map(astuple, comparisons))

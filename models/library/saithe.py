@@ -9,8 +9,8 @@ from sympy.logic.boolalg import Boolean
 from ..declarations import Definition
 from ..functions import Largest, Total, t
 from ..model import Model
-from ._saithe_inputs import DIMENSIONS, INPUTS, SCENARIOS, VARIABLES
-from ._saithe_laws import at_first_age, baranov, beverton_holt, mean_over_ages, one_year_older
+from ._saithe.inputs import DIMENSIONS, INPUTS, SCENARIOS, VARIABLES
+from ._saithe.laws import at_first_age, baranov, beverton_holt, mean_over_ages, one_year_older
 
 segment, age, rectangle, month, first_year = symbols("segment age rectangle month first_year")
 N, N_first, N_last, N_aged, N_jan, N_end = symbols("N N_first N_last N_aged N_jan N_end")

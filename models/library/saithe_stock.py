@@ -5,8 +5,8 @@ from sympy import Symbol, exp, log, symbols
 from ..declarations import Definition, Parameter, State
 from ..functions import Total
 from ..model import Model
-from ._saithe_biology import AGES, BIOLOGY
-from ._saithe_laws import age, at_first_age, baranov, beverton_holt, mean_over_ages, one_year_older
+from ._saithe.biology import AGES, BIOLOGY
+from ._saithe.laws import age, at_first_age, baranov, beverton_holt, mean_over_ages, one_year_older
 
 N, N_first, weight, maturity, M, harvest_ratio = symbols(
     "N N_first weight maturity M harvest_ratio"

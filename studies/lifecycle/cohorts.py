@@ -16,7 +16,7 @@ from jax import Array
 from ...models.expressions import nodes
 from ...models.library import lifecycle as library
 from ...models.model import Model, dependencies
-from ...solvers.compiler import Scope, evaluate
+from ...solvers.compiling.compiler import Scope, evaluate
 from ...solvers.layout import Layout
 from .months import YEAR
 

@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from ...errors import ComputationError
 from ...models.model import Model, structure_key
-from ...solvers.programs import program
+from ...solvers.compiling.programs import program
 from .cohorts import OUTPUTS, Arrays, Cohorts, inputs, with_one_logarithm
 from .faults import first_fault
 from .months import FIFTEENTHS, MONTH_OF_DAY, YEAR

@@ -11,8 +11,8 @@ from jax import Array, lax
 
 from ...models.expressions import names_in
 from ...models.model import Model, structure_key
-from ...solvers.compiler import Scope
-from ...solvers.programs import program
+from ...solvers.compiling.compiler import Scope
+from ...solvers.compiling.programs import program
 from .cohorts import OUTPUTS, Arrays, Cohorts, inputs
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ...analysis.executor import Progress
 from ...models.library._lifecycle_tables import SR1, SR2
+from ...solvers.batches.executor import Progress
 from ..comparison import Comparison, Reproduction, claim, unchecked, within
 from .months import NAMES, chosen_months
 from .result import LifecycleResult

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from ...analysis.executor import Progress, run_tasks
 from ...errors import InputError, unknown
 from ...models.checks import by_name, listed
 from ...models.declarations import Scenario
 from ...models.library import lifecycle as library
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
+from ...solvers.batches.executor import Progress, run_tasks
 from ...tables.options import TableOptions
 from . import engine
 from . import per_recruit as curves

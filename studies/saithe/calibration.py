@@ -7,7 +7,7 @@ from jax import Array
 from ...errors import ComputationError, InputError
 from ...models.model import Model
 from .fishery import Fishery
-from .methods import Method
+from .optimiser.methods import Method
 from .year import BY_SEGMENT, MONTHS, Year
 
 _MAX_STEPS = 60

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...errors import InputError, ModelError
 from ...models.declarations import Forcing
-from ...models.library._saithe_inputs import VARIABLES
+from ...models.library._saithe.inputs import VARIABLES
 from ...models.library.saithe import model as built_in
 from ...models.model import Model
 from .fishery import REPORTED

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import sympy as sp
 
 from ...models.functions import Total
-from ...solvers.compiler import Scope
+from ...solvers.compiling.compiler import Scope
 
 
 class ContractingScope(Scope):

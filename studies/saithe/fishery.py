@@ -12,12 +12,12 @@ from jax import Array
 from ...errors import ComputationError
 from ...models.expressions import names_in
 from ...models.model import Model, structure_key
+from ...solvers.compiling.programs import program
 from ...solvers.layout import Layout
-from ...solvers.programs import program
-from . import general
-from .allocation import MAX_PASSES, MAX_POWER, allocate, effort_power
-from .methods import TOLERANCE, Method
-from .optimality import Solution, residual
+from .optimiser import general
+from .optimiser.allocation import MAX_PASSES, MAX_POWER, allocate, effort_power
+from .optimiser.methods import TOLERANCE, Method
+from .optimiser.optimality import Solution, residual
 from .space import space_of
 from .year import BY_CELL, BY_SEGMENT, CARRIED, Conditions, Year
 

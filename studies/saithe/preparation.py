@@ -62,7 +62,7 @@ def prepare(
     if scenario is not None and scenario not in model.scenarios:
         raise InputError(unknown("scenario", scenario, model.scenarios))
     if data is not None:
-        from .data import with_data
+        from .user_data.reading import with_data
 
         model, notes = with_data(model, Path(data).expanduser(), options or TableOptions())
     if scenario is not None:

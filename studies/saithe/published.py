@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ...analysis.executor import Progress
 from ...models.declarations import Forcing
 from ...models.loading import load_model
+from ...solvers.batches.executor import Progress
 from ..comparison import Comparison, Reproduction, claim, unchecked, within
 from .indicators import cpue_exponent
 from .result import SaitheResult

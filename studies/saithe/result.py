@@ -5,7 +5,7 @@ import xarray as xr
 
 from ...errors import InputError, unknown
 from ...solvers.result import Result
-from .methods import TOLERANCE, Method
+from .optimiser.methods import TOLERANCE, Method
 
 _REASONS = {
     Method.NOT_A_POWER: "the catch is not a power of effort",

@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from ...analysis.executor import Progress, run_tasks
 from ...errors import InputError, unknown
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
+from ...solvers.batches.executor import Progress, run_tasks
 from ...solvers.result import describe
 from .cases import cases_of, changes
 from .checks import check_model

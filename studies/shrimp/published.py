@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.executor import Progress
 from ...models.library.shrimp import model as published_model
+from ...solvers.batches.executor import Progress
 from ..comparison import Comparison, Reproduction, claim, unchecked, within
 from .fleet import BASELINE, SCENARIOS, ShrimpFleet
 from .result import RECONSTRUCTION, ShrimpResult

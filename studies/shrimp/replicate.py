@@ -9,10 +9,10 @@ import numpy as np
 
 from ...errors import ComputationError
 from ...models.model import Model, evaluation_order, structure_key
-from ...solvers.compiler import evaluate
+from ...solvers.compiling.compiler import evaluate
+from ...solvers.compiling.programs import program
+from ...solvers.compiling.system import System
 from ...solvers.layout import Layout
-from ...solvers.programs import program
-from ...solvers.system import System
 from .fleet import WEEKS, ShrimpFleet
 from .stock import with_slots
 from .timetable import event_times, timetable

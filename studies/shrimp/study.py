@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ...analysis.executor import Progress, run_tasks
 from ...errors import InputError, unknown
 from ...models.checks import listed
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
+from ...solvers.batches.executor import Progress, run_tasks
 from ...tables.options import TableOptions
 from .checks import number, whole
 from .fleet import BASELINE, MAX_VESSELS, SCENARIOS, WEEKS, ShrimpFleet

@@ -13,7 +13,7 @@ from ...errors import ModelError
 from ...models.declarations import Event
 from ...models.library.shrimp import YEAR
 from ...models.model import Model
-from ...solvers.compiler import Scope
+from ...solvers.compiling.compiler import Scope
 from .fleet import WEEKS, ShrimpFleet
 
 LEGS = 3

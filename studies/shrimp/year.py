@@ -11,7 +11,7 @@ import sympy as sp
 from jax import Array, lax
 
 from ...models.model import Model, dependencies
-from ...solvers.compiler import Scope, evaluate
+from ...solvers.compiling.compiler import Scope, evaluate
 from .fleet import WEEKS
 from .scheme import GrazingMidpoint, State
 from .stock import OUTPUTS

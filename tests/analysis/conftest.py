@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fishdyn import Event, Model, Parameter, State
-from fishdyn.models.writing import to_toml
+from fishdyn.models.formats.toml_writing import to_toml
 
 
 @pytest.fixture(scope="session")

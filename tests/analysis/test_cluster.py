@@ -11,10 +11,10 @@ import pytest
 import xarray as xr
 
 from fishdyn import ComputationError, InputError
-from fishdyn.analysis import cluster as cluster_module
-from fishdyn.analysis.executor import run_tasks
-from fishdyn.analysis.fitting import fit
-from fishdyn.analysis.sweeps import sweep
+from fishdyn.analysis.fit.fitting import fit
+from fishdyn.analysis.sweep.sweeps import sweep
+from fishdyn.solvers.batches import cluster as cluster_module
+from fishdyn.solvers.batches.executor import run_tasks
 
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")

@@ -5,8 +5,8 @@ import xarray as xr
 from scipy import optimize, stats
 
 from fishdyn import ComputationError, Forcing, load_model, load_result
-from fishdyn.analysis.fitting import fit
-from fishdyn.models.writing import to_toml
+from fishdyn.analysis.fit.fitting import fit
+from fishdyn.models.formats.toml_writing import to_toml
 from fishdyn.studies.depletion import den_oever
 
 T = np.arange(1.0, 16)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from fishdyn import InputError
+from fishdyn.analysis.fit.observations import read_data
 from fishdyn.analysis.inputs import Inputs
-from fishdyn.analysis.observations import read_data
 from fishdyn.analysis.unknowns import chosen_unknowns
 
 

@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 
 from fishdyn import InputError, load_result
-from fishdyn.analysis import sweeps
-from fishdyn.analysis.checkpoints import saved_batches
-from fishdyn.analysis.sweeps import sweep
+from fishdyn.analysis.sweep import sweeps
+from fishdyn.analysis.sweep.sweeps import sweep
+from fishdyn.solvers.batches.checkpoints import saved_batches
 
 ASKED = {"vary": {"K": [-1, 10]}, "sample": {"r": "uniform(0.5, 1)"}, "samples": 15}
 ARGUMENTS = "--t-end 20 --vary K=-1,10 --sample r=uniform(0.5,1) --samples 15 --no-plot".split()

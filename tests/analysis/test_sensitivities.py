@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 from fishdyn import Event, Model, Parameter, load_model, load_result
-from fishdyn.analysis.sensitivities import sensitivity
+from fishdyn.analysis.sensitivity.sensitivities import sensitivity
 from fishdyn.bifurcation.continuation import continuation
-from fishdyn.report.sensitivity import figures
-from fishdyn.solvers.steady import steady_state
+from fishdyn.report.sensitivity.tables import figures
+from fishdyn.solvers.equilibria.steady_state import steady_state
 
 
 def elasticities(result, output=None):

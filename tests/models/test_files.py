@@ -4,10 +4,10 @@ import pytest
 import sympy as sp
 
 import fishdyn as fd
+from fishdyn.models.formats.templates import python_file, toml_file
 from fishdyn.models.loading import builtin_names
+from fishdyn.models.model import from_toml
 from fishdyn.models.parser import parse
-from fishdyn.models.reading import from_toml
-from fishdyn.models.templates import python_file, toml_file
 
 TEXT = """\
 name = "crevette grisé"

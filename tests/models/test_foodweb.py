@@ -5,7 +5,7 @@ import mpmath
 import pytest
 
 import fishdyn as fd
-from fishdyn.solvers.compiler import evaluate
+from fishdyn.solvers.compiling.compiler import evaluate
 
 M = 0.03
 

@@ -6,7 +6,7 @@ import sympy as sp
 
 import fishdyn as fd
 from fishdyn.models.model import structure_key
-from fishdyn.solvers.compiler import evaluate
+from fishdyn.solvers.compiling.compiler import evaluate
 
 x, y, r, K, F = sp.symbols("x y r K F")
 

@@ -11,8 +11,8 @@ from fishdyn.analysis.reference_points import ReferencePoints
 from fishdyn.bifurcation.diagram import Branch, Point, Regime
 from fishdyn.commands._app import application
 from fishdyn.models.loading import builtin_names
+from fishdyn.solvers.equilibria.steady_state import SteadyState
 from fishdyn.solvers.simulation import Firing
-from fishdyn.solvers.steady import SteadyState
 
 RELEASED = Path(__file__).with_name("released.txt")
 

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import fishdyn as fd
-from fishdyn.solvers import programs
-from fishdyn.solvers.system import System
+from fishdyn.solvers.compiling import programs
+from fishdyn.solvers.compiling.system import System
 
 ROOT = Path(__file__).resolve().parents[2]
 DECAY = fd.Model(parameters={"k": 2}, states={"x": 1}, equations={"x": "-k*x"})

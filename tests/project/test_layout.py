@@ -2,6 +2,7 @@ import ast
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -9,7 +10,7 @@ import pytest
 import fishdyn
 
 ROOT = Path(__file__).resolve().parents[2]
-LAYERS = ["commands", "report", "studies", "analysis", "bifurcation", "solvers", "models", "tables"]
+LAYERS = ["commands", "studies", "report", "analysis", "bifurcation", "solvers", "models", "tables"]
 
 
 def imports(path):
@@ -26,7 +27,7 @@ def imports(path):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_are_relative_and_point_down(layer):
-    allowed = {*LAYERS[LAYERS.index(layer) :], "errors", "__version__"}
+    allowed = {*LAYERS[LAYERS.index(layer) :], "errors", "defaults", "__version__"}
     files = list((ROOT / layer).rglob("*.py"))
     assert len(files) > 1
     for path in files:
@@ -36,6 +37,27 @@ def test_imports_are_relative_and_point_down(layer):
             else:
                 assert name[0] != "fishdyn", path
                 assert layer not in ("models", "tables") or name[0] not in ("jax", "diffrax"), path
+
+
+FOLDERS = sorted(path.parent for layer in LAYERS for path in (ROOT / layer).rglob("__init__.py"))
+each_folder = pytest.mark.parametrize("folder", FOLDERS, ids=lambda f: str(f.relative_to(ROOT)))
+
+
+@each_folder
+def test_the_modules_and_subfolders_of_a_folder_form_no_circle(folder):
+    """Imports inside functions, and those for annotations alone, count too."""
+    here = list(folder.relative_to(ROOT).parts)
+    needs = {}
+    for path in folder.rglob("*.py"):
+        child = path.relative_to(folder).with_suffix("").parts[0]
+        inside = (name for level, name in imports(path) if level and name[: len(here)] == here)
+        needs.setdefault(child, set()).update({name[len(here)] for name in inside} - {child})
+    assert set(TopologicalSorter(needs).static_order()) == set(needs)
+
+
+@each_folder
+def test_a_folder_is_small(folder):
+    assert 1 <= len(set(folder.glob("*.py")) - {folder / "__init__.py"}) <= 15
 
 
 def test_every_package_is_installed():

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import fishdyn as fd
-from fishdyn.report.kinds import _KINDS, reporter
+from fishdyn.report.kinds import _KINDS, tables
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -26,7 +26,7 @@ def unpacked(tmp_path):
 def test_every_kind_of_version_1_opens_reports_and_saves_again(kind, unpacked, tmp_path):
     result = fd.load_result(unpacked(kind))
     assert (result.kind, result.version) == (kind, "0.1.0")
-    assert reporter(result).tables(result) and fd.figures(result)
+    assert tables(result) and fd.figures(result)
     fd.save_result(result, tmp_path / "again.nc")
     again = fd.load_result(tmp_path / "again.nc")
     assert again.data.identical(result.data)

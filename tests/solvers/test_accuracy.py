@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 from fishdyn import ComputationError, Event, Model, State, load_model, simulate
+from fishdyn.solvers.integration.rosenbrock import Rodas5P
 from fishdyn.solvers.linear import inverse, unpivoted_inverse
-from fishdyn.solvers.rosenbrock import Rodas5P
 
 ROBERTSON = Model(
     states={"y1": 1, "y2": 0, "y3": 0},

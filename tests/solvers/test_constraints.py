@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import lambertw
 
 from fishdyn import ComputationError, Event, Forcing, Model, ModelError, State, load_model
-from fishdyn.solvers.index import reduce_index
+from fishdyn.solvers.dynamics.index_reduction import reduce_index
 
 
 def pendulum(constraint):

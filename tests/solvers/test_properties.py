@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from fishdyn import Model, ModelError, Parameter
+from fishdyn.models.formats.printing import to_text
 from fishdyn.models.functions import FUNCTIONS, Reduction
 from fishdyn.models.parser import parse
-from fishdyn.models.printing import to_text
-from fishdyn.solvers.compiler import evaluate
+from fishdyn.solvers.compiling.compiler import evaluate
 
 # Names that SymPy or Python would take for something else, at values with no whole ratio.
 VALUES = {"N": 1.3717421, "E": -0.6180339, "I": 2.2360679, "gamma": 0.3010299, "e": -1.7724538}

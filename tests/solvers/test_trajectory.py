@@ -6,9 +6,9 @@ import pytest
 from pytest import approx
 
 from fishdyn import Event, Forcing, Model
+from fishdyn.solvers.compiling.system import System
+from fishdyn.solvers.integration.trajectory import Settings, explain, integrator, with_integrals
 from fishdyn.solvers.status import Status
-from fishdyn.solvers.system import System
-from fishdyn.solvers.trajectory import Settings, explain, integrator, with_integrals
 
 MANAGED = Model(
     states={"x": 1, "catch": 0},

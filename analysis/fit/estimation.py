@@ -1,0 +1,100 @@
+"""The search behind a fit: several starts, then a profile on each side of each estimate."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import ComputationError
+from ...solvers.batches.executor import Progress, run_tasks
+from .likelihood import Likelihood, Point
+from .profiles import HalfProfile, at_bound, half_profile
+from .uncertainty import Uncertainty, uncertainty
+
+# Each start but the first is the best of this many trial points.
+_TRIALS = 6
+_MAX_RESTARTS = 4
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """`reached` is each start's final deviance, or NaN. `profiles` has a pair for each unknown."""
+
+    best: Point
+    spread: Uncertainty
+    reached: np.ndarray
+    profiles: list[tuple[HalfProfile, HalfProfile]]
+
+
+def estimate_unknowns(
+    likelihood: Likelihood,
+    starts: int,
+    seed: int,
+    confidence: float | None,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> Estimation:
+    """With no `confidence`, there are no profiles."""
+    unknowns = likelihood.unknowns
+    total = starts + (2 * len(unknowns.labels) if confidence else 0)
+
+    def run(function: Any, tasks: list[Any], before: int) -> list[Any]:
+        report = progress and (lambda done, _: progress(before + done, total))
+        found = run_tasks(function, tasks, workers=workers, scheduler=scheduler, progress=report)
+        return [result for _, result in sorted(found, key=lambda pair: pair[0])]
+
+    trials = unknowns.scattered((starts - 1) * _TRIALS, seed).reshape(
+        -1, _TRIALS, len(unknowns.start)
+    )
+    ends = run(_from_start, [(likelihood, points) for points in [unknowns.start[None], *trials]], 0)
+    reached = np.array([end.deviance if isinstance(end, Point) else np.nan for end in ends])
+    if np.isnan(reached).all():
+        raise ComputationError(
+            f"The model could not be fitted from any start. At the first: {ends[0]} "
+            "Set starting values that work (--set), or give bounds."
+        )
+    # Of equally good fits, the earliest is the one nearest the user's own values.
+    best = ends[int(np.argmax(reached <= np.nanmin(reached) + 1e-5))]
+    for restarts_left in range(_MAX_RESTARTS, -1, -1):
+        best = _on_its_bounds(likelihood, best)
+        spread = uncertainty(likelihood, best)
+        if not confidence:
+            return Estimation(best, spread, reached, [])
+        rise = spread.rise(confidence)
+        sides = [(i, sign, rise, e) for i, e in enumerate(spread.errors) for sign in (-1, 1)]
+        halves = run(_half_profile, [(likelihood, best, *side) for side in sides], starts)
+        lowest = min(halves, key=lambda half: half.deviance.min())
+        if lowest.ending != "better" or not restarts_left:
+            break
+        best = likelihood.maximum(likelihood.at(lowest.x[np.argmin(lowest.deviance)]))
+    return Estimation(best, spread, reached, list(zip(halves[::2], halves[1::2], strict=True)))
+
+
+def _on_its_bounds(likelihood: Likelihood, point: Point) -> Point:
+    """The optimiser stays strictly inside its bounds, and so would report 0 as 4e-18."""
+    lower, upper = likelihood.unknowns.lower, likelihood.unknowns.upper
+    nearest = np.where(point.x - lower < upper - point.x, lower, upper)
+    x = np.where(at_bound(likelihood, point), nearest, point.x)
+    with suppress(ComputationError):
+        moved = likelihood.at(x)
+        if moved.deviance <= point.deviance + 1e-6:
+            return replace(moved, converged=point.converged)
+    return point
+
+
+def _from_start(task: tuple[Likelihood, np.ndarray]) -> Point | str:
+    """The maximum nearest the best of some trial points, or why none of them would do."""
+    likelihood, trials = task
+    points, reason = [], ""
+    for x in trials:
+        try:
+            points.append(likelihood.at(x))
+        except ComputationError as error:
+            reason = str(error)
+    return likelihood.maximum(min(points, key=lambda p: p.deviance)) if points else reason
+
+
+def _half_profile(task: tuple[Any, ...]) -> HalfProfile:
+    return half_profile(*task)

@@ -1,0 +1,1 @@
+"""The effects of parameters on runs, steady states and collapses."""

@@ -1,0 +1,198 @@
+"""`sensitivity`: which parameters matter to a trajectory, a steady state or a collapse."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...errors import FishdynError, InputError, unknown
+from ...models.loading import ModelSource, load_model
+from ...models.model import Model
+from ...solvers.batches.executor import Progress
+from ...solvers.integration.arguments import checked_settings, number
+from ...solvers.integration.trajectory import Settings
+from ...solvers.layout import Layout
+from ...solvers.result import Result
+from ..inputs import Inputs, output_names, tidy
+from ..sampling import spaced
+from .perturbations import Effects
+
+# The leading parameters of the leading outputs are shown, and solved for again.
+TOP_PARAMETERS, TOP_OUTPUTS = 8, 6
+
+
+class Sensitivity(Result):
+    """`elasticity` and `derivative` over the dimensions `output` and `parameter`.
+
+    An elasticity of 2 means that 1% more of the parameter gives 2% more of the output. `changed`
+    is the output solved for again with the parameter changed by `settings["change"]` per cent.
+    A trajectory also has `elasticity_series` and `value_series`, over `t`.
+    """
+
+    kind = "sensitivity"
+    model: Model
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self.settings["notes"])
+
+    def ranking(self, output: Any = None) -> pd.DataFrame:
+        """A row for each parameter, the most influential first. By default, of the first output.
+
+        `predicted` is the output after the change, from the derivative alone.
+        """
+        labels = self["output"].values.tolist()
+        label = self.settings["shown"][0] if output is None else tidy(output)
+        if label not in labels:
+            raise InputError(unknown("output", label, labels))
+        names = ["parameter_value", "elasticity", "derivative", "predicted", "changed"]
+        own = self.data[names].sel(output=label, drop=True).to_dataframe()
+        return own.iloc[_ranked(own["predicted"].values - self["value"].sel(output=label).item())]
+
+
+def sensitivity(
+    model: ModelSource,
+    *,
+    t_end: float | None = None,
+    fold: Any = None,
+    range: Sequence[float] | None = None,
+    parameters: Iterable[Any] | None = None,
+    outputs: Iterable[Any] | None = None,
+    change: float = 10.0,
+    t_start: float | None = None,
+    rtol: float = Settings.rtol,
+    atol: float = Settings.atol,
+    solver: str = "auto",
+    max_steps: int = Settings.max_steps,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Sensitivity:
+    """Elasticities of the steady state, or else of a trajectory or of the folds.
+
+    Parameters
+    ----------
+    t_end
+        Examine the trajectory up to this time. The solver's settings concern only this case.
+    fold, range
+        Examine the folds and extinction thresholds that continuation finds in this parameter.
+    parameters
+        What to change: parameters, initial values, or elements such as `m[3]`. An array changes
+        as a whole. By default every parameter and, where they matter, the initial values.
+    outputs
+        States and definitions. By default, the states and whatever the model plots.
+    change
+        The change, in per cent, for which the leading effects are also solved in full.
+    """
+    model = load_model(model)
+    inputs, change = Inputs(model), number("change", change, -100)
+    settings = checked_settings(rtol, atol, solver, max_steps)
+    _refuse_mixtures(t_end, t_start, fold, range, outputs, change)
+    names = list(dict.fromkeys([*model.states, *model.plot]))
+    names = names if outputs is None else output_names(model, outputs)
+    shown = Layout(model, (model.plot if outputs is None else ()) or names).labels
+    described: dict[str, Any]
+    if t_end is not None:
+        from .run_effects import on_trajectory
+
+        span = (number("t_start", t_start or 0), number("t_end", t_end))
+        effects = on_trajectory(inputs, parameters, names, shown, span, settings, workers)
+        described = {"of": "trajectory", "t_start": span[0], "t_end": span[1], "solver": solver}
+        described |= {"rtol": settings.rtol, "atol": float(atol)}
+    else:
+        from .steady_effects import on_equilibrium, on_folds
+
+        if fold is None:
+            effects = on_equilibrium(inputs, parameters, names, shown)
+            described = {"of": "equilibrium"}
+        else:
+            effects = on_folds(inputs, parameters, fold, range)
+            described = {"of": "fold", "fold": tidy(fold)}
+    return _result(effects, change, described, progress)
+
+
+def _refuse_mixtures(
+    t_end: Any, t_start: Any, fold: Any, span: Any, outputs: Any, change: float
+) -> None:
+    if t_end is not None and fold is not None:
+        raise InputError("Give --t-end for a trajectory or --fold for the folds, not both.")
+    if t_start is not None and t_end is None:
+        raise InputError("--t-start goes with --t-end.")
+    if span is not None and fold is None:
+        raise InputError("--range goes with --fold PARAMETER.")
+    if outputs is not None and fold is not None:
+        raise InputError("With --fold the outputs are the folds' positions; leave out --output.")
+    if change == 0:
+        raise InputError("The change is a percentage other than 0, such as 10 or -10.")
+
+
+def _ranked(shifts: np.ndarray) -> np.ndarray:
+    """Largest first. Effects equal but for rounding stay in the model's order."""
+    sizes = np.abs(np.nan_to_num(shifts, posinf=0, neginf=0))
+    return np.argsort(-np.round(sizes / (sizes.max() or 1), 7), kind="stable")
+
+
+def _result(
+    effects: Effects, change: float, described: dict[str, Any], progress: Progress | None
+) -> Sensitivity:
+    chosen = effects.perturbations
+    own = chosen.values
+    # Of a value that is zero there is a derivative, but no percentage of it changes anything.
+    proportional = np.where(own == 0, 0.0, effects.slopes)
+    shown = [effects.shown[i] for i in spaced(len(effects.shown), TOP_OUTPUTS)]
+    leading = [_ranked(proportional[effects.outputs.index(label)]) for label in shown]
+    wanted = [i for i in np.unique([order[:TOP_PARAMETERS] for order in leading]) if own[i] != 0]
+    changed, notes = _solved_again(effects, wanted, change, progress)
+    both = ("output", "parameter")
+    variables = {
+        "output": ("output", effects.outputs),
+        "parameter": ("parameter", chosen.names),
+        "description": (
+            "output",
+            effects.descriptions or [f"{label} {effects.title}" for label in effects.outputs],
+        ),
+        "value": ("output", effects.values),
+        "parameter_value": ("parameter", own),
+        "elasticity": (both, _relative(proportional, effects.values)),
+        "derivative": (both, effects.slopes / np.where(own == 0, 1, own)),
+        "predicted": (both, effects.values[:, None] + proportional * change / 100),
+        "changed": (both, np.where(own == 0, effects.values[:, None], changed)),
+    }
+    if effects.history:
+        times, values, slopes = effects.history
+        variables |= {
+            "t": ("t", times),
+            "value_series": (("t", "output"), values),
+            "elasticity_series": (("t", *both), _relative(np.where(own == 0, 0, slopes), values)),
+        }
+    if zero := [name for name, value in zip(chosen.names, own, strict=True) if value == 0]:
+        notes.append(f"Being 0, these have a derivative but no elasticity: {', '.join(zero)}.")
+    if lost := np.array(chosen.names)[~np.isfinite(effects.slopes).any(axis=0)].tolist():
+        notes.append(f"There is no finite derivative by: {', '.join(lost)}.")
+    settings = described | {"change": change, "shown": shown, "notes": effects.notes + notes}
+    return Sensitivity(xr.Dataset(variables), chosen.inputs.model, settings)
+
+
+def _relative(slopes: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return slopes / np.where(values == 0, np.nan, values)[..., None] + 0.0
+
+
+def _solved_again(
+    effects: Effects, wanted: list[int], change: float, progress: Progress | None
+) -> tuple[np.ndarray, list[str]]:
+    changed, notes = np.full(effects.slopes.shape, np.nan), []
+    for done, index in enumerate(wanted, 1):
+        what = f"With {effects.perturbations.names[index]} changed by {change:+g}%"
+        try:
+            changed[:, index] = effects.again(index, 1 + change / 100)
+        except FishdynError as error:
+            notes.append(f"{what}: {error}")
+        else:
+            gone = np.isnan(changed[:, index]) & np.isfinite(effects.values)
+            if gone.any():
+                names = ", ".join(np.array(effects.outputs)[gone][:TOP_OUTPUTS])
+                notes.append(f"{what}, there is no longer a value for {names}.")
+        if progress:
+            progress(done, len(wanted))
+    return changed, notes

@@ -1,0 +1,202 @@
+"""The effects of parameters on a steady state, and on where the model collapses."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ...bifurcation.continuation import continuation
+from ...bifurcation.diagram import Diagram, Point
+from ...errors import ComputationError, InputError
+from ...solvers.equilibria.periodic_orbits import PeriodBalance, check_period
+from ...solvers.equilibria.residuals import Balance
+from ...solvers.equilibria.search import find_roots
+from ...solvers.equilibria.steady_state import balance_of, steady_state
+from ...solvers.layout import Layout
+from ..inputs import Inputs, base_name
+from .implicit import Implicit
+from .perturbations import Effects, Perturbations
+
+MEAN = "mean."
+_KINDS = {"LP": "fold", "LPC": "fold", "BP": "extinction threshold"}
+
+
+def on_equilibrium(
+    inputs: Inputs, parameters: Any, outputs: list[str], shown: list[str]
+) -> Effects:
+    model, system, balance = inputs.model, inputs.system, balance_of(inputs.model)
+    steady = steady_state(model)
+    u = system.states.pack(steady.state)
+    nowhere = np.zeros(system.parameters.size)
+    roots = find_roots(balance, balance.setting(), nowhere, 0.0, (0.0, 0.0), False, u)
+    chosen = Perturbations.chosen(inputs, parameters, initial_values=len(roots.setting.laws) > 0)
+    chosen, notes = _with_period_held(balance, chosen)
+    values, slopes = Implicit(balance, roots.setting, u, roots.typical, chosen).observed_slopes()
+    labels = Layout(model, outputs).labels
+    every = system.states.labels + system.definitions.labels
+    columns = [every.index(label) for label in labels]
+    orbit = balance.costly and (model.kind == "ode" or balance.period > 1)
+    rows = [0, -1] if orbit else [0]
+
+    def again(index: int, factor: float) -> np.ndarray:
+        changed = balance_of(chosen.model(index, factor))
+        state = system.states.pack(steady_state(changed.system.model).state)
+        observed = changed.observe(state[None], np.zeros((0, nowhere.size)), changed.setting())
+        return observed[0][rows][:, columns].ravel()
+
+    if not steady.stable:
+        notes.append("This steady state is unstable, so the model does not settle on it.")
+    return Effects(
+        "on the periodic orbit" if orbit else "at equilibrium",
+        chosen,
+        labels + [MEAN + label for label in labels] * orbit,
+        [MEAN * orbit + label for label in shown],
+        values[rows][:, columns].ravel(),
+        slopes[rows][:, columns].reshape(-1, len(chosen.labels)),
+        again,
+        notes,
+    )
+
+
+def on_folds(inputs: Inputs, parameters: Any, parameter: Any, span: Any) -> Effects:
+    balance = balance_of(inputs.model)
+    diagram = continuation(inputs.model, parameter, span)
+    name, (low, high) = diagram.parameters[0], diagram.settings["ranges"][0]
+    chosen = Perturbations.chosen(inputs, parameters, initial_values=False).without([name])
+    chosen, notes = _with_period_held(balance, chosen)
+    found = [
+        (point, slopes)
+        for point in _turning_points(diagram)
+        if (slopes := _shifts(balance, diagram, point, chosen)) is not None
+    ]
+    if not found:
+        raise ComputationError(
+            f"There is no fold and no extinction threshold for {name} from {low:g} to {high:g}. "
+            "Try a wider --range."
+        )
+    points, slopes = [point for point, _ in found], np.array([row for _, row in found])
+    values = np.array([point.params[name] for point in points])
+
+    def again(index: int, factor: float) -> np.ndarray:
+        expected = values + np.nan_to_num(slopes[:, index]) * (factor - 1)
+        reach = values + 2 * (expected - values)
+        wide = (min(low, *reach), max(high, *reach))
+        moved = continuation(chosen.model(index, factor), name, wide)
+        return _matched(points, expected, _turning_points(moved), name, high - low)
+
+    types = [point.type for point in points]
+    labels = [f"{kind}{types[: i + 1].count(kind)}" for i, kind in enumerate(types)]
+    described = [_described(diagram, point) for point in points]
+    return Effects(
+        "", chosen, labels, labels, values, slopes, again, notes + diagram.notes, described
+    )
+
+
+def _described(diagram: Diagram, point: Point) -> str:
+    name = diagram.parameters[0]
+    along, here = diagram[name].values, point.params[name]
+    text = f"the {_KINDS[point.type]} at {name} = {here:.6g}"
+    if point.type == "BP":
+        return text
+    # The solutions next to a fold all lie to one side of it.
+    rows = np.flatnonzero(diagram["point.branch"].values == point.branch)
+    place = int(np.argmax(along[rows] == here))
+    side = np.mean(along[rows[max(place - 1, 0) : place + 2]] - here)
+    return f"{text}, met as {name} {'falls' if side > 0 else 'rises'}"
+
+
+def _with_period_held(balance: Balance, chosen: Perturbations) -> tuple[Perturbations, list[str]]:
+    """Without the parameters that would change the period of the orbit."""
+    timing = []
+    if isinstance(balance, PeriodBalance):
+        n, size = balance.system.states.size, balance.system.parameters.size
+        for label, where in zip(chosen.labels, chosen.places, strict=True):
+            marked = (where[:, None] - n == np.arange(size)).astype(float)
+            try:
+                check_period(balance, marked, 1.01 * chosen.inputs.values[where][None])
+            except InputError:
+                timing.append(label)
+        if timing:
+            check_period(balance, np.zeros((0, size)), np.zeros((1, 0)))
+        timing += [label for label in chosen.labels if base_name(label) in balance.timing]
+    notes = [f"{label} sets the period, and is left out." for label in dict.fromkeys(timing)]
+    return chosen.without(timing), notes
+
+
+def _turning_points(diagram: Diagram) -> list[Point]:
+    """Folds and branch points: only those that end a stable solution, if any do."""
+    rows = np.flatnonzero(diagram["point.type"].values != "")
+    spectra = diagram["eigenvalue.real"].values[rows] + 1j * diagram["eigenvalue.imag"].values[rows]
+    every, bounding = [], []
+    for point, spectrum in zip(diagram.special_points, spectra, strict=True):
+        if point.type in _KINDS and point.converged:
+            margins = spectrum.real if point.period is None else np.abs(spectrum) - 1
+            every.append(point)
+            if not (margins[np.argsort(np.abs(margins))[1:]] > 0).any():
+                bounding.append(point)
+    name = diagram.parameters[0]
+    return sorted(bounding or every, key=lambda point: (point.type == "BP", point.params[name]))
+
+
+def _shifts(
+    balance: Balance, diagram: Diagram, point: Point, chosen: Perturbations
+) -> np.ndarray | None:
+    """How the point moves along each direction. None for a branch point with nothing absent."""
+    system, name = balance.system, diagram.parameters[0]
+    inputs = Inputs(system.model)
+    inputs.values[inputs.places(name)] = point.params[name]
+    repeats = 1 if point.period is None else round(point.period / balance.period)
+    p, u = inputs.values[system.states.size :], system.states.pack(point.state)
+    setting = balance.setting()._replace(p=p, repeats=np.int64(repeats))
+    roots = find_roots(balance, setting, 0 * p, 0.0, (0.0, 0.0), False, u)
+    sizes = system.states.pack({n: abs(diagram[n].values).max(axis=0) for n in point.state})
+    sizes = np.where(sizes > 0, sizes, roots.typical)
+    if point.type == "BP":
+        u = _with_absent_at_zero(balance, roots.setting, u, sizes)
+    both = replace(chosen, inputs=inputs, labels=(*chosen.labels, name))
+    implicit = Implicit(balance, roots.setting, u, sizes, both)
+    try:
+        slopes = implicit.fold_condition() if point.type != "BP" else implicit.threshold_condition()
+    except ComputationError:
+        return None
+    if slopes is None or not slopes[-1]:
+        return None
+    return -slopes[:-1] / slopes[-1] * (point.params[name] or 1)
+
+
+def _with_absent_at_zero(balance: Balance, setting: Any, u: np.ndarray, sizes: np.ndarray) -> Any:
+    """Zero for what a located branch point leaves just off it, unless it is only rare."""
+    absent, nowhere = np.abs(u) < 1e-5 * sizes, np.zeros(len(setting.p))
+    while True:
+        state = np.where(absent, 0.0, u)
+        fed = absent & (balance.probe(state[None], np.zeros(1), nowhere, setting)[0][0] != 0)
+        if not fed.any():
+            return state
+        absent &= ~fed
+
+
+def _matched(
+    points: list[Point], expected: np.ndarray, moved: list[Point], name: str, width: float
+) -> np.ndarray:
+    """The new place of each point: that of the most alike of its kind, or NaN if it has gone."""
+
+    def flat(point: Point) -> np.ndarray:
+        return np.concatenate([np.ravel(value) for value in point.state.values()])
+
+    places = np.full(len(points), np.nan)
+    size = np.max([np.abs(flat(point)) for point in points + moved], axis=0) + 1e-300
+    for kind in _KINDS:
+        old = [i for i, point in enumerate(points) if point.type == kind]
+        new = [point for point in moved if point.type == kind]
+        costs = [
+            abs(other.params[name] - expected[i]) / width
+            + np.mean(np.abs(flat(other) - flat(points[i])) / size)
+            for i in old
+            for other in new
+        ]
+        for i, j in zip(
+            *linear_sum_assignment(np.reshape(costs, (len(old), len(new)))), strict=True
+        ):
+            places[old[i]] = new[j].params[name]
+    return places

@@ -1,0 +1,96 @@
+"""Which runs a sweep makes: every point of the grids, with every sample."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...errors import InputError
+from ...models.model import Model
+from ...solvers.result import describe
+from ..inputs import base_name, tidy, unused_name
+from ..sampling import MAX_RUNS, draws, grid, is_distribution, whole_number
+
+# A state keeps its name for its results, so its initial value goes by this prefix.
+INITIAL = "initial."
+DEFAULT_SAMPLES = 1000
+
+
+class Design:
+    """Runs are numbered as in an array of `shape`: an axis for each grid, then the samples."""
+
+    def __init__(
+        self,
+        model: Model,
+        vary: Mapping[Any, Any] | None,
+        sample: Mapping[Any, Any] | None,
+        samples: int | None,
+        seed: int,
+        latin: bool,
+    ) -> None:
+        gridded, sampled = _named(vary, "vary"), _named(sample, "sample")
+        if not gridded and not sampled:
+            raise InputError(
+                "Nothing varies. Give a grid, as in --vary NAME=LOW:HIGH:COUNT, or a distribution, "
+                "as in --sample 'NAME=normal(MEAN,SD)'."
+            )
+        if not sampled and (samples is not None or latin):
+            raise InputError("--samples and --latin go with --sample 'NAME=DISTRIBUTION'.")
+        self.model = model
+        self.labels = [label for label, _ in gridded + sampled]
+        self.seed = whole_number(seed, "The seed", 0, 2**32 - 1)
+        self.grids = {label: grid(label, given) for label, given in gridded}
+        if samples is None:
+            lengths = (np.size(given) for _, given in sampled if not is_distribution(given))
+            samples = next(lengths, DEFAULT_SAMPLES)
+        count = whole_number(samples, "The number of samples", 1)
+        self.shape = (*map(len, self.grids.values()), *([count] if sampled else []))
+        self.size = math.prod(self.shape)
+        if self.size > MAX_RUNS:
+            raise InputError(f"That makes {self.size:,} runs, and the limit is {MAX_RUNS:,}.")
+        self.draws = {label: draws(label, given, count, seed, latin) for label, given in sampled}
+        self.sources = {
+            label: given if isinstance(given, str) else "given in Python"
+            for label, given in sampled
+        }
+        self.sample_dim = unused_name(model, "sample") if sampled else None
+        self.dims = (*map(self.name, self.grids), *filter(None, [self.sample_dim]))
+
+    def name(self, label: str) -> str:
+        """What a varied value is called in the result."""
+        return INITIAL + label if base_name(label) in self.model.states else label
+
+    def rows(self, runs: slice) -> np.ndarray:
+        """A row of values for each of these runs, in the order of `labels`."""
+        place = np.unravel_index(np.arange(*runs.indices(self.size)), self.shape)
+        columns = [values[i] for values, i in zip(self.grids.values(), place, strict=False)]
+        return np.column_stack(columns + [values[place[-1]] for values in self.draws.values()])
+
+    def coordinates(self) -> dict[str, xr.Variable]:
+        found = {
+            self.name(label): xr.Variable(
+                self.name(label) if label in self.grids else self.dims[-1],
+                values,
+                describe(self.model, base_name(label)),
+            )
+            for label, values in (self.grids | self.draws).items()
+        }
+        if self.sample_dim:
+            found[self.sample_dim] = xr.Variable(self.sample_dim, np.arange(self.shape[-1]))
+        return found
+
+    def identity(self) -> dict[str, Any]:
+        digests = {
+            f"the values of {label}": hashlib.sha256(values.tobytes()).hexdigest()
+            for label, values in (self.grids | self.draws).items()
+        }
+        return {"what varies": ", ".join(self.labels), "the number of runs": self.size, **digests}
+
+
+def _named(given: Any, what: str) -> list[tuple[str, Any]]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"`{what}` is a dictionary by name, not {given!r:.60}.")
+    return [(tidy(name), value) for name, value in (given or {}).items()]

@@ -1,0 +1,119 @@
+"""A batch of a sweep's runs, as one compiled loop that keeps only what was asked for.
+
+The runs of a batch go one after another. Under `vmap` each would take every branch of the solver
+and wait for the slowest, which measures slower, and cost more to compile.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...solvers.batches.checkpoints import Arrays
+from ...solvers.compiling.programs import batched
+from ...solvers.integration.trajectory import Settings, Trajectory, integrator
+from ...solvers.layout import Layout
+from ...solvers.status import Status, explain
+from ..inputs import Inputs, negative_start, outputs_of, split
+
+STATISTICS = ("mean", "min", "max", "final")
+_VALUES_A_BATCH = 2**18
+_RUNS_A_BATCH = 256
+
+
+@dataclass(frozen=True)
+class Job:
+    """What the runs of a sweep share.
+
+    For a summary, the model has a further state for each output's time integral, in `integrals`.
+    """
+
+    inputs: Inputs
+    places: list[np.ndarray]  # of each varied value among the inputs
+    outputs: tuple[str, ...]
+    integrals: tuple[str, ...]
+    keep: str
+    t_start: float
+    times: np.ndarray
+    settings: Settings
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        """Of what is kept of one run."""
+        lead = {"final": (), "summary": (len(STATISTICS),), "series": self.times.shape}[self.keep]
+        return (*lead, Layout(self.inputs.model, self.outputs).size)
+
+    @cached_property
+    def capacity(self) -> int:
+        """The most runs in a batch."""
+        values = int(np.prod(self.shape)) + self.inputs.values.size
+        return int(np.clip(_VALUES_A_BATCH // values, 1, _RUNS_A_BATCH))
+
+
+def run_batch(task: tuple[Job, np.ndarray]) -> Arrays:
+    """Run once for each row of varied values. A run that fails has NaN values and a reason."""
+    job, varied = task
+    inputs, settings = job.inputs, job.settings
+    rows = np.tile(inputs.values, (len(varied), 1))
+    for where, column in zip(job.places, varied.T, strict=True):
+        rows[:, where] = column[:, None]
+    key = ("sweep", inputs.system.key, job.outputs, job.integrals, job.keep, settings.solver)
+    numbers = np.array([job.t_start, settings.rtol, settings.atol, settings.max_steps], dtype=float)
+    values, y0, status, t, y, culprit = batched(key, lambda: _member(job), job.capacity)(
+        rows, inputs.pinned(job.places), numbers, job.times
+    )
+    refused = (inputs.system.nonnegative & (y0 < 0)).any(axis=1)
+    failed = refused | (status > Status.STOPPED)
+    reasons = [
+        negative_start(inputs.system, y0[i])
+        or explain(inputs.model, status[i], t[i], y[i], culprit[i])
+        for i in np.flatnonzero(failed)
+    ]
+    values[failed] = np.nan
+    return {
+        "values": values,
+        "t": np.where(refused, job.t_start, np.where(status == Status.OK, job.times[-1], t)),
+        "failed": failed,
+        "reasons": np.array(reasons, dtype=str),
+    }
+
+
+def _member(job: Job) -> Callable[..., Any]:
+    system = job.inputs.system
+    extremes = job.outputs if job.keep == "summary" else ()
+
+    def one(x: Array, pinned: Array, numbers: Array, times: Array) -> tuple[Array, ...]:
+        t_start, rtol, atol, max_steps = numbers
+        settings = replace(
+            job.settings, rtol=rtol, atol=atol, max_steps=max_steps, extremes=extremes
+        )
+        y0, p = split(system, x, pinned)
+        run = integrator(system, settings)(y0, p, t_start, times)
+        return _kept(job, run, times, p), y0, run.status, run.t, run.y, run.culprit
+
+    return one
+
+
+def _kept(job: Job, run: Trajectory, times: Array, p: Array) -> Array:
+    system = job.inputs.system
+
+    def saved(t: Array, y: Array) -> Array:
+        return jnp.where(jnp.isnan(y).any(), jnp.nan, outputs_of(system, job.outputs, t, y, p))
+
+    if job.keep == "series":
+        return jax.vmap(saved)(times, run.ys)
+    final = saved(run.t, run.y)
+    if job.keep == "final":
+        return final
+    first = saved(times[0], run.ys[0])
+    lowest = jnp.minimum(first, jnp.nanmin(jnp.vstack([run.lowest[1:], final]), axis=0))
+    highest = jnp.maximum(first, jnp.nanmax(jnp.vstack([run.highest[1:], final]), axis=0))
+    before, after = (outputs_of(system, job.integrals, run.t, y, p) for y in (run.ys[0], run.y))
+    # The integrals' difference is all rounding for a state that has long since vanished.
+    mean = jnp.clip((after - before) / (run.t - times[0]), lowest, highest)
+    return jnp.stack([mean, lowest, highest, final])

@@ -1,0 +1,269 @@
+"""`sweep`: many runs of one model, over grids and samples of its values."""
+
+import math
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ... import __version__
+from ...errors import ComputationError, InputError, unknown
+from ...models.loading import ModelSource, load_model
+from ...models.model import Model
+from ...solvers.batches.checkpoints import Arrays, Checkpoint, discard
+from ...solvers.batches.executor import Progress, run_tasks
+from ...solvers.compiling.system import System
+from ...solvers.integration.arguments import checked_settings, even_times, number
+from ...solvers.integration.trajectory import Settings, with_integrals
+from ...solvers.layout import Layout
+from ...solvers.result import Result, coordinates, labelled
+from ..inputs import Inputs, output_names, unused_name
+from ..sampling import whole_number
+from .design import Design
+from .runs import STATISTICS, Job, run_batch
+
+KEEP = ("final", "summary", "series")
+DEFAULT_POINTS = 201
+# A larger result is held in a temporary file, which the system pages in and out.
+_BYTES_IN_MEMORY = 200_000_000
+# Enough to keep many workers busy. The number of workers must not shape the saved batches.
+_BATCHES = 128
+
+
+class Sweep(Result):
+    """A variable for each output, over a dimension for each grid and one, `sample`, for samples.
+
+    A varied initial value of `S` is called `initial.S`. `run.failed` and `run.reason` mark the
+    runs that failed, whose values are NaN, and `run.t` is the time that each run reached.
+    """
+
+    kind = "sweep"
+    model: Model
+
+    @property
+    def grid_dims(self) -> list[str]:
+        return list(self.settings["reference"])
+
+    @property
+    def sample_dim(self) -> str | None:
+        return self.settings["sample_dim"]
+
+    def failures(self) -> pd.DataFrame:
+        """A row for each failed run: its varied values, the time reached and the reason."""
+        failed = self["run.failed"]
+        names = [*self.grid_dims, *self.settings["sampled"], "run.t", "run.reason"]
+        return pd.DataFrame(
+            {n: self[n].variable.set_dims(failed.sizes).values[failed.values] for n in names}
+        )
+
+
+def sweep(
+    model: ModelSource,
+    t_end: float,
+    *,
+    vary: Mapping[Any, Any] | None = None,
+    sample: Mapping[Any, Any] | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    latin: bool = False,
+    keep: str = "final",
+    outputs: Iterable[Any] | None = None,
+    t_start: float = 0.0,
+    t_from: float | None = None,
+    points: int | None = None,
+    rtol: float = Settings.rtol,
+    atol: float = Settings.atol,
+    solver: str = "auto",
+    max_steps: int = Settings.max_steps,
+    checkpoint: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Run a model to `t_end` for every combination of grid values, and for every sample.
+
+    Parameters
+    ----------
+    vary
+        A grid for each parameter, initial value or element such as `m[3]`: a list of numbers, or
+        text such as "0:0.2:41" (low, high, count).
+    sample
+        A distribution for each: text such as "normal(10, 1)", a SciPy distribution, or an array
+        of draws. Every grid point gets the same `samples` draws, by default 1000. With `latin`
+        they form a Latin hypercube.
+    keep
+        "final" for end values; "summary" for each output's mean, min, max and final value;
+        "series" for its values at `points` times. The last two cover `t_from` to `t_end`.
+    outputs
+        States and definitions. By default all of them for end values, and otherwise the states
+        and whatever the model plots.
+    checkpoint
+        A folder in which to save batches as they finish. The same call then resumes from it.
+    workers, scheduler
+        How many cores to use here, or the address of a Dask scheduler. The result is the same.
+
+    Raises
+    ------
+    ComputationError
+        If every run fails. Otherwise failed runs are marked; see `Sweep.failures`.
+    """
+    model = load_model(model)
+    design = Design(model, vary, sample, samples, seed, latin)
+    settings = checked_settings(rtol, atol, solver, max_steps)
+    own = Inputs(model)
+    own.separate_places(design.labels)
+    names, shown = _outputs(model, outputs, keep)
+    extended, integrals = with_integrals(model, names) if keep == "summary" else (model, {})
+    inputs = Inputs(extended) if integrals else own
+    t_start = number("t_start", t_start)
+    times = _times(inputs.system, keep, t_start, t_from, t_end, points)
+    places = inputs.separate_places(design.labels)
+    job = Job(inputs, places, names, tuple(integrals.values()), keep, t_start, times, settings)
+    described = {
+        **{"t_start": t_start, "t_end": float(times[-1]), "keep": keep, "outputs": list(names)},
+        "t_from": None if keep == "final" else float(times[0]),
+        "points": len(times),
+        **{"rtol": settings.rtol, "atol": float(atol), "solver": solver},
+        "max_steps": int(settings.max_steps),
+        "seed": design.seed if design.draws else None,
+    }
+    tasks = _Tasks(job, design)
+    runs = _Runs(design.size, job.shape)
+    saved = None
+    if checkpoint is not None:
+        identity = {"the model": own.text.splitlines(), **design.identity(), **described}
+        identity |= {"the size of a batch": tasks.batch, "fishdyn's version": __version__}
+        saved = Checkpoint(Path(checkpoint).expanduser(), identity)
+    done = 0
+    for index, arrays in _batches(tasks, saved, workers, scheduler):
+        runs.add(tasks.runs(index), arrays)
+        done += len(arrays["t"])
+        if progress:
+            progress(done, design.size)
+    if runs.failed.all():
+        # Nothing in it is worth keeping, and it would stand in the way of the corrected sweep.
+        if saved:
+            discard(saved.folder)
+        first = ", ".join(map("{} = {:g}".format, design.labels, design.rows(slice(1))[0]))
+        raise ComputationError(f"Every run failed. The first, at {first}: {runs.reason[0]}")
+    return _result(design, job, runs, described | {"shown": shown, "latin": bool(latin)})
+
+
+def _outputs(model: Model, given: Any, keep: str) -> tuple[tuple[str, ...], list[str]]:
+    """What to keep, and what of that to show."""
+    if keep not in KEEP:
+        raise InputError(unknown("thing to keep", str(keep), KEEP))
+    if given is not None:
+        names = output_names(model, given)
+        return tuple(names), names
+    more = model.definitions if keep == "final" else model.plot
+    return tuple(dict.fromkeys([*model.states, *more])), list(model.plot or model.states)
+
+
+def _times(
+    system: System, keep: str, t_start: float, t_from: Any, t_end: Any, points: Any
+) -> np.ndarray:
+    if keep == "final":
+        if t_from is not None or points is not None:
+            raise InputError("--t-from and --points go with --keep summary or --keep series.")
+        return even_times(system, t_start, t_end, t_end, 1)
+    count = whole_number(DEFAULT_POINTS if points is None else points, "--points", 2, 1_000_000)
+    times = even_times(system, t_start, t_start if t_from is None else t_from, t_end, count)
+    if len(times) < 2:
+        raise InputError(f"A {keep} needs a stretch of time, but starts and ends at {times[0]:g}.")
+    return times
+
+
+class _Tasks(Sequence[Any]):
+    """The batches still to run. Each is made only when it is asked for."""
+
+    def __init__(self, job: Job, design: Design) -> None:
+        self.job, self.design = job, design
+        self.batch = min(job.capacity, math.ceil(design.size / _BATCHES))
+        self.pending = list(range(math.ceil(design.size / self.batch)))
+
+    def runs(self, index: int) -> slice:
+        return slice(index * self.batch, (index + 1) * self.batch)
+
+    def __len__(self) -> int:
+        return len(self.pending)
+
+    def __getitem__(self, place: Any) -> Any:
+        return self.job, self.design.rows(self.runs(self.pending[place]))
+
+
+def _batches(
+    tasks: _Tasks, saved: Checkpoint | None, workers: int | None, scheduler: str | None
+) -> Iterator[tuple[int, Arrays]]:
+    """Every batch with its number: first those that were saved, then the rest as they finish."""
+    every, tasks.pending = tasks.pending, []
+    for index in every:
+        if saved and (arrays := saved.load(index)):
+            yield index, arrays
+        else:
+            tasks.pending.append(index)
+    for place, arrays in run_tasks(run_batch, tasks, workers=workers, scheduler=scheduler):
+        if saved:
+            saved.save(tasks.pending[place], arrays)
+        yield tasks.pending[place], arrays
+
+
+class _Runs:
+    """The results so far, with a row for each run."""
+
+    def __init__(self, count: int, shape: tuple[int, ...]) -> None:
+        # Outputs come first in storage, so that each variable can be written without a copy.
+        self.values = np.moveaxis(_storage((shape[-1], count, *shape[:-1])), 0, -1)
+        self.t = np.empty(count)
+        self.failed = np.zeros(count, dtype=bool)
+        self.reason = np.full(count, "", dtype=object)
+
+    def add(self, rows: slice, arrays: Arrays) -> None:
+        self.values[rows], self.t[rows] = arrays["values"], arrays["t"]
+        self.failed[rows] = arrays["failed"]
+        self.reason[rows][arrays["failed"]] = arrays["reasons"].tolist()
+
+
+def _storage(shape: tuple[int, ...]) -> np.ndarray:
+    size = 8 * math.prod(shape)
+    if size <= _BYTES_IN_MEMORY:
+        return np.empty(shape)
+    free = shutil.disk_usage(tempfile.gettempdir()).free
+    if size > free:
+        raise InputError(
+            f"The result would take {size / 1e9:,.1f} GB, and the temporary folder has "
+            f"{free / 1e9:,.1f} GB free. Keep fewer outputs, times or runs, or set TMPDIR."
+        )
+    with tempfile.TemporaryFile() as file:
+        return np.memmap(file, float, "w+", shape=shape)
+
+
+def _result(design: Design, job: Job, runs: _Runs, described: dict[str, Any]) -> Sweep:
+    model = design.model
+    statistic = unused_name(model, "statistic") if job.keep == "summary" else None
+    inner = {statistic: xr.Variable(statistic, list(STATISTICS))} if statistic else {}
+    if job.keep == "series":
+        units = {"units": model.time_unit} if model.time_unit else {}
+        inner = {"t": xr.Variable("t", job.times, units)}
+    values = runs.values.reshape(design.shape + job.shape)
+    variables = labelled(model, Layout(model, job.outputs), values, (*design.dims, *inner))
+    for name in ("t", "failed", "reason"):
+        variables[f"run.{name}"] = xr.Variable(design.dims, vars(runs)[name].reshape(design.shape))
+    own = job.inputs.values
+    settings = described | {
+        "reference": {
+            design.name(label): float(own[where].mean())
+            for label, where in zip(design.grids, job.places, strict=False)
+        },
+        "sampled": {design.name(label): source for label, source in design.sources.items()},
+        "sample_dim": design.sample_dim,
+        "statistic_dim": statistic,
+    }
+    data = xr.Dataset(variables, design.coordinates() | inner | coordinates(model))
+    return Sweep(data, model, settings)

@@ -1,0 +1,242 @@
+"""Every branch of steady states in one parameter: from a search, and by switching branches."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...solvers.equilibria.search import Roots
+from ...solvers.linear import LARGE
+from ..tracing.branch import CLOSED, Branch, End, Half, Tracer
+from ..tracing.engine import NEGATIVE, Status, correct
+from ..tracing.locate import Mark
+from ..tracing.path import Path, joined
+from .problem import SteadyProblem
+
+_NO_FRAME = np.zeros(0)
+_MOST_UNSTABLE = 2
+
+
+@dataclass
+class Atlas:
+    """The branches traced so far, with notes on what was left undone."""
+
+    tracer: Tracer
+    branches: list[Branch] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def marks(self, *labels: str) -> list[Mark]:
+        return [mark for branch in self.branches for mark in branch.marks if mark.label in labels]
+
+    def add(self, branch: Branch) -> None:
+        """An earlier branch that was only a piece of this one makes way for it."""
+
+        def covered(old: Branch) -> bool:
+            inner = [half.path.x[1:-1][:: len(half.path) // 3 + 1] for half in old.halves]
+            points = np.vstack(inner)
+            return (
+                old.problem is branch.problem and len(points) > 1 and all(branch.contains(points))
+            )
+
+        self.branches[:] = [*(old for old in self.branches if not covered(old)), branch]
+
+    def contains(self, point: Path) -> bool:
+        alike = (branch for branch in self.branches if branch.problem is point.problem)
+        return any(branch.contains(point.x[None])[0] for branch in alike)
+
+    @property
+    def points(self) -> int:
+        return sum(len(half.path) for branch in self.branches for half in branch.halves)
+
+
+def explore(atlas: Atlas, problem: SteadyProblem, roots: Roots, doublings: int) -> None:
+    """Trace the branches through `roots`, those that cross them, and their period doublings."""
+    axis = problem.axes[0]
+    seeds = np.column_stack([roots.states, roots.values])
+    if problem.balance.system.states.size > LARGE:
+        atlas.tracer = replace(atlas.tracer, conclude=_far_from_stable)
+    _exhaust(atlas, problem, seeds, f"{axis.name} = {roots.values[0]:g}" if len(seeds) else "")
+    for _ in range(doublings if problem.discrete else 0):
+        parents = [mark for mark in atlas.marks("PD") if mark.point.problem is problem]
+        if not parents:
+            break
+        setting = problem.data.setting._replace(repeats=2 * problem.data.setting.repeats)
+        problem = SteadyProblem(problem.balance, setting, axis, problem.typical)
+        _double(atlas, problem, parents)
+
+
+def _far_from_stable(path: Path, status: Status) -> Half | None:
+    """In a large community, unstable branches cross each other a thousand times to no purpose."""
+    unstable = path.unstable
+    for row in np.flatnonzero(unstable[1:] > max(_MOST_UNSTABLE, unstable[0]))[:1]:
+        reason = f"left off with {unstable[row + 1]} unstable directions, in a large model"
+        return Half(path[: row + 2], End(reason, complete=False))
+    return None
+
+
+def _exhaust(atlas: Atlas, problem: SteadyProblem, seeds: np.ndarray, start: str) -> None:
+    """Work through seeds and branch points. What borders on stability goes first."""
+    # A community of n species has up to 2^n branches, nearly all of them unstable.
+    budget = 4000 if problem.balance.costly else int(np.clip(1e7 / problem.balance.size**2, 0, 4e4))
+    switched: list[Mark] = []
+    waiting: list[Mark] = []
+    seen: list[Branch] = []
+    while True:
+        for branch in atlas.branches:
+            if not any(branch is other for other in seen):
+                seen.append(branch)
+                seeds = seeds[~branch.contains(seeds)]
+                waiting += [mark for mark in branch.marks if mark.label == "BP" and mark.converged]
+        waiting = [mark for mark in waiting if not _among(mark, switched)]
+        waiting.sort(key=_instability)
+        urgent = bool(waiting) and _instability(waiting[0]) == 0
+        if atlas.points > (10 * budget + 20_000 if urgent else budget) and (waiting or len(seeds)):
+            atlas.notes.append(
+                f"The search stopped at its limit of {atlas.points} points. {len(waiting)} branch "
+                f"points and {len(seeds)} solutions off the traced branches were not followed."
+            )
+            return
+        if urgent or (waiting and not len(seeds)):
+            switched.append(waiting.pop(0))
+            _switch(atlas, problem, switched[-1])
+        elif len(seeds):
+            seed, seeds = seeds[0], seeds[1:]
+            point = correct(problem, seed, np.eye(len(seed))[-1], _NO_FRAME)
+            if point is not None and _admissible(point) and not atlas.contains(point):
+                point.x[-1] = seed[-1]
+                origin = "found by the search" if atlas.branches else f"starts at {start}"
+                atlas.add(atlas.tracer.both_ways(point, origin))
+        else:
+            return
+
+
+def _instability(mark: Mark) -> int:
+    """How many eigenvalues are unstable, leaving out those that cross here."""
+    margins = mark.point.margins
+    return int((margins > 1e-5 * abs(margins).max() + abs(margins).min()).sum())
+
+
+def _among(mark: Mark, others: list[Mark]) -> bool:
+    return any(coincide(mark.point, other.point) for other in others)
+
+
+def coincide(one: Path, other: Path) -> bool:
+    problem = one.problem
+    return problem is other.problem and problem.distance(one.x, other.x) < problem.resolution
+
+
+def _admissible(point: Path) -> bool:
+    problem, x = point.problem, point.x
+    negative = problem.nonnegative & (x < NEGATIVE * problem.scale(x, problem.data))
+    margin = 1e-12 * problem.data.cap[-1]
+    return (
+        not negative.any()
+        and problem.data.low[-1] - margin <= x[-1] <= problem.data.high[-1] + margin
+    )
+
+
+def _switch(atlas: Atlas, problem: SteadyProblem, mark: Mark) -> None:
+    anchor = mark.point
+    origin = f"leaves the branch point at {problem.axes[0].name} = {anchor.x[-1]:.7g}"
+    solved = False
+    for direction in _side_directions(problem, anchor):
+        halves: list[Half] = []
+        for sign in (1, -1):
+            start = _step_off(problem, anchor.x, sign * direction)
+            solved |= start is not None
+            if start is None or not _admissible(start) or atlas.contains(start):
+                continue
+            if not halves or (
+                halves[0].end != CLOSED and not Branch(halves, "").contains(start.x[None])[0]
+            ):
+                halves.append(atlas.tracer.half(start, anchor))
+        if halves:
+            atlas.add(Branch(halves, origin))
+    if not solved:
+        atlas.notes.append(f"No second branch was found that {origin}.")
+
+
+def _side_directions(problem: SteadyProblem, point: Path) -> Iterator[np.ndarray]:
+    """Null vectors of the Jacobian, other than the branch that we came along."""
+    root = np.sqrt(problem.metric(point.x))
+    rows = problem.jacobian(point.x) / root
+    if not np.isfinite(rows).all():
+        return
+    # A row that vanishes here must stay small, so rows are measured a little way along.
+    further = point.x + 0.05 * point.tangent
+    nearby = problem.jacobian(np.where(problem.nonnegative, abs(further), further)) / root
+    size = np.fmax(abs(rows).max(1), abs(nearby).max(1))
+    tangent = point.tangent * root
+    _, singular, basis = np.linalg.svd(np.vstack([rows / (size + (size == 0))[:, None], tangent]))
+    count = int(np.clip((singular < max(1e-4, 10 * singular[-1])).sum(), 1, 3))
+    null = basis[-count:]
+    vanishing = problem.nonnegative & (point.x == 0) & (tangent != 0)
+    if count == 1 and vanishing.any():
+        # The species that died out here stay out on the other branch, so leave exactly along it.
+        k = np.argmax(abs(tangent) * vanishing)
+        null = np.where(vanishing, 0, null - null[0, k] / tangent[k] * tangent)
+    null = _echelon(null)
+    for signs in itertools.product((0, 1, -1), repeat=count):
+        if any(signs) and next(sign for sign in signs if sign) > 0:
+            direction = np.array(signs) @ null
+            direction[abs(direction) < 1e-7 * abs(direction).max()] = 0
+            yield direction / np.linalg.norm(direction) / root
+
+
+def _echelon(basis: np.ndarray) -> np.ndarray:
+    """The same space, spanned by vectors with as many zeros as may be: one species each."""
+    basis = basis.copy()
+    for i, row in enumerate(basis):
+        pivot = np.argmax(abs(row[:-1]))
+        others = np.arange(len(basis)) != i
+        basis[others] -= np.outer(basis[others, pivot] / (row[pivot] or 1), row)
+    return basis / abs(basis).max(1, keepdims=True)
+
+
+def _step_off(problem: SteadyProblem, x: np.ndarray, direction: np.ndarray) -> Path | None:
+    """A first point on the side branch, as near as it can be told from the old one."""
+    for multiple in (3, 0.1, 30, 0.003):
+        guess = x + multiple * problem.resolution * direction
+        point = correct(problem, guess, direction, _NO_FRAME)
+        if point is not None and problem.distance(x, point.x) < 100 * problem.resolution:
+            return point
+    return None
+
+
+def _double(atlas: Atlas, problem: SteadyProblem, parents: list[Mark]) -> None:
+    """Follow the orbit of twice the period from each doubling that it has not yet joined."""
+    name = problem.axes[0].name
+    joined_up: list[Mark] = []
+    tracer = replace(atlas.tracer, conclude=_rejoin(parents, joined_up))
+    for parent in parents:
+        if any(parent is other for other in joined_up):
+            continue
+        x = problem.doubled(parent.point.x)
+        root = np.sqrt(problem.metric(x))
+        flip = np.linalg.svd(problem.jacobian(x)[:, :-1] / root[:-1] * root[:-1, None])[2][-1]
+        flip[abs(flip) < 1e-7] = 0
+        start = _step_off(problem, x, np.append(flip, 0) / root)
+        origin = f"leaves the period doubling at {name} = {x[-1]:.7g}"
+        if start is None:
+            atlas.notes.append(f"No orbit was found that {origin}.")
+        elif _admissible(start):
+            atlas.branches.append(Branch([tracer.half(start, start.placed(x))], origin))
+
+
+def _rejoin(parents: list[Mark], joined_up: list[Mark]) -> Callable[[Path, Status], Half | None]:
+    def conclude(path: Path, status: Status) -> Half | None:
+        if status != Status.COLLAPSED:
+            return None
+        last = path[-1]
+        problem = path.problem
+        assert isinstance(problem, SteadyProblem)
+        parent = min(parents, key=lambda mark: abs(mark.point.x[-1] - last.x[-1]))
+        if abs(parent.point.x[-1] - last.x[-1]) < problem.resolution * problem.data.cap[-1]:
+            joined_up.append(parent)
+            x = last.x + last.tests[0] * last.tangent
+            x[-1] = parent.point.x[-1]
+            path = joined([path, last.placed(x).after(last)])
+        return Half(path, End("returns to the orbit of half the period"))
+
+    return conclude

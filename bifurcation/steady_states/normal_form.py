@@ -1,0 +1,75 @@
+"""The first Lyapunov coefficient, which tells a gentle Hopf bifurcation from an abrupt one.
+
+The formula is the invariant one of Kuznetsov's Elements of Applied Bifurcation Theory, with the
+eigenvector of unit length and a mass matrix for the constraints.
+"""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from ...solvers.compiling.programs import batched
+from ...solvers.equilibria.residuals import Balance, Setting, moved
+from ..tracing.problem import Problem
+
+
+def lyapunov_coefficient(problem: Problem, x: np.ndarray, frequency: float) -> float:
+    """Negative where small stable cycles are born, positive where unstable ones are."""
+    balance, data = problem.balance, problem.data
+    n = balance.size
+    setting = moved(data.setting, data.directions, x[-len(problem.axes) :])
+    a = balance.probe(x[None, :n], x[-1:], data.directions[-1], setting)[1][0, :, :-1]
+    mass = np.diag(balance.differential).astype(float)
+
+    def form(*vectors: np.ndarray) -> np.ndarray:
+        return _derivative(balance, setting, x[:n], vectors)
+
+    with np.errstate(all="ignore"):
+        p, q = critical_vectors(a, mass, 1j * frequency, problem.scale(x, data)[:n])
+        q = q / np.linalg.norm(mass @ q)
+        p = p / (p @ mass @ q)
+        shift = _solve(a, form(q, q.conj()))
+        overtone = _solve(2j * frequency * mass - a, form(q, q))
+        cubic = form(q, q, q.conj()) - 2 * form(q, shift) + form(q.conj(), overtone)
+        return float((p @ cubic).real / (2 * np.float64(frequency)))
+
+
+def critical_vectors(
+    jacobian: np.ndarray, mass: np.ndarray, eigenvalue: complex, scale: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Left and right null vectors of `jacobian - eigenvalue * mass`: p A = 0 and A q = 0."""
+    left, _, right = np.linalg.svd((jacobian - eigenvalue * mass) * scale / scale[:, None])
+    return left[:, -1].conj() / scale, right[-1].conj() * scale
+
+
+def _solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    try:
+        return np.linalg.solve(matrix, right)
+    except np.linalg.LinAlgError:
+        return np.full_like(right, np.nan)
+
+
+def _derivative(
+    balance: Balance, setting: Setting, u: np.ndarray, vectors: tuple[np.ndarray, ...]
+) -> np.ndarray:
+    """The second or third derivative along complex vectors, from their real and imaginary parts."""
+
+    def build() -> Callable[..., Any]:
+        def forms(along: Array, u: Array, setting: Setting) -> tuple[Array, Array]:
+            def first(u: Array) -> Array:
+                return jax.jvp(lambda u: balance.residual(u, setting)[0], (u,), (along[0],))[1]
+
+            return jax.jvp(lambda u: jax.jvp(first, (u,), (along[1],))[1], (u,), (along[2],))
+
+        return forms
+
+    choices = list(itertools.product((0, 1), repeat=len(vectors)))
+    rows = np.zeros((len(choices), 3, len(u)))
+    for row, choice in zip(rows, choices, strict=True):
+        row[: len(vectors)] = [(v.real, v.imag)[c] for v, c in zip(vectors, choice, strict=True)]
+    parts = batched(("forms", balance.key), build, 8)(rows, u, setting)[len(vectors) - 2]
+    return 1j ** np.sum(choices, axis=1) @ parts

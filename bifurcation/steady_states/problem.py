@@ -1,0 +1,42 @@
+"""Equilibria, fixed points of maps and orbits of pulsed or seasonal models, in one parameter."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...solvers.equilibria.residuals import Balance, Setting
+from ..tracing.problem import Axis, Data, DenseProblem
+
+
+class SteadyProblem(DenseProblem):
+    """The zeros of a balance. The unknowns are its states, then the parameter."""
+
+    def __init__(self, balance: Balance, setting: Setting, axis: Axis, typical: np.ndarray) -> None:
+        super().__init__(balance, setting, (axis,), typical)
+        self.kind = "orbit" if balance.costly else "fixed point" if self.discrete else "equilibrium"
+
+    def residual(self, x: Array, frame: Array, data: Data) -> tuple[Array, Any]:
+        return self.balance.residual(x[:-1], self.setting_at(x, data))
+
+    def inspect(self, x: Array, linear: Any, frame: Array, data: Data) -> tuple[Array, Array]:
+        jacobian, halfway = linear
+        amplitude = jnp.ones(1)
+        if self.discrete:
+            # A doubled orbit rejoins its parent where its two halves become the same.
+            n = self.balance.system.states.size
+            gap = (halfway - x[:n]) / self.scale(x, data)[:n] / 2
+            size = jnp.sqrt((self.weights[:n] * self.balance.nodes * gap**2).sum())
+            amplitude = jnp.where(data.setting.repeats > 1, size, amplitude)
+        return self.balance.spectrum(jacobian[:, :-1]), amplitude
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        """By the states and the parameter, outside the compiled loop."""
+        data = self.data
+        return self.balance.probe(x[None, :-1], x[-1:], data.directions[0], data.setting)[1][0]
+
+    def doubled(self, x: np.ndarray) -> np.ndarray:
+        """An orbit of half this problem's period, gone round twice."""
+        nodes = x[:-1].reshape(self.balance.nodes, -1)
+        return np.append(np.vstack([nodes, nodes])[::2], x[-1])

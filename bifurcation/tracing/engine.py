@@ -1,0 +1,213 @@
+"""Pseudo-arclength continuation: the one compiled loop that follows every problem."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ...solvers.compiling.programs import program
+from .path import Path
+from .problem import Data, Problem
+
+_LARGEST_TURN = 0.25  # radians between successive tangents
+_CORNER_STEP = 1e-6  # below this a sharp turn is a kink in the equations, and is let through
+_SHORTEST_STEP = 1e-9
+# A state counts as negative below this share of its scale; above it, it is rounding.
+NEGATIVE = -1e-9
+
+
+class Status(IntEnum):
+    RUNNING = 0
+    BOUND = 1
+    NEGATIVE = 2
+    STALLED = 3
+    COLLAPSED = 4
+
+
+class Cursor(NamedTuple):
+    """Where the loop stands between steps."""
+
+    x: Any
+    tangent: Any
+    frame: Any
+    step: Any
+
+
+def correct(
+    problem: Problem, guess: np.ndarray, direction: np.ndarray, frame: np.ndarray
+) -> Path | None:
+    """The solution on the plane through `guess` at right angles to `direction`, if there is one."""
+    path, _, _ = _run(problem, Cursor(guess, direction, frame, 0.0), 1)
+    return path[0] if len(path) else None
+
+
+def advance(problem: Problem, cursor: Cursor) -> tuple[Path, Cursor, Status]:
+    """Up to a chunk of steps. The last may be past the zero of a non-negative state."""
+    return _run(problem, cursor, problem.chunk)
+
+
+def _run(problem: Problem, cursor: Cursor, count: int) -> tuple[Path, Cursor, Status]:
+    # Two vectors in and two out: each array adds to the cost of a call.
+    values, layout = problem.packed_data
+    compiled = program(("engine", problem.key, layout), lambda: _loop(problem))
+    packed = np.concatenate([cursor.x, cursor.tangent, cursor.frame, [cursor.step, count]])
+    rows, end = map(np.asarray, compiled(packed, values))
+    size, frame = len(cursor.x), len(cursor.frame)
+    step, done, status, eigenvalues = end[-4:]
+    cursor = Cursor(end[:size], end[size : 2 * size], end[2 * size : -4], step)
+    path = Path.from_engine(problem, rows[: int(done)], frame, int(eigenvalues))
+    return path, cursor, Status(int(status))
+
+
+class _State(NamedTuple):
+    cursor: Cursor
+    watched: Array  # the stability margins and test functions at the cursor
+    rows: Array
+    done: Array
+    status: Array
+
+
+def _loop(problem: Problem) -> Callable[..., Any]:
+    size = len(problem.weights)
+    newton = jax.jit(problem.newton)
+    inspect = jax.jit(problem.inspect)
+
+    leaves, tree = jax.tree.flatten(problem.data)
+    edges = np.cumsum([np.size(leaf) for leaf in leaves])[:-1]
+
+    def run(packed: Array, values: Array) -> tuple[Array, Array]:
+        parts = zip(jnp.split(values, edges), map(np.asarray, leaves), strict=True)
+        data = jax.tree.unflatten(
+            tree, [a.reshape(like.shape).astype(like.dtype) for a, like in parts]
+        )
+        # Orbits between the located points are only drawn, and need less accuracy.
+        rtol = jnp.where(packed[-2] == 0, data.setting.rtol, 1e-8)
+        data = data._replace(setting=data.setting._replace(rtol=rtol))
+        cursor = Cursor(packed[:size], packed[size : 2 * size], packed[2 * size : -2], packed[-2])
+        linear = jax.eval_shape(newton, cursor.x, cursor.x, cursor.frame, data)[2]
+        spectrum, tests = jax.eval_shape(inspect, cursor.x, linear, cursor.frame, data)
+        width = 4 * size + cursor.frame.size + 2 * spectrum.size + tests.size
+        unknown = jnp.full(spectrum.size + tests.size, jnp.nan)
+        start = _State(
+            cursor, unknown, jnp.zeros((problem.chunk, width)), jnp.int64(0), jnp.int64(0)
+        )
+        end = lax.while_loop(
+            lambda state: (state.status == Status.RUNNING) & (state.done < packed[-1]),
+            lambda state: _attempt(problem, newton, inspect, linear, state, data),
+            start,
+        )
+        summary = jnp.array([end.cursor.step, end.done, end.status, spectrum.size], dtype=float)
+        return end.rows, jnp.concatenate([*end.cursor[:3], summary])
+
+    return run
+
+
+def _attempt(
+    problem: Problem, newton: Any, inspect: Any, shapes: Any, state: _State, data: Data
+) -> _State:
+    """Try one step. A step of length 0 only corrects the cursor."""
+    x, tangent, frame, step = state.cursor
+    correcting = step == 0
+    scale = problem.scale(x, data)
+    metric = problem.weights / scale**2
+
+    def length(vector: Array) -> Array:
+        return jnp.sqrt((metric * vector**2).sum())
+
+    tangent = tangent / length(tangent)
+    bound = jnp.where(tangent > 0, data.high, data.low)
+    room = jnp.where(tangent == 0, jnp.inf, (bound - x) / tangent)
+    landing = (room == room.min()) & (room <= 1.001 * step) & ~correcting
+    taken = jnp.where(landing.any(), jnp.maximum(room.min(), 0), step)
+    guess = jnp.where(landing, bound, x + taken * tangent)
+    normal = jnp.where(landing.any(), landing, metric) * tangent
+
+    tolerance = jnp.where(correcting, min(problem.tolerance, 1e-9), problem.tolerance)
+    new, direction, linear, converged, iterations = _corrector(
+        problem, newton, shapes, guess, normal, frame, data, tolerance, correcting
+    )
+    new = jnp.where(landing, bound, new)
+    direction = direction / length(direction)
+    turn = length(direction - tangent)
+    spectrum, tests = inspect(new, linear, frame, data)
+
+    smooth = (turn < _LARGEST_TURN) & (length(new - guess) < _LARGEST_TURN * taken + problem.slack)
+    kink = (taken < _CORNER_STEP) & (length(new - guess) < 100 * _CORNER_STEP)
+    inside = ((new >= data.low) & (new <= data.high)).all()
+    accepted = converged & jnp.isfinite(turn + abs(spectrum).sum())
+    accepted &= correcting | (inside & (smooth | kink))
+
+    margins = problem.margins(spectrum)
+    margins = jnp.where(abs(margins) > problem.uncertainty(spectrum), margins, 0.0)
+    watched = jnp.concatenate([tests, jnp.sort(margins)])
+    longer = taken * jnp.clip(0.4 * _LARGEST_TURN / turn, 0.5, jnp.where(iterations > 5, 1.0, 2.5))
+    longer = jnp.clip(longer, 2 * _SHORTEST_STEP, problem.longest_step)
+    following = jnp.minimum(longer, _cautious_step(problem, state.watched, watched, taken))
+
+    negative = (problem.nonnegative & (new < NEGATIVE * scale)).any()
+    collapsed = (tests[0] < 2 * problem.resolution) & (tests[0] < state.watched[0])
+    status = jnp.where(collapsed, Status.COLLAPSED, jnp.where(landing.any(), Status.BOUND, 0))
+    status = jnp.where(negative, Status.NEGATIVE, status)
+    status = jnp.where(accepted, status, jnp.where(taken < _SHORTEST_STEP, Status.STALLED, 0))
+
+    row = jnp.concatenate([new, direction, x, tangent, frame, spectrum.real, spectrum.imag, tests])
+    moved_on = Cursor(*problem.reframe(new, direction, linear, frame, data), following), watched
+    stayed = Cursor(x, tangent, frame, taken * 0.4), state.watched
+    cursor, watched = jax.tree.map(lambda a, b: jnp.where(accepted, a, b), moved_on, stayed)
+    rows = lax.dynamic_update_index_in_dim(state.rows, row, state.done, 0)
+    return _State(cursor, watched, rows, state.done + accepted, status)
+
+
+def _cautious_step(problem: Problem, before: Array, after: Array, taken: Array) -> Array:
+    """A step that stops short of the nearest zero ahead, then crosses it by a hair.
+
+    So a close pair of crossings is not stepped over, nor is a near miss taken for a crossing.
+    """
+    ahead = after / (before - after) * taken
+    nearest = jnp.where(ahead > 0, ahead, jnp.inf).min()
+    return jnp.where(
+        nearest < 1.5 * problem.resolution, nearest + problem.resolution, 0.6 * nearest
+    )
+
+
+def _corrector(
+    problem: Problem,
+    newton: Any,
+    shapes: Any,
+    guess: Array,
+    normal: Array,
+    frame: Array,
+    data: Data,
+    tolerance: Array,
+    patient: Array,
+) -> tuple[Array, Array, Any, Array, Array]:
+    scale = problem.scale(guess, data)
+
+    def iterate(state: tuple[Any, ...]) -> tuple[Any, ...]:
+        x, _, _, _, count, previous, _ = state
+        change, tangent, linear = newton(x, normal, frame, data)
+        x = x + change
+        x = jnp.where(problem.nonnegative & (x < 0) & (x > -1e-14 * scale), 0.0, x)
+        error = (abs(change) / scale).max()
+        # A state of 1e-22 deserves its own digits, if a few more iterations can give them.
+        digits = (~problem.nonnegative | (abs(change) <= 1e-3 * abs(x))).all() | (count >= 4)
+        at_noise_level = (error < 1e-6) & (error > 0.3 * previous)
+        converged = ((error <= tolerance) & digits) | at_noise_level
+        promising = jnp.where(patient, count < 14, (count < 7) & (error < previous))
+        return (
+            x,
+            tangent,
+            linear,
+            converged,
+            count + 1,
+            error,
+            ~converged & promising & (error < 1e3),
+        )
+
+    empty = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes)
+    start: tuple[Any, ...] = (guess, guess, empty, False, 0, jnp.inf, True)
+    return lax.while_loop(lambda state: state[-1], iterate, start)[:5]

@@ -1,0 +1,187 @@
+"""What the engine needs to know of a curve F(x) = 0, where x ends with the free parameters."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ...solvers.equilibria.residuals import Balance, Setting, linearised, moved
+from ...solvers.linear import LARGE, solve
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A free parameter: its name, its place among the parameters, its range and its own value."""
+
+    name: str
+    index: int
+    low: float
+    high: float
+    value: float
+
+    def direction(self, size: int) -> np.ndarray:
+        """1 at this parameter's place among `size`."""
+        return np.eye(1, size, self.index)[0]
+
+
+class Data(NamedTuple):
+    """A problem's run-time values. Compiled methods read values from here, never from `self`."""
+
+    setting: Setting
+    directions: Any  # one row for each free parameter, 1 at its place
+    floor: Any  # an unknown is measured against its own size plus this floor,
+    cap: Any  # up to this cap
+    low: Any  # the curve ends exactly on these bounds
+    high: Any
+    extra: Any = ()
+
+
+class Problem:
+    """A problem definition. `key` settles its code, and `data` holds its values.
+
+    A `frame` is a vector that the equations depend on and that is renewed after each step: a
+    mesh, a phase reference, or the vectors that border a matrix.
+    """
+
+    kind: str
+    key: tuple[Any, ...]
+    data: Data
+    balance: Balance
+    axes: tuple[Axis, ...]
+    nonnegative: np.ndarray  # unknowns at whose zero the curve ends
+    weights: np.ndarray  # each unknown's share in the arclength
+    discrete = False  # whether the spectrum holds multipliers
+    chunk = 256  # points in one call of the compiled loop
+    tolerance = 1e-10  # of Newton's last step
+    noise = 1e-9  # of the spectrum
+    resolution = 1e-4  # the shortest arclength that steps shrink to near a bifurcation
+    longest_step = 0.1
+    slack = 1e-9  # how far a change of frame may move a point off the curve
+
+    @cached_property
+    def packed_data(self) -> tuple[np.ndarray, str]:
+        """`data` as one vector, and the shapes of its parts."""
+        leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(self.data)]
+        return np.concatenate([leaf.ravel() for leaf in leaves]), str([a.shape for a in leaves])
+
+    def newton(self, x: Array, normal: Array, frame: Array, data: Data) -> tuple[Array, Array, Any]:
+        """Newton's step at right angles to `normal`, the tangent, and what `inspect` needs."""
+        raise NotImplementedError
+
+    def inspect(self, x: Array, linear: Any, frame: Array, data: Data) -> tuple[Array, Array]:
+        """The spectrum, and test functions whose zeros must not be stepped over.
+
+        The first test function is an amplitude: the curve ends where it shrinks to nothing.
+        """
+        raise NotImplementedError
+
+    def reframe(
+        self, x: Array, tangent: Array, linear: Any, frame: Array, data: Data
+    ) -> tuple[Array, Array, Array]:
+        return x, tangent, frame
+
+    def scale(self, x: Any, data: Data) -> Any:
+        """The change in each unknown that counts as 1. For NumPy and JAX alike."""
+        return (abs(x) + data.floor).clip(max=data.cap)
+
+    def margins(self, spectrum: Any) -> Any:
+        """For each eigenvalue, a number that is positive if it is unstable."""
+        if self.discrete:
+            return (abs(spectrum) - 1) / (abs(spectrum) + 1)
+        return spectrum.real
+
+    def uncertainty(self, spectrum: Any) -> Any:
+        return self.noise * (abs(spectrum) * (not self.discrete) + self.discrete)
+
+    def is_stable(self, spectrum: np.ndarray) -> np.ndarray:
+        return (self.margins(spectrum) < -self.uncertainty(spectrum)).all(-1)
+
+    def observe(self, x: np.ndarray, frame: np.ndarray) -> np.ndarray:
+        """For each point, `Balance.observed`."""
+        kept = np.column_stack([x[:, : self.balance.size], x[:, -len(self.axes) :]])
+        return self.balance.observe(kept, self.data.directions, self.data.setting)
+
+    def periods(self, x: np.ndarray) -> np.ndarray:
+        return np.full(len(x), self.balance.period * self.data.setting.repeats)
+
+    def metric(self, x: np.ndarray) -> np.ndarray:
+        return self.weights / self.scale(x, self.data) ** 2
+
+    def distance(self, x: np.ndarray, other: np.ndarray) -> Any:
+        return np.sqrt((self.metric(x) * (other - x) ** 2).sum(-1))
+
+
+class DenseProblem(Problem):
+    """A problem small enough for its whole Jacobian. The balance's unknowns come first."""
+
+    def __init__(
+        self, balance: Balance, setting: Setting, axes: tuple[Axis, ...], typical: np.ndarray
+    ) -> None:
+        self.balance, self.axes, self.typical = balance, axes, typical
+        self.discrete = balance.discrete
+        self.key = (type(self).__name__, balance.key)
+        if balance.costly:
+            self.chunk, self.tolerance, self.noise, self.resolution = 16, 1e-6, 1e-6, 1e-3
+            self.slack = 1e-6
+        elif balance.size > LARGE:
+            self.chunk = 16
+        n, k = balance.size, len(axes)
+        self.nonnegative = np.append(balance.nonnegative, np.zeros(k, dtype=bool))
+        # Many states moving together should not shorten the steps.
+        self.weights = np.append(np.full(n, min(1, 4 / balance.system.states.size)), np.ones(k))
+        self.weights[:n] /= balance.nodes
+        self.data = data_for(setting, axes, 0.02 * typical, np.full(n, np.inf))
+
+    def residual(self, x: Array, frame: Array, data: Data) -> tuple[Array, Any]:
+        """F(x), and anything else that `inspect` needs."""
+        raise NotImplementedError
+
+    def setting_at(self, x: Any, data: Data) -> Setting:
+        return moved(data.setting, data.directions, x[-len(self.axes) :])
+
+    def newton(self, x: Array, normal: Array, frame: Array, data: Data) -> tuple[Array, Array, Any]:
+        residual, jacobian, extra = linearised(
+            lambda x: self.residual(x, frame, data), x, self.nonnegative
+        )
+        scale = self.scale(x, data)
+        absent = _absent(x, residual, jacobian)
+        matrix = jnp.concatenate([jacobian, normal[None]]) * scale
+        matrix = jnp.where(absent[:, None] | absent, np.eye(x.size), matrix)
+        right = jnp.stack([jnp.append(-residual, 0.0), np.eye(x.size)[-1]], 1)
+        solution = solve(matrix, right, fused=not self.balance.costly) * scale[:, None]
+        return solution[:, 0], solution[:, 1], (jacobian, extra)
+
+
+def data_for(setting: Setting, axes: tuple[Axis, ...], floor: np.ndarray, cap: np.ndarray) -> Data:
+    """Data for unknowns with this `floor` and `cap`, followed by the free parameters."""
+    low, high = np.array([(axis.low, axis.high) for axis in axes]).T
+    directions = np.array([axis.direction(len(setting.p)) for axis in axes])
+    free = np.full(len(floor), np.inf)
+    return Data(
+        setting,
+        directions,
+        np.append(floor, 0.005 * (high - low)),
+        np.append(cap, 0.1 * (high - low)),
+        np.append(-free, low),
+        np.append(free, high),
+    )
+
+
+def _absent(x: Array, residual: Array, jacobian: Array) -> Array:
+    """The unknowns that are exactly zero and that nothing else feeds.
+
+    Holding them at zero keeps rounding out of extinct species, and keeps the equations regular
+    where such a species could invade.
+    """
+
+    def narrow(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        absent, _ = state
+        fed = absent & jnp.append(((jacobian != 0) & ~absent).any(1), True)
+        return absent & ~fed, fed.any()
+
+    absent = (x == 0) & jnp.append(residual == 0, False)
+    return lax.while_loop(lambda state: state[1], narrow, (absent, absent.any()))[0]

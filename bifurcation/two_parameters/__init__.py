@@ -1,0 +1,1 @@
+"""Bifurcations as curves in a plane, and the regions between them."""

@@ -1,0 +1,128 @@
+"""The options that commands share, and the model that they describe."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ...errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from ...models.model import Model
+
+
+class FigureFormat(StrEnum):
+    png = "png"
+    svg = "svg"
+    pdf = "pdf"
+
+
+_MODEL, _OUTPUT = "Model", "Output"
+
+ModelArgument = Annotated[
+    str, typer.Argument(metavar="[MODEL]", help="A built-in model, or a .toml or .py file.")
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Set a parameter or an initial value. Repeatable.",
+        rich_help_panel=_MODEL,
+    ),
+]
+Define = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--define",
+        metavar="NAME=EXPRESSION",
+        help="Replace a definition for this run. Repeatable.",
+        rich_help_panel=_MODEL,
+    ),
+]
+ScenarioName = Annotated[
+    str | None,
+    typer.Option(
+        "--scenario", metavar="NAME", help="One of the model's scenarios.", rich_help_panel=_MODEL
+    ),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        "--out",
+        metavar="DIR",
+        help="Folder for the results. By default, results/COMMAND.",
+        rich_help_panel=_OUTPUT,
+    ),
+]
+NoPlot = Annotated[
+    bool, typer.Option("--no-plot", help="Draw no figures.", rich_help_panel=_OUTPUT)
+]
+# For commands without figures, so that a script can pass the same flags to every command.
+NothingDrawn = Annotated[bool, typer.Option("--no-plot", hidden=True)]
+Format = Annotated[
+    FigureFormat, typer.Option("--format", help="File type of figures.", rich_help_panel=_OUTPUT)
+]
+Json = Annotated[
+    bool, typer.Option("--json", help="Print one JSON object only.", rich_help_panel=_OUTPUT)
+]
+
+
+@dataclass
+class Edits:
+    scenario: ScenarioName = None
+    values: Set = None
+    definitions: Define = None
+
+    def applied(self, source: "str | Model") -> "Model":
+        return prepared_model(source, self.scenario, self.values, self.definitions)
+
+
+def assignments(given: list[str] | None, option: str) -> dict[str, str]:
+    """The NAME=TEXT pairs of a repeatable option. The last one for a name counts."""
+    pairs = {}
+    for item in given or []:
+        name, sign, text = (part.strip() for part in item.partition("="))
+        if not (name and sign and text):
+            raise InputError(f"{option} takes NAME=VALUE, but got '{item}'.")
+        pairs[name] = text
+    return pairs
+
+
+def prepared_model(
+    source: "str | Model",
+    scenario: str | None = None,
+    values: list[str] | None = None,
+    definitions: list[str] | None = None,
+) -> "Model":
+    """The model with --scenario, then --define, then --set applied."""
+    from ...models.loading import load_model
+
+    model = load_model(source)
+    if scenario is not None:
+        model = model.with_scenario(scenario)
+    if swapped := assignments(definitions, "--define"):
+        for name in swapped:
+            if name not in model.definitions and name not in model.parameters:
+                raise InputError(unknown("definition", name, model.definitions))
+        # A parameter can become an expression, as in a seasonal fishing intensity.
+        promoted = [name for name in swapped if name in model.parameters]
+        model = model.edit(remove=promoted, definitions=swapped)
+    return model.with_values(set_values(values))
+
+
+def set_values(given: list[str] | None) -> dict[str, object]:
+    """What --set gives: text as it stands, for the model to parse, or an array from `[1, 2, 3]`."""
+    import json
+
+    values: dict[str, object] = {}
+    for name, text in assignments(given, "--set").items():
+        if text.lower().lstrip("+-") in ("nan", "inf", "infinity"):
+            raise InputError(f"--set {name}={text}: the value must be a finite number.")
+        try:
+            values[name] = json.loads(text) if text.startswith("[") else text
+        except (ValueError, RecursionError):
+            raise InputError(f"--set {name}: write an array as [1, 2, 3].") from None
+    return values

@@ -1,0 +1,79 @@
+"""What every command does with its result: files in one folder, then JSON or a summary."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...report.files import check_writable, staged, write_csv
+from .common import FigureFormat, Format, Json, NoPlot, Out
+
+if TYPE_CHECKING:
+    from ...solvers.result import Result
+
+
+@dataclass
+class Output:
+    out: Out = None
+    no_plot: NoPlot = False
+    format: Format = FigureFormat.png
+    as_json: Json = False
+
+    def prepare(self, command: str) -> Path:
+        """Call this before the work starts, so that an unwritable folder is refused at once."""
+        self.folder = (self.out or Path("results", command)).expanduser()
+        check_writable(self.folder)
+        return self.folder
+
+    def finish(
+        self,
+        result: "Result",
+        record: Mapping[str, Any],
+        summarise: Callable[[], None],
+        texts: Mapping[str, str] | None = None,
+    ) -> None:
+        """Write the result, its tables, figures and `texts`; then print `record` or the summary."""
+        from ...report.kinds import figures, tables
+        from ...report.saved import save_result
+        from ...report.terminal import say
+
+        with staged(self.folder) as scratch:
+            save_result(result, scratch / f"{result.kind}.nc")
+            for name, table in tables(result).items():
+                write_csv(scratch / f"{name}.csv", table)
+            for name, text in (texts or {}).items():
+                (scratch / name).write_text(text, encoding="utf-8")
+            if not self.no_plot:
+                from ...report.style import save_figure
+
+                for name, figure in figures(result).items():
+                    save_figure(figure, scratch / f"{name}.{self.format}")
+            names = sorted(file.name for file in scratch.iterdir())
+        if self.as_json:
+            print_json({**record, "files": [str(self.folder / name) for name in names]})
+        else:
+            summarise()
+            say(f"Written to {self.folder}: {', '.join(names)}", "dim")
+            kinds = {".csv", *(f".{format}" for format in FigureFormat)}
+            older = [
+                f.name for f in self.folder.iterdir() if f.suffix in kinds and f.name not in names
+            ]
+            if older:
+                say(f"Not from this run: {', '.join(sorted(older)[:12])}", "dim")
+
+
+def print_json(record: Mapping[str, Any]) -> None:
+    print(json.dumps(_strict(record), allow_nan=False))
+
+
+def _strict(value: Any) -> Any:
+    """Plain lists and numbers, with null for what is not finite."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

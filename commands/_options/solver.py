@@ -1,0 +1,29 @@
+"""The options of every command that runs a model through time."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+from ...defaults import ATOL, RTOL, SOLVER
+
+
+def _option(name: str, metavar: str, help: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=help, rich_help_panel="Solver")
+
+
+TEnd = Annotated[float, typer.Option("--t-end", metavar="T", help="The time at which to end.")]
+TStart = Annotated[
+    float | None,
+    typer.Option("--t-start", metavar="T", help="The time at which to start. By default, 0."),
+]
+MaxSteps = Annotated[int, _option("--max-steps", "N", "Give up on a run after this many steps.")]
+
+
+@dataclass
+class Solving:
+    rtol: Annotated[float, _option("--rtol", "X", "The relative error allowed in a step.")] = RTOL
+    atol: Annotated[float, _option("--atol", "X", "The absolute error allowed in a step.")] = ATOL
+    solver: Annotated[
+        str, _option("--solver", "NAME", "`auto`, `explicit` (Tsit5) or `stiff` (Rodas5P).")
+    ] = SOLVER

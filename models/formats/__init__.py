@@ -1,0 +1,1 @@
+"""Models as text: TOML, LaTeX, and the files that `new` writes."""

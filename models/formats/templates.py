@@ -1,0 +1,128 @@
+"""Commented model files for a user to edit, in TOML or in Python."""
+
+import json
+import keyword
+import textwrap
+from collections.abc import Mapping
+from dataclasses import is_dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.printing.precedence import PRECEDENCE
+
+from ..functions import FUNCTIONS
+from ..parts import Parts
+from .printing import TextPrinter
+from .toml_writing import SECTION_NOTES, compact, given_fields, header, sections, to_toml
+
+_NOTES = SECTION_NOTES | {
+    "parameters": "A number, or a Parameter with value, unit, range (for `continue`) and doc."
+}
+_OUR_FUNCTIONS = {f.__name__ for f in FUNCTIONS if not f.__module__.startswith("sympy")}
+
+
+def _usage(file: str) -> list[str]:
+    return [
+        f"See it:       fishdyn show {file}",
+        f"Simulate it:  fishdyn simulate {file} --t-end 100",
+        f"Trace it:     fishdyn continue {file} --param NAME",
+    ]
+
+
+def toml_file(model: Parts, file: str) -> str:
+    notes = [*_usage(file), "", "`t` is time. Powers are ^ or **. Any identifier can be a name."]
+    intro = "\n".join(f"# {line}".rstrip() for line in notes)
+    return f"{intro}\n\n{to_toml(model, comments=True)}"
+
+
+def python_file(model: Parts, file: str) -> str:
+    code = _Code(model)
+    arguments = [
+        f"    {key}={code.value(value, key != 'name')}," for key, value in header(model).items()
+    ]
+    for section, table in sections(model).items():
+        entries = [
+            f"        {code.names[name]}: {code.value(value)}," for name, value in table.items()
+        ]
+        arguments += [f"    # {_NOTES[section]}", f"    {section}={{", *entries, "    },"]
+    if model.events:
+        events = [f"        {code.value(event)}," for event in model.events]
+        arguments += [f"    # {_NOTES['events']}", "    events=[", *events, "    ],"]
+    if model.scenarios:
+        scenarios = [
+            f"        {code.value(name)}: {code.value(s)}," for name, s in model.scenarios.items()
+        ]
+        arguments += [f"    # {_NOTES['scenarios']}", "    scenarios={", *scenarios, "    },"]
+    symbols = []
+    for line in textwrap.wrap(" ".join(code.names), 38, break_long_words=False):
+        variables = ", ".join(code.names[name] for name in line.split())
+        symbols.append(f'{variables} = sp.symbols("{line}")')
+    usage = [f"# {line}" for line in _usage(file)]
+    imports = ["", "import sympy as sp", "", "import fishdyn as fd", ""]
+    return "\n".join([*usage, *imports, *symbols, "", "model = fd.Model(", *arguments, ")", ""])
+
+
+class _Code(TextPrinter):
+    """Python source for a model's parts, with SymPy as `sp` and fishdyn as `fd`."""
+
+    def __init__(self, model: Parts) -> None:
+        super().__init__(model)
+        declared = ["t", *model.dimensions, *model.states, *model.parameters, *model.definitions]
+        self.names: dict[str, str] = {}
+        for name in declared:
+            variable = name
+            while (
+                keyword.iskeyword(variable)
+                or variable in ("sp", "fd", "model")
+                or (variable != name and variable in declared)
+            ):
+                variable += "_"
+            self.names[name] = variable
+
+    def value(self, value: Any, symbolic: bool = False) -> str:
+        if isinstance(value, sp.Basic):
+            return self.doprint(value)
+        if isinstance(value, np.ndarray):
+            value = compact(value)
+        if is_dataclass(value):
+            given = given_fields(value)
+            if list(given) == ["value"]:
+                return self.value(given["value"])
+            parts = [("" if k == "value" else f"{k}=") + self.value(v) for k, v in given.items()]
+            return f"fd.{type(value).__name__}({', '.join(parts)})"
+        if isinstance(value, Mapping):
+            return (
+                "{" + ", ".join(f"{self.names[k]}: {self.value(v)}" for k, v in value.items()) + "}"
+            )
+        if isinstance(value, list | tuple):
+            names = symbolic and all(item in self.names for item in value)
+            return "[" + ", ".join(self.names[v] if names else self.value(v) for v in value) + "]"
+        if isinstance(value, str):
+            return json.dumps(value, ensure_ascii=False)
+        whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+        return repr(int(value) if whole else value)
+
+    def _print(self, node: Any, **options: Any) -> str:
+        if isinstance(node, sp.Symbol):
+            return self.names[node.name]
+        if isinstance(node, sp.Indexed):
+            return (
+                f"sp.Indexed({self._print(node.base.label)}, {self.stringify(node.indices, ', ')})"
+            )
+        if isinstance(node, sp.Rational) and not node.is_Integer:
+            return f"sp.Rational({node.p}, {node.q})"
+        if isinstance(node, sp.Pow) and abs(node.exp) is sp.S.Half:
+            root = f"sp.sqrt({self._print(node.base)})"
+            return root if node.exp > 0 else f"(1/{root})"
+        if isinstance(node, sp.Pow) and node.exp.is_Rational and not node.exp.is_Integer:
+            return f"{self.parenthesize(node.base, PRECEDENCE['Pow'])}**{self._print(node.exp)}"
+        if node is sp.pi:
+            return "sp.pi"
+        text = super()._print(node, **options)
+        if isinstance(node, sp.Mod):  # which SymPy would rearrange
+            text = text[:-1] + ", evaluate=False)"
+        if isinstance(node, (*FUNCTIONS, sp.Piecewise, sp.Eq, sp.Ne)) or node is sp.E:
+            name = type(node).__name__
+            return ("fd." if name in _OUR_FUNCTIONS | {"expm1", "log1p"} else "sp.") + text
+        return text

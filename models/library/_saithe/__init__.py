@@ -1,0 +1,1 @@
+"""The inputs and expressions that the two saithe models are built from."""

@@ -1,0 +1,52 @@
+"""A model's checked parts. The formats read these, and so need not know `Model`."""
+
+from typing import Any, Literal
+
+import sympy as sp
+
+from ..errors import ModelError, unknown
+from .declarations import Definition, Event, FrozenMap, Name, Parameter, Scenario, State
+
+
+class Parts:
+    name: str
+    doc: str
+    kind: Literal["ode", "map"]
+    period: float | None
+    time_unit: str
+    dimensions: FrozenMap[tuple[Any, ...]]
+    parameters: FrozenMap[Parameter]
+    states: FrozenMap[State]
+    definitions: FrozenMap[sp.Expr]
+    equations: FrozenMap[sp.Expr]
+    constraints: FrozenMap[sp.Expr]
+    events: tuple[Event, ...]
+    scenarios: FrozenMap[Scenario]
+    nonnegative: tuple[str, ...]
+    plot: tuple[str, ...]
+    _described: FrozenMap[Definition]
+    _dims: FrozenMap[tuple[str, ...]]
+    _order: tuple[str, ...]
+
+    def dims(self, name: Name) -> tuple[str, ...]:
+        """The dimensions of a state, parameter or definition."""
+        self._declaration(name)
+        return self._dims[name]
+
+    def shape(self, name: Name) -> tuple[int, ...]:
+        return tuple(len(self.dimensions[dim]) for dim in self.dims(name))
+
+    def unit(self, name: Name) -> str:
+        return self._declaration(name).unit
+
+    def description(self, name: Name) -> str:
+        return self._declaration(name).doc
+
+    def _declaration(self, name: Name) -> Parameter | State | Definition:
+        for group in (self.states, self.parameters, self._described):
+            if name in group:
+                return group[name]
+        raise ModelError(unknown("name", str(name), self._dims))
+
+
+KEYWORDS = [key for key in Parts.__annotations__ if not key.startswith("_")]

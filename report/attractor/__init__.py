@@ -1,0 +1,1 @@
+"""An orbit diagram's table and figure."""

@@ -1,0 +1,44 @@
+"""The orbit diagram as a table and a summary."""
+
+from typing import Any
+
+import numpy as np
+
+from ...bifurcation.attractor import OrbitDiagram
+from ...solvers.layout import Layout
+from ..terminal import say, warn
+
+
+def sampling(result: OrbitDiagram) -> str:
+    return "once a period" if result.settings["sampling"] == "period" else "at peaks and troughs"
+
+
+def tables(result: OrbitDiagram) -> dict[str, dict[str, Any]]:
+    model, (parameter,) = result.model, result.settings["parameters"]
+    layout = Layout(model, dict.fromkeys([*model.states, *model.plot]))
+    samples = result.data.sizes["sample.number"]
+    values = np.repeat(result[parameter].values, samples)
+    flat = np.hstack([result[name].values.reshape(len(values), -1) for name in layout.shapes])
+    kept = np.isfinite(flat).any(1)
+    return {
+        "attractor": {
+            parameter: values[kept],
+            **dict(zip(layout.labels, flat[kept].T, strict=True)),
+        }
+    }
+
+
+def failures(result: OrbitDiagram) -> list[str]:
+    (parameter,) = result.settings["parameters"]
+    runs = zip(result[parameter].values, result["run.problem"].values.tolist(), strict=True)
+    return [f"At {parameter} = {value:g}: {problem}" for value, problem in runs if problem]
+
+
+def print_attractor(result: OrbitDiagram) -> None:
+    (parameter,), (low, high) = result.settings["parameters"], result.settings["ranges"][0]
+    say(
+        f"Simulated {len(result[parameter])} values of {parameter} from {low:g} to {high:g} until "
+        f"t = {result.settings['t_end']:g}, and sampled the end of each run {sampling(result)}."
+    )
+    if failed := failures(result):
+        warn(f"{len(failed)} runs did not reach the end, and are left out. {failed[0]}")

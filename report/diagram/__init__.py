@@ -1,0 +1,1 @@
+"""A bifurcation diagram's tables, figures and summary."""

@@ -1,0 +1,1 @@
+"""A fit's tables and figures."""

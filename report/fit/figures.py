@@ -1,0 +1,97 @@
+"""The fitted curves over the data, with their residuals, and the likelihood profiles."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.interpolate import PchipInterpolator
+
+from ...analysis.fit.fitting import Fit
+from ..style import COLOURS, panels, plain, short_label
+from ..tiling import legend_below, tiled
+from .tables import interval
+
+_MAX_SERIES, _MAX_PROFILES = 10, 24
+
+
+def figures(result: Fit) -> dict[str, Figure]:
+    drawn = {"fit": fitted_curves(result)}
+    return drawn | ({"profiles": profiles(result)} if result.settings["profile"] else {})
+
+
+def fitted_curves(result: Fit) -> Figure:
+    every = result["series"].values.tolist()
+    names = every[:_MAX_SERIES]
+    size = (10, 2.6 * len(names) + 1.4)
+    figure, grid = panels(len(names), 2, size, sharex=True, width_ratios=(2, 1))
+    for (left, right), name in zip(grid, names, strict=True):
+        rows = result.data.isel(observation=result["observed_series"].values == name)
+        _curve(left, result, name)
+        left.plot(rows["observed_t"], rows["observed"], "o", color="k", ms=3.5, label="observed")
+        left.set_ylabel(short_label(result.model, name))
+        right.axhline(0, color=COLOURS[0], linewidth=1)
+        right.plot(rows["observed_t"], rows["residual"], "o", color="k", ms=3.5)
+        reach = max(3, 1.1 * float(abs(rows["residual"]).max()))
+        right.set(ylabel="residual / SD", ylim=(-reach, reach))
+    for axes in grid[-1]:
+        axes.set_xlabel(short_label(result.model, "t"))
+        axes.locator_params(axis="x", nbins=5)
+    legend_below(figure, grid[0, 0])
+    part = f" (the first {len(names)} of {len(every)} series)" if len(every) > len(names) else ""
+    figure.suptitle(plain(f"{result.model.name}: fit to the observations{part}"), fontsize=11)
+    return figure
+
+
+def _curve(axes: Axes, result: Fit, name: str) -> None:
+    series = result.data.sel(series=name)
+    t, curve, error = series["t"].values, series["curve"].values, series["curve_error"].values
+    level, quantile = f"{100 * result.settings['confidence']:g}%", result.settings["quantile"]
+    axes.plot(t, curve, color=COLOURS[0], label="fitted")
+    bands = ((0, 0.3, "for the curve"), (float(series["sd"]), 0.12, "for an observation"))
+    for noise, alpha, purpose in bands:
+        if series["errors"] == "lognormal":
+            relative = error / np.where(curve > 0, curve, np.nan)
+            factor = np.exp(np.minimum(quantile * np.hypot(relative, noise), 5))
+            low, high = curve / factor, curve * factor
+        else:
+            margin = quantile * np.hypot(error, noise)
+            low, high = curve - margin, curve + margin
+        label = f"{level} band {purpose}"
+        axes.fill_between(t, low, high, color=COLOURS[0], alpha=alpha, linewidth=0, label=label)
+
+
+def profiles(result: Fit) -> Figure:
+    labels = result["parameter"].values.tolist()[:_MAX_PROFILES]
+    figure, tiles = tiled(len(labels), 3.6, 2.8)
+    rise = result.settings["rise"]
+    for axes, label in zip(tiles, labels, strict=True):
+        _profile(axes, result, label)
+        axes.axhline(rise, color=COLOURS[1], linestyle="--", linewidth=1)
+        axes.set(ylim=(-0.08 * rise, 1.4 * rise), ylabel="rise in deviance")
+    level = f"{100 * result.settings['confidence']:g}%"
+    figure.suptitle(f"Profile likelihood: the {level} interval lies below the line", fontsize=11)
+    return figure
+
+
+def _profile(axes: Axes, result: Fit, label: str) -> None:
+    own = result.data.sel(parameter=label)
+    x, first = np.unique(own["profile_value"].values, return_index=True)
+    x, rise = x[np.isfinite(x)], own["profile_rise"].values[first][np.isfinite(x)]
+    estimate = float(own["estimate"])
+    logarithmic = x[0] > 0 and x[-1] > 30 * x[0] and own["verdict"] != "at a bound"
+    if len(x) > 1:
+        # The signed root of the deviance is nearly straight, so few points give a true curve.
+        along = np.log(x) if logarithmic else x
+        root = PchipInterpolator(along, np.sign(x - estimate) * np.sqrt(np.maximum(rise, 0)))
+        fine = np.linspace(along[0], along[-1], 200)
+        axes.plot(np.exp(fine) if logarithmic else fine, root(fine) ** 2, color=COLOURS[0])
+    axes.plot(x, rise, ".", color=COLOURS[0], markersize=4)
+    axes.plot(estimate, 0, "o", color="k", markersize=5)
+    if logarithmic:
+        axes.set_xscale("log")
+    else:
+        axes.locator_params(axis="x", nbins=4)
+    initial = label.partition("[")[0] in result.model.states
+    axes.set_xlabel(short_label(result.model, label, "initial " * initial))
+    ends = interval(float(own["lower"]), float(own["upper"]), estimate)
+    verdict = own["verdict"].item()
+    axes.set_title(ends if verdict == "determined" else f"{ends}: {verdict}", fontsize=9)

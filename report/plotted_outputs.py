@@ -1,0 +1,23 @@
+"""Which of a model's outputs a diagram shows, and how an array becomes one curve."""
+
+import numpy as np
+import xarray as xr
+
+from ..models.model import Model
+from .style import short_label
+
+_MAX_PANELS = 8
+
+
+def shown_names(model: Model) -> list[str]:
+    return list(model.plot or model.states)[:_MAX_PANELS]
+
+
+def totalled(variable: xr.DataArray, leading: int) -> np.ndarray:
+    """The values, summed over the model's own dimensions."""
+    values = variable.values
+    return values.reshape(*values.shape[:leading], -1).sum(-1)
+
+
+def totalled_label(model: Model, name: str, prefix: str = "") -> str:
+    return short_label(model, name, prefix + "total " * bool(model.dims(name)), 28)

@@ -1,0 +1,1 @@
+"""Elasticities as tables and figures."""

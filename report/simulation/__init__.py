@@ -1,0 +1,1 @@
+"""A simulation's tables and figure."""

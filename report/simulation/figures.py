@@ -1,0 +1,90 @@
+"""A simulation as a panel for each variable."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ...models.model import Model
+from ...solvers.layout import Layout
+from ...solvers.simulation import Simulation
+from ..style import panels, plain, short_label
+from .tables import MOST_NAMED_LINES, MOST_PANELS, plotted, with_jumps
+
+_MOST_LINES = 200
+
+
+def figures(result: Simulation) -> dict[str, Figure]:
+    model = result.model
+    names = plotted(model)[:MOST_PANELS]
+    columns = 1 if len(names) <= 4 else 2
+    rows = -(-len(names) // columns)
+    figure, grid = panels(rows, columns, (3.5 * columns + 3.5, 1.8 * rows + 1.4), sharex=True)
+    for i, axes in enumerate(grid.flat):
+        if i >= len(names):
+            axes.remove()
+            continue
+        _draw(axes, result, names[i])
+        if i >= len(names) - columns:
+            axes.set_xlabel(short_label(model, "t"))
+            axes.tick_params(labelbottom=True)
+    figure.suptitle(plain(model.name), fontsize=11)
+    figure.align_ylabels()
+    return {"simulation": figure}
+
+
+def _draw(axes: Axes, result: Simulation, name: str) -> None:
+    model = result.model
+    times, values = with_jumps(result, name)
+    style: dict[str, Any] = {"linewidth": 1.3 if result["event.t"].size < 100 else 0.6}
+    if model.kind == "map" or len(times) == 1:
+        style = {"linewidth": 0.5 * (len(times) <= 300), "marker": "o"}
+        style["markersize"] = 3 if len(times) <= 300 else 1
+    if values.shape[1] > MOST_NAMED_LINES:
+        _draw_many(axes, model, name, times, values)
+    else:
+        lines = axes.plot(times, values, **style)
+        if model.dims(name):
+            labels = [plain(label[len(name) + 1 : -1]) for label in Layout(model, [name]).labels]
+            place: dict[str, Any] = {
+                "loc": "center left",
+                "bbox_to_anchor": (1, 0.5),
+                "frameon": False,
+            }
+            title = plain(", ".join(model.dims(name)))
+            axes.legend(lines, labels, title=title, fontsize=8, title_fontsize=8, **place)
+    axes.set_ylabel(short_label(model, name, width=26), fontsize=9)
+    axes.margins(x=0.01)
+    finite = values[np.isfinite(values)]
+    if _crashes_and_recovers(values):
+        axes.set_yscale("log")
+    elif finite.size and 0 <= finite.min() < finite.max() / 2:
+        axes.set_ylim(bottom=-0.02 * finite.max())
+
+
+def _draw_many(axes: Axes, model: Model, name: str, times: Any, values: np.ndarray) -> None:
+    """Lines coloured by their place along the array's first dimension."""
+    dimension = model.dims(name)[0]
+    labels, count = model.dimensions[dimension], values.shape[1]
+    drawn = np.unique(np.linspace(0, count - 1, _MOST_LINES).round().astype(int))
+    lines = LineCollection([np.column_stack([times, values[:, i]]) for i in drawn], linewidths=0.7)
+    lines.set_array(drawn * len(labels) // count)
+    axes.add_collection(lines)
+    axes.autoscale_view()
+    ticks = MaxNLocator(5, integer=True).tick_values(0, len(labels) - 1)
+    places = [int(tick) for tick in ticks if 0 <= tick < len(labels)]
+    bar = axes.figure.colorbar(lines, ax=axes, pad=0.01)
+    bar.set_ticks(places, labels=[plain(labels[i]) for i in places], fontsize=8)
+    title = dimension if len(drawn) == count else f"{dimension} ({len(drawn)} of {count} lines)"
+    bar.set_label(plain(title), fontsize=8)
+
+
+def _crashes_and_recovers(values: np.ndarray) -> bool:
+    """Whether a linear axis would show a living population as extinct."""
+    if values.shape[1] > 1 or not (values > 0).all():
+        return False
+    low = int(values.argmin())
+    return bool(values[low, 0] < 1e-6 * min(values[: low + 1].max(), values[low:].max()))

@@ -1,0 +1,125 @@
+"""A simulation as tables and a summary."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ...models.model import Model
+from ...solvers.layout import Layout
+from ...solvers.simulation import Simulation
+from ...solvers.status import event_name
+from ..terminal import print_table, say
+
+MOST_PANELS = 12
+MOST_NAMED_LINES = 8
+_MOST_ROWS = 24
+
+
+def record(result: Simulation) -> dict[str, Any]:
+    """What `--json` prints."""
+    model = result.model
+    return {
+        "model": model.name,
+        "t_start": result.settings["t_start"],
+        "t_end": result.t_end,
+        "stopped_by": result.stopped_by,
+        "solver": result.solver,
+        "steps": result.settings["steps"],
+        "final": result.final,
+        "events": [
+            {
+                "t": firing.t,
+                "name": firing.name,
+                "before": {name: firing.before[name] for name in model.states},
+                "after": {name: firing.after[name] for name in model.states},
+            }
+            for firing in result.events
+        ],
+        "notes": result.notes,
+    }
+
+
+def tables(result: Simulation) -> dict[str, dict[str, Any]]:
+    model = result.model
+    series = _columns(result, [*model.states, *model.definitions])
+    found: dict[str, dict[str, Any]] = {"simulation": {"t": result["t"].values, **series}}
+    if model.events:
+        before, after = (_columns(result, list(model.states), s) for s in ("before.", "after."))
+        found["events"] = {"t": result["event.t"].values, "event": _event_names(result)}
+        for label in before:
+            found["events"] |= {f"{label} before": before[label], f"{label} after": after[label]}
+    return found
+
+
+def _columns(result: Simulation, names: list[str], prefix: str = "") -> dict[str, np.ndarray]:
+    """One series for each number: an array gives `N[1]`, `N[2]` and so on."""
+    layout = Layout(result.model, names)
+    arrays = [result[prefix + name].values for name in names]
+    flat = np.hstack(
+        [array.reshape(len(array), np.prod(array.shape[1:], dtype=int)) for array in arrays]
+    )
+    return dict(zip(layout.labels, flat.T, strict=True))
+
+
+def _event_names(result: Simulation) -> list[str]:
+    return [event_name(result.model, index) for index in result["event.index"].values]
+
+
+def plotted(model: Model) -> list[str]:
+    return list(model.plot or model.states)
+
+
+def summarise(result: Simulation) -> None:
+    model, settings = result.model, result.settings
+    unit = f" {model.time_unit}" if model.time_unit else ""
+    say(
+        f"{model.name} from t = {settings['t_start']:g} to {result.t_end:g}{unit}: "
+        f"{settings['steps']:,} steps of {result.solver}",
+        "bold",
+    )
+    if result.stopped_by:
+        say(f"Stopped by {result.stopped_by}.")
+    say()
+    rows = []
+    for name in dict.fromkeys([*model.states, *model.plot]):
+        saved, path = _columns(result, [name]), with_jumps(result, name)[1]
+        if len(saved) > MOST_NAMED_LINES:
+            saved, path = (
+                {f"{name}, summed": np.sum([*saved.values()], axis=0)},
+                path.sum(axis=1, keepdims=True),
+            )
+        for (label, series), line in zip(saved.items(), path.T, strict=True):
+            rows.append((label, series[0], series[-1], line.min(), line.max(), model.unit(name)))
+    print_table("", ("Variable", "First", "Last", "Lowest", "Highest", "Unit"), rows[:_MOST_ROWS])
+    if len(rows) > _MOST_ROWS:
+        say(f"The CSV file has these and {len(rows) - _MOST_ROWS} more.")
+    if model.events:
+        _summarise_events(result)
+    if len(plotted(model)) > MOST_PANELS:
+        say(f"The figure has room for {MOST_PANELS} variables. Choose them with --plot NAME.")
+
+
+def _summarise_events(result: Simulation) -> None:
+    times, fired = result["event.t"].values, result["event.index"].values
+    counts = Counter(fired.tolist())
+    rows = [
+        (event_name(result.model, i), counts[i])
+        + (tuple(times[fired == i][[0, -1]]) if counts[i] else (None, None))
+        for i in range(len(result.model.events))
+    ]
+    print_table("", ("Event", "Firings", "First at", "Last at"), rows)
+
+
+def with_jumps(result: Simulation, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Times and a column for each element, with both sides of every event, so jumps are upright."""
+    times = result["t"].values
+    values = result[name].values.reshape(len(times), -1)
+    fired = result["event.t"].values
+    if not fired.size:
+        return times, values
+    sides = np.stack([result[f"{side}.{name}"].values for side in ("before", "after")], axis=1)
+    # A value saved at an event's time is the one after it, so in a tie it comes last.
+    times = np.concatenate([np.repeat(fired, 2), times])
+    order = np.argsort(times, kind="stable")
+    return times[order], np.concatenate([sides.reshape(2 * fired.size, -1), values])[order]

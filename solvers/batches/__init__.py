@@ -1,0 +1,1 @@
+"""Batches of work on threads or a Dask cluster, and their checkpoints."""

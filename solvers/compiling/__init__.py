@@ -1,0 +1,1 @@
+"""SymPy to JAX, and the cache of compiled programs."""

@@ -1,0 +1,266 @@
+"""SymPy expressions as JAX operations.
+
+The tree is walked directly, and each distinct sub-expression is computed once. No code is
+printed, so names cannot clash with functions and floats keep every bit.
+
+Inside, an array has one axis for each dimension of the model, of length 1 where it is constant.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import sympy as sp
+from jax import Array, lax
+from sympy.logic.boolalg import ITE
+
+from ...errors import ModelError, unknown
+from ...models import functions
+from ...models.declarations import Forcing
+from ...models.expressions import nodes
+from ...models.model import Model, dependencies, evaluation_order
+from . import special
+
+_ELEMENTWISE: dict[str, Callable[..., Array]] = {
+    **{name: getattr(lax, name) for name in ("exp", "log", "expm1", "log1p", "logistic", "sign")},
+    **{name: getattr(lax, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "atan2")},
+    **{name: getattr(lax, name) for name in ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh")},
+    **{"Abs": lax.abs, "floor": lax.floor, "ceiling": lax.ceil, "Mod": jnp.mod},
+    **{"erf": lax.erf, "erfc": lax.erfc, "loggamma": lax.lgamma},
+    **{"StrictLessThan": lax.lt, "LessThan": lax.le, "Equality": lax.eq},
+    **{"StrictGreaterThan": lax.gt, "GreaterThan": lax.ge, "Unequality": lax.ne},
+    "gamma": lambda x: jax.scipy.special.gamma(x),
+    "softplus": lambda x: jnp.logaddexp(x, 0.0),
+    "x_over_expm1": special.x_over_expm1,
+    "LambertW": special.lambert_w,
+    "Heaviside": lambda x, at_zero: jnp.where(x == 0, at_zero, (lax.sign(x) + 1) / 2),
+    "Min": lambda *x: reduce(lax.min, x),
+    "Max": lambda *x: reduce(lax.max, x),
+    "Add": lambda *x: reduce(lax.add, x),
+    "And": lambda *x: reduce(lax.bitwise_and, x),
+    "Or": lambda *x: reduce(lax.bitwise_or, x),
+    "Not": lax.bitwise_not,
+    ITE.__name__: jnp.where,
+}
+_REDUCTIONS: dict[type, Callable[..., Array]] = {
+    functions.Total: jnp.sum,
+    functions.Largest: jnp.max,
+    functions.Smallest: jnp.min,
+}
+
+
+def evaluate(model: Model, names: Iterable[str], values: Mapping[str, Any]) -> dict[str, Array]:
+    """The named definitions of a model, as JAX arrays. Traceable and differentiable.
+
+    `values` gives `t`, states and parameters, and may stand in for a definition. Parameters left
+    out take the model's values, as constants. Arrays follow `model.dims(name)`. In a model
+    without dimensions they may have any shapes that broadcast together.
+    """
+    wanted = list(names)
+    scope = Scope(model, values)
+    results = scope.compute([sp.Symbol(name) for name in wanted], map(model.dims, wanted))
+    return dict(zip(wanted, results, strict=True))
+
+
+def forced(table: Forcing, values: Array, t: Array) -> Array:
+    """The value of a forcing table at time `t`."""
+    times = np.asarray(table.times)
+    if table.period is not None:
+        t = times[0] + jnp.mod(t - times[0], table.period)
+        times, values = np.append(times, times[0] + table.period), jnp.append(values, values[0])
+    if table.interpolation == "linear":
+        return jnp.interp(t, times, values)
+    return jnp.asarray(values)[jnp.maximum(jnp.searchsorted(times, t, side="right") - 1, 0)]
+
+
+class Scope:
+    """A model's names bound to arrays, and the sub-expressions computed from them so far."""
+
+    def __init__(self, model: Model, values: Mapping[str, Any]) -> None:
+        self.model = model
+        self.values = values
+        self.axes = list(model.dimensions)
+        self.sizes = [len(labels) for labels in model.dimensions.values()]
+        self.rank = len(self.axes) or max(
+            (np.ndim(value) for name, value in values.items() if not self._is_forced(name)),
+            default=0,
+        )
+        self.known: dict[sp.Basic, Any] = {}
+
+    def compute(
+        self, expressions: Iterable[sp.Basic], dims: Iterable[tuple[str, ...]]
+    ) -> list[Array]:
+        """Each expression as an array over its `dims`."""
+        expressions = list(expressions)
+        needed = dependencies(self.model, expressions, given=self.values)
+        # In this order a long chain of definitions needs no deep recursion.
+        for name in evaluation_order(self.model):
+            if name in needed:
+                self.value(sp.Symbol(name))
+        return [self._over(self.value(e), d) for e, d in zip(expressions, dims, strict=True)]
+
+    def value(self, node: sp.Basic) -> Any:
+        if node not in self.known:
+            self.known[node] = self._compute(node)
+        return self.known[node]
+
+    def _compute(self, node: sp.Basic) -> Any:
+        if isinstance(node, sp.Symbol):
+            return self._symbol(node.name)
+        if node.is_Indexed:
+            return self._element(node)
+        if node.is_Atom:
+            return np.bool_(bool(node)) if node.is_Boolean else np.float64(float(node))
+        if node.is_Mul:
+            return self._product(node)
+        if node.is_Pow:
+            return self._power(*node.args)
+        if isinstance(node, sp.Piecewise):
+            return self._piecewise(node)
+        if isinstance(node, functions.Reduction):
+            return self._reduction(node)
+        return _ELEMENTWISE[type(node).__name__](*map(self.value, node.args))
+
+    def _is_forced(self, name: str) -> bool:
+        parameters = self.model.parameters
+        return name in parameters and isinstance(parameters[name].value, Forcing)
+
+    def _symbol(self, name: str) -> Any:
+        model = self.model
+        if name in model.dimensions:
+            return self._spread(self._start(name) + np.arange(len(model.dimensions[name])), (name,))
+        if self._is_forced(name):
+            table = model.parameters[name].value
+            values = self.values.get(name, np.asarray(table.values))
+            return forced(table, values, self.value(functions.t))
+        if name in self.values:
+            return self._spread(self.values[name], () if name == "t" else model.dims(name))
+        if name in model.definitions:
+            return self.value(model.definitions[name])
+        if name in model.parameters:
+            return self._spread(model.parameters[name].value, model.dims(name))
+        if name in model.states or name == "t":
+            raise ModelError(
+                f"An expression uses '{name}', which has no value in this calculation."
+            )
+        raise ModelError(unknown("name", name, [*model.definitions, *model.parameters]))
+
+    def _start(self, dimension: str) -> int:
+        first = self.model.dimensions[dimension][0]
+        return first if isinstance(first, int) else 0
+
+    def _spread(self, value: Any, dims: tuple[str, ...]) -> Any:
+        """From a name's own axes to the model's."""
+        if not isinstance(value, Array):
+            value = np.asarray(value, dtype=float)
+        elif value.dtype != np.float64:
+            value = value.astype(float)
+        if value.ndim == 0:
+            return value
+        if not self.axes:
+            return value.reshape((1,) * (self.rank - value.ndim) + value.shape)
+        if value.ndim != len(dims):
+            raise ModelError(f"Expected an array over {dims}, but got shape {value.shape}.")
+        value = value.transpose(np.argsort([self.axes.index(dim) for dim in dims]).tolist())
+        lengths = iter(value.shape)
+        return value.reshape([next(lengths) if axis in dims else 1 for axis in self.axes])
+
+    def _filled(self, value: Any, dims: Iterable[str]) -> Array:
+        """The value at full length along these dimensions."""
+        chosen = set(dims)
+        shape = [n if axis in chosen else 1 for axis, n in zip(self.axes, self.sizes, strict=True)]
+        return jnp.broadcast_to(value, np.broadcast_shapes(jnp.shape(value), tuple(shape)))
+
+    def _over(self, value: Any, dims: tuple[str, ...]) -> Array:
+        """From the model's axes to a name's own."""
+        if not self.axes:
+            return value if isinstance(value, Array) else jnp.asarray(value)
+        ordered = [axis for axis in self.axes if axis in dims]
+        value = self._filled(value, dims).reshape([self.sizes[self.axes.index(d)] for d in ordered])
+        return value.transpose([ordered.index(dim) for dim in dims])
+
+    def _product(self, node: sp.Mul) -> Any:
+        above, below = [], []
+        for factor in node.args:
+            if factor.is_Pow and factor.exp.is_Number and factor.exp.is_negative:
+                below.append(self._power(factor.base, -factor.exp))
+            else:
+                above.append(self.value(factor))
+        product = reduce(lax.mul, above) if above else np.float64(1)
+        return lax.div(product, reduce(lax.mul, below)) if below else product
+
+    def _power(self, base: sp.Basic, exponent: sp.Basic) -> Any:
+        x = self.value(base)
+        if exponent.is_Number:
+            power = float(exponent)
+            if power.is_integer() and abs(power) <= 64:
+                return x if power == 1 else lax.integer_pow(x, int(power))
+            if power == 0.5:
+                return lax.sqrt(x)
+        return lax.pow(x, self.value(exponent))
+
+    def _piecewise(self, node: sp.Piecewise) -> Any:
+        remaining: Any = np.True_
+        pieces: list[tuple[Any, Any]] = []
+        for piece in node.args:
+            holds = self.value(piece.cond)
+            chosen = lax.bitwise_and(remaining, holds) if pieces else holds
+            remaining = lax.bitwise_and(remaining, lax.bitwise_not(holds))
+            scope = _Branch(self, chosen) if _can_be_undefined(piece.expr) else self
+            pieces.append((holds, scope.value(piece.expr)))
+        result = pieces.pop()[1] if node.args[-1].cond == sp.true else np.float64("nan")
+        for holds, value in reversed(pieces):
+            result = jnp.where(holds, value, result)
+        return result
+
+    def _reduction(self, node: functions.Reduction) -> Array:
+        over = [str(dimension) for dimension in node.args[1:]]
+        body = self._filled(self.value(node.args[0]), over)
+        axes = tuple(self.axes.index(dimension) for dimension in over)
+        if isinstance(node, functions.RunningTotal):
+            return reduce(jnp.cumsum, axes, body)
+        return _REDUCTIONS[type(node)](body, axis=axes, keepdims=True)
+
+    def _element(self, node: sp.Indexed) -> Array:
+        """`N[age - 1]`. An index outside its dimension gives 0."""
+        dims = self.model.dims(node.base.name)
+        array = self._over(self.value(node.base.label), dims)
+        inside: Any = True
+        places = []
+        for dim, index, length in zip(dims, node.indices, array.shape, strict=True):
+            with jax.ensure_compile_time_eval():
+                place = jnp.round(self.value(index)).astype(int) - self._start(dim)
+                inside = inside & (place >= 0) & (place < length)
+                places.append(jnp.clip(place, 0, length - 1))
+        return jnp.where(inside, array[tuple(places)], 0.0)
+
+
+class _Branch(Scope):
+    """One piece of a Piecewise, cut off from derivatives wherever it is not chosen.
+
+    Every piece is computed everywhere, and reverse-mode differentiation would otherwise carry
+    the NaN of, say, a guarded square root back into the inputs.
+    """
+
+    def __init__(self, outer: Scope, chosen: Array) -> None:
+        vars(self).update(vars(outer), known={})
+        self.outer = outer
+        self.chosen = chosen
+
+    def _compute(self, node: sp.Basic) -> Any:
+        if not isinstance(node, sp.Symbol | sp.Indexed | functions.Reduction):
+            return super()._compute(node)
+        value = self.outer.value(node)
+        if not isinstance(value, jax.core.Tracer):
+            return value
+        return jnp.where(self.chosen, value, lax.stop_gradient(value))
+
+
+def _can_be_undefined(expression: sp.Basic) -> bool:
+    return any(
+        node.is_Function or (node.is_Pow and not (node.exp.is_Integer and node.exp > 0))
+        for node in nodes(expression)
+    )

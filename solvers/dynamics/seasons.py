@@ -1,0 +1,202 @@
+"""The times at which a model's expressions switch, read from the expressions themselves.
+
+A switch is a function of time whose sign, or whole part, some expression depends on. Between
+breakpoints most switches are straight lines, however they are nested, so the next one is found
+by following each line from the present. The few that curve are searched.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import sympy as sp
+from jax import Array, lax
+
+from ...models import functions
+from ...models.declarations import Forcing
+from ...models.expressions import nodes
+from ...models.model import Model, dependencies, evaluation_order
+from ..compiling.system import System
+
+_CONSTANT, _STRAIGHT, _CURVED, _OF_STATE = range(4)
+_STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Heaviside, sp.Rel, sp.And, sp.Or, sp.Not)
+_KINKS = (sp.Add, sp.Abs, sp.Min, sp.Max, functions.Reduction)
+# Smooth, but with all their change near a zero of the argument: a ramp that a step could miss.
+_RAMPS = (sp.tanh, sp.atan, sp.erf, sp.erfc, functions.logistic, functions.softplus)
+_SAMPLES = 64
+_ROUNDING = 4 * np.finfo(float).eps
+
+
+class _Switch(NamedTuple):
+    expression: sp.Expr
+    repeats: bool  # at every whole number, and not only at zero
+
+
+class Seasons:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        model = system.model
+        rules = [*model.equations.values(), *model.constraints.values()]
+        rules += [event.when for event in model.events if event.when is not None]
+        used = dependencies(model, rules)
+        values = [p.value for name, p in model.parameters.items() if name in used]
+        self.tables = [value for value in values if isinstance(value, Forcing)]
+        self.straight: list[_Switch] = []
+        self.curved: list[_Switch] = []
+        if "t" in used and model.kind == "ode":
+            self._collect(rules + [rule for n, rule in model.definitions.items() if n in used])
+
+    def _collect(self, rules: list[sp.Expr]) -> None:
+        shape = _Shapes(self.system.model)
+        every_node = {node: None for rule in rules for node in nodes(rule)}
+        for node in every_node:
+            for switch, exact in _switches(node, shape):
+                kind = shape.of(switch.expression)
+                group = self.straight if kind == _STRAIGHT else self.curved
+                if (kind == _STRAIGHT or (kind == _CURVED and exact)) and switch not in group:
+                    group.append(switch)
+
+    def __bool__(self) -> bool:
+        return self.system.model.kind == "ode" and bool(self.tables or self.straight or self.curved)
+
+    def next_break(self, t: Array, y: Array, p: Array, horizon: Array, instant: Array) -> Array:
+        """The first breakpoint more than an `instant` after `t`, or infinity."""
+        t = lax.stop_gradient(t + instant)
+        found = [_next_row(table, t) for table in self.tables]
+        if self.straight:
+            found.append(self._next_straight(t, y, p))
+        end = earliest(jnp.stack(found)) if found else jnp.asarray(np.inf)
+        if not self.curved:
+            return end
+        limit = lax.stop_gradient(jnp.minimum(end, horizon + 2 * instant) - instant)
+        crossing = self._next_curved(t, jnp.maximum(limit, t), y, p, instant)
+        return jnp.where(crossing < end, crossing, end)
+
+    def _read(self, switches: list[_Switch], t: Array, y: Array, p: Array) -> tuple[Any, ...]:
+        """Values, slopes in time, and which of them repeat."""
+        expressions = [switch.expression for switch in switches]
+        sizes = [self.system.size_of(expression) for expression in expressions]
+        value, slope = jax.jvp(
+            lambda t: self.system.flattened(expressions, t, y, p), (t,), (jnp.ones_like(t),)
+        )
+        return value, slope, np.repeat([switch.repeats for switch in switches], sizes)
+
+    def _next_straight(self, t: Array, y: Array, p: Array) -> Array:
+        value, slope, repeats = self._read(self.straight, t, y, p)
+        whole = jnp.where(slope > 0, jnp.floor(value) + 1, jnp.ceil(value) - 1)
+        # Within rounding of a whole number, Mod may not have wrapped yet. Look again just after.
+        nearest, doubt = lax.stop_gradient((jnp.round(value), _ROUNDING * jnp.abs(value)))
+        whole = jnp.where(
+            jnp.abs(value - nearest) < doubt, nearest + 2 * doubt * lax.sign(slope), whole
+        )
+        wait = (jnp.where(repeats, whole, 0.0) - value) / jnp.where(slope == 0, 1.0, slope)
+        return earliest(jnp.where((slope != 0) & (wait >= 0), t + wait, np.inf))
+
+    def _next_curved(self, t: Array, limit: Array, y: Array, p: Array, instant: Array) -> Array:
+        """A turning point counts as a breakpoint, so that no pair of crossings hides behind it."""
+        fixed = lax.stop_gradient((y, p))
+
+        def sides(time: Array) -> Array:
+            value, slope, repeats = self._read(self.curved, time, *fixed)
+            level = jnp.where(repeats, jnp.floor(value), value > 0)
+            return jnp.nan_to_num(jnp.stack([level, slope > 0]))
+
+        def narrow(bracket: tuple[Array, Array, Any]) -> tuple[Array, Array, Any]:
+            grid = jnp.linspace(bracket[0], bracket[1], _SAMPLES + 1)
+            seen = jax.vmap(sides)(grid)
+            changed = (seen != seen[0]).any(axis=(1, 2))
+            i = jnp.where(changed.any(), jnp.argmax(changed), _SAMPLES)
+            return grid[jnp.where(changed.any(), i - 1, i)], grid[i], bracket[2] | changed.any()
+
+        def too_wide(bracket: tuple[Array, Array, Any]) -> Array:
+            # Far ahead, neighbouring floats can be more than the present instant apart.
+            return bracket[1] - bracket[0] > instant / 8 + 2 * _ROUNDING * jnp.abs(bracket[1])
+
+        low, high, found = lax.while_loop(
+            too_wide,
+            narrow,
+            (t, limit, False),
+        )
+        # How the crossing moves with the parameters.
+        value, slope, _ = self._read(self.curved, high, y, p)
+        crossed = (sides(low) != sides(high))[0] & (slope != 0)
+        shift = (lax.stop_gradient(value) - value) / lax.stop_gradient(jnp.where(crossed, slope, 1))
+        shift = jnp.where(crossed, shift, 0.0).sum() / jnp.maximum(crossed.sum(), 1)
+        return jnp.where(found, high + shift, np.inf)
+
+
+def _next_row(table: Forcing, t: Array) -> Array:
+    rows, offset = np.asarray(table.times), jnp.asarray(0.0)
+    if table.period is not None:
+        offset = jnp.floor((t - rows[0]) / table.period) * table.period
+    rows = np.append(rows, np.inf if table.period is None else rows[0] + table.period)
+    return offset + jnp.asarray(rows)[jnp.searchsorted(rows[:-1], t - offset, side="right")]
+
+
+def _switches(node: sp.Basic, shape: "_Shapes") -> Iterator[tuple[_Switch, bool]]:
+    """The switches of one node, and whether it is not smooth there or merely changes fast."""
+    parts = node.args
+    if isinstance(node, sp.Rel):
+        yield _Switch(parts[0] - parts[1], False), True
+    elif isinstance(node, sp.Heaviside | sp.sign | sp.Abs):
+        yield _Switch(parts[0], False), True
+    elif isinstance(node, sp.Min | sp.Max):
+        for a, b in combinations(parts, 2):
+            yield _Switch(a - b, False), True
+    elif isinstance(node, sp.floor | sp.ceiling):
+        yield _Switch(parts[0], True), True
+    elif isinstance(node, sp.Mod):
+        yield _Switch(parts[0] / parts[1], True), True
+    elif node.is_Indexed:
+        for index in node.indices:
+            yield _Switch(index + sp.S.Half, True), True
+    elif isinstance(node, sp.sin | sp.cos):
+        yield _Switch(parts[0] / sp.pi + (sp.S.Half if node.func is sp.sin else 0), True), False
+    elif isinstance(node, _RAMPS) or (node.is_Pow and shape.of(parts[1]) == _CONSTANT):
+        yield _Switch(parts[0], False), False
+
+
+class _Shapes:
+    """How expressions vary with time between breakpoints and events."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.of = cache(self._of)
+        for name in evaluation_order(model):
+            self.of(sp.Symbol(name))
+
+    def _of(self, node: sp.Basic) -> int:
+        if isinstance(node, sp.Symbol):
+            return self._symbol(node.name)
+        parts = (node.base.label, *node.indices) if node.is_Indexed else node.args
+        kinds = [self.of(part) for part in parts]
+        most = max(kinds, default=_CONSTANT)
+        if most in (_CONSTANT, _OF_STATE):
+            return most
+        if isinstance(node, _STEPS):
+            return _CONSTANT
+        if node.is_Indexed or (isinstance(node, sp.Mod) and kinds[1] == _CONSTANT):
+            return kinds[0]
+        if node.is_Mul:
+            return min(sum(kinds), _CURVED)
+        return most if isinstance(node, (*_KINKS, sp.Piecewise, sp.Tuple)) else _CURVED
+
+    def _symbol(self, name: str) -> int:
+        model = self.model
+        if name in model.definitions:
+            return self.of(model.definitions[name])
+        if name in model.states:
+            # A state that only events change, such as the date of a closure, is as a parameter.
+            rate = model.equations.get(name)
+            return _CONSTANT if rate is not None and rate.is_zero else _OF_STATE
+        value = model.parameters[name].value if name in model.parameters else None
+        interpolated = isinstance(value, Forcing) and value.interpolation == "linear"
+        return _STRAIGHT if name == "t" or interpolated else _CONSTANT
+
+
+def earliest(times: Array) -> Array:
+    return times[0] if times.size == 1 else jnp.min(times)

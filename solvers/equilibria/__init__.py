@@ -1,0 +1,1 @@
+"""Equilibria, fixed points and periodic orbits at given parameter values."""

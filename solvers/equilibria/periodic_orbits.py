@@ -1,0 +1,235 @@
+"""Periodic orbits of pulsed and seasonal models, as fixed points of the map over one period."""
+
+import math
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import sympy as sp
+from jax import Array, lax
+
+from ...errors import InputError
+from ...models.declarations import Forcing
+from ...models.expressions import names_in
+from ...models.model import Model, dependencies
+from ..compiling.programs import batched
+from ..compiling.system import System
+from ..integration.trajectory import Settings, integrator, with_integrals
+from .residuals import Balance, Setting
+
+USE_ATTRACTOR = "Use `continue --attractor` to draw the orbit diagram by simulation instead."
+
+_SEGMENTS = 8
+_STIFF = 3000  # fastest time scales in a period
+_SAMPLES = 1000  # steps per period when looking for extremes
+_MAX_MULTIPLE = 12  # of the longest period, in the common one
+
+
+class PeriodBalance(Balance):
+    """What `setting.repeats` periods add to the state just after the first pulse.
+
+    With several nodes (multiple shooting), each node's residual is its gap from the end of the
+    segment before it, so errors grow over a segment only, not over the whole orbit.
+    """
+
+    discrete = True
+    costly = True
+
+    def __init__(self, system: System, nodes: int = 1, solver: str | None = None) -> None:
+        self.nodes = nodes
+        super().__init__(system)
+        model = system.model
+        self.timing = dependencies(model, [event.every for event in model.events if event.every])
+        self.period = common_period(model)
+        self._first, self.delay = _first_pulse(model, self.period)
+        self.origin = _value(model, self._first) + self.delay
+        self._solver = solver
+
+    @cached_property
+    def solver(self) -> str:
+        """The explicit method alone compiles three times as fast, so it is used where it can be."""
+        return self._solver or ("auto" if _stiffness(self) > _STIFF else "explicit")
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return *super().key, str(self._first), self.solver
+
+    def segmented(self) -> Balance:
+        return (
+            self
+            if self.system.model.kind == "map"
+            else PeriodBalance(self.system, _SEGMENTS, "auto")
+        )
+
+    def _times(self, setting: Setting, shares: Any) -> Array:
+        """The times at these shares of the orbit."""
+        first = self.system.scalars([self._first], 0.0, setting.start, setting.p)[0]
+        period, delay = setting.clock
+        return first + delay + period * setting.repeats * shares
+
+    def _settings(self, setting: Setting, **more: Any) -> Settings:
+        sizes = jnp.where(setting.start == 0, 1.0, abs(setting.start))
+        # Newton's iterates may dip below zero, and must not be clipped.
+        return Settings(
+            setting.rtol,
+            1e-3 * setting.rtol * sizes.min(),
+            solver=self.solver,
+            nonnegative=False,
+            **more,
+        )
+
+    def imbalance(self, u: Array, setting: Setting) -> tuple[Array, Array]:
+        # Steps grow as the fifth root of the tolerance. A wild guess must not take a million.
+        budget = 500 * setting.rtol**-0.2 * setting.repeats
+        integrate = integrator(self.system, self._settings(setting, max_steps=budget))
+        if self.nodes == 1:
+            times = self._times(setting, jnp.array([0, setting.repeats // 2 / setting.repeats, 1]))
+            halfway, end = integrate(u, setting.p, times[0], times[1:], False).ys
+            return end - u, halfway
+        times = self._times(setting, np.linspace(0, 1, self.nodes + 1))
+        starts = u.reshape(self.nodes, -1)
+        ends = lax.map(
+            lambda segment: integrate(segment[0], setting.p, *segment[1:], False).ys[0],
+            (starts, times[:-1], times[1:]),
+        )
+        return (jnp.roll(ends, 1, 0) - starts).ravel(), starts[self.nodes // 2]
+
+    @cached_property
+    def _integrating(self) -> System:
+        model = self.system.model
+        return System(with_integrals(model, [*model.states, *model.definitions])[0])
+
+    def observed(self, u: Array, setting: Setting) -> Array:
+        model, n = self.system.model, self.system.states.size
+        names = (*model.states, *model.definitions)
+        settings = self._settings(setting, max_step=setting.clock[0] / _SAMPLES, extremes=names)
+        integrate = integrator(self._integrating, settings)
+        times = self._times(setting, np.linspace(0, 1, self.nodes + 1))
+
+        def over(segment: tuple[Array, ...]) -> tuple[Array, ...]:
+            start = jnp.pad(segment[0], (0, self._integrating.states.size - n))
+            run = integrate(start, setting.p, *segment[1:], False)
+            return run.lowest[0], run.highest[0], run.ys[0, n:]
+
+        low, high, total = lax.map(over, (u.reshape(self.nodes, n), times[:-1], times[1:]))
+        first = jnp.concatenate([u[:n], self.system.outputs(times[0], u[:n], setting.p)])
+        return jnp.stack([first, low.min(0), high.max(0), total.sum(0) / (times[-1] - times[0])])
+
+
+def is_autonomous(system: System) -> bool:
+    return not system.model.events and not system.depends_on_time
+
+
+def common_period(model: Model) -> float:
+    """The time after which a pulsed or seasonal model repeats. Refuses one that never does."""
+    if any(event.when is not None for event in model.events):
+        raise InputError(f"Orbits with threshold events cannot be followed. {USE_ATTRACTOR}")
+    if any(event.at or event.stop for event in model.events):
+        raise InputError(
+            "An event at listed times, or one that stops the run, does not repeat, so the model "
+            f"has no periodic orbit. Give it `every`, or remove it. {USE_ATTRACTOR}"
+        )
+    periods = [_value(model, event.every) for event in model.events] + _seasons(model)
+    periods += [1.0] * (model.kind == "map")
+    if min(periods) <= 0:
+        raise InputError(f"An event's `every` must be above 0, but is {min(periods):g}.")
+    longest, multiple = max(periods), 1
+    for period in periods:
+        ratio = Fraction(longest / period).limit_denominator(_MAX_MULTIPLE)
+        multiple = math.lcm(multiple, ratio.denominator)
+        if multiple > _MAX_MULTIPLE or not math.isclose(ratio, longest / period, rel_tol=1e-12):
+            raise InputError(
+                f"The model's periods {period:.12g} and {longest:.12g} are unrelated: they do not "
+                f"come round together within {_MAX_MULTIPLE} of the longer. {USE_ATTRACTOR}"
+            )
+    return longest * multiple
+
+
+def _seasons(model: Model) -> list[float]:
+    """The periods of the forcing tables that the rules use, and of their own dependence on time."""
+    assignments = [value for event in model.events for value in event.set.values()]
+    rules = [*model.equations.values(), *model.constraints.values(), *assignments]
+    used = dependencies(model, rules)
+    periods = []
+    for name in sorted(used.intersection(model.parameters)):
+        table = model.parameters[name].value
+        if isinstance(table, Forcing):
+            if table.period is None:
+                raise InputError(
+                    f"'{name}' follows a table with no period, so the model has no periodic "
+                    f"orbit. Give the table one (--forcing-period), or set '{name}' to a number."
+                )
+            periods.append(table.period)
+    rules += [model.definitions[name] for name in used.intersection(model.definitions)]
+    if any("t" in names_in(rule) for rule in rules):
+        if model.period is None:
+            raise InputError(
+                "The equations depend on t, but the model declares no period, so it has neither "
+                f"equilibria nor periodic orbits. If they repeat, declare `period`. {USE_ATTRACTOR}"
+            )
+        periods.append(model.period)
+    return periods
+
+
+def check_period(balance: PeriodBalance, directions: np.ndarray, values: np.ndarray) -> None:
+    """Refuse equations that do not repeat as declared, at any of these parameter values."""
+    system, period = balance.system, balance.period
+    if system.model.period is None:
+        return
+
+    def build() -> Any:
+        def rules(t: Array, y: Array, p: Array) -> Array:
+            jumps = [system.after(event, t, y, p) for event in system.model.events]
+            return jnp.concatenate([system.rhs(t, y, p), *jumps])
+
+        n = system.states.size
+        return lambda row: jax.vmap(rules, (0, None, None))(
+            row[0] + np.array([0, period]), row[1 : n + 1], row[n + 1 :]
+        )
+
+    random, setting = np.random.default_rng(0), balance.setting()
+    times = random.uniform(0, 3 * period, 64)
+    states = (abs(setting.start) + 0.1) * random.uniform(0.5, 1.5, (64, len(setting.start)))
+    chosen = values[np.arange(64) % len(values)]
+    p = setting.p * (1 - directions.sum(0)) + chosen @ directions
+    times = np.floor(times) if system.model.kind == "map" else times
+    pairs = batched(("period", balance.key, period), build, 64)(np.column_stack([times, states, p]))
+    if (abs(pairs[:, 0] - pairs[:, 1]) > 1e-6 * np.nanmax(abs(pairs), axis=(0, 1))).any():
+        raise InputError(
+            f"The equations do not repeat after the declared period, {system.model.period:g}. "
+            f"Correct `period`, to at least 8 digits. {USE_ATTRACTOR}"
+        )
+
+
+def _stiffness(balance: PeriodBalance) -> float:
+    """How many of its fastest time scales fit in a period, at and around the initial state."""
+    if balance.system.model.kind == "map":
+        return 0.0
+    rates, setting = Balance(balance.system), balance.setting()
+    states = np.where(setting.start == 0, 1.0, setting.start) * np.array([[0.1], [1], [3]])
+    jacobians = rates.probe(states, np.zeros(3), np.zeros(len(setting.p)), setting)[1]
+    own = np.nan_to_num(jacobians[:, :, :-1][:, rates.differential][:, :, rates.differential])
+    return float(abs(np.linalg.eigvals(own)).max(initial=0) * balance.period)
+
+
+def _value(model: Model, expression: sp.Expr) -> float:
+    if expression.is_number:
+        return float(expression)
+    system = System(model)
+    return float(
+        system.scalars([expression], 0.0, system.initial_values(), system.parameter_values())[0]
+    )
+
+
+def _first_pulse(model: Model, period: float) -> tuple[sp.Expr, float]:
+    """The first event's earliest firing, and the whole periods until every event has begun."""
+    if not model.events:
+        return sp.S.Zero, 0.0
+    first = min(model.events[0].first, key=lambda time: _value(model, time))
+    latest = max(
+        _value(model, time - event.every) for event in model.events for time in event.first
+    )
+    return first, period * max(math.ceil((latest - _value(model, first)) / period), 0)

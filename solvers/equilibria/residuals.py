@@ -1,0 +1,200 @@
+"""Steady states as the zeros of a function: equilibria, and fixed points of a map."""
+
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..compiling.programs import batched
+from ..compiling.system import System
+
+# Rates such as x*log(x), sqrt(x) and x*y/(x + y) have a limit at zero but no value there.
+_JUST_ABOVE_ZERO = 1e-150
+_NEGLIGIBLE = 1e-40
+
+
+class Setting(NamedTuple):
+    """The run-time values that a balance depends on."""
+
+    p: Any
+    start: Any  # the initial state, which fixes any conserved totals
+    clock: Any  # for orbits: the period, and the time from the first pulse to the orbit's start
+    repeats: Any  # for maps: how many periods one orbit takes
+    laws: Any  # one row for each conserved total
+    restoring: Any  # one column for each: how a state is pushed to restore that total
+    rtol: Any = np.float64(1e-11)  # for orbits: of the integration
+
+    def rough(self, rtol: float) -> "Setting":
+        """For work whose results are polished afterwards."""
+        return self._replace(rtol=np.float64(rtol))
+
+
+class Balance:
+    """The rates of an ODE, with the residuals of its constraints."""
+
+    discrete = False
+    costly = False
+    nodes = 1
+    period = np.nan
+    delay = 0.0
+    timing: Collection[str] = ()  # the parameters that set the period
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.size = system.states.size * self.nodes
+        self.nonnegative = np.tile(system.nonnegative, self.nodes)
+        # The unknowns that have dynamics of their own. The others follow from them.
+        self.differential = np.pad(system.differential, (0, self.size - system.states.size))
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """What settles the compiled code."""
+        return type(self).__name__, self.system.key, self.nodes
+
+    def setting(self) -> Setting:
+        n = self.system.states.size
+        return Setting(
+            self.system.parameter_values(),
+            self.system.initial_values(),
+            np.array([self.period, self.delay]),
+            np.int64(1),
+            np.zeros((0, n)),
+            np.zeros((n, 0)),
+        )
+
+    def imbalance(self, u: Array, setting: Setting) -> tuple[Array, Array]:
+        """The residual, and the state half an orbit later."""
+        return self.system.rhs(0.0, u, setting.p), u
+
+    def residual(self, u: Array, setting: Setting) -> tuple[Array, Array]:
+        """`imbalance`, with conserved totals held at their initial values.
+
+        A closed system has a steady state for every total. The added term picks out one, and
+        changes only the eigenvalue across the totals, from neutral to stable.
+        """
+        residual, halfway = self.imbalance(u, setting)
+        if setting.laws.shape[0]:
+            n = self.system.states.size
+            excess = setting.laws @ (u[:n] - self.system.initial_state(setting.start, setting.p))
+            residual = residual.at[:n].add(-setting.restoring @ excess)
+        return residual, halfway
+
+    def spectrum(self, jacobian: Array) -> Array:
+        """Eigenvalues or Floquet multipliers, with the dependent unknowns eliminated."""
+        if not self.differential.all():
+            d, a = np.flatnonzero(self.differential), np.flatnonzero(~self.differential)
+            slaved = jnp.linalg.solve(jacobian[np.ix_(a, a)], jacobian[np.ix_(a, d)])
+            jacobian = jacobian[np.ix_(d, d)] - jacobian[np.ix_(d, a)] @ slaved
+        return eigenvalues(jacobian) + self.discrete
+
+    def observed(self, u: Array, setting: Setting) -> Array:
+        """States and definitions in one row; over an orbit, also rows of minimum, maximum, mean."""
+        return jnp.concatenate([u, self.system.outputs(0.0, u, setting.p)])[None]
+
+    def observe(self, x: np.ndarray, directions: np.ndarray, setting: Setting) -> np.ndarray:
+        """`observed` for rows of states followed by the values of the parameters marked."""
+
+        def build() -> Callable[..., Any]:
+            return lambda x, directions, setting: self.observed(
+                x[: self.size], moved(setting, directions, x[self.size :])
+            )
+
+        return batched(("observe", self.key), build, 256)(x, directions, setting)
+
+    def segmented(self) -> "Balance":
+        """The same zeros in a better conditioned form, where there is one."""
+        return self
+
+    def phases(self, x: np.ndarray, directions: np.ndarray, setting: Setting) -> np.ndarray:
+        """One orbit as it reads from each of its periods. `x` is states, ..., marked parameters."""
+        rows = [x]
+        single = moved(setting, directions, x[-len(directions) :])._replace(repeats=np.int64(1))
+        if self.nodes == 1:
+            for _ in range(setting.repeats - 1):
+                u = rows[-1][: self.size]
+                step = self.probe(u[None], x[-1:], directions[-1], single)[0][0]
+                rows.append(np.append(u + step, x[self.size :]))
+        else:
+            stride = self.size // min(setting.repeats, self.nodes)
+            turned = (np.roll(x[: self.size], -k) for k in range(stride, self.size, stride))
+            rows += [np.append(u, x[self.size :]) for u in turned]
+        return np.array(rows)
+
+    def probe(
+        self, u: np.ndarray, values: np.ndarray, direction: np.ndarray, setting: Setting
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Residuals and Jacobians at many states, each with its value of one parameter.
+
+        `direction` is 1 at that parameter. The Jacobians' last column is the derivative by it.
+        """
+
+        def build() -> Callable[..., Any]:
+            def one(x: Array, direction: Array, setting: Setting) -> tuple[Array, Array]:
+                def function(x: Array) -> tuple[Array, Array]:
+                    return self.residual(x[:-1], moved(setting, direction[None], x[-1:]))
+
+                return linearised(function, x, np.append(self.nonnegative, False))[:2]
+
+            return one
+
+        # Results above 128 kB are mapped afresh for each call, which costs more than small ones do.
+        batch = int(np.clip(12_000 // (self.size + 1) ** 2, 1, 128))
+        run = batched(("probe", self.key), build, batch)
+        return run(np.column_stack([u, values]), direction, setting)
+
+
+class MapBalance(Balance):
+    """What `setting.repeats` steps of a map add to the state."""
+
+    discrete = True
+    period = 1.0
+
+    def imbalance(self, u: Array, setting: Setting) -> tuple[Array, Array]:
+        def step(i: Array, states: tuple[Array, Array]) -> tuple[Array, Array]:
+            y, halfway = states
+            return self.system.rhs(0.0, y, setting.p), jnp.where(
+                i == setting.repeats // 2, y, halfway
+            )
+
+        end, halfway = lax.fori_loop(0, setting.repeats, step, (u, u))
+        return end - u, halfway
+
+    def observed(self, u: Array, setting: Setting) -> Array:
+        def step(_: Array, carried: tuple[Array, ...]) -> tuple[Array, ...]:
+            y, low, high, total = carried
+            now = Balance.observed(self, y, setting)
+            following = self.system.rhs(0.0, y, setting.p)
+            return following, jnp.minimum(low, now), jnp.maximum(high, now), total + now
+
+        first = Balance.observed(self, u, setting)
+        _, low, high, total = lax.fori_loop(0, setting.repeats, step, (u, first, first, 0 * first))
+        return jnp.concatenate([first, low, high, total / setting.repeats])
+
+
+def eigenvalues(matrix: Array) -> Array:
+    # LAPACK prints a complaint, or never returns, when given NaN.
+    finite = jnp.isfinite(matrix).all()
+    return jnp.where(finite, jnp.linalg.eigvals(jnp.where(finite, matrix, 0.0)), jnp.nan)
+
+
+def moved(setting: Setting, directions: Any, values: Any) -> Setting:
+    """The setting with other values for the parameters that the rows of `directions` mark."""
+    chosen = (directions * values[:, None]).sum(0)
+    return setting._replace(p=setting.p * (1 - directions.sum(0)) + chosen)
+
+
+def linearised(
+    function: Callable[[Array], tuple[Array, Any]], x: Array, nonnegative: np.ndarray
+) -> tuple[Array, Array, Any]:
+    """A function's value, Jacobian and extra output. Row `i` is the balance of unknown `i`."""
+    absent = (x == 0) & nonnegative
+    at = jnp.where(absent, _JUST_ABOVE_ZERO, x)
+    value, jacobian, extra = jax.vmap(
+        lambda v: jax.jvp(function, (at,), (v,), has_aux=True), out_axes=(None, 1, None)
+    )(jnp.eye(x.size))
+    least = jnp.where(absent[: value.size], _NEGLIGIBLE, 0.0)
+    value = jnp.where(abs(value) < least, 0.0, value)
+    return value, jnp.where(abs(jacobian) < least[:, None], 0.0, jacobian), extra

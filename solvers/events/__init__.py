@@ -1,0 +1,1 @@
+"""When events fall, and firing them."""

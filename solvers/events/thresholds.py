@@ -1,0 +1,157 @@
+"""Finding where the `when` expressions of events cross zero.
+
+A crossing inside a step is located on an interpolant, but only to choose a shorter step. Events
+fire at the ends of real steps, so they are as accurate as the integration.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ...models.declarations import Event
+from ..linear import generic
+
+Guards = Callable[[Array, Array], Array]
+
+_PIECES = 8
+_ROUNDING = 8 * np.finfo(float).eps
+
+
+class Reading(NamedTuple):
+    """Each threshold expression, its rate of change, and how near zero counts as zero."""
+
+    value: Array
+    slope: Array
+    band: Array
+
+
+class Watch(NamedTuple):
+    """What is remembered of each threshold from step to step."""
+
+    side: Array  # the sign that it has, or is leaving zero towards; 0 while it rests on zero
+    value: Array
+    band: Array
+    crossed: Array  # at the present instant
+
+
+class Step(NamedTuple):
+    t: Array
+    length: Array
+    y0: Array
+    f0: Array
+    y1: Array
+    f1: Array
+
+    def at(self, s: Array) -> tuple[Array, Array, Array]:
+        """Time, state and rate at a fraction `s` of the step, by Hermite's cubic."""
+        h, r = self.length, 1 - s
+        change = self.y1 - self.y0
+        bend = r * (h * self.f0 - change) - s * (h * self.f1 - change)
+        y = jnp.where(s == 1, self.y1, self.y0 + s * (change + r * bend))
+        mean = change / jnp.where(h > 0, h, 1.0)
+        f = r * (1 - 3 * s) * self.f0 + s * (3 * s - 2) * self.f1 + 6 * s * r * mean
+        return self.t + s * h, y, f
+
+
+class Scan(NamedTuple):
+    retry: Array  # the length to take the step again with; infinite if it can stand
+    watch: Watch  # at the step's end
+    slope: Array
+    undefined: Array
+
+
+def idle(n: int) -> Watch:
+    return Watch(jnp.zeros(n), jnp.zeros(n), jnp.zeros(n), jnp.zeros(n, bool))
+
+
+def read(guards: Guards, t: Array, y: Array, f: Array, instant: Array) -> Reading:
+    value, linear = jax.linearize(guards, t, y)
+    changes = jax.vmap(linear)(np.array([1.0, 0.0]), jnp.stack([f, y * generic(y.size)]))
+    slope, size = jnp.where(jnp.isfinite(changes), changes, 0.0)
+    return Reading(value, slope, 4 * instant * jnp.abs(slope) + _ROUNDING * jnp.abs(size))
+
+
+def directions(events: tuple[Event, ...]) -> np.ndarray:
+    return np.array([{"up": 1, "down": -1, "either": 0}[event.direction] for event in events])
+
+
+def after_jump(watch: Watch, now: Reading) -> tuple[Watch, Array]:
+    """The watch after a jump in the state, and the thresholds that the jump itself crossed."""
+    was_clear = ~watch.crossed & (watch.side * watch.value > watch.band)
+    crossed = was_clear & (watch.side * now.value <= 0)
+    band = jnp.maximum(jnp.where(was_clear, 0.0, watch.band), now.band)
+    side = jnp.sign(jnp.where(jnp.abs(now.value) <= band, now.slope, now.value))
+    return Watch(side, now.value, band, watch.crossed | crossed), crossed
+
+
+def scan(guards: Guards, step: Step, watch: Watch, instant: Array) -> Scan:
+    """Whether a step holds a crossing, or is too long to tell."""
+
+    def reading(s: Any) -> Reading:
+        now = read(guards, *step.at(s), instant)
+        return now._replace(
+            band=jnp.where(watch.side == 0, jnp.maximum(watch.band, now.band), now.band)
+        )
+
+    seen = jax.vmap(reading)(np.linspace(0, 1, _PIECES + 1))
+    end = jax.tree.map(lambda values: values[-1], seen)
+    leaving = jnp.where(jnp.abs(seen.value[1]) > seen.band[1], jnp.sign(seen.value[1]), 0.0)
+    side = jnp.where(watch.side == 0, leaving, watch.side)
+    piece = step.length / _PIECES
+    dips = _dips(side * seen.value, side * seen.slope * piece)
+    suspect = (_beyond(side, seen)[1:] | dips).any(axis=1)
+    first = jnp.argmax(suspect)
+
+    def halve(bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = (bracket[0] + bracket[1]) / 2
+        now = reading(middle)
+        passed = (_beyond(side, now) | (dips[first] & (side * now.slope > 0))).any()
+        return jnp.where(passed, bracket[0], middle), jnp.where(passed, middle, bracket[1])
+
+    def too_wide(bracket: tuple[Array, Array]) -> Array:
+        width = bracket[1] - bracket[0]
+        return suspect.any() & (width * step.length > instant / 2) & (width > _ROUNDING / 4)
+
+    reach = (
+        step.length * lax.while_loop(too_wide, halve, (first / _PIECES, (first + 1) / _PIECES))[1]
+    )
+    on_zero = jnp.abs(end.value) <= end.band
+    crossed = _beyond(side, end) | (on_zero & (side * end.slope < 0))
+    landed = (first == _PIECES - 1) & crossed.any() & (on_zero | ~crossed).all() & ~dips[-1].any()
+    stands = ~suspect.any() | landed | (step.length - reach <= 2 * instant)
+    retry = jnp.where(stands, np.inf, jnp.maximum(reach, instant))
+    # An expression that jumps can never be resolved, so halving has a floor.
+    rough = ~_resolved(seen, piece) & (step.length > 1e6 * instant)
+    undefined = jnp.isnan(seen.value).any(axis=0)
+    retry = jnp.where(rough | undefined.any(), step.length / 2, retry)
+
+    moved = step.length > instant
+    side = jnp.where((side == 0) & ~on_zero, jnp.sign(end.value), side)
+    band = jnp.where(crossed, jnp.maximum(end.band, jnp.abs(end.slope) * instant), end.band)
+    after = Watch(side, end.value, band, crossed & (moved | ~watch.crossed))
+    return Scan(retry, after, end.slope, undefined)
+
+
+def _beyond(side: Array, now: Reading) -> Array:
+    leaving = (side * now.slope >= 0) & (jnp.abs(now.value) <= now.band) & (now.slope != 0)
+    return (side != 0) & (side * now.value <= 0) & ~leaving
+
+
+def _dips(height: Array, rise: Array) -> Array:
+    """Pieces in which an expression turns back, near enough to zero that it may have crossed."""
+    turns = (rise[:-1] < 0) & (rise[1:] > 0)
+    return turns & (height[:-1] + 2 * rise[:-1] <= 0) & (height[1:] - 2 * rise[1:] <= 0)
+
+
+def _resolved(seen: Reading, piece: Array) -> Array:
+    """Whether cubics through every other sample predict the samples between them."""
+    value, rise = seen.value, seen.slope * piece
+    left, middle, right = slice(0, -2, 2), slice(1, -1, 2), slice(2, None, 2)
+    even = (value[left] + value[right]) / 2 + (rise[left] - rise[right]) / 4 - value[middle]
+    odd = (rise[left] + 4 * rise[middle] + rise[right]) / 3 - (value[right] - value[left])
+    allowed = 0.01 * jnp.abs(value).max(axis=0) + 1e3 * seen.band.max(axis=0)
+    return ~(jnp.maximum(jnp.abs(even), jnp.abs(odd)) > allowed).any()

@@ -1,0 +1,1 @@
+"""The integration loop, and its steps."""

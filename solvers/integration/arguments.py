@@ -1,0 +1,75 @@
+"""Checks on what a user asks of a run: tolerances, and the times to save."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ..compiling.system import System
+from .trajectory import Settings
+
+DEFAULT_POINTS = 1001
+MAX_VALUES = 200_000_000
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    value = value.item() if getattr(value, "shape", None) == () else value
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, but is {value!r}.")
+    if not low <= float(value) <= high:
+        limits = f"between {low:g} and {high:g}" if high < math.inf else f"at least {low:g}"
+        raise InputError(f"{name} must be {limits}, but is {float(value):g}.")
+    return float(value)
+
+
+def checked_settings(rtol: Any, atol: Any, solver: str, max_steps: Any) -> Settings:
+    return Settings(
+        rtol=number("rtol", rtol, 1e-14, 0.1),
+        atol=max(number("atol", atol, 0), 1e-300),
+        max_steps=number("max_steps", max_steps, 1),
+        solver=solver,
+    )
+
+
+def save_times(system: System, t0: float, t_end: float, times: Any) -> np.ndarray:
+    """The times given, or by default even ones, ending with `t_end`."""
+    if t_end < t0:
+        raise InputError(f"The run would end at t = {t_end:g}, before its start at t = {t0:g}.")
+    is_map = system.model.kind == "map"
+    if times is None:
+        check_size(system, t_end - t0 if is_map else DEFAULT_POINTS)
+        times = np.arange(t0, t_end) if is_map else np.linspace(t0, t_end, DEFAULT_POINTS)
+        times = np.unique(times)
+    try:
+        saves = np.array(times if isinstance(times, np.ndarray) else list(times), dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("`times` must be a list of numbers.") from None
+    if saves.ndim != 1 or not np.isfinite(saves).all() or (np.diff(saves) <= 0).any():
+        raise InputError("The times to save must be a list of finite numbers, in rising order.")
+    # Times such as 3*0.1 miss the ends by rounding.
+    slack = 1e-13 * max(abs(t0), abs(t_end))
+    for time in saves[(saves < t0 - slack) | (saves > t_end + slack)]:
+        raise InputError(f"The time {time:g} is outside the run, from {t0:g} to {t_end:g}.")
+    saves = np.append(np.maximum(saves[saves < t_end - slack], t0), t_end)
+    check_size(system, saves.size)
+    if is_map:
+        for time in saves[np.abs(saves - t0 - np.round(saves - t0)) > slack]:
+            raise InputError(f"A map takes whole steps from t = {t0:g}, and misses t = {time:g}.")
+    return saves
+
+
+def check_size(system: System, points: float) -> None:
+    if points * (system.states.size + system.definitions.size) > MAX_VALUES:
+        raise InputError(f"Saving {points:,.0f} times would take too much memory. Save fewer.")
+
+
+def even_times(system: System, t_start: float, first: float, last: float, count: int) -> np.ndarray:
+    """Up to `count` times from `first` to `last`, checked. For a map, they fall on its steps."""
+    last = number("t_end", last)
+    ends = save_times(system, t_start, last, [number("t_from", first)])
+    times = np.linspace(ends[0], last, count)
+    if system.model.kind == "map":
+        times = t_start + np.round(times - t_start)
+    return np.unique(times)

@@ -1,0 +1,148 @@
+"""The compiled program behind `simulate`: a run taken a batch of rows at a time.
+
+A row is a saved time or a firing of an event. Batches have a fixed size, so one program serves
+any number of either, and a long run can be interrupted.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..compiling.programs import program
+from ..compiling.system import System
+from ..linear import LARGE
+from ..status import Status
+from .trajectory import Settings
+
+SAVED = -1
+# About as many explicit steps of a large model as take the time of compiling its stiff method.
+_EXPLICIT_BUDGET = 200_000
+_MAYBE_STIFF = (Status.TOO_MANY_STEPS, Status.STALLED, Status.BLOW_UP, Status.UNDEFINED)
+
+
+class Record(NamedTuple):
+    """Rows in order of time. `values` and `before` hold the states, then the definitions."""
+
+    t: np.ndarray
+    event: np.ndarray  # the event that fired, or SAVED
+    values: np.ndarray
+    before: np.ndarray
+    status: Status
+    culprit: int
+    steps: np.ndarray
+    held: np.ndarray
+
+
+def record(
+    system: System,
+    settings: Settings,
+    y0: np.ndarray,
+    t0: float,
+    times: np.ndarray,
+    fire: bool,
+    progress: Callable[[int, int], None] | None = None,
+) -> Record:
+    """The last row is where the run ended, even if it failed or was stopped."""
+    if settings.solver == "auto" and system.states.size > LARGE:
+        budget = min(settings.max_steps, _EXPLICIT_BUDGET + len(times))
+        cheap = replace(settings, solver="explicit", max_steps=budget)
+        rows = record(system, cheap, y0, t0, times, fire, progress)
+        if rows.status not in _MAYBE_STIFF:
+            return rows
+    size = int(np.clip(2**16 // (system.states.size + system.definitions.size), 4, 256))
+    key = ("simulate", system.key, settings.solver, size)
+    batch = program(key, lambda: _build(system, settings.solver, size))
+    limits = [settings.rtol, settings.atol, settings.max_step, settings.max_steps]
+    fixed = (y0, system.parameter_values(), np.array([t0, times[-1], fire, *limits], dtype=float))
+    memory, saved, batches = np.zeros(_memory_size(system)), 0, []
+    while True:
+        targets = np.full(size + 1, np.nan)
+        targets[: len(times) - saved] = times[saved : saved + size + 1]
+        memory, count, rows, ending = jax.device_get(batch(*fixed, memory, targets))
+        batches.append([column[:count] for column in rows])
+        saved += int(np.sum(rows[1][:count] == SAVED))
+        if progress:
+            progress(saved, len(times))
+        if ending[0] != Status.OK or saved == len(times):
+            t, event, sides = map(np.concatenate, zip(*batches, strict=True))
+            status, culprit, steps, held = ending
+            return Record(
+                t, event, sides[:, 0], sides[:, -1], Status(int(status)), culprit, steps, held
+            )
+
+
+def _memory_size(system: System) -> int:
+    """Room for the loop's state between batches, known without tracing the loop."""
+    algebraic = int(np.sum(~system.differential))
+    return 4 * (system.states.size + 8 * algebraic) + 12 * len(system.model.events) + 32
+
+
+def _build(system: System, solver: str, size: int) -> Callable[..., Any]:
+    from .driver import Driver, Run
+    from .stepping import Accuracy
+
+    driver, n = Driver(system, solver), system.states.size
+    sides = 2 if system.model.events else 1
+
+    def next_row(y0: Array, p: Array, numbers: Array, memory: Array, target: Array) -> Any:
+        t0, end, fire, *limits = numbers
+        run = Run(driver.dynamics.parameters(p), t0, end, Accuracy(*limits))
+        c = _recalled(memory, driver.begin(y0, run, fire > 0))
+        c = driver.advance(c, run, target, pause=True)
+        event = c.events.fired if c.events else SAVED
+        t = jnp.where((event == SAVED) & (c.status == 0), target, c.t)
+        states = jnp.stack([c.y[:n], c.events.before[:n]]) if c.events else c.y[None, :n]
+        outputs = lax.map(lambda y: system.outputs(t, y, p), states)
+        row = (t, jnp.asarray(event), jnp.concatenate([states, outputs], axis=1))
+        held = np.zeros(n, bool) if c.held is None else c.held[:n]
+        return _stored(c, memory.size), row, (c.status, c.culprit, c.counts[1:], held)
+
+    # Everything happens inside the loop, which XLA compiles as one kernel and so much sooner.
+    def batch(y0: Array, p: Array, numbers: Array, memory: Array, targets: Array) -> Any:
+        def add_row(state: tuple[Any, ...]) -> tuple[Any, ...]:
+            memory, count, rows, _, saved = state
+            memory, row, ending = next_row(y0, p, numbers, memory, targets[saved])
+            put = lambda column, entry: lax.dynamic_update_index_in_dim(column, entry, count, 0)  # noqa: E731
+            return (
+                memory,
+                count + 1,
+                jax.tree.map(put, rows, row),
+                ending,
+                saved + (row[1] == SAVED),
+            )
+
+        def going(state: tuple[Any, ...]) -> Array:
+            _, count, _, ending, saved = state
+            return (count < size) & (ending[0] == 0) & ~jnp.isnan(targets[saved])
+
+        width = n + system.definitions.size
+        rows = np.zeros(size), np.zeros(size, int), jnp.zeros((size, sides, width))
+        ending = 0, 0, np.zeros(2, int), np.zeros(n, bool)
+        return lax.while_loop(going, add_row, (memory, 0, rows, ending, 0))[:4]
+
+    return batch
+
+
+def _stored(state: Any, size: int) -> Array:
+    """A loop state as one vector, whose first entry says that it holds one."""
+    parts = [jnp.ravel(leaf).astype(float) for leaf in jax.tree.leaves(state)]
+    return jnp.concatenate([np.ones(1), *parts, np.zeros(size - 1 - sum(p.size for p in parts))])
+
+
+def _recalled(memory: Array, first: Any) -> Any:
+    leaves, tree = jax.tree.flatten(first)
+    ends = 1 + np.cumsum([leaf.size for leaf in leaves])
+    parts = (
+        jnp.where(
+            memory[0] > 0,
+            memory[end - leaf.size : end].reshape(leaf.shape).astype(leaf.dtype),
+            leaf,
+        )
+        for leaf, end in zip(leaves, ends, strict=True)
+    )
+    return jax.tree.unflatten(tree, parts)

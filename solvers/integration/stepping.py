@@ -1,0 +1,156 @@
+"""One attempted step: which method takes it, and whether its error is small enough."""
+
+from typing import Any, NamedTuple
+
+import diffrax
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..dynamics.rates import Conditions, Dynamics
+from ..linear import LARGE, generic, times
+from .rosenbrock import Rodas5P
+
+EPSILON = np.finfo(float).eps
+# Below this a population is zero, since the error of a step could no longer be represented.
+EXTINCT = 1e-280
+ERROR_ORDER = 5
+# The wasted stiff steps after which "auto" goes back to the explicit method.
+_PATIENCE = 8
+
+
+class Accuracy(NamedTuple):
+    rtol: Any
+    atol: Any
+    max_step: Any
+    max_steps: Any
+
+
+class Attempt(NamedTuple):
+    y: Array
+    f: Array
+    error: Array
+    rounding: Array  # the part of the error that no step size would remove
+    stiffness: Array  # the step's length over the fastest time scale
+    undefined: Array  # the rates that were first not finite
+
+
+class Stepper:
+    def __init__(self, dynamics: Dynamics, solver: str, reverse: bool) -> None:
+        self.dynamics = dynamics
+        self.solver = solver
+        self.term = diffrax.ODETerm(dynamics.rate)
+        self.explicit: Any = diffrax.Tsit5(scan_kind="bounded" if reverse else "lax")
+        # It is given errors already divided by their tolerances.
+        self.controller: Any = diffrax.PIDController(rtol=0, atol=1, norm=jnp.abs, safety=0.8)
+
+    def attempt(
+        self, stiff: Array, t0: Array, t1: Array, y: Array, f: Array | None, given: Conditions
+    ) -> Attempt:
+        """`f` is the rate at the start, if that is known."""
+        if self.solver == "auto":
+            return lax.cond(stiff, self._stiff, self._explicit, t0, t1, y, f, given)
+        return (self._stiff if self.solver == "stiff" else self._explicit)(t0, t1, y, f, given)
+
+    def _explicit(self, t0: Array, t1: Array, y: Array, f: Any, given: Conditions) -> Attempt:
+        known = (jnp.asarray(f is None), jnp.zeros_like(y) if f is None else f)
+        y1, error, dense, (_, f1), _ = self.explicit.step(self.term, t0, t1, y, given, known, False)
+        ks = lax.stop_gradient(dense["k"])
+        # The last two stages are at one time, so they give a slope (Hairer and Wanner, IV.2).
+        rows = self.explicit.tableau.a_lower
+        apart = times(ks.T, np.append(rows[-1], 0) - np.append(rows[-2], [0, 0]))
+        weight = 1 / (lax.stop_gradient(jnp.abs(y) + jnp.abs(y1)) + EXTINCT)
+        stiffness = jnp.max(jnp.abs(ks[-1] - ks[-2]) * weight) / jnp.max(jnp.abs(apart) * weight)
+        bad = ~jnp.isfinite(ks)
+        undefined = bad[jnp.argmax(bad.any(axis=1))]
+        return Attempt(y1, f1, error, jnp.zeros_like(y), stiffness, undefined)
+
+    def _stiff(self, t0: Array, t1: Array, y: Array, f: Any, given: Conditions) -> Attempt:
+        y1, error, _, state, _ = Rodas5P().step(self.term, t0, t1, y, given, None, False)
+        f1, jacobian, undefined = state
+        slopes = lax.stop_gradient(jnp.abs((t1 - t0) * jacobian))
+        damping = 1 + jnp.where(jnp.eye(y.size, dtype=bool), slopes, 0.0).sum(axis=1)
+        rounding = 100 * EPSILON * times(slopes, lax.stop_gradient(jnp.abs(y))) / damping
+        # Loops of length one and two bound the eigenvalues well, whatever the states' units.
+        stiffness = jnp.sqrt((slopes * slopes.T).sum(axis=1).max())
+        return Attempt(y1, f1, error, rounding, stiffness, undefined)
+
+    def probed(
+        self,
+        stiff: Array,
+        t0: Array,
+        t1: Array,
+        y: Array,
+        given: Conditions,
+        probe: Array,
+        rtol: Any,
+    ) -> tuple[Attempt, Array, Array]:
+        """An attempt that also carries a small change along, with that change's own error ratio.
+
+        At an equilibrium the state has no error to limit the step, but its derivatives have.
+        """
+
+        def attempt(y: Array, p: Array) -> tuple[tuple[Array, Array], Attempt]:
+            result = self.attempt(stiff, t0, t1, y, None, given._replace(p=p))
+            return (result.y, result.error), result
+
+        change = jnp.where(given.p == 0, 1.0, given.p) * generic(given.p.size)
+        _, (moved, error), result = jax.jvp(attempt, (y, given.p), (probe, change), has_aux=True)
+        moved = jnp.where(jnp.isfinite(moved), moved, 0.0)
+        size = jnp.maximum(jnp.abs(probe), jnp.abs(moved))
+        ratios = jnp.abs(error) / (4 * rtol * (size + jnp.abs(y) + 1e-6 * size.max()) + 1e-100)
+        return result, moved, jnp.where(jnp.isfinite(ratios), ratios, 0.0)
+
+    def error_ratios(
+        self,
+        y: Array,
+        f: Array,
+        trial: Attempt,
+        h: Array,
+        least: Array,
+        strict: Array,
+        accuracy: Accuracy,
+    ) -> Array:
+        """Each state's error over its tolerance, which is relative for populations if `strict`."""
+        error = jnp.abs(trial.error)
+        tolerance = accuracy.atol + accuracy.rtol * jnp.maximum(jnp.abs(y), jnp.abs(trial.y))
+        # A rate that jumps cannot be placed in time more finely than the `least` step.
+        tolerance += jnp.where(least, jnp.minimum(h * jnp.abs(trial.f - f), 1e-8), 0.0)
+        populations, floored = self.dynamics.populations, self.dynamics.floored
+        if populations.any():
+            relative = accuracy.rtol * jnp.abs(trial.y) + trial.rounding + EXTINCT * 1e-20
+            tracked = populations & (y != 0) & strict
+            tolerance = jnp.where(tracked, jnp.minimum(tolerance, relative), tolerance)
+        if floored.any():
+            error = jnp.where(floored & strict, jnp.maximum(error, -trial.y), error)
+        finite = jnp.isfinite(trial.y) & jnp.isfinite(trial.f) & jnp.isfinite(error)
+        return jnp.where(finite, error / tolerance, np.inf)
+
+    def judge(self, h: Array, ratio: Array) -> tuple[Array, Array]:
+        """Whether to keep a step, and the length to try next."""
+        zero, memory = jnp.zeros(()), (jnp.ones(()), jnp.ones(()), False)
+        keep, start, end, *_ = self.controller.adapt_step_size(
+            -h, zero, zero, zero, None, ratio, ERROR_ORDER, memory
+        )
+        return keep, end - start
+
+    def reconsider(
+        self, stiff: Array, votes: Array, trial: Attempt, kept: Array, steps_left: Array
+    ) -> tuple[Array, Array]:
+        """The method for the next step, and the votes so far for changing it."""
+        if self.solver != "auto":
+            return stiff, votes
+        n = self.dynamics.size
+        cost = 2 + n / 4 + (n / 40) ** 2  # of a stiff step, roughly, in explicit ones
+        # Rejections may come from rounding, which only the stiff method can see. In a large model
+        # they are more likely from its many switches, and a trial is too dear.
+        hindered = jnp.where(kept, trial.stiffness > 0.8, n <= LARGE) & (steps_left > cost)
+        explicit = jnp.where(hindered | (votes < 0), votes + 1, jnp.maximum(votes - 0.5, 0.0))
+        # The votes against the stiff method are the work that it has lately wasted.
+        saved = jnp.where(kept, jnp.maximum(trial.stiffness, 1.0), 0.0)
+        votes = jnp.where(stiff, jnp.maximum(votes + 1 - saved / cost, 0.0), explicit)
+        change = votes >= jnp.where(stiff, _PATIENCE, 2 * cost)
+        # Waiting before the next trial keeps failed ones a small part of the whole.
+        wait = jnp.where(stiff, -(4 if n > LARGE else 1) * _PATIENCE * cost, 0.0)
+        return stiff ^ change, jnp.where(change, wait, votes)

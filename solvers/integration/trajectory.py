@@ -1,0 +1,153 @@
+"""The integrator as a pure function, for use under `jit`, `vmap` and derivatives.
+
+    integrate = integrator(System(model), Settings(rtol=1e-10))
+    run = integrate(y0, p, t0, save_times, fire=True)
+
+It serves every kind of model and never raises: read `run.status`, and pass a failure to
+`explain`. For a batch, `lax.map` is faster than `vmap`, under which every member takes both
+sides of each choice. This module imports diffrax only once `integrate` is traced.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import sympy as sp
+from jax import Array, lax
+
+from ... import defaults
+from ...errors import InputError, ModelError, unknown
+from ...models.declarations import State
+from ...models.model import Model
+from .. import status
+from ..compiling.system import System
+from ..status import Status
+
+SOLVERS = ("auto", "explicit", "stiff")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to integrate. The first four may be traced; the others shape the compiled program.
+
+    `max_steps` counts every attempt in a run. With `nonnegative=False`, states declared
+    non-negative may be negative. `reverse` allows `grad` and `jacrev` in place of `jacfwd`.
+    `extremes` names states and definitions whose lowest and highest values are wanted.
+    """
+
+    rtol: Any = defaults.RTOL
+    atol: Any = defaults.ATOL
+    max_step: Any = np.inf
+    max_steps: Any = defaults.MAX_STEPS
+    solver: str = defaults.SOLVER
+    nonnegative: bool = True
+    reverse: bool = False
+    extremes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.solver not in SOLVERS:
+            raise InputError(unknown("solver", str(self.solver), SOLVERS))
+
+
+class Trajectory(NamedTuple):
+    """`ys[i]` is the state at save time i, after any event there; NaN if it was not reached.
+
+    `t` and `y` are where the run ended. `culprit` is the state or event behind `status`, and
+    `steps` counts explicit and stiff steps. `lowest[i]` and `highest[i]` hold the extremes, flat,
+    over the ends of steps and both sides of events since the save time before, up to a stop.
+    """
+
+    ys: Array
+    status: Array
+    t: Array
+    y: Array
+    culprit: Array
+    steps: Array
+    lowest: Array
+    highest: Array
+
+
+def integrator(system: System, settings: Settings | None = None) -> Callable[..., Trajectory]:
+    """A function of `(y0, p, t0, save_times, fire=True)`, any of which may be traced.
+
+    Save times rise from `t0` on. `fire` says whether timed events at `t0` itself fire. Algebraic
+    states in `y0` are guesses. When the function is differentiated, steps are chosen so that the
+    derivatives meet the tolerance too, even where the state rests at zero or at an equilibrium.
+    """
+    chosen = settings or Settings()
+
+    @cache
+    def solver(derivatives: str | None) -> Callable[..., Trajectory]:
+        return _solver(system, chosen, derivatives)
+
+    @jax.custom_jvp
+    def forward(*arguments: Any) -> Trajectory:
+        return solver(None)(*arguments)
+
+    forward.defjvp(lambda primals, tangents: jax.jvp(solver("forward"), primals, tangents))
+
+    def integrate(y0: Any, p: Any, t0: Any, save_times: Any, fire: Any = True) -> Trajectory:
+        accuracy = (chosen.rtol, chosen.atol, chosen.max_step, chosen.max_steps)
+        given = (y0, p, t0, jnp.atleast_1d(jnp.asarray(save_times)), fire, *accuracy)
+        arguments = [jnp.asarray(argument, dtype=float) for argument in given]
+        return (solver("reverse") if chosen.reverse else forward)(*arguments)
+
+    return integrate
+
+
+def _solver(system: System, settings: Settings, derivatives: str | None) -> Callable[..., Any]:
+    from .driver import Driver, Progress, Run
+    from .stepping import Accuracy
+
+    driver = Driver(system, settings.solver, settings.nonnegative, settings.extremes, derivatives)
+    n = system.states.size
+
+    def solve(y0: Array, p: Array, t0: Array, times: Array, fire: Array, *limits: Array) -> Any:
+        run = Run(
+            driver.dynamics.parameters(p), t0, times[-1], Accuracy(*lax.stop_gradient(limits))
+        )
+
+        def save(c: Progress, target: Array) -> tuple[Progress, Any]:
+            running = c.status == 0
+            c = driver.advance(c, run, target)
+            stopped_here = (c.status == Status.STOPPED) & (c.t >= target - run.instant(target))
+            y = jnp.where((c.status == 0) | stopped_here, c.y[:n], jnp.nan)
+            seen = running & (c.status <= Status.STOPPED)
+            low, high = (jnp.where(seen, e, jnp.nan) for e in c.extremes or np.zeros((2, 0)))
+            return c._replace(extremes=None), (y, low, high)
+
+        c, (ys, lowest, highest) = lax.scan(save, driver.begin(y0, run, fire > 0), times)
+        return Trajectory(ys, c.status, c.t, c.y[:n], c.culprit, c.counts[1:], lowest, highest)
+
+    return solve
+
+
+def explain(model: Model, run: Trajectory) -> str:
+    """A sentence on how one run ended, naming the state or event and the time."""
+    return status.explain(model, run.status, run.t, run.y, run.culprit)
+
+
+def with_integrals(model: Model, names: Iterable[str]) -> tuple[Model, dict[str, str]]:
+    """A model with a last state for the time integral of each state or definition named.
+
+    Also returns the new states' names, by the name integrated. In a map the integrals are sums.
+    """
+    taken = {*model.states, *model.parameters, *model.definitions, *model.dimensions}
+    added: dict[str, str] = {}
+    for name in names:
+        if name not in model.states and name not in model.definitions:
+            valid = [*model.states, *model.definitions]
+            raise ModelError(unknown("state or definition", name, valid))
+        added[name] = f"integral_{name}"
+        while added[name] in taken:
+            added[name] += "_"
+        taken.add(added[name])
+    carried = int(model.kind == "map")
+    return model.edit(
+        states={new: State(0, dims=model.dims(name)) for name, new in added.items()},
+        equations={new: sp.Symbol(name) + carried * sp.Symbol(new) for name, new in added.items()},
+    ), added

@@ -1,0 +1,1 @@
+"""Choosing the year's effort."""

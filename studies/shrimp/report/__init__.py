@@ -1,0 +1,1 @@
+"""The shrimp study's tables and figures."""

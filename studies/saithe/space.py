@@ -31,7 +31,8 @@ def space_of(model: Model) -> Space:
     neighbour = _neighbours(model)
     count = neighbour.shape[1]
     own = np.broadcast_to(np.arange(count), neighbour.shape)
-    graph = csr_array((np.ones(own.size), (own.ravel(), neighbour.ravel())), (count, count))
+    links = np.array([own.ravel(), neighbour.ravel()], np.int32)  # as older SciPy needs
+    graph = csr_array((np.ones(own.size), tuple(links)), (count, count))
     zone = model.parameters["zone"].value
     towards, rank = np.zeros((3, *neighbour.shape)), np.zeros((3, count))
     for ground, members in ((1, zone == 1), (2, zone >= 2)):

@@ -82,7 +82,8 @@ def test_the_same_command_resumes_after_a_kill(cli, stock, stock_file, tmp_path,
     whole = sweep(stock, 20, **ASKED)
     # The command is held after its seventh batch, so that the kill always comes midway.
     held = (
-        "import sys; from fishdyn.analysis.checkpoints import Checkpoint, saved_batches\n"
+        "import sys\n"
+        "from fishdyn.solvers.batches.checkpoints import Checkpoint, saved_batches\n"
         "save = Checkpoint.save\n"
         "def save_and_hold(self, *batch):\n"
         "    save(self, *batch)\n"

@@ -54,7 +54,8 @@ def test_bad_grids(given, message):
         ("beta(2, 3)", 0.4, 0.2),
         ("gamma(4, 0.5)", 2, 1),
         (stats.expon(scale=2), 2, 2),
-        (stats.Normal(mu=1, sigma=3), 1, 3),
+        # SciPy 1.15 brought a second kind of distribution.
+        *([(stats.Normal(mu=1, sigma=3), 1, 3)] if hasattr(stats, "Normal") else []),
     ],
 )
 def test_draws_have_the_textbook_moments(given, mean, sd):

@@ -5,7 +5,7 @@ import pytest
 from fishdyn import Event, Model, Parameter, load_model, load_result
 from fishdyn.analysis.sensitivity.sensitivities import sensitivity
 from fishdyn.bifurcation.continuation import continuation
-from fishdyn.report.sensitivity.tables import figures
+from fishdyn.report.kinds import figures
 from fishdyn.solvers.equilibria.steady_state import steady_state
 
 

@@ -6,7 +6,7 @@ import xarray as xr
 from fishdyn import ComputationError, InputError, load_model, load_result, save_result, simulate
 from fishdyn.analysis.sweep import sweeps
 from fishdyn.analysis.sweep.sweeps import sweep
-from fishdyn.report.sweep.tables import figures, tables
+from fishdyn.report.kinds import figures, tables
 
 
 def test_a_grid_of_a_parameter_and_an_initial_value(stock, biomass):

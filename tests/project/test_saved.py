@@ -42,7 +42,8 @@ def test_version_1_keeps_its_meaning(unpacked):
 
 def test_a_newer_or_damaged_file_is_refused(unpacked, tmp_path):
     path = unpacked("simulation")
-    xr.load_dataset(path).assign_attrs(fishdyn_format_version=2).to_netcdf(tmp_path / "newer.nc")
+    newer = xr.load_dataset(path).assign_attrs(fishdyn_format_version=2)
+    newer.to_netcdf(tmp_path / "newer.nc", engine="h5netcdf")
     with pytest.raises(fd.InputError, match="version 2.*Upgrade"):
         fd.load_result(tmp_path / "newer.nc")
     path.write_bytes(path.read_bytes()[:3000])

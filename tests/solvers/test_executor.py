@@ -75,7 +75,7 @@ def test_local_work_needs_no_dask_no_port_and_no_main_guard(tmp_path):
         "used = []\n"
         "watched = ('socket.', 'os.fork', 'os.posix_spawn', 'subprocess.')\n"
         "sys.addaudithook(lambda event, _: event.startswith(watched) and used.append(event))\n"
-        "from fishdyn.analysis.executor import run_tasks\n"
+        "from fishdyn.solvers.batches.executor import run_tasks\n"
         "print(sum(x for _, x in run_tasks(lambda x: x*x, range(4), workers=2)), used)\n"
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, env=os.environ)

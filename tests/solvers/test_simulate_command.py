@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from fishdyn import InputError, Model, State, load_result, simulate
-from fishdyn.report.simulation.tables import figures, tables
+from fishdyn.report.kinds import figures, tables
 
 FED = """
 time_unit = "d"

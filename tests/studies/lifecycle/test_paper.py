@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fishdyn import load_model
-from fishdyn.studies.lifecycle import tables as report
+from fishdyn.report import kinds
 from fishdyn.studies.lifecycle.published import comparisons, reproduce
 from fishdyn.studies.lifecycle.study import run_lifecycle
 
@@ -73,7 +73,7 @@ def test_comparison_with_the_paper(paper):
 
 
 def test_each_group_of_runs_has_its_figure(paper):
-    figures = report.figures(paper)
+    figures = kinds.figures(paper)
     drawn = {
         name: [text.get_text().split()[0] for text in figures[name].legends[0].texts]
         for name in ("seasons", "growth_scenarios", "mortality_scenarios", "transition")

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from fishdyn.models.formats.toml_writing import to_toml
-from fishdyn.studies.shrimp.report import tables as report
+from fishdyn.report import kinds
 
 SHORT = ("shrimp", "--spin-up", 2, "--years", 1, "--replicates", 1, "--no-plot")
 
@@ -89,7 +89,7 @@ def test_impossible_settings_are_refused(cli, arguments, message):
 
 
 def test_the_figures_draw_the_results(nine):
-    figures, summary = report.figures(nine), nine.summary()
+    figures, summary = kinds.figures(nine), nine.summary()
     bars = [bar.get_height() for bar in figures["fig3_annual"].axes[0].patches]
     assert sorted(bars) == approx(sorted(summary["landings_t"] / 1000))
     weekly = figures["fig4_seasons"].axes[0].lines[0].get_ydata()

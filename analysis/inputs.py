@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from functools import cached_property, lru_cache
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 import sympy as sp
 
@@ -73,11 +72,12 @@ def output_names(model: Model, given: Any) -> list[str]:
 class Inputs:
     """The initial state followed by the parameters. `values` holds the model's own."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.system = model, System(model)
+    def __init__(self, model: Model, t_start: float = 0.0) -> None:
+        self.model, self.system, self.t_start = model, System(model), t_start
         self.layout = Layout(self.model, [*self.model.states, *self.model.parameters])
         self.labels = self.layout.labels
-        self.values = np.concatenate([self.system.initial_values(), self.system.parameter_values()])
+        y0 = self.system.initial_values(t_start)
+        self.values = np.concatenate([y0, self.system.parameter_values()])
 
     @cached_property
     def text(self) -> str:
@@ -85,7 +85,7 @@ class Inputs:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A cluster's worker is sent the model as text, and reads it once for all its tasks.
-        return _from_text, (self.text,)
+        return _from_text, (self.text, self.t_start)
 
     def places(self, label: str) -> np.ndarray:
         name = base_name(label)
@@ -120,19 +120,14 @@ class Inputs:
 
 
 @lru_cache(maxsize=8)
-def _from_text(text: str) -> Inputs:
-    return Inputs(from_toml(text))
+def _from_text(text: str, t_start: float) -> Inputs:
+    return Inputs(from_toml(text), t_start)
 
 
-def split(system: System, x: Any, pinned: Any) -> tuple[Any, Any]:
+def split(system: System, x: Any, pinned: Any, t_start: Any) -> tuple[Any, Any]:
     """The initial state and the parameters in a vector of inputs. Traceable."""
     y, p = x[: system.states.size], x[system.states.size :]
-    return jnp.where(pinned, y, system.initial_state(y, p)), p
-
-
-def outputs_of(system: System, names: Iterable[str], t: Any, y: Any, p: Any) -> Any:
-    """Named states and definitions as one vector, laid out as `Layout(model, names)`."""
-    return system.flattened(map(sp.Symbol, names), t, y, p)
+    return system.initial_state(y, p, t_start, pinned), p
 
 
 def negative_start(system: System, y0: np.ndarray) -> str:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -13,7 +12,7 @@ from ..errors import ComputationError
 from ..solvers.compiling.programs import program
 from ..solvers.integration.trajectory import Settings, integrator
 from ..solvers.status import Status, explain
-from .inputs import Inputs, negative_start, outputs_of, split
+from .inputs import Inputs, negative_start, split
 
 
 class Response(NamedTuple):
@@ -56,15 +55,13 @@ class Tangents:
         def run(x: Array, directions: Array, pinned: Array, numbers: Array, times: Array) -> Any:
             t_start, rtol, atol, max_steps = numbers
             integrate = integrator(
-                system, replace(chosen, rtol=rtol, atol=atol, max_steps=max_steps)
+                system, replace(chosen, rtol=rtol, atol=atol, max_steps=max_steps, outputs=outputs)
             )
 
             def observed(x: Array) -> tuple[Array, Any]:
-                y0, p = split(system, x, pinned)
+                y0, p = split(system, x, pinned, t_start)
                 run = integrate(y0, p, t_start, times)
-                values = jax.vmap(lambda t, y: outputs_of(system, outputs, t, y, p))(times, run.ys)
-                values = jnp.where(jnp.isnan(run.ys[:, :1]), jnp.nan, values)
-                return values, (y0, run.status, run.t, run.y, run.culprit)
+                return run.values, (y0, run.status, run.t, run.y, run.culprit)
 
             values, slopes, ending = jax.vmap(
                 lambda v: jax.jvp(observed, (x,), (v,), has_aux=True), out_axes=(None, -1, None)

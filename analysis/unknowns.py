@@ -116,7 +116,7 @@ def with_estimates(inputs: Inputs, x: np.ndarray, labels: tuple[str, ...]) -> Mo
     """The model with the values in `x`, a whole vector of inputs, for these labels."""
     model, system = inputs.model, inputs.system
     pinned = inputs.pinned(map(inputs.places, labels))
-    arrays = inputs.layout.unpack(np.concatenate(split(system, x, pinned)))
+    arrays = inputs.layout.unpack(np.concatenate(split(system, x, pinned, inputs.t_start)))
     values = {name: arrays[name] for name in map(base_name, labels)}
     for name in values.keys() & model.parameters.keys():
         if isinstance(table := model.parameters[name].value, Forcing):

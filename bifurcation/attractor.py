@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
@@ -13,8 +12,9 @@ from ..errors import ComputationError, InputError
 from ..models import values as checked
 from ..models.checks import place
 from ..models.declarations import Name
-from ..models.loading import ModelSource, load_model
+from ..models.loading import ModelSource
 from ..models.model import Model
+from ..models.runnable import runnable
 from ..solvers.batches.executor import run_tasks
 from ..solvers.compiling.programs import batched
 from ..solvers.compiling.system import System
@@ -56,7 +56,7 @@ def attractor(
     Every run starts from the model's initial state and lasts until `t_end`: by default 1000
     periods, or 2000 time units if the model has no period. The last part is kept.
     """
-    system = System(load_model(model))
+    system = System(runnable(model))
     axis = free_parameter(system, parameter, range)
     if not (isinstance(count, int) and 2 <= count <= 100_000):
         raise InputError(f"The number of parameter values is from 2 to 100,000, not {count}.")
@@ -124,16 +124,12 @@ def _sample_times(system: System, varied: str, t_end: float | None) -> tuple[np.
 
 
 def _runner(system: System, periodic: bool) -> Callable[..., Any]:
-    names = () if periodic else (*system.model.states, *system.model.definitions)
+    names = (*system.model.states, *system.model.definitions)
+    settings = Settings(outputs=names) if periodic else Settings(extremes=names)
 
     def run(p: Array, start: Array, times: Array) -> tuple[Array, ...]:
-        integrate = integrator(system, Settings(extremes=names))
-        result = integrate(system.initial_state(start, p), p, 0.0, times)
-        if periodic:
-            outputs = jax.vmap(system.outputs, (0, 0, None))(times, result.ys, p)
-            kept = jnp.concatenate([result.ys, outputs], 1)
-        else:
-            kept = jnp.stack([result.lowest[1:], result.highest[1:]])
+        result = integrator(system, settings)(system.initial_state(start, p), p, 0.0, times)
+        kept = result.values if periodic else jnp.stack([result.lowest[1:], result.highest[1:]])
         return kept, result.status, result.t, result.y, result.culprit
 
     return run

@@ -8,7 +8,8 @@ import xarray as xr
 
 from ..errors import ComputationError, InputError
 from ..models.declarations import Name
-from ..models.loading import ModelSource, load_model
+from ..models.loading import ModelSource
+from ..models.runnable import runnable
 from ..solvers.equilibria.periodic_orbits import PeriodBalance, check_period
 from ..solvers.equilibria.residuals import Balance
 from ..solvers.equilibria.search import find_roots
@@ -62,7 +63,7 @@ def continuation(
     progress
         Called now and then with the number of points traced so far.
     """
-    model = load_model(model)
+    model = runnable(model)
     balance = balance_of(model)
     axes = [axis_for(balance, parameter, range)]
     if parameter2 is not None:

@@ -13,7 +13,7 @@ from ..errors import ModelError, unknown
 from . import values
 from .declarations import Definition, Event, Forcing, FrozenMap, Parameter, Scenario, State
 from .expressions import dimensions_of, names_in, nodes, to_expression
-from .parser import parse
+from .parser import is_condition, parse
 
 
 @contextmanager
@@ -48,6 +48,16 @@ def text(given: Any, what: str) -> str:
     return given
 
 
+def _in_order(expressions: Mapping[str, sp.Basic], what: str) -> tuple[str, ...]:
+    """The names, each after those that its expression uses."""
+    needs = {name: sorted(names_in(e) & expressions.keys()) for name, e in expressions.items()}
+    try:
+        return tuple(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        circle = " -> ".join(reversed(error.args[1]))
+        raise ModelError(f"The {what} are circular: {circle}.") from None
+
+
 class Checker:
     """Checks one model. Making it checks the names; the methods check what refers to them."""
 
@@ -72,10 +82,15 @@ class Checker:
             self.parameters[name] = self._quantity(Parameter, name, value)
         self.states = {n: self._quantity(State, n, v) for n, v in given["state"].items()}
         self.definitions = {n: self._definition(n, v) for n, v in given["definition"].items()}
-        self.order = self._evaluation_order()
+        defined = {name: definition.value for name, definition in self.definitions.items()}
+        self.order = _in_order(defined, "definitions")
         for name in self.order:
             with place(f"the definition of '{name}'"):
                 self.dims[name] = self._dims_of(self.definitions[name].value)
+        self.derived = {n: s.value for n, s in self.states.items() if isinstance(s.value, sp.Basic)}
+        self.start_order = tuple(
+            n for n in _in_order(self.derived | defined, "initial values") if n in self.derived
+        )
 
     def _declare(self, name: str, role: str) -> None:
         if name == "t":
@@ -115,16 +130,30 @@ class Checker:
         if isinstance(given, sp.Basic) and given.free_symbols:
             if not is_state:
                 raise ModelError(f"Expected a number, but got '{given}'. Use a definition.")
-            return self.constant(given, self.dims[name])
+            return to_expression(given, self.roles)
         return values.shaped(given, tuple(len(self.dimensions[d]) for d in self.dims[name]))
 
-    def constant(self, given: Any, dims: tuple[str, ...] = ()) -> sp.Expr:
+    def initial_values(self, constraints: Mapping[str, Any]) -> None:
+        defined = {name: definition.value for name, definition in self.definitions.items()}
+        for name, value in self.derived.items():
+            with place(f"the state '{name}'"):
+                self.expression(value, self.dims[name])
+                used = set(names_in(value))
+                for other in reversed(self.order):
+                    used |= names_in(defined[other]) if other in used else set()
+                for other in sorted(used & constraints.keys()) if name not in constraints else ():
+                    raise ModelError(
+                        f"An initial value cannot use '{other}': it has a constraint, so its own "
+                        "initial value is only a guess."
+                    )
+
+    def _time(self, given: Any) -> sp.Expr:
         """An expression that is known before a run starts."""
         expression = to_expression(given, self.roles)
         for name in sorted(names_in(expression).difference(self.dimensions)):
             if name not in self.parameters or isinstance(self.parameters[name].value, Forcing):
                 raise ModelError(f"Only constant parameters can be used here; '{name}' is not one.")
-        return self.expression(expression, dims)
+        return self.expression(expression, ())
 
     def _definition(self, name: str, given: Any) -> Definition:
         definition = given if isinstance(given, Definition) else Definition(given)
@@ -134,17 +163,6 @@ class Checker:
                 text(definition.unit, "unit"),
                 text(definition.doc, "description"),
             )
-
-    def _evaluation_order(self) -> tuple[str, ...]:
-        needs = {
-            name: sorted(used for used in names_in(definition.value) if used in self.definitions)
-            for name, definition in self.definitions.items()
-        }
-        try:
-            return tuple(TopologicalSorter(needs).static_order())
-        except CycleError as error:
-            circle = " -> ".join(reversed(error.args[1]))
-            raise ModelError(f"The definitions are circular: {circle}.") from None
 
     def _dims_of(self, expression: sp.Expr) -> tuple[str, ...]:
         found = dimensions_of(expression, self.dims, self.dimensions)
@@ -180,9 +198,9 @@ class Checker:
                 raise ModelError(f"In {where}: {unknown(' or '.join(roles), name, valid)}")
         return found
 
-    def per_state(self, given: Any, what: str) -> FrozenMap[sp.Expr]:
+    def per_state(self, given: Any, what: str, *roles: str) -> FrozenMap[sp.Expr]:
         named, checked = by_name(given, f"{what}s"), {}
-        for name in self.known(list(named), f"the {what}s", "state"):
+        for name in self.known(list(named), f"the {what}s", "state", *roles):
             with place(f"the {what} for '{name}'"):
                 checked[name] = self.expression(named[name], self.dims[name])
         return FrozenMap(checked)
@@ -206,8 +224,8 @@ class Checker:
         if not isinstance(event, Event):
             raise ModelError(f"Event {number} must be an Event, but got {event!r}.")
         with place(f"event {number}"):
-            first = tuple(self.constant(time) for time in listed(event.first))
-            at = tuple(self.constant(time) for time in listed(event.at))
+            first = tuple(self._time(time) for time in listed(event.first))
+            at = tuple(self._time(time) for time in listed(event.at))
             if (event.every is not None) + bool(at) + (event.when is not None) != 1:
                 raise ModelError("Give exactly one of `every`, `at` and `when`.")
             if first and event.every is None:
@@ -220,27 +238,45 @@ class Checker:
                 raise ModelError("`direction` goes with `when`.")
             if not isinstance(event.stop, bool):
                 raise ModelError(f"`stop` is true or false, but got {event.stop!r}.")
-            every = None if event.every is None else self.constant(event.every)
+            every = None if event.every is None else self._time(event.every)
             if every is not None and every.is_number and every <= 0:
                 raise ModelError(f"`every` must be above 0, but is {float(every):g}.")
+            when = None if event.when is None else self._trigger(event.when)
+            if is_condition(when) and event.direction != "either":
+                raise ModelError("A condition fires when it turns true, and takes no `direction`.")
+            assignments = self.per_state(event.set, "assignment", "parameter")
+            for name in assignments.keys() & self.parameters.keys():
+                if isinstance(self.parameters[name].value, Forcing):
+                    raise ModelError(f"'{name}' follows a table, so an event cannot assign it.")
             return replace(
                 event,
-                set=self.per_state(event.set, "assignment"),
+                set=assignments,
                 every=every,
                 first=first or (() if every is None else (every,)),
                 at=at,
-                when=None if event.when is None else self._threshold(event.when),
+                when=when,
                 name=text(event.name, "name"),
             )
 
-    def _threshold(self, given: Any) -> sp.Expr:
-        expression = self.expression(given, ())
+    def _trigger(self, given: Any) -> sp.Basic:
+        """A condition, or an expression that crosses zero."""
+        expression = self.expression(given, tuple(self.dimensions))
         if isinstance(expression, sp.Piecewise) and {p.expr for p in expression.args} == {0, 1}:
-            raise ModelError(
-                "`when` is an expression that crosses zero, not a condition. "
-                'For x > 2, write when = "x - 2" and direction = "up".'
-            )
+            condition = sp.false
+            for value, holds in reversed(expression.args):
+                condition = holds | condition if value == 1 else ~holds & condition
+            return condition
         return expression
+
+    def fixed_times(self, events: tuple[Event, ...]) -> None:
+        assigned = {name for event in events for name in event.set}
+        for number, event in enumerate(events, 1):
+            for time in (*event.at, *event.first, *filter(None, [event.every])):
+                for name in sorted(names_in(time) & assigned):
+                    raise ModelError(
+                        f"In event {number}: Its times are fixed before a run, but an event "
+                        f"assigns '{name}'. For a time that moves, write when = \"t >= {name}\"."
+                    )
 
     def scenario(self, name: str, given: Any) -> Scenario:
         scenario = given if isinstance(given, Scenario) else Scenario(given)
@@ -251,6 +287,8 @@ class Checker:
         for key, value in settings.items():
             with place(f"'{key}' of {where}"):
                 settings[key] = self.value(key, value)
+                if isinstance(settings[key], sp.Basic):
+                    self.expression(settings[key], self.dims[key])
         with place(where):
             ranges = {key: values.interval(ends) for key, ends in ranges.items()}
             return Scenario(

@@ -57,8 +57,9 @@ class Parameter:
 
 @dataclass(frozen=True)
 class State:
-    """An initial value: a number, an array over `dims`, or an expression of parameters.
+    """An initial value: a number, an array over `dims`, or an expression.
 
+    An expression is worked out at the start of a run, where other states have their initial values.
     For an algebraic state it is a guess. `range` says where to search for equilibria.
     """
 
@@ -80,11 +81,13 @@ class Definition:
 
 @dataclass(frozen=True)
 class Event:
-    """Assignments to states, made at given times or when an expression crosses zero.
+    """Assignments to states or parameters, made at given times or when something happens.
 
     Give one of `every`, `at` and `when`. With `every`, `first` is the first firing (by default
     one period after t = 0), or a list of them for several firings a period. Times may be
-    expressions of parameters. The right sides of `set` read the state just before the event.
+    expressions of parameters. `when` is a condition that turns true, or an expression that crosses
+    zero in a `direction`; if it is an array, each element fires for itself. The right sides of
+    `set` read the state just before the event.
     """
 
     set: Mapping[Any, Any] = field(default_factory=dict)

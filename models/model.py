@@ -97,8 +97,11 @@ class Model(Parts):
             _described=FrozenMap(check.definitions),
             _dims=FrozenMap(check.dims),
             _order=check.order,
+            _start_order=check.start_order,
         )
         check.one_rule_each(self.equations, self.constraints)
+        check.initial_values(self.constraints)
+        check.fixed_times(self.events)
 
     def edit(self, *, remove: Iterable[Name] = (), **changes: Any) -> "Model":
         """A new model with these changes, which take the same keywords as `Model`.
@@ -213,6 +216,11 @@ def dependencies(
 def evaluation_order(model: Model) -> tuple[str, ...]:
     """The definitions, each after those that it uses."""
     return model._order
+
+
+def derived_initial_values(model: Model) -> dict[str, sp.Expr]:
+    """The initial values that are expressions, each after those that it uses."""
+    return {name: model.states[name].value for name in model._start_order}
 
 
 def _remove(fields: dict[str, Any], name: str) -> None:

@@ -57,7 +57,7 @@ def parse(text: str, declared: Collection[str] = ()) -> sp.Expr:
     return _Parser(text.translate(_TYPOGRAPHY), declared).whole()
 
 
-def is_condition(node: sp.Basic) -> bool:
+def is_condition(node: object) -> bool:
     return isinstance(node, sp.Rel | BooleanFunction | BooleanAtom)
 
 

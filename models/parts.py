@@ -27,6 +27,7 @@ class Parts:
     _described: FrozenMap[Definition]
     _dims: FrozenMap[tuple[str, ...]]
     _order: tuple[str, ...]
+    _start_order: tuple[str, ...]
 
     def dims(self, name: Name) -> tuple[str, ...]:
         """The dimensions of a state, parameter or definition."""

@@ -12,13 +12,15 @@ from ..errors import ComputationError, InputError
 from ..models.declarations import Forcing
 from ..models.loading import ModelSource, load_model
 from ..models.model import Model
+from ..models.parser import is_condition
+from ..models.runnable import assigned_parameters, runnable
 from .compiling.system import System
 from .integration.arguments import checked_settings, number, save_times
 from .integration.recording import SAVED, Record, record
 from .integration.trajectory import Settings
 from .layout import Layout
 from .result import Result, coordinates, labelled
-from .status import Status, event_name, explain
+from .status import Status, event_name, explain, missed_firings, switch_names
 
 
 @dataclass(frozen=True)
@@ -122,12 +124,13 @@ def simulate(
     ComputationError
         If the run fails. The message names the state or event, and the time.
     """
-    model = load_model(model)
+    written = load_model(model)
+    model = runnable(written)
     system = System(model)
     settings = checked_settings(rtol, atol, solver, max_steps)
-    t0, y0 = _starting_point(system, t_start, start)
+    t0, y0 = _starting_point(system, t_start, start, assigned_parameters(written))
     saves = save_times(system, t0, number("t_end", t_end), times)
-    rows = record(system, settings, y0, t0, saves, start is None, progress)
+    rows = record(system, settings, y0, t0, saves, start is None, _held(system, start), progress)
     if rows.status > Status.STOPPED:
         raise ComputationError(
             explain(model, rows.status, rows.t[-1], rows.values[-1], rows.culprit)
@@ -155,10 +158,11 @@ def _plain(value: np.ndarray) -> Any:
 
 
 def _starting_point(
-    system: System, t_start: float | None, start: Simulation | None
+    system: System, t_start: float | None, start: Simulation | None, parameters: list[str]
 ) -> tuple[float, np.ndarray]:
-    y0 = np.array(system.initial_values())
+    """Of the states that were `parameters`, one that was given another value starts from that."""
     t0 = 0.0 if t_start is None else number("t_start", t_start)
+    y0 = np.array(system.initial_values(start.t_end if isinstance(start, Simulation) else t0))
     if start is not None:
         if not isinstance(start, Simulation):
             raise InputError(f"A run continues from a simulation, not a {type(start).__name__}.")
@@ -174,11 +178,44 @@ def _starting_point(
         for name in shared:
             if np.shape(final[name]) != system.states.shapes[name]:
                 raise InputError(f"'{name}' has another shape in the run to continue.")
-            y0[system.states.slices[name]] = np.ravel(final[name])
+            values = (model.states[name].value for model in (system.model, start.model))
+            if name not in parameters or np.array_equal(*values):
+                y0[system.states.slices[name]] = np.ravel(final[name])
     for i in np.flatnonzero(~np.isfinite(y0) | (system.nonnegative & (y0 < 0))):
         wanted = "non-negative" if y0[i] < 0 else "finite"
         raise InputError(f"'{system.states.labels[i]}' must be {wanted}, but starts at {y0[i]:g}.")
     return t0, y0
+
+
+def _held(system: System, start: Simulation | None) -> np.ndarray:
+    """The elements of the conditions that were true already as the run to continue ended."""
+    held = [np.zeros(0, bool)]
+    for rule in filter(is_condition, (event.when for event in system.model.events)):
+        truth = np.full(system.size_of(rule), start is not None and start.model == system.model)
+        if start and not truth.any() and any(rule == event.when for event in start.model.events):
+            earlier, t = System(start.model), start.t_end
+            y, nearby = earlier.states.pack(start.final), t + 1e-13 * (abs(t) + 1)
+            was = np.asarray(earlier.flattened([rule], t, y, earlier.parameter_values(), nearby))
+            truth = was if was.shape == truth.shape else truth
+        held.append(truth)
+    return np.concatenate(held)
+
+
+def _slides(model: Model, rows: Record) -> list[str]:
+    """Switches on one boundary slide together, and the first speaks for them."""
+    since, duration = rows.slides
+    slid = np.flatnonzero(duration > 1e-9 * (abs(rows.t[-1]) + abs(rows.t[0])))
+    if not slid.size:
+        return []
+    names, places = switch_names(model), {}
+    for i in slid:
+        key = (since[i], duration[i], names[i].rpartition("'")[2])
+        places.setdefault(key, f"{names[i]} from t = {since[i]:.6g}, for {duration[i]:.6g} in all")
+    more = f"; and {len(places) - 3} more" * (len(places) > 3)
+    return [
+        f"The run slid along the limit {'; '.join([*places.values()][:3])}{more}. Both sides "
+        "pushed towards it, so the rates and definitions there are the mixture that keeps it on it."
+    ]
 
 
 def _method(model: Model, solver: str, steps: np.ndarray) -> str:
@@ -189,7 +226,7 @@ def _method(model: Model, solver: str, steps: np.ndarray) -> str:
 
 
 def _notes(system: System, rows: Record, t0: float, y0: np.ndarray) -> list[str]:
-    notes = []
+    notes = missed_firings(system.model, rows.missed) + _slides(system.model, rows)
     if rows.held.any():
         notes.append(
             f"The model would have taken {_listed(system, rows.held)} below zero. "

@@ -1,11 +1,17 @@
 """How a run ended, as a code and as a sentence."""
 
+import itertools
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
+from ..models.expressions import dimensions_of
+from ..models.formats.printing import to_text
 from ..models.model import Model
+from ..models.parser import is_condition
+from ..models.switches import state_switches
 from .layout import Layout
 
 
@@ -22,10 +28,58 @@ class Status(IntEnum):
     EVENTS_PILE_UP = 7
     BAD_EVENT = 8
     BAD_TIMES = 9
+    NO_WAY_ON = 10
+
+
+MOST_SLIDING = 100  # limits at once
 
 
 def event_name(model: Model, index: int) -> str:
     return model.events[index].name or f"event {index + 1}"
+
+
+def switch_names(model: Model) -> list[str]:
+    """One for each element of each switch on a state: `'B > Blim' for area north`."""
+    found, dims = state_switches(model), {name: model.dims(name) for name in _names(model)}
+    names = []
+    for switch in found.all:
+        over = dimensions_of(sp.Tuple(*switch[:2]), dims, model.dimensions)
+        axes = [[f"{dim} {x}" for x in xs] for dim, xs in model.dimensions.items() if dim in over]
+        for place in itertools.product(*axes):
+            names.append(f"'{found.text(switch)}'" + f" for {', '.join(place)}" * bool(place))
+    return names
+
+
+def _names(model: Model) -> list[str]:
+    return [*model.states, *model.parameters, *model.definitions]
+
+
+def missed_firings(model: Model, missed: Any) -> list[str]:
+    """A warning for each event that did not fire where its author may expect it to."""
+    notes = []
+    for index in np.flatnonzero(np.isfinite(missed)):
+        event, when = model.events[index], f"t = {missed[index]:.8g}"
+        name, rule = _event(model, index), to_text(event.when, model)
+        if is_condition(event.when):
+            notes.append(
+                f"At {when} another event undid {name}, whose condition, {rule}, was still true. "
+                "It fires only when that turns true. To let it fire again, add what was undone "
+                "to the condition, as in (open == 1) & (C >= TAC)."
+            )
+        else:
+            sign = "<=" if event.direction == "down" else ">="
+            notes.append(
+                f"At {when} the expression of {name}, {rule}, left zero without having crossed it, "
+                f"so the event did not fire. If it should, write a condition, as in when = "
+                f'"(open == 1) & ({rule} {sign} 0)" for a fishery that it closes. To close and '
+                "reopen at one level, write the limit into the rate instead, as in F*(B > Blim)."
+            )
+    return notes
+
+
+def _event(model: Model, index: Any) -> str:
+    name = model.events[index].name
+    return f"the event '{name}'" if name else f"event {index + 1}"
 
 
 def explain(model: Model, status: Any, t: Any, y: Any, culprit: Any) -> str:
@@ -37,6 +91,13 @@ def explain(model: Model, status: Any, t: Any, y: Any, culprit: Any) -> str:
         return "The times to save must be finite, in rising order, and not before the start."
     if status in (Status.STOPPED, Status.EVENTS_PILE_UP, Status.BAD_EVENT):
         return _about_event(model, status, when, culprit)
+    if status == Status.NO_WAY_ON:
+        return (
+            f"At {when} the run reaches the switch {switch_names(model)[culprit]} while on another, "
+            "and they leave no one way to go on. Limits can hold at once only if each changes the "
+            f"rates whichever side the others are on, and at most {MOST_SLIDING} of them. Make one "
+            "of them a steep ramp, such as logistic((B - Blim)/0.001) for B > Blim."
+        )
     labels = Layout(model, model.states).labels
     if culprit >= len(labels):
         name, value = next(iter(model.constraints)), np.nan
@@ -58,20 +119,21 @@ def explain(model: Model, status: Any, t: Any, y: Any, culprit: Any) -> str:
         Status.NO_SOLUTION: f"The constraints have no {solution} for '{name}' that can be followed "
         f"from {when}. They may have none, or be singular there; at the start, try another guess.",
         Status.TOO_MANY_STEPS: f"The run used up its steps at {when}, held back by '{name}'. If "
-        "its rate switches on and off at a threshold, smooth the switch or use events; otherwise "
+        "its rate switches on and off ever faster, make the switch a steep ramp; otherwise "
         "loosen the tolerance or allow more steps.",
     }[status]
 
 
 def _about_event(model: Model, status: Status, when: str, index: int) -> str:
     event = model.events[index]
-    name = f"the event '{event.name}'" if event.name else f"event {index + 1}"
+    name = _event(model, index)
     if status == Status.STOPPED:
         return f"The run was stopped by {name} at {when}."
     if status == Status.EVENTS_PILE_UP:
         return (
             f"The firings of {name} pile up at {when}: they come ever closer, so time cannot "
-            "pass. Move the state clear of the threshold, or stop the run with another event."
+            "pass. Move the state clear of the threshold, or stop the run with another event. "
+            "To close and reopen at one level, write the limit into the rate, as in F*(B > Blim)."
         )
     if event.when is not None:
         return f"The threshold of {name}, {event.when}, is not a number beyond {when}."

@@ -10,8 +10,9 @@ import xarray as xr
 from ...defaults import MAX_STEPS_IN_FIT
 from ...errors import InputError
 from ...models.declarations import Forcing
-from ...models.loading import ModelSource, load_model
+from ...models.loading import ModelSource
 from ...models.model import Model
+from ...models.runnable import runnable
 from ...solvers.batches.executor import Progress
 from ...solvers.integration.arguments import checked_settings, even_times, number
 from ...solvers.integration.trajectory import Settings
@@ -135,7 +136,7 @@ def fit(
     ComputationError
         If the model cannot be solved from any start.
     """
-    model = load_model(model)
+    model = runnable(model)
     settings = checked_settings(rtol, atol, solver, max_steps)
     starts = whole_number(starts, "The number of starts", 1, 100_000)
     seed = whole_number(seed, "The seed", 0, 2**32 - 1)
@@ -143,7 +144,7 @@ def fit(
         raise InputError(f"The confidence level is between 0 and 1, as in 0.95, not {confidence}.")
     t_start = None if t_start is None else number("t_start", t_start)
     read = read_data(model, data, errors, sd, drivers, t_start, table_options)
-    inputs, observed = Inputs(model.with_values(read.forcings)), read.observations
+    inputs, observed = Inputs(model.with_values(read.forcings), read.t_start), read.observations
     unknowns = chosen_unknowns(inputs, estimate)
     predictions = Predictions(inputs, unknowns, observed, read.t_start, settings)
     likelihood = Likelihood(predictions, observed, unknowns, max(100 * settings.rtol, 1e-10))

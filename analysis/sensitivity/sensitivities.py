@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from ...errors import FishdynError, InputError, unknown
-from ...models.loading import ModelSource, load_model
+from ...models.loading import ModelSource
 from ...models.model import Model
+from ...models.runnable import runnable
 from ...solvers.batches.executor import Progress
 from ...solvers.integration.arguments import checked_settings, number
 from ...solvers.integration.trajectory import Settings
@@ -85,8 +86,8 @@ def sensitivity(
     change
         The change, in per cent, for which the leading effects are also solved in full.
     """
-    model = load_model(model)
-    inputs, change = Inputs(model), number("change", change, -100)
+    model = runnable(model)
+    inputs, change = Inputs(model, number("t_start", t_start or 0)), number("change", change, -100)
     settings = checked_settings(rtol, atol, solver, max_steps)
     _refuse_mixtures(t_end, t_start, fold, range, outputs, change)
     names = list(dict.fromkeys([*model.states, *model.plot]))
@@ -96,7 +97,7 @@ def sensitivity(
     if t_end is not None:
         from .run_effects import on_trajectory
 
-        span = (number("t_start", t_start or 0), number("t_end", t_end))
+        span = (inputs.t_start, number("t_end", t_end))
         effects = on_trajectory(inputs, parameters, names, shown, span, settings, workers)
         described = {"of": "trajectory", "t_start": span[0], "t_end": span[1], "solver": solver}
         described |= {"rtol": settings.rtol, "atol": float(atol)}

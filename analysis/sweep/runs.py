@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -19,7 +18,7 @@ from ...solvers.compiling.programs import batched
 from ...solvers.integration.trajectory import Settings, Trajectory, integrator
 from ...solvers.layout import Layout
 from ...solvers.status import Status, explain
-from ..inputs import Inputs, negative_start, outputs_of, split
+from ..inputs import Inputs, negative_start, split
 
 STATISTICS = ("mean", "min", "max", "final")
 _VALUES_A_BATCH = 2**18
@@ -89,31 +88,22 @@ def _member(job: Job) -> Callable[..., Any]:
 
     def one(x: Array, pinned: Array, numbers: Array, times: Array) -> tuple[Array, ...]:
         t_start, rtol, atol, max_steps = numbers
-        settings = replace(
-            job.settings, rtol=rtol, atol=atol, max_steps=max_steps, extremes=extremes
-        )
-        y0, p = split(system, x, pinned)
+        settings = replace(job.settings, rtol=rtol, atol=atol, max_steps=max_steps)
+        settings = replace(settings, extremes=extremes, outputs=job.outputs)
+        y0, p = split(system, x, pinned, t_start)
         run = integrator(system, settings)(y0, p, t_start, times)
-        return _kept(job, run, times, p), y0, run.status, run.t, run.y, run.culprit
+        return _kept(job, run, times), y0, run.status, run.t, run.y, run.culprit
 
     return one
 
 
-def _kept(job: Job, run: Trajectory, times: Array, p: Array) -> Array:
-    system = job.inputs.system
-
-    def saved(t: Array, y: Array) -> Array:
-        return jnp.where(jnp.isnan(y).any(), jnp.nan, outputs_of(system, job.outputs, t, y, p))
-
-    if job.keep == "series":
-        return jax.vmap(saved)(times, run.ys)
-    final = saved(run.t, run.y)
-    if job.keep == "final":
-        return final
-    first = saved(times[0], run.ys[0])
+def _kept(job: Job, run: Trajectory, times: Array) -> Array:
+    if job.keep != "summary":
+        return run.values if job.keep == "series" else run.last
+    first, final, states = run.values[0], run.last, job.inputs.system.states
     lowest = jnp.minimum(first, jnp.nanmin(jnp.vstack([run.lowest[1:], final]), axis=0))
     highest = jnp.maximum(first, jnp.nanmax(jnp.vstack([run.highest[1:], final]), axis=0))
-    before, after = (outputs_of(system, job.integrals, run.t, y, p) for y in (run.ys[0], run.y))
+    before, after = (y[states.mask(job.integrals)] for y in (run.ys[0], run.y))
     # The integrals' difference is all rounding for a state that has long since vanished.
     mean = jnp.clip((after - before) / (run.t - times[0]), lowest, highest)
     return jnp.stack([mean, lowest, highest, final])

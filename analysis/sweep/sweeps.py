@@ -14,8 +14,9 @@ import xarray as xr
 
 from ... import __version__
 from ...errors import ComputationError, InputError, unknown
-from ...models.loading import ModelSource, load_model
+from ...models.loading import ModelSource
 from ...models.model import Model
+from ...models.runnable import runnable
 from ...solvers.batches.checkpoints import Arrays, Checkpoint, discard
 from ...solvers.batches.executor import Progress, run_tasks
 from ...solvers.compiling.system import System
@@ -113,15 +114,15 @@ def sweep(
     ComputationError
         If every run fails. Otherwise failed runs are marked; see `Sweep.failures`.
     """
-    model = load_model(model)
+    model = runnable(model)
     design = Design(model, vary, sample, samples, seed, latin)
     settings = checked_settings(rtol, atol, solver, max_steps)
-    own = Inputs(model)
+    t_start = number("t_start", t_start)
+    own = Inputs(model, t_start)
     own.separate_places(design.labels)
     names, shown = _outputs(model, outputs, keep)
     extended, integrals = with_integrals(model, names) if keep == "summary" else (model, {})
-    inputs = Inputs(extended) if integrals else own
-    t_start = number("t_start", t_start)
+    inputs = Inputs(extended, t_start) if integrals else own
     times = _times(inputs.system, keep, t_start, t_from, t_end, points)
     places = inputs.separate_places(design.labels)
     job = Job(inputs, places, names, tuple(integrals.values()), keep, t_start, times, settings)

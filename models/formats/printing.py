@@ -8,6 +8,7 @@ from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
 from ..declarations import Event, Forcing
+from ..parser import is_condition
 from ..parts import Parts
 
 
@@ -78,7 +79,9 @@ def event_timing(event: Event) -> str:
     def times(values: Any) -> str:
         return ", ".join(map(to_text, values))
 
-    if event.when is not None:
+    if is_condition(event.when):
+        timing = f"when {to_text(event.when)} turns true"
+    elif event.when is not None:
         way = {"up": " upwards", "down": " downwards", "either": ""}[event.direction]
         timing = f"when {to_text(event.when)} crosses zero{way}"
     elif event.at:

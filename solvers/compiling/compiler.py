@@ -21,7 +21,8 @@ from ...errors import ModelError, unknown
 from ...models import functions
 from ...models.declarations import Forcing
 from ...models.expressions import nodes
-from ...models.model import Model, dependencies, evaluation_order
+from ...models.model import Model, dependencies, derived_initial_values, evaluation_order
+from ...models.switches import rounded
 from . import special
 
 _ELEMENTWISE: dict[str, Callable[..., Array]] = {
@@ -65,6 +66,17 @@ def evaluate(model: Model, names: Iterable[str], values: Mapping[str, Any]) -> d
     return dict(zip(wanted, results, strict=True))
 
 
+def initial_values(
+    model: Model, values: Mapping[str, Any], pinned: Mapping[str, Any] | None = None
+) -> dict[str, Array]:
+    """The initial values that are expressions. Where `pinned`, those in `values` stand instead."""
+    found: dict[str, Array] = {}
+    for name, expression in derived_initial_values(model).items():
+        (value,) = Scope(model, {**values, **found}).compute([expression], [model.dims(name)])
+        found[name] = jnp.where(pinned[name], values[name], value) if pinned else value
+    return found
+
+
 def forced(table: Forcing, values: Array, t: Array) -> Array:
     """The value of a forcing table at time `t`."""
     times = np.asarray(table.times)
@@ -77,7 +89,12 @@ def forced(table: Forcing, values: Array, t: Array) -> Array:
 
 
 class Scope:
-    """A model's names bound to arrays, and the sub-expressions computed from them so far."""
+    """A model's names bound to arrays, and the sub-expressions computed from them so far.
+
+    `sides` may decide the value of a step, such as a comparison; see sides.py.
+    """
+
+    sides: Callable[["Scope", sp.Basic], Any] | None = None
 
     def __init__(self, model: Model, values: Mapping[str, Any]) -> None:
         self.model = model
@@ -100,7 +117,7 @@ class Scope:
         for name in evaluation_order(self.model):
             if name in needed:
                 self.value(sp.Symbol(name))
-        return [self._over(self.value(e), d) for e, d in zip(expressions, dims, strict=True)]
+        return [self.over(self.value(e), d) for e, d in zip(expressions, dims, strict=True)]
 
     def value(self, node: sp.Basic) -> Any:
         if node not in self.known:
@@ -108,6 +125,8 @@ class Scope:
         return self.known[node]
 
     def _compute(self, node: sp.Basic) -> Any:
+        if self.sides and (decided := self.sides(self, node)) is not None:
+            return decided
         if isinstance(node, sp.Symbol):
             return self._symbol(node.name)
         if node.is_Indexed:
@@ -128,20 +147,23 @@ class Scope:
         parameters = self.model.parameters
         return name in parameters and isinstance(parameters[name].value, Forcing)
 
+    def is_stepped(self, name: str) -> bool:
+        return self._is_forced(name) and self.model.parameters[name].value.interpolation == "step"
+
     def _symbol(self, name: str) -> Any:
         model = self.model
         if name in model.dimensions:
-            return self._spread(self._start(name) + np.arange(len(model.dimensions[name])), (name,))
+            return self.spread(self._start(name) + np.arange(len(model.dimensions[name])), (name,))
         if self._is_forced(name):
             table = model.parameters[name].value
             values = self.values.get(name, np.asarray(table.values))
             return forced(table, values, self.value(functions.t))
         if name in self.values:
-            return self._spread(self.values[name], () if name == "t" else model.dims(name))
+            return self.spread(self.values[name], () if name == "t" else model.dims(name))
         if name in model.definitions:
             return self.value(model.definitions[name])
         if name in model.parameters:
-            return self._spread(model.parameters[name].value, model.dims(name))
+            return self.spread(model.parameters[name].value, model.dims(name))
         if name in model.states or name == "t":
             raise ModelError(
                 f"An expression uses '{name}', which has no value in this calculation."
@@ -152,7 +174,7 @@ class Scope:
         first = self.model.dimensions[dimension][0]
         return first if isinstance(first, int) else 0
 
-    def _spread(self, value: Any, dims: tuple[str, ...]) -> Any:
+    def spread(self, value: Any, dims: tuple[str, ...]) -> Any:
         """From a name's own axes to the model's."""
         if not isinstance(value, Array):
             value = np.asarray(value, dtype=float)
@@ -174,7 +196,7 @@ class Scope:
         shape = [n if axis in chosen else 1 for axis, n in zip(self.axes, self.sizes, strict=True)]
         return jnp.broadcast_to(value, np.broadcast_shapes(jnp.shape(value), tuple(shape)))
 
-    def _over(self, value: Any, dims: tuple[str, ...]) -> Array:
+    def over(self, value: Any, dims: tuple[str, ...]) -> Array:
         """From the model's axes to a name's own."""
         if not self.axes:
             return value if isinstance(value, Array) else jnp.asarray(value)
@@ -227,12 +249,14 @@ class Scope:
     def _element(self, node: sp.Indexed) -> Array:
         """`N[age - 1]`. An index outside its dimension gives 0."""
         dims = self.model.dims(node.base.name)
-        array = self._over(self.value(node.base.label), dims)
+        array = self.over(self.value(node.base.label), dims)
         inside: Any = True
         places = []
         for dim, index, length in zip(dims, node.indices, array.shape, strict=True):
+            decided = self.sides(self, rounded(index)) if self.sides else None
             with jax.ensure_compile_time_eval():
-                place = jnp.round(self.value(index)).astype(int) - self._start(dim)
+                place = jnp.round(self.value(index) if decided is None else decided)
+                place = place.astype(int) - self._start(dim)
                 inside = inside & (place >= 0) & (place < length)
                 places.append(jnp.clip(place, 0, length - 1))
         return jnp.where(inside, array[tuple(places)], 0.0)

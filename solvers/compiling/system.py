@@ -1,7 +1,8 @@
 """A model as traceable functions of time `t`, a flat state `y` and flat parameters `p`."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import jax.numpy as jnp
@@ -10,20 +11,31 @@ import sympy as sp
 from jax import Array, lax
 
 from ...errors import ModelError
-from ...models.declarations import Event
+from ...models.declarations import Event, Forcing
 from ...models.expressions import dimensions_of, names_in
-from ...models.model import Model, dependencies, structure_key
+from ...models.model import (
+    Model,
+    dependencies,
+    derived_initial_values,
+    evaluation_order,
+    structure_key,
+)
+from ...models.switches import Switch
 from ..layout import Layout
-from .compiler import Scope
+from .compiler import Scope, initial_values
+from .sides import Sides
 
 
 class System:
-    """The functions depend on the model's `key` alone: values come in through `y` and `p`."""
+    """The functions depend on the model's `key` alone: values come in through `y` and `p`.
 
-    def __init__(self, model: Model) -> None:
+    After the parameters, `p` holds a level for each element of each switch in `locked`.
+    """
+
+    def __init__(self, model: Model, locked: Sequence[Switch] = ()) -> None:
         if not model.states:
             raise ModelError(f"The model '{model.name}' has only definitions, and no states.")
-        self.model = model
+        self.model, self.locked = model, locked
         self.key = structure_key(model)
         self.states = Layout(model, model.states)
         self.parameters = Layout(model, model.parameters)
@@ -39,23 +51,46 @@ class System:
     def parameter_values(self) -> np.ndarray:
         return self.parameters.pack({n: p.value for n, p in self.model.parameters.items()})
 
-    def initial_values(self) -> np.ndarray:
+    def initial_values(self, t: float = 0.0) -> np.ndarray:
         """The model's initial state at the model's parameter values."""
         values = {name: state.value for name, state in self.model.states.items()}
         fixed = self.states.pack(
             {n: 0 if isinstance(v, sp.Basic) else v for n, v in values.items()}
         )
-        return np.asarray(self.initial_state(fixed, self.parameter_values()))
+        return np.asarray(self.initial_state(fixed, self.parameter_values(), t))
 
-    def initial_state(self, y: Any, p: Any) -> Any:
-        """`y`, with the initial values that are expressions worked out from `p`."""
-        derived = {
-            n: s.value for n, s in self.model.states.items() if isinstance(s.value, sp.Basic)
-        }
-        return self._assigned(derived, 0.0, y, p) if derived else y
+    def initial_state(self, y: Any, p: Any, t: Any = 0.0, pinned: Any = None) -> Any:
+        """`y`, with the initial values that are expressions worked out, except where `pinned`."""
+        if not derived_initial_values(self.model):
+            return y
+        states = _split(self.states, y)
+        values = {"t": t, **states, **_split(self.parameters, p)}
+        kept = None if pinned is None else _split(self.states, pinned)
+        return _joined([*(states | initial_values(self.model, values, kept)).values()])
 
-    def scope(self, t: Any, y: Any, p: Any) -> Scope:
-        return Scope(self.model, {"t": t, **_split(self.states, y), **_split(self.parameters, p)})
+    def scope(self, t: Any, y: Any, p: Any, nearby: Any = None, known: Any = ()) -> Scope:
+        """Steps in time take the side that they have at `nearby`. `known` stands in for names."""
+        values = {"t": t, **_split(self.states, y), **_split(self.parameters, p), **dict(known)}
+        scope = Scope(self.model, values)
+        levels, first = {}, self.parameters.size
+        for switch in self.locked:
+            dims, size = self.dims_of(*switch[:2]), self.size_of(*switch[:2])
+            level = lax.stop_gradient(p[first : first + size]).reshape(self._shape(dims))
+            levels[switch], first = scope.spread(level, dims), first + size
+        if nearby is not None and self.model.kind == "ode":
+            scope.sides = Sides(levels, self._timed, self.scope(nearby, y, p, known=known))
+        elif levels:
+            scope.sides = Sides(levels)
+        return scope
+
+    @cached_property
+    def _timed(self) -> set[str]:
+        """The names that depend on `t` other than through the states."""
+        model = self.model
+        timed = {"t", *(n for n, p in model.parameters.items() if isinstance(p.value, Forcing))}
+        for name in evaluation_order(model):
+            timed |= {name} if names_in(model.definitions[name]) & timed else set()
+        return timed
 
     def rhs(self, t: Any, y: Any, p: Any) -> Array:
         """In the order of `y`: derivatives (a map's next values), and constraints' residuals."""
@@ -77,30 +112,50 @@ class System:
             {n: constraints[n] for n in self.model.states if n in constraints}, t, y, p
         )
 
-    def flattened(self, expressions: Iterable[sp.Basic], t: Any, y: Any, p: Any) -> Array:
+    def flattened(
+        self, expressions: Iterable[sp.Basic], t: Any, y: Any, p: Any, nearby: Any = None
+    ) -> Array:
         """Any expressions as one vector, each over the dimensions that it varies over."""
         wanted = list(expressions)
-        return _joined(self.scope(t, y, p).compute(wanted, map(self._dims_of, wanted)))
+        return _joined(self.scope(t, y, p, nearby).compute(wanted, map(self.dims_of, wanted)))
 
-    def size_of(self, expression: sp.Basic) -> int:
+    def gaps(self, t: Any, y: Any, p: Any) -> Array:
+        """For each element of each locked switch, its left side less its right."""
+        scope, dims = self.scope(t, y, p), [self.dims_of(*switch[:2]) for switch in self.locked]
+        left, right = (scope.compute((s[i] for s in self.locked), dims) for i in (0, 1))
+        return _joined(left) - _joined(right)
+
+    def size_of(self, *expressions: sp.Basic) -> int:
         """How many places an expression takes in `flattened`."""
-        return math.prod(len(self.model.dimensions[dim]) for dim in self._dims_of(expression))
+        return math.prod(self._shape(self.dims_of(*expressions)))
 
-    def _dims_of(self, expression: sp.Basic) -> tuple[str, ...]:
-        model = self.model
-        known = {n: model.dims(n) for n in names_in(expression) - {"t", *model.dimensions}}
-        if isinstance(expression, sp.Symbol) and expression.name in known:
-            return known[expression.name]
-        found = dimensions_of(expression, known, model.dimensions)
+    def dims_of(self, *expressions: sp.Basic) -> tuple[str, ...]:
+        model, whole = self.model, sp.Tuple(*expressions)
+        known = {n: model.dims(n) for n in names_in(whole) - {"t", *model.dimensions}}
+        if len(whole) == 1 and isinstance(whole[0], sp.Symbol) and whole[0].name in known:
+            return known[whole[0].name]
+        found = dimensions_of(whole, known, model.dimensions)
         return tuple(dim for dim in model.dimensions if dim in found)
 
-    def after(self, event: Event, t: Any, y: Any, p: Any) -> Array:
-        """The state after an event's assignments, all of which read `y`."""
-        return self._assigned(event.set, t, y, p)
+    def _shape(self, dims: tuple[str, ...]) -> list[int]:
+        return [len(self.model.dimensions[dim]) for dim in dims]
 
-    def _assigned(self, assignments: Mapping[str, sp.Basic], t: Any, y: Any, p: Any) -> Array:
-        new = {name: assignments.get(name, sp.Symbol(name)) for name in self.model.states}
-        return self._flat(new, t, y, p)
+    def after(self, event: Event, scope: Scope, fired: Array | None = None) -> Array:
+        """The state after an event's assignments, all of which read `scope`.
+
+        `fired` marks the elements of an array `when` that fired. Only theirs are assigned.
+        """
+        names = list(self.model.states)
+        dims = list(map(self.model.dims, names))
+        old = scope.compute(map(sp.Symbol, names), dims)
+        new = scope.compute((event.set.get(name, sp.Symbol(name)) for name in names), dims)
+        if fired is not None and (over := self.dims_of(event.when)):
+            fired = fired.reshape(self._shape(over))
+            for i, own in enumerate(dims):
+                mask = fired.any(axis=[k for k, dim in enumerate(over) if dim not in own])
+                shared = tuple(dim for dim in over if dim in own)
+                new[i] = jnp.where(scope.over(scope.spread(mask, shared), own) > 0, new[i], old[i])
+        return _joined(new)
 
     def _flat(self, expressions: Mapping[str, sp.Basic], t: Any, y: Any, p: Any) -> Array:
         dims = map(self.model.dims, expressions)

@@ -34,7 +34,7 @@ class Constraints:
         self._places[self.rows] = system.states.size + np.arange(self.rows.size)
         self.may_jump = _may_jump(system.model)
         self.follow = self._implicit(self._nearby)
-        self._search = self._implicit(self._anywhere)
+        self.search = self._implicit(self._anywhere)
 
     def restore(self, t: Array, y: Array, p: Array) -> Array:
         """Consistent values from any guess: at the start, and after a jump."""
@@ -42,7 +42,7 @@ class Constraints:
             y = self.project(t, y, p, iterations=30)
             moved = jnp.abs(self.project(t, y, p, iterations=1) - y).max()
             y = jnp.where(self.system.differential | (moved <= 1e-9 * _largest(y)), y, jnp.nan)
-        return self._search(t, y, p)
+        return self.search(t, y, p)
 
     def project(self, t: Array, y: Array, p: Array, iterations: int) -> Array:
         """The nearest state that meets the constraints which index reduction differentiated."""

@@ -1,5 +1,7 @@
-"""A model's rates as the solvers see them: with constraints solved, one season at a time."""
+"""A model's rates as the solvers see them: constraints solved, and each switch on one side."""
 
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -8,13 +10,18 @@ import sympy as sp
 from jax import Array, lax
 
 from ...models.model import Model
+from ...models.switches import Switch, state_switches
 from ..compiling.system import System
 from .constraints import Constraints
 from .index_reduction import reduce_index, slope_table
 from .seasons import Seasons
+from .sliding import Mixture, Sliding
+from .switches import Switches
 
 # The rate of a state held at zero: too small to matter, but its sign tells that it is held.
 _HELD_RATE = -1e-200
+# A slide runs this far past the end of its share, so that rounding cannot start it again.
+_RELEASE = 1e-10
 
 
 class Conditions(NamedTuple):
@@ -23,15 +30,27 @@ class Conditions(NamedTuple):
     p: Array
     season: Any  # the earliest and latest time at which to evaluate, or None
     empty: Any  # the non-negative states that start the step at zero, or None
+    modes: Any  # where the switches on states stand, or None
 
 
 class Dynamics:
-    """The state is that of the index-reduced model: the model's own states, then any added."""
+    """The state is that of the index-reduced model: the model's own states, then any added.
 
-    def __init__(self, original: System, nonnegative: bool) -> None:
+    Without `slides`, a run that would slide on a switch fails instead, and compiles sooner.
+    """
+
+    def __init__(self, original: System, nonnegative: bool, slides: bool = True) -> None:
         reduction = reduce_index(original.model)
         self._sloped = reduction.sloped
-        self.system = system = System(reduction.model) if reduction.index > 1 else original
+        found = state_switches(original.model)
+        self.system = system = System(reduction.model, found.all)
+        self.switches = switches = Switches(system, found)
+        self.sliding = None
+        if switches.slides and slides:
+            self.sliding = Sliding(switches, self._one_sided, self._gaps)
+        self._constraints_switch = bool(
+            found.all and found.behind(reduction.model.constraints.values()) & set(found.all)
+        )
         self.model = model = system.model
         self.size = system.states.size
         self.seasons = Seasons(system)
@@ -41,18 +60,21 @@ class Dynamics:
         self.floored = system.nonnegative & system.differential & nonnegative
         growing = [name for name, rate in model.equations.items() if _vanishes(model, rate, name)]
         self.populations = (system.nonnegative | system.states.mask(growing)) & system.differential
-        self.thresholds = np.array([event.when is not None for event in model.events], dtype=bool)
 
     def parameters(self, p: Array) -> Array:
-        """The model's parameters, then those that index reduction added."""
+        """The model's parameters, those that index reduction added, and no level for any switch."""
         places = self.system.parameters.slices
         tables = [slope_table(self.model.parameters[n].value, p[places[n]]) for n in self._sloped]
-        return (
-            jnp.concatenate([p, *(jnp.asarray(table.values) for table in tables)]) if tables else p
-        )
+        added = [jnp.asarray(table.values) for table in tables]
+        added += [self.switches.free().level] * bool(self.switches.size)
+        return jnp.concatenate([p, *added]) if added else p
 
-    def conditions(self, y: Array, p: Array, season: Any) -> Conditions:
-        return Conditions(p, season, self.floored & (y <= 0) if self.floored.any() else None)
+    def conditions(self, y: Array, p: Array, season: Any, modes: Any) -> Conditions:
+        return Conditions(p, season, self.floored & (y <= 0) if self.floored.any() else None, modes)
+
+    def locked(self, given: Conditions) -> Array:
+        """The parameters, with each switch held on its level."""
+        return given.p if given.modes is None else self.switches.locked(given.p, given.modes.level)
 
     def inside(self, t: Array, season: Any) -> Array:
         """The time, moved off a breakpoint to the side that is being integrated."""
@@ -68,21 +90,81 @@ class Dynamics:
 
     def rate(self, t: Any, y: Array, given: Conditions) -> Array:
         """An algebraic state has no rate: its place in `y` holds a guess, and stays as it is."""
+        return self.hold(y, self.mixture(t, y, given).f, given.empty)
+
+    def mixture(self, t: Any, y: Array, given: Conditions) -> Mixture:
+        """The rate before any state is held at zero, with how it is mixed where switches slide."""
         t = self.inside(t, given.season)
-        whole = self.complete(t, self.floor(y), given.p)
-        f = self.system.rhs(t, whole, given.p)
+        if self.sliding:
+            return self.sliding.mixture(t, y, given.p, given.modes)
+        return Mixture(self._one_sided(t, y, self.locked(given)), jnp.zeros(1), jnp.zeros_like(y))
+
+    def _one_sided(self, t: Array, y: Array, p: Array) -> Array:
+        whole = self.complete(t, self.floor(y), p)
+        f = self.system.rhs(t, whole, p)
         if self.constraints:
             f = jnp.where(self.system.differential, f, jnp.where(jnp.isnan(whole), jnp.nan, 0.0))
-        return self.hold(y, f, given.empty)
+        return f
 
     def complete(self, t: Array, y: Array, p: Array) -> Array:
-        return self.constraints.follow(t, y, p) if self.constraints else y
+        if not self.constraints:
+            return y
+        # Across a switch, the root may lie far from the guess.
+        find = self.constraints.search if self._constraints_switch else self.constraints.follow
+        return find(t, y, p)
 
-    def guards(self, t: Array, y: Array, given: Conditions) -> Array:
-        """Each event's threshold expression. That of a timed event is 1."""
-        t = self.inside(t, given.season)
-        rules = [sp.S.One if event.when is None else event.when for event in self.model.events]
-        return self.system.scalars(rules, t, self.complete(t, y, given.p), given.p)
+    def _gaps(self, t: Array, y: Array, p: Array) -> Array:
+        return self.switches.gaps(t, self.complete(t, y, p), p)
+
+    def gaps(self, t: Array, y: Array, given: Conditions) -> Array:
+        """Those of the switches. One that only reads a sliding value is given that value."""
+        t, switches = self.inside(t, given.season), self.switches
+        gaps = self._gaps(t, y, self.locked(given))
+        if (reading := switches.nested & switches.located & ~switches.in_rates).any():
+            return jnp.where(reading, self._mean(partial(self._gaps, t, y), t, y, given), gaps)
+        return gaps
+
+    def depths(self, t: Array, y: Array, given: Conditions) -> Array:
+        """For each switch, a number that reaches zero where it must change side or stop sliding."""
+        modes = given.modes
+        depths = self.switches.depth(self.gaps(t, y, given), modes)
+        if not self.sliding:
+            return depths
+        shares = self.sliding.shares(self.inside(t, given.season), y, given.p, modes)
+        return jnp.where(modes.slide >= 0, (shares * (1 - shares))[modes.slide] + _RELEASE, depths)
+
+    def thresholds(self, rules: Sequence[sp.Expr], t: Array, y: Array, given: Conditions) -> Array:
+        """These expressions of events, flat. One on a boundary that slides is exactly zero."""
+        t, system = self.inside(t, given.season), self.system
+
+        def values(p: Array) -> Array:
+            return system.flattened(rules, t, self.complete(t, y, p), p)
+
+        if not self.sliding:
+            return values(self.locked(given))
+        places = np.concatenate([np.flatnonzero(self.switches.mask([Switch(r)])) for r in rules])
+        mixed = self.switches.nested[places].any() or self._constraints_switch
+        found = self._mean(values, t, y, given) if mixed else values(self.locked(given))
+        return jnp.where(given.modes.slide[places] >= 0, 0.0, found)
+
+    def observed(
+        self, names: Iterable[str], t: Array, y: Array, given: Conditions, nearby: Array
+    ) -> Array:
+        """States and definitions, flat, on the side of any breakpoint that `nearby` is on."""
+        wanted = [sp.Symbol(name) for name in names]
+
+        def values(p: Array) -> Array:
+            whole = self.complete(nearby, y, p) if self._constraints_switch else y
+            return self.system.flattened(wanted, t, whole, p, nearby)
+
+        return self._mean(values, nearby, y, given) if wanted else jnp.zeros(0)
+
+    def _mean(
+        self, function: Callable[[Array], Array], t: Array, y: Array, given: Conditions
+    ) -> Array:
+        if self.sliding:
+            return self.sliding.mean(function, t, y, given.p, given.modes)
+        return function(self.locked(given))
 
 
 def _vanishes(model: Model, rate: sp.Expr, state: str) -> bool:

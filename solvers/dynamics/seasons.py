@@ -2,11 +2,11 @@
 
 A switch is a function of time whose sign, or whole part, some expression depends on. Between
 breakpoints most switches are straight lines, however they are nested, so the next one is found
-by following each line from the present. The few that curve are searched.
+by following each line from the present. The few that curve are searched. A state that changes at
+a steady rate counts as time.
 """
 
 from collections.abc import Iterator
-from functools import cache
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -18,13 +18,10 @@ from jax import Array, lax
 
 from ...models import functions
 from ...models.declarations import Forcing
-from ...models.expressions import nodes
-from ...models.model import Model, dependencies, evaluation_order
+from ...models.model import dependencies
+from ...models.switches import CONSTANT, CURVED, STRAIGHT, Variation, clocks, nodes_behind
 from ..compiling.system import System
 
-_CONSTANT, _STRAIGHT, _CURVED, _OF_STATE = range(4)
-_STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Heaviside, sp.Rel, sp.And, sp.Or, sp.Not)
-_KINKS = (sp.Add, sp.Abs, sp.Min, sp.Max, functions.Reduction)
 # Smooth, but with all their change near a zero of the argument: a ramp that a step could miss.
 _RAMPS = (sp.tanh, sp.atan, sp.erf, sp.erfc, functions.logistic, functions.softplus)
 _SAMPLES = 64
@@ -34,6 +31,15 @@ _ROUNDING = 4 * np.finfo(float).eps
 class _Switch(NamedTuple):
     expression: sp.Expr
     repeats: bool  # at every whole number, and not only at zero
+
+
+class _Course(NamedTuple):
+    """The state at one time, and the `pace` at which the clocks among it run on."""
+
+    t: Array
+    y: Array
+    pace: Array
+    p: Array
 
 
 class Seasons:
@@ -47,17 +53,17 @@ class Seasons:
         self.tables = [value for value in values if isinstance(value, Forcing)]
         self.straight: list[_Switch] = []
         self.curved: list[_Switch] = []
-        if "t" in used and model.kind == "ode":
-            self._collect(rules + [rule for n, rule in model.definitions.items() if n in used])
+        steady = [name for name in clocks(model) if name in used]
+        self.clocks = system.states.mask(steady)
+        if ("t" in used or steady) and model.kind == "ode":
+            self._collect(nodes_behind(model, rules), Variation(model, steady))
 
-    def _collect(self, rules: list[sp.Expr]) -> None:
-        shape = _Shapes(self.system.model)
-        every_node = {node: None for rule in rules for node in nodes(rule)}
+    def _collect(self, every_node: list[sp.Basic], shape: Variation) -> None:
         for node in every_node:
             for switch, exact in _switches(node, shape):
                 kind = shape.of(switch.expression)
-                group = self.straight if kind == _STRAIGHT else self.curved
-                if (kind == _STRAIGHT or (kind == _CURVED and exact)) and switch not in group:
+                group = self.straight if kind == STRAIGHT else self.curved
+                if (kind == STRAIGHT or (kind == CURVED and exact)) and switch not in group:
                     group.append(switch)
 
     def __bool__(self) -> bool:
@@ -65,28 +71,35 @@ class Seasons:
 
     def next_break(self, t: Array, y: Array, p: Array, horizon: Array, instant: Array) -> Array:
         """The first breakpoint more than an `instant` after `t`, or infinity."""
-        t = lax.stop_gradient(t + instant)
+        pace = jnp.zeros_like(y)
+        if self.clocks.any():
+            pace = jnp.where(self.clocks, self.system.rhs(t + instant, y, p), 0.0)
+        later = lax.stop_gradient(t + instant)
+        t, course = later, _Course(later, y + (later - t) * pace, pace, p)
         found = [_next_row(table, t) for table in self.tables]
         if self.straight:
-            found.append(self._next_straight(t, y, p))
+            found.append(self._next_straight(t, course))
         end = earliest(jnp.stack(found)) if found else jnp.asarray(np.inf)
         if not self.curved:
             return end
         limit = lax.stop_gradient(jnp.minimum(end, horizon + 2 * instant) - instant)
-        crossing = self._next_curved(t, jnp.maximum(limit, t), y, p, instant)
+        crossing = self._next_curved(t, jnp.maximum(limit, t), course, instant)
         return jnp.where(crossing < end, crossing, end)
 
-    def _read(self, switches: list[_Switch], t: Array, y: Array, p: Array) -> tuple[Any, ...]:
+    def _read(self, switches: list[_Switch], t: Array, course: _Course) -> tuple[Any, ...]:
         """Values, slopes in time, and which of them repeat."""
         expressions = [switch.expression for switch in switches]
         sizes = [self.system.size_of(expression) for expression in expressions]
-        value, slope = jax.jvp(
-            lambda t: self.system.flattened(expressions, t, y, p), (t,), (jnp.ones_like(t),)
-        )
+
+        def values(t: Array) -> Array:
+            y = course.y + (t - course.t) * course.pace if self.clocks.any() else course.y
+            return self.system.flattened(expressions, t, y, course.p)
+
+        value, slope = jax.jvp(values, (t,), (jnp.ones_like(t),))
         return value, slope, np.repeat([switch.repeats for switch in switches], sizes)
 
-    def _next_straight(self, t: Array, y: Array, p: Array) -> Array:
-        value, slope, repeats = self._read(self.straight, t, y, p)
+    def _next_straight(self, t: Array, course: _Course) -> Array:
+        value, slope, repeats = self._read(self.straight, t, course)
         whole = jnp.where(slope > 0, jnp.floor(value) + 1, jnp.ceil(value) - 1)
         # Within rounding of a whole number, Mod may not have wrapped yet. Look again just after.
         nearest, doubt = lax.stop_gradient((jnp.round(value), _ROUNDING * jnp.abs(value)))
@@ -96,12 +109,12 @@ class Seasons:
         wait = (jnp.where(repeats, whole, 0.0) - value) / jnp.where(slope == 0, 1.0, slope)
         return earliest(jnp.where((slope != 0) & (wait >= 0), t + wait, np.inf))
 
-    def _next_curved(self, t: Array, limit: Array, y: Array, p: Array, instant: Array) -> Array:
+    def _next_curved(self, t: Array, limit: Array, course: _Course, instant: Array) -> Array:
         """A turning point counts as a breakpoint, so that no pair of crossings hides behind it."""
-        fixed = lax.stop_gradient((y, p))
+        fixed = lax.stop_gradient(course)
 
         def sides(time: Array) -> Array:
-            value, slope, repeats = self._read(self.curved, time, *fixed)
+            value, slope, repeats = self._read(self.curved, time, fixed)
             level = jnp.where(repeats, jnp.floor(value), value > 0)
             return jnp.nan_to_num(jnp.stack([level, slope > 0]))
 
@@ -122,7 +135,7 @@ class Seasons:
             (t, limit, False),
         )
         # How the crossing moves with the parameters.
-        value, slope, _ = self._read(self.curved, high, y, p)
+        value, slope, _ = self._read(self.curved, high, course)
         crossed = (sides(low) != sides(high))[0] & (slope != 0)
         shift = (lax.stop_gradient(value) - value) / lax.stop_gradient(jnp.where(crossed, slope, 1))
         shift = jnp.where(crossed, shift, 0.0).sum() / jnp.maximum(crossed.sum(), 1)
@@ -137,7 +150,7 @@ def _next_row(table: Forcing, t: Array) -> Array:
     return offset + jnp.asarray(rows)[jnp.searchsorted(rows[:-1], t - offset, side="right")]
 
 
-def _switches(node: sp.Basic, shape: "_Shapes") -> Iterator[tuple[_Switch, bool]]:
+def _switches(node: sp.Basic, shape: Variation) -> Iterator[tuple[_Switch, bool]]:
     """The switches of one node, and whether it is not smooth there or merely changes fast."""
     parts = node.args
     if isinstance(node, sp.Rel):
@@ -151,51 +164,10 @@ def _switches(node: sp.Basic, shape: "_Shapes") -> Iterator[tuple[_Switch, bool]
         yield _Switch(parts[0], True), True
     elif isinstance(node, sp.Mod):
         yield _Switch(parts[0] / parts[1], True), True
-    elif node.is_Indexed:
-        for index in node.indices:
-            yield _Switch(index + sp.S.Half, True), True
     elif isinstance(node, sp.sin | sp.cos):
         yield _Switch(parts[0] / sp.pi + (sp.S.Half if node.func is sp.sin else 0), True), False
-    elif isinstance(node, _RAMPS) or (node.is_Pow and shape.of(parts[1]) == _CONSTANT):
+    elif isinstance(node, _RAMPS) or (node.is_Pow and shape.of(parts[1]) == CONSTANT):
         yield _Switch(parts[0], False), False
-
-
-class _Shapes:
-    """How expressions vary with time between breakpoints and events."""
-
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self.of = cache(self._of)
-        for name in evaluation_order(model):
-            self.of(sp.Symbol(name))
-
-    def _of(self, node: sp.Basic) -> int:
-        if isinstance(node, sp.Symbol):
-            return self._symbol(node.name)
-        parts = (node.base.label, *node.indices) if node.is_Indexed else node.args
-        kinds = [self.of(part) for part in parts]
-        most = max(kinds, default=_CONSTANT)
-        if most in (_CONSTANT, _OF_STATE):
-            return most
-        if isinstance(node, _STEPS):
-            return _CONSTANT
-        if node.is_Indexed or (isinstance(node, sp.Mod) and kinds[1] == _CONSTANT):
-            return kinds[0]
-        if node.is_Mul:
-            return min(sum(kinds), _CURVED)
-        return most if isinstance(node, (*_KINKS, sp.Piecewise, sp.Tuple)) else _CURVED
-
-    def _symbol(self, name: str) -> int:
-        model = self.model
-        if name in model.definitions:
-            return self.of(model.definitions[name])
-        if name in model.states:
-            # A state that only events change, such as the date of a closure, is as a parameter.
-            rate = model.equations.get(name)
-            return _CONSTANT if rate is not None and rate.is_zero else _OF_STATE
-        value = model.parameters[name].value if name in model.parameters else None
-        interpolated = isinstance(value, Forcing) and value.interpolation == "linear"
-        return _STRAIGHT if name == "t" or interpolated else _CONSTANT
 
 
 def earliest(times: Array) -> Array:

@@ -105,18 +105,18 @@ class PeriodBalance(Balance):
     def observed(self, u: Array, setting: Setting) -> Array:
         model, n = self.system.model, self.system.states.size
         names = (*model.states, *model.definitions)
-        settings = self._settings(setting, max_step=setting.clock[0] / _SAMPLES, extremes=names)
+        step = setting.clock[0] / _SAMPLES
+        settings = self._settings(setting, max_step=step, extremes=names, outputs=names)
         integrate = integrator(self._integrating, settings)
         times = self._times(setting, np.linspace(0, 1, self.nodes + 1))
 
         def over(segment: tuple[Array, ...]) -> tuple[Array, ...]:
             start = jnp.pad(segment[0], (0, self._integrating.states.size - n))
-            run = integrate(start, setting.p, *segment[1:], False)
-            return run.lowest[0], run.highest[0], run.ys[0, n:]
+            run = integrate(start, setting.p, segment[1], jnp.stack(segment[1:]), False)
+            return run.values[0], run.lowest.min(0), run.highest.max(0), run.ys[1, n:]
 
-        low, high, total = lax.map(over, (u.reshape(self.nodes, n), times[:-1], times[1:]))
-        first = jnp.concatenate([u[:n], self.system.outputs(times[0], u[:n], setting.p)])
-        return jnp.stack([first, low.min(0), high.max(0), total.sum(0) / (times[-1] - times[0])])
+        first, low, high, total = lax.map(over, (u.reshape(self.nodes, n), times[:-1], times[1:]))
+        return jnp.stack([first[0], low.min(0), high.max(0), total.sum(0) / (times[-1] - times[0])])
 
 
 def is_autonomous(system: System) -> bool:
@@ -182,7 +182,7 @@ def check_period(balance: PeriodBalance, directions: np.ndarray, values: np.ndar
 
     def build() -> Any:
         def rules(t: Array, y: Array, p: Array) -> Array:
-            jumps = [system.after(event, t, y, p) for event in system.model.events]
+            jumps = [system.after(event, system.scope(t, y, p)) for event in system.model.events]
             return jnp.concatenate([system.rhs(t, y, p), *jumps])
 
         n = system.states.size

@@ -7,8 +7,9 @@ import numpy as np
 import scipy.linalg
 
 from ...errors import ComputationError, InputError, unknown
-from ...models.loading import ModelSource, load_model
+from ...models.loading import ModelSource
 from ...models.model import Model
+from ...models.runnable import runnable
 from ..compiling.system import System
 from ..dynamics.index_reduction import reduce_index
 from .periodic_orbits import PeriodBalance, is_autonomous
@@ -56,7 +57,7 @@ def steady_state(model: ModelSource = "foodweb") -> SteadyState:
     Failing that, the stable one nearest to it that a search finds; failing that, the nearest
     unstable one, preferring those with the most species present.
     """
-    balance = balance_of(load_model(model))
+    balance = balance_of(runnable(model))
     system, setting = balance.system, balance.setting()
     nowhere = np.zeros(len(setting.p))
     for thorough in (False, True):

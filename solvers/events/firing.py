@@ -7,19 +7,26 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ...models.expressions import names_in
 from ..dynamics.rates import Conditions, Dynamics
+from ..layout import Layout
 from ..status import Status
 from . import thresholds
 from .schedule import Schedule
+from .triggers import Thresholds, Truths
+
+# A condition may turn true again within an instant, as a zero quota does at the new year.
+_MOST_AT_ONCE = 8
 
 
 class Pace(NamedTuple):
-    """How quickly each threshold event has been firing."""
+    """How quickly each element of a `when` has been firing."""
 
     last: Array
     gap: Array
     longest: Array
     shrinking: Array  # how many gaps in a row were shorter than the one before
+    burst: Array  # how many were next to nothing
 
 
 class Events(NamedTuple):
@@ -29,8 +36,11 @@ class Events(NamedTuple):
     before: Array  # the state just before it did
     status: Array
     culprit: Array
-    watch: Any
+    starting: Array  # a new run, whose first state has not been reviewed
+    hit: Any  # the elements that are waiting: those of thresholds, then those of conditions
     pace: Any
+    thresholds: Any
+    truths: Any
 
 
 class Firings:
@@ -39,76 +49,135 @@ class Firings:
         self.declared = dynamics.model.events
         self.numbers = np.arange(len(self.declared))
         self.schedule = Schedule(dynamics.system)
-        self.directions = thresholds.directions(self.declared)
+        self.thresholds, self.truths = Thresholds(dynamics), Truths(dynamics)
+        self.owner = np.append(self.thresholds.owner, self.truths.owner)
+        self.timed = np.array([event.when is None for event in self.declared])
         self.stops = np.array([event.stop for event in self.declared])
 
-    def begin(self, since: Array, y: Array, p: Array) -> Events:
-        n, watched = len(self.declared), self.dynamics.thresholds.any()
+    def begin(self, since: Array, y: Array, p: Array, fire: Array, held: Any) -> Events:
+        """The conditions that `held` already do not fire at the start."""
+        n = len(self.owner)
         return Events(
             times=self.schedule.after(since, p),
-            waiting=jnp.zeros(n, bool),
+            waiting=jnp.zeros(len(self.declared), bool),
             fired=jnp.asarray(-1),
             before=lax.stop_gradient(y),
             status=jnp.asarray(0),
             culprit=jnp.asarray(0),
-            watch=thresholds.idle(n) if watched else None,
-            pace=Pace(jnp.full(n, -np.inf), *jnp.zeros((3, n))) if watched else None,
+            starting=jnp.asarray(fire),
+            hit=jnp.zeros(n, bool) if n else None,
+            pace=Pace(jnp.full(n, -np.inf), *jnp.zeros((4, n))) if n else None,
+            thresholds=self.thresholds.begin() if self.thresholds.size else None,
+            truths=self.truths.begin(~fire if held is None else held) if self.truths.size else None,
         )
 
-    def fire(self, e: Events, t: Array, y: Array, p: Array, instant: Array) -> tuple[Array, Events]:
-        """The state after the first waiting event, if there is one."""
-        fired = jnp.where(e.waiting.any(), jnp.argmax(e.waiting), -1)
+    def fire(
+        self, e: Events, t: Array, y: Array, given: Conditions, instant: Array, ready: Any
+    ) -> tuple[Array, Events]:
+        """The state after the first waiting event, if there is one and the run is `ready`."""
+        fired = jnp.where(e.waiting.any() & ready, jnp.argmax(e.waiting), -1)
         chosen = self.numbers == fired
-        effects = [partial(self.dynamics.system.after, event) for event in self.declared]
-        after = lax.switch(fired + 1, [lambda t, y, p: y, *effects], t, y, p)
+        effects = [partial(self._effect, i, e.hit, given, t + instant) for i in self.numbers]
+        after = lax.switch(fired + 1, [lambda t, y: y, *effects], t, y)
         e = e._replace(waiting=e.waiting & ~chosen, fired=fired, before=lax.stop_gradient(y))
         if e.pace is not None:
-            pace, piling = _paced(e.pace, lax.stop_gradient(t), chosen, instant)
-            e = _flag(
-                e._replace(pace=pace), piling & self.dynamics.thresholds, Status.EVENTS_PILE_UP
-            )
+            firing = e.hit & (self.owner == fired)
+            allowed = np.repeat([0, _MOST_AT_ONCE], [self.thresholds.size, self.truths.size])
+            pace, piling = _paced(e.pace, lax.stop_gradient(t), firing, instant, allowed)
+            e = e._replace(pace=pace, hit=e.hit & ~firing)
+            e = _flag(e, chosen & piling.any(), Status.EVENTS_PILE_UP)
         return after, _flag(e, chosen & self.stops, Status.STOPPED)
+
+    def _effect(
+        self, number: int, hit: Any, given: Conditions, nearby: Array, t: Array, y: Array
+    ) -> Array:
+        dynamics, event, known = self.dynamics, self.declared[number], {}
+        system, p, model = dynamics.system, dynamics.locked(given), dynamics.model
+        if dynamics.sliding:
+            read = set().union(*map(names_in, event.set.values()))
+            names = [name for name in (*model.constraints, *model.definitions) if name in read]
+            known = Layout(model, names).unpack(dynamics.observed(names, t, y, given, nearby))
+            p = dynamics.switches.locked(p, dynamics.switches.on_boundary(given.modes))
+        fired = None if event.when is None else hit[self.owner == number]
+        return system.after(event, system.scope(t, y, p, nearby, known), fired)
 
     def review(
         self, e: Events, t: Array, y: Array, f: Array, given: Conditions, instant: Array
     ) -> Events:
-        """After a jump: add the events that are due now, and those whose threshold it crossed."""
+        """After a jump: add the events that are due now, and those that it set off."""
         e = self._due(e, t, given.p, instant)
         e = _flag(e, jnp.isnan(e.times), Status.BAD_EVENT)
-        if e.watch is None:
-            return e
-        t, y, f, given = lax.stop_gradient((t, y, f, given))
-        now = thresholds.read(lambda t, y: self.dynamics.guards(t, y, given), t, y, f, instant)
-        watch, crossed = thresholds.after_jump(e.watch, now)
-        e = _flag(e, jnp.isnan(now.value) & jnp.isfinite(y).all(), Status.BAD_EVENT)
-        return e._replace(watch=watch, waiting=e.waiting | self._firing(crossed, e.watch.side))
+        if e.thresholds is not None:
+            t, y, f, given = lax.stop_gradient((t, y, f, given))
+            now = thresholds.read(partial(self.thresholds.guards, given=given), t, y, f, instant)
+            since = (t - e.pace.last)[: self.thresholds.size]
+            since = jnp.where(e.hit[: since.size] | (since < 1e3 * instant), 0.0, since)
+            jumped = e.starting | (e.fired >= 0)
+            seen, firing = self.thresholds.review(e.thresholds, now, t, jumped, since)
+            e = self._flag_elements(e, jnp.isnan(now.value) & jnp.isfinite(y).all())
+            e = self._queued(e._replace(thresholds=seen), firing, 0)
+        # A state between two timed events, as halfway through a new year's resets, never lasts.
+        deferred = (e.waiting & self.timed).any() & ~e.starting
+        e = self.review_conditions(e, t, y, given, t + instant, deferred)
+        return e._replace(starting=jnp.asarray(False))
 
-    def reached(self, e: Events, t: Array, p: Array, scan: Any, instant: Array) -> Events:
-        """At the end of a step: the events that are due, and those whose threshold it is on."""
+    def review_conditions(
+        self, e: Events, t: Array, y: Array, given: Conditions, nearby: Array, deferred: Any
+    ) -> Events:
+        if e.truths is None:
+            return e
+        state = lax.stop_gradient((t, y, given, nearby, e.before))
+        seen, firing = self.truths.review(e.truths, *state, jnp.asarray(deferred))
+        return self._queued(e._replace(truths=seen), firing, self.thresholds.size)
+
+    def reached(
+        self, e: Events, t0: Array, t: Array, p: Array, scan: Any, instant: Array
+    ) -> Events:
+        """After a step from `t0`: add the events that are due, and those whose threshold it is on."""
         e = self._due(e, t, p, instant)
-        if scan is None:
+        if e.truths is not None:
+            e = e._replace(truths=self.truths.reached(e.truths, t0, t - t0 > 2 * instant))
+        if e.thresholds is None:
             return e
-        firing = self._firing(scan.watch.crossed, scan.watch.side)
-        return e._replace(watch=scan.watch, waiting=e.waiting | firing)
+        seen, firing = self.thresholds.reached(e.thresholds, scan.watch, t0)
+        return self._queued(e._replace(thresholds=seen), firing, 0)
 
-    def next_instant(self, e: Events, moved: Array) -> Events:
+    def next_instant(self, e: Events, t0: Array, moved: Array) -> Events:
         """After a step of a map, in which any threshold may be crossed again."""
-        if e.watch is None:
+        if e.truths is not None:
+            e = e._replace(truths=self.truths.reached(e.truths, t0, moved))
+        if e.thresholds is None:
             return e
-        return e._replace(watch=e.watch._replace(crossed=e.watch.crossed & ~moved))
+        watch = e.thresholds.seen
+        watch = watch._replace(crossed=watch.crossed & ~moved)
+        return e._replace(thresholds=e.thresholds._replace(seen=watch))
 
-    def delay(
-        self, e: Events, t: Array, y: Array, given: Conditions, scan: Any, on_time: Array
-    ) -> Array:
+    def delay(self, t: Array, y: Array, given: Conditions, scan: Any, on_time: Array) -> Array:
         """Zero, with the derivative of the time at which the threshold just reached is crossed."""
-        value = self.dynamics.guards(t, y, given)
+        value = self.thresholds.guards(t, y, given)
         timing = scan.watch.crossed & (scan.slope != 0) & ~on_time
         timing &= jnp.abs(scan.watch.value) <= scan.watch.band
         delays = (lax.stop_gradient(value) - value) / jnp.where(timing, scan.slope, 1.0)
         return jnp.where(timing, delays, 0.0).sum() / jnp.maximum(timing.sum(), 1)
 
+    def missed(self, e: Events) -> Array:
+        """For each event, when it first failed to fire as its author may expect; or infinity."""
+        times = [part.missed for part in (e.thresholds, e.truths) if part is not None]
+        own = self.owner == self.numbers[:, None]
+        return jnp.where(own, jnp.concatenate([np.zeros(0), *times]), np.inf).min(1, initial=np.inf)
+
+    def _queued(self, e: Events, firing: Array, first: int) -> Events:
+        hit = e.hit | jnp.pad(firing, (first, len(self.owner) - first - firing.size))
+        return e._replace(hit=hit, waiting=e.waiting | self._owning(hit))
+
+    def _owning(self, elements: Array) -> Array:
+        return ((self.owner[: elements.size] == self.numbers[:, None]) & elements).any(axis=1)
+
+    def _flag_elements(self, e: Events, undefined: Array) -> Events:
+        return _flag(e, self._owning(undefined), Status.BAD_EVENT)
+
     def _due(self, e: Events, t: Array, p: Array, instant: Array) -> Events:
-        if self.dynamics.thresholds.all():
+        if not self.timed.any():
             return e
         due = e.times <= t + 2 * instant
         times = lax.cond(
@@ -117,9 +186,6 @@ class Firings:
             lambda: e.times,
         )
         return e._replace(times=times, waiting=e.waiting | due)
-
-    def _firing(self, crossed: Array, side: Array) -> Array:
-        return crossed & ((self.directions == 0) | (self.directions == -side))
 
 
 def _flag(e: Events, which: Array, status: Status) -> Events:
@@ -130,15 +196,18 @@ def _flag(e: Events, which: Array, status: Status) -> Events:
     )
 
 
-def _paced(pace: Pace, t: Array, fired: Array, instant: Array) -> tuple[Pace, Array]:
+def _paced(
+    pace: Pace, t: Array, fired: Array, instant: Array, allowed: np.ndarray
+) -> tuple[Pace, Array]:
     """Firings pile up if they all but coincide, or if their gaps have shrunk steadily to nothing.
 
     The second test acts before rounding hides the crossings and lets the state slip through.
     """
     gap = t - pace.last
     longest = jnp.maximum(pace.longest, jnp.where(gap < np.inf, gap, 0.0))
-    shrinking = jnp.where(gap < pace.gap, pace.shrinking + 1, 0.0)
+    burst = jnp.where(gap < 1e3 * instant, pace.burst + 1, 0.0)
+    shrinking = jnp.where((gap < pace.gap) & (burst == 0), pace.shrinking + 1, 0.0)
     dwindled = (shrinking >= 3) & (gap < 2e7 * instant) & (gap < 1e-3 * longest)
-    new = Pace(t, gap, longest, shrinking)
+    new = Pace(t, gap, longest, shrinking, burst)
     kept = Pace(*(jnp.where(fired, a, b) for a, b in zip(new, pace, strict=True)))
-    return kept, fired & (dwindled | (gap < 1e3 * instant))
+    return kept, fired & (dwindled | (burst > allowed))

@@ -1,4 +1,4 @@
-"""Finding where the `when` expressions of events cross zero.
+"""Finding where guards cross zero: the `when` expressions of events, and the depths of switches.
 
 A crossing inside a step is located on an interpolant, but only to choose a shorter step. Events
 fire at the ends of real steps, so they are as accurate as the integration.
@@ -12,7 +12,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ...models.declarations import Event
 from ..linear import generic
 
 Guards = Callable[[Array, Array], Array]
@@ -62,6 +61,8 @@ class Scan(NamedTuple):
     watch: Watch  # at the step's end
     slope: Array
     undefined: Array
+    short: Array  # the time by which the step falls short of being clear past each crossing
+    creeping: Array  # whether `retry` is a halving, for a guard that started on zero
 
 
 def idle(n: int) -> Watch:
@@ -75,10 +76,6 @@ def read(guards: Guards, t: Array, y: Array, f: Array, instant: Array) -> Readin
     return Reading(value, slope, 4 * instant * jnp.abs(slope) + _ROUNDING * jnp.abs(size))
 
 
-def directions(events: tuple[Event, ...]) -> np.ndarray:
-    return np.array([{"up": 1, "down": -1, "either": 0}[event.direction] for event in events])
-
-
 def after_jump(watch: Watch, now: Reading) -> tuple[Watch, Array]:
     """The watch after a jump in the state, and the thresholds that the jump itself crossed."""
     was_clear = ~watch.crossed & (watch.side * watch.value > watch.band)
@@ -88,8 +85,11 @@ def after_jump(watch: Watch, now: Reading) -> tuple[Watch, Array]:
     return Watch(side, now.value, band, watch.crossed | crossed), crossed
 
 
-def scan(guards: Guards, step: Step, watch: Watch, instant: Array) -> Scan:
-    """Whether a step holds a crossing, or is too long to tell."""
+def scan(guards: Guards, step: Step, watch: Watch, instant: Array, resting: Array) -> Scan:
+    """Whether a step holds a crossing, or is too long to tell.
+
+    A guard `resting` on zero may leave it anywhere in the step, which no interpolant can show.
+    """
 
     def reading(s: Any) -> Reading:
         now = read(guards, *step.at(s), instant)
@@ -103,7 +103,8 @@ def scan(guards: Guards, step: Step, watch: Watch, instant: Array) -> Scan:
     side = jnp.where(watch.side == 0, leaving, watch.side)
     piece = step.length / _PIECES
     dips = _dips(side * seen.value, side * seen.slope * piece)
-    suspect = (_beyond(side, seen)[1:] | dips).any(axis=1)
+    suspects = _beyond(side, seen)[1:] | dips
+    suspect = suspects.any(axis=1)
     first = jnp.argmax(suspect)
 
     def halve(bracket: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -123,7 +124,9 @@ def scan(guards: Guards, step: Step, watch: Watch, instant: Array) -> Scan:
     crossed = _beyond(side, end) | (on_zero & (side * end.slope < 0))
     landed = (first == _PIECES - 1) & crossed.any() & (on_zero | ~crossed).all() & ~dips[-1].any()
     stands = ~suspect.any() | landed | (step.length - reach <= 2 * instant)
-    retry = jnp.where(stands, np.inf, jnp.maximum(reach, instant))
+    creeping = ~stands & (suspects[first] & resting).any() & (reach < step.length / 2)
+    retry = jnp.where(creeping, step.length / 2, reach)
+    retry = jnp.where(stands, np.inf, jnp.maximum(retry, instant))
     # An expression that jumps can never be resolved, so halving has a floor.
     rough = ~_resolved(seen, piece) & (step.length > 1e6 * instant)
     undefined = jnp.isnan(seen.value).any(axis=0)
@@ -133,7 +136,28 @@ def scan(guards: Guards, step: Step, watch: Watch, instant: Array) -> Scan:
     side = jnp.where((side == 0) & ~on_zero, jnp.sign(end.value), side)
     band = jnp.where(crossed, jnp.maximum(end.band, jnp.abs(end.slope) * instant), end.band)
     after = Watch(side, end.value, band, crossed & (moved | ~watch.crossed))
-    return Scan(retry, after, end.slope, undefined)
+    speed = jnp.where(side * end.slope < 0, jnp.abs(end.slope), np.inf)
+    short = (side * end.value + end.band) / speed - 3.5 * instant
+    return Scan(retry, after, end.slope, undefined, jnp.where(after.crossed, short, 0.0), creeping)
+
+
+def part(found: Scan, which: slice) -> Scan:
+    """What a scan says of some of its guards."""
+    return jax.tree.map(lambda values: values[which] if values.ndim else values, found)
+
+
+def past(
+    found: Scan, t: Array, y: Array, f: Array, room: Array, instant: Array
+) -> tuple[Array, Array]:
+    """A step's end, moved on until rounding cannot put it short of a crossing.
+
+    Where a guard is so slow that this takes long, the other states must not move with it.
+    """
+    wait, longest = jnp.maximum(found.short.max(), 0.0), 200 * instant
+    limit = 1e-11 * jnp.abs(y) + longest * jnp.abs(f)
+    moves = jnp.minimum(wait, jnp.minimum(room, longest)), jnp.clip(wait * f, -limit, limit)
+    later, further = lax.stop_gradient(moves)
+    return t + later, y + further
 
 
 def _beyond(side: Array, now: Reading) -> Array:

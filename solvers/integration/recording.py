@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ...models.switches import state_switches
 from ..compiling.programs import program
 from ..compiling.system import System
 from ..linear import LARGE
@@ -36,6 +37,8 @@ class Record(NamedTuple):
     culprit: int
     steps: np.ndarray
     held: np.ndarray
+    missed: np.ndarray  # for each event, when it first failed to fire as expected; or infinity
+    slides: np.ndarray  # for each element of each switch: when it first slid, and for how long
 
 
 def record(
@@ -45,20 +48,49 @@ def record(
     t0: float,
     times: np.ndarray,
     fire: bool,
+    held: np.ndarray,
     progress: Callable[[int, int], None] | None = None,
 ) -> Record:
-    """The last row is where the run ended, even if it failed or was stopped."""
-    if settings.solver == "auto" and system.states.size > LARGE:
-        budget = min(settings.max_steps, _EXPLICIT_BUDGET + len(times))
-        cheap = replace(settings, solver="explicit", max_steps=budget)
-        rows = record(system, cheap, y0, t0, times, fire, progress)
+    """The last row is where the run ended, even if it failed or was stopped.
+
+    `held` marks the elements of the events' conditions that do not count as turning true at `t0`.
+    """
+
+    def attempt(settings: Settings, slides: bool) -> Record:
+        return _record(system, settings, slides, y0, t0, times, fire, held, progress)
+
+    if system.states.size <= LARGE:
+        return attempt(settings, True)
+    # In a large model, sliding and the stiff method are compiled only if the run needs them.
+    budget = min(settings.max_steps, _EXPLICIT_BUDGET + len(times))
+    cheap = replace(settings, solver="explicit", max_steps=budget)
+    slides = False
+    for chosen in [cheap] * (settings.solver == "auto") + [settings]:
+        rows = attempt(chosen, slides)
+        if rows.status == Status.NO_WAY_ON and not slides:
+            rows = attempt(chosen, slides := True)
         if rows.status not in _MAYBE_STIFF:
-            return rows
+            break
+    return rows
+
+
+def _record(
+    system: System,
+    settings: Settings,
+    slides: bool,
+    y0: np.ndarray,
+    t0: float,
+    times: np.ndarray,
+    fire: bool,
+    held: np.ndarray,
+    progress: Callable[[int, int], None] | None,
+) -> Record:
     size = int(np.clip(2**16 // (system.states.size + system.definitions.size), 4, 256))
-    key = ("simulate", system.key, settings.solver, size)
-    batch = program(key, lambda: _build(system, settings.solver, size))
+    key = ("simulate", system.key, settings.solver, slides, size)
+    batch = program(key, lambda: _build(system, settings.solver, slides, size))
     limits = [settings.rtol, settings.atol, settings.max_step, settings.max_steps]
-    fixed = (y0, system.parameter_values(), np.array([t0, times[-1], fire, *limits], dtype=float))
+    numbers = np.array([t0, times[-1], fire, *limits, *held], dtype=float)
+    fixed = (y0, system.parameter_values(), numbers)
     memory, saved, batches = np.zeros(_memory_size(system)), 0, []
     while True:
         targets = np.full(size + 1, np.nan)
@@ -70,37 +102,51 @@ def record(
             progress(saved, len(times))
         if ending[0] != Status.OK or saved == len(times):
             t, event, sides = map(np.concatenate, zip(*batches, strict=True))
-            status, culprit, steps, held = ending
-            return Record(
-                t, event, sides[:, 0], sides[:, -1], Status(int(status)), culprit, steps, held
-            )
+            return Record(t, event, sides[:, 0], sides[:, -1], Status(int(ending[0])), *ending[1:])
 
 
 def _memory_size(system: System) -> int:
     """Room for the loop's state between batches, known without tracing the loop."""
     algebraic = int(np.sum(~system.differential))
-    return 4 * (system.states.size + 8 * algebraic) + 12 * len(system.model.events) + 32
+    whens = sum(system.size_of(e.when) if e.when is not None else 1 for e in system.model.events)
+    switches = sum(system.size_of(*switch[:2]) for switch in state_switches(system.model).all)
+    return 4 * (system.states.size + 8 * algebraic) + 14 * whens + 12 * switches + 32
 
 
-def _build(system: System, solver: str, size: int) -> Callable[..., Any]:
-    from .driver import Driver, Run
+def _build(system: System, solver: str, slides: bool, size: int) -> Callable[..., Any]:
+    from .driver import Driver
+    from .progress import Progress, Run
     from .stepping import Accuracy
 
-    driver, n = Driver(system, solver), system.states.size
+    driver, n = Driver(system, solver, slides=slides), system.states.size
+    names = [*system.model.states, *system.model.definitions]
     sides = 2 if system.model.events else 1
 
-    def next_row(y0: Array, p: Array, numbers: Array, memory: Array, target: Array) -> Any:
-        t0, end, fire, *limits = numbers
+    def ending_of(c: Progress) -> tuple[Any, ...]:
+        held = np.zeros(n, bool) if c.held is None else c.held[:n]
+        missed = driver.firings.missed(c.events) if driver.firings else np.zeros(0)
+        slid = (c.switching.since, c.switching.duration) if c.switching else np.zeros((2, 0))
+        return c.status, c.culprit, c.counts[1:], held, missed, jnp.stack(list(slid))
+
+    def begin(y0: Array, p: Array, numbers: Array) -> tuple[Progress, Run]:
+        t0, end, fire, *limits = numbers[:7]
         run = Run(driver.dynamics.parameters(p), t0, end, Accuracy(*limits))
-        c = _recalled(memory, driver.begin(y0, run, fire > 0))
-        c = driver.advance(c, run, target, pause=True)
+        return driver.begin(y0, run, fire > 0, numbers[7:] > 0), run
+
+    def next_row(y0: Array, p: Array, numbers: Array, memory: Array, target: Array) -> Any:
+        first, run = begin(y0, p, numbers)
+        c = driver.advance(_recalled(memory, first), run, target, pause=True)
         event = c.events.fired if c.events else SAVED
         t = jnp.where((event == SAVED) & (c.status == 0), target, c.t)
-        states = jnp.stack([c.y[:n], c.events.before[:n]]) if c.events else c.y[None, :n]
-        outputs = lax.map(lambda y: system.outputs(t, y, p), states)
-        row = (t, jnp.asarray(event), jnp.concatenate([states, outputs], axis=1))
-        held = np.zeros(n, bool) if c.held is None else c.held[:n]
-        return _stored(c, memory.size), row, (c.status, c.culprit, c.counts[1:], held)
+
+        def observed(side: tuple[Array, Any]) -> Array:
+            switching = c.switching and c.switching._replace(modes=side[1])
+            return driver.observed(names, c._replace(y=side[0], switching=switching), run, t)
+
+        both = [(c.y, c.switching and c.switching.modes)]
+        both += [(c.events.before, c.switching and c.switching.before)] if c.events else []
+        values = lax.map(observed, jax.tree.map(lambda *parts: jnp.stack(parts), *both))
+        return _stored(c, memory.size), (t, jnp.asarray(event), values), ending_of(c)
 
     # Everything happens inside the loop, which XLA compiles as one kernel and so much sooner.
     def batch(y0: Array, p: Array, numbers: Array, memory: Array, targets: Array) -> Any:
@@ -122,7 +168,7 @@ def _build(system: System, solver: str, size: int) -> Callable[..., Any]:
 
         width = n + system.definitions.size
         rows = np.zeros(size), np.zeros(size, int), jnp.zeros((size, sides, width))
-        ending = 0, 0, np.zeros(2, int), np.zeros(n, bool)
+        ending = ending_of(begin(y0, p, numbers)[0])
         return lax.while_loop(going, add_row, (memory, 0, rows, ending, 0))[:4]
 
     return batch

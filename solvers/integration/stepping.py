@@ -129,7 +129,8 @@ class Stepper:
 
     def judge(self, h: Array, ratio: Array) -> tuple[Array, Array]:
         """Whether to keep a step, and the length to try next."""
-        zero, memory = jnp.zeros(()), (jnp.ones(()), jnp.ones(()), False)
+        zero = jnp.zeros(())
+        _, memory = self.controller.init(self.term, zero, zero, zero, h, None, None, ERROR_ORDER)
         keep, start, end, *_ = self.controller.adapt_step_size(
             -h, zero, zero, zero, None, ratio, ERROR_ORDER, memory
         )

@@ -36,7 +36,8 @@ class Settings:
 
     `max_steps` counts every attempt in a run. With `nonnegative=False`, states declared
     non-negative may be negative. `reverse` allows `grad` and `jacrev` in place of `jacfwd`.
-    `extremes` names states and definitions whose lowest and highest values are wanted.
+    `outputs` names the states and definitions whose values are wanted, and `extremes` those whose
+    lowest and highest are.
     """
 
     rtol: Any = defaults.RTOL
@@ -47,6 +48,7 @@ class Settings:
     nonnegative: bool = True
     reverse: bool = False
     extremes: tuple[str, ...] = ()
+    outputs: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.solver not in SOLVERS:
@@ -59,6 +61,8 @@ class Trajectory(NamedTuple):
     `t` and `y` are where the run ended. `culprit` is the state or event behind `status`, and
     `steps` counts explicit and stiff steps. `lowest[i]` and `highest[i]` hold the extremes, flat,
     over the ends of steps and both sides of events since the save time before, up to a stop.
+    `values[i]` holds the outputs, flat, and `last` those where the run ended. Only the integrator
+    can work them out, since it knows the side of each switch. `missed` is for `missed_firings`.
     """
 
     ys: Array
@@ -69,6 +73,9 @@ class Trajectory(NamedTuple):
     steps: Array
     lowest: Array
     highest: Array
+    values: Array
+    last: Array
+    missed: Array
 
 
 def integrator(system: System, settings: Settings | None = None) -> Callable[..., Trajectory]:
@@ -100,7 +107,8 @@ def integrator(system: System, settings: Settings | None = None) -> Callable[...
 
 
 def _solver(system: System, settings: Settings, derivatives: str | None) -> Callable[..., Any]:
-    from .driver import Driver, Progress, Run
+    from .driver import Driver
+    from .progress import Progress, Run
     from .stepping import Accuracy
 
     driver = Driver(system, settings.solver, settings.nonnegative, settings.extremes, derivatives)
@@ -115,13 +123,19 @@ def _solver(system: System, settings: Settings, derivatives: str | None) -> Call
             running = c.status == 0
             c = driver.advance(c, run, target)
             stopped_here = (c.status == Status.STOPPED) & (c.t >= target - run.instant(target))
-            y = jnp.where((c.status == 0) | stopped_here, c.y[:n], jnp.nan)
+            found = c.y[:n], driver.observed(settings.outputs, c, run, target)
+            y, values = (jnp.where((c.status == 0) | stopped_here, v, jnp.nan) for v in found)
             seen = running & (c.status <= Status.STOPPED)
             low, high = (jnp.where(seen, e, jnp.nan) for e in c.extremes or np.zeros((2, 0)))
-            return c._replace(extremes=None), (y, low, high)
+            return c._replace(extremes=None), (y, low, high, values)
 
-        c, (ys, lowest, highest) = lax.scan(save, driver.begin(y0, run, fire > 0), times)
-        return Trajectory(ys, c.status, c.t, c.y[:n], c.culprit, c.counts[1:], lowest, highest)
+        c, (ys, *kept) = lax.scan(save, driver.begin(y0, run, fire > 0), times)
+        last = kept[-1][-1]
+        if any(event.stop for event in system.model.events):
+            last = driver.observed(settings.outputs, c, run, c.t)
+        missed = driver.firings.missed(c.events) if driver.firings else jnp.zeros(0)
+        ending = c.status, c.t, c.y[:n], c.culprit, c.counts[1:]
+        return Trajectory(ys, *ending, *kept, last, missed)
 
     return solve
 

@@ -16,7 +16,7 @@ from jax import Array
 from ...models.expressions import nodes
 from ...models.library import lifecycle as library
 from ...models.model import Model, dependencies
-from ...solvers.compiling.compiler import Scope, evaluate
+from ...solvers.compiling.compiler import Scope, evaluate, initial_values
 from ...solvers.layout import Layout
 from .months import YEAR
 
@@ -48,14 +48,9 @@ class Cohorts:
         )
 
     def initial(self) -> Arrays:
-        states = self.model.states
-        derived = {n: s.value for n, s in states.items() if isinstance(s.value, sp.Basic)}
-
         def one(day: Array) -> Arrays:
-            scope = Scope(self.model, self._on(day, 0))
-            found = scope.compute(derived.values(), map(self.model.dims, derived))
-            given = {name: self.values[name] for name in states if name not in derived}
-            return given | dict(zip(derived, found, strict=True))
+            given = {name: self.values[name] for name in self.model.states if name in self.values}
+            return given | initial_values(self.model, self._on(day, 0))
 
         return jax.vmap(one)(self.days)
 

@@ -58,6 +58,11 @@ def check_stock(model: Model) -> None:
                 "With the shrimp fleet, events come at set times (`every` or `at`) and cannot stop "
                 "the run. Write a threshold as a Piecewise in the equations."
             )
+        for name in event.set.keys() & model.parameters.keys():
+            raise ModelError(
+                f"With the shrimp fleet, an event cannot assign the parameter '{name}'. "
+                "Declare it as a state, with the equation 0."
+            )
         if {"landings", "discards"} & set(event.set):
             raise ModelError("An event cannot set the landings or discards: vessels share them.")
     for wanted, (allowed, names) in _LIMITS.items():

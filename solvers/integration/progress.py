@@ -1,0 +1,95 @@
+"""The state of the integration loop."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..dynamics.rates import Conditions, Dynamics
+from ..dynamics.switches import Modes
+from ..linear import generic
+from ..status import Status
+from .stepping import EPSILON, Accuracy
+
+
+class Run(NamedTuple):
+    """What stays fixed during a run."""
+
+    p: Array
+    start: Array
+    end: Array
+    accuracy: Accuracy
+
+    def instant(self, t: Array | float) -> Array:
+        """Times closer than this are the same: it covers the rounding in 3*0.1 or Mod(t, 0.1)."""
+        span = self.end - self.start
+        unit = jnp.where(span > 0, jnp.minimum(span, 1.0), 1.0)
+        return lax.stop_gradient(256 * EPSILON * (jnp.abs(t) + unit))
+
+
+class Switching(NamedTuple):
+    """What is remembered of the switches on states."""
+
+    modes: Modes
+    before: Modes  # as the last event found them
+    crossing: Array  # the step ended on a boundary, and the switches have yet to change side
+    pending: Array  # those whose crossing has yet to be added to the derivatives
+    lasting: Array  # those that have slid for a step
+    since: Array  # when each first slid
+    duration: Array  # and for how long in all
+
+
+class Progress(NamedTuple):
+    """The loop's state. A part that the model has no use for is None."""
+
+    t: Array
+    y: Array
+    f: Array
+    h: Array
+    unsettled: Array
+    arrived: Array
+    status: Array
+    culprit: Array
+    stiff: Array
+    votes: Array
+    counts: Array  # turns of the loop, explicit steps kept, stiff steps kept
+    held: Any  # the non-negative states that have been kept from going below zero
+    season: Any  # the last breakpoint and the next
+    events: Any
+    switching: Any
+    retry: Any  # the length of a step that will end on a crossing
+    probe: Any
+    extremes: Any
+
+
+def conditions(dynamics: Dynamics, c: Progress, run: Run) -> Conditions:
+    season = c.season
+    if season is not None:
+        first, last = lax.stop_gradient(season)
+        season = (first + run.instant(first), last - run.instant(jnp.minimum(last, run.end)))
+    return dynamics.conditions(c.y, run.p, season, c.switching and c.switching.modes)
+
+
+def fail(c: Progress, failed: Any, status: Any, culprit: Any) -> Progress:
+    """End the run, unless it has ended already."""
+    failed &= c.status == 0
+    status = int(status) if isinstance(status, Status) else status
+    return c._replace(
+        status=jnp.where(failed, status, c.status), culprit=jnp.where(failed, culprit, c.culprit)
+    )
+
+
+def fail_undefined(dynamics: Dynamics, c: Progress, failed: Array, undefined: Array) -> Progress:
+    unsolved = undefined & ~dynamics.system.differential
+    c = fail(c, failed & unsolved.any(), Status.NO_SOLUTION, jnp.argmax(unsolved))
+    return fail(c, failed, Status.UNDEFINED, jnp.argmax(undefined))
+
+
+def either(condition: Array, yes: Any, no: Any) -> Any:
+    return jax.tree.map(lambda a, b: a if a is b else jnp.where(condition, a, b), yes, no)
+
+
+def fresh_probe(y: Array) -> Array:
+    size = lax.stop_gradient(jnp.abs(y))
+    return jnp.where(size > 0, size, jnp.where(size.max() > 0, size.max(), 1.0)) * generic(y.size)

@@ -10,8 +10,8 @@ from jax import Array
 
 from ..errors import ComputationError
 from ..solvers.compiling.programs import program
-from ..solvers.integration.trajectory import Settings, integrator
-from ..solvers.status import Status, explain
+from ..solvers.integration.trajectory import Settings, integrator, sparingly
+from ..solvers.status import Status, explain, missed_firings
 from .inputs import Inputs, negative_start, split
 
 
@@ -25,6 +25,7 @@ class Response(NamedTuple):
     slopes: np.ndarray
     t: float
     stopped: str
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -40,17 +41,22 @@ class Tangents:
 
     def __call__(self, x: np.ndarray, times: np.ndarray) -> Response:
         system, settings = self.inputs.system, self.settings
-        key = ("tangents", system.key, self.outputs, settings.solver)
         numbers = np.array([self.t_start, settings.rtol, settings.atol, settings.max_steps], float)
-        answer = program(key, self._build)(x, self.directions, self.pinned, numbers, times)
-        values, slopes, y0, status, t, y, culprit = map(np.asarray, answer)
+
+        def attempt(chosen: Settings) -> tuple[list[np.ndarray], np.ndarray]:
+            key = ("tangents", system.key, self.outputs, chosen.solver, chosen.slides)
+            compiled = program(key, lambda: self._build(chosen))
+            answer = [*map(np.asarray, compiled(x, self.directions, self.pinned, numbers, times))]
+            return answer, answer[3]
+
+        values, slopes, y0, status, t, y, culprit, missed = sparingly(system, settings, attempt)
         ending = explain(system.model, status, t, y, culprit) if status != Status.OK else ""
         if (refusal := negative_start(system, y0)) or status > Status.STOPPED:
             raise ComputationError(refusal or ending)
-        return Response(values, slopes, float(t), ending)
+        return Response(values, slopes, float(t), ending, missed_firings(system.model, missed))
 
-    def _build(self) -> Callable[..., Any]:
-        system, outputs, chosen = self.inputs.system, self.outputs, self.settings
+    def _build(self, chosen: Settings) -> Callable[..., Any]:
+        system, outputs = self.inputs.system, self.outputs
 
         def run(x: Array, directions: Array, pinned: Array, numbers: Array, times: Array) -> Any:
             t_start, rtol, atol, max_steps = numbers
@@ -61,7 +67,7 @@ class Tangents:
             def observed(x: Array) -> tuple[Array, Any]:
                 y0, p = split(system, x, pinned, t_start)
                 run = integrate(y0, p, t_start, times)
-                return run.values, (y0, run.status, run.t, run.y, run.culprit)
+                return run.values, (y0, run.status, run.t, run.y, run.culprit, run.missed)
 
             values, slopes, ending = jax.vmap(
                 lambda v: jax.jvp(observed, (x,), (v,), has_aux=True), out_axes=(None, -1, None)

@@ -26,6 +26,11 @@ def free_parameter(system: System, parameter: Name, span: Sequence[float] | None
     model, labels = system.model, system.parameters.labels
     name = str(parameter).replace(" ", "")
     base = name.partition("[")[0]
+    if model.equations.get(base) == 0 and any(base in event.set for event in model.events):
+        raise InputError(
+            f"An event assigns '{base}', so it cannot be varied. Let the event assign the value "
+            "of another parameter, and vary that."
+        )
     if base in model.states or base in model.definitions:
         role = "state" if base in model.states else "definition"
         raise InputError(f"'{base}' is a {role}. Vary a parameter: {', '.join(model.parameters)}.")

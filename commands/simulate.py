@@ -9,7 +9,7 @@ from .. import defaults
 from ..errors import InputError
 from ._options.common import (
     Edits,
-    assignments,
+    set_values,
 )
 from ._options.forcing import Forcings
 from ._options.output import Output
@@ -101,8 +101,12 @@ def _earlier_run(path: Path, values: list[str] | None) -> "Simulation":
     result = load_result(path / "simulation.nc" if path.is_dir() else path)
     if not isinstance(result, Simulation):
         raise InputError(f"'{path}' holds a {result.kind}, and --from needs a simulation.")
-    for name in assignments(values, "--set"):
-        if name in result.model.states:
+    for name, value in set_values(values).items():
+        if name in result.settings.get("assigned", ()):
+            # It goes on from this value, and not from where the events left it.
+            given = result.model.with_values({name: value}).states[name].value
+            result.data[name][-1] = result.data[name][-1] if hasattr(given, "args") else given
+        elif name in result.model.states:
             raise InputError(f"--set {name}: with --from, '{name}' starts where that run ended.")
     return result
 

@@ -128,7 +128,9 @@ def simulate(
     model = runnable(written)
     system = System(model)
     settings = checked_settings(rtol, atol, solver, max_steps)
-    t0, y0 = _starting_point(system, t_start, start, assigned_parameters(written))
+    assigned = assigned_parameters(written)
+    assigned += start.settings.get("assigned", []) if isinstance(start, Simulation) else []
+    t0, y0 = _starting_point(system, t_start, start, assigned)
     saves = save_times(system, t0, number("t_end", t_end), times)
     rows = record(system, settings, y0, t0, saves, start is None, _held(system, start), progress)
     if rows.status > Status.STOPPED:
@@ -144,6 +146,7 @@ def simulate(
         "method": _method(model, solver, rows.steps),
         "steps": int(rows.steps.sum()),
         "stopped": event_name(model, rows.culprit) if rows.status == Status.STOPPED else None,
+        "assigned": [name for name in model.states if name in assigned],
         "notes": _notes(system, rows, t0, y0),
     }
     return Simulation(_dataset(model, rows), model, described)

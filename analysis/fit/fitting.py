@@ -165,7 +165,8 @@ def fit(
         "log_likelihood": likelihood.log_likelihood(found.best),
         "estimated": needed - found.spread.flat.shape[1],
         "inseparable": [[unknowns.labels[i] for i in g] for g in found.spread.inseparable],
-        **{"reading": read.notes, "findings": findings(likelihood, found)},
+        "reading": read.notes,
+        "findings": findings(likelihood, found) + predictions.warnings(found.best.x),
     }
     variables = {
         **_estimates(likelihood, found, confidence),

@@ -45,6 +45,9 @@ class Predictions:
         wanted = self.rows, self.columns[self.series]
         return response.values[wanted], response.slopes[wanted]
 
+    def warnings(self, x: np.ndarray) -> list[str]:
+        return self.tangents(self.inputs_at(x), self.times).warnings
+
     def curves(self, x: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each series and its derivatives at other times.
 

@@ -34,8 +34,9 @@ def on_trajectory(
         along = Tangents(inputs, tuple(outputs), directions[[index]], pinned, t_start, settings)
         return along(x, times)
 
-    times, notes = even_times(inputs.system, t_start, t_start, t_end, _POINTS), []
+    times = even_times(inputs.system, t_start, t_start, t_end, _POINTS)
     first = run(0)
+    notes = first.warnings
     if first.stopped:
         early = 1 if inputs.model.kind == "map" else 1e-6 * (first.t - t_start)
         if first.t <= t_start:

@@ -15,7 +15,7 @@ from jax import Array
 
 from ...solvers.batches.checkpoints import Arrays
 from ...solvers.compiling.programs import batched
-from ...solvers.integration.trajectory import Settings, Trajectory, integrator
+from ...solvers.integration.trajectory import Settings, Trajectory, integrator, sparingly
 from ...solvers.layout import Layout
 from ...solvers.status import Status, explain
 from ..inputs import Inputs, negative_start, split
@@ -61,11 +61,15 @@ def run_batch(task: tuple[Job, np.ndarray]) -> Arrays:
     rows = np.tile(inputs.values, (len(varied), 1))
     for where, column in zip(job.places, varied.T, strict=True):
         rows[:, where] = column[:, None]
-    key = ("sweep", inputs.system.key, job.outputs, job.integrals, job.keep, settings.solver)
     numbers = np.array([job.t_start, settings.rtol, settings.atol, settings.max_steps], dtype=float)
-    values, y0, status, t, y, culprit = batched(key, lambda: _member(job), job.capacity)(
-        rows, inputs.pinned(job.places), numbers, job.times
-    )
+
+    def attempt(chosen: Settings) -> tuple[Any, np.ndarray]:
+        key = ("sweep", inputs.system.key, job.outputs, job.integrals, job.keep, chosen.solver)
+        run = batched((*key, chosen.slides), lambda: _member(job, chosen), job.capacity)
+        answer = run(rows, inputs.pinned(job.places), numbers, job.times)
+        return answer, answer[2]
+
+    values, y0, status, t, y, culprit, missed = sparingly(inputs.system, settings, attempt)
     refused = (inputs.system.nonnegative & (y0 < 0)).any(axis=1)
     failed = refused | (status > Status.STOPPED)
     reasons = [
@@ -78,21 +82,22 @@ def run_batch(task: tuple[Job, np.ndarray]) -> Arrays:
         "values": values,
         "t": np.where(refused, job.t_start, np.where(status == Status.OK, job.times[-1], t)),
         "failed": failed,
+        "missed": missed,
         "reasons": np.array(reasons, dtype=str),
     }
 
 
-def _member(job: Job) -> Callable[..., Any]:
+def _member(job: Job, chosen: Settings) -> Callable[..., Any]:
     system = job.inputs.system
     extremes = job.outputs if job.keep == "summary" else ()
 
     def one(x: Array, pinned: Array, numbers: Array, times: Array) -> tuple[Array, ...]:
         t_start, rtol, atol, max_steps = numbers
-        settings = replace(job.settings, rtol=rtol, atol=atol, max_steps=max_steps)
+        settings = replace(chosen, rtol=rtol, atol=atol, max_steps=max_steps)
         settings = replace(settings, extremes=extremes, outputs=job.outputs)
         y0, p = split(system, x, pinned, t_start)
         run = integrator(system, settings)(y0, p, t_start, times)
-        return _kept(job, run, times), y0, run.status, run.t, run.y, run.culprit
+        return _kept(job, run, times), y0, run.status, run.t, run.y, run.culprit, run.missed
 
     return one
 

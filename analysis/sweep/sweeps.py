@@ -24,6 +24,7 @@ from ...solvers.integration.arguments import checked_settings, even_times, numbe
 from ...solvers.integration.trajectory import Settings, with_integrals
 from ...solvers.layout import Layout
 from ...solvers.result import Result, coordinates, labelled
+from ...solvers.status import missed_firings
 from ..inputs import Inputs, output_names, unused_name
 from ..sampling import whole_number
 from .design import Design
@@ -224,10 +225,13 @@ class _Runs:
         self.t = np.empty(count)
         self.failed = np.zeros(count, dtype=bool)
         self.reason = np.full(count, "", dtype=object)
+        self.missed: Any = np.inf  # for each event, the earliest in any run
 
     def add(self, rows: slice, arrays: Arrays) -> None:
         self.values[rows], self.t[rows] = arrays["values"], arrays["t"]
         self.failed[rows] = arrays["failed"]
+        if "missed" in arrays:  # a checkpoint of 0.1.0 has none
+            self.missed = np.minimum(self.missed, arrays["missed"].min(axis=0))
         self.reason[rows][arrays["failed"]] = arrays["reasons"].tolist()
 
 
@@ -265,6 +269,7 @@ def _result(design: Design, job: Job, runs: _Runs, described: dict[str, Any]) ->
         "sampled": {design.name(label): source for label, source in design.sources.items()},
         "sample_dim": design.sample_dim,
         "statistic_dim": statistic,
+        "warnings": missed_firings(model, runs.missed),
     }
     data = xr.Dataset(variables, design.coordinates() | inner | coordinates(model))
     return Sweep(data, model, settings)

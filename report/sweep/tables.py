@@ -138,6 +138,8 @@ def summarise(result: Sweep) -> None:
 
 
 def warn_of_failures(result: Sweep) -> None:
+    for warning in result.settings["warnings"]:
+        warn(f"In at least one run: {warning}")
     failed = result["run.failed"]
     if count := int(failed.sum()):
         first = result.failures().iloc[0]

@@ -128,6 +128,8 @@ class Dynamics:
         """For each switch, a number that reaches zero where it must change side or stop sliding."""
         modes = given.modes
         depths = self.switches.depth(self.gaps(t, y, given), modes)
+        # Near overflow, the interpolant fails before the run does.
+        depths = jnp.where((jnp.abs(y) < 1e300).all(), depths, 1.0)
         if not self.sliding:
             return depths
         shares = self.sliding.shares(self.inside(t, given.season), y, given.p, modes)

@@ -33,6 +33,7 @@ class _Reading(NamedTuple):
     slope: Array
     held_slope: Array  # with non-negative states held at zero
     band: Array  # how near the boundary counts as on it
+    leaps: Array  # it only seems near its boundary, being at a pole
     tilts: Array  # the change along two arbitrary directions, which tells boundaries apart
 
 
@@ -54,7 +55,12 @@ def _read(
     changes = jax.vmap(linear)(np.array([1.0, 1, 0, 0, 1]), jnp.stack(directions))
     slope, held, size, *tilts = jnp.where(jnp.isfinite(changes), changes, 0.0)
     band = 4 * instant * jnp.abs(held) + _ROUNDING * jnp.abs(size)
-    return _Reading(gap, slope, held, band, jnp.stack(tilts))
+    # Beside a pole the gap is huge, and yet its slope says that it is an instant from zero.
+    ahead = 64 * instant * f
+    expected = linear(jnp.zeros(()), ahead)
+    miss = dynamics.gaps(t, y + ahead, given) - gap - expected
+    leaps = (jnp.abs(miss) > jnp.abs(expected) / 2 + 4 * band) & (jnp.abs(gap) > 1)
+    return _Reading(gap, slope, held, band, leaps, jnp.stack(tilts))
 
 
 def _alongside(now: _Reading, lead: Array) -> Array:
@@ -77,8 +83,8 @@ def choose(
         current = given._replace(modes=modes)
         f, shares, _ = dynamics.mixture(t, y, current)
         now = _read(dynamics, t, y, f, current, instant)
-        reach = jnp.where(old.margin < 0, -1.0, jnp.maximum(search.reach, 4 * now.band))
-        near = jnp.abs(switches.offset(now.gap)) <= reach
+        reach = jnp.maximum(search.reach, 4 * now.band)
+        near = (jnp.abs(switches.offset(now.gap)) <= reach) & ~now.leaps
         # Off its boundary, as after a change in a switch that it reads, the numbers decide.
         plain = switches.level_at(now.gap)
         loose = movable & (modes.slide < 0) & (~near | jnp.isnan(modes.level))

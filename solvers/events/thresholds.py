@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..linear import generic
+from ..linear import LARGE, generic
 
 Guards = Callable[[Array, Array], Array]
 
@@ -61,7 +61,6 @@ class Scan(NamedTuple):
     watch: Watch  # at the step's end
     slope: Array
     undefined: Array
-    short: Array  # the time by which the step falls short of being clear past each crossing
     creeping: Array  # whether `retry` is a halving, for a guard that started on zero
 
 
@@ -97,7 +96,9 @@ def scan(guards: Guards, step: Step, watch: Watch, instant: Array, resting: Arra
             band=jnp.where(watch.side == 0, jnp.maximum(watch.band, now.band), now.band)
         )
 
-    seen = jax.vmap(reading)(np.linspace(0, 1, _PIECES + 1))
+    # Read side by side, many guards would make the whole loop too large for XLA to fuse.
+    shares = jnp.linspace(0, 1, _PIECES + 1)
+    seen = lax.map(reading, shares) if watch.side.size > LARGE else jax.vmap(reading)(shares)
     end = jax.tree.map(lambda values: values[-1], seen)
     leaving = jnp.where(jnp.abs(seen.value[1]) > seen.band[1], jnp.sign(seen.value[1]), 0.0)
     side = jnp.where(watch.side == 0, leaving, watch.side)
@@ -136,9 +137,28 @@ def scan(guards: Guards, step: Step, watch: Watch, instant: Array, resting: Arra
     side = jnp.where((side == 0) & ~on_zero, jnp.sign(end.value), side)
     band = jnp.where(crossed, jnp.maximum(end.band, jnp.abs(end.slope) * instant), end.band)
     after = Watch(side, end.value, band, crossed & (moved | ~watch.crossed))
-    speed = jnp.where(side * end.slope < 0, jnp.abs(end.slope), np.inf)
-    short = (side * end.value + end.band) / speed - 3.5 * instant
-    return Scan(retry, after, end.slope, undefined, jnp.where(after.crossed, short, 0.0), creeping)
+    return Scan(retry, after, end.slope, undefined, creeping)
+
+
+def screened(guards: Guards, step: Step, watch: Watch, instant: Array, resting: Array) -> Scan:
+    """`scan` for many guards that are all above zero, skipped where the ends show all far from it."""
+
+    def at(end: tuple[Array, ...]) -> tuple[Array, Array]:
+        return jax.jvp(guards, end[:2], (jnp.ones(()), end[2]))
+
+    ends = (
+        step.t + np.arange(2) * step.length,
+        jnp.stack([step.y0, step.y1]),
+        jnp.stack([step.f0, step.f1]),
+    )
+    value, slope = lax.map(at, ends)
+    travel = (step.length + 16 * instant) * jnp.abs(slope).sum(axis=0) + jnp.abs(
+        value[1] - value[0]
+    )
+    none, no = jnp.zeros_like(travel), jnp.asarray(False)
+    clear = Scan(jnp.asarray(np.inf), watch._replace(value=value[1]), none, none > 0, no)
+    far = (value.min(axis=0) > travel).all()
+    return lax.cond(far, lambda: clear, lambda: scan(guards, step, watch, instant, resting))
 
 
 def part(found: Scan, which: slice) -> Scan:
@@ -153,7 +173,12 @@ def past(
 
     Where a guard is so slow that this takes long, the other states must not move with it.
     """
-    wait, longest = jnp.maximum(found.short.max(), 0.0), 200 * instant
+    watch = found.watch
+    heading = watch.crossed & (watch.side * found.slope < 0)
+    waits = (watch.side * watch.value + watch.band) / jnp.where(
+        heading, jnp.abs(found.slope), np.inf
+    )
+    wait, longest = jnp.maximum(waits.max() - 3.5 * instant, 0.0), 200 * instant
     limit = 1e-11 * jnp.abs(y) + longest * jnp.abs(f)
     moves = jnp.minimum(wait, jnp.minimum(room, longest)), jnp.clip(wait * f, -limit, limit)
     later, further = lax.stop_gradient(moves)

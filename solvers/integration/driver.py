@@ -18,6 +18,7 @@ from ..dynamics.seasons import earliest
 from ..events import thresholds
 from ..events.firing import Firings
 from ..layout import Layout
+from ..linear import LARGE
 from ..status import Status
 from .progress import (
     Progress,
@@ -238,7 +239,13 @@ class Driver:
             return jnp.concatenate([part(t, y, given) for part in parts])
 
         watch = jax.tree.map(lambda *values: jnp.concatenate(values), *watches)
-        return thresholds.scan(guards, step, watch, instant, jnp.concatenate(resting))
+        many = watch.side.size > LARGE and not self.thresholds
+        scan = thresholds.screened if many else thresholds.scan
+        found = scan(guards, step, watch, instant, jnp.concatenate(resting))
+        # A switch near enough for settling to count it on its boundary has arrived there.
+        near = (found.watch.value <= 4 * found.watch.band) & (found.slope < 0)
+        crossed = found.watch.crossed | (near & (np.arange(near.size) >= self.thresholds))
+        return found._replace(watch=found.watch._replace(crossed=crossed))
 
     def _step_end(self, c: Progress, run: Run, target: Array, instant: Array) -> tuple[Array, ...]:
         """Where the step ends, the next stop, and whether it is on the target or on a break."""
@@ -279,7 +286,7 @@ class Driver:
             own = thresholds.part(scan, slice(self.thresholds, None))
             switching = self._reached(c.switching, own, *lax.stop_gradient((c.t, t)))
             crossing = switching.crossing
-            c = c._replace(switching=switching, unsettled=c.unsettled | crossing)
+            c = c._replace(switching=switching)
         if c.held is not None:
             c = c._replace(
                 held=c.held | (dynamics.floored & (y <= 0) & (f < 0) & ~jnp.array(crossing))
@@ -306,10 +313,8 @@ class Driver:
         """The switches after a step from `t0` to `t`."""
         modes, watch = old.modes, scan.watch
         sliding, depth = modes.slide >= 0, watch.value - modes.margin
-        arriving = watch.crossed | ((watch.value <= 3 * watch.band) & (scan.slope < 0))
+        arriving = watch.crossed
         margin = jnp.minimum(2 * jnp.abs(depth) + 2 * watch.band, 1e6 * watch.band + modes.margin)
-        # What has crossed though it is heading the other way has leapt, as through a pole.
-        margin = jnp.where(scan.slope > 0, -1.0, margin)
         margin = jnp.where(arriving, margin, jnp.where(depth > 3 * modes.margin, 0.0, modes.margin))
         return old._replace(
             modes=modes._replace(margin=jnp.where(sliding, modes.margin, margin)),

@@ -18,7 +18,7 @@ from ..compiling.programs import program
 from ..compiling.system import System
 from ..linear import LARGE
 from ..status import Status
-from .trajectory import Settings
+from .trajectory import Settings, sparingly
 
 SAVED = -1
 # About as many explicit steps of a large model as take the time of compiling its stiff method.
@@ -56,28 +56,21 @@ def record(
     `held` marks the elements of the events' conditions that do not count as turning true at `t0`.
     """
 
-    def attempt(settings: Settings, slides: bool) -> Record:
-        return _record(system, settings, slides, y0, t0, times, fire, held, progress)
+    def attempt(settings: Settings) -> tuple[Record, Status]:
+        rows = _record(system, settings, y0, t0, times, fire, held, progress)
+        return rows, rows.status
 
-    if system.states.size <= LARGE:
-        return attempt(settings, True)
-    # In a large model, sliding and the stiff method are compiled only if the run needs them.
-    budget = min(settings.max_steps, _EXPLICIT_BUDGET + len(times))
-    cheap = replace(settings, solver="explicit", max_steps=budget)
-    slides = False
-    for chosen in [cheap] * (settings.solver == "auto") + [settings]:
-        rows = attempt(chosen, slides)
-        if rows.status == Status.NO_WAY_ON and not slides:
-            rows = attempt(chosen, slides := True)
+    if settings.solver == "auto" and system.states.size > LARGE:
+        budget = min(settings.max_steps, _EXPLICIT_BUDGET + len(times))
+        rows = sparingly(system, replace(settings, solver="explicit", max_steps=budget), attempt)
         if rows.status not in _MAYBE_STIFF:
-            break
-    return rows
+            return rows
+    return sparingly(system, settings, attempt)
 
 
 def _record(
     system: System,
     settings: Settings,
-    slides: bool,
     y0: np.ndarray,
     t0: float,
     times: np.ndarray,
@@ -86,8 +79,8 @@ def _record(
     progress: Callable[[int, int], None] | None,
 ) -> Record:
     size = int(np.clip(2**16 // (system.states.size + system.definitions.size), 4, 256))
-    key = ("simulate", system.key, settings.solver, slides, size)
-    batch = program(key, lambda: _build(system, settings.solver, slides, size))
+    key = ("simulate", system.key, settings.solver, settings.slides, size)
+    batch = program(key, lambda: _build(system, settings.solver, settings.slides, size))
     limits = [settings.rtol, settings.atol, settings.max_step, settings.max_steps]
     numbers = np.array([t0, times[-1], fire, *limits, *held], dtype=float)
     fixed = (y0, system.parameter_values(), numbers)

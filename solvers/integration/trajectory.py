@@ -9,9 +9,9 @@ sides of each choice. This module imports diffrax only once `integrate` is trace
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -25,9 +25,12 @@ from ...models.declarations import State
 from ...models.model import Model
 from .. import status
 from ..compiling.system import System
+from ..linear import LARGE
 from ..status import Status
 
 SOLVERS = ("auto", "explicit", "stiff")
+_FEW_EQUATIONS = 16
+Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Settings:
 
     `max_steps` counts every attempt in a run. With `nonnegative=False`, states declared
     non-negative may be negative. `reverse` allows `grad` and `jacrev` in place of `jacfwd`.
+    Without `slides`, a run that would slide on a switch fails; see `sparingly`.
     `outputs` names the states and definitions whose values are wanted, and `extremes` those whose
     lowest and highest are.
     """
@@ -47,6 +51,7 @@ class Settings:
     solver: str = defaults.SOLVER
     nonnegative: bool = True
     reverse: bool = False
+    slides: bool = True
     extremes: tuple[str, ...] = ()
     outputs: tuple[str, ...] = ()
 
@@ -111,7 +116,14 @@ def _solver(system: System, settings: Settings, derivatives: str | None) -> Call
     from .progress import Progress, Run
     from .stepping import Accuracy
 
-    driver = Driver(system, settings.solver, settings.nonnegative, settings.extremes, derivatives)
+    driver = Driver(
+        system,
+        settings.solver,
+        settings.nonnegative,
+        settings.extremes,
+        derivatives,
+        settings.slides,
+    )
     n = system.states.size
 
     def solve(y0: Array, p: Array, t0: Array, times: Array, fire: Array, *limits: Array) -> Any:
@@ -138,6 +150,18 @@ def _solver(system: System, settings: Settings, derivatives: str | None) -> Call
         return Trajectory(ys, *ending, *kept, last, missed)
 
     return solve
+
+
+def sparingly(
+    system: System, settings: Settings, attempt: Callable[[Settings], tuple[Answer, Any]]
+) -> Answer:
+    """`attempt` gives an answer and its status. A long model's slides are compiled only if needed."""
+    model = system.model
+    if system.states.size > LARGE or len(model.states) + len(model.definitions) > _FEW_EQUATIONS:
+        answer, ending = attempt(replace(settings, slides=False))
+        if not np.any(ending == int(Status.NO_WAY_ON)):
+            return answer
+    return attempt(settings)[0]
 
 
 def explain(model: Model, run: Trajectory) -> str:

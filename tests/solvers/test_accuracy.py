@@ -178,13 +178,18 @@ def test_sums_keep_double_precision(run):
         (2, r"'stock' blows up at t = 70\d"),
         (3, r"'stock' or its rate of change is not a finite number beyond t = 0\.61370"),
         (4, r"'stock' changes too abruptly to follow beyond t = 0\.5"),
-        (5, r"used up its steps at t = 1.*'stock'.*switch"),
         (6, r"'stock' or its rate of change is not a finite number beyond t = 0,"),
     ],
 )
 def test_a_failure_names_the_state_and_the_time(run, case, message):
     with pytest.raises(ComputationError, match=message):
         run(FAULTY.with_values(case=case), 1000, solver="auto", max_steps=50_000)
+
+
+def test_switching_that_comes_ever_faster_uses_up_the_steps(run):
+    model = Model(states={"x": 1, "v": 0}, equations={"x": "v", "v": "-sign(x) - v"})
+    with pytest.raises(ComputationError, match="used up its steps at t = .*ever faster"):
+        run(model, 1000, max_steps=50_000)
 
 
 def test_any_identifier_can_be_a_name(run):

@@ -210,7 +210,8 @@ def _slides(model: Model, rows: Record) -> list[str]:
     slid = np.flatnonzero(duration > 1e-9 * (abs(rows.t[-1]) + abs(rows.t[0])))
     if not slid.size:
         return []
-    names, places = switch_names(model), {}
+    names = switch_names(model)
+    places: dict[Any, str] = {}
     for i in slid:
         key = (since[i], duration[i], names[i].rpartition("'")[2])
         places.setdefault(key, f"{names[i]} from t = {since[i]:.6g}, for {duration[i]:.6g} in all")

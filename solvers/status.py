@@ -93,9 +93,9 @@ def explain(model: Model, status: Any, t: Any, y: Any, culprit: Any) -> str:
         return _about_event(model, status, when, culprit)
     if status == Status.NO_WAY_ON:
         return (
-            f"At {when} the run reaches the switch {switch_names(model)[culprit]} while on another, "
-            "and they leave no one way to go on. Limits can hold at once only if each changes the "
-            f"rates whichever side the others are on, and at most {MOST_SLIDING} of them. Make one "
+            f"At {when} the run reaches the switch {switch_names(model)[culprit]} while on "
+            "another, and they leave no one way to go on. Limits can hold at once only if each "
+            f"acts alike whichever side the others are on, and at most {MOST_SLIDING}. Make one "
             "of them a steep ramp, such as logistic((B - Blim)/0.001) for B > Blim."
         )
     labels = Layout(model, model.states).labels

@@ -30,7 +30,7 @@ class Sides:
     def __call__(self, scope: Scope, node: sp.Basic) -> Any:
         """The node's value, or None if it is to be worked out as usual."""
         switch = switch_of(node)
-        if switch in self.levels:
+        if switch and switch in self.levels:
             return _locked(scope, node, switch, self.levels[switch])
         if self.nearby is None:
             return None

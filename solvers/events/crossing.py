@@ -116,7 +116,7 @@ def choose(
             level=jnp.where(freed & ~switches.located, jnp.nan, level),
             slide=jnp.where(freed, -1, modes.slide),
         )
-        depth = switches.depth(now.gap, modes._replace(margin=0.0))
+        depth = switches.depth(now.gap, modes._replace(margin=jnp.zeros(())))
         margin = 2 * now.band + 2 * jnp.maximum(-depth, 0.0) + _TINY
         settled = modes._replace(margin=jnp.where(near, margin, 0.0))
 

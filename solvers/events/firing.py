@@ -77,7 +77,9 @@ class Firings:
         """The state after the first waiting event, if there is one and the run is `ready`."""
         fired = jnp.where(e.waiting.any() & ready, jnp.argmax(e.waiting), -1)
         chosen = self.numbers == fired
-        effects = [partial(self._effect, i, e.hit, given, t + instant) for i in self.numbers]
+        effects = [
+            partial(self._effect, i, e.hit, given, t + instant) for i in self.numbers.tolist()
+        ]
         after = lax.switch(fired + 1, [lambda t, y: y, *effects], t, y)
         e = e._replace(waiting=e.waiting & ~chosen, fired=fired, before=lax.stop_gradient(y))
         if e.pace is not None:
@@ -133,7 +135,7 @@ class Firings:
     def reached(
         self, e: Events, t0: Array, t: Array, p: Array, scan: Any, instant: Array
     ) -> Events:
-        """After a step from `t0`: add the events that are due, and those whose threshold it is on."""
+        """After a step from `t0`: add the events that are due, or whose threshold it is on."""
         e = self._due(e, t, p, instant)
         if e.truths is not None:
             e = e._replace(truths=self.truths.reached(e.truths, t0, t - t0 > 2 * instant))

@@ -141,7 +141,7 @@ def scan(guards: Guards, step: Step, watch: Watch, instant: Array, resting: Arra
 
 
 def screened(guards: Guards, step: Step, watch: Watch, instant: Array, resting: Array) -> Scan:
-    """`scan` for many guards that are all above zero, skipped where the ends show all far from it."""
+    """`scan` for many guards above zero, skipped where the step's ends show all far from it."""
 
     def at(end: tuple[Array, ...]) -> tuple[Array, Array]:
         return jax.jvp(guards, end[:2], (jnp.ones(()), end[2]))

@@ -117,7 +117,7 @@ class Driver:
         return lax.while_loop(going, turn, c)
 
     def observed(self, names: Iterable[str], c: Progress, run: Run, t: Array) -> Array:
-        """States and definitions at `t`, where the run stands, as the rates that follow see them."""
+        """States and definitions where the run stands, as the rates that follow see them."""
         given = conditions(self.dynamics, c, run)
         return self.dynamics.observed(names, t, c.y, given, t + run.instant(t))
 
@@ -231,7 +231,7 @@ class Driver:
         if modes := given.modes:
             parts.append(self.dynamics.depths)
             watches.append(
-                thresholds.idle(modes.level.size)._replace(side=np.ones(modes.level.size))
+                thresholds.idle(modes.level.size)._replace(side=jnp.ones(modes.level.size))
             )
             resting.append((modes.margin > 0) & (modes.slide < 0))
 

@@ -1,5 +1,7 @@
 """The turn of the loop that follows a crossing or a jump: switches change side, and events fire."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -42,12 +44,16 @@ class Settler:
             t = dynamics.inside(c.t, given.season)
             c = c._replace(y=dynamics.constraints.restore(t, c.y, run.p))
         if c.switching:
-            c, choice = self._switched(c, given, instant)
+            c, choice, delay = self._switched(c, given, instant)
             given = given._replace(modes=choice.modes)
         if not is_map and (self.derivatives or not c.switching):
             c = c._replace(f=dynamics.rate(c.t, c.y, given))
         if self.firings:
             c = self._reviewed(c._replace(events=events), given, instant, crossed)
+            if c.switching and self.derivatives and self.firings.truths.size:
+                timed = (events.waiting & self.firings.timed).any()
+                set_off = (c.events.hit & ~events.hit).any() & ~timed
+                c = self._delayed(c, given, jnp.where(set_off, delay, 0.0))
         if c.switching:
             c = fail(c, choice.failed & ~c.unsettled, Status.NO_WAY_ON, choice.culprit)
         # A rate need not be defined in a state that another event is about to replace.
@@ -68,9 +74,9 @@ class Settler:
 
     def _switched(
         self, c: Progress, given: Conditions, instant: Array
-    ) -> tuple[Progress, crossing.Choice]:
+    ) -> tuple[Progress, crossing.Choice, Any]:
         dynamics, old, y = self.dynamics, c.switching, c.y
-        pending = old.pending
+        pending, delay = old.pending, jnp.zeros(())
         if self.derivatives:
             group, delay = crossing.first_crossing(dynamics, c.t, y, c.f, given, instant, pending)
             pending &= ~group
@@ -90,7 +96,13 @@ class Settler:
             pending=pending,
             lasting=old.lasting & sliding,
         )
-        return c._replace(y=y, f=choice.f, switching=new), choice
+        return c._replace(y=y, f=choice.f, switching=new), choice, delay
+
+    def _delayed(self, c: Progress, given: Conditions, delay: Array) -> Progress:
+        """For the derivatives, move to the time of the crossing that set off an event."""
+        t, y = c.t + delay, c.y + delay * lax.stop_gradient(c.f)
+        inside = self.dynamics.inside(t, given.season)
+        return c._replace(t=t, y=self.dynamics.complete(inside, y, self.dynamics.locked(given)))
 
     def _reviewed(self, c: Progress, given: Conditions, instant: Array, crossed: Array) -> Progress:
         firings = self.firings

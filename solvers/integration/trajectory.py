@@ -141,13 +141,13 @@ def _solver(system: System, settings: Settings, derivatives: str | None) -> Call
             low, high = (jnp.where(seen, e, jnp.nan) for e in c.extremes or np.zeros((2, 0)))
             return c._replace(extremes=None), (y, low, high, values)
 
-        c, (ys, *kept) = lax.scan(save, driver.begin(y0, run, fire > 0), times)
-        last = kept[-1][-1]
+        c, (ys, lowest, highest, values) = lax.scan(save, driver.begin(y0, run, fire > 0), times)
+        last = values[-1]
         if any(event.stop for event in system.model.events):
             last = driver.observed(settings.outputs, c, run, c.t)
         missed = driver.firings.missed(c.events) if driver.firings else jnp.zeros(0)
         ending = c.status, c.t, c.y[:n], c.culprit, c.counts[1:]
-        return Trajectory(ys, *ending, *kept, last, missed)
+        return Trajectory(ys, *ending, lowest, highest, values, last, missed)
 
     return solve
 
@@ -155,7 +155,7 @@ def _solver(system: System, settings: Settings, derivatives: str | None) -> Call
 def sparingly(
     system: System, settings: Settings, attempt: Callable[[Settings], tuple[Answer, Any]]
 ) -> Answer:
-    """`attempt` gives an answer and its status. A long model's slides are compiled only if needed."""
+    """Compile a long model's slides only if needed. `attempt` gives an answer and its status."""
     model = system.model
     if system.states.size > LARGE or len(model.states) + len(model.definitions) > _FEW_EQUATIONS:
         answer, ending = attempt(replace(settings, slides=False))

@@ -72,7 +72,7 @@ def test_a_season_on_a_clock_does_not_depend_on_the_save_times(run, season):
         assert run(model, 50, times=times).final["N"] == approx(np.exp(-5), rel=1e-7)
 
 
-@pytest.mark.parametrize("solver", ["explicit", "stiff"])
+@pytest.mark.parametrize("solver", ["explicit", pytest.param("stiff", marks=slow)])
 def test_a_stock_slides_on_its_limit_and_yields_its_surplus(run, solver):
     result = run(LIMIT, 50, times=[1, 10], solver=solver)
     assert result["B"].values[1:] == approx(0.3, rel=1e-12)
@@ -109,6 +109,7 @@ def test_a_slide_ends_on_either_side_when_that_side_stops_pushing(run):
     assert run(model, 5, t_start=3).final["x"] == approx(fall, rel=1e-8)
 
 
+@slow
 def test_the_mixture_is_filippov_s_where_the_switch_acts_nonlinearly(run):
     model = Model(
         states={"x": 0, "cost": 0},
@@ -118,6 +119,7 @@ def test_the_mixture_is_filippov_s_where_the_switch_acts_nonlinearly(run):
     assert run(model, 3).final == approx({"x": 0, "cost": 3 * (1 + 9) / 2, "effort": 2})
 
 
+@slow
 def test_a_slide_follows_a_curved_and_moving_limit(run):
     model = Model(
         states={"x": 0.5, "y": 0},
@@ -167,6 +169,18 @@ def test_stocks_slide_on_their_own_limits_at_once(run):
     assert "'B > Blim' for area 0" in result.notes[0] and "1 more" in result.notes[0]
 
 
+@slow
+def test_many_stocks_slide_in_a_model_that_compiles_its_slides_late(run):
+    limits = np.linspace(0.2, 0.6, 40)
+    model = LIMIT.edit(
+        dimensions={"area": 40},
+        parameters={"Blim": Parameter(limits, dims=["area"])},
+        states={"B": State(1, dims=["area"])},
+        equations={"Y": "Total(catch, area)"},
+    )
+    assert run(model, 30, solver="auto").final["catch"] == approx(0.5 * limits * (1 - limits))
+
+
 def test_a_mixed_fishery_is_held_by_whichever_limit_binds(run):
     model = Model(
         states={"a": 0.5, "b": 3},
@@ -179,6 +193,7 @@ def test_a_mixed_fishery_is_held_by_whichever_limit_binds(run):
     assert (result.final["a"], result.final["b"]) == approx((0.4 * (20 - meeting), 0), abs=1e-8)
 
 
+@slow
 def test_limits_that_leave_the_motion_open_are_refused(run):
     model = Model(
         states={"a": 1, "b": 2, "both": 0},
@@ -191,6 +206,7 @@ def test_limits_that_leave_the_motion_open_are_refused(run):
     assert run(eased, 10, solver="auto").final["both"] == approx(2 + 1 + 1.5, rel=1e-2)
 
 
+@slow
 def test_a_slide_through_a_constraint(run):
     model = LIMIT.edit(
         states={"E": 0},
@@ -258,6 +274,18 @@ SEASONAL = Model(
     events=[Event({"day": 0}, every=1), Event({"B": "B + 0.01*r"}, every=0.25)],
     nonnegative=["pond"],
 )
+QUOTA = Model(
+    dimensions={"k": 2},
+    parameters={"TAC": Parameter([0.2, 0.11], dims=["k"]), "F": 0.6, "low": 0.75},
+    states={"B": 0.9, "C": State(0, dims=["k"]), "open": State(1, dims=["k"])},
+    definitions={"catch": "Total(F*open*B, k)"},
+    equations={"B": "0.5*B*(1 - B) - catch", "C": "F*open*B", "open": 0},
+    events=[
+        Event({"C": 0, "open": 1}, every=1),
+        Event({"open": 0}, when="(open > 0.5) & (C >= TAC)"),
+        Event({"B": "1.2*B + 0.01*t"}, when="B < low"),
+    ],
+)
 TWINS = Model(
     dimensions={"k": 2},
     parameters={"level": Parameter(2, dims=["k"])},
@@ -271,7 +299,8 @@ TWINS = Model(
     ("model", "solver", "reverse"),
     [
         pytest.param(LIMIT, "explicit", False, id="sliding"),
-        pytest.param(TWINS, "explicit", False, id="two-at-once"),
+        pytest.param(TWINS, "explicit", False, id="two-at-once", marks=slow),
+        pytest.param(QUOTA, "explicit", False, id="conditions"),
         pytest.param(SEASONAL, "explicit", False, id="seasonal", marks=slow),
         pytest.param(LIMIT, "stiff", False, id="stiff", marks=slow),
         pytest.param(LIMIT, "explicit", True, id="reverse", marks=slow),

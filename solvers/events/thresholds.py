@@ -98,7 +98,8 @@ def scan(guards: Guards, step: Step, watch: Watch, instant: Array, resting: Arra
 
     # Read side by side, many guards would make the whole loop too large for XLA to fuse.
     shares = jnp.linspace(0, 1, _PIECES + 1)
-    seen = lax.map(reading, shares) if watch.side.size > LARGE else jax.vmap(reading)(shares)
+    many = watch.side.size > LARGE
+    seen = lax.map(reading, shares) if many else jax.vmap(reading)(shares)
     end = jax.tree.map(lambda values: values[-1], seen)
     leaving = jnp.where(jnp.abs(seen.value[1]) > seen.band[1], jnp.sign(seen.value[1]), 0.0)
     side = jnp.where(watch.side == 0, leaving, watch.side)
@@ -108,9 +109,15 @@ def scan(guards: Guards, step: Step, watch: Watch, instant: Array, resting: Arra
     suspect = suspects.any(axis=1)
     first = jnp.argmax(suspect)
 
+    def estimate(s: Array) -> Reading:
+        """From the readings at a piece's ends. It is rougher, and the shorter step corrects it."""
+        a, b = (jax.tree.map(lambda values, k=k: values[k], seen) for k in (first, first + 1))
+        _, value, slope = Step(step.t, piece, *a[:2], *b[:2]).at(s * _PIECES - first)
+        return Reading(value, slope, b.band)
+
     def halve(bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         middle = (bracket[0] + bracket[1]) / 2
-        now = reading(middle)
+        now = estimate(middle) if many else reading(middle)
         passed = (_beyond(side, now) | (dips[first] & (side * now.slope > 0))).any()
         return jnp.where(passed, bracket[0], middle), jnp.where(passed, middle, bracket[1])
 
@@ -152,9 +159,9 @@ def screened(guards: Guards, step: Step, watch: Watch, instant: Array, resting: 
         jnp.stack([step.f0, step.f1]),
     )
     value, slope = lax.map(at, ends)
-    travel = (step.length + 16 * instant) * jnp.abs(slope).sum(axis=0) + jnp.abs(
-        value[1] - value[0]
-    )
+    # Four times what a cubic through the ends can stray from the chord, and the band of rounding.
+    travel = jnp.abs(step.length * slope - (value[1] - value[0])).sum(axis=0)
+    travel += 20 * instant * jnp.abs(slope[1])
     none, no = jnp.zeros_like(travel), jnp.asarray(False)
     clear = Scan(jnp.asarray(np.inf), watch._replace(value=value[1]), none, none > 0, no)
     far = (value.min(axis=0) > travel).all()

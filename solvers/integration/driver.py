@@ -235,6 +235,7 @@ class Driver:
             )
             resting.append((modes.margin > 0) & (modes.slide < 0))
 
+        @jax.jit
         def guards(t: Array, y: Array) -> Array:
             return jnp.concatenate([part(t, y, given) for part in parts])
 

@@ -20,7 +20,7 @@ _PUBLIC = {
     "solvers.equilibria.steady_state": "steady_state",
     "bifurcation.continuation": "continuation",
     "bifurcation.diagram": "Diagram",
-    "bifurcation.attractor": "attractor OrbitDiagram",
+    "bifurcation.attractors.orbit_diagram": "attractor OrbitDiagram",
     "analysis.reference_points": "reference_points",
     "analysis.sweep.sweeps": "sweep Sweep",
     "analysis.fit.fitting": "fit Fit",

@@ -34,14 +34,6 @@ def distinct(given: Any, what: str) -> list[str]:
     return list(dict.fromkeys(map(tidy, names)))
 
 
-def unused_name(model: Model, name: str) -> str:
-    """`name`, lengthened if the model has taken it."""
-    groups = (model.states, model.parameters, model.definitions, model.dimensions)
-    while any(name in group for group in groups):
-        name += "_"
-    return name
-
-
 def places(layout: Layout, label: str, kind: str) -> np.ndarray:
     """Where a name, or one element of an array, lies in the layout's vector."""
     if label in layout.slices:

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..bifurcation.diagram import Diagram, Point, point_at
-from ..bifurcation.regimes import stable_stretches
+from ..bifurcation.regimes import Regime, at_value, flat, repeats, stable_stretches
 from ..errors import InputError
+from ..solvers.layout import Layout
+from .fished_stock import fished_stock
 
 
 @dataclass(frozen=True)
@@ -16,10 +18,10 @@ class ReferencePoints:
     For an orbit the yield is its mean over time. `interior` is False if the yield is greatest at
     the end of a stable stretch or of the range, so that it is no true maximum.
 
-    `collapse` is the nearest parameter value, by way of stable solutions and towards more fishing,
-    at which the stock is lost: a fold, or where the yield falls to zero. It is None if there is
-    none in the range. `instability` is the first Hopf, doubling or torus point on the way, if any.
-    The margins are the distances to `collapse` from `at_msy` and from the model's value, `today`.
+    `collapse` is where the stock that gives the yield dies out or jumps down at a fold, as the
+    parameter rises from there or, failing that, as it falls. It is None if the stock does neither
+    in the range. `instability` is the first Hopf, doubling or torus point on the way, if any. The
+    margins are `collapse` less `at_msy`, and less the model's value, `today`.
     """
 
     parameter: str
@@ -41,7 +43,7 @@ def reference_points(diagram: Diagram) -> ReferencePoints:
     if output is None:
         raise InputError("Reference points need a yield: give `maximise=` to `continuation`.")
     data = diagram.data
-    yields = data.get(f"mean.{output}", data[output]).values
+    yields = yield_of(diagram)
     stretches = [np.arange(rows.start, rows.stop) for rows in stable_stretches(data)]
     if not stretches:
         raise InputError(
@@ -51,9 +53,12 @@ def reference_points(diagram: Diagram) -> ReferencePoints:
     rows = rows[np.isfinite(yields[rows])]
     # On a flat top, rounding must not outvote the maximum that was located.
     located = data["point.maximum"].values
-    best = int(rows[np.argmax(yields[rows] + 1e-9 * abs(yields[rows]) * located[rows])])
+    special = located + 0.5 * (data["point.type"].values != "")
+    best = int(rows[np.argmax(yields[rows] + 1e-7 * abs(yields[rows]) * special[rows])])
     p, today = data[parameter].values, diagram.settings["values"][0]
-    collapse, instability = _limits(diagram, stretches, yields, best)
+    walk = _Walk(diagram, stretches, best)
+    up, down = walk.limits(1), walk.limits(-1)
+    collapse, instability = down if up[0] is None and down[0] is not None else up
     return ReferencePoints(
         parameter=parameter,
         output=output,
@@ -69,33 +74,84 @@ def reference_points(diagram: Diagram) -> ReferencePoints:
     )
 
 
-def _limits(
-    diagram: Diagram, stretches: list[np.ndarray], yields: np.ndarray, row: int
-) -> tuple[float | None, float | None]:
-    """Walk from `row` towards higher values, handing over wherever another solution is stable."""
-    p, types = diagram[diagram.parameters[0]].values, diagram["point.type"].values
-    low, high = diagram.settings["ranges"][0]
-    tolerance, nothing = 1e-7 * (high - low), 1e-7 * abs(yields[row])
-    current = next(rows for rows in stretches if row in rows)
-    instability = None
-    while True:
-        end = current[np.argmax(p[current])]
-        here = abs(p - p[end]) < tolerance
-        kinds = set(types[here].tolist())
-        if p[end] > high - tolerance and not kinds & {"LP", "LPC", "BP"}:
-            return None, instability
-        if yields[end] <= nothing or kinds & {"LP", "LPC"}:
-            return float(p[end]), instability
-        if instability is None and kinds & {"HB", "PD", "NS"}:
-            instability = float(p[end])
-        further = [
-            rows
-            for rows in stretches
-            if p[rows].min() > p[end] - tolerance < p[rows].max() - tolerance
-        ]
-        further = [
-            rows for rows in further if yields[rows].max() > nothing and p[rows].max() > p[end]
-        ]
-        if not further:
-            return (None, instability) if instability is not None else (float(p[end]), None)
-        current = min(further, key=lambda rows: p[rows].min())
+def yield_of(diagram: Diagram) -> np.ndarray:
+    """At each point: the gain of a tally, or else the mean over time."""
+    data, label = diagram.data, diagram.settings["maximise"]
+    name = label.partition("[")[0]
+    values = flat(data, [name], "gain." if f"gain.{name}" in data else "mean.")
+    return values[:, Layout(diagram.model, [name]).labels.index(label)]
+
+
+class _Walk:
+    """Moves the parameter slowly from the point `best`, and sees what becomes of the stock."""
+
+    def __init__(self, diagram: Diagram, stretches: list[np.ndarray], best: int) -> None:
+        self.diagram, self.stretches, self.best = diagram, stretches, best
+        data, self.stock = diagram.data, fished_stock(diagram.model, diagram.settings["maximise"])
+        self.p, self.types = data[diagram.parameters[0]].values, data["point.type"].values
+        self.level = np.nansum(abs(flat(data, self.stock, "mean.")), axis=1)
+        self.span = diagram.settings["ranges"][0]
+        self.tolerance = 2e-5 * (self.span[1] - self.span[0])
+        kinds = data["branch.kind"].values[data["point.branch"].values - 1]
+        self.steady = (kinds != "cycle") & (repeats(data) == 1)
+
+    def limits(self, way: int) -> tuple[float | None, float | None]:
+        """Where the stock collapses, and where it first loses its stability, in this direction."""
+        p, level, instability = self.p, self.level, None
+        current = next(rows for rows in self.stretches if self.best in rows)
+        while True:
+            end = int(current[np.argmax(way * p[current])])
+            kinds = set(self.types[abs(p - p[end]) < self.tolerance].tolist())
+            if level[end] == 0 or (level[end] < 1e-7 * level[self.best] and "BP" in kinds):
+                return float(p[end]), instability
+            if instability is None and kinds & {"HB", "PD", "NS"}:
+                instability = float(p[end])
+            value, further = p[end], self._beyond(p[end], way)
+            joined = [rows for rows, near in further if abs(near - level[end]) < 0.05 * level[end]]
+            if not joined and self._falls_at_fold(current, end):
+                return float(value), instability
+            while not further:  # through what was only simulated
+                regime = self._regime(value + way * self.tolerance)
+                if regime is None or regime.stable or regime.behaviour in ("", "fails", "stops"):
+                    return None, instability
+                if set(self.stock) <= set(regime.absent):
+                    return float(value), instability
+                value, kinds = regime.high if way > 0 else regime.low, set()
+                further = self._beyond(value, way)
+            rows, near = min(further, key=lambda found: (found[1] == 0, abs(found[1] - level[end])))
+            if near == 0:
+                # A torus, or the chaos after doublings, may last beside extinction.
+                return None if kinds & {"PD", "NS"} else float(value), instability
+            current = rows
+
+    def _regime(self, value: float) -> Regime | None:
+        return next((r for r in self.diagram.regimes if r.low <= value <= r.high), None)
+
+    def _beyond(self, value: float, way: int) -> list[tuple[np.ndarray, float]]:
+        """The stable stretches just past a value, each with its stock there."""
+        further = value + way * self.tolerance
+        found = (
+            (rows, at_value(self.p[rows], self.level[rows], further)) for rows in self.stretches
+        )
+        return [(rows, float(level)) for rows, level in found if level is not None]
+
+    def _falls_at_fold(self, stretch: np.ndarray, end: int) -> bool:
+        """The jump goes the way that the branch was heading."""
+        if not self.steady[end] or self.types[end] not in ("LP", "LPC", "BC"):
+            return False
+        inward = 1 if end == stretch[0] else -1
+        numbers, outside = self.diagram["point.branch"].values, end - inward
+        goes_on = 0 <= outside < len(numbers) and numbers[outside] == numbers[end]
+        if self.types[end] == "BC":
+            far = end - inward * np.arange(1, 6)
+            far = far[(far >= 0) & (far < len(numbers))]
+            far = far[numbers[far] == numbers[end]]
+            back = np.sign(self.p[stretch].mean() - self.p[end])
+            return (
+                goes_on
+                and (self.p[far[-1]] - self.p[end]) * back >= 0
+                and self.level[far[-1]] <= self.level[end]
+            )
+        return bool(
+            self.level[end] < self.level[stretch[min(3, len(stretch) - 1) * inward - (inward < 0)]]
+        )

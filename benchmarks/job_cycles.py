@@ -7,8 +7,8 @@ import xpp
 from harness import Row, agree, timed
 
 import fishdyn as fd
-from fishdyn.bifurcation.limit_cycles.branches import MESHES
 from fishdyn.bifurcation.limit_cycles.collocation import DEGREE
+from fishdyn.bifurcation.limit_cycles.starts import MESHES
 
 MODEL = fd.Model(
     parameters={"K": 1},

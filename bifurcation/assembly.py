@@ -1,18 +1,24 @@
 """Traced branches as one labelled table of points."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 
+from ..models.tallies import Tallies
+from ..solvers.compiling.system import System
+from ..solvers.layout import Layout
 from ..solvers.result import coordinates, describe, labelled
+from .attractors.outcomes import Outcome
 from .steady_states.branches import coincide
-from .tracing.branch import Branch, Half
+from .tracing.branch import LINE, Branch, Half
 from .tracing.locate import Mark
 from .tracing.path import Path, joined
+from .tracing.problem import Axis
 from .tracing.requests import AT, MAXIMUM
 
-POINT, BRANCH = "point.number", "branch.number"
+POINT, BRANCH, RUN = "point.number", "branch.number", "run.number"
 STATISTICS = ("min.", "max.", "mean.")
 
 
@@ -25,21 +31,27 @@ class _Table:
     neutral: list[int] = field(default_factory=list)  # rows on a boundary of stability
 
 
-def assemble(branches: list[Branch], notes: list[str]) -> xr.Dataset:
-    system = branches[0].problem.balance.system
+def assemble(system: System, axis: Axis, branches: list[Branch]) -> xr.Dataset:
+    """`system` is that of the model, without the unknowns that a problem may have added."""
     model = system.model
+    if not branches:
+        return _empty(system, axis)
     tables = [_ordered(branch) for branch in branches]
     _merge_repeats(tables)
     columns = _bookkeeping(tables)
+    columns["stable"] &= np.array([branch.kind != LINE for branch in branches])[
+        columns["branch"] - 1
+    ]
     variables = {
         f"point.{name}": xr.Variable(POINT, column, fastpath=True)
         for name, column in columns.items()
     }
 
-    axes = max((branch.problem.axes for branch in branches), key=len)
-    for k, axis in enumerate(axes):
+    for axis in max((branch.problem.axes for branch in branches), key=len):
         along = [
-            table.path.x[:, k - len(own)] if k < len(own) else np.full(len(table.path), axis.value)
+            table.path.x[:, own.index(axis) - len(own)]
+            if axis in own
+            else np.full(len(table.path), axis.value)
             for table in tables
             for own in [table.path.problem.axes]
         ]
@@ -71,13 +83,65 @@ def assemble(branches: list[Branch], notes: list[str]) -> xr.Dataset:
 
     for name, column in _branch_columns(branches).items():
         variables[f"branch.{name}"] = xr.Variable(BRANCH, np.array(column))
-    variables["note.text"] = xr.Variable("note.number", np.array(notes, dtype=str))
     return xr.Dataset(variables, coordinates(model))
+
+
+def _empty(system: System, axis: Axis) -> xr.Dataset:
+    model = system.model
+    layout = Layout(model, [*model.states, *model.definitions])
+    variables = labelled(model, layout, np.zeros((0, layout.size)), (POINT,))
+    variables |= {f"point.{name}": xr.Variable(POINT, c) for name, c in _bookkeeping([]).items()}
+    variables |= {
+        f"branch.{name}": xr.Variable(BRANCH, np.zeros(0, str)) for name in _branch_columns([])
+    }
+    variables |= {
+        f"eigenvalue.{part}": xr.Variable((POINT, "eigenvalue.number"), np.zeros((0, 1)))
+        for part in ("real", "imag")
+    }
+    return xr.Dataset(variables | {axis.name: xr.Variable(POINT, np.zeros(0))}, coordinates(model))
+
+
+def with_runs(
+    data: xr.Dataset, system: System, runs: list[Outcome], typical: np.ndarray
+) -> xr.Dataset:
+    """With what was only simulated. A species that has all but died out there is absent."""
+    model, samples = system.model, np.array([run.samples for run in runs])
+    states = samples[..., : len(typical)]
+    gone = system.nonnegative & ~(states > 1e-9 * typical).any(1, keepdims=True)
+    states[gone & np.isfinite(states)] = 0
+    layout = Layout(model, [*model.states, *model.definitions])
+    variables = labelled(model, layout, samples, (RUN, "sample.number"), "simulated.")
+    variables["run.value"] = xr.Variable(RUN, np.array([run.value for run in runs]))
+    variables["run.behaviour"] = xr.Variable(RUN, np.array([run.behaviour for run in runs]))
+    return data.assign(variables)
+
+
+def with_tallies(data: xr.Dataset, tallies: Tallies) -> xr.Dataset:
+    """In the names of the user's model: a tally that grows for ever has no value, but a gain."""
+    model, first = tallies.model, next(iter(tallies.core.states))
+    if tallies.core is model:
+        return data
+    added = {}
+    for name, gain in tallies.gains.items():
+        mean = data.get(f"mean.{gain}", data[gain]).variable.transpose(POINT, *model.dims(name))
+        added[f"gain.{name}"] = xr.Variable(mean.dims, mean.values)
+    for prefix in (p for p in ("", *STATISTICS, "phase.", "simulated.") if p + first in data):
+        like = data[prefix + first]
+        lead = {dim: size for dim, size in like.sizes.items() if dim not in model.dimensions}
+        data = data.drop_vars(prefix + gain for gain in tallies.gains.values())
+        for name in tallies.dropped:
+            nothing = np.full((*lead.values(), *model.shape(name)), np.nan)
+            added[prefix + name] = xr.Variable(
+                (*lead, *model.dims(name)), nothing, describe(model, name)
+            )
+    return data.assign(added)
 
 
 def _observed(path: Path) -> np.ndarray:
     problem = path.problem
-    return problem.observe(np.where(problem.nonnegative, np.maximum(path.x, 0), path.x), path.frame)
+    rows = problem.observe(np.where(problem.nonnegative, np.maximum(path.x, 0), path.x), path.frame)
+    n = problem.balance.system.states.size
+    return np.delete(rows, slice(n - problem.balance.limits, n), axis=2)
 
 
 def _later_phases(tables: list[_Table], width: int) -> np.ndarray:
@@ -86,7 +150,7 @@ def _later_phases(tables: list[_Table], width: int) -> np.ndarray:
     for path in (table.path for table in tables):
         problem, data = path.problem, path.problem.data
         part = np.zeros((len(path), 0, width))
-        if data.setting.repeats > 1 and len(problem.axes) == 1:
+        if data.setting.repeats > 1 and len(problem.axes) == 1 and problem.kind != "cycle":
             x = np.vstack(
                 [problem.balance.phases(x, data.directions, data.setting)[1:] for x in path.x]
             )
@@ -152,10 +216,17 @@ def _merge_repeats(tables: list[_Table]) -> None:
 def _bookkeeping(tables: list[_Table]) -> dict[str, np.ndarray]:
     sizes = [len(table.path) for table in tables]
     total = sum(sizes)
+
+    def column(read: Callable[[Path], np.ndarray], kind: type) -> np.ndarray:
+        return np.concatenate([np.zeros(0, kind), *(read(table.path) for table in tables)])
+
     columns = {
         "branch": np.repeat(np.arange(1, len(tables) + 1), sizes),
-        "stable": np.concatenate([table.path.stable for table in tables]),
-        "period": np.concatenate([table.path.problem.periods(table.path.x) for table in tables]),
+        "stable": column(lambda path: path.stable, bool),
+        "neutral": column(_neutral, bool),
+        "period": column(lambda path: path.problem.periods(path.x), float),
+        "repeats": column(lambda path: np.full(len(path), path.problem.data.setting.repeats), int),
+        "sliding": column(lambda path: path.problem.balance.slides(path.x).any(1), bool),
         "type": np.full(total, "", dtype="U3"),
         "converged": np.ones(total, dtype=bool),
         AT: np.zeros(total, dtype=bool),
@@ -176,6 +247,13 @@ def _bookkeeping(tables: list[_Table]) -> dict[str, np.ndarray]:
     return columns
 
 
+def _neutral(path: Path) -> np.ndarray:
+    """Whether nothing grows, but something does not decay either."""
+    if len(path.problem.axes) > 1:
+        return np.zeros(len(path), bool)
+    return abs(path.margins[:, 0]) <= path.problem.uncertainty(path.spectrum[:, 0])
+
+
 def _repeats(mark: Mark, other: Mark) -> bool:
     """Whether two marks are one point, met along two branches."""
     if mark.label != other.label:
@@ -186,6 +264,16 @@ def _repeats(mark: Mark, other: Mark) -> bool:
         n, own = problem.balance.size, np.r_[: problem.balance.size, -2, -1]
         gap = (one.x[own] - two.x[own]) / problem.scale(one.x, problem.data)[own]
         return n == two.problem.balance.size and bool(abs(gap).max() < problem.resolution)
+    if (
+        mark.label == "BP"
+        and problem is not two.problem
+        and "cycle" not in (problem.kind, two.problem.kind)
+    ):
+        return len(one.x) == len(two.x) and problem.distance(one.x, two.x) < problem.resolution
+    if mark.label == "BP" and problem.kind == two.problem.kind == "cycle":
+        return bool(
+            (abs(one.x[-2:] - two.x[-2:]) < 1e-3 * problem.scale(one.x, problem.data)[-2:]).all()
+        )
     if mark.label == "BP" or not problem.data.low[-1] < one.x[-1] < problem.data.high[-1]:
         return coincide(one, two)
     return problem is two.problem and problem.distance(one.x, two.x) < 1e-8
@@ -193,7 +281,8 @@ def _repeats(mark: Mark, other: Mark) -> bool:
 
 def _branch_columns(branches: list[Branch]) -> dict[str, list[object]]:
     return {
-        "kind": [branch.problem.kind for branch in branches],
+        "kind": [branch.kind for branch in branches],
+        "singular": [branch.singular for branch in branches],
         "origin": [branch.origin for branch in branches],
         "first_end": [b.halves[1].end.reason if len(b.halves) > 1 else b.origin for b in branches],
         "last_end": [branch.halves[0].end.reason for branch in branches],

@@ -1,24 +1,39 @@
 """Checks on what the user asks continuation to vary and to report."""
 
+import itertools
 from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 from ..errors import InputError, unknown
 from ..models import values
 from ..models.checks import place
 from ..models.declarations import Forcing, Name
+from ..models.tallies import Tallies
 from ..solvers.compiling.system import System
+from ..solvers.equilibria.periodic_orbits import Aperiodic, PeriodBalance, check_period
 from ..solvers.equilibria.residuals import Balance
+from ..solvers.equilibria.steady_state import balance_of, with_limits
+from ..solvers.layout import Layout
 from .tracing.problem import Axis
 
 
-def axis_for(balance: Balance, parameter: Name, span: Sequence[float] | None) -> Axis:
-    axis = free_parameter(balance.system, parameter, span)
-    if axis.name.partition("[")[0] in balance.timing:
-        raise InputError(
-            f"'{axis.name}' sets the model's period, which continuation holds fixed. "
-            "Use --attractor to vary it."
-        )
-    return axis
+def steady_balance(tallies: Tallies, axes: Sequence[Axis]) -> Balance:
+    """What to trace along these axes. Raises `Aperiodic` if the model can only be simulated."""
+    balance = balance_of(tallies.core, tallies.jumps)
+    own = balance.setting()
+    marked = np.array([axis.direction(len(own.p)) for axis in axes])
+    values = np.linspace([axis.low for axis in axes], [axis.high for axis in axes], 7)
+    rows = own.p * (1 - marked.sum(0)) + values @ marked
+    if isinstance(balance, PeriodBalance):
+        timing = [axis for axis in axes if axis.name.partition("[")[0] in balance.timing]
+        for axis, row in itertools.product(timing, rows[1:-1] * 1.001):
+            name = axis.name.partition("[")[0]
+            other = tallies.core.with_values({name: balance.system.parameters.unpack(row)[name]})
+            if not np.isclose(PeriodBalance(System(other)).setting().clock[0], own.clock[0]):
+                raise Aperiodic(f"'{axis.name}' moves one of the model's periods against another.")
+        check_period(balance, marked, values)
+    return with_limits(balance, rows[[1, 3, 5]])
 
 
 def free_parameter(system: System, parameter: Name, span: Sequence[float] | None) -> Axis:
@@ -63,8 +78,16 @@ def check_values(axis: Axis, at: Iterable[float]) -> list[float]:
     return wanted
 
 
-def output_index(balance: Balance, name: Name) -> int:
-    labels = balance.system.states.labels + balance.system.definitions.labels
-    if str(name) not in labels:
-        raise InputError(unknown("state or definition", str(name), labels))
-    return labels.index(str(name))
+def maximised_output(tallies: Tallies, name: Name) -> str:
+    """The label of what to maximise for this name. For a tally, that is its gain."""
+    model, label = tallies.model, str(name)
+    labels = Layout(model, [*model.states, *model.definitions]).labels
+    if label not in labels:
+        raise InputError(unknown("state or definition", label, labels))
+    base, bracket, rest = label.partition("[")
+    if base in tallies.dropped and base not in tallies.gains:
+        raise InputError(
+            f"'{base}' has neither a steady value nor a steady gain. Take a rate as the yield, "
+            "or a sum of tallies with fixed weights."
+        )
+    return tallies.gains.get(base, base) + bracket + rest

@@ -1,7 +1,6 @@
 """From a model and a parameter to a whole diagram."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -10,20 +9,15 @@ from ..errors import ComputationError, InputError
 from ..models.declarations import Name
 from ..models.loading import ModelSource
 from ..models.runnable import runnable
-from ..solvers.equilibria.periodic_orbits import PeriodBalance, check_period
-from ..solvers.equilibria.residuals import Balance
-from ..solvers.equilibria.search import find_roots
-from ..solvers.equilibria.steady_state import balance_of
-from .assembly import assemble
-from .axes import axis_for, check_values, output_index
+from ..models.tallies import Tallies
+from ..solvers.compiling.system import System
+from ..solvers.equilibria.periodic_orbits import Aperiodic
+from .assembly import assemble, with_tallies
+from .axes import check_values, free_parameter, maximised_output, steady_balance
 from .diagram import Diagram
-from .regimes import Regime, regimes
-from .steady_states.branches import Atlas, explore
-from .steady_states.normal_form import lyapunov_coefficient
-from .steady_states.problem import SteadyProblem
-from .tracing.branch import Tracer
-from .tracing.problem import Axis
+from .survey import Plan, Survey
 from .tracing.requests import Requests
+from .two_parameters.sections import survey_plane
 
 _MAX_DOUBLINGS = 8
 
@@ -40,9 +34,13 @@ def continuation(
     range2: Sequence[float] | None = None,
     maximise: Name | None = None,
     search: bool = True,
+    check: bool = False,
     progress: Callable[[int], None] | None = None,
 ) -> Diagram:
     """Trace a model's equilibria, or its orbits if it is pulsed, seasonal or a map.
+
+    Where that leaves doubt, simulations find more to trace, and what cannot be traced is drawn
+    from them.
 
     Parameters
     ----------
@@ -51,136 +49,74 @@ def continuation(
     at
         Values of the parameter at which every solution is wanted, for `Diagram.at`.
     cycles
-        Also follow the limit cycles from every Hopf point.
+        Follow the limit cycles from every Hopf point, even where an equilibrium is stable.
     doublings
         How many successive period doublings to follow.
     parameter2, range2
         Also follow every bifurcation in this second parameter.
     maximise
         A state or definition, such as the yield, whose maxima on stable branches are located.
+        For a tally, those of its gain.
     search
         Whether to look for branches that are not connected to the model's own start.
+    check
+        Whether to compare the diagram with simulations across its range. Disagreements are notes.
     progress
         Called now and then with the number of points traced so far.
     """
     model = runnable(model)
-    balance = balance_of(model)
-    axes = [axis_for(balance, parameter, range)]
+    system, tallies = System(model), Tallies(model)
+    axes = [free_parameter(system, parameter, range)]
     if parameter2 is not None:
-        axes.append(axis_for(balance, parameter2, range2))
+        axes.append(free_parameter(system, parameter2, range2))
         if axes[0].index == axes[1].index:
             raise InputError(f"The two parameters must differ, but both are '{parameter}'.")
     elif range2 is not None:
         raise InputError("A second range needs a second parameter (--param2).")
     if not (isinstance(doublings, int) and 0 <= doublings <= _MAX_DOUBLINGS):
         raise InputError(f"The number of doublings is from 0 to {_MAX_DOUBLINGS}, not {doublings}.")
-    if isinstance(balance, PeriodBalance):
-        marked = np.array([axis.direction(balance.system.parameters.size) for axis in axes])
-        check_period(balance, marked, np.linspace([a.low for a in axes], [a.high for a in axes], 7))
     values = check_values(axes[0], at)
-    requests = Requests(values, None if maximise is None else output_index(balance, maximise))
-    survey = _Survey(balance, axes[0], doublings, search, _counter(progress))
-
-    if len(axes) == 2:
-        survey = survey.at(axes[1], axes[1].value)
-    atlas = survey.section(requests)
-    if not atlas.branches:
+    requests = Requests(values, None if maximise is None else maximised_output(tallies, maximise))
+    balance, notes = None, []
+    try:
+        balance = steady_balance(tallies, axes)
+    except Aperiodic as reason:
+        if len(axes) == 2:
+            raise InputError(f"{reason} It can be simulated along one parameter only.") from None
+        notes.append(f"{reason} The whole diagram is drawn from simulation.")
+    plan = Plan(tallies, balance, cycles, doublings, search, _counter(progress))
+    survey = Survey(plan, axes[0], requests, (axes[1], axes[1].value) if axes[1:] else None).made()
+    branches, data = survey.atlas.branches, survey.look()[0]
+    notes += survey.notes()
+    if not branches and all(run.behaviour == "fails" for run in survey.runs):
         raise ComputationError(
-            f"No {'periodic orbit' if balance.discrete else 'equilibrium'} was found for "
-            f"{axes[0].name} from {axes[0].low:g} to {axes[0].high:g}. The model may have none, or "
-            "none that is isolated. Simulate it to see where it goes, and start it near there."
+            f"No solution was found, and no simulation reached its end. {notes[-1]}"
         )
-    for mark in atlas.marks("HB"):
-        frequency = mark.details["frequency"]
-        mark.details["lyapunov"] = lyapunov_coefficient(mark.point.problem, mark.point.x, frequency)
-    if cycles:
-        from .limit_cycles.branches import follow_cycles
-
-        follow_cycles(atlas, doublings)
-    grid = _add_plane(atlas, survey, axes[1]) if len(axes) == 2 else {}
+    if len(axes) == 2:
+        curves, grid, more = survey_plane(survey, axes[1])
+        data, notes = assemble(survey.system, axes[0], branches + curves).assign(grid), notes + more
+        if axes[1].name not in data:
+            data[axes[1].name] = xr.full_like(data[axes[0].name], axes[1].value)
+    checked = survey.check() if check else None
+    notes += checked["disagreements"] if checked else []
 
     settings = {
         "parameters": [axis.name for axis in axes],
         "ranges": [[axis.low, axis.high] for axis in axes],
-        "values": [float(balance.setting().p[axis.index]) for axis in axes],
+        "values": [float(system.parameter_values()[axis.index]) for axis in axes],
         "at": values,
         "cycles": cycles,
         "doublings": doublings,
         "maximise": None if maximise is None else str(maximise),
         "search": search,
-        "shooting_segments": atlas.branches[0].problem.balance.nodes if balance.costly else None,
+        "shooting_segments": branches[0].problem.balance.nodes
+        if branches and balance and balance.costly
+        else None,
+        "check": checked,
     }
-    data = assemble(atlas.branches, list(dict.fromkeys(atlas.notes)))
-    return Diagram(data.assign(grid) if grid else data, model, settings)
-
-
-@dataclass(frozen=True)
-class _Survey:
-    """How to make a one-parameter diagram, perhaps with another parameter moved."""
-
-    balance: Balance
-    axis: Axis
-    doublings: int
-    search: bool
-    report: Callable[[int], None]
-    moved: tuple[int, float] | None = None
-
-    def at(self, other: Axis, value: float) -> "_Survey":
-        return replace(self, moved=(other.index, value))
-
-    def section(self, requests: Requests) -> Atlas:
-        atlas = self._explored(self.balance, requests)
-        if self.balance.costly and _ill_conditioned(atlas):
-            return self._explored(self.balance.segmented(), requests)
-        return atlas
-
-    def _explored(self, balance: Balance, requests: Requests) -> Atlas:
-        axis, setting = self.axis, balance.setting()
-        if self.moved:
-            setting.p[self.moved[0]] = self.moved[1]
-        direction = axis.direction(len(setting.p))
-        roots = find_roots(
-            balance, setting, direction, axis.value, (axis.low, axis.high), self.search
-        )
-        atlas = Atlas(Tracer(requests.marks, report=self.report))
-        explore(
-            atlas, SteadyProblem(balance, roots.setting, axis, roots.typical), roots, self.doublings
-        )
-        return atlas
-
-
-def _ill_conditioned(atlas: Atlas) -> bool:
-    """Whether single shooting failed, or amplified its errors a millionfold."""
-    halves = [half for branch in atlas.branches for half in branch.halves]
-    # An absent species' multiplier does no harm, since its unknown is held at zero.
-    growth = [abs(half.path.spectrum[half.path.x[:, :-1].all(1)]).max(initial=0) for half in halves]
-    return not halves or max(growth) > 1e6 or not all(half.end.complete for half in halves)
-
-
-def _add_plane(atlas: Atlas, survey: _Survey, second: Axis) -> dict[str, xr.Variable]:
-    """Add the curves in two parameters to `atlas`, and return the regions between them."""
-    from .two_parameters.plane import follow_curves, plane_atlas
-    from .two_parameters.regions import regions
-
-    model, first = survey.balance.system.model, survey.axis
-    plane = plane_atlas(survey.report)
-    follow_curves(plane, atlas, second)
-
-    def section(value: float) -> list[Regime]:
-        found = survey.at(second, value).section(Requests())
-        follow_curves(plane, found, second)
-        span = (first.low, first.high)
-        if not found.branches:
-            return [Regime(*span, 0, 0, ())]
-        return regimes(assemble(found.branches, []), model, first.name, span)
-
-    # Sections at other values find the curves that do not cross the model's own.
-    shares = (0.5,) if survey.balance.costly else (0.03, 0.27, 0.5, 0.73, 0.97)
-    values = [second.low + share * (second.high - second.low) for share in shares]
-    grid = regions(plane.branches, (first, second), model, section, values)
-    atlas.branches += plane.branches
-    atlas.notes += plane.notes
-    return grid
+    data = with_tallies(survey.with_runs(data), tallies)
+    text = xr.Variable("note.number", np.array(list(dict.fromkeys(notes)), dtype=str))
+    return Diagram(data.assign({"note.text": text}), model, settings)
 
 
 def _counter(progress: Callable[[int], None] | None) -> Callable[[int], None]:

@@ -9,17 +9,18 @@ import xarray as xr
 
 from ..models.model import Model
 from ..solvers.result import Result
-from .assembly import BRANCH, POINT, STATISTICS
+from .assembly import BRANCH, POINT, RUN, STATISTICS
 from .regimes import Regime, regimes
 
 
 @dataclass(frozen=True)
 class Point:
-    """One solution. `type` is LP, BP, HB, LPC, PD, NS, CP, BT or GH, or empty if it is ordinary.
+    """One solution. `type` is LP, BP, BC, HB, LPC, PD, NS, CP, BT or GH, or empty if it is ordinary.
 
     For a pulsed model `state` is the one just after the pulse. `minimum`, `maximum` and `mean`
     are over an orbit or cycle, for states and definitions. `converged` is False if the point
-    could only be bracketed.
+    could only be bracketed. `gain` is what each tally gains in a unit of time; one that grows for
+    ever is NaN in `state`.
     """
 
     type: str
@@ -35,6 +36,7 @@ class Point:
     mean: dict[str, Any] | None = None
     frequency: float | None = None
     lyapunov: float | None = None
+    gain: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class Diagram(Result):
     @cached_property
     def branches(self) -> list[Branch]:
         numbers = self["point.branch"].values
-        points = self.data.drop_dims([BRANCH, "note.number"])
+        points = self.data.drop_dims([BRANCH, "note.number", RUN], errors="ignore")
         text = {key: self[f"branch.{key}"].values.tolist() for key in _BRANCH_COLUMNS}
         return [
             Branch(i, kind, origin, (first, last), bool(whole), points.isel({POINT: numbers == i}))
@@ -114,6 +116,10 @@ def point_at(diagram: Diagram, row: int | np.integer[Any]) -> Point:
     if "period" in optional:
         for key, prefix in zip(("minimum", "maximum", "mean"), STATISTICS, strict=True):
             optional[key] = values([*model.states, *model.definitions], prefix)
+    if tallied := [
+        name for name in (*model.states, *model.definitions) if f"gain.{name}" in variables
+    ]:
+        optional["gain"] = values(tallied, "gain.")
     return Point(
         params=values(diagram.parameters),
         state=values(model.states),

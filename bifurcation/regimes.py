@@ -1,7 +1,8 @@
 """What a diagram means: which stable solutions there are over each stretch of the parameter."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +18,10 @@ class Regime:
 
     Limit cycles and orbits of more than one period count as oscillating.
     `absent` names the non-negative states that are zero in every one of them.
+
+    Where no stable solution was traced, `behaviour` says what happens instead, and `absent` is of
+    that. It is "centre" (neutral oscillations) or "line" (of equilibria); or from simulation,
+    "settles", "cycles", "irregular", "varies", "drifts", "unbounded", "stops" or "fails".
     """
 
     low: float
@@ -24,45 +29,138 @@ class Regime:
     stable: int
     cycles: int
     absent: tuple[str, ...]
+    behaviour: str = ""
 
 
-def stable_stretches(data: xr.Dataset) -> Iterator[slice]:
+def stable_stretches(data: xr.Dataset, column: str = "stable") -> Iterator[slice]:
     """Runs of rows that are stable, each with the special points that bound it."""
-    stable, branch = data["point.stable"].values, data["point.branch"].values
-    curves = np.array([kind.endswith("curve") for kind in data["branch.kind"].values.tolist()])
+    stable, branch = data[f"point.{column}"].values, data["point.branch"].values
+    curves = np.array(
+        [kind.endswith("curve") for kind in data["branch.kind"].values.tolist()], bool
+    )
     solid = (stable[1:] | stable[:-1]) & (branch[1:] == branch[:-1]) & ~curves[branch[1:] - 1]
     edges = np.flatnonzero(np.diff(solid, prepend=False, append=False))
     for first, last in edges.reshape(-1, 2).tolist():
         yield slice(first, last + 1)
 
 
+def repeats(data: xr.Dataset) -> np.ndarray:
+    """For each point, how many of the model's periods its orbit takes."""
+    if "point.repeats" in data:
+        return data["point.repeats"].values
+    periods = data["point.period"].values  # all that a result of 0.1.0 has
+    return np.nan_to_num(np.round(periods / periods[0]), nan=1)
+
+
+def flat(data: xr.Dataset, names: Iterable[str], prefix: str = "") -> np.ndarray:
+    """A column for each element of these variables. With no orbits, a point is its own extreme."""
+    arrays = [data.variables.get(prefix + name, data.variables[name]).values for name in names]
+    return np.hstack([a.reshape(len(a), math.prod(a.shape[1:])) for a in arrays])
+
+
+def at_value(p: np.ndarray, table: np.ndarray, value: float) -> np.ndarray | None:
+    """The rows of a table along a stretch, interpolated to a value of the parameter."""
+    between = ((p[:-1] - value) * (p[1:] - value) <= 0) & (p[:-1] != p[1:])
+    for k in np.flatnonzero(between)[:1]:
+        return table[k] + (value - p[k]) / (p[k + 1] - p[k]) * (table[k + 1] - table[k])
+    return None
+
+
 def regimes(data: xr.Dataset, model: Model, parameter: str, span: Sequence[float]) -> list[Regime]:
     p = data[parameter].values
     kinds = data["branch.kind"].values[data["point.branch"].values - 1]
-    periods = np.asarray(data["point.period"])
-    oscillating: Any = (kinds == "cycle") | (periods > 1.5 * periods[0])
-    prefix = "max." if "max." + next(iter(model.states)) in data else ""
-    present: dict[str, Any] = {
-        n: data[prefix + n].values.reshape(len(p), -1).any(1) for n in model.nonnegative
-    }
+    oscillating: Any = (kinds == "cycle") | (repeats(data) > 1)
+    # A tally that grows for ever has no value, and so is never absent.
+    present = {name: 1.0 * (flat(data, [name], "max.") != 0).any(1) for name in model.nonnegative}
     stretches = list(stable_stretches(data))
-    ends = sorted({*span, *(end for rows in stretches for end in (p[rows].min(), p[rows].max()))})
+    neutral = list(stable_stretches(data, "neutral")) if "point.neutral" in data else []
+    neutral = [rows for rows in neutral if data["point.neutral"].values[rows].sum() > 5]
+    ends = {end for rows in stretches + neutral for end in (p[rows].min(), p[rows].max())}
     # Branches that meet at a point place it a little apart: by rounding, or by the mesh's error.
-    sliver = (1e-5 if "cycle" in kinds else 1e-8) * (span[1] - span[0])
+    sliver = (1e-5 if np.isfinite(data["point.period"].values).any() else 1e-7) * (
+        span[1] - span[0]
+    )
     found: list[Regime] = []
-    for low, high in itertools.pairwise(map(float, ends)):
+    for low, high in itertools.pairwise(map(float, sorted({*span, *ends}))):
         if high - low < sliver:
             continue
         middle = (low + high) / 2
-        here = [rows for rows in stretches if p[rows].min() < middle < p[rows].max()]
+        here, idle = (
+            [r for r in own if p[r].min() < middle < p[r].max()] for own in (stretches, neutral)
+        )
+        here = _distinct(data, model, p, here, middle) if len(here) > 1 else here
         absent = [
-            name
-            for name in present
-            if here and not any(present[name][rows][1:-1].any() for rows in here)
+            n
+            for n in present
+            if here + idle and not any(at_value(p[r], present[n][r], middle) for r in here or idle)
         ]
         cycles = sum(oscillating[rows.start] for rows in here)
-        regime = Regime(low, high, len(here), int(cycles), tuple(absent))
-        if found and replace(found[-1], low=low, high=high) == regime:
-            regime = replace(found.pop(), high=high)
-        found.append(regime)
+        parts = [Regime(low, high, len(here), int(cycles), tuple(absent))]
+        if idle and not here:
+            turns = data["eigenvalue.imag"].values[idle[0]][1:-1, 0].any()
+            parts = [replace(parts[0], behaviour="centre" if turns else "line")]
+        elif not here and "run.value" in data:
+            parts = _simulated(data, model, low, high) or parts
+        for regime in parts:
+            if found and replace(found[-1], low=regime.low, high=regime.high) == regime:
+                regime = replace(found.pop(), high=regime.high)
+            found.append(regime)
     return found
+
+
+def telling(data: xr.Dataset, model: Model, parameter: str) -> np.ndarray:
+    """The special points worth showing: all but those on unstable branches that lack a species."""
+    p, numbers = data[parameter].values, data["point.branch"].values
+    shown = np.char.endswith(data["branch.kind"].values.astype(str), "curve")[numbers - 1]
+    whole = np.ones(len(p), bool)
+    for name in model.nonnegative:
+        whole &= np.isin(numbers, numbers[(flat(data, [name], "max.") != 0).any(1)])
+    for column in ("stable", "neutral")[: 1 + ("point.neutral" in data)]:
+        for rows in stable_stretches(data, column):
+            if data[f"point.{column}"].values[rows].sum() > (5 if column == "neutral" else 0):
+                shown |= np.isclose(p[:, None], p[rows][[0, -1]], 1e-7, 0).any(1)
+    return (shown | whole) & (data["point.type"].values != "")
+
+
+def _distinct(
+    data: xr.Dataset, model: Model, p: np.ndarray, stretches: list[slice], value: float
+) -> list[slice]:
+    """Without the orbits that are another over again, as from a later phase or a second start."""
+    if f"max.{next(iter(model.states))}" not in data:
+        return stretches
+    table = np.nan_to_num(np.hstack([flat(data, model.states, side) for side in ("min.", "max.")]))
+    size = np.tile(abs(table[data["point.stable"].values]).max(0).reshape(2, -1).max(0), 2)
+    periodic, kept = np.isfinite(data["point.period"].values), []
+    for rows in stretches:
+        own = at_value(p[rows], table[rows], value)
+        others = (
+            at_value(p[r], table[r], value)
+            for r in kept
+            if periodic[r.start] and periodic[rows.start]
+        )
+        if not any((abs(own - other) <= 2e-3 * abs(own) + 1e-5 * size).all() for other in others):
+            kept.append(rows)
+    return kept
+
+
+def _simulated(data: xr.Dataset, model: Model, low: float, high: float) -> list[Regime]:
+    """What the runs between two values did. Each change is put halfway between two of them."""
+    values = data["run.value"].values
+    inside = np.flatnonzero((low < values) & (values < high))
+    behaviours = data["run.behaviour"].values[inside].tolist()
+    # Chaos is full of periodic windows, too many to list.
+    if "irregular" in behaviours:
+        behaviours = [behaviour.replace("cycles", "irregular") for behaviour in behaviours]
+    samples = {name: flat(data, [name], "simulated.") for name in model.nonnegative}
+    edges = [low, *((values[inside][1:] + values[inside][:-1]) / 2).tolist(), high]
+    return [
+        Regime(
+            edges[k],
+            edges[k + 1],
+            0,
+            0,
+            tuple(n for n, s in samples.items() if np.nanmax(np.append(s[run], -1)) == 0),
+            behaviour,
+        )
+        for k, (run, behaviour) in enumerate(zip(inside, behaviours, strict=True))
+    ]

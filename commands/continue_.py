@@ -1,6 +1,6 @@
 """The `continue` command."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -47,10 +47,19 @@ def command(
     no_search: Annotated[
         bool, typer.Option("--no-search", help="Do not look for disconnected branches.")
     ] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Compare the diagram with simulations.")
+    ] = False,
+    log_x: Annotated[bool, typer.Option("--log-x", help="A logarithmic parameter axis.")] = False,
+    log_y: Annotated[
+        bool, typer.Option("--log-y", help="Logarithmic axes for the states.")
+    ] = False,
     cycles: Annotated[
         bool,
         typer.Option(
-            "--cycles", help="Follow limit cycles from Hopf points.", rich_help_panel=_MORE
+            "--cycles",
+            help="Follow limit cycles from unstable equilibria too.",
+            rich_help_panel=_MORE,
         ),
     ] = False,
     doublings: Annotated[
@@ -68,7 +77,7 @@ def command(
     attractor: Annotated[
         bool,
         typer.Option(
-            "--attractor", help="Simulate: for chaos and thresholds.", rich_help_panel=_ORBITS
+            "--attractor", help="Only simulate, and trace nothing.", rich_help_panel=_ORBITS
         ),
     ] = False,
     count: Annotated[
@@ -92,6 +101,9 @@ def command(
             "--at": at,
             "--yield": yield_,
             "--cycles": cycles,
+            "--check": check,
+            "--log-x": log_x,
+            "--log-y": log_y,
             "--param2": param2,
             "--range2": range2,
         }
@@ -101,8 +113,13 @@ def command(
     if count is not None or t_end is not None:
         raise InputError("--count and --t-end go with --attractor.")
 
+    from ..bifurcation.axes import free_parameter
     from ..bifurcation.continuation import continuation
+    from ..models.runnable import runnable
+    from ..solvers.compiling.system import System
 
+    if log_x and free_parameter(System(runnable(chosen)), param, range).low <= 0:
+        raise InputError("--log-x needs a range above 0, as in --range 0.001 10.")
     chosen, maximised = _with_yield(chosen, yield_)
     with counter("Tracing branches", "points") as report:
         diagram = continuation(
@@ -116,9 +133,12 @@ def command(
             range2=range2,
             maximise=maximised,
             search=not no_search,
+            check=check,
             progress=report,
         )
-    _report(output, diagram)
+    _report(
+        output, replace(diagram, settings={**diagram.settings, "log": "x" * log_x + "y" * log_y})
+    )
 
 
 def _default_parameter(model: "Model") -> str:
@@ -136,15 +156,16 @@ def _with_yield(model: "Model", given: str | None) -> tuple["Model", str | None]
         return model, next(named, None)
     if given in model.definitions or given in model.states:
         return model, given
-    name = "yield"
-    while any(name in group for group in (model.definitions, model.states, model.parameters)):
-        name += "_"
+    from ..models.tallies import unused_name
+
+    name = unused_name(model, "yield")
     return model.edit(definitions={name: given}), name
 
 
 def _report(output: Output, diagram: "Diagram") -> None:
     from ..analysis.reference_points import reference_points
-    from ..report.diagram.summary import print_diagram, reference_summary, summary, warnings
+    from ..report.diagram.sentences import reference_summary, summary
+    from ..report.diagram.summary import print_diagram, warnings
 
     record = {
         "special_points": [_record(point) for point in diagram.special_points],
@@ -152,6 +173,7 @@ def _report(output: Output, diagram: "Diagram") -> None:
         "regimes": [asdict(regime) for regime in diagram.regimes],
         "summary": summary(diagram),
         "warnings": warnings(diagram),
+        **({"check": diagram.settings["check"]} if diagram.settings["check"] else {}),
         "branches": [
             {key: getattr(branch, key) for key in ("number", "kind", "origin", "ends", "complete")}
             for branch in (diagram.branches if output.as_json else [])
@@ -172,7 +194,7 @@ def _record(point: "Point") -> dict[str, Any]:
 def _orbit_diagram(
     output: Output, model: "Model", param: str, span: Range, count: int, t_end: float | None
 ) -> None:
-    from ..bifurcation.attractor import attractor
+    from ..bifurcation.attractors.orbit_diagram import attractor
     from ..report.attractor.tables import failures, print_attractor
 
     with progress("Simulating") as report:

@@ -16,7 +16,7 @@ def shown_names(model: Model) -> list[str]:
 def totalled(variable: xr.DataArray, leading: int) -> np.ndarray:
     """The values, summed over the model's own dimensions."""
     values = variable.values
-    return values.reshape(*values.shape[:leading], -1).sum(-1)
+    return values.sum(tuple(range(leading, values.ndim)))
 
 
 def totalled_label(model: Model, name: str, prefix: str = "") -> str:

@@ -21,6 +21,7 @@ from .integration.trajectory import Settings
 from .layout import Layout
 from .result import Result, coordinates, labelled
 from .status import Status, event_name, explain, missed_firings, switch_names
+from .undefined import undefined_part
 
 
 @dataclass(frozen=True)
@@ -134,9 +135,12 @@ def simulate(
     saves = save_times(system, t0, number("t_end", t_end), times)
     rows = record(system, settings, y0, t0, saves, start is None, _held(system, start), progress)
     if rows.status > Status.STOPPED:
-        raise ComputationError(
-            explain(model, rows.status, rows.t[-1], rows.values[-1], rows.culprit)
-        )
+        t, y = rows.t[-1], rows.values[-1, : system.states.size]
+        message = explain(model, rows.status, t, y, rows.culprit)
+        if rows.status in (Status.UNDEFINED, Status.STALLED):
+            part = undefined_part(system, t, y, system.parameter_values(), near=True)
+            message += f" Here {part}" * bool(part)
+        raise ComputationError(message)
     described = {
         "t_start": t0,
         "t_end": float(t_end),

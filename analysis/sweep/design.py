@@ -10,8 +10,9 @@ import xarray as xr
 
 from ...errors import InputError
 from ...models.model import Model
+from ...models.tallies import unused_name
 from ...solvers.result import describe
-from ..inputs import base_name, tidy, unused_name
+from ..inputs import base_name, tidy
 from ..sampling import MAX_RUNS, draws, grid, is_distribution, whole_number
 
 # A state keeps its name for its results, so its initial value goes by this prefix.

@@ -17,6 +17,7 @@ from ...errors import ComputationError, InputError, unknown
 from ...models.loading import ModelSource
 from ...models.model import Model
 from ...models.runnable import runnable
+from ...models.tallies import unused_name
 from ...solvers.batches.checkpoints import Arrays, Checkpoint, discard
 from ...solvers.batches.executor import Progress, run_tasks
 from ...solvers.compiling.system import System
@@ -25,7 +26,7 @@ from ...solvers.integration.trajectory import Settings, with_integrals
 from ...solvers.layout import Layout
 from ...solvers.result import Result, coordinates, labelled
 from ...solvers.status import missed_firings
-from ..inputs import Inputs, output_names, unused_name
+from ..inputs import Inputs, output_names
 from ..sampling import whole_number
 from .design import Design
 from .runs import STATISTICS, Job, run_batch

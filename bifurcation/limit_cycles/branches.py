@@ -5,130 +5,140 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...solvers.compiling.programs import program
 from ..steady_states.branches import Atlas
-from ..steady_states.normal_form import critical_vectors
-from ..steady_states.problem import SteadyProblem
-from ..tracing.branch import Branch, End, Half
+from ..tracing.branch import CLOSED, Branch, End, Half
 from ..tracing.engine import Status, correct
 from ..tracing.locate import Mark
 from ..tracing.path import Path, joined
-from .collocation import DEGREE, basis
 from .problem import CycleProblem
+from .starts import MESHES, at_rest, from_branch_point, from_doubling, from_hopf, refined
 
-MESHES = (40, 120, 360)
 _LARGEST_ERROR = 2e-5  # between nodes, relative to a state's scale; at mesh points it is far less
 _TOO_ROUGH = End("the cycle is too sharp for the finest mesh", complete=False)
+_TOO_SLOW = End("the period has grown ten-thousandfold, and is followed no further", complete=False)
+_STEPS_OFF = (0.02, 0.006, 0.05)
 
-# A cycle of no amplitude, the direction in which it grows, and the mesh.
-Start = tuple[CycleProblem, np.ndarray, np.ndarray, np.ndarray]
+_STARTS = {
+    "HB": ("Hopf point", from_hopf),
+    "PD": ("period doubling", from_doubling),
+    "BP": ("branch point", from_branch_point),
+}
 
 
-def follow_cycles(atlas: Atlas, doublings: int) -> None:
-    parents = [mark for mark in atlas.marks("HB") if mark.converged]
-    for _ in range(doublings + 1):
+def follow_cycles(atlas: Atlas, hopfs: list[Mark], doublings: int) -> None:
+    _follow_all(atlas, [mark for mark in hopfs if mark.converged], doublings + 1)
+
+
+def follow_found_cycle(atlas: Atlas, point: Path, origin: str, doublings: int) -> None:
+    """Trace the branch through a cycle that a simulation found, and those that leave it."""
+    conclude = _conclusion(atlas.marks("HB"), [])
+    tracer, first = replace(atlas.tracer, conclude=conclude, max_points=3000), len(atlas.branches)
+    branch = tracer.both_ways(point, origin)
+    if any(half.end == _TOO_ROUGH for half in branch.halves):
+        problem, x, widths = refined(point, 3)
+        finer = correct(problem, x, np.eye(1, len(x), len(x) - 1)[0], widths)
+        branch = branch if finer is None else tracer.both_ways(finer, origin)
+    atlas.branches.append(branch)
+    _follow_all(atlas, _offshoots(atlas.branches[first:]), doublings)
+
+
+def _offshoots(branches: list[Branch]) -> list[Mark]:
+    """The points that other cycles leave. A branch that left a branch point leads back to others."""
+    return [
+        mark
+        for branch in branches
+        for half in branch.halves
+        for mark in half.marks
+        if mark.label == "PD"
+        or (
+            mark.label == "BP"
+            and "branch point" not in branch.origin
+            and mark.place < len(half.path) - 1
+        )
+    ]
+
+
+def _follow_all(atlas: Atlas, parents: list[Mark], generations: int) -> None:
+    waiting = [(parent, generations) for parent in parents]
+    used: list[Mark] = []
+    while waiting:
+        parent, left = waiting.pop(0)
+        if any(parent is other for other in used) or (left < 1 and parent.label != "BP"):
+            continue
         first = len(atlas.branches)
-        used: list[Mark] = []
-        for parent in parents:
-            if not any(parent is other for other in used):
-                used.append(parent)
-                _follow(atlas, parent, parents, used)
-        parents = [m for branch in atlas.branches[first:] for m in branch.marks if m.label == "PD"]
+        used.append(parent)
+        _follow(atlas, parent, [mark for mark in parents if mark.label == parent.label], used)
+        parents = parents + (new := _offshoots(atlas.branches[first:]))
+        waiting += [(mark, left - (parent.label != "BP")) for mark in new]
+        passed = [m for branch in atlas.branches[first:] for m in branch.marks if m.label == "BP"]
+        used += [mark for mark in parents if any(_same_cycle(mark.point, m.point) for m in passed)]
 
 
 def _follow(atlas: Atlas, parent: Mark, parents: list[Mark], used: list[Mark]) -> None:
     """Trace one branch, again on a finer mesh if it outgrows the first."""
-    source = "Hopf point" if parent.label == "HB" else "period doubling"
+    source, begin = _STARTS[parent.label]
     origin = (
         f"leaves the {source} at {parent.point.problem.axes[0].name} = {parent.point.x[-1]:.7g}"
     )
     tracer = replace(atlas.tracer, conclude=_conclusion(parents, used), max_points=3000)
-    half = None
+    halves: list[Half] | None = None
     for intervals in MESHES:
-        problem, x, direction, widths = (from_hopf if parent.label == "HB" else _doubled)(
-            parent, intervals
-        )
+        problem, x, direction, widths = begin(parent, intervals)
         direction = direction / np.sqrt((problem.metric(x) * direction**2).sum())
-        for size in (0.02, 0.006, 0.05):
-            start = correct(problem, x + size * direction, direction, widths)
-            if start is not None and problem.distance(x, start.x) < 5 * size:
-                break
-        else:
-            continue
-        if not problem.data.low[-1] <= start.x[-1] <= problem.data.high[-1]:
-            return
-        half = tracer.half(start, start.placed(x))
-        if half.end.complete:
+        traced: list[Half] = []
+        for way in (1, -1) if parent.label == "BP" else (1,):
+            starts = (
+                correct(problem, x + way * size * direction, way * direction, widths)
+                for size in _STEPS_OFF
+            )
+            near = (
+                s
+                for s, size in zip(starts, _STEPS_OFF, strict=True)
+                if s is not None and problem.distance(x, s.x) < 5 * size
+            )
+            if (start := next(near, None)) is None or (traced and traced[0].end == CLOSED):
+                continue
+            halves = traced
+            if problem.data.low[-1] <= start.x[-1] <= problem.data.high[-1]:
+                traced.append(tracer.half(start, start.placed(x)))
+        if halves is traced and all(half.end.complete or half.end == _TOO_SLOW for half in traced):
             break
-    if half is None:
+    if halves is None:
         atlas.notes.append(f"No cycle was found that {origin}.")
-    else:
-        atlas.branches.append(Branch([half], origin))
+    elif halves:
+        atlas.branches.append(Branch(halves, origin))
 
 
-def from_hopf(hopf: Mark, intervals: int) -> Start:
-    steady, x = hopf.point.problem, hopf.point.x
-    assert isinstance(steady, SteadyProblem)
-    centre, frequency = x[:-1], hopf.details["frequency"]
-    problem = CycleProblem(steady, centre, intervals, doubled=False)
-    mass = np.diag(steady.balance.differential)
-    scale = steady.scale(x, steady.data)[:-1]
-    _, mode = critical_vectors(steady.jacobian(x)[:, :-1], mass, 1j * frequency, scale)
-    shape = problem.data.extra
-    mode = np.where(shape.absent, 0, mode / np.where(shape.logged, centre, 1))
-    turn = np.exp(2j * np.pi * np.arange(intervals * DEGREE) / (intervals * DEGREE))
-    direction = np.append((turn[:, None] * mode).real, [0, 0])
-    return problem, _at_rest(problem, hopf), direction, np.full(intervals, 1 / intervals)
+def _same_cycle(one: Path, other: Path) -> bool:
+    """By the period and the parameter, which no mesh changes."""
+    scale = one.problem.scale(one.x, one.problem.data)[-2:]
+    return bool((abs(one.x[-2:] - other.x[-2:]) < 1e-3 * scale).all())
 
 
-def _at_rest(problem: CycleProblem, hopf: Mark) -> np.ndarray:
-    centre, logged = hopf.point.x[:-1], problem.data.extra.logged
-    coordinates = np.where(logged, np.log(np.where(logged & (centre > 0), centre, 1)), centre)
-    period = 2 * np.pi / hopf.details["frequency"]
-    return np.append(
-        np.tile(coordinates, problem.intervals * DEGREE), [np.log(period), hopf.point.x[-1]]
-    )
-
-
-def _doubled(doubling: Mark, intervals: int) -> Start:
-    """The cycle gone round twice, and the disturbance that changes sign with each round."""
-    point, single = doubling.point, doubling.point.problem
-    assert isinstance(single, CycleProblem)
-    n, inner = single.n, (DEGREE - 1) * single.n
-    condensed = program(("blocks", single.key), lambda: single.blocks)
-    blocks = np.asarray(condensed(point.x, point.tangent, point.frame, single.data))[:, :, inner:]
-    links = blocks[:, inner : inner + n]
-    carried = [np.eye(n)]
-    for step in -np.linalg.solve(links[:, :, n : 2 * n], links[:, :, :n]):
-        carried.append(step @ carried[-1])
-    multipliers, vectors = np.linalg.eig(carried[-1])
-    points = np.array(carried) @ vectors[:, np.argmin(abs(multipliers + 1))].real
-    ends = np.hstack([points[:-1], points[1:]])
-    within = -np.einsum("jik,jk->ji", blocks[:, :inner, : 2 * n], ends)
-    mode = np.hstack([points[:-1], within]).ravel() * single.scale(point.x, single.data)[:-2]
-
-    split = intervals // MESHES[0]
-    problem = CycleProblem(single.steady, single.centre, 2 * split * single.intervals, doubled=True)
-    curve, mode = (_subdivided(single, part, split) for part in (point.x[:-2], mode))
-    x = np.concatenate([curve, curve, [point.x[-2] + np.log(2), point.x[-1]]])
-    widths = np.tile(np.repeat(point.frame / split / 2, split), 2)
-    return problem, x, np.concatenate([mode, -mode, [0, 0]]), widths
-
-
-def _subdivided(problem: CycleProblem, flat: np.ndarray, split: int) -> np.ndarray:
-    curve = flat.reshape(problem.intervals, DEGREE, problem.n)
-    whole = np.concatenate([curve, np.roll(curve[:, :1], -1, 0)], 1)
-    return (basis(np.arange(split * DEGREE) / (split * DEGREE)) @ whole).ravel()
+def _closing(path: Path) -> list[tuple[int, End]]:
+    """Where the period, the parameter and the cycle's outline are back at their first values."""
+    extents, scale = _extents(path), path.problem.scale(path.x[0], path.problem.data)[-2:]
+    outline = (extents / (abs(extents[0]).max(0) + 1e-300)).reshape(len(path), -1)
+    z = np.hstack([path.x[:, -2:] / scale, outline])
+    offset, chord = z[:-1] - z[0], np.diff(z, axis=0)
+    share = np.clip(-(offset * chord).sum(1) / ((chord**2).sum(1) + 1e-300), 0, 1)
+    miss = np.linalg.norm(offset + share[:, None] * chord, axis=1)
+    away = np.maximum.accumulate(np.linalg.norm(offset, axis=1)) > 0.05
+    back = away & (miss < 0.1 * np.linalg.norm(chord, axis=1)) & (share > 0) & (share < 1)
+    return [(int(row) + 1, CLOSED) for row in np.flatnonzero(back)[:1]]
 
 
 def _conclusion(parents: list[Mark], used: list[Mark]) -> Callable[[Path, Status], Half | None]:
     def conclude(path: Path, status: Status) -> Half | None:
-        ends = [*_diverging(path), *_dying_out(path)]
+        ends = [*_diverging(path), *_dying_out(path), *_closing(path)]
         ends += [
             (row, _TOO_ROUGH) for row in np.flatnonzero(path.tests[:, 1] > 1 + _LARGEST_ERROR)[:1]
         ]
         if ends:
             row, end = min(ends, key=lambda found: found[0])
+            if end == CLOSED:
+                last = path[row].placed(np.append(path.x[row, :-2], path.x[0, -2:]))
+                return Half(joined([path[:row], last]), end)
             marks = [Mark("BP", path[row], row)] if end.reason.endswith("zero") else []
             return Half(path[: row + 1], end, marks)
         return _collapsed(path, parents, used) if status == Status.COLLAPSED else None
@@ -152,8 +162,11 @@ def _diverging(path: Path) -> list[tuple[int, End]]:
         since = np.flatnonzero(log_period[:row] < log_period[row] - np.log(1.25))[-1]
         moved = abs(extents[row] - extents[since]) > 0.02 * np.ptp(extents[row], axis=0)
         settled = np.ptp(p[since : row + 1]) < 1e-4 * scale[row] and not moved.any()
-        if settled or log_period[row] > log_period[0] + np.log(1e4):
+        # Towards a parameter of zero, everything may just be slowing down.
+        if settled and np.ptp(p[since : row + 1]) < 1e-3 * abs(p[row]) + 1e-9 * scale[row]:
             return [(int(row), End("the period diverges: the cycle runs into an equilibrium"))]
+        if log_period[row] > log_period[0] + np.log(1e4):
+            return [(int(row), _TOO_SLOW)]
     return []
 
 
@@ -172,13 +185,12 @@ def _collapsed(path: Path, parents: list[Mark], used: list[Mark]) -> Half:
 
     def limit(parent: Mark) -> np.ndarray:
         if parent.label == "HB":
-            return _at_rest(problem, parent)
+            return at_rest(problem, parent)
         curve = (last.x + last.tests[0] * last.tangent)[:-2]
         return np.append(curve, parent.point.x[-2:] + [np.log(2), 0])
 
-    parent = min(parents, key=lambda mark: problem.distance(last.x, limit(mark)))
-    x = limit(parent)
-    if (abs(x - last.x) / scale).max() < 20 * problem.resolution:
+    parent = min(parents, key=lambda mark: problem.distance(last.x, limit(mark)), default=None)
+    if parent and (abs((x := limit(parent)) - last.x) / scale).max() < 20 * problem.resolution:
         used.append(parent)
         path = joined([path, last.placed(x).after(last)])
     if problem.data.extra.doubled:

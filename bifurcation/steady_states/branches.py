@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...solvers.equilibria.free_orbits import RestBalance
 from ...solvers.equilibria.search import Roots
 from ...solvers.linear import LARGE
+from ..tracing.borders import BORDER, collision
 from ..tracing.branch import CLOSED, Branch, End, Half, Tracer
 from ..tracing.engine import NEGATIVE, Status, correct
 from ..tracing.locate import Mark
@@ -52,18 +54,68 @@ class Atlas:
 
 def explore(atlas: Atlas, problem: SteadyProblem, roots: Roots, doublings: int) -> None:
     """Trace the branches through `roots`, those that cross them, and their period doublings."""
-    axis = problem.axes[0]
     seeds = np.column_stack([roots.states, roots.values])
     if problem.balance.system.states.size > LARGE:
         atlas.tracer = replace(atlas.tracer, conclude=_far_from_stable)
-    _exhaust(atlas, problem, seeds, f"{axis.name} = {roots.values[0]:g}" if len(seeds) else "")
-    for _ in range(doublings if problem.discrete else 0):
-        parents = [mark for mark in atlas.marks("PD") if mark.point.problem is problem]
+    start = f"{problem.axes[0].name} = {roots.values[0]:g}" if len(seeds) else ""
+    _exhaust(atlas, problem, seeds, start)
+    _follow_doublings(atlas, problem, atlas.marks("PD"), doublings)
+
+
+def follow_found(atlas: Atlas, point: Path, origin: str, doublings: int) -> None:
+    """Trace the branch through a solution that a simulation found, and those that leave it."""
+    problem, old = point.problem, atlas.marks("PD")
+    assert isinstance(problem, SteadyProblem)
+    own = replace(atlas, tracer=replace(atlas.tracer, conclude=_found_end(atlas)))
+    own.add(own.tracer.both_ways(point, origin))
+    if problem.data.setting.repeats == 1 and problem.kind != "cycle":
+        _exhaust(own, problem, np.zeros((0, len(point.x))), "")
+    new = [mark for mark in atlas.marks("PD") if not any(mark is other for other in old)]
+    _follow_doublings(atlas, problem, new, doublings)
+
+
+def _follow_doublings(
+    atlas: Atlas, problem: SteadyProblem, parents: list[Mark], count: int
+) -> None:
+    for _ in range(count):
+        parents = [mark for mark in parents if mark.point.problem is problem]
         if not parents:
             break
         setting = problem.data.setting._replace(repeats=2 * problem.data.setting.repeats)
-        problem = SteadyProblem(problem.balance, setting, axis, problem.typical)
+        problem = SteadyProblem(problem.balance, setting, problem.axes[0], problem.typical)
         _double(atlas, problem, parents)
+        parents = atlas.marks("PD")
+
+
+def _found_end(atlas: Atlas) -> Callable[[Path, Status], Half | None]:
+    def conclude(path: Path, status: Status) -> Half | None:
+        problem, data = path.problem, path.problem.data
+        if isinstance(balance := problem.balance, RestBalance):
+            for row in np.flatnonzero(balance.sets_off(path.x, data.directions, data.setting))[:1]:
+
+                def fires(point: Path, before: np.ndarray = path.x[row - 1]) -> bool:
+                    return balance.sets_off(
+                        np.array([before, point.x]), data.directions, data.setting
+                    )[1]
+
+                point = collision(path, row, fires).point.after(path[row - 1])
+                return Half(
+                    joined([path[:row], point]),
+                    End("sets off an event"),
+                    [Mark(BORDER, point, row)],
+                )
+        if status != Status.COLLAPSED:
+            return None
+        parents = atlas.marks(
+            "HB" if problem.kind == "cycle" and data.setting.repeats == 1 else "PD", "BP"
+        )
+        half = _rejoin(parents, [])(path, status)
+        assert half
+        return replace(
+            half, end=End("shrinks to a solution of shorter period, or to an equilibrium")
+        )
+
+    return conclude
 
 
 def _far_from_stable(path: Path, status: Status) -> Half | None:
@@ -84,7 +136,7 @@ def _exhaust(atlas: Atlas, problem: SteadyProblem, seeds: np.ndarray, start: str
     seen: list[Branch] = []
     while True:
         for branch in atlas.branches:
-            if not any(branch is other for other in seen):
+            if branch.problem is problem and not any(branch is other for other in seen):
                 seen.append(branch)
                 seeds = seeds[~branch.contains(seeds)]
                 waiting += [mark for mark in branch.marks if mark.label == "BP" and mark.converged]
@@ -214,14 +266,21 @@ def _double(atlas: Atlas, problem: SteadyProblem, parents: list[Mark]) -> None:
             continue
         x = problem.doubled(parent.point.x)
         root = np.sqrt(problem.metric(x))
-        flip = np.linalg.svd(problem.jacobian(x)[:, :-1] / root[:-1] * root[:-1, None])[2][-1]
-        flip[abs(flip) < 1e-7] = 0
-        start = _step_off(problem, x, np.append(flip, 0) / root)
-        origin = f"leaves the period doubling at {name} = {x[-1]:.7g}"
-        if start is None:
+        _, singular, basis = np.linalg.svd(
+            problem.jacobian(x)[:, :-1] / root[:-1] * root[:-1, None]
+        )
+        # With year classes several multipliers cross at once, and an orbit starts in each class.
+        count = int(np.clip((singular < max(1e-5, 10 * singular[-1])).sum(), 1, 4))
+        origin, found = f"leaves the period doubling at {name} = {x[-1]:.7g}", False
+        for flip in _echelon(np.pad(basis[-count:], ((0, 0), (0, 1)))):
+            flip = np.where(abs(flip) < 1e-7, 0, flip) * np.sign(flip[np.argmax(abs(flip))])
+            start = _step_off(problem, x, flip / np.linalg.norm(flip) / root)
+            found |= start is not None
+            if start is not None and _admissible(start) and start.tests[0] > 1e-9:
+                atlas.branches.append(Branch([tracer.half(start, start.placed(x))], origin))
+                break
+        if not found:
             atlas.notes.append(f"No orbit was found that {origin}.")
-        elif _admissible(start):
-            atlas.branches.append(Branch([tracer.half(start, start.placed(x))], origin))
 
 
 def _rejoin(parents: list[Mark], joined_up: list[Mark]) -> Callable[[Path, Status], Half | None]:
@@ -231,8 +290,11 @@ def _rejoin(parents: list[Mark], joined_up: list[Mark]) -> Callable[[Path, Statu
         last = path[-1]
         problem = path.problem
         assert isinstance(problem, SteadyProblem)
-        parent = min(parents, key=lambda mark: abs(mark.point.x[-1] - last.x[-1]))
-        if abs(parent.point.x[-1] - last.x[-1]) < problem.resolution * problem.data.cap[-1]:
+        parent = min(parents, key=lambda mark: abs(mark.point.x[-1] - last.x[-1]), default=None)
+        if (
+            parent
+            and abs(parent.point.x[-1] - last.x[-1]) < problem.resolution * problem.data.cap[-1]
+        ):
             joined_up.append(parent)
             x = last.x + last.tests[0] * last.tangent
             x[-1] = parent.point.x[-1]

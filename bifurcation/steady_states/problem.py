@@ -13,9 +13,11 @@ from ..tracing.problem import Axis, Data, DenseProblem
 class SteadyProblem(DenseProblem):
     """The zeros of a balance. The unknowns are its states, then the parameter."""
 
+    inspected_exactly = True
+
     def __init__(self, balance: Balance, setting: Setting, axis: Axis, typical: np.ndarray) -> None:
         super().__init__(balance, setting, (axis,), typical)
-        self.kind = "orbit" if balance.costly else "fixed point" if self.discrete else "equilibrium"
+        self.kind = balance.kind
 
     def residual(self, x: Array, frame: Array, data: Data) -> tuple[Array, Any]:
         return self.balance.residual(x[:-1], self.setting_at(x, data))
@@ -28,13 +30,26 @@ class SteadyProblem(DenseProblem):
             n = self.balance.system.states.size
             gap = (halfway - x[:n]) / self.scale(x, data)[:n] / 2
             size = jnp.sqrt((self.weights[:n] * self.balance.nodes * gap**2).sum())
-            amplitude = jnp.where(data.setting.repeats > 1, size, amplitude)
+            shrinks = (data.setting.repeats > 1) | (self.kind == "cycle")
+            amplitude = jnp.where(shrinks, size, amplitude)
         return self.balance.spectrum(jacobian[:, :-1]), amplitude
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
         """By the states and the parameter, outside the compiled loop."""
         data = self.data
         return self.balance.probe(x[None, :-1], x[-1:], data.directions[0], data.setting)[1][0]
+
+    def inspected(self, x: np.ndarray) -> tuple[np.ndarray, float]:
+        data = self.data
+        x = np.where(self.nonnegative, np.maximum(x, 0), x)
+        residual, jacobian = self.balance.probe(
+            x[None, :-1], x[-1:], data.directions[0], data.setting
+        )
+        reach = abs(jacobian[0]) @ self.scale(x, data)
+        # At a branch point a whole row of the Jacobian may vanish; the others give the measure.
+        rates = (reach / self.scale(x, data)[:-1]).max() * self.scale(x, data)[:-1]
+        miss = (abs(residual[0]) / (reach + 1e-3 * rates + 1e-300)).max()
+        return self.balance.sorted_spectrum(jacobian[0, :, :-1]), float(miss)
 
     def doubled(self, x: np.ndarray) -> np.ndarray:
         """An orbit of half this problem's period, gone round twice."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .borders import BORDER
+from .detection import is_line
 from .engine import NEGATIVE, Cursor, Status, advance, correct
 from .locate import Mark, locate, passing
 from .path import Path, joined
@@ -19,6 +21,7 @@ class End:
     complete: bool = True  # False if the curve goes on and we could not follow it
 
 
+LINE = "line of solutions"
 CLOSED = End("closes on itself")
 
 
@@ -38,6 +41,12 @@ class Branch:
 
     halves: list[Half]
     origin: str  # how it was found
+    singular: bool = False  # the rates have no derivatives on it, so simulation judged it
+
+    @property
+    def kind(self) -> str:
+        line = len(self.problem.axes) == 1 and is_line(joined([half.path for half in self.halves]))
+        return LINE if line else self.problem.kind
 
     @property
     def problem(self) -> Problem:
@@ -123,6 +132,8 @@ def name_of(problem: Problem, unknown: int) -> str:
     if from_end >= -len(problem.axes):
         return problem.axes[from_end].name
     labels = problem.balance.system.states.labels
+    if problem.balance.kind == "cycle" and unknown == len(labels):
+        return "the period"
     return labels[unknown % len(labels)]
 
 
@@ -133,8 +144,8 @@ def _at_bound(problem: Problem, x: np.ndarray) -> End:
 
 
 def _closed(path: Path, start: Path, first: int) -> Half | None:
-    if path.problem.kind == "cycle":
-        return None  # it starts at a Hopf point or a doubling, which it cannot pass again
+    if path.frame.size and path.problem.kind == "cycle":
+        return None  # its mesh and its phase have moved, so its unknowns cannot be compared
     row = first + passing(path[first:], start.x[None])[0]
     if row < first or (path.problem.metric(start.x) * path.tangent[row] * start.tangent).sum() < 0:
         return None
@@ -168,7 +179,11 @@ def _share(step: Path, x: np.ndarray) -> float:
 def _round_corner(path: Path) -> Path | None:
     """The first point past a kink that turns by more than a right angle, as Max and Min can."""
     last, problem = path[-1], path.problem
-    if len(path) < 3 or problem.balance.costly or problem.kind == "cycle":
+    if (
+        len(path) < 3
+        or not problem.balance.has_kinks
+        or (problem.kind == "cycle" and path.frame.size)
+    ):
         return None
     hop = problem.resolution
     scale = problem.scale(last.x, problem.data)
@@ -204,6 +219,11 @@ def _stalled(path: Path) -> Half:
         )
         x = np.where(problem.nonnegative, np.maximum(x, 0), x)
         return Half(joined([path, last.placed(x).after(last)]), end)
+    periods = problem.periods(path.x[[0, -1]]) if len(problem.axes) == 1 else np.ones(2)
+    if periods[1] > 3 * periods[0]:
+        return Half(path, End("the period grows beyond what can be followed", complete=False))
+    if problem.balance.has_jumps and problem.inspected_exactly:
+        return Half(path, End("meets a jump in the rules"), [Mark(BORDER, last, len(path) - 1)])
     reason = "no solution is found beyond this point; the equations may jump or be undefined there"
     return Half(path, End(reason, complete=False))
 

@@ -1,9 +1,15 @@
-"""Folds, branch points and oscillatory instabilities along a one-parameter path."""
+"""Folds, branch points and oscillatory instabilities along a one-parameter path.
 
+A point is named by the spectrum computed at it. If that lacks the eigenvalue which defines it, the
+point is a border collision, or else is marked as only bracketed.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from .borders import BORDER, collision
 from .locate import Mark, locate, sign_changes
 from .path import Path
 
@@ -11,21 +17,34 @@ from .path import Path
 _STILL = 1e-7
 
 
+def is_line(path: Path) -> bool:
+    """Whether the solutions form a whole line at one value of the parameter."""
+    problem = path.problem
+    moved = np.ptp(path.x[:, -1]) / problem.data.cap[-1]
+    return bool(moved < 1e-8 and problem.distance(path.x[0], path.x).max() > 0.01)
+
+
 def bifurcations(path: Path, first: int) -> list[Mark]:
     """The special points in the steps from row `first` on, in order."""
+    if is_line(path):
+        return []
     unstable = path.unstable
     problem = path.problem
     slope = path.tangent[:, -1] / problem.scale(path.x, problem.data)[:, -1]
     turns = set(sign_changes(slope).tolist())
+    sliding = problem.balance.slides(path.x)
+    meetings = set((np.flatnonzero((sliding[1:] != sliding[:-1]).any(1)) + 1).tolist())
     marks = []
-    for row in sorted(turns.union((np.flatnonzero(np.diff(unstable)) + 1).tolist())):
-        if row >= first:
+    for row in sorted(turns.union(meetings, (np.flatnonzero(np.diff(unstable)) + 1).tolist())):
+        if row in meetings:
+            marks.append(collision(path, row, lambda at: problem.balance.slides(at.x).tolist()))
+        elif row >= first:
             still = abs(slope[row - 1 : row + 1]).max() < _STILL
             counts = sorted(unstable[row - 1 : row + 1])
             marks += _in_step(path, row, range(*counts), row in turns and not still, still)
     marks.sort(key=lambda mark: mark.place)
     if problem.kind == "cycle":
-        return _without_wiggles(path, marks, slope)
+        return _without_wiggles(path, _without_echoes(marks), slope)
     return marks + [
         mark for mark in _on_bound(path, slope) if not any(_same_place(mark, m) for m in marks)
     ]
@@ -41,15 +60,28 @@ def _on_bound(path: Path, slope: np.ndarray) -> list[Mark]:
     away = problem.distance(end.x, path.x)
     rows = [np.append(0, np.flatnonzero(away > n * problem.resolution))[-1] for n in (3, 0.3)]
     before, last = path[rows[0]], path[rows[1]]
-    if not abs(last.margins[k]) < abs(before.margins[k]):
+    if not problem.uncertainty(last.spectrum[k]) < abs(last.margins[k]) < abs(before.margins[k]):
         return []
     x = last.x + (last.x - before.x) * last.margins[k] / (before.margins[k] - last.margins[k])
-    turning = abs(slope[-1]) < 1e-3
+    # Where a stock runs out, its small size makes the parameter seem to stand still.
+    emptied = (problem.nonnegative & (abs(x) < 0.01 * problem.data.floor) & (before.x > 0)).any()
+    turning = abs(slope[-1]) < 1e-3 and not emptied
     if problem.distance(end.x, x) > (3 if turning else 3e-3) * problem.resolution:
         return []
     point = end.placed(np.append(x[:-1], end.x[-1])) if turning else end
     mark = Mark(_fold(path), point, len(path) - 1)
     return [mark if turning else _named(mark, end.spectrum[k], bool(end.spectrum[k].imag))]
+
+
+def _without_echoes(marks: list[Mark]) -> list[Mark]:
+    """At a fold of cycles, the mesh's error may put the multiplier's crossing a step away."""
+    folds = [mark.point for mark in marks if mark.label == "LPC"]
+    return [
+        mark
+        for mark in marks
+        if mark.label != "BP"
+        or all(f.problem.distance(f.x, mark.point.x) > 3 * f.problem.resolution for f in folds)
+    ]
 
 
 def _without_wiggles(path: Path, marks: list[Mark], slope: np.ndarray) -> list[Mark]:
@@ -69,7 +101,7 @@ def _without_wiggles(path: Path, marks: list[Mark], slope: np.ndarray) -> list[M
     for run in runs:
         if len(run) == 1:
             kept += run
-        elif slope[int(run[0].place)] * slope[int(run[-1].place) + 1] < 0:
+        elif slope[int(run[0].place)] * slope[min(int(run[-1].place) + 1, len(p) - 1)] < 0:
             kept.append(replace(run[len(run) // 2], label="LPC", details={}))
     return kept
 
@@ -91,54 +123,79 @@ def _in_step(path: Path, row: int, crossing: range, turns: bool, still: bool) ->
     fold = _fold(path)
     marks = []
     if turns:
-        marks.append(locate(path, row, lambda point: point.tangent[-1], fold))
+        mark = locate(path, row, lambda point: point.tangent[-1], fold)
+        if not _touches_axis(path, row, mark.point) or mark.jump > _tangent_jump(mark.point):
+            return [_abrupt(path, row, mark, lambda point: point.tangent[-1] > 0)]
         if len(crossing) == 1:
-            return marks
-        if not crossing and _touches_axis(path, row, marks[0].point):
-            marks[0].label = "BP"  # the side branch of a pitchfork turns, and stays as stable
+            return [mark]
+        # The side branch of a pitchfork turns, and stays as stable.
+        marks.append(mark if crossing else replace(mark, label="BP"))
     remaining = list(crossing)
     while remaining:
-        mark = _crossing(path, row, remaining.pop(0))
-        if mark.label in ("HB", "NS"):
-            remaining = remaining[1:]
-        elif mark.label == "BP" and still:
-            mark.label = fold
-        if not any(_same_place(mark, other) for other in marks):
-            marks.append(mark)
+        found = _crossings(path, row, remaining[0], len(remaining))
+        remaining = remaining[max(sum(1 + ("frequency" in m.details) for m in found), 1) :]
+        for mark in found:
+            mark.label = fold if mark.label == "BP" and still else mark.label
+            if not any(_same_place(mark, other) for other in marks):
+                marks.append(mark)
     return marks
 
 
-def _crossing(path: Path, row: int, k: int) -> Mark:
-    """Where the `k`th least stable eigenvalue crosses. In that order, margins are continuous."""
+def _tangent_jump(point: Path) -> float:
+    """More than the parameter's share of the tangent changes across a smooth fold's last bracket."""
+    problem = point.problem
+    return 0.05 * problem.scale(point.x, problem.data)[-1] if problem.balance.has_kinks else np.inf
+
+
+def _crossings(path: Path, row: int, k: int, most: int) -> list[Mark]:
+    """Where the `k`th least stable eigenvalue crosses, with any of the next that cross with it.
+
+    In that order, margins are continuous. Year classes have multipliers of one modulus.
+    """
     mark = locate(path, row, lambda point: point.margins[k])
-    critical = mark.point.spectrum[k]
-    discrete = path.problem.discrete
-    is_pair = abs(critical.imag) > 1e-7 * abs(critical) and _is_complex_on_both_sides(path, row, k)
-    mark = _named(mark, critical, is_pair)
-    if mark.jump > 0.5 * np.ptp(path[max(row - 4, 0) : row + 4].margins[:, k]):
-        # The eigenvalue jumps over the axis: at a kink, or through infinity where a
-        # constraint turns singular.
-        singular = (
-            mark.label == "BP" and not discrete and not path.problem.balance.differential.all()
+    problem, spectrum, margins = path.problem, mark.point.spectrum, mark.point.margins
+    ends = abs(path[row - 1 : row + 1].margins[:, k]).max()
+    jumps = mark.jump > 0.5 * np.ptp(path[max(row - 4, 0) : row + 4].margins[:, k])
+    if problem.inspected_exactly:
+        jumps |= abs(margins[k]) > 0.05 * ends + 10 * problem.uncertainty(spectrum[k])
+    together = abs(margins - margins[k]) <= 1e-3 * ends
+    found = []
+    for i in (i for i in range(k, k + most) if together[i]):
+        # Rounding can give a double real eigenvalue a tiny imaginary part; a true pair's is larger.
+        is_pair = abs(spectrum[i].imag) > 1e-7 * abs(spectrum[i]) and (
+            abs(path[row - 1 : row + 1].spectrum[:, together].imag).max() > 1e-3 * ends
         )
-        mark.label, mark.converged = ("SIB", mark.converged) if singular else (mark.label, False)
-    return mark
+        if not is_pair or spectrum[i].imag > 0 or not found:
+            named = _named(
+                replace(mark, place=mark.place + 1e-9 * len(found)), spectrum[i], is_pair
+            )
+            if not is_pair or all(named.details != other.details for other in found):
+                found.append(named)
+    if not jumps:
+        return found
+    own = problem.balance.system.model.constraints and not problem.balance.limits
+    if own and found[0].label == "BP" and not problem.discrete and mark.jump > 10 * ends:
+        return [replace(found[0], label="SIB")]  # through infinity, where a constraint is singular
+    return [_abrupt(path, row, found[0], lambda point: point.margins[k] > 0)]
 
 
-def _is_complex_on_both_sides(path: Path, row: int, k: int) -> bool:
-    """Rounding can give a double real eigenvalue a tiny imaginary part; a true pair's is larger."""
-    ends = path[row - 1 : row + 1]
-    return bool(abs(ends.spectrum[:, k].imag).max() > 1e-3 * abs(ends.margins[:, k]).max())
+def _abrupt(path: Path, row: int, mark: Mark, side: Callable[[Path], object]) -> Mark:
+    """A change that lacks its eigenvalue."""
+    if path.problem.balance.has_kinks and path.problem.inspected_exactly:
+        return collision(path, row, side)
+    return replace(mark, converged=False)
 
 
 def _touches_axis(path: Path, row: int, point: Path) -> bool:
     """Whether an eigenvalue falls to zero at a turn. At a kink in the equations none does."""
     neutral = 1.0 if path.problem.discrete else 0.0
     around = abs(path[max(row - 8, 0) : row + 8].spectrum - neutral).min(1).max()
-    return bool(abs(point.spectrum - neutral).min() < 1e-2 * around)
+    limit = 1e-2 * around + 100 * path.problem.noise * path.problem.discrete
+    return bool(abs(point.spectrum - neutral).min() < limit)
 
 
 def _same_place(one: Mark, other: Mark) -> bool:
     real = {"LP", "LPC", "BP"}
-    alike = one.label == other.label or {one.label, other.label} <= real
-    return alike and one.point.problem.distance(one.point.x, other.point.x) < 1e-6
+    alike = one.label == other.label or {one.label, other.label} <= real or other.label == BORDER
+    alike &= np.isclose(*(mark.details.get("frequency", 0) for mark in (one, other)))
+    return bool(alike and one.point.problem.distance(one.point.x, other.point.x) < 1e-6)

@@ -124,6 +124,9 @@ def _attempt(
     landing = (room == room.min()) & (room <= 1.001 * step) & ~correcting
     taken = jnp.where(landing.any(), jnp.maximum(room.min(), 0), step)
     guess = jnp.where(landing, bound, x + taken * tangent)
+    # A stock that fades as a power of the distance from its end would be overshot again and again.
+    fading = problem.nonnegative & (x > 0) & (guess < 0.5 * x) & (guess > -1e-6 * scale)
+    guess = jnp.where(fading & (x < 1e-6 * scale), x * jnp.exp(guess / x - 1), guess)
     normal = jnp.where(landing.any(), landing, metric) * tangent
 
     tolerance = jnp.where(correcting, min(problem.tolerance, 1e-9), problem.tolerance)

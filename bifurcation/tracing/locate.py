@@ -1,7 +1,7 @@
 """Finding places on a traced curve: the zero of a test function, or a given solution."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -74,7 +74,24 @@ def locate(path: Path, index: int, test: Test, label: str = "") -> Mark:
         high.share - low.share
     ) * length < 3 * problem.resolution or not low.value * high.value
     point = _between(low.point, high.point, (share - low.share) / (high.share - low.share))
-    return Mark(label, point, index - 1 + share, bool(converged), jump=abs(high.value - low.value))
+    # Eigenvalues of one modulus change places, so a spectrum cannot be interpolated.
+    nearer = low if share - low.share < high.share - share else high
+    mark = Mark(
+        label, point.with_spectrum(nearer.point.spectrum), index - 1 + share, bool(converged)
+    )
+    return verified(replace(mark, jump=abs(high.value - low.value)))
+
+
+def verified(mark: Mark) -> Mark:
+    """The mark with the spectrum computed at it, and not `converged` unless it is a solution."""
+    problem = mark.point.problem
+    if not problem.inspected_exactly:
+        return mark
+    spectrum, miss = problem.inspected(mark.point.x)
+    point = mark.point.with_spectrum(spectrum) if np.isfinite(spectrum).all() else mark.point
+    return replace(
+        mark, point=point, converged=mark.converged and miss < 100 * problem.slack + 1e-6
+    )
 
 
 def _zero(low: _Sample, high: _Sample, outside: _Sample | None) -> float:

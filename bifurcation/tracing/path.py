@@ -54,6 +54,11 @@ class Path:
         point.x[:] = x
         return point
 
+    def with_spectrum(self, spectrum: np.ndarray) -> "Path":
+        point = self.like(self.rows.copy())
+        point._real[:], point._imaginary[:] = spectrum.real, spectrum.imag
+        return point
+
     def after(self, previous: "Path") -> "Path":
         """This point, as a straight step from another."""
         point = self.like(self.rows.copy())

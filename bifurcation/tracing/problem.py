@@ -55,6 +55,7 @@ class Problem:
     nonnegative: np.ndarray  # unknowns at whose zero the curve ends
     weights: np.ndarray  # each unknown's share in the arclength
     discrete = False  # whether the spectrum holds multipliers
+    inspected_exactly = False
     chunk = 256  # points in one call of the compiled loop
     tolerance = 1e-10  # of Newton's last step
     noise = 1e-9  # of the spectrum
@@ -98,7 +99,9 @@ class Problem:
         return self.noise * (abs(spectrum) * (not self.discrete) + self.discrete)
 
     def is_stable(self, spectrum: np.ndarray) -> np.ndarray:
-        return (self.margins(spectrum) < -self.uncertainty(spectrum)).all(-1)
+        """All but the first may be NaN, for unknown."""
+        stable = self.margins(spectrum) < -self.uncertainty(spectrum)
+        return (stable | np.isnan(spectrum)).all(-1) & stable[..., 0]
 
     def observe(self, x: np.ndarray, frame: np.ndarray) -> np.ndarray:
         """For each point, `Balance.observed`."""
@@ -106,7 +109,12 @@ class Problem:
         return self.balance.observe(kept, self.data.directions, self.data.setting)
 
     def periods(self, x: np.ndarray) -> np.ndarray:
-        return np.full(len(x), self.balance.period * self.data.setting.repeats)
+        kept = np.column_stack([x[:, : self.balance.size], x[:, -len(self.axes) :]])
+        return self.balance.periods(kept, self.data.directions, self.data.setting)
+
+    def inspected(self, x: np.ndarray) -> tuple[np.ndarray, float]:
+        """The spectrum at `x`, and how far `x` is from a solution. Needs `inspected_exactly`."""
+        raise NotImplementedError
 
     def metric(self, x: np.ndarray) -> np.ndarray:
         return self.weights / self.scale(x, self.data) ** 2
@@ -164,7 +172,13 @@ def data_for(setting: Setting, axes: tuple[Axis, ...], floor: np.ndarray, cap: n
     return Data(
         setting,
         directions,
-        np.append(floor, 0.005 * (high - low)),
+        # A range over many decades needs short steps at its low end.
+        np.append(
+            floor,
+            np.where(low > 0, np.clip(low, 1e-6 * high, None), np.inf).clip(
+                max=0.005 * (high - low)
+            ),
+        ),
         np.append(cap, 0.1 * (high - low)),
         np.append(-free, low),
         np.append(free, high),

@@ -1,12 +1,13 @@
 """Points that the user asks for: solutions at given values, and the maxima of an output."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .detection import bifurcations
-from .locate import Mark, locate, sign_changes
+from .detection import bifurcations, is_line
+from .engine import correct
+from .locate import Mark, locate, sign_changes, verified
 from .path import Path
 
 AT = "at"
@@ -16,15 +17,17 @@ MAXIMUM = "maximum"
 @dataclass(frozen=True)
 class Requests:
     values: Sequence[float] = ()
-    maximised: int | None = None  # the output's place in a row of `observe`
+    maximised: str | None = None  # the label of a state or definition
 
     def marks(self, path: Path, first: int) -> list[Mark]:
         """The bifurcations from row `first` on, and the requested points anywhere."""
         found = bifurcations(path, first)
-        for value in self.values:
+        for value in self.values if not is_line(path) else ():
             found += _at(path, value)
         if self.maximised is not None:
-            found += _maxima(path, self.maximised)
+            system = path.problem.balance.system
+            labels = system.states.labels + system.definitions.labels
+            found += _maxima(path, labels.index(self.maximised))
         return found
 
 
@@ -37,7 +40,19 @@ def _at(path: Path, value: float) -> list[Mark]:
             marks.append(locate(path, row, lambda point: point.x[-1] - value, AT))
     for mark in marks:
         mark.point = mark.point.placed(np.append(mark.point.x[:-1], value))
-    return marks
+    return [_solved(mark) for mark in marks]
+
+
+def _solved(mark: Mark) -> Mark:
+    """Solved for afresh, unless that is singular or leads to another branch."""
+    point, problem = mark.point, mark.point.problem
+    if problem.inspected_exactly and (mark := verified(mark)).converged:
+        return mark
+    across = np.eye(1, len(point.x), len(point.x) - 1)[0] * (1 if point.tangent[-1] >= 0 else -1)
+    found = correct(problem, point.x, across, point.frame)
+    if found is None or problem.distance(point.x, found.x) > problem.resolution:
+        return mark
+    return replace(mark, point=found.placed(np.append(found.x[:-1], point.x[-1])), converged=True)
 
 
 def _maxima(path: Path, output: int) -> list[Mark]:

@@ -60,7 +60,9 @@ class RealCurve(Curve):
     def __init__(self, source: Problem, axes: tuple[Axis, ...], kind: str) -> None:
         assert isinstance(source, DenseProblem)
         super().__init__(source, axes, kind, source.typical)
-        self.data = self.data._replace(extra=np.float64(-2 if kind == "doubling curve" else 0))
+        self.data = self.data._replace(
+            extra=np.float64(-2 if kind.endswith("doubling curve") else 0)
+        )
 
     def start(
         self, u: np.ndarray, values: np.ndarray, jacobian: np.ndarray

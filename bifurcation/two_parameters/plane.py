@@ -14,6 +14,7 @@ from ..tracing.locate import Mark, locate, sign_changes
 from ..tracing.path import Path
 from ..tracing.problem import Axis
 from .curves import ComplexCurve, Curve, RealCurve
+from .cycle_curves import by_shooting, cycle_end, passes
 
 KINDS = {
     "LP": "fold curve",
@@ -29,45 +30,49 @@ def plane_atlas(report: Callable[[int], None]) -> Atlas:
     return Atlas(Tracer(_codimension_two, _resonance, report))
 
 
-def follow_curves(plane: Atlas, section: Atlas, second: Axis) -> None:
+def follow_curves(plane: Atlas, section: Atlas, axes: tuple[Axis, Axis]) -> None:
     """Add the curves through the special points of a section that are not on one already."""
     for mark in section.marks(*KINDS):
-        steady = mark.point.problem
-        if not isinstance(steady, SteadyProblem):
+        source, x, of_cycles = mark.point.problem, mark.point.x, mark.point.problem.kind == "cycle"
+        if not mark.converged or (of_cycles and mark.label == "BP"):
             continue
-        axes = (steady.axes[0], second)
-        values = np.array([mark.point.x[-1], steady.data.setting.p[second.index]])
+        if not isinstance(source, SteadyProblem):
+            source, x = by_shooting(mark.point)
+        along, kind = axes.index(source.axes[0]), "cycle " * of_cycles + KINDS[mark.label]
+        values = source.data.setting.p[[axis.index for axis in axes]]
+        values[along] = x[-1]
         where = ", ".join(f"{axis.name} = {v:.7g}" for axis, v in zip(axes, values, strict=True))
-        u, jacobian, kind = (
-            mark.point.x[:-1],
-            steady.jacobian(mark.point.x)[:, :-1],
-            KINDS[mark.label],
-        )
+        u, jacobian = x[:-1], source.jacobian(x)[:, :-1]
         problem: Curve
-        if mark.label in ("HB", "NS"):
-            frequency = mark.details["frequency"]
-            problem = ComplexCurve(steady, axes, kind, frequency)
-            x, frame = problem.start(u, values, jacobian, frequency)
-        else:
-            problem = RealCurve(steady, axes, kind)
-            x, frame = problem.start(u, values, jacobian)
-        start = correct(problem, x, np.eye(len(x))[-1], frame)
+        start = None
+        if np.isfinite(jacobian).all():
+            if mark.label in ("HB", "NS"):
+                frequency = mark.details["frequency"]
+                problem = ComplexCurve(source, axes, kind, frequency)
+                x, frame = problem.start(u, values, jacobian, frequency)
+            else:
+                problem = RealCurve(source, axes, kind)
+                x, frame = problem.start(u, values, jacobian)
+            start = correct(problem, x, np.eye(len(x))[-1 - along], frame)
         if start is None or problem.distance(x, start.x) > 10 * problem.resolution:
             plane.notes.append(
                 f"The {mark.label} at {where} could not be followed in two parameters: it is "
-                "degenerate, or lies at a kink in the equations."
+                "degenerate, or its orbit is too unstable."
             )
         elif not _traced(plane, start):
-            start.x[-1] = values[-1]
-            plane.branches.append(
-                plane.tracer.both_ways(start, f"passes the {mark.label} at {where}")
-            )
+            start.x[-1 - along] = values[1 - along]
+            tracer = replace(plane.tracer, max_points=600) if of_cycles else plane.tracer
+            plane.branches.append(tracer.both_ways(start, f"passes the {mark.label} at {where}"))
 
 
 def _traced(plane: Atlas, point: Path) -> bool:
     problem = point.problem
     for branch in plane.branches:
         other = branch.problem
+        if problem.kind.startswith("cycle"):
+            if other.kind == problem.kind and passes(branch, point):
+                return True
+            continue
         alike = other.kind == problem.kind and other.balance.key == problem.balance.key
         if alike and other.data.setting.repeats == problem.data.setting.repeats:
             phases = problem.balance.phases(point.x, problem.data.directions, problem.data.setting)
@@ -109,6 +114,8 @@ def _generalised_hopf(path: Path) -> list[Mark]:
 def _resonance(path: Path, status: Status) -> Half | None:
     """A curve of complex eigenvalues ends where they become real."""
     problem, last = path.problem, len(path) - 1
+    if problem.kind.startswith("cycle") and (half := cycle_end(path)):
+        return half
     if not isinstance(problem, ComplexCurve) or status != Status.BOUND:
         return None
     k = path.x[last, -3]

@@ -1,7 +1,6 @@
 """The regions that bifurcation curves cut the plane into, named by their stable solutions."""
 
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -14,74 +13,96 @@ from ..tracing.problem import Axis
 
 _PIXELS = 400
 _SMALLEST = 12  # pixels; smaller slivers take the name of their neighbour
-_MAX_SECTIONS = 16
+_MAX_SECTIONS = 20
+_BEHAVIOURS = {
+    **{"cycles": "oscillates", "irregular": "oscillates", "settles": "one state"},
+    **{"centre": "neutral centre", "line": "line of equilibria", "unbounded": "unbounded"},
+}
 
 
 def regions(
     curves: list[Branch],
     axes: tuple[Axis, Axis],
     model: Model,
-    section: Callable[[float], list[Regime]],
-    first_sections: list[float],
-) -> dict[str, xr.Variable]:
-    """A grid of region numbers (-1 where unknown) and their names.
+    section: Callable[[int, float], list[Regime]],
+    first_sections: Sequence[Sequence[float]],
+) -> tuple[dict[str, xr.Variable], list[str]]:
+    """A grid of region numbers (-1 where unknown) and their names, and notes on it.
 
-    `section(value)` gives the regimes along the first parameter at a value of the second, and
-    adds any new curves that it meets to `curves`. Sections are added until each region has one.
+    `section(along, value)` gives the regimes along one parameter at a value of the other, and adds
+    any new curves that it meets to `curves`. The first are at these shares of the other's range,
+    and more are added until each region has one.
     """
     centres = [
         axis.low + (np.arange(_PIXELS) + 0.5) / _PIXELS * (axis.high - axis.low) for axis in axes
     ]
-    named: dict[int, list[str | None]] = {}
-    wanted = [int(np.argmin(abs(centres[1] - value))) for value in first_sections]
-    while True:
-        for row in wanted:
-            found = section(centres[1][row])
-            named[row] = [
-                next((name(r, model) for r in found if r.low <= p <= r.high), None)
-                for p in centres[0]
-            ]
-        parts, _ = ndimage.label(~_drawn(curves, axes))
-        sizes = np.bincount(parts.ravel())
-        sizes[[0, *parts[list(named)].ravel()]] = 0
-        if sizes.max() < _SMALLEST or len(named) >= _MAX_SECTIONS:
-            break
-        wanted = [int(np.argmax((parts == sizes.argmax()).sum(1)))]
+    titles: list[str] = []
+    seen, made = np.full((_PIXELS, _PIXELS), -1), 0
+    wanted = [(along, int(s * _PIXELS)) for along in (0, 1) for s in first_sections[along]]
+    while wanted:
+        for along, line in wanted:
+            for regime in section(along, centres[1 - along][line]):
+                titles += [title] if (title := name(regime, model)) not in titles else []
+                within = (regime.low <= centres[along]) & (centres[along] <= regime.high)
+                (seen.T if along else seen)[line, within] = titles.index(title)
+        made += len(wanted)
+        parts, count = ndimage.label(~_drawn(curves, axes))
+        votes = np.zeros((count + 1, len(titles)), int)
+        np.add.at(votes, (parts[seen >= 0], seen[seen >= 0]), 1)
+        sizes, mixed = np.bincount(parts.ravel()), votes.max(1) < 0.97 * votes.sum(1)
+        mixed[0] = False
+        unseen = np.where(votes.any(1) | (np.arange(count + 1) == 0), 0, sizes)
+        wanted = []
+        if made < _MAX_SECTIONS and unseen.max() >= _SMALLEST:
+            wanted = [(0, int(np.argmax((parts == unseen.argmax()).sum(1))))]
+        elif made < _MAX_SECTIONS and mixed.any():
+            # A boundary without a curve runs through it, which only more sections can place.
+            room = ndimage.distance_transform_edt(seen < 0) * mixed[parts]
+            place = np.unravel_index(room.argmax(), room.shape)
+            wanted = [(made % 2, int(place[made % 2]))] if room.max() > 8 else []
 
-    votes: dict[int, Counter[str | None]] = {}
-    for row, names in named.items():
-        for part, found_name in zip(parts[row].tolist(), names, strict=True):
-            votes.setdefault(part, Counter())[found_name] += 1
-    votes.pop(0, None)
-    # Sections disagree about a region whose boundary could not be followed; leave that blank.
-    verdicts = {
-        part: best
-        for part, count in votes.items()
-        for best, share in count.most_common(1)
-        if best and share >= 0.95 * count.total()
-    }
-    titles = sorted(set(verdicts.values()))
-    codes = np.full(len(sizes), -1, dtype=np.int16)
-    codes[list(verdicts)] = [titles.index(title) for title in verdicts.values()]
-    thin = (parts == 0) | ((sizes > 0) & (sizes < _SMALLEST))[parts]
+    codes = np.where(votes.any(1), votes.argmax(1), -1)[parts]
+    for part in np.flatnonzero(mixed):
+        nearness = [
+            ndimage.gaussian_filter(
+                1.0 * ((seen == k) & (parts == part)), _PIXELS / 25, truncate=10
+            )
+            for k in range(len(titles))
+        ]
+        codes = np.where(parts == part, np.argmax(nearness, axis=0), codes)
+    thin = (parts == 0) | ((unseen > 0) & (unseen < _SMALLEST))[parts]
     nearest = ndimage.distance_transform_edt(thin, return_distances=False, return_indices=True)
+    codes = codes[tuple(nearest)]
+    used = sorted(titles[k] for k in np.unique(codes) if k >= 0)
+    order = np.array(
+        [used.index(title) if title in used else -1 for title in titles] + [-1], np.int16
+    )
+    notes = [
+        f"A border between regions that has no curve on it was not traced, but estimated from {made} sections."
+    ] * bool(mixed.any())
+    if (blank := np.mean(codes < 0)) > 0:
+        notes.append(f"{blank:.1%} of the plane is left white: none of {made} sections crosses it.")
     return {
-        "region.grid": xr.Variable(("region.y", "region.x"), codes[parts[tuple(nearest)]]),
+        "region.grid": xr.Variable(("region.y", "region.x"), order[codes]),
         "region.x": xr.Variable("region.x", centres[0]),
         "region.y": xr.Variable("region.y", centres[1]),
-        "region.name": xr.Variable("region.number", np.array(titles, dtype=str)),
-    }
+        "region.name": xr.Variable("region.number", np.array(used, dtype=str)),
+    }, notes
 
 
 def name(regime: Regime, model: Model) -> str:
-    words = {0: "no stable state", 1: "cycles" if regime.cycles else "one state", 2: "bistable"}
+    words = {1: "oscillates" if regime.cycles else "one state", 2: "bistable"}
     count = words.get(regime.stable, f"{regime.stable} stable states")
+    if regime.stable > 1 and regime.cycles:
+        count += f", {regime.cycles} oscillating"
+    if not regime.stable:
+        count = _BEHAVIOURS.get(regime.behaviour, "no stable state")
     if not regime.absent:
         return count
     if len(regime.absent) == len(model.states) > 1:
         return "extinct"
     missing = "no " + ", ".join(model.description(state) or state for state in regime.absent)
-    return missing if regime.stable == 1 else f"{count}, {missing}"
+    return missing if count == "one state" else f"{count}, {missing}"
 
 
 def _drawn(curves: list[Branch], axes: tuple[Axis, Axis]) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...bifurcation.attractor import OrbitDiagram
+from ...bifurcation.attractors.orbit_diagram import OrbitDiagram
 from ..plotted_outputs import shown_names, totalled, totalled_label
 from ..style import axis_label, panels
 from .tables import sampling

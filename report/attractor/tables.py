@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...bifurcation.attractor import OrbitDiagram
+from ...bifurcation.attractors.orbit_diagram import OrbitDiagram
 from ...solvers.layout import Layout
 from ..terminal import say, warn
 

@@ -11,22 +11,37 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ...bifurcation.diagram import Diagram
+from ...bifurcation.regimes import repeats, telling
 from ..plotted_outputs import shown_names, totalled, totalled_label
 from ..style import COLOURS, axis_label, panels, plain
-from .summary import MEANINGS
+from .summary import MEANINGS, shows_gain
 
-_MARKERS = {"LP": "o", "BP": "s", "HB": "D", "LPC": "o", "PD": "v", "NS": "^", "CP": "o", "BT": "s"}
+_MARKERS = {
+    "BC": "X",
+    "LP": "o",
+    "BP": "s",
+    "HB": "D",
+    "LPC": "o",
+    "PD": "v",
+    "NS": "^",
+    "CP": "o",
+    "BT": "s",
+}
 _CURVE_COLOURS = {
     "fold curve": COLOURS[0],
     "branch-point curve": "black",
     "Hopf curve": COLOURS[1],
     "doubling curve": COLOURS[2],
     "torus curve": COLOURS[3],
+    "cycle fold curve": COLOURS[5],
+    "cycle doubling curve": COLOURS[4],
+    "cycle torus curve": COLOURS[7],
 }
 _BISTABLE = "#f6e3b4"
 _REGIONS = ("#dcebf5", "#e4e4e4", "#d9efe0", "#f3dde9", "#e6e0f3", "#f7dcd0", "#e9edc9", "#d5eeee")
 _DASHES = (0, (4, 2.5))
 _MAX_LABELS = 14
+_ENDLESS = {"unbounded": "runs grow without bound", "fails": "runs fail", "stops": "runs stop"}
 
 
 def figures(diagram: Diagram) -> dict[str, Figure]:
@@ -54,7 +69,12 @@ class _Legend(dict[str, Any]):
 def branches_figure(diagram: Diagram) -> Figure:
     model, parameter = diagram.model, diagram.parameters[0]
     names = shown_names(model)
-    if (output := diagram.settings["maximise"]) and output not in names:
+    data = diagram.data
+    if len(data["point.type"]):  # what has neither a value nor a gain has no panel
+        names = [
+            n for n in names if f"gain.{n}" in data or np.isfinite(data[n].values).any()
+        ] or names
+    if (output := (diagram.settings["maximise"] or "").partition("[")[0]) and output not in names:
         names.append(output)
     columns = 1 if len(names) <= 4 else 2
     rows = -(-len(names) // columns)
@@ -62,6 +82,7 @@ def branches_figure(diagram: Diagram) -> Figure:
     figure, grid = panels(rows, columns, size, sharex=True)
     legend = _Legend()
     for axes, name in zip(grid.flat, names, strict=False):
+        axes.set(**{f"{axis}scale": "log" for axis in diagram.settings.get("log", "")})
         _panel(axes, diagram, name, legend)
     for axes in grid.flat[len(names) :]:
         axes.remove()
@@ -71,7 +92,7 @@ def branches_figure(diagram: Diagram) -> Figure:
     grid[0, 0].set_xlim(*diagram.settings["ranges"][0])
     figure.align_ylabels()
     if "orbit" in diagram["branch.kind"].values and model.events:
-        grid[0, 0].set_title("Just after the pulse", loc="right", fontsize=9)
+        grid[0, 0].set_title("Just after the event", loc="right", fontsize=9)
     legend.draw(figure)
     return figure
 
@@ -79,29 +100,54 @@ def branches_figure(diagram: Diagram) -> Figure:
 def _panel(axes: Axes, diagram: Diagram, name: str, legend: _Legend) -> None:
     data = diagram.data
     p, stable = data[diagram.parameters[0]].values, data["point.stable"].values
-    numbers, periods = data["point.branch"].values, data["point.period"].values
+    numbers, periods = data["point.branch"].values, repeats(data)
     kinds = data["branch.kind"].values[numbers - 1]
     own = ~np.char.endswith(kinds.astype(str), "curve")
     cycle = kinds == "cycle"
     prefix = "mean." if name == diagram.settings["maximise"] and f"mean.{name}" in data else ""
+    prefix = "gain." if shows_gain(diagram, name) else prefix
     y = totalled(data[prefix + name], 1)
     drawn = [np.where(own & ~cycle, y, np.nan)]
     if f"phase.{name}" in data and not prefix:
         drawn += list(totalled(data[f"phase.{name}"], 2).T)
     if cycle.any():
-        extremes = [totalled(data[key + name], 1) for key in ("max.", "min.")]
+        extremes = [totalled(data[(prefix or key) + name], 1) for key in ("max.", "min.")]
         drawn += [np.where(cycle, extreme, np.nan) for extreme in extremes]
     for rows, solid in _pieces(numbers, stable, own):
-        doubled = 0 if cycle[rows.start] else np.log2(periods[rows.start] / periods[0])
-        level = 1 if cycle[rows.start] else int(np.nan_to_num(doubled))
-        style = _line_style(COLOURS[(0, 2, 3, 4, 5)[level % 5]], solid)
+        count = int(periods[rows.start])
+        level = (
+            1 if cycle[rows.start] else int(np.ceil(np.log2(count))) + 3 * (count & (count - 1) > 0)
+        )
+        style = _line_style(COLOURS[(0, 2, 3, 4, 5)[level and 1 + (level - 1) % 4]], solid)
+        word = "stable" if solid else "unstable"
+        if "point.neutral" in data and data["point.neutral"].values[rows].mean() > 0.9:
+            style["linestyle"], word = ":", "neutral"
         for values in drawn:
             if np.isfinite(values[rows]).any():
                 axes.plot(p[rows], values[rows], **style)
-        what = (
-            " cycle (min, max)" if cycle[rows.start] else f", {2**level} periods" if level else ""
+        what = " cycle (min, max)" if cycle[rows.start] else f", {count} periods" if level else ""
+        legend.line(word + what, **style)
+    settled = [values[stable & own] for values in drawn]
+    if "run.value" in data and not prefix:
+        samples = totalled(data[f"simulated.{name}"], 2)
+        x = np.broadcast_to(data["run.value"].values[:, None], samples.shape)
+        dots: dict[str, Any] = {
+            "marker": ".",
+            "linestyle": "",
+            "color": "0.3",
+            "markeredgewidth": 0,
+        }
+        few = np.count_nonzero(np.isfinite(samples)) < 2000 or not np.nanstd(samples, 1).max() > 0
+        axes.plot(
+            x.ravel(),
+            samples.ravel(),
+            markersize=4 if few else 1.5,
+            rasterized=True,
+            zorder=1,
+            **dots,
         )
-        legend.line(("stable" if solid else "unstable") + what, **style)
+        legend.line("simulated", markersize=5, **dots)
+        settled.append(samples.ravel())
     for regime in diagram.regimes:
         if regime.stable > 1:
             axes.axvspan(regime.low, regime.high, color=_BISTABLE, linewidth=0, zorder=0)
@@ -111,14 +157,22 @@ def _panel(axes: Axes, diagram: Diagram, name: str, legend: _Legend) -> None:
                 else "several stable states"
             )
             legend.setdefault(label, Patch(color=_BISTABLE))
-    heights = np.where(cycle, drawn[1], y) if cycle.any() else y
-    _limit_height(axes, np.array(drawn))
-    _special_points(axes, p, heights, np.where(own, data["point.type"].values, ""), legend)
+        elif regime.behaviour in _ENDLESS:
+            axes.axvspan(regime.low, regime.high, color="0.9", linewidth=0, zorder=0)
+            legend.setdefault(_ENDLESS[regime.behaviour], Patch(color="0.9"))
+    heights = np.where(cycle, drawn[-2], y) if cycle.any() else y
+    _limit_height(axes, np.ravel(drawn), np.concatenate(settled))
+    told = own & telling(data, diagram.model, diagram.parameters[0])
+    _special_points(axes, p, heights, np.where(told, data["point.type"].values, ""), legend)
     if (peaks := data["point.maximum"].values).any():
         style = {"marker": "*", "markersize": 11, "color": COLOURS[2], "linestyle": ""}
         axes.plot(p[peaks], heights[peaks], zorder=4, **style)
         legend.line(plain(f"maximum of {diagram.settings['maximise']}"), **style)
-    axes.set_ylabel(totalled_label(diagram.model, name, "mean " * bool(prefix)))
+    axes.set_ylabel(
+        totalled_label(
+            diagram.model, name, {"mean.": "mean ", "gain.": "rate of gain in "}.get(prefix, "")
+        )
+    )
 
 
 def _pieces(
@@ -141,22 +195,34 @@ def _line_style(colour: str, solid: bool) -> dict[str, Any]:
     }
 
 
-def _limit_height(axes: Axes, values: np.ndarray) -> None:
-    """Keep a branch that runs off to infinity from flattening the rest."""
-    finite = values[np.isfinite(values)]
-    if not finite.size:
+def _limit_height(axes: Axes, values: np.ndarray, settled: np.ndarray) -> None:
+    """Keep an unstable branch, or one that runs off to infinity, from flattening the rest."""
+    values, settled = (own[np.isfinite(own)] for own in (values, settled))
+    axes.margins(y=0.1)
+    if axes.get_yscale() == "log":
+        positive = settled[settled > 0] if (settled > 0).any() else values[values > 0]
+        if positive.size:
+            axes.set_ylim(
+                max(np.quantile(positive, 0.05) / 10, 1e-12 * positive.max()), 3 * positive.max()
+            )
         return
-    usual = np.quantile(abs(finite[finite != 0]), 0.25) if finite.any() else 0
-    if abs(finite).max() > 1e4 * usual > 0 and abs(finite).max() > 1e6:
-        kept = finite[abs(finite) <= 20 * usual]
-        axes.set_ylim(kept.min() - 0.05 * np.ptp(kept), kept.max() + 0.05 * np.ptp(kept))
-    else:
-        axes.margins(y=0.1)
+    kept = (
+        settled if settled.any() and abs(values).max(initial=0) > 3 * abs(settled).max() else None
+    )
+    own = values if kept is None else kept
+    usual = np.quantile(abs(own[own != 0]), 0.25) if own.any() else 0
+    if abs(own).max(initial=0) > max(1e4 * usual, 1e6):
+        kept = own[abs(own) <= 20 * usual]
+    if kept is not None:
+        low, high = min(kept.min(), 0), max(kept.max(), 0)
+        axes.set_ylim(low - 0.1 * (high - low), high + 0.25 * (high - low))
 
 
 def _special_points(
     axes: Axes, x: np.ndarray, y: np.ndarray, types: np.ndarray, legend: _Legend
 ) -> None:
+    low, high = axes.get_ylim()
+    types = np.where((low <= y) & (y <= high), types, "")
     rows = np.flatnonzero(types != "")
     for kind in dict.fromkeys(types[rows].tolist()):
         style: dict[str, Any] = {
@@ -169,11 +235,11 @@ def _special_points(
         }
         axes.plot(x[types == kind], y[types == kind], zorder=5, clip_on=False, **style)
         legend.line(f"{kind}: {MEANINGS[kind]}", **style)
-    if len(rows) > _MAX_LABELS:
+    if not 0 < len(rows) <= _MAX_LABELS:
         return
-    limits = np.array([[np.nanmin(x), np.nanmax(x)], axes.get_ylim()])
-    size = np.ptp(limits, axis=1) + 1e-300
-    curves = (np.column_stack([x, y]) - limits[:, 0]) / size
+    scaled = axes.transScale.transform(np.column_stack([x, y]))
+    limits = axes.transScale.transform([[np.nanmin(x), low], [np.nanmax(x), high]])
+    curves = (scaled - limits[0]) / (limits[1] - limits[0] + 1e-300)
     taken = curves[np.isfinite(curves).all(1)]
     # Each label goes to the side of its point that has most room.
     sides = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (1.3, 0), (-1.3, 0), (0, 1.4), (0, -1.4)])

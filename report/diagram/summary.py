@@ -1,18 +1,18 @@
-"""A bifurcation diagram in plain words, and its tables for the terminal."""
+"""A bifurcation diagram's tables for the terminal, and its warnings."""
 
-import itertools
 from typing import Any
 
 import numpy as np
 
-from ...analysis.reference_points import ReferencePoints
 from ...bifurcation.diagram import Diagram, Point
-from ...bifurcation.regimes import Regime
+from ...bifurcation.regimes import flat, telling
 from ..terminal import print_table, say, warn
+from .sentences import summary
 
 MEANINGS = {
     "LP": "fold",
     "BP": "branch point",
+    "BC": "border collision",
     "HB": "Hopf point",
     "LPC": "fold of cycles",
     "PD": "period doubling",
@@ -22,79 +22,7 @@ MEANINGS = {
     "GH": "generalised Hopf point",
     "SIB": "singular constraint",
 }
-_NUMBERS = {2: "Two", 3: "Three", 4: "Four"}
 _MAX_ROWS = 40
-
-
-def summary(diagram: Diagram) -> list[str]:
-    """Where there are several stable states or none, and where species die out."""
-    p, found = diagram.parameters[0], diagram.regimes
-    sentences = []
-    for count, group in itertools.groupby(found, lambda regime: (regime.stable, regime.cycles)):
-        stretch = list(group)
-        if count != (1, 0):
-            where = f"for {p} from {stretch[0].low:.6g} to {stretch[-1].high:.6g}"
-            sentences.append(_stable_solutions(diagram, stretch[0], where))
-    if not sentences:
-        sentences.append(
-            f"One stable state for every {p} from {found[0].low:g} to {found[-1].high:g}."
-        )
-    settled = [regime for regime in found if regime.stable]
-    for before, after in itertools.pairwise(settled):
-        for one, other, edge, way in (
-            (before, after, after.low, "rises"),
-            (after, before, before.high, "falls"),
-        ):
-            if lost := [name for name in other.absent if name not in one.absent]:
-                verb = "dies" if len(lost) == 1 else "die"
-                sentences.append(
-                    f"{_named(diagram, lost)} {verb} out as {p} {way} past {edge:.6g}."
-                )
-    if settled and (never := [n for n in settled[0].absent if all(n in r.absent for r in settled)]):
-        sentences.append(f"No stable state in this range contains {_named(diagram, never)}.")
-    return sentences
-
-
-def _stable_solutions(diagram: Diagram, regime: Regime, where: str) -> str:
-    if regime.stable > 1:
-        among = f" ({regime.cycles} of them oscillating)" if regime.cycles else ""
-        count = _NUMBERS.get(regime.stable, regime.stable)
-        return f"{count} stable states{among} {where}: history decides which one is reached."
-    if regime.cycles:
-        return f"A stable cycle {where}."
-    equilibria = "equilibrium" in diagram["branch.kind"].values
-    if equilibria and not diagram.settings["cycles"] and "HB" in diagram["point.type"].values:
-        return f"No stable equilibrium {where}. Add --cycles to follow the oscillations."
-    return f"No stable solution was found {where}. --attractor shows where simulations go."
-
-
-def _named(diagram: Diagram, names: list[str]) -> str:
-    described = [f"{n} ({doc})" if (doc := diagram.model.description(n)) else n for n in names]
-    return " and ".join(filter(None, [", ".join(described[:-1]), described[-1]]))
-
-
-def reference_summary(found: ReferencePoints) -> list[str]:
-    p = found.parameter
-    top = f"{found.msy:.6g} at {p} = {found.at_msy:.6g}"
-    sentences = [
-        f"Maximum sustainable yield ({found.output}): {top}."
-        if found.interior
-        else f"The yield ({found.output}) has no interior maximum. It is greatest, {top}, where "
-        "the stable branch or the range ends."
-    ]
-    if found.instability is not None:
-        sentences.append(
-            f"Beyond it, oscillations start or change at {p} = {found.instability:.6g}."
-        )
-    if found.collapse is None:
-        return [*sentences, "No collapse was found beyond it in this range."]
-    today = found.collapse - found.today
-    side = "beyond" if today >= 0 else "before"
-    return [
-        *sentences,
-        f"Collapse comes at {p} = {found.collapse:.6g}: {found.margin_from_msy:.4g} beyond the "
-        f"maximum, and {abs(today):.4g} {side} today's {found.today:g}.",
-    ]
 
 
 def warnings(diagram: Diagram) -> list[str]:
@@ -106,11 +34,35 @@ def warnings(diagram: Diagram) -> list[str]:
     if len(cut) > 4:
         cut[3:] = [f"{len(cut) - 3} more branches were cut short; see branch_ends.csv."]
     unsure = [
-        f"The {point.type} near {_where(point)} is only bracketed, or lies at a kink in a rate."
-        for point in diagram.special_points
+        f"The {point.type or 'solution'} near {_where(point)} is only bracketed."
+        for point in _told(diagram) + diagram.at
         if not point.converged
     ]
     return cut + unsure + diagram.notes
+
+
+def _told(diagram: Diagram) -> list[Point]:
+    shown = telling(diagram.data, diagram.model, diagram.parameters[0])
+    shown = shown[diagram["point.type"].values != ""]
+    return [point for point, told in zip(diagram.special_points, shown, strict=True) if told]
+
+
+def _holds(diagram: Diagram, number: int) -> str:
+    """The species on a branch."""
+    data, names = diagram.data, diagram.model.nonnegative
+    own = {
+        name: flat(data, [name], "max.")[data["point.branch"].values == number] for name in names
+    }
+    species = [name for name in names if np.isfinite(own[name]).any()]
+    absent = [name for name in species if not own[name].any()]
+    if len(absent) in (0, len(species)):
+        return "none" if absent else "all"
+    present = [name for name in species if name not in absent]
+    return (
+        ", ".join(present)
+        if len(present) <= max(len(absent), 3)
+        else f"all but {', '.join(absent)}"
+    )
 
 
 def _branch_rows(diagram: Diagram) -> list[tuple[Any, ...]]:
@@ -122,23 +74,35 @@ def _where(point: Point) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in point.params.items())
 
 
+def shows_gain(diagram: Diagram, name: str) -> bool:
+    """Whether a name is a tally that is the yield, or that has no value of its own."""
+    if f"gain.{name}" not in diagram.data:
+        return False
+    return name == diagram.settings["maximise"] or bool(np.isnan(diagram[name].values).all())
+
+
 def print_diagram(diagram: Diagram, more: list[str]) -> None:
     names = list(diagram.model.plot or diagram.model.states)[:4]
+    gains = [name for name in names if shows_gain(diagram, name)]
 
     def values(point: Point) -> list[Any]:
         outputs = point.state | point.definitions
         if point.maximum and diagram["branch.kind"].values[point.branch - 1] == "cycle":
             outputs = point.maximum
+        outputs = outputs | {name: (point.gain or {})[name] for name in gains}
         return [
             *(f"{v:.7f}" if 0.01 <= abs(v) < 1 else f"{v:.8g}" for v in point.params.values()),
             *(float(np.sum(outputs[n])) for n in names),
         ]
 
-    header = [*diagram.parameters, *(f"total {n}" if diagram.model.dims(n) else n for n in names)]
-    if diagram.special_points:
-        rows = [[p.type, *values(p), _meaning(diagram, p)] for p in diagram.special_points]
+    header = [*diagram.parameters]
+    header += ["total " * bool(diagram.model.dims(n)) + n + " gain" * (n in gains) for n in names]
+    if told := _told(diagram):
+        rows = [[p.type, *values(p), _meaning(diagram, p)] for p in told]
         _print_some("Special points", ["Type", *header, "Meaning"], rows, "points.csv")
-    else:
+    if hidden := len(diagram.special_points) - len(told):
+        say(f"points.csv also has {hidden} on unstable branches that lack a species.\n")
+    elif not told:
         say("No special points.\n")
     if diagram.at:
         rows = [
@@ -146,8 +110,14 @@ def print_diagram(diagram: Diagram, more: list[str]) -> None:
             for p in diagram.at
         ]
         _print_some("Solutions at the values asked for", [*header, "Stability", ""], rows, "at.csv")
-    rows = [[number, *row[:3]] for number, row in enumerate(_branch_rows(diagram), 1)]
-    _print_some("Branches", ["", "Kind", "One end", "Other end"], rows, "branch_ends.csv")
+    species = bool(diagram.model.nonnegative)
+    rows = [
+        [number, kind, *[_holds(diagram, number)] * species, first, last]
+        for number, (kind, first, last, _) in enumerate(_branch_rows(diagram), 1)
+    ]
+    if rows:
+        columns = ["", "Kind", *["Species"] * species, "One end", "Other end"]
+        _print_some("Branches", columns, rows, "branch_ends.csv")
     for sentence in summary(diagram) + more:
         say(sentence)
     for warning in warnings(diagram):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...bifurcation.diagram import Diagram
+from ...bifurcation.regimes import flat
 from ...solvers.layout import Layout
 
 
@@ -12,23 +13,22 @@ def tables(diagram: Diagram) -> dict[str, dict[str, Any]]:
     data, model = diagram.data, diagram.model
     values = {name: data[name].values for name in diagram.parameters}
     layout = Layout(model, [*model.states, *model.definitions])
+
+    def columns(names: list[str], prefix: str) -> dict[str, np.ndarray]:
+        labels = (prefix + label for label in Layout(model, names).labels)
+        return dict(zip(labels, flat(data, names, prefix).T, strict=True))
+
     for prefix in ("", "min.", "max.", "mean."):
         if prefix + next(iter(model.states)) in data:
-            flat = np.hstack(
-                [
-                    data[prefix + n].values.reshape(len(data["point.type"]), -1)
-                    for n in layout.shapes
-                ]
-            )
-            values |= {
-                prefix + label: column for label, column in zip(layout.labels, flat.T, strict=True)
-            }
+            values |= columns(list(layout.shapes), prefix)
+    if tallied := [name for name in layout.shapes if f"gain.{name}" in data]:
+        values |= columns(tallied, "gain.")
 
     def bookkeeping(*names: str) -> dict[str, np.ndarray]:
-        columns = {name: data[f"point.{name}"].values for name in names}
+        own = {name: data[f"point.{name}"].values for name in names}
         return {
             f"point.{name}" if name in values else name: column
-            for name, column in columns.items()
+            for name, column in own.items()
             if column.dtype.kind != "f" or np.isfinite(column).any()
         }
 
@@ -49,4 +49,17 @@ def tables(diagram: Diagram) -> dict[str, dict[str, Any]]:
     }
     if diagram.settings["at"]:
         written["at"] = {name: column[data["point.at"].values] for name, column in branches.items()}
+    if "run.value" in data:
+        arrays = [data[f"simulated.{name}"].values for name in layout.shapes]
+        samples = np.hstack([a.reshape(a.shape[0] * a.shape[1], -1) for a in arrays])
+        # One row stays of a run with no values, to say why.
+        kept = np.isfinite(samples).any(1) | (np.arange(len(samples)) % arrays[0].shape[1] == 0)
+        each = {diagram.parameters[0]: "run.value", "run.behaviour": "run.behaviour"}
+        written["simulated"] = {
+            **{
+                key: np.repeat(data[name].values, arrays[0].shape[1])[kept]
+                for key, name in each.items()
+            },
+            **dict(zip(layout.labels, samples[kept].T, strict=True)),
+        }
     return written

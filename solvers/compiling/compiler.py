@@ -22,6 +22,7 @@ from ...models import functions
 from ...models.declarations import Forcing
 from ...models.expressions import nodes
 from ...models.model import Model, dependencies, derived_initial_values, evaluation_order
+from ...models.removable import quotient
 from ...models.switches import rounded
 from . import special
 
@@ -205,8 +206,18 @@ class Scope:
         return value.transpose([ordered.index(dim) for dim in dims])
 
     def _product(self, node: sp.Mul) -> Any:
+        form = quotient(self.model, node)
+        if form is None or not form.opened.isdisjoint(self.values):
+            return self._plain_product(node)
+        u, near = self.value(form.u), self._plain_product(form.near)
+        if form.power == 1:
+            return special.over_expm1(u, near, self._plain_product(form.far))
+        safe = near / special.x_over_expm1(jnp.where(abs(u) < 1, u, 0.0))
+        return jnp.where(abs(u) < 1, safe, self._plain_product(node))
+
+    def _plain_product(self, node: sp.Expr) -> Any:
         above, below = [], []
-        for factor in node.args:
+        for factor in sp.Mul.make_args(node):
             if factor.is_Pow and factor.exp.is_Number and factor.exp.is_negative:
                 below.append(self._power(factor.base, -factor.exp))
             else:

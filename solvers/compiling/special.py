@@ -18,6 +18,14 @@ def x_over_expm1(x: Array) -> Array:
     return jnp.where(near, series, a * jnp.where(x > 0, decay, 1.0) / (1 - decay))
 
 
+def over_expm1(u: Array, near: Array, far: Array) -> Array:
+    """far/(exp(u) - 1), which equals near*u/(exp(u) - 1). `u` may be infinite, or 0/0."""
+    large = jnp.abs(u) > 700
+    vanishes = (u > 700) | (jnp.isnan(u) & (near == 0) & (far == 0))
+    regular = near * x_over_expm1(jnp.where(large | vanishes, 0.0, u))
+    return jnp.where(vanishes, 0.0, jnp.where(large, -far, regular))
+
+
 @jax.custom_jvp
 def lambert_w(x: Array) -> Array:
     """The principal branch, by Halley's iteration."""

@@ -1,6 +1,8 @@
 """Periodic orbits of pulsed and seasonal models, as fixed points of the map over one period."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -18,9 +20,9 @@ from ...models.model import Model, dependencies
 from ..compiling.programs import batched
 from ..compiling.system import System
 from ..integration.trajectory import Settings, integrator, with_integrals
-from .residuals import Balance, Setting
+from .residuals import Balance, Setting, moved
 
-USE_ATTRACTOR = "Use `continue --attractor` to draw the orbit diagram by simulation instead."
+Jumps = Mapping[str, tuple[sp.Expr, ...]]  # what each event adds to the integral of a definition
 
 _SEGMENTS = 8
 _STIFF = 3000  # fastest time scales in a period
@@ -28,47 +30,39 @@ _SAMPLES = 1000  # steps per period when looking for extremes
 _MAX_MULTIPLE = 12  # of the longest period, in the common one
 
 
-class PeriodBalance(Balance):
-    """What `setting.repeats` periods add to the state just after the first pulse.
+class Aperiodic(InputError):
+    """The model has neither equilibria nor orbits that can be solved for."""
 
-    With several nodes (multiple shooting), each node's residual is its gap from the end of the
-    segment before it, so errors grow over a segment only, not over the whole orbit.
-    """
+
+class OrbitBalance(Balance):
+    """A balance that integrates the model over its orbit."""
 
     discrete = True
     costly = True
 
-    def __init__(self, system: System, nodes: int = 1, solver: str | None = None) -> None:
-        self.nodes = nodes
+    def __init__(self, system: System, jumps: Jumps, solver: str | None = None) -> None:
         super().__init__(system)
-        model = system.model
-        self.timing = dependencies(model, [event.every for event in model.events if event.every])
-        self.period = common_period(model)
-        self._first, self.delay = _first_pulse(model, self.period)
-        self.origin = _value(model, self._first) + self.delay
-        self._solver = solver
+        self.jumps, self._solver = jumps, solver
 
     @cached_property
     def solver(self) -> str:
         """The explicit method alone compiles three times as fast, so it is used where it can be."""
-        return self._solver or ("auto" if _stiffness(self) > _STIFF else "explicit")
+        return self._solver or ("explicit" if _stiffness(self) <= _STIFF else "auto")
 
     @property
     def key(self) -> tuple[Any, ...]:
-        return *super().key, str(self._first), self.solver
+        return *super().key, self.solver, sp.srepr(dict(self.jumps))
 
-    def segmented(self) -> Balance:
-        return (
-            self
-            if self.system.model.kind == "map"
-            else PeriodBalance(self.system, _SEGMENTS, "auto")
-        )
+    def duration(self, u: Array, setting: Setting) -> Array:
+        raise NotImplementedError
 
-    def _times(self, setting: Setting, shares: Any) -> Array:
-        """The times at these shares of the orbit."""
-        first = self.system.scalars([self._first], 0.0, setting.start, setting.p)[0]
-        period, delay = setting.clock
-        return first + delay + period * setting.repeats * shares
+    def periods(self, x: np.ndarray, directions: np.ndarray, setting: Setting) -> np.ndarray:
+        def build() -> Any:
+            return lambda x, directions, setting: self.duration(
+                x[: self.size], moved(setting, directions, x[self.size :])
+            )
+
+        return batched(("periods", self.key), build, 256)(x, directions, setting)
 
     def _settings(self, setting: Setting, **more: Any) -> Settings:
         sizes = jnp.where(setting.start == 0, 1.0, abs(setting.start))
@@ -81,37 +75,105 @@ class PeriodBalance(Balance):
             **more,
         )
 
-    def imbalance(self, u: Array, setting: Setting) -> tuple[Array, Array]:
+    def _budgeted(self, setting: Setting) -> Settings:
         # Steps grow as the fifth root of the tolerance. A wild guess must not take a million.
-        budget = 500 * setting.rtol**-0.2 * setting.repeats
-        integrate = integrator(self.system, self._settings(setting, max_steps=budget))
-        if self.nodes == 1:
-            times = self._times(setting, jnp.array([0, setting.repeats // 2 / setting.repeats, 1]))
-            halfway, end = integrate(u, setting.p, times[0], times[1:], False).ys
-            return end - u, halfway
-        times = self._times(setting, np.linspace(0, 1, self.nodes + 1))
-        starts = u.reshape(self.nodes, -1)
-        ends = lax.map(
-            lambda segment: integrate(segment[0], setting.p, *segment[1:], False).ys[0],
-            (starts, times[:-1], times[1:]),
-        )
-        return (jnp.roll(ends, 1, 0) - starts).ravel(), starts[self.nodes // 2]
+        return self._settings(setting, max_steps=500 * setting.rtol**-0.2 * setting.repeats)
+
+    def _watching(self, setting: Setting, period: Array) -> Settings:
+        names = (*self.system.model.states, *self.system.model.definitions)
+        step = lax.stop_gradient(period) / setting.repeats / _SAMPLES
+        return self._settings(setting, max_step=step, extremes=names, outputs=names)
 
     @cached_property
     def _integrating(self) -> System:
         model = self.system.model
-        return System(with_integrals(model, [*model.states, *model.definitions])[0])
+        model, names = with_integrals(model, [*model.states, *model.definitions])
+        events = []
+        for number, event in enumerate(model.events):
+            gains = {names[name]: each[number] for name, each in self.jumps.items()}
+            added = {name: sp.Symbol(name) + gain for name, gain in gains.items()}
+            events.append(replace(event, set={**event.set, **added}))
+        return System(model.edit(events=events))
+
+
+class PeriodBalance(OrbitBalance):
+    """What `setting.repeats` periods add to the state just after the first pulse.
+
+    With several nodes (multiple shooting), each node's residual is its gap from the end of the
+    segment before it, so errors grow over a segment only, not over the whole orbit. The clock holds
+    the period and the delay from the first pulse to the start, in intervals of the first pulse.
+    """
+
+    kind = "orbit"
+
+    def __init__(
+        self, system: System, jumps: Jumps | None = None, nodes: int = 1, solver: str | None = None
+    ) -> None:
+        self.nodes = nodes
+        super().__init__(system, jumps or {}, solver)
+        model = system.model
+        self.period = common_period(model)
+        intervals = [event.every for event in model.events if event.every is not None]
+        self.timing = dependencies(model, intervals)
+        self._interval = intervals[0] if intervals else sp.S.One
+        self._first, self.delay = _first_pulse(model, self.period)
+        self.origin = _value(model, self._first) + self.delay
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return *super().key, str(self._first)
+
+    def setting(self) -> Setting:
+        setting = super().setting()
+        return setting._replace(clock=setting.clock / _value(self.system.model, self._interval))
+
+    def segmented(self) -> Balance:
+        if self.system.model.kind == "map":
+            return self
+        return PeriodBalance(self.system, self.jumps, _SEGMENTS, "auto")
+
+    def times(self, setting: Setting, shares: Any) -> Array:
+        """The times at these shares of the orbit."""
+        rules = [self._first, self._interval]
+        first, interval = self.system.scalars(rules, 0.0, setting.start, setting.p)
+        period, delay = setting.clock * interval
+        return first + delay + period * setting.repeats * shares
+
+    def duration(self, u: Array, setting: Setting) -> Array:
+        return self.times(setting, 1) - self.times(setting, 0)
+
+    def periods(self, x: np.ndarray, directions: np.ndarray, setting: Setting) -> np.ndarray:
+        varies = directions[
+            :, self.system.parameters.mask(self.timing & {*self.system.model.parameters})
+        ]
+        return (OrbitBalance if varies.any() else Balance).periods(self, x, directions, setting)
+
+    def imbalance(self, u: Array, setting: Setting) -> tuple[Array, Array]:
+        integrate = integrator(self.system, self._budgeted(setting))
+        if self.nodes == 1:
+            times = self.times(setting, jnp.array([0, setting.repeats // 2 / setting.repeats, 1]))
+            start = flagged(self.system, u, setting)
+            halfway, end = integrate(start, setting.p, times[0], times[1:], False).ys
+            return end - u, halfway
+        times = self.times(setting, np.linspace(0, 1, self.nodes + 1))
+        starts = u.reshape(self.nodes, -1)
+
+        def end(segment: tuple[Array, ...]) -> Array:
+            return integrate(
+                flagged(self.system, segment[0], setting), setting.p, *segment[1:], False
+            ).ys[0]
+
+        ends = lax.map(end, (starts, times[:-1], times[1:]))
+        return (jnp.roll(ends, 1, 0) - starts).ravel(), starts[self.nodes // 2]
 
     def observed(self, u: Array, setting: Setting) -> Array:
-        model, n = self.system.model, self.system.states.size
-        names = (*model.states, *model.definitions)
-        step = setting.clock[0] / _SAMPLES
-        settings = self._settings(setting, max_step=step, extremes=names, outputs=names)
-        integrate = integrator(self._integrating, settings)
-        times = self._times(setting, np.linspace(0, 1, self.nodes + 1))
+        n, times = self.system.states.size, self.times(setting, np.linspace(0, 1, self.nodes + 1))
+        integrate = integrator(self._integrating, self._watching(setting, times[-1] - times[0]))
 
         def over(segment: tuple[Array, ...]) -> tuple[Array, ...]:
-            start = jnp.pad(segment[0], (0, self._integrating.states.size - n))
+            start = jnp.pad(
+                flagged(self.system, segment[0], setting), (0, self._integrating.states.size - n)
+            )
             run = integrate(start, setting.p, segment[1], jnp.stack(segment[1:]), False)
             return run.values[0], run.lowest.min(0), run.highest.max(0), run.ys[1, n:]
 
@@ -119,20 +181,49 @@ class PeriodBalance(Balance):
         return jnp.stack([first[0], low.min(0), high.max(0), total.sum(0) / (times[-1] - times[0])])
 
 
+def flagged(system: System, u: Array, setting: Setting) -> Array:
+    """With each flag at the nearest value that it can take, which no iteration must blur."""
+    for name, values in flags(system.model).items():
+        where, scope = system.states.slices[name], system.scope(0.0, u, setting.p)
+        assigned = scope.compute(values, [system.model.dims(name)] * len(values))
+        own = system.initial_state(setting.start, setting.p)[where]
+        options = jnp.stack([*(value.ravel() for value in assigned), own])
+        nearest = jnp.argmin(abs(options - u[where]), axis=0)
+        u = u.at[where].set(jnp.take_along_axis(options, nearest[None], 0)[0])
+    return u
+
+
+def flags(model: Model) -> dict[str, list[sp.Expr]]:
+    """The states, such as `open`, that only events change, and only to these fixed values."""
+    found = {}
+    for name, rule in model.equations.items():
+        values = [event.set[name] for event in model.events if name in event.set]
+        still = rule == sp.Symbol(name) if model.kind == "map" else rule.is_zero
+        if still and values and dependencies(model, values).isdisjoint(["t", *model.states]):
+            found[name] = values
+    return found
+
+
+def has_triggers(model: Model) -> bool:
+    return any(event.when is not None for event in model.events)
+
+
 def is_autonomous(system: System) -> bool:
-    return not system.model.events and not system.depends_on_time
+    """Whether nothing in it tells the time. Its events, if any, wait for the state."""
+    model = system.model
+    rules = [rule for event in model.events for rule in (event.when, *event.set.values())]
+    timed = any(event.when is None for event in model.events) or "t" in dependencies(model, rules)
+    return not timed and not system.depends_on_time
 
 
 def common_period(model: Model) -> float:
     """The time after which a pulsed or seasonal model repeats. Refuses one that never does."""
-    if any(event.when is not None for event in model.events):
-        raise InputError(f"Orbits with threshold events cannot be followed. {USE_ATTRACTOR}")
     if any(event.at or event.stop for event in model.events):
-        raise InputError(
+        raise Aperiodic(
             "An event at listed times, or one that stops the run, does not repeat, so the model "
-            f"has no periodic orbit. Give it `every`, or remove it. {USE_ATTRACTOR}"
+            "has no periodic orbit. For one, give it `every`, or remove it."
         )
-    periods = [_value(model, event.every) for event in model.events] + _seasons(model)
+    periods = [_value(model, e.every) for e in model.events if e.when is None] + _seasons(model)
     periods += [1.0] * (model.kind == "map")
     if min(periods) <= 0:
         raise InputError(f"An event's `every` must be above 0, but is {min(periods):g}.")
@@ -141,9 +232,9 @@ def common_period(model: Model) -> float:
         ratio = Fraction(longest / period).limit_denominator(_MAX_MULTIPLE)
         multiple = math.lcm(multiple, ratio.denominator)
         if multiple > _MAX_MULTIPLE or not math.isclose(ratio, longest / period, rel_tol=1e-12):
-            raise InputError(
+            raise Aperiodic(
                 f"The model's periods {period:.12g} and {longest:.12g} are unrelated: they do not "
-                f"come round together within {_MAX_MULTIPLE} of the longer. {USE_ATTRACTOR}"
+                f"come round together within {_MAX_MULTIPLE} of the longer."
             )
     return longest * multiple
 
@@ -152,13 +243,14 @@ def _seasons(model: Model) -> list[float]:
     """The periods of the forcing tables that the rules use, and of their own dependence on time."""
     assignments = [value for event in model.events for value in event.set.values()]
     rules = [*model.equations.values(), *model.constraints.values(), *assignments]
+    rules += [event.when for event in model.events if event.when is not None]
     used = dependencies(model, rules)
     periods = []
     for name in sorted(used.intersection(model.parameters)):
         table = model.parameters[name].value
         if isinstance(table, Forcing):
             if table.period is None:
-                raise InputError(
+                raise Aperiodic(
                     f"'{name}' follows a table with no period, so the model has no periodic "
                     f"orbit. Give the table one (--forcing-period), or set '{name}' to a number."
                 )
@@ -166,9 +258,9 @@ def _seasons(model: Model) -> list[float]:
     rules += [model.definitions[name] for name in used.intersection(model.definitions)]
     if any("t" in names_in(rule) for rule in rules):
         if model.period is None:
-            raise InputError(
+            raise Aperiodic(
                 "The equations depend on t, but the model declares no period, so it has neither "
-                f"equilibria nor periodic orbits. If they repeat, declare `period`. {USE_ATTRACTOR}"
+                "equilibria nor periodic orbits. If they repeat, declare `period`."
             )
         periods.append(model.period)
     return periods
@@ -200,11 +292,11 @@ def check_period(balance: PeriodBalance, directions: np.ndarray, values: np.ndar
     if (abs(pairs[:, 0] - pairs[:, 1]) > 1e-6 * np.nanmax(abs(pairs), axis=(0, 1))).any():
         raise InputError(
             f"The equations do not repeat after the declared period, {system.model.period:g}. "
-            f"Correct `period`, to at least 8 digits. {USE_ATTRACTOR}"
+            f"Correct `period`, to at least 8 digits."
         )
 
 
-def _stiffness(balance: PeriodBalance) -> float:
+def _stiffness(balance: OrbitBalance) -> float:
     """How many of its fastest time scales fit in a period, at and around the initial state."""
     if balance.system.model.kind == "map":
         return 0.0
@@ -226,10 +318,9 @@ def _value(model: Model, expression: sp.Expr) -> float:
 
 def _first_pulse(model: Model, period: float) -> tuple[sp.Expr, float]:
     """The first event's earliest firing, and the whole periods until every event has begun."""
-    if not model.events:
+    timed = [event for event in model.events if event.when is None]
+    if not timed:
         return sp.S.Zero, 0.0
-    first = min(model.events[0].first, key=lambda time: _value(model, time))
-    latest = max(
-        _value(model, time - event.every) for event in model.events for time in event.first
-    )
+    first = min(timed[0].first, key=lambda time: _value(model, time))
+    latest = max(_value(model, time - event.every) for event in timed for time in event.first)
     return first, period * max(math.ceil((latest - _value(model, first)) / period), 0)

@@ -1,15 +1,20 @@
 """Steady states as the zeros of a function: equilibria, and fixed points of a map."""
 
 from collections.abc import Callable, Collection
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import sympy as sp
 from jax import Array, lax
 
+from ...models.functions import Largest, Smallest
+from ...models.switches import nodes_behind, switch_of
 from ..compiling.programs import batched
 from ..compiling.system import System
+from .limits import Relaxed
 
 # Rates such as x*log(x), sqrt(x) and x*y/(x + y) have a limit at zero but no value there.
 _JUST_ABOVE_ZERO = 1e-150
@@ -21,7 +26,7 @@ class Setting(NamedTuple):
 
     p: Any
     start: Any  # the initial state, which fixes any conserved totals
-    clock: Any  # for orbits: the period, and the time from the first pulse to the orbit's start
+    clock: Any  # for orbits: what fixes their start and their period
     repeats: Any  # for maps: how many periods one orbit takes
     laws: Any  # one row for each conserved total
     restoring: Any  # one column for each: how a state is pushed to restore that total
@@ -35,6 +40,7 @@ class Setting(NamedTuple):
 class Balance:
     """The rates of an ODE, with the residuals of its constraints."""
 
+    kind = "equilibrium"
     discrete = False
     costly = False
     nodes = 1
@@ -90,6 +96,17 @@ class Balance:
             jacobian = jacobian[np.ix_(d, d)] - jacobian[np.ix_(d, a)] @ slaved
         return eigenvalues(jacobian) + self.discrete
 
+    def sorted_spectrum(self, jacobian: np.ndarray) -> np.ndarray:
+        """`spectrum` outside compiled code, with the least stable first."""
+        d, a = self.differential, ~self.differential
+        try:
+            slaved = np.linalg.solve(jacobian[a][:, a], jacobian[a][:, d])
+            values = np.linalg.eigvals(jacobian[d][:, d] - jacobian[d][:, a] @ slaved)
+        except np.linalg.LinAlgError:
+            values = np.full(d.sum(), np.nan)
+        values = values.astype(complex) + self.discrete
+        return values[np.argsort(-abs(values) if self.discrete else -values.real, kind="stable")]
+
     def observed(self, u: Array, setting: Setting) -> Array:
         """States and definitions in one row; over an orbit, also rows of minimum, maximum, mean."""
         return jnp.concatenate([u, self.system.outputs(0.0, u, setting.p)])[None]
@@ -103,6 +120,38 @@ class Balance:
             )
 
         return batched(("observe", self.key), build, 256)(x, directions, setting)
+
+    @cached_property
+    def has_kinks(self) -> bool:
+        """Whether its derivatives, or it itself, can jump."""
+        model = self.system.model
+        rules = [*model.equations.values(), *model.constraints.values()]
+        rules += [value for event in model.events for value in event.set.values()]
+        rough = (sp.Min, sp.Max, sp.Abs, Largest, Smallest)
+        found = (isinstance(n, rough) or switch_of(n) for n in nodes_behind(model, rules))
+        return any(found) or any(event.when is not None for event in model.events)
+
+    @cached_property
+    def has_jumps(self) -> bool:
+        """Whether it can jump as the state or a parameter changes."""
+        model = self.system.model
+        rules = [value for event in model.events for value in event.set.values()]
+        rules += [*model.equations.values()] * (model.kind == "map" or not self.costly)
+        found = map(switch_of, nodes_behind(model, rules))
+        return any(found) or any(event.when is not None for event in model.events)
+
+    @property
+    def limits(self) -> int:
+        """How many of the last states are the shares of limits; see limits.py."""
+        return len(self.system.members) if isinstance(self.system, Relaxed) else 0
+
+    def slides(self, x: np.ndarray) -> np.ndarray:
+        """For each limit, whether these solutions are held on it."""
+        return self.system.slides(x) if isinstance(self.system, Relaxed) else x[..., :0] > 0
+
+    def periods(self, x: np.ndarray, directions: np.ndarray, setting: Setting) -> np.ndarray:
+        """For the same rows as `observe`."""
+        return np.full(len(x), self.period * setting.repeats)
 
     def segmented(self) -> "Balance":
         """The same zeros in a better conditioned form, where there is one."""
@@ -149,6 +198,7 @@ class Balance:
 class MapBalance(Balance):
     """What `setting.repeats` steps of a map add to the state."""
 
+    kind = "fixed point"
     discrete = True
     period = 1.0
 

@@ -1,18 +1,21 @@
 """A model's steady state, found without a good guess."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from ...errors import ComputationError, InputError, unknown
 from ...models.loading import ModelSource
 from ...models.model import Model
 from ...models.runnable import runnable
+from ...models.tallies import Tallies
 from ..compiling.system import System
 from ..dynamics.index_reduction import reduce_index
-from .periodic_orbits import PeriodBalance, is_autonomous
+from ..layout import Layout
+from .free_orbits import RestBalance
+from .limits import relaxed
+from .periodic_orbits import Aperiodic, Jumps, PeriodBalance, has_triggers, is_autonomous
 from .residuals import Balance, MapBalance
 from .search import find_roots, polished
 
@@ -22,12 +25,14 @@ class SteadyState:
     """An equilibrium or, for a pulsed or seasonal model, the state at the start of its orbit.
 
     `eigenvalues` are multipliers for orbits and maps. `steady["S"]` is a state or definition.
+    A tally that grows for ever is NaN, and `gain` holds what it gains in a unit of time.
     """
 
     state: dict[str, Any]
     definitions: dict[str, Any]
     stable: bool
     eigenvalues: np.ndarray
+    gain: dict[str, Any] = field(default_factory=dict)
 
     def __getitem__(self, name: Any) -> Any:
         values = self.state | self.definitions
@@ -36,19 +41,24 @@ class SteadyState:
         return values[str(name)]
 
 
-def balance_of(model: Model) -> Balance:
+def balance_of(model: Model, jumps: Jumps | None = None) -> Balance:
     """The function whose zeros are the model's equilibria, fixed points or periodic orbits."""
     system = System(model)
     if model.constraints and (index := reduce_index(model).index) > 1:
-        raise InputError(
+        raise Aperiodic(
             f"The constraints have index {index}. Such a model can be simulated, but steady states "
             "need index 1: the constraints must determine the algebraic states directly."
         )
     if not is_autonomous(system):
-        return PeriodBalance(system)
+        return PeriodBalance(system, jumps)
     if model.kind == "ode":
-        return Balance(system)
-    return PeriodBalance(system) if model.constraints else MapBalance(system)
+        return RestBalance(system) if model.events else Balance(system)
+    return PeriodBalance(system, jumps) if model.constraints or model.events else MapBalance(system)
+
+
+def with_limits(balance: Balance, values: np.ndarray) -> Balance:
+    """The balance with its sliding equilibria, for these rows of parameter values."""
+    return balance if balance.discrete else type(balance)(relaxed(balance.system, values))
 
 
 def steady_state(model: ModelSource = "foodweb") -> SteadyState:
@@ -57,13 +67,21 @@ def steady_state(model: ModelSource = "foodweb") -> SteadyState:
     Failing that, the stable one nearest to it that a search finds; failing that, the nearest
     unstable one, preferring those with the most species present.
     """
-    balance = balance_of(runnable(model))
+    model = runnable(model)
+    if has_triggers(model):
+        raise InputError(
+            "Where a model settles depends on which of its `when` events fire. `continuation` "
+            "finds that out, and gives the solutions with `at`."
+        )
+    tallies = Tallies(model)
+    balance = balance_of(tallies.core, tallies.jumps)
+    balance = with_limits(balance, balance.setting().p[None])
     system, setting = balance.system, balance.setting()
     nowhere = np.zeros(len(setting.p))
     for thorough in (False, True):
         roots = find_roots(balance, setting, nowhere, 0.0, (0.0, 0.0), thorough)
         jacobians = balance.probe(roots.states, roots.values, nowhere, roots.setting)[1]
-        spectra = [_spectrum(balance, jacobian[:, :-1]) for jacobian in jacobians]
+        spectra = [balance.sorted_spectrum(jacobian[:, :-1]) for jacobian in jacobians]
         stable = [bool(((abs(s) - 1 if balance.discrete else s.real) < 0).all()) for s in spectra]
         if any(stable):
             break
@@ -78,18 +96,16 @@ def steady_state(model: ModelSource = "foodweb") -> SteadyState:
     best = np.lexsort([distance, absent, np.logical_not(stable)])[0]
     root = polished(balance, roots.states[best], 0.0, nowhere, roots.setting)
     jacobian = balance.probe(root[None], np.zeros(1), nowhere, roots.setting)[1][0, :, :-1]
-    row = balance.observe(root[None], np.zeros((0, len(nowhere))), roots.setting)[0, 0]
-    n = system.states.size
+    rows = balance.observe(root[None], np.zeros((0, len(nowhere))), roots.setting)[0]
+    layout = Layout(system.model, [*system.model.states, *system.model.definitions])
+    values, means = layout.unpack(rows[0]), layout.unpack(rows[-1])
+
+    def plain(value: np.ndarray) -> Any:
+        return value if value.ndim else float(value)
+
     state, definitions = (
-        {name: value if value.ndim else float(value) for name, value in layout.unpack(part).items()}
-        for layout, part in ((system.states, row[:n]), (system.definitions, row[n:]))
+        {name: plain(values.get(name, np.full(model.shape(name), np.nan))) for name in names}
+        for names in (model.states, model.definitions)
     )
-    return SteadyState(state, definitions, stable[best], _spectrum(balance, jacobian))
-
-
-def _spectrum(balance: Balance, jacobian: np.ndarray) -> np.ndarray:
-    """Least stable first. Each constraint gives the pencil an infinite eigenvalue, left out."""
-    own = balance.differential
-    values = scipy.linalg.eigvals(jacobian, None if own.all() else np.diag(own), check_finite=False)
-    values = values[np.argsort(abs(values))[: own.sum()]] + balance.discrete
-    return values[np.argsort(-abs(values) if balance.discrete else -values.real)]
+    gain = {name: plain(means[own]) for name, own in tallies.gains.items()}
+    return SteadyState(state, definitions, stable[best], balance.sorted_spectrum(jacobian), gain)

@@ -1,4 +1,4 @@
-"""The orbit diagram by simulation, for what continuation cannot follow: chaos and thresholds."""
+"""The orbit diagram by simulation alone."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,26 +8,26 @@ import numpy as np
 import xarray as xr
 from jax import Array
 
-from ..errors import ComputationError, InputError
-from ..models import values as checked
-from ..models.checks import place
-from ..models.declarations import Name
-from ..models.loading import ModelSource
-from ..models.model import Model
-from ..models.runnable import runnable
-from ..solvers.batches.executor import run_tasks
-from ..solvers.compiling.programs import batched
-from ..solvers.compiling.system import System
-from ..solvers.equilibria.periodic_orbits import PeriodBalance, is_autonomous
-from ..solvers.integration.trajectory import Settings, integrator
-from ..solvers.result import Result, coordinates, describe, labelled
-from ..solvers.status import explain
-from .axes import free_parameter
+from ...errors import ComputationError, InputError
+from ...models import values as checked
+from ...models.checks import place
+from ...models.declarations import Name
+from ...models.loading import ModelSource
+from ...models.model import Model
+from ...models.runnable import runnable
+from ...solvers.batches.executor import run_tasks
+from ...solvers.compiling.programs import batched
+from ...solvers.compiling.system import System
+from ...solvers.equilibria.periodic_orbits import PeriodBalance, is_autonomous
+from ...solvers.integration.trajectory import Settings, integrator
+from ...solvers.result import Result, coordinates, describe, labelled
+from ...solvers.status import explain
+from ..axes import free_parameter
+from .runs import KEPT, turning_values
 
 _BATCH = 10
 _PERIODS = 1000  # in a run, unless t_end is given
 _DEFAULT_TIME = 2000.0
-_SAMPLES = 200  # kept from each run
 _WINDOWS = 2000  # in which peaks are looked for
 
 
@@ -71,7 +71,7 @@ def attractor(
 
     def batch(rows: np.ndarray) -> tuple[np.ndarray, ...]:
         kept, *ending = run(rows, start, times)
-        return kept if periodic else np.array([_turning_values(*ends) for ends in kept]), *ending
+        return kept if periodic else np.array([turning_values(*ends) for ends in kept]), *ending
 
     parts: dict[int, tuple[np.ndarray, ...]] = {}
     for index, part in run_tasks(batch, np.split(p, np.arange(_BATCH, count, _BATCH))):
@@ -118,9 +118,7 @@ def _sample_times(system: System, varied: str, t_end: float | None) -> tuple[np.
     periods = _PERIODS if t_end is None else int((t_end - origin) / period)
     if periods < 4:
         raise InputError(f"t_end must cover at least 4 periods of {period:g}.")
-    return origin + period * np.arange(periods - min(_SAMPLES, periods // 2), periods + 1.0)[
-        1:
-    ], True
+    return origin + period * np.arange(periods - min(KEPT, periods // 2), periods + 1.0)[1:], True
 
 
 def _runner(system: System, periodic: bool) -> Callable[..., Any]:
@@ -133,14 +131,3 @@ def _runner(system: System, periodic: bool) -> Callable[..., Any]:
         return kept, result.status, result.t, result.y, result.culprit
 
     return run
-
-
-def _turning_values(lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
-    """The last troughs and peaks of each output, or its final value if it has none."""
-    kept = np.full((_SAMPLES, lowest.shape[1]), np.nan)
-    for k, (low, high) in enumerate(zip(lowest.T, highest.T, strict=True)):
-        peaks = high[1:-1][(high[1:-1] > high[:-2]) & (high[1:-1] >= high[2:])]
-        troughs = low[1:-1][(low[1:-1] < low[:-2]) & (low[1:-1] <= low[2:])]
-        found = np.append(troughs[-_SAMPLES // 2 :], peaks[-_SAMPLES // 2 :])
-        kept[: max(len(found), 2), k] = found if len(found) > 1 else (low[-1], high[-1])
-    return kept

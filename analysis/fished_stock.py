@@ -1,0 +1,60 @@
+"""Which of a model's states are the stock that a yield is taken from."""
+
+from functools import cache
+
+import sympy as sp
+
+from ..models.functions import Reduction
+from ..models.model import Model, dependencies
+
+
+def fished_stock(model: Model, output: str) -> list[str]:
+    """The states with a loss that has most in common with the yield.
+
+    For the yield q*E*B, that is B with its loss q*E*B, and not the fleet E with its cost c*E.
+    """
+    name = output.partition("[")[0]
+    rules = {state: [rule] for state, rule in model.equations.items()}
+    for event in model.events:
+        for state in event.set.keys() & rules.keys():
+            rules[state].append(event.set[state])
+    wanted = dependencies(model, [sp.Symbol(name)])
+    tallied = [n for n in wanted & rules.keys() if n not in dependencies(model, rules[n][:1])]
+    wanted |= dependencies(model, [rule for n in tallied for rule in rules[n]])
+    wanted -= {"t", *model.dimensions, *model.definitions}
+
+    @cache
+    def shared(node: sp.Basic) -> tuple[frozenset[str] | None, ...]:
+        """The most of the yield's names in any one gain, and in any one loss; None if it has none."""
+        if isinstance(node, sp.Symbol) and node.name in model.definitions:
+            return shared(model.definitions[node.name])
+        if isinstance(node, Reduction):
+            return shared(node.args[0])
+        if node.is_Add or isinstance(node, sp.Piecewise):
+            terms = [shared(part if node.is_Add else part.expr) for part in node.args]
+            return tuple(_most([term[side] for term in terms]) for side in (0, 1))
+        if node.is_Mul:
+            gain, loss = frozenset[str](), None
+            for up, down in map(shared, node.args):
+                gain, loss = (
+                    _most([_both(gain, one), _both(loss, other)])
+                    for one, other in ((up, down), (down, up))
+                )
+            return gain, loss
+        names = frozenset(dependencies(model, [node]) & wanted)
+        return (None, names) if node.is_Number and node < 0 else (names, None)
+
+    losses = {n: len(_most([shared(rule)[1] for rule in own]) or ()) for n, own in rules.items()}
+    living = [
+        n for n in rules if n in dependencies(model, model.equations.values()) or n not in tallied
+    ]
+    candidates = [n for n in living if n in wanted] or living or list(rules)
+    return [n for n in candidates if losses[n] == max(map(losses.__getitem__, candidates))]
+
+
+def _both(one: frozenset[str] | None, other: frozenset[str] | None) -> frozenset[str] | None:
+    return None if one is None or other is None else one | other
+
+
+def _most(sets: list[frozenset[str] | None]) -> frozenset[str] | None:
+    return max((own for own in sets if own is not None), key=len, default=None)

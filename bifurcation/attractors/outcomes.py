@@ -1,0 +1,310 @@
+"""What a run settles on: a solution that can be traced, or else a kind of behaviour."""
+
+from collections.abc import Callable, Generator, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.switches import state_switches
+from ...solvers.equilibria.free_orbits import CycleBalance, ReturnBalance
+from ...solvers.equilibria.periodic_orbits import Jumps, flags, has_triggers
+from ...solvers.equilibria.residuals import Balance, Setting
+from ...solvers.equilibria.search import find_roots
+from ...solvers.status import Status
+from ..limit_cycles.starts import from_run, section_of
+from ..steady_states.problem import SteadyProblem
+from ..tracing.engine import correct
+from ..tracing.path import Path
+from ..tracing.problem import Axis
+from .runs import KEPT, SAMPLES, Runner, Stretch, repeats, returns, sizes, turning_values
+
+TRACED = "traced"
+_NO_FRAME = np.zeros(0)
+
+
+class Outcome(NamedTuple):
+    """`behaviour` is TRACED, or one of those that a `Regime` can have."""
+
+    value: float
+    behaviour: str
+    samples: np.ndarray  # of the outputs, to draw
+    solution: Path | None = None  # a stable one, if the run settles on one that was not known
+    problem: str = ""
+
+
+# Whether a stable solution at this value of the parameter has this envelope.
+Known = Callable[[float, np.ndarray], bool]
+
+
+class Observer:
+    """Runs a model along one parameter. `steady` is the problem that has been explored, if any."""
+
+    def __init__(
+        self,
+        runner: Runner,
+        balance: Balance | None,
+        setting: Setting,
+        axis: Axis,
+        jumps: Jumps,
+        steady: SteadyProblem | None,
+    ) -> None:
+        self.runner, self.balance, self.axis, self.jumps = runner, balance, axis, jumps
+        self.system, self.setting, self.steady = runner.system, setting, steady
+        self.n, model = self.system.states.size, self.system.model
+        start = abs(setting.start[: self.n])
+        self.typical = steady.typical[: self.n] if steady else np.where(start > 0, start, 1.0)
+        self.triggered, self.switched = has_triggers(model), bool(state_switches(model).rates)
+        self.problems: dict[object, SteadyProblem] = {1: steady} if steady else {}
+        self._returns: list[ReturnBalance] = []
+
+    def at(self, value: float) -> Setting:
+        return self.setting._replace(
+            p=np.where(self.axis.direction(len(self.setting.p)), value, self.setting.p)
+        )
+
+    def start(self, value: float) -> np.ndarray:
+        p = self.at(value).p[: self.system.parameters.size]
+        return np.asarray(self.system.initial_state(self.setting.start[: self.n], p))
+
+    def pace(self, y: np.ndarray, value: float) -> float:
+        if self.balance is None or self.runner.periodic:
+            return 1.0
+        u = np.pad(y, (0, self.balance.size - self.n), constant_values=1.0)[None]
+        direction = self.axis.direction(len(self.setting.p))
+        rates, slopes = self.balance.probe(u, np.array([value]), direction, self.setting)
+        own = self.system.differential
+        scale = (abs(y) + self.typical)[own]
+        slopes = abs(slopes[0, : self.n, : self.n][own][:, own]) * scale / scale[:, None]
+        paces = np.fmax(slopes.max(1), abs(rates[0, : self.n][own]) / scale)
+        return float(np.median(paces[(paces > 0) & (paces < np.inf)].tolist() or 1.0))
+
+    def outcome(self, value: float, y: np.ndarray, known: Known | None) -> Outcome:
+        """Without `known`, no solution is looked for, and the run is only described."""
+        setting = self.at(value)
+        for seen in self.runner.stages(y, setting, self.pace(y, value)):
+            if seen.status:
+                kinds = {Status.BLOW_UP: "unbounded", Status.STOPPED: "stops"}
+                nothing = np.full((KEPT, seen.values.shape[1]), np.nan)
+                return Outcome(value, kinds.get(seen.status, "fails"), nothing, None, seen.problem)
+            if self._is_recovering(seen):
+                continue
+            if known and known(value, seen.envelope):
+                return Outcome(value, TRACED, self._samples(seen))
+            with np.errstate(all="ignore"):
+                found = next(self._solutions(seen, value), None) if known and self.balance else None
+            if found is not None:
+                return Outcome(value, TRACED, self._samples(seen), found)
+            if self._is_still(seen) or abs(seen.states).max() > 1e30 * self.typical.max():
+                break
+        return Outcome(value, self._behaviour(seen, value), self._samples(seen))
+
+    def returns_to(
+        self, value: float, y: np.ndarray, envelope: np.ndarray, random: np.random.Generator
+    ) -> bool:
+        """Whether a run from beside a solution ends on it, or at least no further off."""
+        system, setting = self.system, self.at(value)
+        moving = system.states.mask(
+            n for n, rule in system.model.equations.items() if not rule.is_number
+        )
+        moving &= ~system.states.mask(flags(system.model))
+        scale = abs(envelope).max(0) + 0.02 * self.typical
+        push = np.where(y == 0, 1e-3 * self.typical, y * random.choice([-1, 1], len(y)))
+        origin = self.runner.period(setting)[0] if self.runner.periodic else 0.0
+        for seen in self.runner.stages(
+            y + 1e-4 * moving * push, setting, self.pace(y, value), origin
+        ):
+            if seen.status or (abs(seen.envelope - envelope) > 0.03 * scale).any():
+                return False
+            if self._is_still(seen):
+                break
+        return True
+
+    def growth(self, point: Path) -> float:
+        """The fastest growth of what is absent from a solution, from a little of it in any ratio."""
+        problem, value = point.problem, point.x[-1]
+        assert isinstance(problem, SteadyProblem)
+        y, setting = point.x[: self.n], self.at(value)
+        absent = self.system.nonnegative & (y == 0)
+        mixes = np.vstack([np.zeros(self.n), *(k * np.eye(self.n)[absent][:4] for k in (-2, 2))])
+        origin, span = 0.0, 150 / self.pace(np.where(absent, 1e-100 * self.typical, y), value)
+        if self.runner.periodic:
+            origin, period = self.runner.period(setting)
+            span = 40 * period
+        rates = [-np.inf]
+        for mix in mixes:
+            start = np.where(absent, 1e-130 * self.typical * 10**mix, y)
+            seen = self.runner.run(start, setting.p, origin, origin + span * np.array([0.5, 1]))
+            with np.errstate(all="ignore"):
+                sizes = np.log((seen.states / self.typical)[:, absent].sum(1) + 1e-300)
+            # One that has left the range of numbers, either way, has done so between the two.
+            rates.append(np.diff(sizes)[0] if -600 < sizes[0] < -20 else (sizes[0] + 300) / 2)
+        rate = 2 * np.nanmax(rates) / span
+        present = ~absent & self.system.differential
+        own = problem.jacobian(point.x)[: self.n, : self.n][present][:, present]
+        others = np.linalg.eigvals(np.nan_to_num(own)) + problem.discrete
+        if problem.discrete:
+            return float(abs(others).max(initial=np.exp(rate * span / 40)))
+        return float(others.real.max(initial=rate))
+
+    def _samples(self, seen: Stretch) -> np.ndarray:
+        if self.runner.periodic:
+            return seen.values[-KEPT:]
+        return turning_values(seen.lowest[1:], seen.highest[1:])
+
+    def _spread(self, seen: Stretch) -> float:
+        swing = np.ptp(seen.states if self.runner.periodic else seen.envelope, axis=0)
+        return float((swing / sizes(seen, self.typical)).max())
+
+    def _is_still(self, seen: Stretch) -> bool:
+        return self._spread(seen) < 1e-7
+
+    def _is_recovering(self, seen: Stretch) -> bool:
+        """Whether a species that is too rare to see is on its way back."""
+        early, late = (part.max(0) for part in np.array_split(seen.states, 2))
+        return bool(
+            (self.system.nonnegative & (late > 1.1 * early) & (late < 1e-4 * self.typical)).any()
+        )
+
+    def _behaviour(self, seen: Stretch, value: float) -> str:
+        if self._is_still(seen):
+            return "line" if self._is_neutral(seen, value) else "settles"
+        z = seen.states / sizes(seen, self.typical)
+        steps = np.diff(z[:, np.argmax(np.ptp(z, axis=0))])
+        if (steps >= 0).all() or (steps <= 0).all():
+            far = (abs(seen.states[-1]) > np.maximum(1e6 * self.typical, abs(seen.states[0]))).any()
+            return "unbounded" if far else "settles" if self._spread(seen) < 1e-3 else "drifts"
+        if self.runner.periodic:
+            return "cycles" if repeats(seen, self.typical, 1e-6) else "irregular"
+        if self.balance is None:
+            return "varies"
+        near = [miss for *_, miss in returns(self.runner, seen, self.at(value).p, self.typical)]
+        return "cycles" if np.count_nonzero(np.array(near) < 3e-3) > 1 else "irregular"
+
+    def _is_neutral(self, seen: Stretch, value: float) -> bool:
+        if self.balance is None or self.triggered or self.balance.size != self.n:
+            return False
+        direction = self.axis.direction(len(self.setting.p))
+        slopes = self.balance.probe(seen.states[-1:], np.array([value]), direction, self.setting)[1]
+        rates = abs(self.balance.sorted_spectrum(slopes[0, :, :-1]) - self.balance.discrete)
+        return bool(rates.min() <= 1e-9 * rates.max())
+
+    def _cleaned(self, seen: Stretch, y: np.ndarray) -> np.ndarray:
+        """With the species that are dying out absent."""
+        return np.where(self.system.nonnegative & (y < 1e-9 * self.typical), 0.0, y)
+
+    def _solutions(self, seen: Stretch, value: float) -> Iterator[Path]:
+        """Stable solutions beside the end of this stretch."""
+        assert self.balance
+        y = self._cleaned(seen, seen.states[-1])
+        if self.runner.periodic:
+            for k in repeats(seen, self.typical, 5e-3)[:3]:
+                yield from self._corrected(self._problem(self.balance, k, seen, value), y, value)
+        elif self._spread(seen) < 0.02:
+            u = np.pad(y, (0, self.balance.size - self.n), constant_values=1.5)
+            yield from self._corrected(self._problem(self.balance, 1, seen, value), u, value)
+        elif not (yield from self._event_orbits(seen, value)):
+            p = self.at(value).p
+            for state, period, _ in islice(returns(self.runner, seen, p, self.typical), 4):
+                gone = self.system.nonnegative & (seen.envelope[1] < 1e-9 * self.typical)
+                yield from self._cycles(np.where(gone, 0.0, state), period, value, seen)
+
+    def _problem(self, balance: Balance, k: int, seen: Stretch, value: float) -> SteadyProblem:
+        """That of the orbits of `k` periods."""
+        if not self.triggered:
+            if self.steady is None:
+                self.steady = self.problems[1] = self._new_problem(balance, self.setting, seen)
+            if k not in self.problems:
+                setting = self.steady.data.setting._replace(repeats=np.int64(k))
+                self.problems[k] = SteadyProblem(
+                    self.steady.balance, setting, self.axis, self.steady.typical
+                )
+            return self.problems[k]
+        setting = self.setting._replace(repeats=np.int64(k))
+        if not balance.costly:
+            # What the events have left in the states that only they change must be held there.
+            setting = setting._replace(start=np.append(seen.states[-1], setting.start[self.n :]))
+            direction, span = self.axis.direction(len(setting.p)), (value, value)
+            setting = find_roots(balance, setting, direction, value, span, False).setting
+            return self._new_problem(balance, setting, seen)
+        return self.problems.setdefault(k, self._new_problem(balance, setting, seen))
+
+    def _new_problem(
+        self, balance: Balance, setting: Setting, seen: Stretch, last: float = 1.0
+    ) -> SteadyProblem:
+        highest = abs(seen.envelope).max(0)
+        typical = np.where(highest > 1e-3 * self.typical, highest, self.typical)
+        typical = np.pad(typical, (0, balance.size - self.n), constant_values=last)
+        return SteadyProblem(balance, setting, self.axis, typical)
+
+    def _corrected(self, problem: SteadyProblem, u: np.ndarray, value: float) -> Iterator[Path]:
+        if problem.balance.nodes > 1:
+            origin, period = self.runner.period(self.at(value))
+            shares = np.arange(problem.balance.nodes) / problem.balance.nodes
+            times = origin + period * problem.data.setting.repeats * shares
+            u = self.runner.run(u, self.at(value).p, origin, times).states.ravel()
+        x = np.append(u, value)
+        point = correct(problem, x, np.eye(len(x))[-1], _NO_FRAME)
+        if point is None or not point.stable:
+            return
+        moved = abs(point.x - x) / problem.scale(x, problem.data)
+        shrunk = problem.data.setting.repeats > 1 and point.tests[0] < 1e-6
+        if moved[: self.n].max() < 0.05 and not shrunk:
+            yield point.placed(np.append(point.x[:-1], value))
+
+    def _event_orbits(self, seen: Stretch, value: float) -> Generator[Path, None, bool]:
+        """Those of the first event that keeps firing. Says whether any does."""
+        direction = self.axis.direction(len(self.setting.p))
+        setting = self.setting._replace(p=self.setting.p[: self.system.parameters.size])
+        setting = setting._replace(
+            start=setting.start[: self.n], clock=np.array([1e3 * seen.times[-1], 0])
+        )
+        direction = direction[: len(setting.p)]
+        numbers = range(len(self.system.model.events))
+        guess = seen.times[-1] / 30
+        self._returns = self._returns or [
+            ReturnBalance(self.system, i, self.jumps, guess) for i in numbers
+        ]
+        for balance in self._returns:
+            states = [seen.states[-1]]
+            for _ in range(20):
+                step = balance.probe(
+                    states[-1][None], np.array([value]), direction, setting.rough(1e-8)
+                )[0][0]
+                states.append(states[-1] + step)
+                if not np.isfinite(step).all():
+                    break
+            else:
+                last, scale = np.array(states[::-1]), sizes(seen, self.typical)
+                for k in [k for k in range(1, 17) if (abs(last[k] - last[0]) / scale).max() < 5e-3][
+                    :3
+                ]:
+                    new = self._new_problem(balance, setting._replace(repeats=np.int64(k)), seen)
+                    problem = self.problems.setdefault((balance.number, k), new)
+                    yield from self._corrected(problem, self._cleaned(seen, last[0]), value)
+                return True
+        return False
+
+    def _cycles(self, y: np.ndarray, period: float, value: float, seen: Stretch) -> Iterator[Path]:
+        assert self.balance
+        p = self.at(value).p
+
+        def states_at(shares: np.ndarray) -> np.ndarray:
+            return self.runner.run(y, p, 0.0, period * shares).states
+
+        if not self.switched and not self.triggered:
+            point = from_run(self._problem(self.balance, 1, seen, value), states_at, period, value)
+            yield from [point] if point is not None and point.stable else []
+            return
+        orbit = states_at(np.linspace(0, 1, SAMPLES))
+        row, section = section_of(orbit, sizes(seen, self.typical), period)
+        plain = self.setting._replace(
+            p=p[: self.system.parameters.size], start=self.setting.start[: self.n]
+        )
+        problem = self._new_problem(
+            CycleBalance(self.system, self.jumps, period),
+            plain._replace(clock=section),
+            seen,
+            period,
+        )
+        yield from self._corrected(problem, np.append(orbit[row], period), value)

@@ -1,0 +1,169 @@
+"""Running a model until it is plain what it does in the long run."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...solvers.compiling.programs import program
+from ...solvers.compiling.system import System
+from ...solvers.equilibria.periodic_orbits import PeriodBalance
+from ...solvers.equilibria.residuals import Balance, Setting
+from ...solvers.integration.trajectory import Settings, integrator
+from ...solvers.status import Status, explain
+
+SAMPLES = 1024
+KEPT = 200  # values drawn from each run
+_STEPS_IN_VIEW = 1500
+_LONG_RUN = 20_000  # steps
+_UNHURRIED = 2000.0  # the length of a run whose equations follow the calendar, and never repeat
+
+
+class Stretch(NamedTuple):
+    """Part of a run. The outputs are the states and then the definitions."""
+
+    times: np.ndarray
+    states: np.ndarray
+    values: np.ndarray
+    lowest: np.ndarray  # since the time before
+    highest: np.ndarray
+    steps: int
+    status: Status
+    problem: str
+
+    @property
+    def envelope(self) -> np.ndarray:
+        """The least and the greatest value of each state."""
+        n = self.states.shape[1]
+        return np.array([self.lowest[1:, :n].min(0), self.highest[1:, :n].max(0)])
+
+
+class Runner:
+    """With a `balance` that has a period, or for a map, runs are sampled once a period."""
+
+    def __init__(self, system: System, balance: Balance | None) -> None:
+        self.system, self.balance = system, balance
+        self.periodic = isinstance(balance, PeriodBalance) or system.model.kind == "map"
+        solver = balance.solver if isinstance(balance, PeriodBalance) else "auto"
+
+        def build() -> Callable[..., Any]:
+            names = (*system.model.states, *system.model.definitions)
+            settings = Settings(1e-9, 1e-300, solver=solver, extremes=names, outputs=names)
+
+            def watch(y: Any, p: Any, t0: Any, times: Any, fire: Any, atol: Any) -> Any:
+                chosen = Settings(**vars(settings) | {"atol": atol, "max_steps": 30 * _LONG_RUN})
+                return integrator(system, chosen)(y, p, t0, times, fire)
+
+            return watch
+
+        self._watch = program(("watch", system.key, solver), build)
+
+    def run(
+        self, y: np.ndarray, p: np.ndarray, t0: float, times: np.ndarray, fire: bool = False
+    ) -> Stretch:
+        start = abs(self.system.initial_values())
+        atol = 1e-12 * np.where(start > 0, start, 1.0).min()
+        padded = np.pad(np.asarray(times, float), (0, SAMPLES - len(times)), "edge")
+        done = self._watch(y, p[: self.system.parameters.size], float(t0), padded, fire, atol)
+        status = Status(int(done.status))
+        problem = explain(self.system.model, status, done.t, done.y, done.culprit) if status else ""
+        columns = (
+            np.asarray(c)[: len(times)] for c in (done.ys, done.values, done.lowest, done.highest)
+        )
+        return Stretch(times, *columns, int(done.steps.sum()), status, problem)
+
+    def period(self, setting: Setting) -> tuple[float, float]:
+        """When the first whole period starts, and its length."""
+        if not isinstance(self.balance, PeriodBalance):
+            return 0.0, 1.0
+        once = setting._replace(repeats=np.int64(1))
+        first, second = np.asarray(self.balance.times(once, np.array([0.0, 1.0])))
+        return first, second - first
+
+    def stages(
+        self, y: np.ndarray, setting: Setting, pace: float, t0: float | None = None
+    ) -> Iterator[Stretch]:
+        """Looks at ever later stretches of one run. `pace` is a typical rate of change.
+
+        With `t0` the run goes on from then, and no event fires at its start.
+        """
+        p, t, fire = setting.p, t0 or 0.0, t0 is None
+        if self.periodic:
+            origin, period = self.period(setting)
+            done = max(np.ceil(-origin / period), 0)
+            is_map = self.system.model.kind == "map"
+            for wait in (1000, 8000, 60_000) if is_map else (200, 1500, 8000):
+                times = origin + period * (done + wait + np.arange(KEPT + 1))
+                yield (seen := self.run(y, p, t, times, fire))
+                if seen.status or seen.steps > 5 * _LONG_RUN:
+                    return
+                y, t, done, fire = seen.states[-1], times[-1], done + wait + KEPT, False
+            return
+        if self.balance is None and self.system.depends_on_time or _has_timed_events(self.system):
+            yield self.run(y, p, 0.0, _UNHURRIED * np.linspace(0.75, 1, SAMPLES), fire=True)
+            return
+        for stage in range(12):
+            length = 100 * 6.0**stage / pace
+            passed = self.run(y, p, 0.0, np.array([length]), fire and not stage)
+            if passed.status:
+                yield passed
+                return
+            view = length * min(1, _STEPS_IN_VIEW / max(passed.steps, 1))
+            yield (seen := self.run(passed.states[0], p, 0.0, np.linspace(0, view, SAMPLES)))
+            if seen.status or passed.steps > _LONG_RUN:
+                return
+            y = seen.states[-1]
+
+
+def _has_timed_events(system: System) -> bool:
+    return any(event.when is None for event in system.model.events)
+
+
+def turning_values(lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
+    """The last troughs and peaks of each output, or its final value if it has none."""
+    kept = np.full((KEPT, lowest.shape[1]), np.nan)
+    for k, (low, high) in enumerate(zip(lowest.T, highest.T, strict=True)):
+        peaks = high[1:-1][(high[1:-1] > high[:-2]) & (high[1:-1] >= high[2:])]
+        troughs = low[1:-1][(low[1:-1] < low[:-2]) & (low[1:-1] <= low[2:])]
+        found = np.append(troughs[-KEPT // 2 :], peaks[-KEPT // 2 :])
+        kept[: max(len(found), 2), k] = found if len(found) > 1 else (low[-1], high[-1])
+    return kept
+
+
+def sizes(stretch: Stretch, typical: np.ndarray) -> np.ndarray:
+    """The change in each state that counts as 1."""
+    return abs(stretch.envelope).max(0) + 0.02 * typical
+
+
+def repeats(stretch: Stretch, typical: np.ndarray, tolerance: float) -> list[int]:
+    """The numbers of periods after which a run that is sampled once a period comes back."""
+    last, scale = stretch.states[::-1], abs(stretch.states).max(0) + 0.02 * typical
+    return [k for k in range(1, 33) if (abs(last[k : k + 3] - last[:3]) / scale).max() < tolerance]
+
+
+def returns(
+    runner: Runner, stretch: Stretch, p: np.ndarray, typical: np.ndarray
+) -> Iterator[tuple[np.ndarray, float, float]]:
+    """A state on an oscillation, each time after which the run comes back near it, and how near."""
+    for _ in range(4):
+        z = stretch.states / sizes(stretch, typical)
+        series = stretch.highest[1:, np.argmax(np.ptp(z, axis=0))]
+        above = series > (series.max() + series.min()) / 2
+        swings = np.count_nonzero(above[1:] & ~above[:-1])
+        if swings <= 14:
+            break
+        stretch = runner.run(stretch.states[-1], p, 0.0, stretch.times * 10 / swings)
+        if stretch.status:
+            return
+    z = stretch.states / sizes(stretch, typical)
+    # A point of middling speed is neither lost between samples nor stuck beside a saddle.
+    speed = np.linalg.norm(np.diff(z[: SAMPLES // 4], axis=0), axis=1)
+    first = int(np.argsort(speed)[int(0.7 * len(speed))])
+    offset, chord = z[first:-1] - z[first], np.diff(z[first:], axis=0)
+    share = np.clip(-(offset * chord).sum(1) / ((chord**2).sum(1) + 1e-300), 0, 1)
+    miss = np.linalg.norm(offset + share[:, None] * chord, axis=1) / np.ptp(z, axis=0).max()
+    near = np.flatnonzero(miss < 0.1)
+    for visit in np.split(near, np.flatnonzero(np.diff(near) > 1) + 1)[1:]:
+        best = visit[np.argmin(miss[visit])]
+        if miss[best] < 0.02 and chord[best] @ chord[0] > 0 and best < len(miss) - 1:
+            yield stretch.states[first], (best + share[best]) * stretch.times[1], miss[best]

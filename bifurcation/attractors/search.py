@@ -1,0 +1,190 @@
+"""Completing a diagram from simulation: tracing what runs settle on, and drawing the rest."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...models.parser import is_condition
+from ...solvers.equilibria.periodic_orbits import flags
+from ..regimes import Regime, at_value, flat, stable_stretches
+from ..tracing.path import Path
+from .outcomes import TRACED, Known, Observer, Outcome
+
+_MOST_BRANCHES = 10  # chaos has stable windows without end
+_ACROSS = (0.02, 0.14, 0.27, 0.39, 0.52, 0.64, 0.77, 0.89, 0.99)
+_WITHIN = (0.47, 0.08, 0.93)
+_DRAWN = 120  # values over the whole range
+
+# The diagram so far, with its regimes.
+Look = Callable[[], tuple[xr.Dataset, list[Regime]]]
+
+
+def envelopes(data: xr.Dataset, states: Sequence[str]) -> np.ndarray:
+    """For each point, the least and the greatest value of each state."""
+    return np.stack([flat(data, states, side) for side in ("min.", "max.")], 1)
+
+
+def stable_at(
+    data: xr.Dataset, parameter: str, table: np.ndarray, value: float
+) -> Iterator[np.ndarray]:
+    """A table's rows, interpolated to each stable solution at this value."""
+    found = (
+        at_value(data[parameter].values[rows], table[rows], value)
+        for rows in stable_stretches(data)
+    )
+    return (row for row in found if row is not None)
+
+
+def known_in(data: xr.Dataset, observer: Observer, tolerance: float = 0.01) -> Known:
+    table = envelopes(data, list(observer.system.model.states))
+
+    def known(value: float, envelope: np.ndarray) -> bool:
+        scale = abs(envelope).max(0) + 0.02 * observer.typical
+        found = stable_at(data, observer.axis.name, table, value)
+        return any((abs(own - envelope) <= tolerance * scale).all() for own in found)
+
+    return known
+
+
+def starts(
+    observer: Observer, value: float, count: int, random: np.random.Generator
+) -> list[np.ndarray]:
+    """The model's own start, and others with every species present.
+
+    They keep its flags, and its side of each threshold: a start beyond a closure would never close.
+    """
+    system, own = observer.system, observer.start(value)
+    model, p = system.model, observer.at(value).p[: system.parameters.size]
+    still = [name for name, rule in model.equations.items() if rule.is_zero or name in flags(model)]
+    clocked = [
+        name for name, rule in model.equations.items() if rule.is_number and model.kind == "ode"
+    ]
+    fixed = system.states.mask(
+        [n for n in still if n not in model.nonnegative or n in flags(model)] + clocked
+    )
+    rules = [e.when for e in model.events if e.when is not None and not is_condition(e.when)]
+    laws = (
+        observer.steady.data.setting.laws[:, : observer.n]
+        if observer.steady
+        else np.zeros((0, observer.n))
+    )
+
+    def sides(y: np.ndarray) -> list[bool]:
+        return (np.asarray(system.flattened(rules, 0.0, y, p)) > 0).tolist() if rules else []
+
+    found = [own]
+    for turn in range(8 * count):
+        centre = np.where(own == 0, observer.typical, own) if turn % 2 else observer.typical
+        spread = 10 ** random.uniform(-1.5, 0.7, len(own))
+        signs = np.where(system.nonnegative | (own > 0), 1, random.choice([-1, 1], len(own)))
+        y = np.where(fixed, own, abs(centre) * spread * signs)
+        for _ in range(50 * bool(len(laws))):  # back to the same conserved totals
+            push = abs(y) * laws
+            y = y + np.clip(
+                np.linalg.lstsq(laws @ push.T, laws @ (own - y), rcond=None)[0] @ push,
+                -0.9 * abs(y),
+                np.inf,
+            )
+        if len(found) < count and sides(y) == sides(own):
+            found.append(y)
+    return found
+
+
+def complete(
+    observer: Observer, look: Look, follow: Callable[[Path], bool], everywhere: bool, draw: bool
+) -> list[Outcome]:
+    """Follow what runs settle on, where nothing stable is known or `everywhere`. Returns the rest."""
+    axis, random = observer.axis, np.random.default_rng(0)
+    data, regimes = look()
+    waiting = [axis.low + share * (axis.high - axis.low) for share in _ACROSS] * everywhere
+    tried: list[float] = []
+    rest: list[Outcome] = []
+    added = 0
+    while waiting or (waiting := _unvisited(regimes, tried)):
+        tried.append(value := waiting.pop(0))
+        for y in starts(observer, value, 4 if everywhere else 3, random):
+            known = known_in(data, observer) if added < _MOST_BRANCHES else None
+            outcome = observer.outcome(value, y, known)
+            if outcome.solution is not None and follow(outcome.solution):
+                added += 1
+                data, regimes = look()
+            elif outcome.behaviour != TRACED and known:
+                rest.append(outcome)
+        if added >= _MOST_BRANCHES or len(tried) > 60:
+            break
+    gaps = [regime for regime in regimes if _is_gap(regime)]
+    # A start that is lost is no finding, where the model has something else to settle on.
+    lost = ("fails", "unbounded", "drifts", "stops")
+    rest = [
+        o
+        for o in rest
+        if o.behaviour not in lost and not any(g.low <= o.value <= g.high for g in gaps)
+    ]
+    for gap in gaps:
+        count = round(_DRAWN * draw * (gap.high - gap.low) / (axis.high - axis.low))
+        rest += _drawn(observer, gap, max(count, 3), draw)
+    return sorted(rest, key=lambda outcome: outcome.value)
+
+
+def _is_gap(regime: Regime) -> bool:
+    return not regime.stable and not regime.behaviour
+
+
+def _unvisited(regimes: list[Regime], tried: list[float]) -> list[float]:
+    """A value in a third of a gap that no run has been made in."""
+    for gap, share in itertools.product(filter(_is_gap, regimes), _WITHIN):
+        width = gap.high - gap.low
+        value = gap.low + share * width
+        if not any(
+            gap.low < other < gap.high and abs(other - value) < width / 5 for other in tried
+        ):
+            return [value]
+    return []
+
+
+def _drawn(observer: Observer, gap: Regime, count: int, refine: bool) -> list[Outcome]:
+    def run(value: float) -> Outcome:
+        return observer.outcome(value, observer.start(value), None)
+
+    def kind(outcome: Outcome) -> tuple[bool, str]:
+        alive = abs(outcome.samples[:, : observer.n]) > 1e-9 * observer.typical
+        return bool(alive.any()), outcome.behaviour.replace("cycles", "irregular")
+
+    found = [run(gap.low + (k + 0.5) / count * (gap.high - gap.low)) for k in range(count)]
+    changes = [pair for pair in itertools.pairwise(found) if kind(pair[0]) != kind(pair[1])]
+    for before, after in changes[: 4 * refine]:
+        for _ in range(6):
+            found.append(middle := run((before.value + after.value) / 2))
+            before, after = (middle, after) if kind(middle) == kind(before) else (before, middle)
+    return found
+
+
+def compare(
+    observer: Observer, data: xr.Dataset, regimes: list[Regime], is_traced: Callable[[Path], bool]
+) -> dict[str, Any]:
+    """Whether runs across the range end where the diagram says, and small pushes die away."""
+    axis, random, model = observer.axis, np.random.default_rng(1), observer.system.model
+    known = known_in(data, observer)
+    count, faults = 0, []
+    table = np.concatenate(
+        [flat(data, model.states)[:, None], envelopes(data, list(model.states))], 1
+    )
+    for value in axis.low + (np.arange(20) + 0.5) / 20 * (axis.high - axis.low):
+        regime = next(r for r in regimes if value <= r.high or r is regimes[-1])
+        where = f"At {axis.name} = {value:.6g}"
+        for y in starts(observer, value, 4, random):
+            outcome, count = observer.outcome(value, y, known), count + 1
+            if outcome.solution is not None and regime.stable and not is_traced(outcome.solution):
+                faults.append(
+                    f"{where} a run settles on a stable solution that is not in the diagram."
+                )
+            elif outcome.behaviour in ("irregular", "cycles", "settles") and regime.stable:
+                faults.append(f"{where} a run does not reach any solution in the diagram.")
+        for state, *envelope in stable_at(data, axis.name, table, value):
+            count += 1
+            if not observer.returns_to(value, state, np.array(envelope), random):
+                faults.append(f"{where} a small push from a stable solution does not die away.")
+    return {"runs": count, "disagreements": list(dict.fromkeys(faults))}

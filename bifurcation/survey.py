@@ -1,0 +1,195 @@
+"""Making a diagram in one parameter: trace what a search finds, then what simulations find."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import xarray as xr
+
+from ..models.switches import state_switches
+from ..models.tallies import Tallies
+from ..solvers.compiling.system import System
+from ..solvers.equilibria.periodic_orbits import has_triggers
+from ..solvers.equilibria.residuals import Balance, Setting
+from ..solvers.equilibria.search import find_roots
+from ..solvers.undefined import undefined_part
+from .assembly import assemble, with_runs
+from .attractors.outcomes import Observer, Outcome
+from .attractors.runs import Runner
+from .attractors.search import compare, complete, known_in
+from .limit_cycles.branches import follow_cycles, follow_found_cycle
+from .regimes import Regime, regimes
+from .steady_states.branches import Atlas, explore, follow_found
+from .steady_states.extinction import is_singular, join_at_zero, judge_by_simulation
+from .steady_states.normal_form import lyapunov_coefficient
+from .steady_states.problem import SteadyProblem
+from .tracing.branch import Tracer
+from .tracing.locate import Mark
+from .tracing.path import Path
+from .tracing.problem import Axis
+from .tracing.requests import Requests
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to trace. `balance` is None for a model that can only be simulated."""
+
+    tallies: Tallies
+    balance: Balance | None
+    cycles: bool
+    doublings: int
+    search: bool
+    report: Callable[[int], None]
+    sketch: bool = False  # whether only the regimes are wanted, and no picture of simulations
+
+
+class Survey:
+    """The diagram along `axis`, perhaps with another parameter `moved` to a value."""
+
+    def __init__(
+        self, plan: Plan, axis: Axis, requests: Requests, moved: tuple[Axis, float] | None = None
+    ) -> None:
+        self.plan, self.axis, self.requests, self.moved = plan, axis, requests, moved
+        self.system = System(plan.tallies.core)
+        self.atlas = Atlas(Tracer(requests.marks, report=plan.report))
+        self.steady: SteadyProblem | None = None
+        self.runs: list[Outcome] = []
+        self._seen: tuple[xr.Dataset, list[Regime]] | None = None
+
+    def made(self) -> "Survey":
+        plan, model = self.plan, self.system.model
+        switched = bool(state_switches(model).rates)
+        # With triggers, most solutions of the equations are ones that no run could reach.
+        if plan.balance and not has_triggers(model):
+            self._explore(plan.balance)
+            if plan.balance.costly and _ill_conditioned(self.atlas):
+                self._explore(plan.balance.segmented())
+            self._tidy()
+            hopfs = [
+                mark for mark in self.atlas.marks("HB") if plan.cycles or _bounds_stability(mark)
+            ]
+            if hopfs and not switched:
+                follow_cycles(self.atlas, hopfs, plan.doublings)
+                self._seen = None
+        ends = [half.end for branch in self.atlas.branches for half in branch.halves]
+        doubtful = switched or has_triggers(model) or not all(end.complete for end in ends)
+        doubtful |= self._has_year_classes() or (model.kind == "map" and plan.search)
+        # What a torus point or a last doubling leads to may lie beside another stable state.
+        doubtful |= any(map(_bounds_stability, self.atlas.marks("NS", "PD")))
+        if doubtful or self._has_gaps():
+            self.runs = complete(self.observer, self.look, self._follow, doubtful, not plan.sketch)
+        for mark in self.atlas.marks("HB"):
+            point, frequency = mark.point, mark.details["frequency"]
+            mark.details["lyapunov"] = lyapunov_coefficient(point.problem, point.x, frequency)
+            self._seen = None
+        return self
+
+    def look(self) -> tuple[xr.Dataset, list[Regime]]:
+        """The branches so far, without what is only simulated."""
+        if self._seen is None:
+            data = assemble(self.system, self.axis, self.atlas.branches)
+            self._seen = data, self._regimes(data)
+        return self._seen
+
+    def with_runs(self, data: xr.Dataset) -> xr.Dataset:
+        return with_runs(data, self.system, self.runs, self.observer.typical) if self.runs else data
+
+    @property
+    def regimes(self) -> list[Regime]:
+        return self._regimes(self.with_runs(self.look()[0]))
+
+    def notes(self) -> list[str]:
+        notes = list(self.atlas.notes)
+        stalls = [h.path for b in self.atlas.branches for h in b.halves if not h.end.complete]
+        for path in [path for path in stalls if isinstance(path.problem, SteadyProblem)][:3]:
+            x = path.x[-1]
+            p = self._setting().p[: self.system.parameters.size].copy()
+            p[self.axis.index] = x[-1]
+            if part := undefined_part(self.system, 0.0, x[: self.system.states.size], p, near=True):
+                notes.append(f"Near {self.axis.name} = {x[-1]:.6g}, {part}")
+        for run in [run for run in self.runs if run.behaviour == "fails"][:1]:
+            notes.append(
+                f"The simulation at {self.axis.name} = {run.value:.6g} failed. {run.problem}"
+            )
+        return notes
+
+    def check(self) -> dict[str, Any]:
+        return compare(self.observer, self.look()[0], self.regimes, self._is_traced)
+
+    @cached_property
+    def observer(self) -> Observer:
+        balance = self.plan.balance
+        runner = Runner(self.system, balance)
+        return Observer(
+            runner, balance, self._setting(), self.axis, self.plan.tallies.jumps, self.steady
+        )
+
+    def _regimes(self, data: xr.Dataset) -> list[Regime]:
+        return regimes(data, self.system.model, self.axis.name, (self.axis.low, self.axis.high))
+
+    def _setting(self, balance: Balance | None = None) -> Setting:
+        setting = (balance or self.plan.balance or Balance(self.system)).setting()
+        if self.moved:
+            setting.p[self.moved[0].index] = self.moved[1]
+        return setting
+
+    def _explore(self, balance: Balance) -> None:
+        axis, setting = self.axis, self._setting(balance)
+        direction, span = axis.direction(len(setting.p)), (axis.low, axis.high)
+        roots = find_roots(balance, setting, direction, axis.value, span, self.plan.search)
+        self.atlas = Atlas(Tracer(self.requests.marks, report=self.plan.report))
+        self.steady = SteadyProblem(balance, roots.setting, axis, roots.typical)
+        explore(self.atlas, self.steady, roots, self.plan.doublings)
+
+    def _tidy(self) -> None:
+        for branch in self.atlas.branches:
+            if not branch.singular and is_singular(branch):
+                branch.singular = True
+                for half in branch.halves:
+                    judge_by_simulation(half, self.observer.growth)
+        join_at_zero(self.atlas.branches)
+        self._seen = None
+
+    def _has_gaps(self) -> bool:
+        return any(not regime.stable and not regime.behaviour for regime in self.look()[1])
+
+    def _has_year_classes(self) -> bool:
+        """Whether several multipliers cross at once, and so may start orbits with classes missing."""
+        points = [mark.point for mark in self.atlas.marks("BP", "PD", "NS")]
+        crossing = [
+            (abs(p.margins) < 1e-5) & (p.spectrum.imag >= 0) for p in points if p.problem.discrete
+        ]
+        return any(own.sum() > 1 for own in crossing)
+
+    def _is_traced(self, point: Path) -> bool:
+        problem, data = point.problem, point.problem.data
+        if isinstance(problem, SteadyProblem):
+            phases = problem.balance.phases(point.x, data.directions, data.setting)
+            if any(self.atlas.contains(point.placed(x)) for x in phases):
+                return True
+        rows = problem.observe(point.x[None], point.frame[None])[0, :, : self.system.states.size]
+        envelope = rows[[1, 2]] if len(rows) > 1 else rows[[0, 0]]
+        return known_in(self.look()[0], self.observer, 3e-3)(point.x[-1], envelope)
+
+    def _follow(self, point: Path) -> bool:
+        if self._is_traced(point):
+            return False
+        origin = f"found by simulation at {self.axis.name} = {point.x[-1]:.7g}"
+        follow = follow_found if isinstance(point.problem, SteadyProblem) else follow_found_cycle
+        follow(self.atlas, point, origin, self.plan.doublings)
+        self._tidy()
+        return True
+
+
+def _bounds_stability(mark: Mark) -> bool:
+    """Whether nothing is unstable but what crosses there."""
+    return bool(mark.point.margins[0] <= 2 * abs(mark.point.margins).min() + 1e-12)
+
+
+def _ill_conditioned(atlas: Atlas) -> bool:
+    """Whether single shooting failed, or amplified its errors a millionfold."""
+    halves = [half for branch in atlas.branches for half in branch.halves]
+    # An absent species' multiplier does no harm, since its unknown is held at zero.
+    growth = [abs(half.path.spectrum[half.path.x[:, :-1].all(1)]).max(initial=0) for half in halves]
+    return not halves or max(growth) > 1e6 or not all(half.end.complete for half in halves)

@@ -1,0 +1,64 @@
+"""Folds, doublings and torus points of limit cycles, as curves in two parameters.
+
+A cycle is restated by shooting, as a fixed point of the map from a section back to itself. The
+curves of fixed points then serve.
+"""
+
+import numpy as np
+
+from ...solvers.equilibria.free_orbits import CycleBalance
+from ..limit_cycles.collocation import interpolated
+from ..limit_cycles.problem import CycleProblem
+from ..limit_cycles.starts import section_of
+from ..steady_states.problem import SteadyProblem
+from ..tracing.branch import Branch, End, Half
+from ..tracing.path import Path
+
+
+def by_shooting(point: Path) -> tuple[SteadyProblem, np.ndarray]:
+    """The problem and the unknowns of a collocated cycle."""
+    problem = point.problem
+    assert isinstance(problem, CycleProblem)
+    curve = interpolated(problem.curve(point.x), point.frame, np.linspace(0, 1, 20_001))
+    orbit, period = problem.states(np.asarray(curve), problem.data), float(np.exp(point.x[-2]))
+    typical = np.maximum(abs(orbit).max(0), 1e-3 * problem.steady.typical)
+    row, section = section_of(orbit, typical, period)
+    balance = CycleBalance(problem.balance.system, {}, period)
+    setting = problem.data.setting._replace(clock=section)
+    source = SteadyProblem(balance, setting, problem.axes[0], np.append(typical, period))
+    return source, np.concatenate([orbit[row], [period], point.x[-1:]])
+
+
+def passes(branch: Branch, point: Path) -> bool:
+    """Whether a curve holds this cycle, going by the period and the parameters."""
+
+    def outline(path: Path) -> np.ndarray:
+        problem = path.problem
+        period = path.x[..., problem.balance.size - 1, None] * problem.data.setting.repeats
+        return np.concatenate([np.log(abs(period)), path.x[..., -2:] / problem.data.cap[-2:]], -1)
+
+    for z in (outline(half.path) - outline(point) for half in branch.halves):
+        chord = np.diff(z, axis=0)
+        share = np.clip(-(z[:-1] * chord).sum(1) / ((chord**2).sum(1) + 1e-300), 0, 1)
+        if (np.linalg.norm(z[:-1] + share[:, None] * chord, axis=1) < 0.01).any():
+            return True
+    return False
+
+
+def cycle_end(path: Path) -> Half | None:
+    """Past a cycle of no amplitude the curve would turn back, with the peak now a trough."""
+    problem = path.problem
+    n = problem.balance.system.states.size
+    for row in np.flatnonzero(path.x[:, n] > 10 * path.x[0, n])[:1]:
+        return Half(
+            path[: row + 1], End("the period has grown tenfold, and is followed no further", False)
+        )
+    if (peak := np.flatnonzero(problem.data.setting.clock[n : 2 * n])).size:
+        ends = path[np.r_[0, max(len(path) - problem.chunk - 1, 0) : len(path)]]
+        own, low, high, _ = problem.observe(ends.x, ends.frame)[:, :, peak[0]].T
+        for k in np.flatnonzero((high - low < 0.02 * (high - low)[0]) | (own - low < high - own))[
+            :1
+        ]:
+            last = len(path) - len(ends) + max(k, 2)
+            return Half(path[:last], End("the cycle shrinks to an equilibrium"))
+    return None

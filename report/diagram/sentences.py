@@ -1,0 +1,151 @@
+"""A bifurcation diagram in plain words. Each sentence says only what was computed."""
+
+import itertools
+
+import numpy as np
+
+from ...analysis.reference_points import ReferencePoints
+from ...bifurcation.diagram import Diagram
+from ...bifurcation.regimes import Regime, stable_stretches
+from ...bifurcation.tracing.branch import LINE
+
+_NUMBERS = {2: "Two", 3: "Three", 4: "Four"}
+_BEHAVIOURS = {
+    "centre": "A neutral centre {}: oscillations neither grow nor fade, so the start sets their size.",
+    "line": "A line of equilibria {}: none attracts alone, so the start decides where a run ends.",
+    "settles": "Simulations come to rest {}, in a state that could not be traced.",
+    "cycles": "Simulations oscillate regularly {}, on an orbit that could not be traced.",
+    "irregular": "Simulations keep fluctuating {}, mostly without repeating, as in chaos or on a torus.",
+    "varies": "Simulations still vary at their end {}.",
+    "drifts": "Simulations were still drifting at their end {}.",
+    "unbounded": "Simulations grow without bound {}.",
+    "stops": "An event stops the simulations {}.",
+    "fails": "Simulations fail {}.",
+    "": "Nothing could be traced or simulated {}.",
+}
+_LASTING = ("centre", "line", "settles", "cycles", "irregular", "varies")
+
+
+def summary(diagram: Diagram) -> list[str]:
+    """Where there are several stable states or none, and where species die out."""
+    p, found = diagram.parameters[0], diagram.regimes
+    sentences = []
+    for kind, group in itertools.groupby(found, lambda regime: _kind(diagram, regime)):
+        stretch = list(group)
+        if kind[:2] != (1, 0):
+            digits = 6 if stretch[0].stable or kind[2] in ("centre", "line") else 4
+            where = f"for {p} from {stretch[0].low:.{digits}g} to {stretch[-1].high:.{digits}g}"
+            sentences.append(_stable_solutions(stretch[0], where, kind[3]))
+    others = _other_runs(diagram)
+    if not sentences and not others:
+        sentences.append(
+            f"One stable state for every {p} from {found[0].low:g} to {found[-1].high:g}."
+        )
+    return [*sentences, *others, *_losses(diagram), *_oddities(diagram)]
+
+
+def _kind(diagram: Diagram, regime: Regime) -> tuple[int, int, str, bool]:
+    extinct = regime.behaviour == "settles" and 0 < len(regime.absent) == len(
+        diagram.model.nonnegative
+    )
+    return regime.stable, regime.cycles, regime.behaviour, extinct
+
+
+def _stable_solutions(regime: Regime, where: str, extinct: bool) -> str:
+    if regime.stable > 1:
+        among = f" ({regime.cycles} of them oscillating)" if regime.cycles else ""
+        count = _NUMBERS.get(regime.stable, regime.stable)
+        return f"{count} stable states{among} {where}: history decides which one is reached."
+    if regime.cycles:
+        return f"A stable cycle {where}."
+    return (
+        f"Simulations die out {where}." if extinct else _BEHAVIOURS[regime.behaviour].format(where)
+    )
+
+
+def _other_runs(diagram: Diagram) -> list[str]:
+    values = diagram["run.value"].values.tolist() if "run.value" in diagram.data else []
+    beside = sorted({v for v in values for r in diagram.regimes if r.stable and r.low < v < r.high})
+    listed = ", ".join(f"{value:.4g}" for value in beside[:6]) + ", ..." * (len(beside) > 6)
+    sentence = f"At {diagram.parameters[0]} = {listed}, some simulations reach no traced solution."
+    return [sentence] * bool(beside)
+
+
+def _losses(diagram: Diagram) -> list[str]:
+    p, sentences = diagram.parameters[0], []
+    lasting = [r for r in diagram.regimes if r.stable or r.behaviour in _LASTING]
+    for before, after in itertools.pairwise(diagram.regimes):
+        if before not in lasting or after not in lasting:
+            continue
+        edge = f"{after.low:.6g}" if before.stable or after.stable else f"about {after.low:.3g}"
+        for one, other, way in ((before, after, "rises"), (after, before, "falls")):
+            if lost := [name for name in other.absent if name not in one.absent]:
+                verb = "dies" if len(lost) == 1 else "die"
+                sentences.append(f"{_named(diagram, lost)} {verb} out as {p} {way} past {edge}.")
+    if lasting and (never := [n for n in lasting[0].absent if all(n in r.absent for r in lasting)]):
+        sentences.append(f"No stable state in this range contains {_named(diagram, never)}.")
+    return sentences
+
+
+def _oddities(diagram: Diagram) -> list[str]:
+    """Limits that hold the state, lines of solutions, singular rates, tallies and the check."""
+    data, p, sentences = diagram.data, diagram.parameters[0], []
+    if "point.sliding" not in data:
+        return []
+    along, numbers = data[p].values, data["point.branch"].values
+    held = data.assign({"point.held": data["point.sliding"] & data["point.stable"]})
+    for rows in stable_stretches(held, "held"):
+        if np.ptp(along[rows]) > 1e-6 * np.ptp(diagram.settings["ranges"][0]):
+            sentences.append(
+                f"A limit holds the state for {p} from {along[rows].min():.6g} to {along[rows].max():.6g}."
+            )
+    lines = np.flatnonzero(data["branch.kind"].values == LINE) + 1
+    for value in dict.fromkeys(f"{along[numbers == number][0]:.6g}" for number in lines):
+        sentences.append(f"At {p} = {value} the equilibria form a whole line.")
+    for number in np.flatnonzero(data["branch.singular"].values) + 1:
+        sentences.append(
+            f"On branch {number} the rates depend on the ratio of absent species, so it has no "
+            "eigenvalues. Simulations from beside it judged its stability."
+        )
+    states = diagram.model.states
+    if endless := [n for n in states if len(along) and np.isnan(data[n].values).all()]:
+        gains = [name for name in endless if f"gain.{name}" in data]
+        shown = " The diagram shows the gain in a unit of time." * bool(gains)
+        sentences.append(f"Left out as adding up for ever: {', '.join(endless)}.{shown}")
+    if checked := diagram.settings["check"]:
+        verdict = (
+            f"{len(checked['disagreements'])} findings disagree"
+            if checked["disagreements"]
+            else "all agree"
+        )
+        sentences.append(f"Checked against {checked['runs']} simulations: {verdict}.")
+    return sentences
+
+
+def _named(diagram: Diagram, names: list[str]) -> str:
+    described = [f"{n} ({doc})" if (doc := diagram.model.description(n)) else n for n in names]
+    return " and ".join(filter(None, [", ".join(described[:-1]), described[-1]]))
+
+
+def reference_summary(found: ReferencePoints) -> list[str]:
+    p = found.parameter
+    top = f"{found.msy:.6g} at {p} = {found.at_msy:.6g}"
+    sentences = [
+        f"Maximum sustainable yield ({found.output}): {top}."
+        if found.interior
+        else f"The yield ({found.output}) has no smooth maximum. It is greatest, {top}, where "
+        "a stable branch meets a limit or ends, or the range does."
+    ]
+    if found.instability is not None:
+        sentences.append(
+            f"Beyond it, oscillations start or change at {p} = {found.instability:.6g}."
+        )
+    if found.collapse is None:
+        return [*sentences, "No collapse was found in this range."]
+    way = "falls" if found.collapse < found.at_msy else "rises"
+    side = "above" if found.collapse >= found.today else "below"
+    return [
+        *sentences,
+        f"Collapse comes as {p} {way} to {found.collapse:.6g}: {abs(found.collapse - found.at_msy):.4g} "
+        f"from the maximum, and {abs(found.collapse - found.today):.4g} {side} today's {found.today:g}.",
+    ]

@@ -101,12 +101,15 @@ class _Walk:
         current = next(rows for rows in self.stretches if self.best in rows)
         while True:
             end = int(current[np.argmax(way * p[current])])
-            kinds = set(self.types[abs(p - p[end]) < self.tolerance].tolist())
+            here = np.flatnonzero((abs(p - p[end]) < self.tolerance) & (self.types != ""))
+            kinds = set(self.types[here].tolist())
+            # The last rows before a special point may be too near neutral to count as stable.
+            value = min(p[here], key=lambda special: abs(special - p[end]), default=p[end])
             if level[end] == 0 or (level[end] < 1e-7 * level[self.best] and "BP" in kinds):
-                return float(p[end]), instability
+                return float(value), instability
             if instability is None and kinds & {"HB", "PD", "NS"}:
-                instability = float(p[end])
-            value, further = p[end], self._beyond(p[end], way)
+                instability = float(value)
+            further = self._beyond(value, way)
             joined = [rows for rows, near in further if abs(near - level[end]) < 0.05 * level[end]]
             if not joined and self._falls_at_fold(current, end):
                 return float(value), instability

@@ -59,7 +59,7 @@ def assemble(system: System, axis: Axis, branches: list[Branch]) -> xr.Dataset:
             POINT, np.concatenate(along), describe(model, axis.name.partition("[")[0])
         )
 
-    observed = [_observed(table.path) for table in tables]
+    observed = [_observed(table.path, table.path.x) for table in tables]
     depth = max(rows.shape[1] for rows in observed)
     values = np.concatenate([np.broadcast_to(o, (len(o), depth, o.shape[2])) for o in observed])
     n = system.states.size
@@ -137,9 +137,9 @@ def with_tallies(data: xr.Dataset, tallies: Tallies) -> xr.Dataset:
     return data.assign(added)
 
 
-def _observed(path: Path) -> np.ndarray:
+def _observed(path: Path, x: np.ndarray) -> np.ndarray:
     problem = path.problem
-    rows = problem.observe(np.where(problem.nonnegative, np.maximum(path.x, 0), path.x), path.frame)
+    rows = problem.observe(np.where(problem.nonnegative, np.maximum(x, 0), x), path.frame)
     n = problem.balance.system.states.size
     return np.delete(rows, slice(n - problem.balance.limits, n), axis=2)
 
@@ -151,10 +151,8 @@ def _later_phases(tables: list[_Table], width: int) -> np.ndarray:
         problem, data = path.problem, path.problem.data
         part = np.zeros((len(path), 0, width))
         if data.setting.repeats > 1 and len(problem.axes) == 1 and problem.kind != "cycle":
-            x = np.vstack(
-                [problem.balance.phases(x, data.directions, data.setting)[1:] for x in path.x]
-            )
-            part = problem.observe(x, path.frame)[:, 0].reshape(len(path), -1, width)
+            x = np.vstack(problem.balance.phases(path.x, data.directions, data.setting)[:, 1:])
+            part = _observed(path, x)[:, 0].reshape(len(path), -1, width)
         parts.append(part)
     most = max(part.shape[1] for part in parts)
     padding = [((0, 0), (0, most - part.shape[1]), (0, 0)) for part in parts]

@@ -95,16 +95,26 @@ def regimes(data: xr.Dataset, model: Model, parameter: str, span: Sequence[float
             if here + idle and not any(at_value(p[r], present[n][r], middle) for r in here or idle)
         ]
         cycles = sum(oscillating[rows.start] for rows in here)
-        parts = [Regime(low, high, len(here), int(cycles), tuple(absent))]
+        regime = Regime(low, high, len(here), int(cycles), tuple(absent))
         if idle and not here:
             turns = data["eigenvalue.imag"].values[idle[0]][1:-1, 0].any()
-            parts = [replace(parts[0], behaviour="centre" if turns else "line")]
-        elif not here and "run.value" in data:
-            parts = _simulated(data, model, low, high) or parts
-        for regime in parts:
-            if found and replace(found[-1], low=regime.low, high=regime.high) == regime:
-                regime = replace(found.pop(), high=regime.high)
+            regime = replace(regime, behaviour="centre" if turns else "line")
+        # A cycle whose period diverges is left a little short of its end.
+        if here or idle or high - low > 10 * sliver:
             found.append(regime)
+    found = _joined(found)
+    if "run.value" in data:
+        gaps = (_simulated(data, model, r) if not (r.stable or r.behaviour) else [r] for r in found)
+        found = _joined([regime for parts in gaps for regime in parts])
+    return found
+
+
+def _joined(parts: list[Regime]) -> list[Regime]:
+    found: list[Regime] = []
+    for regime in parts:
+        if found and replace(found[-1], low=regime.low, high=regime.high) == regime:
+            regime = replace(found.pop(), high=regime.high)
+        found.append(regime)
     return found
 
 
@@ -143,9 +153,9 @@ def _distinct(
     return kept
 
 
-def _simulated(data: xr.Dataset, model: Model, low: float, high: float) -> list[Regime]:
-    """What the runs between two values did. Each change is put halfway between two of them."""
-    values = data["run.value"].values
+def _simulated(data: xr.Dataset, model: Model, gap: Regime) -> list[Regime]:
+    """What the runs in a gap did. Each change is put halfway between two of them."""
+    values, low, high = data["run.value"].values, gap.low, gap.high
     inside = np.flatnonzero((low < values) & (values < high))
     behaviours = data["run.behaviour"].values[inside].tolist()
     # Chaos is full of periodic windows, too many to list.
@@ -163,4 +173,4 @@ def _simulated(data: xr.Dataset, model: Model, low: float, high: float) -> list[
             behaviour,
         )
         for k, (run, behaviour) in enumerate(zip(inside, behaviours, strict=True))
-    ]
+    ] or [gap]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ..models.switches import state_switches
@@ -19,7 +20,7 @@ from .attractors.outcomes import Observer, Outcome
 from .attractors.runs import Runner
 from .attractors.search import compare, complete, known_in
 from .limit_cycles.branches import follow_cycles, follow_found_cycle
-from .regimes import Regime, regimes
+from .regimes import Regime, regimes, stable_stretches
 from .steady_states.branches import Atlas, explore, follow_found
 from .steady_states.extinction import is_singular, join_at_zero, judge_by_simulation
 from .steady_states.normal_form import lyapunov_coefficient
@@ -57,6 +58,7 @@ class Survey:
         self.runs: list[Outcome] = []
         self._seen: tuple[xr.Dataset, list[Regime]] | None = None
 
+    @np.errstate(all="ignore")  # wild guesses and runs overflow, and are then discarded
     def made(self) -> "Survey":
         plan, model = self.plan, self.system.model
         switched = bool(state_switches(model).rates)
@@ -101,6 +103,10 @@ class Survey:
 
     def notes(self) -> list[str]:
         notes = list(self.atlas.notes)
+        for value in unexplained_changes(self.look()[0], self.axis)[:3]:
+            notes.append(
+                f"Stability changes near {self.axis.name} = {value:.6g}, but no special point could be located."
+            )
         stalls = [h.path for b in self.atlas.branches for h in b.halves if not h.end.complete]
         for path in [path for path in stalls if isinstance(path.problem, SteadyProblem)][:3]:
             x = path.x[-1]
@@ -114,6 +120,7 @@ class Survey:
             )
         return notes
 
+    @np.errstate(all="ignore")
     def check(self) -> dict[str, Any]:
         return compare(self.observer, self.look()[0], self.regimes, self._is_traced)
 
@@ -144,8 +151,7 @@ class Survey:
 
     def _tidy(self) -> None:
         for branch in self.atlas.branches:
-            if not branch.singular and is_singular(branch):
-                branch.singular = True
+            if branch.singular and not np.isnan(branch.halves[0].path.spectrum[:, 1:]).all():
                 for half in branch.halves:
                     judge_by_simulation(half, self.observer.growth)
         join_at_zero(self.atlas.branches)
@@ -177,9 +183,31 @@ class Survey:
             return False
         origin = f"found by simulation at {self.axis.name} = {point.x[-1]:.7g}"
         follow = follow_found if isinstance(point.problem, SteadyProblem) else follow_found_cycle
+        before, (data, found) = list(self.atlas.branches), self.look()
         follow(self.atlas, point, origin, self.plan.doublings)
         self._tidy()
+        # A start just past the end of a cycle's branch leads along that branch again.
+        if (
+            point.problem.kind == "cycle"
+            and _stable_length(self.look()[1]) < _stable_length(found) + 1e-3
+        ):
+            self.atlas.branches[:], self._seen = before, (data, found)
+            return False
         return True
+
+
+def unexplained_changes(data: xr.Dataset, axis: Axis) -> list[float]:
+    """Where a stable stretch ends at neither a special point nor the end of its branch."""
+    p, numbers = data[axis.name].values, data["point.branch"].values
+    last = np.diff(numbers, prepend=0, append=0) != 0
+    explained = p[(data["point.type"].values != "") | last[1:] | last[:-1]]
+    ends = [p[row] for rows in stable_stretches(data) for row in (rows.start, rows.stop - 1)]
+    return [end for end in ends if abs(explained - end).min() > 1e-4 * (axis.high - axis.low)]
+
+
+def _stable_length(found: list[Regime]) -> float:
+    """The share of the range that has a stable solution, counted once for each."""
+    return sum(r.stable * (r.high - r.low) for r in found) / (found[-1].high - found[0].low)
 
 
 def _bounds_stability(mark: Mark) -> bool:

@@ -121,7 +121,7 @@ class Observer:
         return True
 
     def growth(self, point: Path) -> float:
-        """The fastest growth of what is absent from a solution, from a little of it in any ratio."""
+        """The growth of what is absent from a solution: positive if it grows from any ratio."""
         problem, value = point.problem, point.x[-1]
         assert isinstance(problem, SteadyProblem)
         y, setting = point.x[: self.n], self.at(value)
@@ -139,6 +139,8 @@ class Observer:
                 sizes = np.log((seen.states / self.typical)[:, absent].sum(1) + 1e-300)
             # One that has left the range of numbers, either way, has done so between the two.
             rates.append(np.diff(sizes)[0] if -600 < sizes[0] < -20 else (sizes[0] + 300) / 2)
+            if rates[-1] > 0:
+                break
         rate = 2 * np.nanmax(rates) / span
         present = ~absent & self.system.differential
         own = problem.jacobian(point.x)[: self.n, : self.n][present][:, present]
@@ -184,10 +186,12 @@ class Observer:
     def _is_neutral(self, seen: Stretch, value: float) -> bool:
         if self.balance is None or self.triggered or self.balance.size != self.n:
             return False
-        direction = self.axis.direction(len(self.setting.p))
-        slopes = self.balance.probe(seen.states[-1:], np.array([value]), direction, self.setting)[1]
-        rates = abs(self.balance.sorted_spectrum(slopes[0, :, :-1]) - self.balance.discrete)
-        return bool(rates.min() <= 1e-9 * rates.max())
+        setting, y = self.steady.data.setting if self.steady else self.setting, seen.states[-1]
+        direction = self.axis.direction(len(setting.p))
+        slopes = self.balance.probe(y[None], np.array([value]), direction, setting)[1][0, :, :-1]
+        slopes = np.nan_to_num(slopes * sizes(seen, self.typical))
+        slopes /= abs(slopes).max(1, keepdims=True) + 1e-300
+        return bool(np.linalg.svd(slopes, compute_uv=False)[-1] < 1e-10)
 
     def _cleaned(self, seen: Stretch, y: np.ndarray) -> np.ndarray:
         """With the species that are dying out absent."""

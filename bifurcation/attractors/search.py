@@ -13,7 +13,7 @@ from ..regimes import Regime, at_value, flat, stable_stretches
 from ..tracing.path import Path
 from .outcomes import TRACED, Known, Observer, Outcome
 
-_MOST_BRANCHES = 10  # chaos has stable windows without end
+_MOST_BRANCHES = 6  # chaos has stable windows without end
 _ACROSS = (0.02, 0.14, 0.27, 0.39, 0.52, 0.64, 0.77, 0.89, 0.99)
 _WITHIN = (0.47, 0.08, 0.93)
 _DRAWN = 120  # values over the whole range
@@ -138,7 +138,8 @@ def _unvisited(regimes: list[Regime], tried: list[float]) -> list[float]:
     for gap, share in itertools.product(filter(_is_gap, regimes), _WITHIN):
         width = gap.high - gap.low
         value = gap.low + share * width
-        if not any(
+        wide = width > 0.01 * (regimes[-1].high - regimes[0].low) or len(regimes) < 6
+        if wide and not any(
             gap.low < other < gap.high and abs(other - value) < width / 5 for other in tried
         ):
             return [value]

@@ -71,6 +71,7 @@ def _follow_all(atlas: Atlas, parents: list[Mark], generations: int) -> None:
         parents = parents + (new := _offshoots(atlas.branches[first:]))
         waiting += [(mark, left - (parent.label != "BP")) for mark in new]
         passed = [m for branch in atlas.branches[first:] for m in branch.marks if m.label == "BP"]
+        passed *= parent.label == "BP"
         used += [mark for mark in parents if any(_same_cycle(mark.point, m.point) for m in passed)]
 
 

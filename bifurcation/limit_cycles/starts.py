@@ -98,10 +98,9 @@ def from_branch_point(crossing: Mark, intervals: int) -> Start:
         return np.linalg.svd(across)[2][-1]
 
     mode = np.append(_disturbance(point, neutral), [0, 0])
-    metric = single.metric(point.x)
-    mode -= (
-        point.tangent * (metric * mode) @ point.tangent / ((metric * point.tangent) @ point.tangent)
-    )
+    # The tangent is ill defined at a branch point, so the step that led there stands in for it.
+    metric, along = single.metric(point.x), point.x - point.origin
+    mode -= along * ((metric * mode) @ along) / ((metric * along) @ along)
     problem, x, widths = refined(point, intervals // MESHES[0])
     return (
         problem,

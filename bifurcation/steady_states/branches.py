@@ -14,6 +14,7 @@ from ..tracing.branch import CLOSED, Branch, End, Half, Tracer
 from ..tracing.engine import NEGATIVE, Status, correct
 from ..tracing.locate import Mark
 from ..tracing.path import Path, joined
+from .extinction import is_singular
 from .problem import SteadyProblem
 
 _NO_FRAME = np.zeros(0)
@@ -139,7 +140,9 @@ def _exhaust(atlas: Atlas, problem: SteadyProblem, seeds: np.ndarray, start: str
             if branch.problem is problem and not any(branch is other for other in seen):
                 seen.append(branch)
                 seeds = seeds[~branch.contains(seeds)]
-                waiting += [mark for mark in branch.marks if mark.label == "BP" and mark.converged]
+                branch.singular = branch.singular or is_singular(branch)
+                crossings = [] if branch.singular else branch.marks
+                waiting += [mark for mark in crossings if mark.label == "BP" and mark.converged]
         waiting = [mark for mark in waiting if not _among(mark, switched)]
         waiting.sort(key=_instability)
         urgent = bool(waiting) and _instability(waiting[0]) == 0

@@ -73,10 +73,21 @@ class Tracer:
     report: Callable[[int], None] = lambda points: None
     max_points: int = 10_000
 
-    def both_ways(self, start: Path, origin: str) -> Branch:
+    def both_ways(self, start: Path, origin: str, afresh: bool = True) -> Branch:
         halves = [self.half(start)]
         if halves[0].end != CLOSED:
             halves.append(self.half(reverse(start)))
+        # A start that is itself a special point hides it from both halves.
+        for path in (half.path for half in halves if len(half.path) > 4 and afresh):
+            k = np.argmin(abs(start.margins))
+            if len(start.problem.axes) == 1 and abs(start.margins[k]) < 1e-3 * abs(
+                path.margins[3, k]
+            ):
+                inside = start.problem.data.low[-1] < start.x[-1] < start.problem.data.high[-1]
+                if inside and abs(path.margins[3, k]) > start.problem.uncertainty(
+                    path.spectrum[3, k]
+                ):
+                    return self.both_ways(path[3], origin, afresh=False)
         return Branch(halves, origin)
 
     def half(self, start: Path, anchor: Path | None = None) -> Half:

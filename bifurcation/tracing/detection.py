@@ -70,7 +70,9 @@ def _on_bound(path: Path, slope: np.ndarray) -> list[Mark]:
         return []
     point = end.placed(np.append(x[:-1], end.x[-1])) if turning else end
     mark = Mark(_fold(path), point, len(path) - 1)
-    return [mark if turning else _named(mark, end.spectrum[k], bool(end.spectrum[k].imag))]
+    # A pair whose frequency vanishes too is a double zero, and starts no oscillation.
+    is_pair = abs(end.spectrum[k].imag) > 0.1 * abs(before.spectrum[k].imag) > 0
+    return [mark if turning else _named(mark, end.spectrum[k], bool(is_pair))]
 
 
 def _without_echoes(marks: list[Mark]) -> list[Mark]:
@@ -124,7 +126,15 @@ def _in_step(path: Path, row: int, crossing: range, turns: bool, still: bool) ->
     marks = []
     if turns:
         mark = locate(path, row, lambda point: point.tangent[-1], fold)
-        if not _touches_axis(path, row, mark.point) or mark.jump > _tangent_jump(mark.point):
+        if not path.problem.inspected_exactly:
+            # On a mesh, a multiplier may pass 1 too steeply to be seen there, or be lost in rounding.
+            neutral = (
+                abs(mark.point.spectrum - 1).min() < 1e-2 and abs(mark.point.spectrum[0]) < 1e4
+            )
+            nearby = np.ptp(path[max(row - 2, 0) : row + 2].unstable)
+            return [replace(mark, label="BP") if neutral and not nearby else mark]
+        smooth = mark.converged and mark.jump <= _tangent_jump(mark.point)
+        if not (smooth and _touches_axis(path, row, mark.point)):
             return [_abrupt(path, row, mark, lambda point: point.tangent[-1] > 0)]
         if len(crossing) == 1:
             return [mark]

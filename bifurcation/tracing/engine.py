@@ -126,7 +126,8 @@ def _attempt(
     guess = jnp.where(landing, bound, x + taken * tangent)
     # A stock that fades as a power of the distance from its end would be overshot again and again.
     fading = problem.nonnegative & (x > 0) & (guess < 0.5 * x) & (guess > -1e-6 * scale)
-    guess = jnp.where(fading & (x < 1e-6 * scale), x * jnp.exp(guess / x - 1), guess)
+    fading &= x < 1e-6 * scale
+    guess = jnp.where(fading, x * jnp.exp(guess / x - 1), guess)
     normal = jnp.where(landing.any(), landing, metric) * tangent
 
     tolerance = jnp.where(correcting, min(problem.tolerance, 1e-9), problem.tolerance)
@@ -134,6 +135,9 @@ def _attempt(
         problem, newton, shapes, guess, normal, frame, data, tolerance, correcting
     )
     new = jnp.where(landing, bound, new)
+    gone = fading & (new < 0.05 * guess)
+    new = jnp.where(gone, 0.0, new)
+    converged &= ~gone.any() | (taken < 3 * problem.resolution)
     direction = direction / length(direction)
     turn = length(direction - tangent)
     spectrum, tests = inspect(new, linear, frame, data)

@@ -74,6 +74,7 @@ def locate(path: Path, index: int, test: Test, label: str = "") -> Mark:
         high.share - low.share
     ) * length < 3 * problem.resolution or not low.value * high.value
     point = _between(low.point, high.point, (share - low.share) / (high.share - low.share))
+    point.origin[:] = end.origin
     # Eigenvalues of one modulus change places, so a spectrum cannot be interpolated.
     nearer = low if share - low.share < high.share - share else high
     mark = Mark(

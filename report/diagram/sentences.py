@@ -1,6 +1,7 @@
 """A bifurcation diagram in plain words. Each sentence says only what was computed."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def summary(diagram: Diagram) -> list[str]:
     """Where there are several stable states or none, and where species die out."""
     p, found = diagram.parameters[0], diagram.regimes
     sentences = []
-    for kind, group in itertools.groupby(found, lambda regime: _kind(diagram, regime)):
+    for kind, group in itertools.groupby(_without_windows(found), lambda r: _kind(diagram, r)):
         stretch = list(group)
         if kind[:2] != (1, 0):
             digits = 6 if stretch[0].stable or kind[2] in ("centre", "line") else 4
@@ -42,6 +43,18 @@ def summary(diagram: Diagram) -> list[str]:
             f"One stable state for every {p} from {found[0].low:g} to {found[-1].high:g}."
         )
     return [*sentences, *others, *_losses(diagram), *_oddities(diagram)]
+
+
+def _without_windows(found: list[Regime]) -> list[Regime]:
+    """With the narrow periodic windows in chaos counted as part of it."""
+    narrow = 0.005 * (found[-1].high - found[0].low)
+    merged: list[Regime] = []
+    for regime in found:
+        window = regime.high - regime.low < narrow and regime.cycles == regime.stable
+        if window and merged and merged[-1].behaviour == "irregular":
+            regime = replace(merged[-1], low=regime.low, high=regime.high)
+        merged.append(regime)
+    return merged
 
 
 def _kind(diagram: Diagram, regime: Regime) -> tuple[int, int, str, bool]:
@@ -101,7 +114,7 @@ def _oddities(diagram: Diagram) -> list[str]:
             )
     lines = np.flatnonzero(data["branch.kind"].values == LINE) + 1
     for value in dict.fromkeys(f"{along[numbers == number][0]:.6g}" for number in lines):
-        sentences.append(f"At {p} = {value} the equilibria form a whole line.")
+        sentences.append(f"At {p} = {value} the solutions form a whole line.")
     for number in np.flatnonzero(data["branch.singular"].values) + 1:
         sentences.append(
             f"On branch {number} the rates depend on the ratio of absent species, so it has no "

@@ -158,19 +158,23 @@ class Balance:
         return self
 
     def phases(self, x: np.ndarray, directions: np.ndarray, setting: Setting) -> np.ndarray:
-        """One orbit as it reads from each of its periods. `x` is states, ..., marked parameters."""
-        rows = [x]
-        single = moved(setting, directions, x[-len(directions) :])._replace(repeats=np.int64(1))
+        """One orbit as it reads from each of its periods. `x` is states, ..., marked parameters.
+
+        It may have a row for each of several orbits, if they differ in the last parameter only.
+        """
+        rows, single = [np.atleast_2d(x)], setting._replace(repeats=np.int64(1))
         if self.nodes == 1:
+            single = moved(single, directions, rows[0][0, -len(directions) :])
             for _ in range(setting.repeats - 1):
-                u = rows[-1][: self.size]
-                step = self.probe(u[None], x[-1:], directions[-1], single)[0][0]
-                rows.append(np.append(u + step, x[self.size :]))
+                rows.append(rows[-1].copy())
+                u = rows[-1][:, : self.size]
+                u += self.probe(u, rows[0][:, -1], directions[-1], single)[0]
         else:
             stride = self.size // min(setting.repeats, self.nodes)
-            turned = (np.roll(x[: self.size], -k) for k in range(stride, self.size, stride))
-            rows += [np.append(u, x[self.size :]) for u in turned]
-        return np.array(rows)
+            for k in range(stride, self.size, stride):
+                turned = np.roll(rows[0][:, : self.size], -k, 1)
+                rows.append(np.hstack([turned, rows[0][:, self.size :]]))
+        return np.stack(rows, 1).reshape(*x.shape[:-1], len(rows), -1)
 
     def probe(
         self, u: np.ndarray, values: np.ndarray, direction: np.ndarray, setting: Setting

@@ -65,7 +65,7 @@ def find_roots(
         states = _without_rounding_noise(probe, states, values, declared)
     if balance.costly and len(states):
         states[0] = polished(balance, states[0], values[0], direction, setting)
-    return Roots(states, values, _typical_sizes(states, declared, thorough), setting)
+    return Roots(states, values, _typical_sizes(balance, states, declared, thorough), setting)
 
 
 def polished(
@@ -194,10 +194,13 @@ def _without_rounding_noise(
     return states
 
 
-def _typical_sizes(states: np.ndarray, declared: np.ndarray, thorough: bool) -> np.ndarray:
+def _typical_sizes(
+    balance: Balance, states: np.ndarray, declared: np.ndarray, thorough: bool
+) -> np.ndarray:
     sizes = declared.copy()
     for i, column in enumerate(np.sort(abs(states), axis=0).T):
-        present = column[column > 0]
+        # In a state that takes either sign, what is this small is a zero blurred by rounding.
+        present = column[column > (not balance.nonnegative[i]) * 1e-13 * declared[i]]
         if present.size:
             usual = present[int(0.8 * present.size)]
             sizes[i] = usual if thorough else max(usual, declared[i])
@@ -242,10 +245,26 @@ def _with_conserved_totals(
     refilled = (
         np.diag(balance.probe(emptied, np.full(n, np.mean(span)), direction, setting)[0]) != 0
     )
-    restoring = (laws * np.where(refilled, sizes**2, 0)).T
-    if np.linalg.matrix_rank(laws @ restoring) < len(laws):
-        restoring = (laws * sizes**2).T
-    rate = 1.0 if balance.discrete else np.median(abs(jacobian[usable].diagonal(0, 1, 2)).max(1))
-    return setting._replace(
-        laws=laws, restoring=restoring @ np.linalg.inv(laws @ restoring) * (rate or 1)
+    # Each total is restored through one large state, at that state's own pace. Totals and rates
+    # may differ by many decades, and mixing them would drown the small ones.
+    laws /= abs(laws * sizes).max(1, keepdims=True)
+    pivots: list[int] = []
+    for k in range(len(laws)):
+        weights = abs(laws[k]) * sizes
+        own = weights > 0
+        pivots.append(int(np.argmax(weights * (own & refilled if (own & refilled).any() else own))))
+        laws[k] /= laws[k, pivots[-1]]
+        others = np.arange(len(laws)) != k
+        taken = np.outer(laws[others, pivots[-1]], laws[k])
+        laws[others] = np.where(
+            abs(laws[others] - taken) < 1e-9 * abs(taken), 0, laws[others] - taken
+        )
+    laws = np.where(abs(laws - np.round(laws)) < 1e-9 * abs(laws), np.round(laws), laws)
+    paces = np.median(abs(jacobian[usable].diagonal(0, 1, 2)), axis=0)
+    usual = np.median(paces[paces > 0]) if paces.any() else 1.0
+    rates = (
+        np.ones(n)
+        if balance.discrete
+        else np.where(paces > 0, np.clip(paces, 1e-3 * usual, usual), usual)
     )
+    return setting._replace(laws=laws, restoring=np.eye(n)[:, pivots] * rates[pivots])

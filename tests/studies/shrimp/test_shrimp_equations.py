@@ -27,7 +27,7 @@ def at_length(model, cm, names, **values):
 def after_spawning(model, t, **stock):
     system = System(model)
     y = system.states.pack(system.states.unpack(system.initial_values()) | stock)
-    after = system.after(model.events[0], t, y, system.parameter_values())
+    after = system.after(model.events[0], system.scope(t, y, system.parameter_values()))
     return system.states.unpack(np.asarray(after))
 
 

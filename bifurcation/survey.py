@@ -22,7 +22,7 @@ from .attractors.search import compare, complete, known_in
 from .limit_cycles.branches import follow_cycles, follow_found_cycle
 from .regimes import Regime, regimes, stable_stretches
 from .steady_states.branches import Atlas, explore, follow_found
-from .steady_states.extinction import is_singular, join_at_zero, judge_by_simulation
+from .steady_states.extinction import join_at_zero, judge_by_simulation
 from .steady_states.normal_form import lyapunov_coefficient
 from .steady_states.problem import SteadyProblem
 from .tracing.branch import Tracer

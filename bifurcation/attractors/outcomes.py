@@ -20,6 +20,7 @@ from ..tracing.problem import Axis
 from .runs import KEPT, SAMPLES, Runner, Stretch, repeats, returns, sizes, turning_values
 
 TRACED = "traced"
+_MOST_LOST_CYCLES = 24  # in a row, after which the mesh is taken to be unfit for this model
 _NO_FRAME = np.zeros(0)
 
 
@@ -56,6 +57,7 @@ class Observer:
         self.typical = steady.typical[: self.n] if steady else np.where(start > 0, start, 1.0)
         self.triggered, self.switched = has_triggers(model), bool(state_switches(model).rates)
         self.problems: dict[object, SteadyProblem] = {1: steady} if steady else {}
+        self.runs = self._lost_cycles = 0
         self._returns: list[ReturnBalance] = []
 
     def at(self, value: float) -> Setting:
@@ -81,7 +83,7 @@ class Observer:
 
     def outcome(self, value: float, y: np.ndarray, known: Known | None) -> Outcome:
         """Without `known`, no solution is looked for, and the run is only described."""
-        setting = self.at(value)
+        setting, self.runs = self.at(value), self.runs + 1
         for seen in self.runner.stages(y, setting, self.pace(y, value)):
             if seen.status:
                 kinds = {Status.BLOW_UP: "unbounded", Status.STOPPED: "stops"}
@@ -296,8 +298,11 @@ class Observer:
         def states_at(shares: np.ndarray) -> np.ndarray:
             return self.runner.run(y, p, 0.0, period * shares).states
 
+        if self._lost_cycles >= _MOST_LOST_CYCLES:
+            return
         if not self.switched and not self.triggered:
             point = from_run(self._problem(self.balance, 1, seen, value), states_at, period, value)
+            self._lost_cycles = self._lost_cycles + 1 if point is None else 0
             yield from [point] if point is not None and point.stable else []
             return
         orbit = states_at(np.linspace(0, 1, SAMPLES))

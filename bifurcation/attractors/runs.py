@@ -42,7 +42,7 @@ class Runner:
     """With a `balance` that has a period, or for a map, runs are sampled once a period."""
 
     def __init__(self, system: System, balance: Balance | None) -> None:
-        self.system, self.balance = system, balance
+        self.system, self.balance, self.steps = system, balance, 0
         self.periodic = isinstance(balance, PeriodBalance) or system.model.kind == "map"
         solver = balance.solver if isinstance(balance, PeriodBalance) else "auto"
 
@@ -65,7 +65,7 @@ class Runner:
         atol = 1e-12 * np.where(start > 0, start, 1.0).min()
         padded = np.pad(np.asarray(times, float), (0, SAMPLES - len(times)), "edge")
         done = self._watch(y, p[: self.system.parameters.size], float(t0), padded, fire, atol)
-        status = Status(int(done.status))
+        status, self.steps = Status(int(done.status)), self.steps + int(done.steps.sum())
         problem = explain(self.system.model, status, done.t, done.y, done.culprit) if status else ""
         columns = (
             np.asarray(c)[: len(times)] for c in (done.ys, done.values, done.lowest, done.highest)

@@ -16,7 +16,8 @@ from .outcomes import TRACED, Known, Observer, Outcome
 _MOST_BRANCHES = 6  # chaos has stable windows without end
 _ACROSS = (0.02, 0.14, 0.27, 0.39, 0.52, 0.64, 0.77, 0.89, 0.99)
 _WITHIN = (0.47, 0.08, 0.93)
-_DRAWN = 120  # values over the whole range
+_DRAWN = 120  # values over the whole range, if they take no more than these steps
+_DRAWING_STEPS = 4e6
 
 # The diagram so far, with its regimes.
 Look = Callable[[], tuple[xr.Dataset, list[Regime]]]
@@ -52,7 +53,7 @@ def known_in(data: xr.Dataset, observer: Observer, tolerance: float = 0.01) -> K
 def starts(
     observer: Observer, value: float, count: int, random: np.random.Generator
 ) -> list[np.ndarray]:
-    """The model's own start, and others with every species present.
+    """A start beside the model's own, and others, all with every species present.
 
     They keep its flags, and its side of each threshold: a start beyond a closure would never close.
     """
@@ -75,12 +76,14 @@ def starts(
     def sides(y: np.ndarray) -> list[bool]:
         return (np.asarray(system.flattened(rules, 0.0, y, p)) > 0).tolist() if rules else []
 
-    found = [own]
+    found: list[np.ndarray] = []
     for turn in range(8 * count):
         centre = np.where(own == 0, observer.typical, own) if turn % 2 else observer.typical
         spread = 10 ** random.uniform(-1.5, 0.7, len(own))
         signs = np.where(system.nonnegative | (own > 0), 1, random.choice([-1, 1], len(own)))
-        y = np.where(fixed, own, abs(centre) * spread * signs)
+        # The model's own start may be an unstable equilibrium, or lack a species.
+        near = np.where(own == 0, 0.01 * observer.typical, own) * spread**0.001
+        y = np.where(fixed, own, abs(centre) * spread * signs if turn else near)
         for _ in range(50 * bool(len(laws))):  # back to the same conserved totals
             push = abs(y) * laws
             y = y + np.clip(
@@ -90,6 +93,7 @@ def starts(
             )
         if len(found) < count and sides(y) == sides(own):
             found.append(y)
+        found = found or [own]
     return found
 
 
@@ -123,8 +127,9 @@ def complete(
         for o in rest
         if o.behaviour not in lost and not any(g.low <= o.value <= g.high for g in gaps)
     ]
+    affordable = np.clip(_DRAWING_STEPS * observer.runs / (observer.runner.steps + 1), 30, _DRAWN)
     for gap in gaps:
-        count = round(_DRAWN * draw * (gap.high - gap.low) / (axis.high - axis.low))
+        count = round(affordable * draw * (gap.high - gap.low) / (axis.high - axis.low))
         rest += _drawn(observer, gap, max(count, 3), draw)
     return sorted(rest, key=lambda outcome: outcome.value)
 
@@ -148,7 +153,9 @@ def _unvisited(regimes: list[Regime], tried: list[float]) -> list[float]:
 
 def _drawn(observer: Observer, gap: Regime, count: int, refine: bool) -> list[Outcome]:
     def run(value: float) -> Outcome:
-        return observer.outcome(value, observer.start(value), None)
+        return observer.outcome(
+            value, starts(observer, value, 1, np.random.default_rng(0))[0], None
+        )
 
     def kind(outcome: Outcome) -> tuple[bool, str]:
         alive = abs(outcome.samples[:, : observer.n]) > 1e-9 * observer.typical
@@ -183,7 +190,7 @@ def compare(
                     f"{where} a run settles on a stable solution that is not in the diagram."
                 )
             elif outcome.behaviour in ("irregular", "cycles", "settles") and regime.stable:
-                faults.append(f"{where} a run does not reach any solution in the diagram.")
+                faults.append(f"{where} a run had reached no solution in the diagram by its end.")
         for state, *envelope in stable_at(data, axis.name, table, value):
             count += 1
             if not observer.returns_to(value, state, np.array(envelope), random):

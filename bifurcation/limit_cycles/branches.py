@@ -102,12 +102,17 @@ def _follow(atlas: Atlas, parent: Mark, parents: list[Mark], used: list[Mark]) -
             halves = traced
             if problem.data.low[-1] <= start.x[-1] <= problem.data.high[-1]:
                 traced.append(tracer.half(start, start.placed(x)))
-        if halves is traced and all(half.end.complete or half.end == _TOO_SLOW for half in traced):
+        if halves is traced and all(not _wants_finer_mesh(half) for half in traced):
             break
     if halves is None:
         atlas.notes.append(f"No cycle was found that {origin}.")
     elif halves:
         atlas.branches.append(Branch(halves, origin))
+
+
+def _wants_finer_mesh(half: Half) -> bool:
+    stalled = not half.end.complete and half.end != _TOO_SLOW and len(half.path) > 10
+    return stalled or half.end == _TOO_ROUGH
 
 
 def _same_cycle(one: Path, other: Path) -> bool:

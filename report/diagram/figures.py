@@ -10,8 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from ...analysis.reference_points import yield_of
 from ...bifurcation.diagram import Diagram
 from ...bifurcation.regimes import repeats, telling
+from ...bifurcation.tracing.branch import LINE
 from ..plotted_outputs import shown_names, totalled, totalled_label
 from ..style import COLOURS, axis_label, panels, plain
 from .summary import MEANINGS, shows_gain
@@ -115,10 +117,8 @@ def _panel(axes: Axes, diagram: Diagram, name: str, legend: _Legend) -> None:
         drawn += [np.where(cycle, extreme, np.nan) for extreme in extremes]
     for rows, solid in _pieces(numbers, stable, own):
         count = int(periods[rows.start])
-        level = (
-            1 if cycle[rows.start] else int(np.ceil(np.log2(count))) + 3 * (count & (count - 1) > 0)
-        )
-        style = _line_style(COLOURS[(0, 2, 3, 4, 5)[level and 1 + (level - 1) % 4]], solid)
+        level = 1 if cycle[rows.start] else np.unique(np.append(periods, 1)).tolist().index(count)
+        style = _line_style(COLOURS[(0, 2, 3, 4, 5, 1, 6, 7)[level and 1 + (level - 1) % 7]], solid)
         word = "stable" if solid else "unstable"
         if "point.neutral" in data and data["point.neutral"].values[rows].mean() > 0.9:
             style["linestyle"], word = ":", "neutral"
@@ -127,7 +127,8 @@ def _panel(axes: Axes, diagram: Diagram, name: str, legend: _Legend) -> None:
                 axes.plot(p[rows], values[rows], **style)
         what = " cycle (min, max)" if cycle[rows.start] else f", {count} periods" if level else ""
         legend.line(word + what, **style)
-    settled = [values[stable & own] for values in drawn]
+    lasting = stable | data["point.neutral"].values if "point.neutral" in data else stable
+    settled = [values[lasting & own & (kinds != LINE)] for values in drawn]
     if "run.value" in data and not prefix:
         samples = totalled(data[f"simulated.{name}"], 2)
         x = np.broadcast_to(data["run.value"].values[:, None], samples.shape)
@@ -165,6 +166,7 @@ def _panel(axes: Axes, diagram: Diagram, name: str, legend: _Legend) -> None:
     told = own & telling(data, diagram.model, diagram.parameters[0])
     _special_points(axes, p, heights, np.where(told, data["point.type"].values, ""), legend)
     if (peaks := data["point.maximum"].values).any():
+        peaks = peaks & (yield_of(diagram) == yield_of(diagram)[peaks].max())
         style = {"marker": "*", "markersize": 11, "color": COLOURS[2], "linestyle": ""}
         axes.plot(p[peaks], heights[peaks], zorder=4, **style)
         legend.line(plain(f"maximum of {diagram.settings['maximise']}"), **style)

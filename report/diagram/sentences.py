@@ -80,7 +80,7 @@ def _other_runs(diagram: Diagram) -> list[str]:
     values = diagram["run.value"].values.tolist() if "run.value" in diagram.data else []
     beside = sorted({v for v in values for r in diagram.regimes if r.stable and r.low < v < r.high})
     listed = ", ".join(f"{value:.4g}" for value in beside[:6]) + ", ..." * (len(beside) > 6)
-    sentence = f"At {diagram.parameters[0]} = {listed}, some simulations reach no traced solution."
+    sentence = f"At {diagram.parameters[0]} = {listed}, some simulations had reached no traced solution by their end."
     return [sentence] * bool(beside)
 
 

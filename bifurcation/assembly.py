@@ -1,5 +1,6 @@
 """Traced branches as one labelled table of points."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -47,22 +48,24 @@ def assemble(system: System, axis: Axis, branches: list[Branch]) -> xr.Dataset:
         for name, column in columns.items()
     }
 
-    for axis in max((branch.problem.axes for branch in branches), key=len):
+    for free in max((branch.problem.axes for branch in branches), key=len):
         along = [
-            table.path.x[:, own.index(axis) - len(own)]
-            if axis in own
-            else np.full(len(table.path), axis.value)
+            table.path.x[:, own.index(free) - len(own)]
+            if free in own
+            else np.full(len(table.path), free.value)
             for table in tables
             for own in [table.path.problem.axes]
         ]
-        variables[axis.name] = xr.Variable(
-            POINT, np.concatenate(along), describe(model, axis.name.partition("[")[0])
+        variables[free.name] = xr.Variable(
+            POINT, np.concatenate(along), describe(model, free.name.partition("[")[0])
         )
 
     observed = [_observed(table.path, table.path.x) for table in tables]
     depth = max(rows.shape[1] for rows in observed)
     values = np.concatenate([np.broadcast_to(o, (len(o), depth, o.shape[2])) for o in observed])
     n = system.states.size
+    if depth > 1:
+        _drop_repeated_orbits(columns, variables[axis.name].values, values[:, 1:3, :n])
     for layer, prefix in zip(values.transpose(1, 0, 2), ("", *STATISTICS), strict=False):
         variables |= labelled(model, system.states, layer[:, :n], (POINT,), prefix)
         variables |= labelled(model, system.definitions, layer[:, n:], (POINT,), prefix)
@@ -84,6 +87,17 @@ def assemble(system: System, axis: Axis, branches: list[Branch]) -> xr.Dataset:
     for name, column in _branch_columns(branches).items():
         variables[f"branch.{name}"] = xr.Variable(BRANCH, np.array(column))
     return xr.Dataset(variables, coordinates(model))
+
+
+def _drop_repeated_orbits(
+    columns: dict[str, np.ndarray], p: np.ndarray, outlines: np.ndarray
+) -> None:
+    """Of the solutions asked for, keep one of an orbit that two branches reach in other phases."""
+    for one, other in itertools.combinations(np.flatnonzero(columns[AT]), 2):
+        size = abs(outlines[one]).max(0)
+        same = p[one] == p[other] and np.isclose(*columns["period"][[one, other]], 1e-5, 0)
+        if same and (abs(outlines[one] - outlines[other]) <= 1e-4 * size).all():
+            columns[AT][other] = False
 
 
 def _empty(system: System, axis: Axis) -> xr.Dataset:

@@ -18,14 +18,14 @@ from ..solvers.undefined import undefined_part
 from .assembly import assemble, with_runs
 from .attractors.outcomes import Observer, Outcome
 from .attractors.runs import Runner
-from .attractors.search import compare, complete, known_in
+from .attractors.search import compare, complete, envelopes, known_in
 from .limit_cycles.branches import follow_cycles, follow_found_cycle
 from .regimes import Regime, regimes, stable_stretches
 from .steady_states.branches import Atlas, explore, follow_found
 from .steady_states.extinction import join_at_zero, judge_by_simulation
 from .steady_states.normal_form import lyapunov_coefficient
 from .steady_states.problem import SteadyProblem
-from .tracing.branch import Tracer
+from .tracing.branch import Branch, Tracer, join_at_corners
 from .tracing.locate import Mark
 from .tracing.path import Path
 from .tracing.problem import Axis
@@ -155,6 +155,7 @@ class Survey:
                 for half in branch.halves:
                     judge_by_simulation(half, self.observer.growth)
         join_at_zero(self.atlas.branches)
+        join_at_corners(self.atlas.branches)
         self._seen = None
 
     def _has_gaps(self) -> bool:
@@ -193,7 +194,24 @@ class Survey:
         ):
             self.atlas.branches[:], self._seen = before, (data, found)
             return False
+        if point.problem.kind == "cycle":
+            self._drop_covered(before, self.atlas.branches[len(before)])
         return True
+
+    def _drop_covered(self, earlier: list[Branch], new: Branch) -> None:
+        """A cycle that lost its section may have been traced whole from another."""
+        names = list(self.system.model.states)
+        known = known_in(assemble(self.system, self.axis, [new]), self.observer)
+        for old in (
+            old for old in earlier if old.problem.kind == "cycle" and old.problem.inspected_exactly
+        ):
+            data = assemble(self.system, self.axis, [old])
+            rows = zip(data[self.axis.name].values[1:-1], envelopes(data, names)[1:-1], strict=True)
+            if all(known(*row) for row in rows):
+                self.atlas.branches[:] = [
+                    branch for branch in self.atlas.branches if branch is not old
+                ]
+                self._seen = None
 
 
 def unexplained_changes(data: xr.Dataset, axis: Axis) -> list[float]:
@@ -220,4 +238,5 @@ def _ill_conditioned(atlas: Atlas) -> bool:
     halves = [half for branch in atlas.branches for half in branch.halves]
     # An absent species' multiplier does no harm, since its unknown is held at zero.
     growth = [abs(half.path.spectrum[half.path.x[:, :-1].all(1)]).max(initial=0) for half in halves]
-    return not halves or max(growth) > 1e6 or not all(half.end.complete for half in halves)
+    stalled = any(not h.end.complete and not h.path.problem.balance.has_kinks for h in halves)
+    return not halves or max(growth) > 1e6 or stalled

@@ -1,5 +1,6 @@
 """Tracing one curve from a point to its ends, and recording why it ended."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -130,6 +131,26 @@ class Tracer:
         if len(path) >= self.max_points:
             return Half(path, End(f"stopped after {len(path)} points", complete=False))
         return None
+
+
+def join_at_corners(branches: list[Branch]) -> None:
+    """Two halves that stall on one point are the two sides of a corner too sharp to turn."""
+    halves = [half for branch in branches for half in branch.halves]
+    stalled = [
+        half for half in halves if not half.end.complete and half.path.problem.balance.has_kinks
+    ]
+    for one, other in itertools.combinations(stalled, 2):
+        problem, ends = one.path.problem, (one.path.x[-1], other.path.x[-1])
+        if problem is other.path.problem and problem.distance(*ends) < problem.resolution:
+            for half in (one, other):
+                last = len(half.path) - 1
+                apart = [
+                    m
+                    for m in half.marks
+                    if problem.distance(m.point.x, ends[0]) > problem.resolution
+                ]
+                half.marks = [*apart, *[Mark(BORDER, half.path[last], last)] * (half is one)]
+                half.end = End("meets another branch at a switch")
 
 
 def reverse(point: Path) -> Path:

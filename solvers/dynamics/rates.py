@@ -132,7 +132,9 @@ class Dynamics:
         depths = jnp.where((jnp.abs(y) < 1e300).all(), depths, 1.0)
         if not self.sliding:
             return depths
-        shares = self.sliding.shares(self.inside(t, given.season), y, given.p, modes)
+        shares = self.sliding.shares(
+            *lax.stop_gradient((self.inside(t, given.season), y)), given.p, modes
+        )
         return jnp.where(modes.slide >= 0, (shares * (1 - shares))[modes.slide] + _RELEASE, depths)
 
     def thresholds(self, rules: Sequence[sp.Expr], t: Array, y: Array, given: Conditions) -> Array:

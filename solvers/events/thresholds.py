@@ -19,6 +19,9 @@ Guards = Callable[[Array, Array], Array]
 _PIECES = 8
 _ROUNDING = 8 * np.finfo(float).eps
 
+# From values at the ends of the pieces to slopes there, to second order.
+_DIFFERENCES = np.gradient(np.eye(_PIECES + 1), 1 / _PIECES, axis=0, edge_order=2)
+
 
 class Reading(NamedTuple):
     """Each threshold expression, its rate of change, and how near zero counts as zero."""
@@ -56,6 +59,13 @@ class Step(NamedTuple):
         return self.t + s * h, y, f
 
 
+class Kinds(NamedTuple):
+    """What sets the guards of some switches apart."""
+
+    resting: Array  # on zero, which it may leave anywhere in the step: no interpolant shows where
+    sampled: Array  # without a derivative, which would take long to compile
+
+
 class Scan(NamedTuple):
     retry: Array  # the length to take the step again with; infinite if it can stand
     watch: Watch  # at the step's end
@@ -84,11 +94,8 @@ def after_jump(watch: Watch, now: Reading) -> tuple[Watch, Array]:
     return Watch(side, now.value, band, watch.crossed | crossed), crossed
 
 
-def scan(guards: Guards, step: Step, watch: Watch, instant: Array, resting: Array) -> Scan:
-    """Whether a step holds a crossing, or is too long to tell.
-
-    A guard `resting` on zero may leave it anywhere in the step, which no interpolant can show.
-    """
+def scan(guards: Guards, step: Step, watch: Watch, instant: Array, of: Any = None) -> Scan:
+    """Whether a step holds a crossing, or is too long to tell. `of` is for switches."""
 
     def reading(s: Any) -> Reading:
         now = read(guards, *step.at(s), instant)
@@ -100,6 +107,18 @@ def scan(guards: Guards, step: Step, watch: Watch, instant: Array, resting: Arra
     shares = jnp.linspace(0, 1, _PIECES + 1)
     many = watch.side.size > LARGE
     seen = lax.map(reading, shares) if many else jax.vmap(reading)(shares)
+    if of is not None:
+        slope = jnp.where(
+            of.sampled,
+            (_DIFFERENCES[:, :, None] * (seen.value - seen.value[0])).sum(axis=1) / step.length,
+            seen.slope,
+        )
+        slope = jnp.where(jnp.isfinite(slope), slope, 0.0)
+        seen = Reading(
+            seen.value,
+            slope,
+            jnp.where(of.sampled, 4 * instant * abs(slope) + _ROUNDING, seen.band),
+        )
     end = jax.tree.map(lambda values: values[-1], seen)
     leaving = jnp.where(jnp.abs(seen.value[1]) > seen.band[1], jnp.sign(seen.value[1]), 0.0)
     side = jnp.where(watch.side == 0, leaving, watch.side)
@@ -117,7 +136,7 @@ def scan(guards: Guards, step: Step, watch: Watch, instant: Array, resting: Arra
 
     def halve(bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         middle = (bracket[0] + bracket[1]) / 2
-        now = estimate(middle) if many else reading(middle)
+        now = reading(middle) if of is None else estimate(middle)
         passed = (_beyond(side, now) | (dips[first] & (side * now.slope > 0))).any()
         return jnp.where(passed, bracket[0], middle), jnp.where(passed, middle, bracket[1])
 
@@ -132,7 +151,11 @@ def scan(guards: Guards, step: Step, watch: Watch, instant: Array, resting: Arra
     crossed = _beyond(side, end) | (on_zero & (side * end.slope < 0))
     landed = (first == _PIECES - 1) & crossed.any() & (on_zero | ~crossed).all() & ~dips[-1].any()
     stands = ~suspect.any() | landed | (step.length - reach <= 2 * instant)
-    creeping = ~stands & (suspects[first] & resting).any() & (reach < step.length / 2)
+    creeping = (
+        ~stands
+        & (suspects[first] & (of is not None and of.resting)).any()
+        & (reach < step.length / 2)
+    )
     retry = jnp.where(creeping, step.length / 2, reach)
     retry = jnp.where(stands, np.inf, jnp.maximum(retry, instant))
     # An expression that jumps can never be resolved, so halving has a floor.
@@ -147,7 +170,7 @@ def scan(guards: Guards, step: Step, watch: Watch, instant: Array, resting: Arra
     return Scan(retry, after, end.slope, undefined, creeping)
 
 
-def screened(guards: Guards, step: Step, watch: Watch, instant: Array, resting: Array) -> Scan:
+def screened(guards: Guards, step: Step, watch: Watch, instant: Array, of: Kinds) -> Scan:
     """`scan` for many guards above zero, skipped where the step's ends show all far from it."""
 
     def at(end: tuple[Array, ...]) -> tuple[Array, Array]:
@@ -164,8 +187,8 @@ def screened(guards: Guards, step: Step, watch: Watch, instant: Array, resting: 
     travel += 20 * instant * jnp.abs(slope[1])
     none, no = jnp.zeros_like(travel), jnp.asarray(False)
     clear = Scan(jnp.asarray(np.inf), watch._replace(value=value[1]), none, none > 0, no)
-    far = (value.min(axis=0) > travel).all()
-    return lax.cond(far, lambda: clear, lambda: scan(guards, step, watch, instant, resting))
+    far = ((value.min(axis=0) > travel) & ~of.sampled).all()
+    return lax.cond(far, lambda: clear, lambda: scan(guards, step, watch, instant, of))
 
 
 def part(found: Scan, which: slice) -> Scan:

@@ -224,7 +224,7 @@ class Driver:
     def _scan(
         self, c: Progress, step: thresholds.Step, given: Conditions, instant: Array
     ) -> thresholds.Scan:
-        parts, watches, resting = [], [], [jnp.zeros(self.thresholds, bool)]
+        parts, watches, kinds = [], [], None
         if self.firings and self.thresholds:
             parts.append(self.firings.thresholds.guards)
             watches.append(c.events.thresholds.seen)
@@ -233,7 +233,8 @@ class Driver:
             watches.append(
                 thresholds.idle(modes.level.size)._replace(side=jnp.ones(modes.level.size))
             )
-            resting.append((modes.margin > 0) & (modes.slide < 0))
+            own = (modes.margin > 0) & (modes.slide < 0), modes.slide >= 0
+            kinds = thresholds.Kinds(*(jnp.pad(mask, (self.thresholds, 0)) for mask in own))
 
         @jax.jit
         def guards(t: Array, y: Array) -> Array:
@@ -241,8 +242,8 @@ class Driver:
 
         watch = jax.tree.map(lambda *values: jnp.concatenate(values), *watches)
         many = watch.side.size > LARGE and not self.thresholds
-        scan = thresholds.screened if many else thresholds.scan
-        found = scan(guards, step, watch, instant, jnp.concatenate(resting))
+        scan: Any = thresholds.screened if many else thresholds.scan
+        found = scan(guards, step, watch, instant, kinds)
         # A switch near enough for settling to count it on its boundary has arrived there.
         near = (found.watch.value <= 4 * found.watch.band) & (found.slope < 0)
         crossed = found.watch.crossed | (near & (np.arange(near.size) >= self.thresholds))

@@ -25,7 +25,7 @@ def fished_stock(model: Model, output: str) -> list[str]:
 
     @cache
     def shared(node: sp.Basic) -> tuple[frozenset[str] | None, ...]:
-        """The most of the yield's names in any one gain, and in any one loss; None if it has none."""
+        """The most of the yield's names in one gain, and in one loss; None for no such term."""
         if isinstance(node, sp.Symbol) and node.name in model.definitions:
             return shared(model.definitions[node.name])
         if isinstance(node, Reduction):
@@ -34,7 +34,8 @@ def fished_stock(model: Model, output: str) -> list[str]:
             terms = [shared(part if node.is_Add else part.expr) for part in node.args]
             return tuple(_most([term[side] for term in terms]) for side in (0, 1))
         if node.is_Mul:
-            gain, loss = frozenset[str](), None
+            gain: frozenset[str] | None = frozenset()
+            loss = None
             for up, down in map(shared, node.args):
                 gain, loss = (
                     _most([_both(gain, one), _both(loss, other)])

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -95,7 +96,9 @@ def _drop_repeated_orbits(
     """Of the solutions asked for, keep one of an orbit that two branches reach in other phases."""
     for one, other in itertools.combinations(np.flatnonzero(columns[AT]), 2):
         size = abs(outlines[one]).max(0)
-        same = p[one] == p[other] and np.isclose(*columns["period"][[one, other]], 1e-5, 0)
+        same = (
+            p[one] == p[other] and abs(columns["period"][one] / columns["period"][other] - 1) < 1e-5
+        )
         if same and (abs(outlines[one] - outlines[other]) <= 1e-4 * size).all():
             columns[AT][other] = False
 
@@ -165,7 +168,7 @@ def _later_phases(tables: list[_Table], width: int) -> np.ndarray:
         problem, data = path.problem, path.problem.data
         part = np.zeros((len(path), 0, width))
         if data.setting.repeats > 1 and len(problem.axes) == 1 and problem.kind != "cycle":
-            x = np.vstack(problem.balance.phases(path.x, data.directions, data.setting)[:, 1:])
+            x = np.concatenate(problem.balance.phases(path.x, data.directions, data.setting)[:, 1:])
             part = _observed(path, x)[:, 0].reshape(len(path), -1, width)
         parts.append(part)
     most = max(part.shape[1] for part in parts)
@@ -229,7 +232,7 @@ def _bookkeeping(tables: list[_Table]) -> dict[str, np.ndarray]:
     sizes = [len(table.path) for table in tables]
     total = sum(sizes)
 
-    def column(read: Callable[[Path], np.ndarray], kind: type) -> np.ndarray:
+    def column(read: Callable[[Path], Any], kind: type) -> np.ndarray:
         return np.concatenate([np.zeros(0, kind), *(read(table.path) for table in tables)])
 
     columns = {

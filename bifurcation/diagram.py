@@ -15,7 +15,7 @@ from .regimes import Regime, regimes
 
 @dataclass(frozen=True)
 class Point:
-    """One solution. `type` is LP, BP, BC, HB, LPC, PD, NS, CP, BT or GH, or empty if it is ordinary.
+    """One solution. `type` is LP, BP, BC, HB, LPC, PD, NS, CP, BT or GH; empty if it is ordinary.
 
     For a pulsed model `state` is the one just after the pulse. `minimum`, `maximum` and `mean`
     are over an orbit or cycle, for states and definitions. `converged` is False if the point

@@ -140,16 +140,15 @@ def _distinct(
         return stretches
     table = np.nan_to_num(np.hstack([flat(data, model.states, side) for side in ("min.", "max.")]))
     size = np.tile(abs(table[data["point.stable"].values]).max(0).reshape(2, -1).max(0), 2)
-    periodic, kept = np.isfinite(data["point.period"].values), []
+    periodic = np.isfinite(data["point.period"].values)
+    kept: list[slice] = []
+    outlines: list[Any] = []
     for rows in stretches:
-        own = at_value(p[rows], table[rows], value)
-        others = (
-            at_value(p[r], table[r], value)
-            for r in kept
-            if periodic[r.start] and periodic[rows.start]
-        )
-        if not any((abs(own - other) <= 2e-3 * abs(own) + 1e-5 * size).all() for other in others):
+        own: Any = at_value(p[rows], table[rows], value)
+        alike = ((abs(own - other) <= 2e-3 * abs(own) + 1e-5 * size).all() for other in outlines)
+        if not (periodic[rows.start] and any(alike)):
             kept.append(rows)
+            outlines += [own] * int(periodic[rows.start])
     return kept
 
 

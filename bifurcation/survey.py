@@ -75,10 +75,13 @@ class Survey:
                 follow_cycles(self.atlas, hopfs, plan.doublings)
                 self._seen = None
         ends = [half.end for branch in self.atlas.branches for half in branch.halves]
-        doubtful = switched or has_triggers(model) or not all(end.complete for end in ends)
-        doubtful |= self._has_year_classes() or (model.kind == "map" and plan.search)
-        # What a torus point or a last doubling leads to may lie beside another stable state.
-        doubtful |= any(map(_bounds_stability, self.atlas.marks("NS", "PD")))
+        doubtful = switched or has_triggers(model) or self._has_year_classes()
+        if not plan.sketch:
+            doubtful |= not all(end.complete for end in ends) or (
+                model.kind == "map" and plan.search
+            )
+            # What a torus point or a last doubling leads to may lie beside another stable state.
+            doubtful |= any(map(_bounds_stability, self.atlas.marks("NS", "PD")))
         if doubtful or self._has_gaps():
             self.runs = complete(self.observer, self.look, self._follow, doubtful, not plan.sketch)
         for mark in self.atlas.marks("HB"):
@@ -105,14 +108,15 @@ class Survey:
         notes = list(self.atlas.notes)
         for value in unexplained_changes(self.look()[0], self.axis)[:3]:
             notes.append(
-                f"Stability changes near {self.axis.name} = {value:.6g}, but no special point could be located."
+                f"Stability changes near {self.axis.name} = {value:.6g}, but no special point "
+                "could be located."
             )
         stalls = [h.path for b in self.atlas.branches for h in b.halves if not h.end.complete]
         for path in [path for path in stalls if isinstance(path.problem, SteadyProblem)][:3]:
             x = path.x[-1]
             p = self._setting().p[: self.system.parameters.size].copy()
             p[self.axis.index] = x[-1]
-            if part := undefined_part(self.system, 0.0, x[: self.system.states.size], p, near=True):
+            if part := undefined_part(self.system, 0.0, x[: self.system.states.size], p):
                 notes.append(f"Near {self.axis.name} = {x[-1]:.6g}, {part}")
         for run in [run for run in self.runs if run.behaviour == "fails"][:1]:
             notes.append(
@@ -128,9 +132,10 @@ class Survey:
     def observer(self) -> Observer:
         balance = self.plan.balance
         runner = Runner(self.system, balance)
-        return Observer(
-            runner, balance, self._setting(), self.axis, self.plan.tallies.jumps, self.steady
-        )
+        longest, doubled = 4 if self.plan.sketch else 32, 2 ** (self.plan.doublings + 1)
+        lengths = [k for k in range(1, longest + 1) if k % doubled]
+        jumps = self.plan.tallies.jumps
+        return Observer(runner, balance, self._setting(), self.axis, jumps, self.steady, lengths)
 
     def _regimes(self, data: xr.Dataset) -> list[Regime]:
         return regimes(data, self.system.model, self.axis.name, (self.axis.low, self.axis.high))
@@ -162,7 +167,7 @@ class Survey:
         return any(not regime.stable and not regime.behaviour for regime in self.look()[1])
 
     def _has_year_classes(self) -> bool:
-        """Whether several multipliers cross at once, and so may start orbits with classes missing."""
+        """Whether several multipliers cross at once, as where orbits lack year classes."""
         points = [mark.point for mark in self.atlas.marks("BP", "PD", "NS")]
         crossing = [
             (abs(p.margins) < 1e-5) & (p.spectrum.imag >= 0) for p in points if p.problem.discrete
@@ -185,7 +190,9 @@ class Survey:
         origin = f"found by simulation at {self.axis.name} = {point.x[-1]:.7g}"
         follow = follow_found if isinstance(point.problem, SteadyProblem) else follow_found_cycle
         before, (data, found) = list(self.atlas.branches), self.look()
-        follow(self.atlas, point, origin, self.plan.doublings)
+        repeats = int(point.problem.data.setting.repeats)
+        halvings = (repeats & -repeats).bit_length() - 1
+        follow(self.atlas, point, origin, 0 if self.plan.sketch else self.plan.doublings - halvings)
         self._tidy()
         # A start just past the end of a cycle's branch leads along that branch again.
         if (

@@ -136,9 +136,8 @@ def command(
             check=check,
             progress=report,
         )
-    _report(
-        output, replace(diagram, settings={**diagram.settings, "log": "x" * log_x + "y" * log_y})
-    )
+    axes = {"log": "x" * log_x + "y" * log_y} if log_x or log_y else {}
+    _report(output, replace(diagram, settings={**diagram.settings, **axes}))
 
 
 def _default_parameter(model: "Model") -> str:

@@ -5,6 +5,7 @@ One that is never reset and that nothing reads has no steady value, only a stead
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import sympy as sp
 
@@ -33,8 +34,8 @@ class Tallies:
         self.jumps: dict[str, tuple[sp.Expr, ...]] = {}
         flows = {}
         for name in self._tallied + [n for n in model.definitions if self._reads(n, self._tallied)]:
-            leaves = [self._flow, *(partial(self._jump, i) for i in range(len(model.events)))]
-            parts = [self._gain(sp.Symbol(name), leaf) for leaf in leaves]
+            leaves: list[Leaf] = [partial(self._jump, i) for i in range(len(model.events))]
+            parts: list[Any] = [self._gain(sp.Symbol(name), leaf) for leaf in (self._flow, *leaves)]
             if None in parts or not self._is_steady(name, parts):
                 continue
             self.gains[name] = gain = unused_name(model, f"{name}_gain")
@@ -80,7 +81,7 @@ class Tallies:
         return names if len(names) < len(model.equations) else []
 
     def _is_steady(self, name: str, parts: list[sp.Expr]) -> bool:
-        """Not a clock or a flag, nor a tally of a tally, nor one that fades as time is discounted."""
+        """Not a clock or a flag, nor a tally of a tally, nor one that is discounted in time."""
         model, used = self.model, dependencies(self.model, parts)
         rules = [rule for n, rule in model.equations.items() if n not in self.endless]
         timed = "t" in dependencies(model, [*rules, *model.constraints.values()])

@@ -138,7 +138,7 @@ def simulate(
         t, y = rows.t[-1], rows.values[-1, : system.states.size]
         message = explain(model, rows.status, t, y, rows.culprit)
         if rows.status in (Status.UNDEFINED, Status.STALLED):
-            part = undefined_part(system, t, y, system.parameter_values(), near=True)
+            part = undefined_part(system, t, y, system.parameter_values())
             message += f" Here {part}" * bool(part)
         raise ComputationError(message)
     described = {

@@ -11,10 +11,8 @@ from .compiling.system import System
 _MOST_NODES = 2000
 
 
-def undefined_part(
-    system: System, t: float, y: np.ndarray, p: np.ndarray, near: bool = False
-) -> str:
-    """A sentence on a quotient that is 0/0 in this state or, with `near`, all but so. Or nothing."""
+def undefined_part(system: System, t: float, y: np.ndarray, p: np.ndarray) -> str:
+    """Words on a quotient that is 0/0 in this state, or all but so; empty if there is none."""
     model = system.model
     found = nodes_behind(model, [*model.equations.values(), *model.constraints.values()])
     if len(found) > _MOST_NODES or not np.isfinite(y).all():
@@ -26,7 +24,7 @@ def undefined_part(
 
     def vanishes(node: sp.Expr) -> np.ndarray:
         value = abs(np.asarray(here.value(node)))
-        return value <= 1e-4 * near * abs(np.asarray(beside.value(node)))
+        return value <= 1e-4 * abs(np.asarray(beside.value(node)))
 
     for node in sorted((node for node in found if node.is_Mul), key=sp.count_ops):
         above, below = sp.fraction(node)

@@ -11,6 +11,7 @@ from ...errors import FishdynError, InputError, unknown
 from ...models.loading import ModelSource
 from ...models.model import Model
 from ...models.runnable import runnable
+from ...models.tallies import Tallies
 from ...solvers.batches.executor import Progress
 from ...solvers.integration.arguments import checked_settings, number
 from ...solvers.integration.trajectory import Settings
@@ -87,6 +88,8 @@ def sensitivity(
         The change, in per cent, for which the leading effects are also solved in full.
     """
     model = runnable(model)
+    if t_end is None:
+        model = _with_steady_values(model, outputs)
     inputs, change = Inputs(model, number("t_start", t_start or 0)), number("change", change, -100)
     settings = checked_settings(rtol, atol, solver, max_steps)
     _refuse_mixtures(t_end, t_start, fold, range, outputs, change)
@@ -111,6 +114,18 @@ def sensitivity(
             effects = on_folds(inputs, parameters, fold, range)
             described = {"of": "fold", "fold": tidy(fold)}
     return _result(effects, change, described, progress)
+
+
+def _with_steady_values(model: Model, outputs: Any) -> Model:
+    """The model without the tallies that grow for ever."""
+    tallies = Tallies(model)
+    for name in () if outputs is None else output_names(model, outputs):
+        if name in tallies.dropped:
+            raise InputError(
+                f"'{name}' adds up for ever, and has no steady value. Take its rate as the output, "
+                "or look at a trajectory (--t-end)."
+            )
+    return tallies.bare
 
 
 def _refuse_mixtures(

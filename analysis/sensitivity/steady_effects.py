@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from ...bifurcation.continuation import continuation
 from ...bifurcation.diagram import Diagram, Point
 from ...errors import ComputationError, InputError
-from ...solvers.equilibria.periodic_orbits import PeriodBalance, check_period
+from ...solvers.equilibria.periodic_orbits import PeriodBalance, check_period, has_triggers
 from ...solvers.equilibria.residuals import Balance
 from ...solvers.equilibria.search import find_roots
 from ...solvers.equilibria.steady_state import balance_of, steady_state
@@ -29,6 +29,11 @@ def on_equilibrium(
     steady = steady_state(model)
     u = system.states.pack(steady.state)
     nowhere = np.zeros(system.parameters.size)
+    if _slides(balance, balance.setting(), u):
+        raise InputError(
+            "The steady state is held on a limit. Look at the end of a long trajectory instead "
+            "(--t-end), which takes the limit into account."
+        )
     roots = find_roots(balance, balance.setting(), nowhere, 0.0, (0.0, 0.0), False, u)
     chosen = Perturbations.chosen(inputs, parameters, initial_values=len(roots.setting.laws) > 0)
     chosen, notes = _with_period_held(balance, chosen)
@@ -60,6 +65,8 @@ def on_equilibrium(
 
 
 def on_folds(inputs: Inputs, parameters: Any, parameter: Any, span: Any) -> Effects:
+    if has_triggers(inputs.model):
+        raise InputError("With `when` events, only a trajectory can be examined (--t-end).")
     balance = balance_of(inputs.model)
     diagram = continuation(inputs.model, parameter, span)
     name, (low, high) = diagram.parameters[0], diagram.settings["ranges"][0]
@@ -90,6 +97,19 @@ def on_folds(inputs: Inputs, parameters: Any, parameter: Any, span: Any) -> Effe
     described = [_described(diagram, point) for point in points]
     return Effects(
         "", chosen, labels, labels, values, slopes, again, notes + diagram.notes, described
+    )
+
+
+def _slides(balance: Balance, setting: Any, u: np.ndarray) -> bool:
+    """Whether a steady state is one of neither side of a switch, but of their mixture."""
+    if balance.discrete or not balance.has_jumps:
+        return False
+    rates, slopes = balance.probe(u[None], np.zeros(1), np.zeros(len(setting.p)), setting)
+    return bool(
+        (
+            abs(rates[0])
+            > 1e-5 * abs(slopes[0, :, :-1]) @ abs(u) + 1e-5 * abs(slopes).max() * abs(u)
+        ).any()
     )
 
 
@@ -149,6 +169,8 @@ def _shifts(
     repeats = 1 if point.period is None else round(point.period / balance.period)
     p, u = inputs.values[system.states.size :], system.states.pack(point.state)
     setting = balance.setting()._replace(p=p, repeats=np.int64(repeats))
+    if _slides(balance, setting, u):
+        return None
     roots = find_roots(balance, setting, 0 * p, 0.0, (0.0, 0.0), False, u)
     sizes = system.states.pack({n: abs(diagram[n].values).max(axis=0) for n in point.state})
     sizes = np.where(sizes > 0, sizes, roots.typical)

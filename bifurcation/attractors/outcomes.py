@@ -1,6 +1,6 @@
 """What a run settles on: a solution that can be traced, or else a kind of behaviour."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Container, Generator, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -39,7 +39,10 @@ Known = Callable[[float, np.ndarray], bool]
 
 
 class Observer:
-    """Runs a model along one parameter. `steady` is the problem that has been explored, if any."""
+    """Runs a model along one parameter. `steady` is the problem that has been explored, if any.
+
+    Orbits are solved for if their number of periods is among the `lengths`.
+    """
 
     def __init__(
         self,
@@ -49,7 +52,9 @@ class Observer:
         axis: Axis,
         jumps: Jumps,
         steady: SteadyProblem | None,
+        lengths: Container[int],
     ) -> None:
+        self.lengths = lengths
         self.runner, self.balance, self.axis, self.jumps = runner, balance, axis, jumps
         self.system, self.setting, self.steady = runner.system, setting, steady
         self.n, model = self.system.states.size, self.system.model
@@ -204,7 +209,7 @@ class Observer:
         assert self.balance
         y = self._cleaned(seen, seen.states[-1])
         if self.runner.periodic:
-            for k in repeats(seen, self.typical, 5e-3)[:3]:
+            for k in filter(self.lengths.__contains__, repeats(seen, self.typical, 5e-3)[:3]):
                 yield from self._corrected(self._problem(self.balance, k, seen, value), y, value)
         elif self._spread(seen) < 0.02:
             u = np.pad(y, (0, self.balance.size - self.n), constant_values=1.5)

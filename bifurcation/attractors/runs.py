@@ -48,10 +48,11 @@ class Runner:
 
         def build() -> Callable[..., Any]:
             names = (*system.model.states, *system.model.definitions)
-            settings = Settings(1e-9, 1e-300, solver=solver, extremes=names, outputs=names)
 
             def watch(y: Any, p: Any, t0: Any, times: Any, fire: Any, atol: Any) -> Any:
-                chosen = Settings(**vars(settings) | {"atol": atol, "max_steps": 30 * _LONG_RUN})
+                chosen = Settings(
+                    1e-9, atol, np.inf, 30 * _LONG_RUN, solver, extremes=names, outputs=names
+                )
                 return integrator(system, chosen)(y, p, t0, times, fire)
 
             return watch
@@ -67,10 +68,10 @@ class Runner:
         done = self._watch(y, p[: self.system.parameters.size], float(t0), padded, fire, atol)
         status, self.steps = Status(int(done.status)), self.steps + int(done.steps.sum())
         problem = explain(self.system.model, status, done.t, done.y, done.culprit) if status else ""
-        columns = (
+        ys, values, low, high = (
             np.asarray(c)[: len(times)] for c in (done.ys, done.values, done.lowest, done.highest)
         )
-        return Stretch(times, *columns, int(done.steps.sum()), status, problem)
+        return Stretch(times, ys, values, low, high, int(done.steps.sum()), status, problem)
 
     def period(self, setting: Setting) -> tuple[float, float]:
         """When the first whole period starts, and its length."""

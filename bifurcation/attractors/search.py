@@ -100,7 +100,7 @@ def starts(
 def complete(
     observer: Observer, look: Look, follow: Callable[[Path], bool], everywhere: bool, draw: bool
 ) -> list[Outcome]:
-    """Follow what runs settle on, where nothing stable is known or `everywhere`. Returns the rest."""
+    """Follow what runs settle on, in the gaps or `everywhere`. Returns the other runs."""
     axis, random = observer.axis, np.random.default_rng(0)
     data, regimes = look()
     waiting = [axis.low + share * (axis.high - axis.low) for share in _ACROSS] * everywhere

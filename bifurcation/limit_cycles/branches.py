@@ -43,7 +43,7 @@ def follow_found_cycle(atlas: Atlas, point: Path, origin: str, doublings: int) -
 
 
 def _offshoots(branches: list[Branch]) -> list[Mark]:
-    """The points that other cycles leave. A branch that left a branch point leads back to others."""
+    """The points that other cycles leave. From a side branch, a branch point leads back."""
     return [
         mark
         for branch in branches

@@ -4,6 +4,7 @@ A point is named by the spectrum computed at it. If that lacks the eigenvalue wh
 point is a border collision, or else is marked as only bracketed.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -127,7 +128,7 @@ def _in_step(path: Path, row: int, crossing: range, turns: bool, still: bool) ->
     if turns:
         mark = locate(path, row, lambda point: point.tangent[-1], fold)
         if not path.problem.inspected_exactly:
-            # On a mesh, a multiplier may pass 1 too steeply to be seen there, or be lost in rounding.
+            # On a mesh, a multiplier may pass 1 too steeply to be seen, or be lost in rounding.
             neutral = (
                 abs(mark.point.spectrum - 1).min() < 1e-2 and abs(mark.point.spectrum[0]) < 1e4
             )
@@ -152,7 +153,7 @@ def _in_step(path: Path, row: int, crossing: range, turns: bool, still: bool) ->
 
 
 def _tangent_jump(point: Path) -> float:
-    """More than the parameter's share of the tangent changes across a smooth fold's last bracket."""
+    """More than the tangent's last part changes across a smooth fold's last bracket."""
     problem = point.problem
     return 0.05 * problem.scale(point.x, problem.data)[-1] if problem.balance.has_kinks else np.inf
 
@@ -169,7 +170,7 @@ def _crossings(path: Path, row: int, k: int, most: int) -> list[Mark]:
     if problem.inspected_exactly:
         jumps |= abs(margins[k]) > 0.05 * ends + 10 * problem.uncertainty(spectrum[k])
     together = abs(margins - margins[k]) <= 1e-3 * ends
-    found = []
+    found: list[Mark] = []
     for i in (i for i in range(k, k + most) if together[i]):
         # Rounding can give a double real eigenvalue a tiny imaginary part; a true pair's is larger.
         is_pair = abs(spectrum[i].imag) > 1e-7 * abs(spectrum[i]) and (
@@ -207,5 +208,7 @@ def _touches_axis(path: Path, row: int, point: Path) -> bool:
 def _same_place(one: Mark, other: Mark) -> bool:
     real = {"LP", "LPC", "BP"}
     alike = one.label == other.label or {one.label, other.label} <= real or other.label == BORDER
-    alike &= np.isclose(*(mark.details.get("frequency", 0) for mark in (one, other)))
+    alike &= math.isclose(
+        one.details.get("frequency", 0), other.details.get("frequency", 0), rel_tol=1e-5
+    )
     return bool(alike and one.point.problem.distance(one.point.x, other.point.x) < 1e-6)

@@ -4,6 +4,7 @@ A cycle is restated by shooting, as a fixed point of the map from a section back
 curves of fixed points then serve.
 """
 
+import jax.numpy as jnp
 import numpy as np
 
 from ...solvers.equilibria.free_orbits import CycleBalance
@@ -19,7 +20,9 @@ def by_shooting(point: Path) -> tuple[SteadyProblem, np.ndarray]:
     """The problem and the unknowns of a collocated cycle."""
     problem = point.problem
     assert isinstance(problem, CycleProblem)
-    curve = interpolated(problem.curve(point.x), point.frame, np.linspace(0, 1, 20_001))
+    curve = interpolated(
+        problem.curve(point.x), jnp.asarray(point.frame), jnp.linspace(0, 1, 20_001)
+    )
     orbit, period = problem.states(np.asarray(curve), problem.data), float(np.exp(point.x[-2]))
     typical = np.maximum(abs(orbit).max(0), 1e-3 * problem.steady.typical)
     row, section = section_of(orbit, typical, period)

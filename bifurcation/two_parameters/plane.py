@@ -34,7 +34,8 @@ def follow_curves(plane: Atlas, section: Atlas, axes: tuple[Axis, Axis]) -> None
     """Add the curves through the special points of a section that are not on one already."""
     for mark in section.marks(*KINDS):
         source, x, of_cycles = mark.point.problem, mark.point.x, mark.point.problem.kind == "cycle"
-        if not mark.converged or (of_cycles and mark.label == "BP"):
+        window = source.data.setting.repeats > 2 and not _is_doubled(source.data.setting.repeats)
+        if window or not mark.converged or (of_cycles and mark.label == "BP"):
             continue
         if not isinstance(source, SteadyProblem):
             source, x = by_shooting(mark.point)
@@ -63,6 +64,10 @@ def follow_curves(plane: Atlas, section: Atlas, axes: tuple[Axis, Axis]) -> None
             start.x[-1 - along] = values[1 - along]
             tracer = replace(plane.tracer, max_points=600) if of_cycles else plane.tracer
             plane.branches.append(tracer.both_ways(start, f"passes the {mark.label} at {where}"))
+
+
+def _is_doubled(repeats: int) -> bool:
+    return not repeats & (repeats - 1)
 
 
 def _traced(plane: Atlas, point: Path) -> bool:

@@ -78,7 +78,7 @@ def regions(
         [used.index(title) if title in used else -1 for title in titles] + [-1], np.int16
     )
     notes = [
-        f"A border between regions that has no curve on it was not traced, but estimated from {made} sections."
+        f"A border between regions that has no curve on it is estimated from {made} sections."
     ] * bool(mixed.any())
     if (blank := np.mean(codes < 0)) > 0:
         notes.append(f"{blank:.1%} of the plane is left white: none of {made} sections crosses it.")

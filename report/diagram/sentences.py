@@ -12,11 +12,11 @@ from ...bifurcation.tracing.branch import LINE
 
 _NUMBERS = {2: "Two", 3: "Three", 4: "Four"}
 _BEHAVIOURS = {
-    "centre": "A neutral centre {}: oscillations neither grow nor fade, so the start sets their size.",
+    "centre": "A neutral centre {}: oscillations keep whatever size they start with.",
     "line": "A line of equilibria {}: none attracts alone, so the start decides where a run ends.",
-    "settles": "Simulations come to rest {}, in a state that could not be traced.",
-    "cycles": "Simulations oscillate regularly {}, on an orbit that could not be traced.",
-    "irregular": "Simulations keep fluctuating {}, mostly without repeating, as in chaos or on a torus.",
+    "settles": "Simulations come to rest {}, in a state that was not traced.",
+    "cycles": "Simulations oscillate regularly {}, on an orbit that was not traced.",
+    "irregular": "Simulations keep fluctuating {}, mostly never repeating (chaos, or a torus).",
     "varies": "Simulations still vary at their end {}.",
     "drifts": "Simulations were still drifting at their end {}.",
     "unbounded": "Simulations grow without bound {}.",
@@ -80,7 +80,7 @@ def _other_runs(diagram: Diagram) -> list[str]:
     values = diagram["run.value"].values.tolist() if "run.value" in diagram.data else []
     beside = sorted({v for v in values for r in diagram.regimes if r.stable and r.low < v < r.high})
     listed = ", ".join(f"{value:.4g}" for value in beside[:6]) + ", ..." * (len(beside) > 6)
-    sentence = f"At {diagram.parameters[0]} = {listed}, some simulations had reached no traced solution by their end."
+    sentence = f"At {diagram.parameters[0]} = {listed}, some runs ended on no traced solution."
     return [sentence] * bool(beside)
 
 
@@ -110,7 +110,8 @@ def _oddities(diagram: Diagram) -> list[str]:
     for rows in stable_stretches(held, "held"):
         if np.ptp(along[rows]) > 1e-6 * np.ptp(diagram.settings["ranges"][0]):
             sentences.append(
-                f"A limit holds the state for {p} from {along[rows].min():.6g} to {along[rows].max():.6g}."
+                f"A limit holds the state for {p} from {along[rows].min():.6g} "
+                f"to {along[rows].max():.6g}."
             )
     lines = np.flatnonzero(data["branch.kind"].values == LINE) + 1
     for value in dict.fromkeys(f"{along[numbers == number][0]:.6g}" for number in lines):
@@ -157,8 +158,9 @@ def reference_summary(found: ReferencePoints) -> list[str]:
         return [*sentences, "No collapse was found in this range."]
     way = "falls" if found.collapse < found.at_msy else "rises"
     side = "above" if found.collapse >= found.today else "below"
+    top_gap, gap = (abs(found.collapse - value) for value in (found.at_msy, found.today))
     return [
         *sentences,
-        f"Collapse comes as {p} {way} to {found.collapse:.6g}: {abs(found.collapse - found.at_msy):.4g} "
-        f"from the maximum, and {abs(found.collapse - found.today):.4g} {side} today's {found.today:g}.",
+        f"Collapse comes as {p} {way} to {found.collapse:.6g}: {top_gap:.4g} from the maximum, "
+        f"and {gap:.4g} {side} today's {found.today:g}.",
     ]

@@ -1,5 +1,6 @@
 """Solutions with no set period: rest and orbits under `when` events, and cycles by shooting."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -68,7 +69,7 @@ class ReturnBalance(OrbitBalance):
         count = sp.Symbol(unused_name(model, "firings"))
         events = list(model.events)
         own = events[self.number]
-        events[self.number] = Event(**vars(own) | {"set": {**own.set, count: count + 1}})
+        events[self.number] = replace(own, set={**own.set, count: count + 1})
         events.append(Event(when=count >= 0, stop=True))
         return System(model.edit(states={count: -1}, equations={count: 0}, events=events))
 

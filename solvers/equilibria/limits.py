@@ -105,7 +105,7 @@ def relaxed(system: System, values: np.ndarray) -> System:
     gaps, slopes, _ = look(rows)
     members, sizes = np.zeros((0, switches.size)), []
     with np.errstate(all="ignore"):
-        for k in candidates:
+        for k in candidates.tolist():
             if members[:, k].any():
                 continue
             on_limit, jumps = _on_limit(look, rows, n, k)
@@ -141,7 +141,7 @@ def _reader(system: System) -> Callable[[np.ndarray], Any]:
 def _on_limit(
     look: Callable[..., Any], rows: np.ndarray, n: int, k: int
 ) -> tuple[np.ndarray, bool]:
-    """How each state counts in a gap on its limit, and whether the rates jump there or only bend."""
+    """How each state counts in a gap on its limit, and whether the rates jump there."""
     rows, scale = rows.copy(), abs(rows[:, :n])
     for _ in range(30):
         gaps, slopes, _ = look(rows)

@@ -143,10 +143,9 @@ class PeriodBalance(OrbitBalance):
         return self.times(setting, 1) - self.times(setting, 0)
 
     def periods(self, x: np.ndarray, directions: np.ndarray, setting: Setting) -> np.ndarray:
-        varies = directions[
-            :, self.system.parameters.mask(self.timing & {*self.system.model.parameters})
-        ]
-        return (OrbitBalance if varies.any() else Balance).periods(self, x, directions, setting)
+        timing = self.system.parameters.mask(set(self.timing) & set(self.system.model.parameters))
+        kind = OrbitBalance if (directions * timing).any() else Balance
+        return kind.periods(self, x, directions, setting)
 
     def imbalance(self, u: Array, setting: Setting) -> tuple[Array, Array]:
         integrate = integrator(self.system, self._budgeted(setting))
@@ -158,12 +157,12 @@ class PeriodBalance(OrbitBalance):
         times = self.times(setting, np.linspace(0, 1, self.nodes + 1))
         starts = u.reshape(self.nodes, -1)
 
-        def end(segment: tuple[Array, ...]) -> Array:
+        def across(segment: tuple[Array, ...]) -> Array:
             return integrate(
                 flagged(self.system, segment[0], setting), setting.p, *segment[1:], False
             ).ys[0]
 
-        ends = lax.map(end, (starts, times[:-1], times[1:]))
+        ends = lax.map(across, (starts, times[:-1], times[1:]))
         return (jnp.roll(ends, 1, 0) - starts).ravel(), starts[self.nodes // 2]
 
     def observed(self, u: Array, setting: Setting) -> Array:

@@ -71,7 +71,7 @@ def steady_state(model: ModelSource = "foodweb") -> SteadyState:
     if has_triggers(model):
         raise InputError(
             "Where a model settles depends on which of its `when` events fire. `continuation` "
-            "finds that out, and gives the solutions with `at`."
+            "finds that out, and gives the solutions with `at`. For sensitivities, give --t-end."
         )
     tallies = Tallies(model)
     balance = balance_of(tallies.core, tallies.jumps)

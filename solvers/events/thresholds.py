@@ -20,7 +20,7 @@ _PIECES = 8
 _ROUNDING = 8 * np.finfo(float).eps
 
 # From values at the ends of the pieces to slopes there, to second order.
-_DIFFERENCES = np.gradient(np.eye(_PIECES + 1), 1 / _PIECES, axis=0, edge_order=2)
+_DIFFERENCES = np.array(np.gradient(np.eye(_PIECES + 1), 1 / _PIECES, axis=0, edge_order=2))
 
 
 class Reading(NamedTuple):

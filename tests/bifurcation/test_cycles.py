@@ -121,3 +121,34 @@ def test_a_canard_explosion_shows_no_false_folds(ode):
     diagram = fd.continuation(model, "a", (0.9, 1.1), cycles=True)
     assert [point.type for point in diagram.special_points] == ["HB"]
     assert [(r.stable, r.cycles) for r in diagram.regimes] == [(1, 1), (1, 0)]
+
+
+@pytest.mark.slow
+def test_a_cycle_with_no_hopf_point_is_found_by_simulation(rings, places):
+    diagram = fd.continuation(rings.with_values(x=1), "p", (0.5, 2), at=[2])
+    (point,) = (point for point in diagram.at if point.stable)
+    assert (point.period, point.maximum["x"]) == pytest.approx((math.pi, 2**0.5))
+    assert "found by simulation" in cycles(diagram)[0].origin and len(cycles(diagram)) == 1
+
+
+@pytest.mark.slow
+def test_cycles_are_switched_at_a_branch_point(ode, places):
+    # Beside the circle of radius sqrt(p), z has a pitchfork at p = 0.5.
+    growth = "(p - x^2 - y^2)"
+    equations = {"x": f"{growth}*x - y", "y": f"{growth}*y + x", "z": "z*(x^2 + y^2 - 0.5 - z^2)"}
+    diagram = fd.continuation(ode(equations, p=-1, x=0, y=0, z=0), "p", (-1, 1), at=[0.75])
+    assert places(diagram, "BP") == pytest.approx([0.5], abs=1e-6) and not places(diagram, "LPC")
+    assert sorted(p.state["z"] for p in diagram.at if p.stable) == pytest.approx([-0.5, 0.5])
+
+
+@pytest.mark.slow
+def test_a_fold_of_cycles_is_followed_in_two_parameters(rings):
+    diagram = fd.continuation(rings, "p", (-1, 0.5), parameter2="a", range2=(-0.5, 1.8))
+    (curve,) = (branch for branch in diagram.branches if branch.kind == "cycle fold curve")
+    np.testing.assert_allclose(curve["p"], -(curve["a"] ** 2) / 4, atol=1e-6)
+    assert curve["a"].min() < 0.05 and curve["a"].max() == 1.8
+    assert set(diagram["region.name"].values) == {
+        "one state",
+        "oscillates",
+        "bistable, 1 oscillating",
+    }

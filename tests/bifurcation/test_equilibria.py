@@ -92,7 +92,8 @@ def test_a_predator_is_followed_from_its_invasion(predator_prey, places):
     assert places(diagram, "BP") == pytest.approx([2 / 3], abs=1e-9)
     assert places(diagram, "HB") == pytest.approx([7 / 3], abs=1e-9)
     assert diagram.special_points[-1].lyapunov < 0 <= diagram["y"].min()
-    assert [(r.stable, r.absent) for r in diagram.regimes] == [(1, ("y",)), (1, ()), (0, ())]
+    found = [(r.stable, r.cycles, r.absent) for r in diagram.regimes]
+    assert found == [(1, 0, ("y",)), (1, 0, ()), (1, 1, ())]
     edges = fd.continuation(predator_prey, "K", (2 / 3, 7 / 3))
     assert sorted(point.type for point in edges.special_points) == ["BP", "HB"]
     assert not fd.continuation(predator_prey, "K", (0.66667, 2.33333)).special_points
@@ -113,22 +114,22 @@ def test_an_allee_stock_is_found_from_extinction(ode, places):
     assert places(diagram, "LP") == pytest.approx([0.16], abs=1e-10)
 
 
-def test_every_kind_of_end_is_recorded(ode):
+def test_every_kind_of_end_is_recorded(ode, places):
     model = ode({"x": "a - b*x + c*Heaviside(x - 2)"}, POSITIVE, a=1, b=1, c=0)
     emptied = fd.continuation(model, "a", (-1, 1))
     assert "x reaches zero" in ends(emptied) and emptied["x"].min() == 0
     assert emptied["a"].min() == pytest.approx(0, abs=1e-12) and not emptied.special_points
     assert "x grows without bound" in ends(fd.continuation(model, "b", (-1, 2)))
-    broken = fd.continuation(model.with_values(c=-0.5), "a", (1, 3))
-    assert [branch.complete for branch in broken.branches] == [False, False]
-    with pytest.raises(fd.ComputationError, match="No equilibrium"):
-        fd.continuation(model, "a", (-2, -1))
+    held = fd.continuation(model.with_values(c=-0.5), "a", (1, 3))
+    assert places(held, "BC") == pytest.approx([2, 2.5], rel=1e-7) and len(held.branches) == 1
+    (regime,) = fd.continuation(model, "a", (-2, -1)).regimes
+    assert (regime.stable, regime.behaviour, regime.absent) == (0, "settles", ("x",))
 
 
 def test_a_harvest_rule_with_kinks_is_followed_round_its_corners(ode, places):
     model = ode({"x": "p - x + 3*Max(0, Min(x - 1, 1))"}, p=-3, x=-3)
     diagram = fd.continuation(model, "p", (-3, 3), search=False, at=[0])
-    assert places(diagram, "LP") == pytest.approx([-1, 1], abs=1e-4)
+    assert places(diagram, "BC") == pytest.approx([-1, 1], abs=1e-9)
     assert sorted(point.state["x"] for point in diagram.at) == pytest.approx([0, 1.5, 3])
 
 

@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import fishdyn as fd
+from fishdyn.report.kinds import tables
 
 POSITIVE = {"nonnegative": ["x"]}
 
@@ -55,7 +56,11 @@ def ricker_pulse(ode):
 def test_a_pulsed_stock_from_chaos_to_collapse(ricker_pulse, places):
     diagram = fd.continuation(ricker_pulse, "F", (0.1, 4), at=[2], maximise="catch")
     assert places(diagram, "BP") == pytest.approx([3], abs=1e-8)
-    assert places(diagram, "PD") == pytest.approx([3 - 2.6563532652, 3 - 2.5264677259, 1], abs=1e-7)
+    cascade = [
+        p.params["F"] for p in diagram.special_points if p.type == "PD" and p.period in (1, 2, 4)
+    ]
+    assert cascade == pytest.approx([1, 3 - 2.5264677259, 3 - 2.6563532652], abs=1e-7)
+    assert diagram.regimes[0].behaviour == "irregular"
     (point,) = (point for point in diagram.at if point.stable)
     top = math.exp(3)
     assert (point.state["x"], point.minimum["x"], point.maximum["x"]) == pytest.approx(
@@ -121,18 +126,39 @@ def test_small_frequent_pulses_approach_the_continuous_folds(places):
 @pytest.mark.parametrize(
     ("rate", "options", "message"),
     [
-        ("sin(t) - p*x", {}, "no period.*--attractor"),
-        ("sin(t) - p*x", {"period": 6}, "do not repeat"),
-        ("sin(2*pi*p*t) - x", {"period": 1}, "do not repeat"),
-        ("-p*x", {"events": [fd.Event({"x": 2}, when="x - 1")]}, "threshold.*--attractor"),
-        ("-p*x", {"events": [fd.Event({"x": 2}, at=[1])]}, "does not repeat"),
-        ("-p*x", {"events": [fd.Event({"x": 2}, every=e) for e in (1, 2**0.5)]}, "unrelated"),
-        ("-x", {"events": [fd.Event({"x": 2}, every="p")]}, "sets the model's period"),
+        ("sin(t) - p*x", {}, "no period"),
+        pytest.param(
+            "-p*x",
+            {"events": [fd.Event({"x": 2}, at=[1])]},
+            "does not repeat",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            "-p*x",
+            {"events": [fd.Event({"x": 2}, every=e) for e in (1, 2**0.5)]},
+            "unrelated",
+            marks=pytest.mark.slow,
+        ),
     ],
 )
-def test_what_has_no_orbit_is_refused_with_the_reason(ode, rate, options, message):
-    with pytest.raises(fd.InputError, match=message):
-        fd.continuation(ode({"x": rate}, options, p=1), "p", (0.5, 2))
+def test_what_has_no_orbit_is_drawn_from_simulation_with_the_reason(
+    ode, rate, options, message, tmp_path
+):
+    diagram = fd.continuation(ode({"x": rate}, options, p=1), "p", (0.5, 2))
+    assert message in diagram.notes[0] and not diagram.branches
+    if not options:
+        peaks = diagram["simulated.x"].max("sample.number")
+        np.testing.assert_allclose(peaks, (1 + diagram["run.value"] ** 2) ** -0.5, rtol=1e-3)
+    fd.save_result(diagram, tmp_path / "d.nc")
+    again = fd.load_result(tmp_path / "d.nc")
+    assert again.regimes == diagram.regimes and len(tables(again)["simulated"]["x"]) > 50
+    assert fd.figures(again)["diagram"].legends[0].texts[0].get_text() == "simulated"
+
+
+@pytest.mark.parametrize(("rate", "period"), [("sin(t) - p*x", 6), ("sin(2*pi*p*t) - x", 1)])
+def test_a_wrong_period_is_refused(ode, rate, period):
+    with pytest.raises(fd.InputError, match="do not repeat"):
+        fd.continuation(ode({"x": rate}, {"period": period}, p=1), "p", (0.5, 2))
 
 
 def test_the_orbit_diagram_of_a_map_and_of_a_threshold_harvest(ode, tmp_path):

@@ -35,7 +35,7 @@ def test_extinction_and_hopf_boundaries_and_their_regions(predator_prey, tmp_pat
     again = fd.load_result(tmp_path / "plane.nc")
     row = again["region.grid"].sel({"region.y": 0.2}, method="nearest")
     found = again["region.name"].values[row.sel({"region.x": [0.3, 1, 4]}, method="nearest")]
-    assert found.tolist() == ["no y", "one state", "no stable state"]
+    assert found.tolist() == ["no y", "one state", "oscillates"]
     assert set(fd.figures(again)) == {"diagram", "plane"}
 
 

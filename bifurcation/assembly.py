@@ -279,6 +279,9 @@ def _repeats(mark: Mark, other: Mark) -> bool:
         n, own = problem.balance.size, np.r_[: problem.balance.size, -2, -1]
         gap = (one.x[own] - two.x[own]) / problem.scale(one.x, problem.data)[own]
         return n == two.problem.balance.size and bool(abs(gap).max() < problem.resolution)
+    # A stock of 1e-14 is too near to tell from none, but for its stability.
+    if mark.label == AT and one.stable != two.stable and not _neutral(joined([one])).any():
+        return False
     if (
         mark.label == "BP"
         and problem is not two.problem

@@ -16,18 +16,18 @@ MODEL = fd.Model(
     equations={"x": "x*(1 - x/K) - x*y/(1 + x)", "y": "0.5*x*y/(1 + x) - 0.2*y"},
     nonnegative=["x", "y"],
 )
-RANGE = (1, 9)
+RANGE, BELOW_HOPF = (1, 9), (1, 2.3)
 SETTINGS = {"ntst": MESHES[0], "ncol": DEGREE, "epsl": 1e-6, "epsu": 1e-6, "npr": 1000, "mxbf": 0}
 
 
 def run():
-    def ours(cycles, at=()):
-        return fd.continuation(MODEL, "K", RANGE, cycles=cycles, search=False, at=at)
+    def ours(span=RANGE, at=()):
+        return fd.continuation(MODEL, "K", span, search=False, at=at)
 
-    first, _ = timed(lambda: ours(True))
+    first, _ = timed(ours)
     # Both sides are timed from the Hopf point on.
-    both, diagram = timed(lambda: ours(True), 10)
-    time = both - timed(lambda: ours(False), 10)[0]
+    both, diagram = timed(ours, 10)
+    time = both - timed(lambda: ours(BELOW_HOPF), 10)[0]
     count = diagram.branches[-1].data.sizes["point.number"]
 
     times = []
@@ -38,7 +38,7 @@ def run():
         seconds, orbits = timed(partial(auto.continue_from, hopf, "periodic"))
         times.append(seconds)
     checked = [orbits[i] for i in (20, 40, 60)]
-    periods = [p.period for p in ours(True, [orbit.value for orbit in checked]).at if p.period]
+    periods = [p.period for p in ours(at=[orbit.value for orbit in checked]).at if p.period]
     difference = abs(np.array(periods) / [orbit.period for orbit in checked] - 1).max()
     yield Row(
         f"100 cycles (from a branch of {count})",

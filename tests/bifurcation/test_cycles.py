@@ -44,6 +44,7 @@ def test_a_branch_between_two_hopf_points_is_traced_once(rings):
     assert [point.type for point in diagram.special_points] == ["HB", "HB"]
 
 
+@pytest.mark.slow
 def test_deep_crashes_keep_their_period(predator_prey):
     diagram = fd.continuation(predator_prey, "K", (0.05, 30), cycles=True, at=[3, 5, 30])
     found = [point for point in diagram.at if point.period]
@@ -62,6 +63,7 @@ def test_deep_crashes_keep_their_period(predator_prey):
     assert math.log(deep.minimum["x"]) == pytest.approx(run.y[0].min(), abs=1e-2)
 
 
+@pytest.mark.slow
 def test_a_branch_ends_where_its_period_diverges(ode):
     # On the unit circle the angle turns at w - p*sin, so the period is 2 pi / sqrt(w^2 - p^3).
     turn, growth = "(1 - p*y)", "(p - x^2 - y^2)"

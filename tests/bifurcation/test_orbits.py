@@ -29,6 +29,7 @@ def test_the_logistic_map_doubles_where_it_is_known_to(ode, places):
     assert len(places(fd.continuation(model, "r", (0.5, 3.56), doublings=0), "PD")) == 1
 
 
+@pytest.mark.slow
 def test_a_delayed_map_has_a_torus_point_that_moves_with_a_second_parameter(ode, places):
     # The stock persists where r + s > 1, and its Jacobian has determinant r + s - 1.
     model = ode(
@@ -84,6 +85,7 @@ def test_a_doubled_orbit_rejoins_and_is_traced_once(ode, places):
     assert len(diagram.special_points) == 2
 
 
+@pytest.mark.slow
 def test_a_violently_unstable_orbit_is_followed_by_multiple_shooting(ode):
     model = ode({"x": "k*x - cos(2*pi*t)"}, {"period": 1}, k=1, x=0)
     diagram = fd.continuation(model, "k", (1, 45), at=[45])
@@ -161,6 +163,7 @@ def test_a_wrong_period_is_refused(ode, rate, period):
         fd.continuation(ode({"x": rate}, {"period": period}, p=1), "p", (0.5, 2))
 
 
+@pytest.mark.slow
 def test_the_orbit_diagram_of_a_map_and_of_a_threshold_harvest(ode, tmp_path):
     model = ode({"x": "r*x*(1 - x)"}, {"kind": "map"}, r=3, x=0.3)
     result = fd.attractor(model, "r", (2.5, 4.5), count=21)
@@ -181,6 +184,7 @@ def test_the_orbit_diagram_of_a_map_and_of_a_threshold_harvest(ode, tmp_path):
     np.testing.assert_allclose(peaks.max("sample.number"), 3, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_fishing_season_from_a_table(cli, tmp_path):
     """A rare stock grows at 1 all year, and is fished at 2 F for a quarter of it."""
     model = 'nonnegative = ["x"]\n[parameters]\nF = 1\neffort = 1\n[states]\nx = 1\n'

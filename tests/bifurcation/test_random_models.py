@@ -116,9 +116,9 @@ def faults(model, random):
                 yield f"{where}: a push from {(y / unit).tolist()} does not die away"
 
 
-QUICK = [("stock", "limit"), ("map", "ramp")]
+QUICK = [("pella", "plain"), ("map", "ramp")]
 SLOW = [
-    ("pella", "plain"),
+    ("stock", "limit"),
     ("prey", "plain"),
     ("competitors", "limit"),
     ("pulsed", "plain"),

@@ -15,6 +15,7 @@ def points(diagram, kind):
 
 
 @pytest.mark.parametrize("q", [30, 3], ids=["through the folds", "beside the folds"])
+@pytest.mark.slow
 def test_the_budworm_cusp(ode, q):
     model = ode({"x": "r*x*(1 - x/q) - x^2/(1 + x^2)"}, {"nonnegative": ["x"]}, r=0.1, q=q)
     diagram = fd.continuation(model, "r", (0.05, 1), parameter2="q", range2=(2, 30))
@@ -51,6 +52,7 @@ def test_a_stirred_reactor_has_every_kind_of_point(ode):
     np.testing.assert_allclose(sorted(points(diagram, "GH")), expected, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_bogdanov_takens_point_is_reported_once(ode):
     model = ode({"x": "y", "y": "a + b*x + x^2 - x*y"}, a=-0.5, b=-1, x=0, y=0)
     diagram = fd.continuation(model, "a", (-1, 1), parameter2="b", range2=(-1.5, 1))

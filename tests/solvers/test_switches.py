@@ -85,6 +85,7 @@ def test_a_stock_slides_on_its_limit_and_yields_its_surplus(run, solver):
 
 
 @pytest.mark.parametrize("start", [0.3, 0.1])
+@pytest.mark.slow
 def test_a_slide_can_begin_at_the_start_or_from_below(run, start):
     arrival = 2 * np.log((1 / start - 1) / (1 / 0.3 - 1))
     result = run(LIMIT.with_values(B=start), 20, times=[0])
@@ -132,6 +133,7 @@ def test_a_slide_follows_a_curved_and_moving_limit(run):
     assert final["gain"] == approx(np.cos(100) / radius)
 
 
+@pytest.mark.slow
 def test_a_quota_on_an_empty_stock_takes_what_comes_in(run):
     model = Model(
         states={"N": 1, "Y": 0},
@@ -144,6 +146,7 @@ def test_a_quota_on_an_empty_stock_takes_what_comes_in(run):
     assert len(result.notes) == 1 and "slid" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_a_quota_in_the_rate_stops_the_catch_each_year(run):
     model = Model(
         parameters={"TAC": Forcing([0, 1, 2], [0.3, 0, 0.5], "step", 3)},
@@ -155,6 +158,7 @@ def test_a_quota_in_the_rate_stops_the_catch_each_year(run):
     assert result.final["Y"] == approx(8) and not result.notes
 
 
+@pytest.mark.slow
 def test_stocks_slide_on_their_own_limits_at_once(run):
     limits = np.array([0.2, 0.3, 0.3, 0.4])
     model = LIMIT.edit(
@@ -181,6 +185,7 @@ def test_many_stocks_slide_in_a_model_that_compiles_its_slides_late(run):
     assert run(model, 30, solver="auto").final["catch"] == approx(0.5 * limits * (1 - limits))
 
 
+@pytest.mark.slow
 def test_a_mixed_fishery_is_held_by_whichever_limit_binds(run):
     model = Model(
         states={"a": 0.5, "b": 3},
@@ -217,6 +222,7 @@ def test_a_slide_through_a_constraint(run):
     assert (final["Y"], final["E"]) == approx((FALLEN + SURPLUS * (50 - ARRIVAL), 0.35), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_events_in_a_slide_read_the_sliding_value_and_its_limit_fires_once(run, times):
     model = LIMIT.edit(
         states={"seen": 0},
@@ -237,6 +243,7 @@ def test_events_in_a_slide_read_the_sliding_value_and_its_limit_fires_once(run, 
 
 
 @pytest.mark.parametrize("pace", ["-1", "-exp(1e-13*x)"], ids=["clock", "state"])
+@pytest.mark.slow
 def test_a_piece_that_is_undefined_beyond_its_switch_and_a_pole(run, pace):
     model = Model(
         states={"x": 1, "root": 0, "pole": 0},
@@ -249,6 +256,7 @@ def test_a_piece_that_is_undefined_beyond_its_switch_and_a_pole(run, pace):
     assert run(model, 3).final == approx({"x": -2, "root": 5 / 3, "pole": 1}, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_whole_numbers_of_very_many_fish_do_not_stop_the_run_at_each(run):
     model = Model(states={"N": 1e9}, equations={"N": "-floor(N)"})
     result = run(model, 10, rtol=1e-6)

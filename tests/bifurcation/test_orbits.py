@@ -103,16 +103,26 @@ def test_a_seasonal_predator_folds_and_doubles(ode, places):
     model = ode(equations, {"period": 1, "nonnegative": ["x", "y"]}, eps=0, x=0.4, y=0.24)
     diagram = fd.continuation(model, "eps", (0, 0.9), at=[0.5])
     assert places(diagram, "PD")[:2] == pytest.approx([0.3055940005, 0.56602046739], abs=1e-7)
-    assert places(diagram, "LPC") == pytest.approx([0.30217555842], abs=1e-7)
+    assert places(diagram, "LPC")[0] == pytest.approx(0.30217555842, abs=1e-7)
 
-    def rates(t, u):
-        eaten = 4 * np.pi * u[0] * u[1] / (0.4 * (1 + 0.5 * np.sin(2 * np.pi * t)) + u[0])
-        return 2 * np.pi * u[0] * (1 - u[0]) - eaten, eaten - 2 * np.pi * u[1]
+    def end(point, start):
+        def rates(t, u):
+            half = 0.4 * (1 + point.params["eps"] * np.sin(2 * np.pi * t))
+            eaten = 4 * np.pi * u[0] * u[1] / (half + u[0])
+            return 2 * np.pi * u[0] * (1 - u[0]) - eaten, eaten - 2 * np.pi * u[1]
 
-    for point in diagram.at:
-        start = list(point.state.values())
-        end = solve_ivp(rates, (0, point.period), start, "DOP853", rtol=1e-12, atol=1e-14).y[:, -1]
-        assert end == pytest.approx(start, abs=1e-7)
+        return solve_ivp(rates, (0, point.period), start, "DOP853", rtol=1e-12, atol=1e-14).y[:, -1]
+
+    # A window in the chaos has a fold of its own, so every fold is put to its definition.
+    folds = [point for point in diagram.special_points if point.type == "LPC"]
+    for point in [*diagram.at, *folds]:
+        start = np.array(list(point.state.values()))
+        assert end(point, start) == pytest.approx(start, abs=1e-7)
+        if point.type:
+            slopes = [
+                (end(point, start + h) - end(point, start - h)) / 2e-6 for h in 1e-6 * np.eye(2)
+            ]
+            assert abs(np.linalg.eigvals(slopes) - 1).min() < 1e-3
 
 
 @pytest.mark.slow

@@ -115,7 +115,7 @@ class Observer:
             n for n, rule in system.model.equations.items() if not rule.is_number
         )
         moving &= ~system.states.mask(flags(system.model))
-        scale = abs(envelope).max(0) + 0.02 * self.typical
+        scale = sizes(envelope, self.typical)
         push = np.where(y == 0, 1e-3 * self.typical, y * random.choice([-1, 1], len(y)))
         origin = self.runner.period(setting)[0] if self.runner.periodic else 0.0
         for seen in self.runner.stages(
@@ -163,7 +163,7 @@ class Observer:
 
     def _spread(self, seen: Stretch) -> float:
         swing = np.ptp(seen.states if self.runner.periodic else seen.envelope, axis=0)
-        return float((swing / sizes(seen, self.typical)).max())
+        return float((swing / sizes(seen.envelope, self.typical)).max())
 
     def _is_still(self, seen: Stretch) -> bool:
         return self._spread(seen) < 1e-7
@@ -178,7 +178,7 @@ class Observer:
     def _behaviour(self, seen: Stretch, value: float) -> str:
         if self._is_still(seen):
             return "line" if self._is_neutral(seen, value) else "settles"
-        z = seen.states / sizes(seen, self.typical)
+        z = seen.states / sizes(seen.envelope, self.typical)
         steps = np.diff(z[:, np.argmax(np.ptp(z, axis=0))])
         if (steps >= 0).all() or (steps <= 0).all():
             far = (abs(seen.states[-1]) > np.maximum(1e6 * self.typical, abs(seen.states[0]))).any()
@@ -196,7 +196,7 @@ class Observer:
         setting, y = self.steady.data.setting if self.steady else self.setting, seen.states[-1]
         direction = self.axis.direction(len(setting.p))
         slopes = self.balance.probe(y[None], np.array([value]), direction, setting)[1][0, :, :-1]
-        slopes = np.nan_to_num(slopes * sizes(seen, self.typical))
+        slopes = np.nan_to_num(slopes * sizes(seen.envelope, self.typical))
         slopes /= abs(slopes).max(1, keepdims=True) + 1e-300
         return bool(np.linalg.svd(slopes, compute_uv=False)[-1] < 1e-10)
 
@@ -286,7 +286,7 @@ class Observer:
                 if not np.isfinite(step).all():
                     break
             else:
-                last, scale = np.array(states[::-1]), sizes(seen, self.typical)
+                last, scale = np.array(states[::-1]), sizes(seen.envelope, self.typical)
                 for k in [k for k in range(1, 17) if (abs(last[k] - last[0]) / scale).max() < 5e-3][
                     :3
                 ]:
@@ -311,7 +311,7 @@ class Observer:
             yield from [point] if point is not None and point.stable else []
             return
         orbit = states_at(np.linspace(0, 1, SAMPLES))
-        row, section = section_of(orbit, sizes(seen, self.typical), period)
+        row, section = section_of(orbit, sizes(seen.envelope, self.typical), period)
         plain = self.setting._replace(
             p=p[: self.system.parameters.size], start=self.setting.start[: self.n]
         )

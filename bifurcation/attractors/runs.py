@@ -11,6 +11,7 @@ from ...solvers.equilibria.periodic_orbits import PeriodBalance
 from ...solvers.equilibria.residuals import Balance, Setting
 from ...solvers.integration.trajectory import Settings, integrator
 from ...solvers.status import Status, explain
+from ..tracing.locate import nearest_approach
 
 SAMPLES = 1024
 KEPT = 200  # values drawn from each run
@@ -131,14 +132,14 @@ def turning_values(lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
     return kept
 
 
-def sizes(stretch: Stretch, typical: np.ndarray) -> np.ndarray:
-    """The change in each state that counts as 1."""
-    return abs(stretch.envelope).max(0) + 0.02 * typical
+def sizes(states: np.ndarray, typical: np.ndarray) -> np.ndarray:
+    """The change in each state that counts as 1, among these rows of states."""
+    return abs(states).max(0) + 0.02 * typical
 
 
 def repeats(stretch: Stretch, typical: np.ndarray, tolerance: float) -> list[int]:
     """The numbers of periods after which a run that is sampled once a period comes back."""
-    last, scale = stretch.states[::-1], abs(stretch.states).max(0) + 0.02 * typical
+    last, scale = stretch.states[::-1], sizes(stretch.states, typical)
     return [k for k in range(1, 33) if (abs(last[k : k + 3] - last[:3]) / scale).max() < tolerance]
 
 
@@ -147,7 +148,7 @@ def returns(
 ) -> Iterator[tuple[np.ndarray, float, float]]:
     """A state on an oscillation, each time after which the run comes back near it, and how near."""
     for _ in range(4):
-        z = stretch.states / sizes(stretch, typical)
+        z = stretch.states / sizes(stretch.envelope, typical)
         series = stretch.highest[1:, np.argmax(np.ptp(z, axis=0))]
         above = series > (series.max() + series.min()) / 2
         swings = np.count_nonzero(above[1:] & ~above[:-1])
@@ -156,13 +157,12 @@ def returns(
         stretch = runner.run(stretch.states[-1], p, 0.0, stretch.times * 10 / swings)
         if stretch.status:
             return
-    z = stretch.states / sizes(stretch, typical)
+    z = stretch.states / sizes(stretch.envelope, typical)
     # A point of middling speed is neither lost between samples nor stuck beside a saddle.
     speed = np.linalg.norm(np.diff(z[: SAMPLES // 4], axis=0), axis=1)
     first = int(np.argsort(speed)[int(0.7 * len(speed))])
-    offset, chord = z[first:-1] - z[first], np.diff(z[first:], axis=0)
-    share = np.clip(-(offset * chord).sum(1) / ((chord**2).sum(1) + 1e-300), 0, 1)
-    miss = np.linalg.norm(offset + share[:, None] * chord, axis=1) / np.ptp(z, axis=0).max()
+    share, miss = nearest_approach(z[first:], z[first])
+    miss, chord = miss / np.ptp(z, axis=0).max(), np.diff(z[first:], axis=0)
     near = np.flatnonzero(miss < 0.1)
     for visit in np.split(near, np.flatnonzero(np.diff(near) > 1) + 1)[1:]:
         best = visit[np.argmin(miss[visit])]

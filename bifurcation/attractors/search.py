@@ -12,6 +12,7 @@ from ...solvers.equilibria.periodic_orbits import flags
 from ..regimes import Regime, at_value, flat, stable_stretches
 from ..tracing.path import Path
 from .outcomes import TRACED, Known, Observer, Outcome
+from .runs import sizes
 
 _MOST_BRANCHES = 6  # chaos has stable windows without end
 _ACROSS = (0.02, 0.14, 0.27, 0.39, 0.52, 0.64, 0.77, 0.89, 0.99)
@@ -43,7 +44,7 @@ def known_in(data: xr.Dataset, observer: Observer, tolerance: float = 0.01) -> K
     table = envelopes(data, list(observer.system.model.states))
 
     def known(value: float, envelope: np.ndarray) -> bool:
-        scale = abs(envelope).max(0) + 0.02 * observer.typical
+        scale = sizes(envelope, observer.typical)
         found = stable_at(data, observer.axis.name, table, value)
         return any((abs(own - envelope) <= tolerance * scale).all() for own in found)
 

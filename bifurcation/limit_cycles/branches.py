@@ -8,7 +8,7 @@ import numpy as np
 from ..steady_states.branches import Atlas
 from ..tracing.branch import CLOSED, Branch, End, Half
 from ..tracing.engine import Status, correct
-from ..tracing.locate import Mark
+from ..tracing.locate import Mark, nearest_approach
 from ..tracing.path import Path, joined
 from .problem import CycleProblem
 from .starts import MESHES, at_rest, from_branch_point, from_doubling, from_hopf, refined
@@ -127,8 +127,7 @@ def _closing(path: Path) -> list[tuple[int, End]]:
     outline = (extents / (abs(extents[0]).max(0) + 1e-300)).reshape(len(path), -1)
     z = np.hstack([path.x[:, -2:] / scale, outline])
     offset, chord = z[:-1] - z[0], np.diff(z, axis=0)
-    share = np.clip(-(offset * chord).sum(1) / ((chord**2).sum(1) + 1e-300), 0, 1)
-    miss = np.linalg.norm(offset + share[:, None] * chord, axis=1)
+    share, miss = nearest_approach(z, z[0])
     away = np.maximum.accumulate(np.linalg.norm(offset, axis=1)) > 0.05
     back = away & (miss < 0.1 * np.linalg.norm(chord, axis=1)) & (share > 0) & (share < 1)
     return [(int(row) + 1, CLOSED) for row in np.flatnonzero(back)[:1]]

@@ -163,3 +163,10 @@ def passing(path: Path, points: np.ndarray) -> np.ndarray:
         if found is not None and problem.distance(points[i], found.x) < 1e-3 * length[row] + 1e-7:
             rows[i] = row
     return rows
+
+
+def nearest_approach(points: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each chord between successive rows: where along it `target` is nearest, and how near."""
+    offset, chord = points[:-1] - target, np.diff(points, axis=0)
+    share = np.clip(-(offset * chord).sum(1) / ((chord**2).sum(1) + 1e-300), 0, 1)
+    return share, np.linalg.norm(offset + share[:, None] * chord, axis=1)

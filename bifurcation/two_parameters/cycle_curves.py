@@ -13,6 +13,7 @@ from ..limit_cycles.problem import CycleProblem
 from ..limit_cycles.starts import section_of
 from ..steady_states.problem import SteadyProblem
 from ..tracing.branch import Branch, End, Half
+from ..tracing.locate import nearest_approach
 from ..tracing.path import Path
 
 
@@ -40,12 +41,8 @@ def passes(branch: Branch, point: Path) -> bool:
         period = path.x[..., problem.balance.size - 1, None] * problem.data.setting.repeats
         return np.concatenate([np.log(abs(period)), path.x[..., -2:] / problem.data.cap[-2:]], -1)
 
-    for z in (outline(half.path) - outline(point) for half in branch.halves):
-        chord = np.diff(z, axis=0)
-        share = np.clip(-(z[:-1] * chord).sum(1) / ((chord**2).sum(1) + 1e-300), 0, 1)
-        if (np.linalg.norm(z[:-1] + share[:, None] * chord, axis=1) < 0.01).any():
-            return True
-    return False
+    misses = (nearest_approach(outline(half.path), outline(point))[1] for half in branch.halves)
+    return any((miss < 0.01).any() for miss in misses)
 
 
 def cycle_end(path: Path) -> Half | None:

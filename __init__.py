@@ -13,7 +13,7 @@ _PUBLIC = {
     "tables.options": "TableOptions",
     "models.model": "Model",
     "models.declarations": "Parameter State Definition Event Forcing Scenario",
-    "models.functions": "Total RunningTotal Largest Smallest "
+    "models.functions": "Total RunningTotal Largest Smallest Moved "
     "expm1 log1p logistic softplus x_over_expm1",
     "models.loading": "load_model",
     "solvers.simulation": "simulate Simulation",

@@ -15,6 +15,8 @@ from .declarations import Definition, Event, Forcing, FrozenMap, Parameter, Scen
 from .expressions import dimensions_of, names_in, nodes, to_expression
 from .parser import is_condition, parse
 
+_MOST_REPEATS = 10_000
+
 
 @contextmanager
 def place(where: str) -> Iterator[None]:
@@ -69,6 +71,7 @@ class Checker:
             "definition": by_name(definitions, "definitions"),
         }
         self.roles: dict[str, str] = {}
+        self.spelling: dict[sp.Basic, str] = {}
         for role, declared in given.items():
             for name in declared:
                 self._declare(name, role)
@@ -159,10 +162,25 @@ class Checker:
         definition = given if isinstance(given, Definition) else Definition(given)
         with place(f"the definition of '{name}'"):
             return Definition(
-                to_expression(definition.value, self.roles),
+                self._read(definition.value),
                 text(definition.unit, "unit"),
                 text(definition.doc, "description"),
             )
+
+    def _read(self, given: Any) -> sp.Expr:
+        expression = to_expression(given, self.roles)
+        if isinstance(given, str) and not expression.is_Atom:
+            self.spelling[expression] = " ".join(given.split())
+        return expression
+
+    def start(self, given: Any) -> float | str:
+        """A time, or the name of the parameter that holds it."""
+        with place("t_start"):
+            if not isinstance(given, str | sp.Symbol):
+                return float(values.shaped(given, ()))
+            if not isinstance(getattr(self.parameters.get(str(given)), "value", None), float):
+                raise ModelError(f"'{given}' is neither a number nor a parameter with one value.")
+            return str(given)
 
     def _dims_of(self, expression: sp.Expr) -> tuple[str, ...]:
         found = dimensions_of(expression, self.dims, self.dimensions)
@@ -181,7 +199,7 @@ class Checker:
 
     def expression(self, given: Any, dims: tuple[str, ...]) -> sp.Expr:
         """An expression that varies over no other dimensions than `dims`."""
-        expression = to_expression(given, self.roles)
+        expression = self._read(given)
         for dim in self._dims_of(expression):
             if dim not in dims:
                 raise ModelError(
@@ -220,7 +238,7 @@ class Checker:
                 raise ModelError(f"'{name}' is non-negative, but starts at {np.min(start):g}.")
         return names
 
-    def event(self, number: int, event: Any) -> Event:
+    def event(self, number: int, event: Any, kind: str) -> Event:
         if not isinstance(event, Event):
             raise ModelError(f"Event {number} must be an Event, but got {event!r}.")
         with place(f"event {number}"):
@@ -238,6 +256,12 @@ class Checker:
                 raise ModelError("`direction` goes with `when`.")
             if not isinstance(event.stop, bool):
                 raise ModelError(f"`stop` is true or false, but got {event.stop!r}.")
+            if type(event.repeat) is not int or not 1 <= event.repeat <= _MOST_REPEATS:
+                raise ModelError(
+                    f"`repeat` is a whole number from 1 to {_MOST_REPEATS}, not {event.repeat!r}."
+                )
+            if event.repeat > 1 and (kind != "map" or event.when is not None):
+                raise ModelError('`repeat` goes with `every` or `at`, in a model of kind "map".')
             every = None if event.every is None else self._time(event.every)
             if every is not None and every.is_number and every <= 0:
                 raise ModelError(f"`every` must be above 0, but is {float(every):g}.")

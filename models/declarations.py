@@ -87,7 +87,8 @@ class Event:
     one period after t = 0), or a list of them for several firings a period. Times may be
     expressions of parameters. `when` is a condition that turns true, or an expression that crosses
     zero in a `direction`; if it is an array, each element fires for itself. The right sides of
-    `set` read the state just before the event.
+    `set` read the state just before the event. In a map, a timed event can `repeat`: it fires
+    that many times in a row, as the twelve months within a yearly step.
     """
 
     set: Mapping[Any, Any] = field(default_factory=dict)
@@ -98,6 +99,7 @@ class Event:
     direction: Literal["up", "down", "either"] = "either"
     stop: bool = False
     name: str = ""
+    repeat: int = 1
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from sympy.functions.elementary.piecewise import ExprCondPair
 from sympy.logic.boolalg import ITE
 
 from ..errors import ModelError, unknown
-from .functions import FUNCTIONS, Reduction, RunningTotal, Total
+from .functions import FUNCTIONS, Moved, Reduction, RunningTotal, Total
 from .parser import as_number, is_condition, parse
 
 _ALLOWED = (
@@ -108,6 +108,8 @@ def dimensions_of(
             raise ModelError(f"{node} needs a dimension, as in Total(N, age).")
         inner = dimensions_of(node.args[0], dims, dimensions)
         return inner | over if isinstance(node, RunningTotal) else inner - over
+    if isinstance(node, Moved):
+        return _moved_over(node, dims, dimensions)
     parts = node.args
     if node.is_Indexed:
         parts, own = node.indices, dims.get(node.base.name, ())
@@ -117,3 +119,16 @@ def dimensions_of(
                 f"which has {', '.join(own) or 'none'}."
             )
     return set().union(*(dimensions_of(part, dims, dimensions) for part in parts))
+
+
+def _moved_over(
+    node: Moved, dims: Mapping[str, tuple[str, ...]], dimensions: Collection[str]
+) -> set[str]:
+    own, _, destination, _, *steps = (dimensions_of(part, dims, dimensions) for part in node.args)
+    if (along := str(node.args[3])) not in dimensions:
+        raise ModelError(unknown("dimension", along, dimensions))
+    for name in sorted(destination & own - {along}):
+        raise ModelError(f"In Moved, the destination cannot vary over '{name}'. The share can.")
+    if any(steps):
+        raise ModelError("In Moved, the number of moves must be one number.")
+    return own | {along}

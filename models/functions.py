@@ -6,6 +6,7 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 t = sp.Symbol("t")
+MOST_MOVES = 8  # in one `Moved`
 
 
 class Reduction(sp.Function):
@@ -42,6 +43,17 @@ class Smallest(Reduction):
     """`Smallest(x, area)`: the minimum over one or more dimensions."""
 
     operator_latex = r"\min"
+
+
+class Moved(sp.Function):
+    """`Moved(N, share, destination, area)`: N after these shares have left each area.
+
+    `share` and `destination` may vary over a dimension that N lacks, such as a direction: each of
+    its elements is one way out. What goes to a place outside the dimension is lost. A fifth
+    argument, up to 8, makes the move that many times.
+    """
+
+    nargs = (4, 5)
 
 
 class _Stable(sp.Function):
@@ -96,5 +108,5 @@ FUNCTIONS: tuple[Any, ...] = (
     *(sp.sinh, sp.cosh, sp.tanh, sp.asinh, sp.acosh, sp.atanh),
     *(sp.Abs, sp.sign, sp.floor, sp.ceiling, sp.Min, sp.Max, sp.Mod, sp.Heaviside),
     *(sp.erf, sp.erfc, sp.gamma, sp.loggamma, sp.LambertW),
-    *(Total, RunningTotal, Largest, Smallest),
+    *(Total, RunningTotal, Largest, Smallest, Moved),
 )

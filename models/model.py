@@ -12,7 +12,7 @@ from ..errors import ModelError, unknown
 from . import values
 from .checks import Checker, by_name, listed, place, text
 from .declarations import Definition, Event, Forcing, FrozenMap, Name, Parameter, Scenario, State
-from .expressions import names_in
+from .expressions import dimensions_of, names_in
 from .formats.latex import equations_latex
 from .formats.toml_reading import model_arguments
 from .formats.toml_writing import to_toml
@@ -46,6 +46,8 @@ class Model(Parts):
         States that cannot fall below zero.
     period
         The period of the equations, if they depend on `t` periodically.
+    t_start
+        The time of the initial values, where every run starts: a number, or a parameter's name.
     plot
         The states and definitions that figures show. By default, the states.
     """
@@ -65,6 +67,7 @@ class Model(Parts):
         nonnegative: Iterable[Name] = (),
         kind: Literal["ode", "map"] = "ode",
         period: float | None = None,
+        t_start: float | Name = 0.0,
         plot: Iterable[Name] = (),
         time_unit: str = "",
         doc: str = "",
@@ -81,6 +84,7 @@ class Model(Parts):
             doc=text(doc, "model's description"),
             kind=kind,
             period=period,
+            t_start=check.start(t_start),
             time_unit=text(time_unit, "unit of time"),
             dimensions=FrozenMap(check.dimensions),
             parameters=FrozenMap(check.parameters),
@@ -88,7 +92,7 @@ class Model(Parts):
             definitions=FrozenMap({key: d.value for key, d in check.definitions.items()}),
             equations=check.per_state(equations, "equation"),
             constraints=check.per_state(constraints, "constraint"),
-            events=tuple(check.event(i, event) for i, event in enumerate(listed(events), 1)),
+            events=tuple(check.event(i, event, kind) for i, event in enumerate(listed(events), 1)),
             scenarios=FrozenMap(
                 {key: check.scenario(key, s) for key, s in by_name(scenarios, "scenarios").items()}
             ),
@@ -96,6 +100,7 @@ class Model(Parts):
             plot=check.known(plot, "plot", "state", "definition"),
             _described=FrozenMap(check.definitions),
             _dims=FrozenMap(check.dims),
+            _spelling=check.spelling,
             _order=check.order,
             _start_order=check.start_order,
         )
@@ -126,7 +131,9 @@ class Model(Parts):
                     fields[key][name] = replace(old, value=new) if bare else new
             else:
                 fields[key] = change
-        return Model(**fields)
+        edited = Model(**fields)
+        vars(edited)["_spelling"] = self._spelling | edited._spelling
+        return edited
 
     def with_values(self, values: Mapping[Any, Any] = _NONE, /, **named: Any) -> "Model":
         """A new model with other parameter values or initial values. Nothing recompiles."""
@@ -197,6 +204,11 @@ def structure_key(model: Model) -> str:
     return model._structure
 
 
+def start_time(model: Model) -> float:
+    start = model.t_start
+    return model.parameters[start].value if isinstance(start, str) else start
+
+
 def dependencies(
     model: Model, expressions: Iterable[sp.Basic], given: Container[str] = ()
 ) -> set[str]:
@@ -211,6 +223,11 @@ def dependencies(
     if any(isinstance(p.value, Forcing) for name, p in model.parameters.items() if name in found):
         found.add("t")
     return found
+
+
+def dimensions_in(model: Model, *expressions: sp.Basic) -> set[str]:
+    """The dimensions that any of these expressions varies over."""
+    return dimensions_of(sp.Tuple(*expressions), model._dims, model.dimensions)
 
 
 def evaluation_order(model: Model) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ class Parts:
     doc: str
     kind: Literal["ode", "map"]
     period: float | None
+    t_start: float | str
     time_unit: str
     dimensions: FrozenMap[tuple[Any, ...]]
     parameters: FrozenMap[Parameter]
@@ -26,6 +27,7 @@ class Parts:
     plot: tuple[str, ...]
     _described: FrozenMap[Definition]
     _dims: FrozenMap[tuple[str, ...]]
+    _spelling: dict[sp.Basic, str]  # the text that an expression was given as
     _order: tuple[str, ...]
     _start_order: tuple[str, ...]
 

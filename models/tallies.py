@@ -3,7 +3,7 @@
 One that is never reset and that nothing reads has no steady value, only a steady gain.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -20,14 +20,16 @@ class Tallies:
     """`core` is the model without the tallies that are `endless`, and without what reads them.
 
     For each name in `gains`, it has that definition for the gain by flow, and `jumps` holds the
-    gain at each event. `bare` is the core without those definitions.
+    gain at each event. `bare` is the core without those definitions. `idle` names further states
+    to leave out, which no other state reads.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, idle: Sequence[str] = ()) -> None:
         self.model = model
         shaped = [name for name in model.equations if self._adds_up(name)]
         self.endless = self._unread([name for name in shaped if not self._is_reset(name)])
-        self.dropped = self.endless + [n for n in model.definitions if self._reads(n, self.endless)]
+        left_out = list(dict.fromkeys([*self.endless, *idle]))
+        self.dropped = left_out + [n for n in model.definitions if self._reads(n, left_out)]
         self.bare = self.core = model.edit(remove=self.dropped) if self.dropped else model
         self._tallied = self.endless + [name for name in shaped if self._is_reset(name)]
         self.gains: dict[str, str] = {}
@@ -36,7 +38,12 @@ class Tallies:
         for name in self._tallied + [n for n in model.definitions if self._reads(n, self._tallied)]:
             leaves: list[Leaf] = [partial(self._jump, i) for i in range(len(model.events))]
             parts: list[Any] = [self._gain(sp.Symbol(name), leaf) for leaf in (self._flow, *leaves)]
-            if None in parts or not self._is_steady(name, parts):
+            repeated = (
+                part != 0 for part, e in zip(parts[1:], model.events, strict=True) if e.repeat > 1
+            )
+            if None in parts or any(repeated) or not self._is_steady(name, parts):
+                continue
+            if not dependencies(model, parts).isdisjoint(idle):
                 continue
             self.gains[name] = gain = unused_name(model, f"{name}_gain")
             # The added zero spreads the gain over all the tally's dimensions.

@@ -5,17 +5,22 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import sympy as sp
 import xarray as xr
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from ..defaults import MAX_STEPS_ALONE
 from ..errors import ComputationError, InputError
 from ..models.declarations import Forcing
+from ..models.expressions import names_in
+from ..models.influence import rules_of
 from ..models.loading import ModelSource, load_model
-from ..models.model import Model
+from ..models.model import Model, dependencies
 from ..models.parser import is_condition
 from ..models.runnable import assigned_parameters, runnable
+from .compiling.compiler import Scope
 from .compiling.system import System
-from .integration.arguments import checked_settings, number, save_times
+from .integration.arguments import checked_settings, number, save_times, starting_time
 from .integration.recording import SAVED, Record, record
 from .integration.trajectory import Settings
 from .layout import Layout
@@ -107,7 +112,7 @@ def simulate(
     model
         A `Model`, a built-in name or a model file.
     t_start
-        By default 0, or the end of `start`.
+        By default the model's own, or the end of `start`.
     times
         The times to save, in rising order; `t_end` is always saved. By default 1001 even times,
         or every step of a map.
@@ -168,7 +173,7 @@ def _starting_point(
     system: System, t_start: float | None, start: Simulation | None, parameters: list[str]
 ) -> tuple[float, np.ndarray]:
     """Of the states that were `parameters`, one that was given another value starts from that."""
-    t0 = 0.0 if t_start is None else number("t_start", t_start)
+    t0 = starting_time(system.model, t_start)
     y0 = np.array(system.initial_values(start.t_end if isinstance(start, Simulation) else t0))
     if start is not None:
         if not isinstance(start, Simulation):
@@ -253,12 +258,29 @@ def _notes(system: System, rows: Record, t0: float, y0: np.ndarray) -> list[str]
             first, last = table.times[0], table.times[-1]
             # A stepped table's last value is meant to hold for a while, like the others.
             reach = last + (table.interpolation == "step") * (last - table.times[-2])
-            if t0 < first or rows.t[-1] > reach:
+            outside = [t for t in (t0, rows.t[-1]) if not first <= t <= reach]
+            if any(_is_read_at(system.model, name, t) for t in outside):
                 notes.append(
                     f"The table for '{name}' covers t = {first:g} to {last:g}. "
                     "Outside that, its end values were used."
                 )
     return notes
+
+
+def _is_read_at(model: Model, name: str, t: float) -> bool:
+    """Not if it stands only in cases of a Piecewise that the calendar rules out then."""
+
+    def reads(node: sp.Basic) -> bool:
+        if name not in names_in(node) or node.is_Symbol:
+            return node == sp.Symbol(name)
+        if isinstance(node, ExprCondPair) and name not in names_in(node.cond):
+            dated = dependencies(model, [node.cond]).isdisjoint(model.states)
+            if dated and not np.any(Scope(model, {"t": t}).value(node.cond)):
+                return False
+        return node.is_Indexed or any(map(reads, node.args))
+
+    rules = [rule for other in _names(model) for rule in rules_of(model, other)]
+    return any(map(reads, rules + [event.when for event in model.events if event.when is not None]))
 
 
 def _listed(system: System, chosen: np.ndarray) -> str:

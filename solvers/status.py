@@ -104,6 +104,8 @@ def explain(model: Model, status: Any, t: Any, y: Any, culprit: Any) -> str:
     else:
         name, value = labels[culprit], float(np.asarray(y)[culprit])
     there = f", where it is {value:.6g}" if np.isfinite(value) else ""
+    if status == Status.UNDEFINED and (gap := _open_cases(model, name.partition("[")[0])):
+        return f"'{name}' is not a finite number beyond {when}. {gap}"
     rule = "next value" if model.kind == "map" else "rate of change"
     solution = (
         "non-negative solution" if name.partition("[")[0] in model.nonnegative else "solution"
@@ -122,6 +124,17 @@ def explain(model: Model, status: Any, t: Any, y: Any, culprit: Any) -> str:
         "its rate switches on and off ever faster, make the switch a steep ramp; otherwise "
         "loosen the tolerance or allow more steps.",
     }[status]
+
+
+def _open_cases(model: Model, name: str) -> str:
+    """Words on an assignment to this state that has no case for every occasion."""
+    for number, event in enumerate(model.events):
+        rule = event.set.get(name)
+        if isinstance(rule, sp.Piecewise) and rule.args[-1].cond != sp.true:
+            cases = " or ".join(to_text(case.cond, model) for case in rule.args)
+            about = f" It is the {doc}." if (doc := model.description(name)) else ""
+            return f"In {_event(model, number)}, it has a value only if {cases}.{about}"
+    return ""
 
 
 def _about_event(model: Model, status: Status, when: str, index: int) -> str:

@@ -6,6 +6,7 @@ printed, so names cannot clash with functions and floats keep every bit.
 Inside, an array has one axis for each dimension of the model, of length 1 where it is constant.
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 from typing import Any
@@ -21,10 +22,16 @@ from ...errors import ModelError, unknown
 from ...models import functions
 from ...models.declarations import Forcing
 from ...models.expressions import nodes
-from ...models.model import Model, dependencies, derived_initial_values, evaluation_order
+from ...models.model import (
+    Model,
+    dependencies,
+    derived_initial_values,
+    dimensions_in,
+    evaluation_order,
+)
 from ...models.removable import quotient
 from ...models.switches import rounded
-from . import special
+from . import arrays, special
 
 _ELEMENTWISE: dict[str, Callable[..., Array]] = {
     **{name: getattr(lax, name) for name in ("exp", "log", "expm1", "log1p", "logistic", "sign")},
@@ -52,6 +59,8 @@ _REDUCTIONS: dict[type, Callable[..., Array]] = {
     functions.Largest: jnp.max,
     functions.Smallest: jnp.min,
 }
+# From these sizes on, an array's powers share a logarithm, and a sum of products is contracted.
+_MANY_POWERS, _MANY_PRODUCTS = 8, 4096
 
 
 def evaluate(model: Model, names: Iterable[str], values: Mapping[str, Any]) -> dict[str, Array]:
@@ -142,6 +151,8 @@ class Scope:
             return self._piecewise(node)
         if isinstance(node, functions.Reduction):
             return self._reduction(node)
+        if isinstance(node, functions.Moved):
+            return self._moved(node)
         return _ELEMENTWISE[type(node).__name__](*map(self.value, node.args))
 
     def _is_forced(self, name: str) -> bool:
@@ -233,7 +244,20 @@ class Scope:
                 return x if power == 1 else lax.integer_pow(x, int(power))
             if power == 0.5:
                 return lax.sqrt(x)
-        return lax.pow(x, self.value(exponent))
+        if jnp.size(x) < _MANY_POWERS:
+            return lax.pow(x, self.value(exponent))
+        return special.power(x, self._logarithm(base), self.value(exponent))
+
+    def _logarithm(self, base: sp.Basic) -> Any:
+        """Of the absolute value. `L` and `L/L_0` share theirs."""
+        if (key := sp.Tuple(base)) not in self.known:
+            factors = sp.Mul.make_args(base)
+            large = [f for f in factors if jnp.size(self.value(f)) >= _MANY_POWERS]
+            if len(factors) > 1 and len(large) == 1:
+                self.known[key] = reduce(lax.add, map(self._logarithm, factors))
+            else:
+                self.known[key] = lax.log(lax.abs(self.value(base)))
+        return self.known[key]
 
     def _piecewise(self, node: sp.Piecewise) -> Any:
         remaining: Any = np.True_
@@ -251,11 +275,32 @@ class Scope:
 
     def _reduction(self, node: functions.Reduction) -> Array:
         over = [str(dimension) for dimension in node.args[1:]]
-        body = self._filled(self.value(node.args[0]), over)
-        axes = tuple(self.axes.index(dimension) for dimension in over)
+        axes, summed = tuple(self.axes.index(dimension) for dimension in over), node.args[0]
+        if isinstance(node, functions.Total) and summed.is_Mul and not quotient(self.model, summed):
+            factors = list(map(self.value, summed.args))
+            shapes = [jnp.shape(factor) for factor in factors]
+            # Where one factor spans the whole product, XLA's own loop is as quick.
+            whole = math.prod(np.broadcast_shapes(*shapes))
+            if whole >= _MANY_PRODUCTS and whole > max(map(math.prod, shapes)):
+                return arrays.contracted(factors, axes, self.sizes)
+        body = self._filled(self.value(summed), over)
         if isinstance(node, functions.RunningTotal):
             return reduce(jnp.cumsum, axes, body)
         return _REDUCTIONS[type(node)](body, axis=axes, keepdims=True)
+
+    def _moved(self, node: functions.Moved) -> Array:
+        numbers, share, destination, dimension, *steps = node.args
+        own = dimensions_in(self.model, numbers) | {dimension.name}
+        ways = dimensions_in(self.model, share, destination) - own
+        places = jnp.round(self._filled(self.value(destination), [*ways, dimension.name]))
+        return arrays.moved(
+            self._filled(self.value(numbers), own),
+            self._filled(self.value(share), [*ways, dimension.name]),
+            places.astype(int) - self._start(dimension.name),
+            self.axes.index(dimension.name),
+            tuple(axis for axis, name in enumerate(self.axes) if name in ways),
+            *map(self.value, steps),
+        )
 
     def _element(self, node: sp.Indexed) -> Array:
         """`N[age - 1]`. An index outside its dimension gives 0."""
@@ -286,7 +331,7 @@ class _Branch(Scope):
         self.chosen = chosen
 
     def _compute(self, node: sp.Basic) -> Any:
-        if not isinstance(node, sp.Symbol | sp.Indexed | functions.Reduction):
+        if not isinstance(node, sp.Symbol | sp.Indexed | functions.Reduction | functions.Moved):
             return super()._compute(node)
         value = self.outer.value(node)
         if not isinstance(value, jax.core.Tracer):

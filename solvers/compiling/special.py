@@ -1,8 +1,11 @@
 """Functions that JAX lacks, with values and derivatives right over the whole real line."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
 from . import runtime  # noqa: F401
 
@@ -16,6 +19,29 @@ def x_over_expm1(x: Array) -> Array:
     a = jnp.where(near, 1.0, lax.abs(x))
     decay = lax.exp(-a)
     return jnp.where(near, series, a * jnp.where(x > 0, decay, 1.0) / (1 - decay))
+
+
+@jax.custom_jvp
+def power(x: Array, logarithm: Array, exponent: Array) -> Array:
+    """x**exponent, from log|x|. XLA vectorises `exp`, but calls the C library for each power."""
+    size = jnp.where(exponent == 0, 1.0, lax.exp(exponent * logarithm))
+    half = exponent / 2 - lax.floor(exponent / 2)
+    sign = jnp.where(half == 0, 1.0, jnp.where(half == 0.5, -1.0, jnp.nan))
+    return jnp.where(x < 0, sign * size, size)
+
+
+def _power_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+    (x, logarithm, exponent), (dx, _, dexponent) = primals, tangents
+    value = power(x, logarithm, exponent)
+    slope = jnp.zeros_like(value)
+    if not isinstance(dx, SymbolicZero):
+        slope += dx * exponent * power(x, logarithm, jnp.where(exponent == 0, 0.0, exponent - 1))
+    if not isinstance(dexponent, SymbolicZero):
+        slope += dexponent * value * jnp.where(x == 0, 0.0, logarithm)
+    return value, slope
+
+
+power.defjvp(_power_jvp, symbolic_zeros=True)
 
 
 def over_expm1(u: Array, near: Array, far: Array) -> Array:

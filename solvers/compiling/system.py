@@ -12,12 +12,14 @@ from jax import Array, lax
 
 from ...errors import ModelError
 from ...models.declarations import Event, Forcing
-from ...models.expressions import dimensions_of, names_in
+from ...models.expressions import names_in
 from ...models.model import (
     Model,
     dependencies,
     derived_initial_values,
+    dimensions_in,
     evaluation_order,
+    start_time,
     structure_key,
 )
 from ...models.switches import Switch
@@ -51,8 +53,9 @@ class System:
     def parameter_values(self) -> np.ndarray:
         return self.parameters.pack({n: p.value for n, p in self.model.parameters.items()})
 
-    def initial_values(self, t: float = 0.0) -> np.ndarray:
-        """The model's initial state at the model's parameter values."""
+    def initial_values(self, t: float | None = None) -> np.ndarray:
+        """The model's initial state at the model's parameter values, by default at its start."""
+        t = start_time(self.model) if t is None else t
         values = {name: state.value for name, state in self.model.states.items()}
         fixed = self.states.pack(
             {n: 0 if isinstance(v, sp.Basic) else v for n, v in values.items()}
@@ -130,11 +133,14 @@ class System:
         return math.prod(self._shape(self.dims_of(*expressions)))
 
     def dims_of(self, *expressions: sp.Basic) -> tuple[str, ...]:
-        model, whole = self.model, sp.Tuple(*expressions)
-        known = {n: model.dims(n) for n in names_in(whole) - {"t", *model.dimensions}}
-        if len(whole) == 1 and isinstance(whole[0], sp.Symbol) and whole[0].name in known:
-            return known[whole[0].name]
-        found = dimensions_of(whole, known, model.dimensions)
+        model, (first, *others) = self.model, expressions
+        if (
+            not others
+            and isinstance(first, sp.Symbol)
+            and first.name not in ("t", *model.dimensions)
+        ):
+            return model.dims(first)
+        found = dimensions_in(model, *expressions)
         return tuple(dim for dim in model.dimensions if dim in found)
 
     def _shape(self, dims: tuple[str, ...]) -> list[int]:
@@ -148,7 +154,15 @@ class System:
         names = list(self.model.states)
         dims = list(map(self.model.dims, names))
         old = scope.compute(map(sp.Symbol, names), dims)
-        new = scope.compute((event.set.get(name, sp.Symbol(name)) for name in names), dims)
+        rules = [event.set.get(name, sp.Symbol(name)) for name in names]
+
+        def again(_: Array, now: list[Array]) -> list[Array]:
+            states = dict(zip(names, now, strict=True))
+            return Scope(self.model, {**scope.values, **states}).compute(rules, dims)
+
+        if event.repeat > 1:
+            return _joined(lax.fori_loop(0, event.repeat, again, old))
+        new = scope.compute(rules, dims)
         if fired is not None and (over := self.dims_of(event.when)):
             fired = fired.reshape(self._shape(over))
             for i, own in enumerate(dims):

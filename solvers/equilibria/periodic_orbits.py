@@ -87,13 +87,18 @@ class OrbitBalance(Balance):
     @cached_property
     def _integrating(self) -> System:
         model = self.system.model
-        model, names = with_integrals(model, [*model.states, *model.definitions])
-        events = []
-        for number, event in enumerate(model.events):
-            gains = {names[name]: each[number] for name, each in self.jumps.items()}
-            added = {name: sp.Symbol(name) + gain for name, gain in gains.items()}
-            events.append(replace(event, set={**event.set, **added}))
-        return System(model.edit(events=events))
+        return integrating(model, [*model.states, *model.definitions], self.jumps)
+
+
+def integrating(model: Model, names: list[str], jumps: Jumps) -> System:
+    """With a last state for the integral of each name, which includes what events add to it."""
+    model, integrals = with_integrals(model, names)
+    events = []
+    for number, event in enumerate(model.events):
+        gains = {integrals[name]: each[number] for name, each in jumps.items()}
+        added = {name: sp.Symbol(name) + gain for name, gain in gains.items()}
+        events.append(replace(event, set={**event.set, **added}))
+    return System(model.edit(events=events))
 
 
 class PeriodBalance(OrbitBalance):

@@ -13,6 +13,7 @@ from ...models.tallies import Tallies
 from ..compiling.system import System
 from ..dynamics.index_reduction import reduce_index
 from ..layout import Layout
+from .calendar import needs_runs
 from .free_orbits import RestBalance
 from .limits import relaxed
 from .periodic_orbits import Aperiodic, Jumps, PeriodBalance, has_triggers, is_autonomous
@@ -44,6 +45,11 @@ class SteadyState:
 def balance_of(model: Model, jumps: Jumps | None = None) -> Balance:
     """The function whose zeros are the model's equilibria, fixed points or periodic orbits."""
     system = System(model)
+    if needs_runs(model):
+        raise Aperiodic(
+            f"The orbits of '{model.name}' can be found only from runs, as `continuation` does; "
+            "its `at` gives those at one value."
+        )
     if model.constraints and (index := reduce_index(model).index) > 1:
         raise Aperiodic(
             f"The constraints have index {index}. Such a model can be simulated, but steady states "

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...models.model import Model, start_time
 from ..compiling.system import System
 from .trajectory import Settings
 
@@ -22,6 +23,10 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
         limits = f"between {low:g} and {high:g}" if high < math.inf else f"at least {low:g}"
         raise InputError(f"{name} must be {limits}, but is {float(value):g}.")
     return float(value)
+
+
+def starting_time(model: Model, given: Any) -> float:
+    return start_time(model) if given is None else number("t_start", given)
 
 
 def checked_settings(rtol: Any, atol: Any, solver: str, max_steps: Any) -> Settings:

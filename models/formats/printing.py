@@ -88,4 +88,5 @@ def event_timing(event: Event) -> str:
         timing = f"at t = {times(event.at)}"
     else:
         timing = f"every {to_text(event.every)}, from t = {times(event.first)}"
+    timing += f", {event.repeat} times in a row" * (event.repeat > 1)
     return (f"{event.name}: " if event.name else "") + timing + (", and stop" if event.stop else "")

@@ -14,7 +14,17 @@ from sympy.printing.precedence import PRECEDENCE
 from ..functions import FUNCTIONS
 from ..parts import Parts
 from .printing import TextPrinter
-from .toml_writing import SECTION_NOTES, compact, given_fields, header, sections, to_toml
+from .spelling import WrittenPrinter, written_tree
+from .toml_writing import (
+    SECTION_NOTES,
+    Headings,
+    bracketed,
+    compact,
+    given_fields,
+    header,
+    sections,
+    to_toml,
+)
 
 _NOTES = SECTION_NOTES | {
     "parameters": "A number, or a Parameter with value, unit, range (for `continue`) and doc."
@@ -22,33 +32,42 @@ _NOTES = SECTION_NOTES | {
 _OUR_FUNCTIONS = {f.__name__ for f in FUNCTIONS if not f.__module__.startswith("sympy")}
 
 
-def _usage(file: str) -> list[str]:
+def _usage(model: Parts, file: str) -> list[str]:
     return [
         f"See it:       fishdyn show {file}",
-        f"Simulate it:  fishdyn simulate {file} --t-end 100",
+        f"Simulate it:  fishdyn simulate {file}" + " --t-end 100" * (not model.t_start),
         f"Trace it:     fishdyn continue {file} --param NAME",
     ]
 
 
-def toml_file(model: Parts, file: str) -> str:
-    notes = [*_usage(file), "", "`t` is time. Powers are ^ or **. Any identifier can be a name."]
+def toml_file(model: Parts, file: str, headings: Headings) -> str:
+    notes = [
+        *_usage(model, file),
+        "",
+        "`t` is time. Powers are ^ or **. Any identifier can be a name.",
+    ]
     intro = "\n".join(f"# {line}".rstrip() for line in notes)
-    return f"{intro}\n\n{to_toml(model, comments=True)}"
+    return f"{intro}\n\n{to_toml(model, headings)}"
 
 
-def python_file(model: Parts, file: str) -> str:
+def python_file(model: Parts, file: str, headings: Headings) -> str:
     code = _Code(model)
     arguments = [
         f"    {key}={code.value(value, key != 'name')}," for key, value in header(model).items()
     ]
-    for section, table in sections(model).items():
-        entries = [
-            f"        {code.names[name]}: {code.value(value)}," for name, value in table.items()
+    for section, table in sections(model, headings).items():
+        entries = [f"{code.value(event)}," for event in table] if section == "events" else []
+        for name, value in table.items() if section != "events" else ():
+            entries += [f"# {headings[section, name]}"] if (section, name) in headings else []
+            entries.append(f"{code.names[name]}: {code.value(value)},")
+        opening, closing = "[]" if section == "events" else "{}"
+        entries = ["        " + entry.replace("\n", "\n        ") for entry in entries]
+        arguments += [
+            f"    # {_NOTES[section]}",
+            f"    {section}={opening}",
+            *entries,
+            f"    {closing},",
         ]
-        arguments += [f"    # {_NOTES[section]}", f"    {section}={{", *entries, "    },"]
-    if model.events:
-        events = [f"        {code.value(event)}," for event in model.events]
-        arguments += [f"    # {_NOTES['events']}", "    events=[", *events, "    ],"]
     if model.scenarios:
         scenarios = [
             f"        {code.value(name)}: {code.value(s)}," for name, s in model.scenarios.items()
@@ -58,7 +77,7 @@ def python_file(model: Parts, file: str) -> str:
     for line in textwrap.wrap(" ".join(code.names), 38, break_long_words=False):
         variables = ", ".join(code.names[name] for name in line.split())
         symbols.append(f'{variables} = sp.symbols("{line}")')
-    usage = [f"# {line}" for line in _usage(file)]
+    usage = [f"# {line}" for line in _usage(model, file)]
     imports = ["", "import sympy as sp", "", "import fishdyn as fd", ""]
     return "\n".join([*usage, *imports, *symbols, "", "model = fd.Model(", *arguments, ")", ""])
 
@@ -68,6 +87,7 @@ class _Code(TextPrinter):
 
     def __init__(self, model: Parts) -> None:
         super().__init__(model)
+        self.model = model
         declared = ["t", *model.dimensions, *model.states, *model.parameters, *model.definitions]
         self.names: dict[str, str] = {}
         for name in declared:
@@ -82,7 +102,8 @@ class _Code(TextPrinter):
 
     def value(self, value: Any, symbolic: bool = False) -> str:
         if isinstance(value, sp.Basic):
-            return self.doprint(value)
+            tree = written_tree(value, self.model)
+            return self.doprint(value) if tree is None else _WrittenCode(self.model).doprint(tree)
         if isinstance(value, np.ndarray):
             value = compact(value)
         if is_dataclass(value):
@@ -92,12 +113,11 @@ class _Code(TextPrinter):
             parts = [("" if k == "value" else f"{k}=") + self.value(v) for k, v in given.items()]
             return f"fd.{type(value).__name__}({', '.join(parts)})"
         if isinstance(value, Mapping):
-            return (
-                "{" + ", ".join(f"{self.names[k]}: {self.value(v)}" for k, v in value.items()) + "}"
-            )
+            entries = [f"{self.names[k]}: {self.value(v)}" for k, v in value.items()]
+            return "{" + bracketed(entries)[1:-1] + "}"
         if isinstance(value, list | tuple):
             names = symbolic and all(item in self.names for item in value)
-            return "[" + ", ".join(self.names[v] if names else self.value(v) for v in value) + "]"
+            return bracketed([self.names[v] if names else self.value(v) for v in value])
         if isinstance(value, str):
             return json.dumps(value, ensure_ascii=False)
         whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
@@ -126,3 +146,20 @@ class _Code(TextPrinter):
             name = type(node).__name__
             return ("fd." if name in _OUR_FUNCTIONS | {"expm1", "log1p"} else "sp.") + text
         return text
+
+
+class _WrittenCode(_Code, WrittenPrinter):
+    """The same, for an expression in its written order."""
+
+    def _print_Mul(self, product: sp.Expr) -> str:
+        # Python's own quotient of two whole numbers would not be exact.
+        exact = product.doit() if all(atom.is_Integer for atom in product.atoms()) else product
+        return self._print(exact) if exact.is_Rational else super()._print_Mul(product)
+
+    def _print_Piecewise(self, cases: sp.Piecewise) -> str:
+        return f"Piecewise({self.stringify(cases.args, ', ')})"
+
+    def _print_Relational(self, test: sp.Rel) -> str:
+        if isinstance(test, sp.Eq | sp.Ne):
+            return f"{'Eq' if test.rel_op == '==' else 'Ne'}({self.stringify(test.args, ', ')})"
+        return super()._print_Relational(test)

@@ -2,8 +2,9 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import sympy as sp
 from ..declarations import Definition, Event, Forcing, Parameter, State
 from ..parts import Parts
 from .printing import TextPrinter
+from .spelling import written_text
 
 SECTION_NOTES = {
     "dimensions": "For array states: a count, a run of whole numbers, or a list of names.",
@@ -23,26 +25,44 @@ SECTION_NOTES = {
     "events": "One of every (with first), at and when. `set` reads the state before the event.",
     "scenarios": "Named sets of values, chosen with --scenario.",
 }
+WIDTH = 100
+_EQUATIONS_FIRST = (
+    *("equations", "constraints", "events", "definitions"),
+    *("states", "parameters", "dimensions"),
+)
+
+# Comments to put above entries, by section and name.
+Headings = Mapping[tuple[str, str], str]
 
 
-def to_toml(model: Parts, comments: bool = False) -> str:
-    printer = TextPrinter(model)
+def to_toml(model: Parts, headings: Headings | None = None) -> str:
+    """With `headings`, the file is for people: commented, and with expressions as written."""
+    written = partial(written_text, model=model)
+    printed = TextPrinter(model).doprint if headings is None else written
+    lines = [_entry(key, value, printed) for key, value in header(model).items()]
 
-    def entries(table: Mapping[str, Any]) -> list[str]:
-        return [f"{_key(key)} = {_value(value, printer)}" for key, value in table.items()]
+    def begin(section: str, title: str) -> None:
+        lines.extend(["", *[f"# {SECTION_NOTES[section]}"] * (headings is not None), title])
 
-    def heading(section: str, title: str) -> list[str]:
-        return ["", *([f"# {SECTION_NOTES[section]}"] if comments else []), title]
-
-    lines = entries(header(model))
-    for section, table in sections(model).items():
-        lines += heading(section, f"[{section}]") + entries(table)
-    for event in model.events:
-        lines += heading("events", "[[events]]") + entries(given_fields(event))
+    for section, table in sections(model, headings).items():
+        for event in table if section == "events" else ():
+            begin(section, "[[events]]")
+            given = given_fields(event)
+            apart = given.pop("set") if headings and len(event.set) > 1 else {}
+            lines += [_entry(key, value, printed) for key, value in given.items()]
+            lines += ["[events.set]"] * bool(apart)
+            lines += [_entry(key, value, printed) for key, value in apart.items()]
+        if section != "events":
+            begin(section, f"[{section}]")
+            for name, value in table.items():
+                if headings and (section, name) in headings:
+                    lines += ["", f"# {headings[section, name]}"]
+                lines.append(_entry(name, value, printed))
     if model.scenarios:
-        lines += heading("scenarios", "[scenarios]")
+        begin("scenarios", "[scenarios]")
     for name, scenario in model.scenarios.items():
-        lines += ["", f"[scenarios.{_key(name)}]", *entries(given_fields(scenario))]
+        lines += ["", f"[scenarios.{_key(name)}]"]
+        lines += [_entry(key, value, printed) for key, value in given_fields(scenario).items()]
     return "\n".join(lines) + "\n"
 
 
@@ -52,6 +72,7 @@ def header(model: Parts) -> dict[str, Any]:
         "doc": model.doc,
         "kind": model.kind if model.kind != "ode" else None,
         "period": model.period,
+        "t_start": model.t_start,
         "time_unit": model.time_unit,
         "nonnegative": model.nonnegative,
         "plot": model.plot,
@@ -59,9 +80,9 @@ def header(model: Parts) -> dict[str, Any]:
     return {"name": model.name} | {key: value for key, value in optional.items() if value}
 
 
-def sections(model: Parts) -> dict[str, Mapping[str, Any]]:
-    """The model's tables that are not empty."""
-    tables: dict[str, Mapping[str, Any]] = {
+def sections(model: Parts, headings: Headings | None) -> dict[str, Any]:
+    """The model's tables and events that are not empty. Under `headings`, equations come first."""
+    tables: dict[str, Any] = {
         "dimensions": {
             name: len(labels) if labels[0] == 0 else labels
             for name, labels in model.dimensions.items()
@@ -74,8 +95,10 @@ def sections(model: Parts) -> dict[str, Mapping[str, Any]]:
         },
         "equations": model.equations,
         "constraints": model.constraints,
+        "events": model.events,
     }
-    return {section: table for section, table in tables.items() if table}
+    order = _EQUATIONS_FIRST if headings else tables
+    return {section: tables[section] for section in order if tables[section]}
 
 
 def given_fields(declaration: Any) -> dict[str, Any]:
@@ -88,7 +111,7 @@ def given_fields(declaration: Any) -> dict[str, Any]:
             or value is False
             or (isinstance(value, str | tuple | Mapping) and not value)
         )
-        if not empty and not (isinstance(value, str) and value == field.default):
+        if not empty and not (isinstance(value, str | int) and value == field.default):
             given[field.name] = value
     if isinstance(declaration, Event):
         if len(declaration.first) == 1:
@@ -103,11 +126,29 @@ def compact(array: np.ndarray) -> Any:
     return float(array.flat[0]) if (array == array.flat[0]).all() else array.tolist()
 
 
+def bracketed(items: list[str]) -> str:
+    """A list on one line if it is short, and otherwise on as many as it needs."""
+    if sum(len(item) + 2 for item in items) <= WIDTH:
+        return "[" + ", ".join(items) + "]"
+    lines = [""]
+    for item in items:
+        if lines[-1] and (len(lines[-1]) + len(item) > WIDTH - 12 or item.startswith("[")):
+            lines.append("")
+        lines[-1] += f"{item}, "
+    return (
+        "[\n" + "\n".join(f"    {line.rstrip()}".replace("\n", "\n    ") for line in lines) + "\n]"
+    )
+
+
+def _entry(key: str, value: Any, printed: Callable[[sp.Basic], str]) -> str:
+    return f"{_key(key)} = {_value(value, printed)}"
+
+
 def _key(key: str) -> str:
     return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _string(key)
 
 
-def _value(value: Any, printer: TextPrinter) -> str:
+def _value(value: Any, printed: Callable[[sp.Basic], str]) -> str:
     if isinstance(value, Parameter | State | Definition | Forcing):
         given = given_fields(value)
         bare = list(given) == ["value"] and not isinstance(given["value"], Forcing)
@@ -116,13 +157,11 @@ def _value(value: Any, printer: TextPrinter) -> str:
         value = compact(value)
     if isinstance(value, sp.Basic):
         number = value.is_Integer or value.is_Float
-        value = float(value) if number else printer.doprint(value)
+        value = float(value) if number else printed(value)
     if isinstance(value, Mapping):
-        return (
-            "{ " + ", ".join(f"{_key(k)} = {_value(v, printer)}" for k, v in value.items()) + " }"
-        )
+        return "{ " + ", ".join(_entry(k, v, printed) for k, v in value.items()) + " }"
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(_value(item, printer) for item in value) + "]"
+        return bracketed([_value(item, printed) for item in value])
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         value = int(value)
     return _string(value) if isinstance(value, str) else json.dumps(value)

@@ -7,6 +7,7 @@ docs/papers/shrimp.md describes. A model that uses these supplies `food` and the
 from sympy import Expr, Max, Min, Piecewise, Rational, exp, symbols
 
 from ..declarations import Definition, Parameter
+from ..formats.spelling import as_written
 
 V, E, E_r, N, V_m, food, T = symbols("V E E_r N V_m food T")
 a_m, p_Xm, p_M, E_G, E_m, kappa, epsilon = symbols("a_m p_Xm p_M E_G E_m kappa epsilon")
@@ -56,38 +57,40 @@ PARAMETERS = {
     L_c: Parameter(5, "cm", doc="commercial size"),
 }
 
-DEFINITIONS = {
-    L: Definition(V ** Rational(1, 3) / delta, "cm", "length (16)"),
-    e: Definition(E / V, "J/cm^3", "reserve density"),
-    V_peak: Definition(Max(V, V_m), "cm^3", "largest volume, the present one included"),
-    settled: Definition(indicator(V_peak >= (delta * L_S) ** 3), doc="1 once L has reached L_S"),
-    A: Definition(
-        exp(T_A / T_ref - T_A / T) * _inactivation(T_ref) / _inactivation(T),
-        doc="Arrhenius factor (20)",
-    ),
-    I_m: Definition(p_Xm * V ** Rational(2, 3), "J/d", "maximum intake (6)"),
-    S: Definition(I_m / (I_m + food * a_m), doc="share of time spent searching (7)"),
-    ingestion: Definition(A * a_m * food * S, "J/d", "ingestion (8)"),
-    M: Definition(A * p_M * V, "J/d", "maintenance (9)"),
-    P_E: Definition(
-        e / (kappa * e + E_G) * (epsilon * p_Xm * E_G * V ** Rational(2, 3) / E_m + M),
-        "J/d",
-        "energy utilisation (10)",
-    ),
-    P_R: Definition((1 - kappa) / kappa * p_M * Min(V, V_P), "J/d", "cost of maturity (11)"),
-    growth: Definition((kappa * P_E - M) / E_G, "cm^3/d", "growth (1)"),
-    surplus: Definition((1 - kappa) * P_E - P_R, "J/d", "energy for reproduction (3)"),
-    mu_n: Definition(mu_b + alpha * V**-beta, "1/d", "natural mortality (14)"),
-    mu_s: Definition(S_r * Max(S_t * V_peak / V - 1, 0), "1/d", "starvation mortality (15)"),
-}
-
-EQUATIONS = {
-    V: growth,
-    E: epsilon * ingestion - P_E,
-    E_r: Piecewise((surplus, E_r > 0), (Max(surplus, 0), True)),
-    # The margin keeps rounding from parting V_m from a growing V.
-    V_m: Piecewise((Max(growth, 0), V >= 0.999999999 * V_m), (0, True)),
-}
+with as_written():
+    EQUATIONS = {
+        V: growth,
+        E: epsilon * ingestion - P_E,
+        E_r: Piecewise((surplus, E_r > 0), (Max(surplus, 0), True)),
+        # The margin keeps rounding from parting V_m from a growing V.
+        V_m: Piecewise((Max(growth, 0), V >= 0.999999999 * V_m), (0, True)),
+    }
+    DEFINITIONS = {
+        L: Definition(V ** Rational(1, 3) / delta, "cm", "length (16)"),
+        e: Definition(E / V, "J/cm^3", "reserve density"),
+        V_peak: Definition(Max(V, V_m), "cm^3", "largest volume, the present one included"),
+        settled: Definition(
+            indicator(V_peak >= (delta * L_S) ** 3), doc="1 once L has reached L_S"
+        ),
+        A: Definition(
+            exp(T_A / T_ref - T_A / T) * _inactivation(T_ref) / _inactivation(T),
+            doc="Arrhenius factor (20)",
+        ),
+        I_m: Definition(p_Xm * V ** Rational(2, 3), "J/d", "maximum intake (6)"),
+        S: Definition(I_m / (I_m + food * a_m), doc="share of time spent searching (7)"),
+        ingestion: Definition(A * a_m * food * S, "J/d", "ingestion (8)"),
+        M: Definition(A * p_M * V, "J/d", "maintenance (9)"),
+        P_E: Definition(
+            e / (kappa * e + E_G) * (epsilon * p_Xm * E_G * V ** Rational(2, 3) / E_m + M),
+            "J/d",
+            "energy utilisation (10)",
+        ),
+        P_R: Definition((1 - kappa) / kappa * p_M * Min(V, V_P), "J/d", "cost of maturity (11)"),
+        growth: Definition((kappa * P_E - M) / E_G, "cm^3/d", "growth (1)"),
+        surplus: Definition((1 - kappa) * P_E - P_R, "J/d", "energy for reproduction (3)"),
+        mu_n: Definition(mu_b + alpha * V**-beta, "1/d", "natural mortality (14)"),
+        mu_s: Definition(S_r * Max(S_t * V_peak / V - 1, 0), "1/d", "starvation mortality (15)"),
+    }
 
 # For each state: its value at hatching, its unit and its description.
 LARVA = {

@@ -1,9 +1,9 @@
 """The benthic food web of Schellekens & van Kooten (2015). See docs/papers/foodweb.md."""
 
-from sympy import Expr, Piecewise, Rational, log, symbols
+from sympy import Expr, Piecewise, symbols
 
 from ..declarations import Definition, Parameter, Scenario, State
-from ..functions import x_over_expm1
+from ..formats.spelling import as_written, spelled
 from ..model import Model
 
 Z, B, G, Jf, Af, Jd, Ad, S = symbols("Z B G Jf Af Jd Ad S")
@@ -16,12 +16,9 @@ mu_f, mu_d, mu_s, I_f, I_d, I_s, v_f, v_d = symbols("mu_f mu_d mu_s I_f I_d I_s 
 m_Jf, m_Jd, m_Af, m_Ad, m_s = symbols("m_Jf m_Jd m_Af m_Ad m_s")
 gamma_f, gamma_d, psi, attack, tF, tD = symbols("gamma_f gamma_d psi attack tF tD")
 
-quarter = Rational(1, 4)
-
 
 def maturation(v: Expr, m: Expr) -> Expr:
-    """(v - m) / (1 - z^(1 - m/v)), in a form that stays exact at v = m and as v falls to 0."""
-    return Piecewise((-v / log(z) * x_over_expm1((1 - m / v) * log(z)), v > 0), (0, True))
+    return Piecewise(((v - m) / (1 - z ** (1 - m / v)), v > 0), (0, True))
 
 
 def figure(gear: str, productivity: float, scavenger_import: float, N_high: float) -> Scenario:
@@ -32,6 +29,50 @@ def figure(gear: str, productivity: float, scavenger_import: float, N_high: floa
         doc=f"{gear} trawl",
     )
 
+
+with as_written():
+    EQUATIONS = {
+        Z: delta * (Zmax - Z) - I_f * (Jf + Af) - g * Z,
+        B: g * Z + e * N - attack * S * B - theta * B,
+        G: theta * B - I_d * (Jd + Ad) - Omega * G,
+        Jf: rho_f + (v_f - gamma_f) * Jf - m_Jf * Jf,
+        Af: gamma_f * Jf - m_Af * Af,
+        Jd: rho_d + (v_d - gamma_d) * Jd - m_Jd * Jd,
+        Ad: gamma_d * Jd - m_Ad * Ad,
+        S: psi * S - m_s * S,
+    }
+    DEFINITIONS = {
+        Imax_f: Definition(M_f**-0.25, "1/d", "maximum ingestion"),
+        Imax_d: M_d**-0.25,
+        Imax_s: M_s**-0.25,
+        T_f: Definition(0.1 * M_f**-0.25, "1/d", "maintenance"),
+        T_d: 0.1 * M_d**-0.25,
+        mu_f: Definition(0.01 * alpha_f * M_f**-0.25, "1/d", "background mortality"),
+        mu_d: 0.01 * alpha_d * M_d**-0.25,
+        mu_s: 0.01 * alpha_s * M_s**-0.25,
+        I_f: Definition(Imax_f * Z / (Z + H), "1/d", "ingestion by filter feeders"),
+        I_d: Definition(Imax_d * G / (G + H), "1/d", "ingestion by detritivores"),
+        attack: Definition(Imax_s / (B + Jd + Jf + H), "V/g/d", "scavengers' intake per unit food"),
+        I_s: Definition(attack * (B + Jd + Jf), "1/d", "ingestion by scavengers"),
+        v_f: Definition(sigma * I_f - T_f, "1/d", "net production"),
+        v_d: sigma * I_d - T_d,
+        m_Af: Definition(mu_f + kappa_f * N, "1/d", "adult mortality"),
+        m_Ad: mu_d + kappa_d * N,
+        m_Jf: Definition(m_Af + attack * S, "1/d", "juvenile mortality"),
+        m_Jd: m_Ad + attack * S,
+        m_s: Definition(mu_s + kappa_s * N, "1/d", "scavenger mortality"),
+        gamma_f: Definition(maturation(v_f, m_Jf), "1/d", "maturation"),
+        gamma_d: maturation(v_d, m_Jd),
+        psi: Definition(import_max * I_s, "1/d", "import of scavengers"),
+        tF: Definition(Jf + Af, "g/V", "filter feeders"),
+        tD: Definition(Jd + Ad, "g/V", "detritivores"),
+    }
+
+HEADINGS = {
+    ("definitions", "Imax_f"): "Rates from body mass",
+    ("definitions", "I_f"): "Feeding, mortality and maturation",
+    ("definitions", "tF"): "Outputs",
+}
 
 model = Model(
     "foodweb",
@@ -71,42 +112,8 @@ model = Model(
         sigma: Parameter(0.5, doc="conversion efficiency"),
         H: Parameter(1, "g/V", doc="half-saturation density"),
     },
-    definitions={
-        Imax_f: Definition(M_f**-quarter, "1/d", "maximum ingestion"),
-        Imax_d: M_d**-quarter,
-        Imax_s: M_s**-quarter,
-        T_f: Definition(0.1 * M_f**-quarter, "1/d", "maintenance"),
-        T_d: 0.1 * M_d**-quarter,
-        mu_f: Definition(0.01 * alpha_f * M_f**-quarter, "1/d", "background mortality"),
-        mu_d: 0.01 * alpha_d * M_d**-quarter,
-        mu_s: 0.01 * alpha_s * M_s**-quarter,
-        I_f: Definition(Imax_f * Z / (Z + H), "1/d", "ingestion by filter feeders"),
-        I_d: Definition(Imax_d * G / (G + H), "1/d", "ingestion by detritivores"),
-        attack: Definition(Imax_s / (B + Jd + Jf + H), "V/g/d", "scavengers' intake per unit food"),
-        I_s: Definition(attack * (B + Jd + Jf), "1/d", "ingestion by scavengers"),
-        v_f: Definition(sigma * I_f - T_f, "1/d", "net production"),
-        v_d: sigma * I_d - T_d,
-        m_Af: Definition(mu_f + kappa_f * N, "1/d", "adult mortality"),
-        m_Ad: mu_d + kappa_d * N,
-        m_Jf: Definition(m_Af + attack * S, "1/d", "juvenile mortality"),
-        m_Jd: m_Ad + attack * S,
-        m_s: Definition(mu_s + kappa_s * N, "1/d", "scavenger mortality"),
-        gamma_f: Definition(maturation(v_f, m_Jf), "1/d", "maturation"),
-        gamma_d: maturation(v_d, m_Jd),
-        psi: Definition(import_max * I_s, "1/d", "import of scavengers"),
-        tF: Definition(Jf + Af, "g/V", "filter feeders"),
-        tD: Definition(Jd + Ad, "g/V", "detritivores"),
-    },
-    equations={
-        Z: delta * (Zmax - Z) - I_f * (Jf + Af) - g * Z,
-        B: g * Z + e * N - attack * S * B - theta * B,
-        G: theta * B - I_d * (Jd + Ad) - Omega * G,
-        Jf: rho_f + (v_f - gamma_f) * Jf - m_Jf * Jf,
-        Af: gamma_f * Jf - m_Af * Af,
-        Jd: rho_d + (v_d - gamma_d) * Jd - m_Jd * Jd,
-        Ad: gamma_d * Jd - m_Ad * Ad,
-        S: psi * S - m_s * S,
-    },
+    definitions=spelled(DEFINITIONS),
+    equations=spelled(EQUATIONS),
     nonnegative=[Z, B, G, Jf, Af, Jd, Ad, S],
     plot=[S, tF, tD],
     scenarios={

@@ -1,13 +1,14 @@
 """Brown shrimp cohorts in nine areas (van Kooten et al. 2026). See docs/papers/shrimp.md.
 
 Numbers in brackets are equations of the paper's Table 2. The individual is in `_shrimp_biology`.
-Each area has a store of cohort slots, and spawning fills the first free one.
+Each area has a store of cohort slots, and spawning fills the one that hatched longest ago.
 """
 
-from sympy import Eq, Expr, Max, Min, Mod, Piecewise, exp, log, pi, sin, symbols
+from sympy import Eq, Expr, Max, Min, Mod, Piecewise, Symbol, exp, log, pi, sin, symbols
 
 from ..declarations import Definition, Event, Parameter, State
-from ..functions import RunningTotal, Smallest, Total, logistic, t
+from ..formats.spelling import as_written, spelled
+from ..functions import Largest, RunningTotal, Smallest, Total, logistic, t
 from ..model import Model
 from . import _shrimp_biology as biology
 from ._shrimp_biology import (
@@ -63,6 +64,8 @@ x, Omega, hazard, mu_f, weight, marketable = symbols("x Omega hazard mu_f weight
 q, biomass, commercial_biomass = symbols("q biomass commercial_biomass")
 adult, N_L, N_Lj, free_slots, newborn = symbols("adult N_L N_Lj free_slots newborn")
 stock, commercial_stock, landing_rate = symbols("stock commercial_stock landing_rate")
+landed, oldest, crowded_out, lost_share = symbols("landed oldest crowded_out lost_share")
+yield_ = Symbol("yield")
 
 TONNE = 1_000_000
 cohorts = (area, cohort)
@@ -72,11 +75,18 @@ def at_hatching(new: Expr | float, old: Expr) -> Expr:
     return Piecewise((new, newborn > 0), (old, True))
 
 
-spawning = Event(
-    name="spawning",
-    every=YEAR,
-    first=[tau_summer, tau_winter],
-    set={
+with as_written():
+    EQUATIONS = {
+        **{name: alive * rate for name, rate in biology.EQUATIONS.items()},
+        N: -(mu_n + mu_s + mu_f) * N,
+        R: r * (f * K - R) - grazing,
+        landings: landed,
+        discards: Total((1 - marketable) * mu_f * N * weight, cohort) / TONNE,
+        caught: Total(mu_f * N, cohort),
+        died: Total((mu_n + mu_s) * N, cohort),
+        **dict.fromkeys([N_0, hatched, born, spare_cohort_slots], 0),
+    }
+    SPAWNING = {
         **{name: at_hatching(start, name) for name, (start, *_) in biology.LARVA.items()},
         E_r: at_hatching(0, (1 - adult) * E_r),
         N: at_hatching(N_Lj, N),
@@ -84,16 +94,112 @@ spawning = Event(
         hatched: at_hatching(t, hatched),
         born: born + N_Lj,
         died: died + Total(newborn * N, cohort),
-        # This has no value if an area lacks a slot for its larvae, which ends the run.
-        spare_cohort_slots: Piecewise((Min(spare_cohort_slots, free_slots - 1), free_slots >= 1)),
-    },
-)
+        # This has no value if a cohort that still matters loses its slot, which ends the run.
+        spare_cohort_slots: Piecewise(
+            (Min(spare_cohort_slots, (1 - crowded_out) * free_slots - 1), lost_share < 0.001)
+        ),
+    }
+    DEFINITIONS = {
+        **biology.DEFINITIONS,
+        tau: Definition(Mod(t, YEAR), "d", "day of the year"),
+        T: Definition(
+            amp_j * sin(pi * (tau - center_j) / width_j) + offset_j, "K", "temperature (19)"
+        ),
+        f: Definition(
+            amp_r * sin(pi * (tau - center_r) / width_r) + offset_r, doc="resource season (21)"
+        ),
+        deep: Definition(settled * indicator(V_peak >= V_M), doc="1 once V has reached V_M"),
+        lives_in: Definition(
+            settled * indicator(Eq(habitat, deep)), doc="1 for the habitat that a cohort is in"
+        ),
+        food: Definition(
+            (1 - settled) * K_W + Total(lives_in * R, habitat), "J/m^2", "food density"
+        ),
+        grazing: Definition(
+            Total(alive * lives_in * N * ingestion, cohort) / area_j, "J/m^2/d", "grazing (5)"
+        ),
+        adult: Definition(alive * indicator(V > V_P), doc="1 for a cohort that spawns"),
+        N_L: Definition(
+            S_L * Total(adult * Max(E_r, 0) * N, area, cohort) / (E_L + E_G * V_L),
+            doc="larvae from a spawning (12)",
+        ),
+        N_Lj: Definition(
+            (N_L / Total(area_j, area) + n_seed * indicator(t < YEAR)) * area_j,
+            doc="larvae for each area (13)",
+        ),
+        x: Definition((10 * L - L_50) / (0.5 * S_R), doc="logit of net selectivity"),
+        Omega: Definition(logistic(x), doc="net selectivity (17)"),
+        # Omega rounds to 1 for large x, and there -log(1 - Omega) equals x.
+        hazard: Definition(
+            Piecewise((-log(1 - Omega), Omega < 1 - exp(-20)), (Max(x, 20), Omega <= 1)),
+            doc="mortality from one pass of the trawl",
+        ),
+        mu_f: Definition(deep * hazard * Z_j * area_F / area_j, "1/d", "fishing mortality (18)"),
+        weight: Definition(V, "g", "wet weight, at 1 g/cm^3"),
+        marketable: Definition(indicator(L >= L_c), doc="1 at commercial size"),
+        landed: Definition(
+            Total(alive * marketable * mu_f * N * weight, cohort) / TONNE,
+            "t/d",
+            "landings of the area",
+        ),
+        q: Definition(
+            Piecewise((TONNE * landed / (Z_j * area_F), Z_j * area_F > 0), (0, True)),
+            "g/m^2",
+            "landings per area swept, which mobile vessels compare",
+        ),
+        # What is left of a dropped cohort neither feeds nor breeds, and dies away in its slot.
+        alive: Definition(indicator(N > n_min * area_j), doc="1 for a slot with a live cohort"),
+        oldest: Definition(
+            indicator(Eq(hatched, Smallest(hatched, cohort))), doc="1 for the oldest slots"
+        ),
+        newborn: Definition(
+            oldest * indicator(Eq(RunningTotal(oldest, cohort), 1)),
+            doc="1 for the slot that the next larvae take",
+        ),
+        free_slots: Definition(
+            Smallest(Total(1 - alive, cohort), area), doc="free cohort slots in the fullest area"
+        ),
+        crowded_out: Definition(
+            Largest(newborn * alive, area, cohort), doc="1 if that slot's cohort is still alive"
+        ),
+        lost_share: Definition(
+            Total(newborn * alive * N * weight, area, cohort) / (TONNE * stock + 1),
+            doc="its share of the stock",
+        ),
+        biomass: Definition(
+            Total(alive * lives_in * N * weight, cohort) / TONNE, "t", "settled shrimp"
+        ),
+        commercial_biomass: Definition(
+            Total(alive * lives_in * marketable * N * weight, cohort) / TONNE,
+            "t",
+            "shrimp of commercial size",
+        ),
+        stock: Definition(Total(biomass, area, habitat), "t", "all settled shrimp"),
+        commercial_stock: Definition(
+            Total(commercial_biomass, area, habitat), "t", "all of commercial size"
+        ),
+        landing_rate: Definition(Total(landed, area), "t/d", "all landings"),
+        yield_: Definition(YEAR * landing_rate, "t/yr", "landings"),
+    }
+
+HEADINGS = {
+    ("equations", "V"): "A cohort and its food. Numbers in brackets are equations of Table 2.",
+    ("equations", "landings"): "Bookkeeping",
+    ("definitions", "L"): "The individual",
+    ("definitions", "tau"): "Seasons, habitats and reproduction",
+    ("definitions", "x"): "Fishing",
+    ("definitions", "alive"): "Bookkeeping: each cohort has a slot",
+    ("definitions", "biomass"): "Outputs",
+    ("parameters", "area_j"): "Data: the areas",
+    ("parameters", "n_seed"): "Bookkeeping",
+}
 
 model = Model(
     "shrimp",
     doc="Brown shrimp cohorts in nine reconstructed areas (van Kooten et al. 2026). "
     "Here effort Z_j is constant; `fishdyn shrimp` adds the fleet",
     time_unit="d",
+    period=YEAR,
     dimensions={area: list(AREAS), habitat: ["shallow", "deep"], cohort: 8},
     states={
         **{
@@ -102,7 +208,7 @@ model = Model(
         },
         N: State(0, doc="number of shrimp", dims=cohorts),
         N_0: State(0, doc="number at hatching", dims=cohorts),
-        hatched: State(0, "d", doc="time of hatching", dims=cohorts),
+        hatched: State(-1, "d", doc="time of hatching", dims=cohorts),
         # Not K itself, so that K can be made an expression of time. R settles before spawning.
         R: State(3000, "J/m^2", doc="resource", dims=(area, habitat)),
         landings: State(0, "t", doc="landings so far", dims=(area,)),
@@ -110,7 +216,10 @@ model = Model(
         born: State(0, doc="number hatched so far", dims=(area,)),
         caught: State(0, doc="number caught so far", dims=(area,)),
         died: State(0, doc="number dead of other causes so far", dims=(area,)),
-        spare_cohort_slots: State(Total(1, cohort), doc="fewest free cohort slots so far"),
+        spare_cohort_slots: State(
+            Total(1, cohort),
+            doc="fewest free slots so far; for more, enlarge the dimension 'cohort'",
+        ),
     },
     parameters={
         **biology.PARAMETERS,
@@ -126,7 +235,7 @@ model = Model(
         L_50: Parameter(44.9, "mm", doc="length at 50% net selectivity"),
         S_R: Parameter(9.3, "mm", doc="selection range of the net"),
         area_F: Parameter(1.26e6, "m^2/d", doc="area that one vessel sweeps in a day"),
-        Z_j: Parameter(18, doc="vessels fishing; the fleet replaces this", dims=(area,)),
+        Z_j: Parameter(18, range=(0, 70), doc="vessels in each area", dims=(area,)),
         area_j: Parameter([1e6 * km2 for km2 in sizes], "m^2", doc="size (fitted)", dims=(area,)),
         amp_j: Parameter(amplitudes, "K", doc="temperature amplitude (assumed)", dims=(area,)),
         center_j: Parameter(centres, "d", doc="temperature centre (fitted)", dims=(area,)),
@@ -140,85 +249,9 @@ model = Model(
         n_seed: Parameter(0.1, "1/m^2", doc="larvae added at each spawning of the first year"),
         n_min: Parameter(1e-6, "1/m^2", doc="density at which a cohort is dropped"),
     },
-    definitions={
-        tau: Definition(Mod(t, YEAR), "d", "day of the year"),
-        T: Definition(
-            amp_j * sin(pi * (tau - center_j) / width_j) + offset_j, "K", "temperature (19)"
-        ),
-        f: Definition(
-            amp_r * sin(pi * (tau - center_r) / width_r) + offset_r, doc="resource season (21)"
-        ),
-        # What is left of a dropped cohort neither feeds nor breeds, and dies away in its slot.
-        alive: Definition(indicator(N > n_min * area_j), doc="1 for a slot with a live cohort"),
-        deep: Definition(settled * indicator(V_peak >= V_M), doc="1 once V has reached V_M"),
-        lives_in: Definition(
-            settled * indicator(Eq(habitat, deep)), doc="1 for the habitat that a cohort is in"
-        ),
-        food: Definition(
-            (1 - settled) * K_W + Total(lives_in * R, habitat), "J/m^2", "food density"
-        ),
-        **biology.DEFINITIONS,
-        grazing: Definition(
-            Total(alive * lives_in * N * ingestion, cohort) / area_j, "J/m^2/d", "grazing (5)"
-        ),
-        x: Definition(2 * (10 * L - L_50) / S_R, doc="logit of net selectivity"),
-        Omega: Definition(logistic(x), doc="net selectivity (17)"),
-        # Omega rounds to 1 for large x, and there -log(1 - Omega) equals x.
-        hazard: Definition(
-            Piecewise((-log(1 - Omega), Omega < 1 - exp(-20)), (Max(x, 20), Omega <= 1)),
-            doc="mortality from one pass of the trawl",
-        ),
-        mu_f: Definition(deep * hazard * Z_j * area_F / area_j, "1/d", "fishing mortality (18)"),
-        weight: Definition(V, "g", "wet weight, at 1 g/cm^3"),
-        marketable: Definition(indicator(L >= L_c), doc="1 at commercial size"),
-        q: Definition(
-            Total(alive * marketable * N * weight * hazard, cohort) / area_j,
-            "g/m^2",
-            "landings per area swept, which mobile vessels compare",
-        ),
-        adult: Definition(alive * indicator(V > V_P), doc="1 for a cohort that spawns"),
-        N_L: Definition(
-            S_L * Total(adult * Max(E_r, 0) * N, area, cohort) / (E_L + E_G * V_L),
-            doc="larvae from a spawning (12)",
-        ),
-        N_Lj: Definition(
-            (N_L / Total(area_j, area) + n_seed * indicator(t < YEAR)) * area_j,
-            doc="larvae for each area (13)",
-        ),
-        free_slots: Definition(
-            Smallest(Total(1 - alive, cohort), area), doc="free cohort slots in the fullest area"
-        ),
-        newborn: Definition(
-            (1 - alive) * indicator(Eq(RunningTotal(1 - alive, cohort), 1)),
-            doc="1 for the first free slot",
-        ),
-        biomass: Definition(
-            Total(alive * lives_in * N * weight, cohort) / TONNE, "t", "settled shrimp"
-        ),
-        commercial_biomass: Definition(
-            Total(alive * lives_in * marketable * N * weight, cohort) / TONNE,
-            "t",
-            "shrimp of commercial size",
-        ),
-        stock: Definition(Total(biomass, area, habitat), "t", "all settled shrimp"),
-        commercial_stock: Definition(
-            Total(commercial_biomass, area, habitat), "t", "all of commercial size"
-        ),
-        landing_rate: Definition(
-            Total(marketable * mu_f * N * weight, area, cohort) / TONNE, "t/d", "all landings"
-        ),
-    },
-    equations={
-        **{name: alive * rate for name, rate in biology.EQUATIONS.items()},
-        N: -(mu_n + mu_s + mu_f) * N,
-        R: r * (f * K - R) - grazing,
-        landings: Total(marketable * mu_f * N * weight, cohort) / TONNE,
-        discards: Total((1 - marketable) * mu_f * N * weight, cohort) / TONNE,
-        caught: Total(mu_f * N, cohort),
-        died: Total((mu_n + mu_s) * N, cohort),
-        **dict.fromkeys([N_0, hatched, born, spare_cohort_slots], 0),
-    },
-    events=[spawning],
+    definitions=spelled(DEFINITIONS),
+    equations=spelled(EQUATIONS),
+    events=[Event(spelled(SPAWNING), every=YEAR, first=[tau_summer, tau_winter], name="spawning")],
     nonnegative=[V, E, N, R],
     plot=[stock, commercial_stock, landing_rate],
 )

@@ -3,6 +3,7 @@
 from sympy import Piecewise, Symbol
 
 from ..declarations import Definition, Event, Parameter, State
+from ..formats.spelling import spelled
 from ..model import Model
 from . import _shrimp_biology as biology
 from ._shrimp_biology import K_W, L_S, V_M, V_P, E, E_r, L, L_c, N, T, V, food, mu_n, mu_s, settled
@@ -24,9 +25,9 @@ model = Model(
     },
     definitions={
         food: Definition(Piecewise((R, settled > 0), (K_W, True)), "J/m^2", "food density"),
-        **biology.DEFINITIONS,
+        **spelled(biology.DEFINITIONS),
     },
-    equations={**biology.EQUATIONS, N: -(mu_n + mu_s) * N},
+    equations={**spelled(biology.EQUATIONS), N: -(mu_n + mu_s) * N},
     events=[
         Event(when=L - L_S, direction="up", name="settles"),
         Event(when=V - V_M, direction="up", name="moves to deep water"),

@@ -1,4 +1,4 @@
-"""The spatial saithe model's inputs. The marks of provenance are those of _saithe_biology.py."""
+"""The spatial saithe model's inputs. The marks of provenance are those of biology.py."""
 
 from typing import Any
 
@@ -7,13 +7,17 @@ import numpy as np
 from ...declarations import Forcing, Parameter, Scenario
 from .biology import AGES, BIOLOGY
 from .grid import HEIGHT, PORTS, WIDTH, miles_by_sea, north_sea
+from .routes import DIRECTIONS, GROUNDS, lattice, routes
 
 _GRID = north_sea()
 _PORTS = np.array(list(PORTS.values()))
+_ROUTES = routes(_GRID.names, lattice(_GRID.names, _GRID.centres, (WIDTH, HEIGHT)), _GRID.zone)
 
 DIMENSIONS = {
     "port": list(PORTS),
     "segment": ["GE_1224", "GE_24", "DK_0012", "DK_1224", "FR_40", "UK_24"],
+    "ground": GROUNDS,
+    "direction": list(DIRECTIONS),
     "age": AGES,
     "rectangle": _GRID.names,
 }
@@ -25,6 +29,10 @@ def _input(value: Any, unit: str, doc: str, *dims: str) -> Parameter:
 
 def _fleet(value: Any, unit: str, doc: str) -> Parameter:
     return _input(value, unit, doc, "segment")
+
+
+def _route(name: str, doc: str, dim: str) -> Parameter:
+    return _input(_ROUTES[name], "", f"{doc}, from lon, lat and zone [derived]", dim, "rectangle")
 
 
 _STOCK = {
@@ -42,11 +50,12 @@ _STOCK = {
     ),
     "assessed_until": _input(2009, "", "last year that takes assessed recruits [published]"),
     "CV": _input(0.527, "", "variation of recruitment, 1967-2012 (ICES) [derived]"),
+    "deviate": _input(0, "", "standard normal deviate of recruitment [set by the study]"),
     "growth_rate": _input(0.074, "1/yr", "von Bertalanffy rate (r of Table S.1) [published]"),
     "age_zero": _input(-3, "yr", "von Bertalanffy t0, to the weights at age [fitted]"),
 }
 
-_SPACE = {
+_MAP = {
     "lon": _input(_GRID.centres[:, 0], "°E", "centre [derived]", "rectangle"),
     "lat": _input(_GRID.centres[:, 1], "°N", "centre [derived]", "rectangle"),
     "cell_width": _input(WIDTH, "°", "longitude that a rectangle spans (ICES) [published]"),
@@ -58,6 +67,12 @@ _SPACE = {
     "port_distance": _input(
         miles_by_sea(_PORTS, _GRID.centres), "nm", "way by sea [derived]", "port", "rectangle"
     ),
+    "neighbour": _route("neighbour", "place of the next rectangle; -1 at a coast", "direction"),
+    "hops": _route("hops", "steps to the spawning (1) or feeding (2) ground", "ground"),
+    "nearness": _route("nearness", "order of nearness to that ground, from 0", "ground"),
+}
+
+_MOVEMENT = {
     "patchy": _input(1, "", "1: fish keep to grounds and move; 0: spread evenly [published]"),
     "dispersal": _input(0.005, "1/month", "share that moves to each neighbour [published]"),
     "migration": _input(0.023, "1/month", "share that moves towards a ground [published]"),
@@ -174,32 +189,9 @@ _MANAGEMENT = {
     "closure_to": _input(3, "", "last closed month [assumed]"),
 }
 
-INPUTS = BIOLOGY | _STOCK | _SPACE | _CATCH | _FLEET | _ECONOMY | _MANAGEMENT
+_EFFORT = {"effort": Parameter(1, "", (0, 3), "days at sea, over the usual [assumed]")}
 
-
-def _variable(unit: str, doc: str, *dims: str) -> Parameter:
-    return _input(0, unit, f"{doc} [set by the study]", *dims)
-
-
-# What the study works out and hands to the equations as it steps through months and years.
-VARIABLES = {
-    "deviate": _variable("", "this year's standard normal deviate"),
-    "N_last": _variable("thousands", "survivors of last year", "age", "rectangle"),
-    "TAC_last": _variable("t", "last year's TAC"),
-    "F_last": _variable("1/yr", "last year's fishing mortality", "age"),
-    "F_target_last": _variable("1/yr", "last year's target F"),
-    "V_last": _variable("", "last year's vessels", "segment"),
-    "entry_last": _variable("", "entry, on last year's accounts", "segment"),
-    "entry_before": _variable("", "entry, on the accounts of two years ago", "segment"),
-    "month": _variable("", "1 to 12"),
-    "N": _variable("thousands", "numbers at the start of the month", "age", "rectangle"),
-    "D": _variable("d", "days at sea in the month", "segment", "rectangle"),
-    "days": _variable("d", "the year's sum of D", "segment"),
-    "fishing_days": _variable("d", "the year's sum of E", "segment"),
-    "caught": _variable("t", "the year's sum of Y", "segment"),
-    "caught_value": _variable("€", "the year's sum of Y_value", "segment"),
-    "N_end": _variable("thousands", "survivors of this year", "age", "rectangle"),
-}
+INPUTS = _EFFORT | BIOLOGY | _STOCK | _MOVEMENT | _CATCH | _FLEET | _ECONOMY | _MANAGEMENT | _MAP
 
 # Each scenario has the catchabilities that `--refit` finds for it.
 SCENARIOS = {

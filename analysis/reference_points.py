@@ -19,8 +19,9 @@ class ReferencePoints:
     the end of a stable stretch or of the range, so that it is no true maximum.
 
     `collapse` is where the stock that gives the yield dies out or jumps down at a fold, as the
-    parameter rises from there or, failing that, as it falls. It is None if the stock does neither
-    in the range. `instability` is the first Hopf, doubling or torus point on the way, if any. The
+    parameter rises from there or, failing that, as it falls. For a model that is traced by runs,
+    a jump that takes a third of the yield counts too. It is None if there is none in the
+    range. `instability` is the first Hopf, doubling or torus point on the way, if any. The
     margins are `collapse` less `at_msy`, and less the model's value, `today`.
     """
 
@@ -113,6 +114,8 @@ class _Walk:
             joined = [rows for rows, near in further if abs(near - level[end]) < 0.05 * level[end]]
             if not joined and self._falls_at_fold(current, end):
                 return float(value), instability
+            if not further and self._yield_falls(end, way):
+                return float(value), instability
             while not further:  # through what was only simulated
                 regime = self._regime(value + way * self.tolerance)
                 if regime is None or regime.stable or regime.behaviour in ("", "fails", "stops"):
@@ -126,6 +129,15 @@ class _Walk:
                 # A torus, or the chaos after doublings, may last beside extinction.
                 return None if kinds & {"PD", "NS"} else float(value), instability
             current = rows
+
+    def _yield_falls(self, end: int, way: int) -> bool:
+        """Whether the next run past a large model's last orbit has lost a third of the yield."""
+        data, label = self.diagram.data, self.diagram.settings["maximise"]
+        if not self.diagram.settings.get("by_runs") or f"simulated.{label}" not in data:
+            return False
+        ahead = way * (data["run.value"].values - self.p[end])
+        run = data[f"simulated.{label}"].values[np.argmin(np.where(ahead > 0, ahead, np.inf))]
+        return bool(ahead.max() > 0 and run.mean() < 2 / 3 * yield_of(self.diagram)[end])
 
     def _regime(self, value: float) -> Regime | None:
         return next((r for r in self.diagram.regimes if r.low <= value <= r.high), None)

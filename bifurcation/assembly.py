@@ -142,6 +142,7 @@ def with_tallies(data: xr.Dataset, tallies: Tallies) -> xr.Dataset:
     for name, gain in tallies.gains.items():
         mean = data.get(f"mean.{gain}", data[gain]).variable.transpose(POINT, *model.dims(name))
         added[f"gain.{name}"] = xr.Variable(mean.dims, mean.values)
+        data = data.drop_vars(f"each.{gain}", errors="ignore")
     for prefix in (p for p in ("", *STATISTICS, "phase.", "simulated.") if p + first in data):
         like = data[prefix + first]
         lead = {dim: size for dim, size in like.sizes.items() if dim not in model.dimensions}

@@ -37,7 +37,7 @@ def steady_balance(tallies: Tallies, axes: Sequence[Axis]) -> Balance:
 
 
 def free_parameter(system: System, parameter: Name, span: Sequence[float] | None) -> Axis:
-    """A parameter, or an element such as `F[3]`, with the range to vary it over."""
+    """A parameter, a whole array, or an element such as `F[3]`, with the range to vary it over."""
     model, labels = system.model, system.parameters.labels
     name = str(parameter).replace(" ", "")
     base = name.partition("[")[0]
@@ -51,18 +51,29 @@ def free_parameter(system: System, parameter: Name, span: Sequence[float] | None
         raise InputError(f"'{base}' is a {role}. Vary a parameter: {', '.join(model.parameters)}.")
     if base in model.parameters and isinstance(model.parameters[base].value, Forcing):
         raise InputError(f"'{base}' follows a table. To vary it, multiply it by a new parameter.")
-    if name in model.parameters and model.dims(name):
-        first = labels[system.parameters.slices[name].start]
-        raise InputError(f"'{name}' is an array. Vary one element, such as '{first}'.")
-    if name not in labels:
+    if name in model.parameters:
+        places = system.parameters.slices[name]
+    elif name in labels:
+        places = slice(labels.index(name), labels.index(name) + 1)
+    else:
         raise InputError(unknown("parameter", name, labels))
-    index = labels.index(name)
-    value = float(system.parameter_values()[index])
+    own = system.parameter_values()[places]
+    value = float(own.mean() if np.ptp(own) else own[0])
     if span is None:
         span = model.parameters[base].range or sorted((0, 4 * value or 1))
     with place(f"the range of '{name}'"):
         low, high = values.interval(span)
-    return Axis(name, index, low, high, min(max(value, low), high))
+    return Axis(name, places.start, low, high, min(max(value, low), high), own.size)
+
+
+def levelled(system: System, axes: Sequence[Axis]) -> list[str]:
+    """A note on each array whose unequal elements all take one value."""
+    return [
+        f"Every element of '{axis.name}' takes the same value here, though the model's differ. To "
+        "keep their pattern, multiply it by a new parameter, and vary that."
+        for axis in axes
+        if np.ptp(system.parameter_values()[axis.places])
+    ]
 
 
 def check_values(axis: Axis, at: Iterable[float]) -> list[float]:

@@ -1,6 +1,8 @@
 """From a model and a parameter to a whole diagram."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -8,14 +10,17 @@ import xarray as xr
 from ..errors import ComputationError, InputError
 from ..models.declarations import Name
 from ..models.loading import ModelSource
+from ..models.papers import refuse_without_feedback
 from ..models.runnable import runnable
 from ..models.tallies import Tallies
 from ..solvers.compiling.system import System
+from ..solvers.equilibria.calendar import needs_runs
 from ..solvers.equilibria.periodic_orbits import Aperiodic
 from .assembly import assemble, with_tallies
-from .axes import check_values, free_parameter, maximised_output, steady_balance
+from .axes import check_values, free_parameter, levelled, maximised_output, steady_balance
 from .diagram import Diagram
 from .survey import Plan, Survey
+from .tracing.problem import Axis
 from .tracing.requests import Requests
 from .two_parameters.sections import survey_plane
 
@@ -46,6 +51,7 @@ def continuation(
     ----------
     parameter, range
         What to vary, and between which values. By default, the parameter's declared range.
+        An array's own name gives all its elements one value.
     at
         Values of the parameter at which every solution is wanted, for `Diagram.at`.
     cycles
@@ -65,11 +71,12 @@ def continuation(
         Called now and then with the number of points traced so far.
     """
     model = runnable(model)
+    refuse_without_feedback(model)
     system, tallies = System(model), Tallies(model)
     axes = [free_parameter(system, parameter, range)]
     if parameter2 is not None:
         axes.append(free_parameter(system, parameter2, range2))
-        if axes[0].index == axes[1].index:
+        if np.prod([axis.direction(system.parameters.size) for axis in axes], 0).any():
             raise InputError(f"The two parameters must differ, but both are '{parameter}'.")
     elif range2 is not None:
         raise InputError("A second range needs a second parameter (--param2).")
@@ -77,14 +84,47 @@ def continuation(
         raise InputError(f"The number of doublings is from 0 to {_MAX_DOUBLINGS}, not {doublings}.")
     values = check_values(axes[0], at)
     requests = Requests(values, None if maximise is None else maximised_output(tallies, maximise))
+    settings = {
+        "parameters": [axis.name for axis in axes],
+        "ranges": [[axis.low, axis.high] for axis in axes],
+        "values": [float(np.median(system.parameter_values()[axis.places])) for axis in axes],
+        "at": values,
+        "cycles": cycles,
+        "doublings": doublings,
+        "maximise": None if maximise is None else str(maximise),
+        "search": search,
+        "shooting_segments": None,
+        "check": None,
+    }
+    plan = Plan(tallies, None, cycles, doublings, search, _counter(progress))
+    if needs_runs(tallies.core):
+        from .by_runs.survey import survey_by_runs
+
+        if len(axes) == 2 or check:
+            raise InputError(
+                f"The diagram of '{model.name}' is made from simulations, as that of any large "
+                f"periodic model is. It takes no {'--check' if check else 'second parameter'}."
+            )
+        data, notes, more = survey_by_runs(plan, axes[0], requests)
+    else:
+        data, notes, more = _traced(plan, axes, requests, check)
+    notes = list(dict.fromkeys(levelled(system, axes) + notes))
+    text = xr.Variable("note.number", np.array(notes, dtype=str))
+    return Diagram(data.assign({"note.text": text}), model, settings | more)
+
+
+def _traced(
+    plan: Plan, axes: list[Axis], requests: Requests, check: bool
+) -> tuple[xr.Dataset, list[str], dict[str, Any]]:
+    """The diagram's data, its notes, and what its settings add."""
     balance, notes = None, []
     try:
-        balance = steady_balance(tallies, axes)
+        balance = steady_balance(plan.tallies, axes)
     except Aperiodic as reason:
         if len(axes) == 2:
             raise InputError(f"{reason} It can be simulated along one parameter only.") from None
         notes.append(f"{reason} The whole diagram is drawn from simulation.")
-    plan = Plan(tallies, balance, cycles, doublings, search, _counter(progress))
+    plan = replace(plan, balance=balance)
     survey = Survey(plan, axes[0], requests, (axes[1], axes[1].value) if axes[1:] else None).made()
     branches, data = survey.atlas.branches, survey.look()[0]
     notes += survey.notes()
@@ -99,24 +139,10 @@ def continuation(
             data[axes[1].name] = xr.full_like(data[axes[0].name], axes[1].value)
     checked = survey.check() if check else None
     notes += checked["disagreements"] if checked else []
-
-    settings = {
-        "parameters": [axis.name for axis in axes],
-        "ranges": [[axis.low, axis.high] for axis in axes],
-        "values": [float(system.parameter_values()[axis.index]) for axis in axes],
-        "at": values,
-        "cycles": cycles,
-        "doublings": doublings,
-        "maximise": None if maximise is None else str(maximise),
-        "search": search,
-        "shooting_segments": branches[0].problem.balance.nodes
-        if branches and balance and balance.costly
-        else None,
-        "check": checked,
-    }
-    data = with_tallies(survey.with_runs(data), tallies)
-    text = xr.Variable("note.number", np.array(list(dict.fromkeys(notes)), dtype=str))
-    return Diagram(data.assign({"note.text": text}), model, settings)
+    costly = branches and balance and balance.costly
+    segments = branches[0].problem.balance.nodes if costly else None
+    data = with_tallies(survey.with_runs(data), plan.tallies)
+    return data, notes, {"shooting_segments": segments, "check": checked}
 
 
 def _counter(progress: Callable[[int], None] | None) -> Callable[[int], None]:

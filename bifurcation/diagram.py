@@ -109,7 +109,7 @@ def point_at(diagram: Diagram, row: int | np.integer[Any]) -> Point:
         return variables[name].values[row : row + 1].tolist()[0]
 
     def values(names: Any, prefix: str = "") -> dict[str, Any]:
-        return {name: value(prefix + name) for name in names}
+        return {name: value(prefix + name) for name in names if prefix + name in variables}
 
     optional = {key: value(f"point.{key}") for key in ("period", "frequency", "lyapunov")}
     optional = {key: number for key, number in optional.items() if np.isfinite(number)}

@@ -115,7 +115,7 @@ class Survey:
         for path in [path for path in stalls if isinstance(path.problem, SteadyProblem)][:3]:
             x = path.x[-1]
             p = self._setting().p[: self.system.parameters.size].copy()
-            p[self.axis.index] = x[-1]
+            p[self.axis.places] = x[-1]
             if part := undefined_part(self.system, 0.0, x[: self.system.states.size], p):
                 notes.append(f"Near {self.axis.name} = {x[-1]:.6g}, {part}")
         for run in [run for run in self.runs if run.behaviour == "fails"][:1]:
@@ -143,7 +143,7 @@ class Survey:
     def _setting(self, balance: Balance | None = None) -> Setting:
         setting = (balance or self.plan.balance or Balance(self.system)).setting()
         if self.moved:
-            setting.p[self.moved[0].index] = self.moved[1]
+            setting.p[self.moved[0].places] = self.moved[1]
         return setting
 
     def _explore(self, balance: Balance) -> None:

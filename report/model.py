@@ -4,17 +4,23 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from ..models.formats.printing import event_timing, to_text, value_text
-from ..models.model import Model
+from ..models.formats.printing import event_timing, value_text
+from ..models.formats.spelling import written_text
+from ..models.model import Model, start_time
 from .terminal import print_table, say
+
+_MOST_LABELS = 30
 
 
 def print_model(model: Model) -> None:
     say(model.name + (f": {model.doc}" if model.doc else ""), "bold")
     facts = [f"time in {model.time_unit}"] * bool(model.time_unit)
+    facts += [f"starts at t = {start_time(model):g}"] if model.t_start else []
     facts += [f"period {model.period:g}"] if model.period else []
     for name, labels in model.dimensions.items():
         shown = f"{labels[0]} to {labels[-1]}" if isinstance(labels[0], int) else ", ".join(labels)
+        if len(labels) > _MOST_LABELS and isinstance(labels[0], str):
+            shown = f"{len(labels)}, from {labels[0]} to {labels[-1]}"
         facts.append(f"{name}: {shown}")
     say("; ".join(facts) + "\n" * bool(facts))
 
@@ -60,7 +66,7 @@ def _equations(
         say(title, "bold")
         width = min(max((len(left) for left, _, _ in rows), default=0), 16)
         for left, expression, note in rows:
-            right = to_text(expression, model).replace("**", "^")
+            right = written_text(expression, model).replace("**", "^")
             say(f"  {left:<{width}} {sign} {right}" + (f"   # {note}" if note else ""))
         say()
 

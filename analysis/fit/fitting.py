@@ -125,7 +125,8 @@ def fit(
     drivers
         Parameters, such as effort, that follow the table's columns of those names.
     t_start
-        The time of the initial values: by default 0, or the first time of years and dates.
+        The time of the initial values: by default the model's. Where that is 0, the first
+        time of years and dates.
     starts
         How many searches to make: one from the model's values, the others from seeded points.
     profile

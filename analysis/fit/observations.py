@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError, unknown
 from ...models.declarations import Forcing
-from ...models.model import Model
+from ...models.model import Model, start_time
 from ...solvers.layout import Layout
 from ...tables.reader import Column, Source, Table, TableOptions, read_table
 from ...tables.times import TIME, first_year, model_times
@@ -59,7 +59,7 @@ def read_data(
     notes = list(table.notes)
     names = _observed(model, table, labels, options, notes)
     t, natural_start = _times(model, table, notes)
-    t_start = natural_start if t_start is None else t_start
+    t_start = start_time(model) or natural_start if t_start is None else t_start
     lognormal = _lognormal(errors, names)
     given = {tidy(name): value for name, value in (sd or {}).items()}
     for name in given.keys() - names:

@@ -13,7 +13,9 @@ from ...models.model import Model
 from ...models.runnable import runnable
 from ...models.tallies import Tallies
 from ...solvers.batches.executor import Progress
-from ...solvers.integration.arguments import checked_settings, number
+from ...solvers.equilibria.calendar import needs_runs
+from ...solvers.equilibria.periodic_orbits import Aperiodic
+from ...solvers.integration.arguments import checked_settings, number, starting_time
 from ...solvers.integration.trajectory import Settings
 from ...solvers.layout import Layout
 from ...solvers.result import Result
@@ -90,7 +92,7 @@ def sensitivity(
     model = runnable(model)
     if t_end is None:
         model = _with_steady_values(model, outputs)
-    inputs, change = Inputs(model, number("t_start", t_start or 0)), number("change", change, -100)
+    inputs, change = Inputs(model, starting_time(model, t_start)), number("change", change, -100)
     settings = checked_settings(rtol, atol, solver, max_steps)
     _refuse_mixtures(t_end, t_start, fold, range, outputs, change)
     names = list(dict.fromkeys([*model.states, *model.plot]))
@@ -107,12 +109,16 @@ def sensitivity(
     else:
         from .steady_effects import on_equilibrium, on_folds
 
-        if fold is None:
-            effects = on_equilibrium(inputs, parameters, names, shown)
-            described = {"of": "equilibrium"}
-        else:
-            effects = on_folds(inputs, parameters, fold, range)
-            described = {"of": "fold", "fold": tidy(fold)}
+        described = {"of": "equilibrium"} if fold is None else {"of": "fold", "fold": tidy(fold)}
+        try:
+            if fold is None:
+                effects = on_equilibrium(inputs, parameters, names, shown)
+            elif needs_runs(model):
+                raise Aperiodic(f"The folds of '{model.name}' can only be bracketed.")
+            else:
+                effects = on_folds(inputs, parameters, fold, range)
+        except Aperiodic as reason:
+            raise InputError(f"{reason} For the sensitivities of a run, give --t-end.") from None
     return _result(effects, change, described, progress)
 
 

@@ -21,7 +21,7 @@ from ...models.tallies import unused_name
 from ...solvers.batches.checkpoints import Arrays, Checkpoint, discard
 from ...solvers.batches.executor import Progress, run_tasks
 from ...solvers.compiling.system import System
-from ...solvers.integration.arguments import checked_settings, even_times, number
+from ...solvers.integration.arguments import checked_settings, even_times, starting_time
 from ...solvers.integration.trajectory import Settings, with_integrals
 from ...solvers.layout import Layout
 from ...solvers.result import Result, coordinates, labelled
@@ -77,7 +77,7 @@ def sweep(
     latin: bool = False,
     keep: str = "final",
     outputs: Iterable[Any] | None = None,
-    t_start: float = 0.0,
+    t_start: float | None = None,
     t_from: float | None = None,
     points: int | None = None,
     rtol: float = Settings.rtol,
@@ -119,7 +119,7 @@ def sweep(
     model = runnable(model)
     design = Design(model, vary, sample, samples, seed, latin)
     settings = checked_settings(rtol, atol, solver, max_steps)
-    t_start = number("t_start", t_start)
+    t_start = starting_time(model, t_start)
     own = Inputs(model, t_start)
     own.separate_places(design.labels)
     names, shown = _outputs(model, outputs, keep)

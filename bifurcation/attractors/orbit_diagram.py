@@ -13,11 +13,13 @@ from ...models import values as checked
 from ...models.checks import place
 from ...models.declarations import Name
 from ...models.loading import ModelSource
-from ...models.model import Model
+from ...models.model import Model, start_time
+from ...models.papers import refuse_without_feedback
 from ...models.runnable import runnable
 from ...solvers.batches.executor import run_tasks
 from ...solvers.compiling.programs import batched
 from ...solvers.compiling.system import System
+from ...solvers.equilibria.calendar import needs_runs
 from ...solvers.equilibria.periodic_orbits import PeriodBalance, is_autonomous
 from ...solvers.integration.trajectory import Settings, integrator
 from ...solvers.result import Result, coordinates, describe, labelled
@@ -27,6 +29,7 @@ from .runs import KEPT, turning_values
 
 _BATCH = 10
 _PERIODS = 1000  # in a run, unless t_end is given
+_FEW_PERIODS = 8  # for a large model
 _DEFAULT_TIME = 2000.0
 _WINDOWS = 2000  # in which peaks are looked for
 
@@ -57,6 +60,7 @@ def attractor(
     periods, or 2000 time units if the model has no period. The last part is kept.
     """
     system = System(runnable(model))
+    refuse_without_feedback(system.model)
     axis = free_parameter(system, parameter, range)
     if not (isinstance(count, int) and 2 <= count <= 100_000):
         raise InputError(f"The number of parameter values is from 2 to 100,000, not {count}.")
@@ -65,12 +69,12 @@ def attractor(
     times, periodic = _sample_times(system, axis.name, t_end)
     values = np.linspace(axis.low, axis.high, count)
     p = np.tile(system.parameter_values(), (count, 1))
-    p[:, axis.index] = values
+    p[:, axis.places] = values[:, None]
     run = batched(("attractor", system.key, periodic), lambda: _runner(system, periodic), _BATCH)
     start = system.initial_values()
 
     def batch(rows: np.ndarray) -> tuple[np.ndarray, ...]:
-        kept, *ending = run(rows, start, times)
+        kept, *ending = run(rows, start, start_time(system.model), times)
         return kept if periodic else np.array([turning_values(*ends) for ends in kept]), *ending
 
     parts: dict[int, tuple[np.ndarray, ...]] = {}
@@ -104,7 +108,8 @@ def attractor(
 
 
 def _sample_times(system: System, varied: str, t_end: float | None) -> tuple[np.ndarray, bool]:
-    origin, period = 0.0, 1.0 if system.model.kind == "map" else None
+    t0 = start_time(system.model)
+    origin, period = t0, 1.0 if system.model.kind == "map" else None
     if not is_autonomous(system):
         try:
             balance = PeriodBalance(system)
@@ -112,10 +117,15 @@ def _sample_times(system: System, varied: str, t_end: float | None) -> tuple[np.
             period = period or system.model.period
         else:
             if varied.partition("[")[0] not in balance.timing:
-                origin, period = balance.origin, balance.period
+                period = balance.period
+                origin = balance.origin + period * np.floor(t0 / period)
     if period is None:
-        return (t_end or _DEFAULT_TIME) * np.linspace(0.75, 1, _WINDOWS + 1), False
-    periods = _PERIODS if t_end is None else int((t_end - origin) / period)
+        length = _DEFAULT_TIME if t_end is None else t_end - t0
+        if length <= 0:
+            raise InputError(f"t_end must be after the start, t = {t0:g}.")
+        return t0 + length * np.linspace(0.75, 1, _WINDOWS + 1), False
+    usual = _FEW_PERIODS if system.model.kind == "ode" and needs_runs(system.model) else _PERIODS
+    periods = usual if t_end is None else int((t_end - origin) / period)
     if periods < 4:
         raise InputError(f"t_end must cover at least 4 periods of {period:g}.")
     return origin + period * np.arange(periods - min(KEPT, periods // 2), periods + 1.0)[1:], True
@@ -125,8 +135,8 @@ def _runner(system: System, periodic: bool) -> Callable[..., Any]:
     names = (*system.model.states, *system.model.definitions)
     settings = Settings(outputs=names) if periodic else Settings(extremes=names)
 
-    def run(p: Array, start: Array, times: Array) -> tuple[Array, ...]:
-        result = integrator(system, settings)(system.initial_state(start, p), p, 0.0, times)
+    def run(p: Array, start: Array, t0: Array, times: Array) -> tuple[Array, ...]:
+        result = integrator(system, settings)(system.initial_state(start, p, t0), p, t0, times)
         kept = result.values if periodic else jnp.stack([result.lowest[1:], result.highest[1:]])
         return kept, result.status, result.t, result.y, result.culprit
 

@@ -15,17 +15,27 @@ from ...solvers.linear import LARGE, solve
 
 @dataclass(frozen=True)
 class Axis:
-    """A free parameter: its name, its place among the parameters, its range and its own value."""
+    """A free parameter: its name, its place among the parameters, its range and its own value.
+
+    An array has `count` places from `index` on, which all take the same value.
+    """
 
     name: str
     index: int
     low: float
     high: float
     value: float
+    count: int = 1
+
+    @property
+    def places(self) -> slice:
+        return slice(self.index, self.index + self.count)
 
     def direction(self, size: int) -> np.ndarray:
-        """1 at this parameter's place among `size`."""
-        return np.eye(1, size, self.index)[0]
+        """1 at this parameter's places among `size`."""
+        direction = np.zeros(size)
+        direction[self.places] = 1
+        return direction
 
 
 class Data(NamedTuple):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.figure import Figure
@@ -14,6 +15,7 @@ from ...analysis.reference_points import yield_of
 from ...bifurcation.diagram import Diagram
 from ...bifurcation.regimes import repeats, telling
 from ...bifurcation.tracing.branch import LINE
+from ...models.model import Model
 from ..plotted_outputs import shown_names, totalled, totalled_label
 from ..style import COLOURS, axis_label, panels, plain
 from .summary import MEANINGS, shows_gain
@@ -77,7 +79,7 @@ def branches_figure(diagram: Diagram) -> Figure:
             n for n in names if f"gain.{n}" in data or np.isfinite(data[n].values).any()
         ] or names
     if (output := (diagram.settings["maximise"] or "").partition("[")[0]) and output not in names:
-        names.append(output)
+        names = [name for name in names if not _is_multiple(model, output, name)] + [output]
     columns = 1 if len(names) <= 4 else 2
     rows = -(-len(names) // columns)
     size = (3.4 + 3.2 * columns, max(4.4, 2.05 * rows + 1.3))
@@ -93,10 +95,18 @@ def branches_figure(diagram: Diagram) -> Figure:
         axes.tick_params(labelbottom=True)
     grid[0, 0].set_xlim(*diagram.settings["ranges"][0])
     figure.align_ylabels()
-    if "orbit" in diagram["branch.kind"].values and model.events:
+    if diagram.settings.get("by_runs"):
+        grid[0, 0].set_title(
+            "The mean of each period" * (model.kind == "ode"), loc="right", fontsize=9
+        )
+    elif "orbit" in diagram["branch.kind"].values and model.events:
         grid[0, 0].set_title("Just after the event", loc="right", fontsize=9)
     legend.draw(figure)
     return figure
+
+
+def _is_multiple(model: Model, output: str, name: str) -> bool:
+    return output in model.definitions and (model.definitions[output] / sp.Symbol(name)).is_number
 
 
 def _panel(axes: Axes, diagram: Diagram, name: str, legend: _Legend) -> None:
@@ -107,11 +117,15 @@ def _panel(axes: Axes, diagram: Diagram, name: str, legend: _Legend) -> None:
     own = ~np.char.endswith(kinds.astype(str), "curve")
     cycle = kinds == "cycle"
     prefix = "mean." if name == diagram.settings["maximise"] and f"mean.{name}" in data else ""
+    by_runs = bool(diagram.settings.get("by_runs")) and f"mean.{name}" in data
+    prefix = "mean." if by_runs else prefix
     prefix = "gain." if shows_gain(diagram, name) else prefix
     y = totalled(data[prefix + name], 1)
     drawn = [np.where(own & ~cycle, y, np.nan)]
     if f"phase.{name}" in data and not prefix:
         drawn += list(totalled(data[f"phase.{name}"], 2).T)
+    if f"each.{name}" in data:
+        drawn = list(totalled(data[f"each.{name}"], 2).T)
     if cycle.any():
         extremes = [totalled(data[(prefix or key) + name], 1) for key in ("max.", "min.")]
         drawn += [np.where(cycle, extreme, np.nan) for extreme in extremes]
@@ -125,11 +139,16 @@ def _panel(axes: Axes, diagram: Diagram, name: str, legend: _Legend) -> None:
         for values in drawn:
             if np.isfinite(values[rows]).any():
                 axes.plot(p[rows], values[rows], **style)
+        if by_runs and count > 1:
+            axes.plot(p[rows], y[rows], **style | {"linewidth": 0.6})
+            legend.line("mean of a cycle's periods", **style | {"linewidth": 0.6, "linestyle": "-"})
         what = " cycle (min, max)" if cycle[rows.start] else f", {count} periods" if level else ""
         legend.line(word + what, **style)
     lasting = stable | data["point.neutral"].values if "point.neutral" in data else stable
     settled = [values[lasting & own & (kinds != LINE)] for values in drawn]
-    if "run.value" in data and not prefix:
+    if "run.value" in data and (
+        not prefix or diagram.settings.get("by_runs") and prefix != "gain."
+    ):
         samples = totalled(data[f"simulated.{name}"], 2)
         x = np.broadcast_to(data["run.value"].values[:, None], samples.shape)
         dots: dict[str, Any] = {
@@ -170,6 +189,7 @@ def _panel(axes: Axes, diagram: Diagram, name: str, legend: _Legend) -> None:
         style = {"marker": "*", "markersize": 11, "color": COLOURS[2], "linestyle": ""}
         axes.plot(p[peaks], heights[peaks], zorder=4, **style)
         legend.line(plain(f"maximum of {diagram.settings['maximise']}"), **style)
+    prefix = "" if by_runs and prefix == "mean." else prefix
     axes.set_ylabel(
         totalled_label(
             diagram.model, name, {"mean.": "mean ", "gain.": "rate of gain in "}.get(prefix, "")

@@ -122,9 +122,20 @@ def _oddities(diagram: Diagram) -> list[str]:
             "eigenvalues. Simulations from beside it judged its stability."
         )
     states = diagram.model.states
-    if endless := [n for n in states if len(along) and np.isnan(data[n].values).all()]:
+    by_runs = diagram.settings.get("by_runs", {})
+    idle = by_runs.get("left_out", [])
+    if by_runs:
+        sentences.append(
+            f"The orbits are solved for from runs, to about {100 * by_runs['tolerance']:g}%. "
+            "Only changes of stability are marked, to within the step in "
+            f"{p}, which is {by_runs['step']:.3g} at most."
+            + "".join(f" The rounding in {name} is smoothed." for name in by_runs["smoothed"])
+            + f" Left out, as nothing drawn depends on them: {', '.join(idle)}." * bool(idle)
+        )
+    endless = [n for n in states if len(along) and np.isnan(data[n].values).all()]
+    if endless := [name for name in endless if name not in idle]:
         gains = [name for name in endless if f"gain.{name}" in data]
-        shown = " The diagram shows the gain in a unit of time." * bool(gains)
+        shown = " The diagram shows the gain in a unit of time." * bool(gains and not by_runs)
         sentences.append(f"Left out as adding up for ever: {', '.join(endless)}.{shown}")
     if checked := diagram.settings["check"]:
         verdict = (

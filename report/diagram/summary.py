@@ -36,7 +36,7 @@ def warnings(diagram: Diagram) -> list[str]:
     unsure = [
         f"The {point.type or 'solution'} near {_where(point)} is only bracketed."
         for point in _told(diagram) + diagram.at
-        if not point.converged
+        if not point.converged and not (point.type and diagram.settings.get("by_runs"))
     ]
     return cut + unsure + diagram.notes
 
@@ -85,10 +85,13 @@ def print_diagram(diagram: Diagram, more: list[str]) -> None:
     names = list(diagram.model.plot or diagram.model.states)[:4]
     gains = [name for name in names if shows_gain(diagram, name)]
 
+    by_runs = bool(diagram.settings.get("by_runs"))
+
     def values(point: Point) -> list[Any]:
         outputs = point.state | point.definitions
         if point.maximum and diagram["branch.kind"].values[point.branch - 1] == "cycle":
             outputs = point.maximum
+        outputs = point.mean if by_runs and point.mean else outputs
         outputs = outputs | {name: (point.gain or {})[name] for name in gains}
         return [
             *(f"{v:.7f}" if 0.01 <= abs(v) < 1 else f"{v:.8g}" for v in point.params.values()),
@@ -97,6 +100,8 @@ def print_diagram(diagram: Diagram, more: list[str]) -> None:
 
     header = [*diagram.parameters]
     header += ["total " * bool(diagram.model.dims(n)) + n + " gain" * (n in gains) for n in names]
+    if by_runs and diagram.model.kind == "ode":
+        header[1:] = [f"mean {name}" for name in header[1:]]
     if told := _told(diagram):
         rows = [[p.type, *values(p), _meaning(diagram, p)] for p in told]
         _print_some("Special points", ["Type", *header, "Meaning"], rows, "points.csv")

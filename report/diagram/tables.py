@@ -1,5 +1,6 @@
 """A bifurcation diagram as tables and figures."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,19 @@ from ...bifurcation.diagram import Diagram
 from ...bifurcation.regimes import flat
 from ...solvers.layout import Layout
 
+_MOST_ELEMENTS = 20
+
 
 def tables(diagram: Diagram) -> dict[str, dict[str, Any]]:
     data, model = diagram.data, diagram.model
     values = {name: data[name].values for name in diagram.parameters}
-    layout = Layout(model, [*model.states, *model.definitions])
+    names = [*model.states, *model.definitions]
+    if diagram.settings.get("by_runs"):  # no spreadsheet has room for every element
+        kept = (*model.plot, (diagram.settings["maximise"] or "").partition("[")[0])
+        names = [
+            n for n in names if n in kept or math.prod(model.shape(n)) <= _MOST_ELEMENTS
+        ] or names
+    layout = Layout(model, names)
 
     def columns(names: list[str], prefix: str) -> dict[str, np.ndarray]:
         labels = (prefix + label for label in Layout(model, names).labels)

@@ -82,7 +82,8 @@ def summarise(result: Simulation) -> None:
         say(f"Stopped by {result.stopped_by}.")
     say()
     rows = []
-    for name in dict.fromkeys([*model.states, *model.plot]):
+    many = Layout(model, model.states).size > _MOST_ROWS
+    for name in dict.fromkeys([*model.plot * many, *model.states, *model.plot]):
         saved, path = _columns(result, [name]), with_jumps(result, name)[1]
         if len(saved) > MOST_NAMED_LINES:
             saved, path = (

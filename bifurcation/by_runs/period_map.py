@@ -1,0 +1,184 @@
+"""One period of a model as a map, and the measure of how far apart two of its states are."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...defaults import MAX_STEPS
+from ...errors import ComputationError, InputError
+from ...models.model import dependencies, start_time
+from ...models.tallies import Tallies
+from ...solvers.batches.executor import stop_if_abandoned
+from ...solvers.compiling.programs import program
+from ...solvers.compiling.system import System
+from ...solvers.equilibria.calendar import period_of, periods_to_settle
+from ...solvers.equilibria.periodic_orbits import integrating
+from ...solvers.integration.trajectory import Settings, integrator, sparingly
+from ...solvers.layout import Layout
+from ...solvers.status import explain
+from ..tracing.problem import Axis
+from .structure import birth_dates, slot_dimension
+
+_SAMPLES = 52
+_RTOL = 1e-5
+_PARTS = 13  # of a period, over each of which the mean of what is shown is taken
+# A fast resource, a dead cohort or an empty rectangle may change greatly and matter little. So
+# distance is mostly between the courses that the shown outputs took through the period. A map has
+# no such course, and uses each state's totals by age, or by any other short dimension.
+_STATE_WEIGHT = {"ode": 0.02, "map": 0.02}
+_SHORT = 32
+
+
+class Period(NamedTuple):
+    end: np.ndarray
+    course: np.ndarray  # of the shown outputs, by part of the period
+    outputs: np.ndarray  # states and definitions: at the start, then least, greatest and mean
+    steps: int
+
+
+class PeriodMap:
+    """Each period is run at the same dates. Means are integrals if `shown`, else of samples."""
+
+    def __init__(self, tallies: Tallies, axis: Axis, shown: list[str]) -> None:
+        model = tallies.core
+        if axis.name in dependencies(model, [e.every for e in model.events if e.every]):
+            raise InputError(f"'{axis.name}' sets the period, which a large model must keep.")
+        self.system, self.axis = System(model), axis
+        self.layout = Layout(model, [*model.states, *model.definitions])
+        self.period, self.start = period_of(model), start_time(model)
+        self.lead = periods_to_settle(model, self.period)
+        self.origin = self.start + self.lead * self.period
+        self.sizes = np.ones(self.system.states.size)  # what is usual for each state
+        self._usual, self._shown = np.ones(1), Layout(model, shown)
+        self._weight = _STATE_WEIGHT[model.kind]
+        self.most_steps = MAX_STEPS
+        self._exact = list(dict.fromkeys([*shown, *tallies.jumps]))
+        self._integrating = integrating(model, self._exact, tallies.jumps)
+        self._stamps = {name: slot_dimension(model, name) for name in birth_dates(model)}
+        self._values, self._initial = self.system.parameter_values(), self.system.initial_values()
+
+    def parameters(self, value: float) -> np.ndarray:
+        return np.where(self.axis.direction(self._values.size), value, self._values)
+
+    def led_in(self, value: float) -> np.ndarray:
+        """The state that the model's own start leads to, once its one-off dates are past."""
+        y = np.asarray(self.system.initial_state(self._initial, self.parameters(value), self.start))
+        for number in range(self.lead):
+            y = self._run(y, value, self.start + number * self.period, number == 0).end
+        return self._in_order(y, 0)
+
+    def __call__(self, y: np.ndarray, value: float, later: int = 0) -> Period:
+        """`later` runs that many periods on in the calendar. Raises `ComputationError`."""
+        y = self._in_order(y, later) if later else y
+        run = self._run(y, value, self.origin + later * self.period, False)
+        return run._replace(end=self._in_order(run.end, -1 - later))
+
+    def _in_order(self, y: np.ndarray, periods: int) -> np.ndarray:
+        """With birth dates moved by some periods, and the cohorts in their slots by age."""
+        model, states = self.system.model, self.system.states.unpack(y)
+        for stamp, slots in self._stamps.items():
+            states[stamp] = states[stamp] + periods * self.period
+            if slots:
+                along = model.dims(stamp).index(slots)
+                order = np.argsort(-states[stamp], along, kind="stable")
+                for name in (name for name in states if slots in model.dims(name)):
+                    states[name] = np.take_along_axis(states[name], order, along)
+        return self.system.states.pack(states)
+
+    def _run(self, y: np.ndarray, value: float, t0: float, fire: bool) -> Period:
+        stop_if_abandoned()
+
+        def attempt(settings: Settings) -> tuple[Any, Any]:
+            key = ("period map", self._integrating.key, self._exact, self.period, settings.slides)
+            found = program(key, lambda: self._function(settings.slides))(
+                y, self.parameters(value), float(t0), fire, float(self.most_steps)
+            )
+            return list(map(np.asarray, found)), found[4]
+
+        end, course, outputs, steps, *ending = sparingly(self._integrating, Settings(), attempt)
+        if ending[0]:
+            raise ComputationError(explain(self._integrating.model, *ending))
+        return Period(end, course[:, : self._shown.size], outputs, int(steps.sum()))
+
+    def _function(self, slides: bool) -> Callable[..., Any]:
+        n, is_map = self.system.states.size, self.system.model.kind == "map"
+        shares = np.linspace(0, 1, (round(self.period) if is_map else _SAMPLES) + 1)
+        exact = np.concatenate([np.r_[self.layout.slices[name]] for name in self._exact])
+
+        def run(y: Array, p: Array, t0: Array, fire: Array, most_steps: Array) -> tuple[Array, ...]:
+            names = tuple(self.layout.slices)
+            settings = Settings(
+                _RTOL, 1e-4 * _RTOL, np.inf, most_steps, slides=slides, outputs=names
+            )
+            start = jnp.pad(y, (0, exact.size))
+            done = integrator(self._integrating, settings)(
+                start, p, t0, t0 + self.period * shares, fire
+            )
+            values = done.values[:-1]
+            mean = values.mean(0) if is_map else (values + done.values[1:]).mean(0) / 2
+            mean = mean.at[exact].set(done.ys[-1, n:] / self.period)
+            outputs = jnp.stack([values[0], values.min(0), values.max(0), mean])
+            course = jnp.diff(done.ys[:: 1 if is_map else _SAMPLES // _PARTS, n:], axis=0)
+            return (
+                done.ys[-1, :n],
+                course,
+                outputs,
+                done.steps,
+                done.status,
+                done.t,
+                done.y,
+                done.culprit,
+            )
+
+        return run
+
+    def calibrate(self, runs: list[Period]) -> None:
+        """Take what is usual for each state and output from these periods."""
+        ends, courses = np.array([run.end for run in runs]), np.vstack([run.course for run in runs])
+        self.sizes, self._usual = _usual(self.system.states, ends), _usual(self._shown, courses)
+
+    def scaled(self, run: Period) -> np.ndarray:
+        """The state after a period, and that period's course. A change of 1 is a usual size."""
+        course = np.arcsinh(2 * run.course / self._usual).ravel()
+        parts = (
+            self._marginals(run.end / self.sizes) if self.system.model.kind == "map" else [course]
+        )
+        return np.concatenate([run.end / self._units, *(p / np.sqrt(p.size) for p in parts)])
+
+    def _marginals(self, y: np.ndarray) -> Iterator[np.ndarray]:
+        for array in self.system.states.unpack(y).values():
+            short = [axis for axis, length in enumerate(array.shape) if length <= _SHORT]
+            for axis in short:
+                yield np.moveaxis(array, axis, 0).reshape(array.shape[axis], -1).mean(1)
+            if not short:
+                yield array.ravel()
+
+    @property
+    def _units(self) -> np.ndarray:
+        return self.sizes * np.sqrt(self.sizes.size) / self._weight
+
+    def state(self, x: np.ndarray) -> np.ndarray:
+        return x[: self.sizes.size] * self._units
+
+    def moved(self, x: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """`x + change`, except that what cannot be negative falls by proportions."""
+        share = change / np.where(x > 0, x, np.inf)
+        new = np.where(
+            share < -0.5, 0.5 * x * np.exp(np.minimum(2 * share + 1, 0)), (x + change).clip(0)
+        )
+        return np.where(
+            np.pad(self.system.nonnegative, (0, x.size - self.sizes.size)), new, x + change
+        )
+
+    def totals(self, y: np.ndarray) -> dict[str, float]:
+        """The mean of each state that is declared non-negative, over its usual size."""
+        slices = self.system.states.slices
+        return {n: float((y / self.sizes)[slices[n]].mean()) for n in self.system.model.nonnegative}
+
+
+def _usual(layout: Layout, rows: np.ndarray) -> np.ndarray:
+    sizes = [np.sqrt((rows[:, where] ** 2).mean()) or 1 for where in layout.slices.values()]
+    return np.repeat(sizes, [where.stop - where.start for where in layout.slices.values()])

@@ -1,0 +1,59 @@
+"""What a model's equations say of its counts and its cohorts, before any run."""
+
+import numpy as np
+import sympy as sp
+
+from ...models.functions import t
+from ...models.influence import rules_of
+from ...models.model import Model, dependencies, start_time
+from ...models.switches import nodes_behind
+from ...solvers.compiling.system import System
+
+_LARGE_COUNT = 30
+
+
+def smoothed(model: Model) -> tuple[Model, list[str]]:
+    """With a straight line for each definition's rounding of a large count, and those definitions.
+
+    Each of its many small steps would otherwise break the branch.
+    """
+    system, edits = System(model), {}
+    for name, rule in model.definitions.items():
+        counts = {}
+        for node in rule.atoms(sp.floor, sp.ceiling):
+            if not dependencies(model, [node]).isdisjoint(model.states):
+                start = system.scope(
+                    start_time(model), system.initial_values(), system.parameter_values()
+                )
+                if np.min(np.abs(start.value(node))) >= _LARGE_COUNT:
+                    counts[node] = node.args[0] + (0.5 if node.func is sp.ceiling else -0.5)
+        edits |= {name: rule.xreplace(counts)} if counts else {}
+    return model.edit(definitions=edits) if edits else model, list(edits)
+
+
+def birth_dates(model: Model) -> list[str]:
+    """The states that only events change, and that they set to the time."""
+
+    def is_stamp(rule: sp.Basic) -> bool:
+        return rule == t or isinstance(rule, sp.Piecewise) and any(c.expr == t for c in rule.args)
+
+    return [
+        name
+        for name, rate in model.equations.items()
+        if rate == (sp.Symbol(name) if model.kind == "map" else 0)
+        and any(is_stamp(event.set[name]) for event in model.events if name in event.set)
+    ]
+
+
+def slot_dimension(model: Model, stamp: str) -> str | None:
+    """A dimension of this birth date whose places are alike, so that they can be put in order."""
+    dims = model.dims(stamp)
+    rules = [rule for name in model.states for rule in rules_of(model, name)]
+    indexed = [node.base.name for node in nodes_behind(model, rules) if node.is_Indexed]
+    for dim in dims:
+        told_apart = any(dim in model.dims(name) for name in (*model.parameters, *indexed))
+        if not told_apart and all(
+            model.dims(n) == dims for n in model.states if dim in model.dims(n)
+        ):
+            return dim
+    return None

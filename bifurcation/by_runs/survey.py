@@ -1,0 +1,375 @@
+"""The whole diagram: runs across the range, the orbits that they settle on, and what is left."""
+
+import itertools
+import math
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ...errors import ComputationError
+from ...models.influence import reach
+from ...models.tallies import Tallies
+from ...solvers.batches.executor import run_tasks
+from ..assembly import STATISTICS, with_runs, with_tallies
+from ..attractors.outcomes import Outcome
+from ..regimes import regimes
+from ..survey import Plan
+from ..tracing.branch import CLOSED, End
+from ..tracing.problem import Axis
+from ..tracing.requests import Requests
+from .following import (
+    BREAKS,
+    DIES,
+    JOINS,
+    REJOINS,
+    Curve,
+    as_break,
+    at_extinction,
+    follow,
+    with_maximum,
+    with_special_points,
+    with_values,
+)
+from .orbits import Care, Orbit, Shooter, at_its_value
+from .period_map import Period, PeriodMap
+from .structure import smoothed
+from .table import tabulated
+
+# By the most that a period may cost, in steps times states, of which a step counts 200 more.
+_CARE = {
+    20_000: Care(1e-3, 1e-5, (20, 30), 300, 6, 600, 12_000, 0.025, round_folds=True),
+    400_000: Care(1e-3, 1e-3, (4, 10), 10, 3, 40, 700, 0.025, round_folds=True),
+    np.inf: Care(3e-3, 1e-3, (3, 7), 7, 1, 20, 130, 0.05, round_folds=False),
+}
+_ACROSS = (0.3, 0.55, 0.04, 0.8, 0.68, 0.93)
+_KEPT = 8  # periods drawn of each run
+_MOST_ROUNDS, _MOST_SCRAPS = 3, 3
+_RARE = 1e-4  # of a state's usual size
+_BULKY = 500  # elements, above which a definition that is not drawn is not kept
+
+
+class Run(NamedTuple):
+    share: float
+    periods: list[Period]  # the last ones
+    repeats: int = 0  # after how many periods it all but comes back, if it does
+    problem: str = ""
+
+    @property
+    def means(self) -> np.ndarray:
+        return np.array([period.outputs[3] for period in self.periods])
+
+
+def survey_by_runs(
+    plan: Plan, axis: Axis, requests: Requests
+) -> tuple[xr.Dataset, list[str], dict[str, Any]]:
+    """The diagram's data, its notes, and what its settings add."""
+    whole = plan.tallies
+    wanted = [requests.maximised.partition("[")[0]] if requests.maximised else []
+    wanted += [whole.gains.get(name, name) for name in whole.model.plot or whole.model.states]
+    shown = [name for name in dict.fromkeys(wanted) if name not in whole.dropped]
+    shown = shown or list(whole.core.states)
+    needed = reach(whole.core, shown)
+    model, counts = smoothed(whole.model)
+    tallies = Tallies(model, [name for name in whole.core.states if name not in needed])
+    with np.errstate(all="ignore"):
+        survey = RunSurvey(PeriodMap(tallies, axis, shown), shown, plan, requests)
+        data = survey.made()
+    left_out = [name for name in tallies.dropped if name in whole.core.states]
+    step = survey.care.longest_step * (axis.high - axis.low)
+    more: dict[str, Any] = {
+        "by_runs": {"tolerance": survey.care.tolerance, "step": step, "left_out": left_out}
+    }
+    more["by_runs"]["smoothed"] = [name for name in counts if name in needed]
+    bulky = [n for n in model.definitions if n not in shown and math.prod(model.shape(n)) > _BULKY]
+    prefixes = ("", *STATISTICS, "simulated.", "gain.")
+    data = with_tallies(data, tallies)
+    return (
+        data.drop_vars([p + n for p in prefixes for n in bulky], errors="ignore"),
+        survey.notes,
+        more,
+    )
+
+
+class RunSurvey:
+    def __init__(self, period: PeriodMap, shown: list[str], plan: Plan, requests: Requests) -> None:
+        self.period, self.shown, self.plan, self.axis = period, shown, plan, period.axis
+        self.wanted = [
+            (v - self.axis.low) / (self.axis.high - self.axis.low) for v in requests.values
+        ]
+        self.maximised = requests.maximised and period.layout.labels.index(requests.maximised)
+        self.columns = np.flatnonzero(period.layout.mask(shown))
+        self.curves: list[Curve] = []
+        self.runs: list[Run] = []
+        self.notes: list[str] = []
+        self._scraps = 0
+        self.care = self._trial()
+
+    def _value(self, share: float) -> float:
+        return self.axis.low + share * (self.axis.high - self.axis.low)
+
+    def _trial(self) -> Care:
+        """Run one period, for its cost and to see whether the next is like it."""
+        period = self.period
+        try:
+            y = period.led_in(self.axis.value)
+            now, later = (period(y, self.axis.value, k) for k in (0, 1))
+        except ComputationError:
+            return _CARE[np.inf]
+        period.calibrate([now, later])
+        period.most_steps = 20 * now.steps + 5000  # a wild guess must not take a million
+        if np.linalg.norm(period.scaled(now) - period.scaled(later)) > 1e-4:
+            self.notes.append(
+                "The equations change from one period to the next. The diagram holds them as they "
+                f"are from t = {period.origin:g} to {period.origin + period.period:g}."
+            )
+        care = next(care for most, care in _CARE.items() if now.steps * (y.size + 200) <= most)
+        if period.system.model.kind == "map":
+            return care
+        # An integration's own error would swamp a shorter difference.
+        return replace(care, difference=1e-3)
+
+    def made(self) -> xr.Dataset:
+        own = (self.axis.value - self.axis.low) / (self.axis.high - self.axis.low)
+        fresh = self._simulated(list(_ACROSS) if self.plan.search else [own])
+        if all(run.problem for run in fresh):
+            raise ComputationError(f"No simulation reached its end. {self._failure(fresh[0])}")
+        self.period.calibrate([period for run in fresh for period in run.periods])
+        for _ in range(_MOST_ROUNDS):
+            while self._scraps < _MOST_SCRAPS and self._trace(fresh):
+                pass
+            gaps = self._unvisited()
+            # A gap of less than a step lies between the ends of branches that are known.
+            fresh = [
+                run
+                for run in self._simulated(list(gaps))
+                if gaps[run.share] > self.care.longest_step
+            ]
+            if not fresh:
+                break
+        self._trace_unstable()
+        self._snap_doublings()
+        data = tabulated(self.period, self.curves, self.shown)
+        drawn = [run for run in self.runs if not self._is_traced(run, 0.05)]
+        self.notes += [self._failure(run) for run in drawn if run.problem][:1]
+        outcomes = [self._outcome(run) for run in sorted(drawn, key=lambda run: run.share)]
+        return with_runs(data, self.period.system, outcomes, self.period.sizes) if drawn else data
+
+    def _failure(self, run: Run) -> str:
+        return f"The run at {self.axis.name} = {self._value(run.share):.6g} failed. {run.problem}"
+
+    def _simulated(self, shares: list[float]) -> list[Run]:
+        runs = _each(self._run, shares)
+        self.runs += runs
+        return runs
+
+    def _run(self, share: float) -> Run:
+        period, value = self.period, self._value(share)
+        last: list[Period] = []
+        try:
+            y = period.led_in(value)
+            for _ in range(self.care.run_length):
+                last = [*last[1 - _KEPT :], period(y, value)]
+                y = last[-1].end
+                if repeats := self._repeats(last):
+                    break
+        except ComputationError as error:
+            return Run(share, [], 0, str(error))
+        return Run(share, last, repeats)
+
+    def _repeats(self, last: list[Period]) -> int:
+        """The fewest periods after which a run comes back, by the measure of its own sizes."""
+        if len(last) < _KEPT:
+            return 0
+        own = copy(self.period)
+        own.calibrate(last)
+        z, near = (
+            np.array([own.scaled(run) for run in last]),
+            self.care.tolerance * (1 if self.care.is_patient else 10),
+        )
+        for k in (1, 2, 4):
+            swings = k == 1 or np.linalg.norm(z[-1] - z[-1 - k // 2]) > 3 * near
+            if (np.linalg.norm(z[-2:] - z[-2 - k : -k], axis=1) < near).all() and swings:
+                return k
+        return 0
+
+    def _matches(self, repeats: int, share: float, mean: np.ndarray, within: float) -> bool:
+        """Whether a curve has an orbit with these means."""
+        curves = [curve for curve in self.curves if curve.repeats == repeats]
+        size = np.max([abs(o.mean[self.columns]) for c in self.curves for o in c.orbits] or [0], 0)
+        limit = within * (abs(mean[self.columns]) + 0.1 * size)
+        found = (other for curve in curves for other in curve.means_at(share))
+        return any((abs(other - mean)[self.columns] <= limit).all() for other in found)
+
+    def _is_traced(self, run: Run, within: float) -> bool:
+        means = run.means[-run.repeats :].mean(0) if run.repeats else None
+        return means is not None and self._matches(run.repeats, run.share, means, within)
+
+    def _trace(self, runs: list[Run]) -> bool:
+        """Follow the new orbit of one in each group of like runs, and take it off the list."""
+        lengths = (1, 2)[: 1 + self.plan.doublings]
+        order = sorted(runs, key=lambda run: run.share)
+        runs[:] = [
+            run
+            for run in runs
+            if run.repeats in lengths
+            and not self._dying(run).any()
+            and not self._is_traced(run, 0.03)
+        ]
+        groups = (list(group) for _, group in itertools.groupby(order, lambda run: run.repeats))
+        new = ([run for run in group if any(run is own for own in runs)] for group in groups)
+        seeds = sorted(
+            (group[len(group) // 2] for group in new if group), key=lambda run: -run.repeats
+        )
+        runs[:] = [run for run in runs if not any(run is seed for seed in seeds)]
+        self._follow(_each(self._start, seeds), "found by simulation")
+        return bool(seeds)
+
+    def _trace_unstable(self) -> None:
+        """Look between the two periods of a stable cycle, for the orbit that it swings about."""
+        for part in (0.5, 0.2, 0.8)[: 1 + 2 * self.care.round_folds]:
+            cycles = [c.orbits[int(part * len(c.orbits))] for c in self.curves if c.repeats == 2]
+            singles = [curve for curve in self.curves if curve.repeats == 1]
+            centres = [
+                orbit.x + np.append(orbit.swing / 2, 0)
+                for orbit in cycles
+                if not any(curve.means_at(orbit.x[-1]) for curve in singles)
+            ]
+            self._follow(_each(partial(self._solved, 1, reach=1), centres), "found within a cycle")
+
+    def _follow(self, found: list[Orbit | None], how: str) -> None:
+        starts = [start for start in found if start and not self._is_known(start)]
+        tasks = [(start, way) for start in starts for way in (-1, 1)]
+        halves = _each(lambda task: self._half(*task), tasks)
+        for k, start in enumerate(starts):
+            if self._is_known(start):
+                continue
+            (back, first), (on, last) = (self._new_part(*halves[2 * k + i]) for i in (0, 1))
+            orbits = [*on, on[0]] if last == CLOSED else [*back[:0:-1], *on]
+            # Where the equations are too rugged to follow, runs show more than scraps of branches.
+            if self.care.round_folds and np.ptp([o.x[-1] for o in orbits]) < self.care.longest_step:
+                self._scraps += 1
+                continue
+            origin = f"{how} at {self.axis.name} = {self._value(start.x[-1]):.4g}"
+            self.curves.append(Curve(orbits, (CLOSED if last == CLOSED else first, last), origin))
+            if self.maximised is not None:
+                shooter = Shooter(self.period, len(start.outputs), self.care)
+                self.curves[-1].orbits = with_maximum(shooter, orbits, int(self.maximised))
+
+    def _is_known(self, orbit: Orbit) -> bool:
+        return self._matches(
+            len(orbit.outputs), orbit.x[-1], orbit.mean, max(10 * self.care.tolerance, 0.005)
+        )
+
+    def _new_part(self, orbits: list[Orbit], end: End) -> tuple[list[Orbit], End]:
+        """Up to the end of the first known curve that it meets, so that nothing counts twice."""
+        k = next((k for k, orbit in enumerate(orbits) if k and self._is_known(orbit)), None)
+        if k is None:
+            return orbits, end
+        low, high = sorted(orbit.x[-1] for orbit in orbits[k - 1 : k + 1])
+        alike = (curve for curve in self.curves if curve.repeats == len(orbits[0].outputs))
+        ends = [c.orbits[i] for c in alike for i in (0, -1) if low <= c.orbits[i].x[-1] <= high]
+        met = min(ends, key=partial(_apart, orbits[k]), default=None)
+        return orbits[:k] + ([replace(met, label=" ", requests=set())] if met else []), JOINS
+
+    def _start(self, run: Run) -> Orbit | None:
+        x = np.append(self.period.scaled(run.periods[-1]), run.share)
+        return self._solved(run.repeats, x, 0.3, self.care.relax * self.care.is_patient)
+
+    def _solved(self, repeats: int, x: np.ndarray, reach: float, relax: int = 0) -> Orbit | None:
+        return Shooter(self.period, repeats, self.care).solve(x, at_its_value(x.size), reach, relax)
+
+    def _half(self, start: Orbit, way: int) -> tuple[list[Orbit], End]:
+        repeats = len(start.outputs)
+        shooter = Shooter(self.period, repeats, self.care)
+        orbits, end = follow(shooter, start, way, self._is_known, self.plan.report)
+        if end == REJOINS:
+            orbits = _up_to_parent(orbits)
+        orbits = with_special_points(shooter, orbits)
+        if end.reason.startswith(BREAKS) and orbits[-1].stable and len(orbits) > 1:
+            orbits[-1] = as_break(shooter, orbits[-1])
+        if end.reason.endswith(DIES) and orbits[-1].stable:
+            orbits.append(at_extinction(self.period, *orbits[-2:], end.reason.split()[0]))
+        return with_values(shooter, orbits, self.wanted), end
+
+    def _snap_doublings(self) -> None:
+        """A doubled orbit ends on its parent's doubling point, where that has been located."""
+        for curve in self.curves:
+            parents = [c for c in self.curves if 2 * c.repeats == curve.repeats]
+            points = [orbit for parent in parents for orbit in parent.orbits if orbit.label == "PD"]
+            for end, place in zip(curve.ends, (0, -1), strict=True):
+                own = curve.orbits[place]
+                near = min(points, key=partial(_apart, own), default=None)
+                if near is None or _apart(own, near) > 0.2 + np.linalg.norm(own.swing):
+                    continue
+                joint = replace(
+                    own, x=near.x, outputs=np.vstack([near.outputs] * 2), label=" ", requests=set()
+                )
+                if end == REJOINS:
+                    curve.orbits[place] = joint
+                elif end.reason.startswith(BREAKS) and not curve.means_at(near.x[-1]):
+                    own.label = ""
+                    curve.orbits.insert(len(curve.orbits) * -place, joint)
+                    curve.ends = (
+                        (REJOINS, curve.ends[1]) if place == 0 else (curve.ends[0], REJOINS)
+                    )
+
+    def _dying(self, run: Run) -> np.ndarray:
+        """The elements of each state that has all but died out in this run."""
+        totals = self.period.totals(run.periods[-1].end) if run.periods else {}
+        return self.period.system.states.mask(n for n, total in totals.items() if total < _RARE)
+
+    def _unvisited(self) -> dict[float, float]:
+        """Shares of the range with nothing stable and no run yet, and the width of their gaps."""
+        axis, spacing = self.axis, self.care.longest_step
+        data = tabulated(self.period, self.curves, self.shown)
+        shares: dict[float, float] = {}
+        for gap in regimes(data, self.period.system.model, axis.name, (axis.low, axis.high)):
+            low, high = ((end - axis.low) / (axis.high - axis.low) for end in (gap.low, gap.high))
+            if not gap.stable:
+                count = max(round((high - low) / spacing), 1)
+                tried = [run.share for run in self.runs if low < run.share < high]
+                grid = low + (np.arange(count) + 0.5) * (high - low) / count
+                shares |= {
+                    s: high - low for s in grid if all(abs(s - t) > spacing / 2 for t in tried)
+                }
+        return shares
+
+    def _outcome(self, run: Run) -> Outcome:
+        if run.problem:
+            nothing = np.full((_KEPT, self.period.layout.size), np.nan)
+            return Outcome(self._value(run.share), "fails", nothing)
+        if (dying := self._dying(run)).any():
+            means = np.tile(run.means[-1], (_KEPT, 1))
+            means[:, : dying.size][:, dying] = 0
+            return Outcome(self._value(run.share), "settles", means)
+        steps = np.diff(run.means[:, self.columns[0]])
+        behaviour = "drifts" if (steps > 0).all() or (steps < 0).all() else "varies"
+        if run.repeats:
+            behaviour = "settles" if run.repeats == 1 else "cycles"
+        return Outcome(self._value(run.share), behaviour, run.means)
+
+
+def _each(function: Callable[[Any], Any], tasks: list[Any]) -> list[Any]:
+    done = dict(run_tasks(np.errstate(all="ignore")(function), tasks))
+    return [done[index] for index in range(len(tasks))]
+
+
+def _apart(orbit: Orbit, other: Orbit) -> float:
+    return float(np.linalg.norm(orbit.x - other.x))
+
+
+def _up_to_parent(orbits: list[Orbit]) -> list[Orbit]:
+    """Ending where the swing is zero. Near there, the parameter goes as the swing's square."""
+    if len(orbits) > 2 and orbits[-1].swing @ orbits[-2].swing < 0:
+        orbits = orbits[:-1]
+    before, last = orbits[-2:]
+    wide, narrow = (orbit.swing @ orbit.swing for orbit in (before, last))
+    share = last.x[-1] + (last.x[-1] - before.x[-1]) * min(narrow / abs(wide - narrow), 1)
+    x = np.append(last.x[:-1] + last.swing / 2, np.clip(share, 0, 1))
+    outputs = np.broadcast_to(last.outputs.mean(0), last.outputs.shape)
+    return [*orbits, replace(last, x=x, outputs=outputs, label="PD", located=False, requests=set())]

@@ -11,6 +11,7 @@ from harness import Row, agree, timed
 
 from fishdyn.models.loading import load_model
 from fishdyn.studies.lifecycle import engine, per_recruit
+from fishdyn.studies.lifecycle.cohorts import inputs
 from fishdyn.studies.lifecycle.months import DAYS, MONTH_OF_DAY
 
 # The aim is 1 s on a machine where such a loop takes 0.44 s.
@@ -90,7 +91,7 @@ def run():
     model = load_model("lifecycle")
     given, F = loop_inputs(model), model.parameters["F"].value
     peer, _, expected = compiled_and_timed(lambda: loop(F, *given), 3)
-    ours, compiling, sums = compiled_and_timed(lambda: engine.steady_year(model), 3)
+    ours, compiling, sums = compiled_and_timed(lambda: engine.steady_year(model, inputs(model)), 3)
     names = ("landings", "biomass", "recruits", "eggs")
     found = np.array([sums[name].reshape(12, -1).sum(1) for name in names])
     agreement = agree("monthly totals", np.abs(found / expected - 1).max(), 1e-9)

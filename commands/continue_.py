@@ -94,7 +94,7 @@ def command(
 ) -> None:
     """Trace equilibria, or the orbits of a pulsed or seasonal stock, against a parameter."""
     output.prepare("continue")
-    chosen = forcings.applied(edits.applied(model), reading.options)
+    chosen = forcings.applied(edits.applied(model), reading.options, edits)
     param = param or _default_parameter(chosen)
     if attractor:
         given = {
@@ -141,7 +141,8 @@ def command(
 
 
 def _default_parameter(model: "Model") -> str:
-    ranged = [name for name, p in model.parameters.items() if p.range and not p.dims]
+    ranged = [name for name, p in model.parameters.items() if p.range]
+    ranged.sort(key=lambda name: bool(model.dims(name)))
     if not ranged and len(model.parameters) != 1:
         raise InputError(
             f"Say which parameter to vary: --param {' | '.join(model.parameters) or 'NAME'}."

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ._options import common as shared
 from ._options.output import Output
 from ._options.tables import Reading
 
@@ -48,6 +49,27 @@ def command(
     file_order: Annotated[
         bool, typer.Option("--file-order", help="Take the rows as they stand, without sorting.")
     ] = False,
+    model: Annotated[
+        str | None,
+        typer.Option(
+            "--model",
+            metavar="FILE",
+            help="Fit `leslie`, or an edited copy, in place of the regression. "
+            "--set, --define and --estimate imply `leslie`.",
+            rich_help_panel="Model",
+        ),
+    ] = None,
+    values: shared.Set = None,
+    definitions: shared.Define = None,
+    estimate: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--estimate",
+            metavar="NAME",
+            help="Estimate this parameter as well as N0 and q. Repeatable.",
+            rich_help_panel="Model",
+        ),
+    ] = None,
     reading: Reading,
     output: Output,
 ) -> None:
@@ -61,6 +83,12 @@ def command(
     from ..studies.depletion.estimation import estimate_depletion, raise_failures
     from ..studies.depletion.tables import MOST_DRAWN, record, summarise
 
+    edited = None
+    if model or values or definitions:
+        edited = shared.prepared_model(model or "leslie", None, values, definitions)
+    estimated = [name.strip() for item in estimate or () for name in item.split(",")]
+    for name in shared.assignments(values, "--set").keys() & {"N0", "q", *estimated}:
+        warn(f"'{name}' is estimated, so --set only gives its start. To fix it, use --define.")
     result = estimate_depletion(
         file,
         method=method,
@@ -72,6 +100,8 @@ def command(
         file_order=file_order,
         table_options=reading.options,
         check=False,
+        model=edited,
+        estimate=estimated,
     )
     output.finish(result, record(result), lambda: summarise(result))
     for note in result.notes:

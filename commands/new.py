@@ -39,15 +39,22 @@ def command(
 
     from ..models.formats import templates
     from ..models.library._starter import model as starter
+    from ..models.papers import headings_of, study_of
     from ..report.terminal import printable, say
 
     model = edits.applied(source or starter)
     write = templates.python_file if path.suffix.lower() == ".py" else templates.toml_file
-    text = write(model.edit(name=path.stem), " ".join(printable(path.name).split()))
+    text = write(
+        model.edit(name=path.stem), " ".join(printable(path.name).split()), headings_of(model)
+    )
     with staged(path.parent) as scratch:
         (scratch / path.name).write_text(text, encoding="utf-8")
     if as_json:
         print_json({"files": [str(path)]})
     else:
-        study = f", or `{source} --model {path}`" * (source in ("shrimp", "lifecycle", "saithe"))
-        say(f"Wrote {path}. Edit it, then run `show`, `simulate` or `continue` on it{study}.")
+        study = study_of(model)
+        commands = (
+            "`show` or `simulate`" if study == "lifecycle" else "`show`, `simulate` or `continue`"
+        )
+        more = f", or `{study} --model {path}`" * bool(study)
+        say(f"Wrote {path}. Edit it, then run {commands} on it{more}.")

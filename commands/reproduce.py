@@ -31,7 +31,8 @@ def command(
     folder = Output(out).prepare("reproduce")
 
     from ..report.terminal import print_table, progress, say
-    from ..studies.reproduce.page import VERDICTS, page, tally
+    from ..studies.comparison import VERDICTS
+    from ..studies.reproduce.page import page, tally
 
     done, failures = {}, {}
     for name in dict.fromkeys(papers or PAPERS):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import InputError
+from ..errors import ComputationError, InputError
 from ._options import common as shared
 from ._options.output import Output, print_json
 from ._options.parallel import Scheduler, Seed, Workers
@@ -79,8 +79,7 @@ def command(
     from ..studies.comparison import print_comparisons
     from ..studies.saithe import tables as report
     from ..studies.saithe.cases import check_comparisons
-    from ..studies.saithe.checks import check_model
-    from ..studies.saithe.preparation import prepare, refitted
+    from ..studies.saithe.preparation import prepare, ready, refitted
     from ..studies.saithe.published import claims
     from ..studies.saithe.running import run_saithe
 
@@ -88,8 +87,7 @@ def command(
     output.prepare("saithe")
     with progress("Preparing"):
         prepared, notes = prepare(model, data, scenario, rule, False, reading.options)
-        edited = shared.prepared_model(prepared, None, values, definitions)
-        check_model(edited)
+        edited = ready(shared.prepared_model(prepared, None, values, definitions))
         check_comparisons(edited, compare or [])
         if refit:
             edited = refitted(edited)
@@ -99,6 +97,12 @@ def command(
         return _write_template(edited, output.folder, output.as_json)
     if scenario is None and not compare and "even" in edited.scenarios:
         compare = ["even"]
+    for name in shared.assignments(values, "--set"):
+        replacing = [c for c in compare or () if name in _set_by(edited, c)]
+        if refit and name == "kappa":
+            warn("--set kappa has no effect, since --refit replaces it.")
+        elif replacing:
+            warn(f"--set {name} holds in the first case, but '{replacing[0]}' replaces it.")
     with progress("Compiling"):
         slow = iterations != 0 and _is_slow(edited, compare or [], optimiser)
     if slow:
@@ -130,6 +134,13 @@ def command(
 
     more = {"notes": notes + result.notes, "paper": [asdict(row) for row in comparisons]}
     output.finish(result, report.record(result) | more, summarise)
+    if failed := result.settings["failures"]:
+        raise ComputationError(f"These cases failed: {', '.join(failed)}. The others are written.")
+
+
+def _set_by(model: "Model", comparison: str) -> list[str]:
+    """The parameters that a compared scenario gives values of its own."""
+    return list(model.scenarios[comparison].values) if comparison in model.scenarios else []
 
 
 def _is_slow(model: "Model", compare: list[str], optimiser: Optimiser) -> bool:

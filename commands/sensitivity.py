@@ -65,7 +65,7 @@ def command(
     Example: `fishdyn sensitivity --fold N`
     """
     output.prepare("sensitivity")
-    chosen = forcings.applied(edits.applied(model), reading.options)
+    chosen = forcings.applied(edits.applied(model), reading.options, edits)
 
     from ..analysis.sensitivity.sensitivities import sensitivity
     from ..report.sensitivity.tables import record, summarise

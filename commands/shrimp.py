@@ -191,6 +191,7 @@ def _customised(
 def _record(result: "ShrimpResult", warnings: list[str]) -> dict[str, Any]:
     from dataclasses import asdict
 
+    from ..studies.own_outputs import found, own_record
     from ..studies.shrimp.published import comparisons
     from ..studies.shrimp.result import RECONSTRUCTION
 
@@ -200,4 +201,5 @@ def _record(result: "ShrimpResult", warnings: list[str]) -> dict[str, Any]:
         "settings": dict(result.settings),
         "note": RECONSTRUCTION,
         "warnings": warnings,
+        **own_record(found(result.data)),
     }

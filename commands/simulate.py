@@ -67,15 +67,16 @@ def command(
     output.prepare("simulate")
     start = _earlier_run(earlier, edits.values) if earlier else None
     source = model or (start.model if start else "foodweb")
-    chosen = forcings.applied(edits.applied(source), reading.options)
+    chosen = forcings.applied(edits.applied(source), reading.options, edits)
     if plot:
         chosen = chosen.edit(plot=plot)
 
     from ..report.simulation.tables import record, summarise
     from ..report.terminal import progress, warn
+    from ..solvers.integration.arguments import starting_time
     from ..solvers.simulation import simulate
 
-    t0 = start.t_end if start else t_start or 0.0
+    t0 = start.t_end if start else starting_time(chosen, t_start)
     t1 = t0 + DEFAULT_LENGTH if t_end is None else t_end
     with progress("Simulating") as report:
         result = simulate(

@@ -93,7 +93,8 @@ def command(
     """
     output.prepare("sweep")
     grids, distributions = _each_once(vary, "--vary"), _each_once(sample, "--sample")
-    chosen = forcings.applied(edits.applied(model), reading.options)
+    chosen = forcings.applied(edits.applied(model), reading.options, edits)
+    edits.warn_if_replaced([*grids, *distributions], "the sweep")
 
     from ..analysis.sweep.sweeps import sweep
     from ..report.sweep.tables import record, summarise, warn_of_failures
@@ -116,7 +117,7 @@ def command(
                 latin=latin,
                 keep=keep,
                 outputs=outputs,
-                t_start=t_start or 0.0,
+                t_start=t_start,
                 t_from=t_from,
                 points=points,
                 **vars(solving),

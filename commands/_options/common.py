@@ -1,5 +1,6 @@
 """The options that commands share, and the model that they describe."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -77,7 +78,26 @@ class Edits:
     definitions: Define = None
 
     def applied(self, source: "str | Model") -> "Model":
-        return prepared_model(source, self.scenario, self.values, self.definitions)
+        """With a warning of each edit that nothing reads."""
+        from ...models.influence import is_read
+        from ...models.loading import load_model
+        from ...report.terminal import warn
+
+        model = load_model(source)
+        edited = prepared_model(model, self.scenario, self.values, self.definitions)
+        for name in assignments(self.values, "--set") | assignments(self.definitions, "--define"):
+            is_input = name in model.parameters or (
+                name in model.definitions and is_read(model, name)
+            )
+            if is_input and not is_read(edited, name):
+                warn(f"Nothing in the model reads '{name}', so changing it changes nothing else.")
+        return edited
+
+    def warn_if_replaced(self, names: Iterable[str], by: str) -> None:
+        from ...report.terminal import warn
+
+        for name in sorted(assignments(self.values, "--set").keys() & set(names)):
+            warn(f"--set {name} has no effect, since {by} replaces it.")
 
 
 def assignments(given: list[str] | None, option: str) -> dict[str, str]:

@@ -7,7 +7,7 @@ import typer
 
 from ...errors import InputError, unknown
 from ...tables.options import Column, TableOptions
-from .common import assignments
+from .common import Edits, assignments
 
 if TYPE_CHECKING:
     from ...models.model import Model
@@ -39,7 +39,7 @@ class Forcings:
     stepped: Stepped = None
     periods: Periods = None
 
-    def applied(self, model: "Model", options: TableOptions) -> "Model":
+    def applied(self, model: "Model", options: TableOptions, edits: Edits) -> "Model":
         """The model with its parameters following the tables. Warns of how they were read."""
         from ...models.declarations import Forcing
         from ...report.terminal import warn
@@ -55,6 +55,7 @@ class Forcings:
             if name not in paths:
                 raise InputError(f"'{name}' has no table. Give one with --forcing {name}=FILE.")
         tables = _read(paths, options)
+        edits.warn_if_replaced(paths, "--forcing")
         if not tables:
             return model
         from ...tables.times import first_year, model_times

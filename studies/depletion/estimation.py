@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -12,9 +12,13 @@ from ...errors import ComputationError, InputError, unknown
 from ...tables.reader import Source, Table, TableOptions
 from . import den_oever
 from .order import CLOCKS, Timekeeper
-from .regression import BY_PERIOD, ESTIMATES, STATISTICS, Fit, fit_depletion
+from .regression import BY_PERIOD, ESTIMATES, OF_A_MODEL, STATISTICS, Fit, fit_depletion
 from .result import DepletionResult
 from .series import HALVES, Series, fault_in, grouping_names, month_range, read_catches, split
+
+if TYPE_CHECKING:
+    from ...models.loading import ModelSource
+    from .modelled import Fitter
 
 METHODS = ("leslie", "delury", "boddeke", "half-years")
 _DESCRIPTIONS = {
@@ -37,6 +41,8 @@ class _Outcome:
     ricker: bool
     fit: Fit
     bad_input: bool = False
+    more: xr.Dataset = field(default_factory=xr.Dataset)  # of a model
+    doubts: Sequence[str] = ()
 
 
 def estimate_depletion(
@@ -51,6 +57,8 @@ def estimate_depletion(
     file_order: bool = False,
     table_options: TableOptions | None = None,
     check: bool = True,
+    model: "ModelSource | None" = None,
+    estimate: str | Sequence[str] = (),
 ) -> DepletionResult:
     """Estimate a stock and its catchability from the trend in the catch rate.
 
@@ -80,11 +88,15 @@ def estimate_depletion(
     check
         Raise an error if no fit succeeds, and warn of each note and each failed group. Otherwise
         these are only kept in the result, unless no group has rows that can be fitted.
+    model, estimate
+        Fit this model, "leslie" or an edited copy, in place of the regression. `N0` and `q` are
+        estimated, and any further parameters named in `estimate`.
     """
     options = table_options or TableOptions()
     if source is None and (equal_effort or options != TableOptions()):
         raise InputError("There are options for reading a table, but no file. Name the file.")
-    method = _method(method, source is None)
+    fitter = None if model is None and not estimate else _fitter(model, estimate, method, ricker)
+    method = "model" if fitter else _method(method, source is None)
     if not 0 < confidence < 1:
         raise InputError(f"--confidence is a fraction such as 0.95, not {confidence:g}.")
     by, months = grouping_names(by), None if months is None else month_range(months)
@@ -100,7 +112,7 @@ def estimate_depletion(
             rows, note = timekeeper.in_order(series.rows)
             series = Series(series.group, rows)
             notes += [_about(series.name, note)] if note else []
-        outcomes.append(_fit(table, series, method, ricker, confidence))
+        outcomes.append(_fit(table, series, fitter or method, ricker, confidence))
         notes += [_about(series.name, doubt) for doubt in _doubts(table, outcomes[-1], confidence)]
     settings = {
         "source": "Den Oever, 1973-1975" if source is None else table.source,
@@ -113,7 +125,7 @@ def estimate_depletion(
         "bad_input": any(outcome.bad_input for outcome in outcomes),
         "notes": notes,
     }
-    result = DepletionResult(_dataset(table, outcomes), None, settings)
+    result = DepletionResult(_dataset(table, outcomes), fitter.model if fitter else None, settings)
     if all(o.bad_input or (check and o.fit.failure) for o in outcomes):
         raise_failures(result)
     for message in (*notes, *_failure_messages(result)) if check else ():
@@ -149,13 +161,36 @@ def _method(method: str | None, built_in: bool) -> str:
     return method.lower()
 
 
-def _fit(table: Table, series: Series, method: str, ricker: bool, confidence: float) -> _Outcome:
+def _fitter(
+    model: "ModelSource | None", estimate: Any, method: str | None, ricker: bool
+) -> "Fitter":
+    from ...models.checks import listed
+    from ...models.loading import load_model
+    from .modelled import Fitter
+
+    if method is not None and method.lower() != "leslie":
+        raise InputError(f"--method {method} is a regression. Leave it out to fit a model.")
+    return Fitter.of(load_model(model or "leslie"), list(map(str, listed(estimate))), ricker)
+
+
+def _fit(
+    table: Table, series: Series, how: "str | Fitter", ricker: bool, confidence: float
+) -> _Outcome:
+    method = how if isinstance(how, str) else "model"
     ricker = bool(ricker) or method in ("boddeke", "half-years")
     if method == "half-years":
         method = "leslie" if series.group["half"] == HALVES[0] else "boddeke"
     if fault := fault_in(table, series.rows, method):
         return _Outcome(series, method, ricker, Fit({}, {}, fault), bad_input=True)
     catch, effort = table["catch"][series.rows], table["effort"][series.rows]
+    if not isinstance(how, str):
+        if len(catch) <= len(how.names):
+            fault = (
+                f"{len(catch)} periods are too few to estimate {', '.join(how.names)} and an error."
+            )
+            return _Outcome(series, method, ricker, Fit({}, {}, fault), bad_input=True)
+        found, more, doubts = how.fitted(catch, effort, confidence)
+        return _Outcome(series, method, ricker, found, more=more, doubts=doubts)
     return _Outcome(
         series, method, ricker, fit_depletion(catch, effort, method, ricker, confidence)
     )
@@ -166,8 +201,8 @@ def _doubts(table: Table, outcome: _Outcome, confidence: float) -> list[str]:
     # One row a year is a series of years, and a winter season spans two.
     if "year" in table and 2 < len(set(table["year"][rows])) < len(rows):
         doubts.append("Several years are fitted as one series. --by year fits each apart.")
-    if outcome.fit.failure:
-        return doubts
+    if outcome.fit.failure or outcome.method == "model":
+        return [*doubts, *outcome.doubts]
     if values["slope_p"] > 1 - confidence:
         doubts.append(
             f"The slope is not significant (p = {values['slope_p']:.2g}), so the data set no "
@@ -186,11 +221,12 @@ def _dataset(table: Table, outcomes: list[_Outcome]) -> xr.Dataset:
     names = _distinct([outcome.series.name or "all" for outcome in outcomes])
     sizes = [len(outcome.series.rows) for outcome in outcomes]
     rows = np.concatenate([outcome.series.rows for outcome in outcomes])
+    columns = ESTIMATES + STATISTICS + OF_A_MODEL * (outcomes[0].method == "model")
     by_fit: dict[str, Any] = {
         "method": [outcome.method for outcome in outcomes],
         "ricker": [outcome.ricker for outcome in outcomes],
         "n": sizes,
-        **{k: [o.fit.values.get(k, np.nan) for o in outcomes] for k in ESTIMATES + STATISTICS},
+        **{k: [o.fit.values.get(k, np.nan) for o in outcomes] for k in columns},
         "failure": np.array([outcome.fit.failure for outcome in outcomes], object),
     }
     clocks = [table[name] for name in CLOCKS if name in table]
@@ -214,7 +250,25 @@ def _dataset(table: Table, outcomes: list[_Outcome]) -> xr.Dataset:
     )
     for key, description in _DESCRIPTIONS.items():
         data[key].attrs["long_name"] = description
-    return data
+    return data.assign(_of_models(outcomes))
+
+
+def _of_models(outcomes: list[_Outcome]) -> dict[Any, xr.DataArray]:
+    """Each estimate by fit, and the user's own outputs by entry. A failed fit has none."""
+    like = next((outcome.more for outcome in outcomes if outcome.more), xr.Dataset())
+
+    def part(outcome: _Outcome, name: Any) -> xr.DataArray:
+        if name in outcome.more:
+            return outcome.more[name]
+        blank = xr.full_like(like[name], "" if name == "verdict" else np.nan)
+        return blank.isel(entry=[0] * len(outcome.series.rows), missing_dims="ignore")
+
+    return {
+        name: xr.concat(
+            [part(o, name) for o in outcomes], "entry" if "entry" in array.dims else "fit"
+        )
+        for name, array in like.data_vars.items()
+    }
 
 
 def _distinct(names: list[str]) -> list[str]:

@@ -8,13 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...report.style import COLOURS, panels, plain
+from ..own_outputs import own_figures
 from . import den_oever
 from .regression import least_squares
 from .result import DepletionResult
-from .tables import MOST_DRAWN, short
+from .tables import MOST_DRAWN, own_series, short
 
 _BLUE, _RED = COLOURS[:2]
-_NAMES = {"leslie": "Leslie", "delury": "DeLury", "boddeke": "Boddeke"}
+_NAMES = {"leslie": "Leslie", "delury": "DeLury", "boddeke": "Boddeke", "model": "Model"}
 _ACROSS, _PER_FIGURE = 3, 12
 
 
@@ -22,7 +23,7 @@ def figures(result: DepletionResult) -> dict[str, Figure]:
     drawn = regression_figures(result, MOST_DRAWN)
     if result.settings["as_published"]:
         drawn["mortality"] = mortality_figure(result)
-    return drawn
+    return drawn | own_figures(result, own_series(result), "period")
 
 
 def regression_figures(result: DepletionResult, most: int) -> dict[str, Figure]:
@@ -76,7 +77,7 @@ def _draw(
     above: Axes, below: Axes, fit: pd.Series, periods: pd.DataFrame, confidence: float
 ) -> None:
     x, y = periods["cumulative"].to_numpy(), periods["response"].to_numpy()
-    if math.isnan(fit["slope"]):
+    if periods["fitted"].isna().all():
         above.set_axis_off()
         below.set_axis_off()
         return
@@ -85,6 +86,10 @@ def _draw(
     below.vlines(x, 0, periods["residual"], color="0.6", lw=0.8)
     below.plot(x, periods["residual"], "o", color="black", ms=3)
     below.margins(y=0.2)
+    if fit["method"] == "model":
+        above.plot(x, periods["fitted"], ".-", color=_BLUE, label="fitted model")
+        above.set_ylim(bottom=0)
+        return
     line, along = least_squares(x, y), np.linspace(x.min(), x.max(), 100)
     fitted, margin = line.at(along), line.t(confidence) * line.se_at(along)
     above.plot(along, fitted, color=_BLUE, label="fitted line")
@@ -109,7 +114,7 @@ def _label(above: Axes, below: Axes, fit: pd.Series, shrimp: bool) -> None:
     above.set_ylabel(f"log({rate})" if delury else rate)
     above.tick_params(labelbottom=False)
     below.set_ylabel("residual")
-    until = "to mid-period" if fit["ricker"] else "before the period"
+    until = "to mid-period" if fit["ricker"] and fit["method"] != "model" else "before the period"
     below.set_xlabel(f"cumulative {'effort' if delury else 'catch'} {until}")
     for axis in (below.xaxis, above.yaxis, below.yaxis):
         axis.set_major_formatter(lambda value, _: _tick(value))
@@ -128,6 +133,9 @@ def _clipped(name: str) -> str:
 
 
 def _verdict(fit: pd.Series) -> str:
+    if fit["method"] == "model":
+        stock = f"N₀ = {short(fit['N0'])} (SE {short(fit['N0_se'])}), " * bool(fit["N0"] > 0)
+        return "failed" if fit["failure"] else f"{stock}AIC {fit['aic']:.1f}"
     if not fit["failure"]:
         return f"N₀ = {short(fit['N0'])} (SE {short(fit['N0_se'])}), p = {fit['slope_p']:.2g}"
     if math.isnan(fit["slope"]):

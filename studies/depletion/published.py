@@ -7,13 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..comparison import Comparison, Reproduction, claim
+from ..comparison import Comparison, Reproduction, claim, within
 from . import den_oever
 from .estimation import estimate_depletion
 from .regression import least_squares
 from .result import DepletionResult
 
-_ROUNDS = "Agrees if ours rounds to the printed value."
+_CAPTIONS = {
+    ("Den Oever", "depletion"): "Catch per fishing day against cumulative catch, with the "
+    "residuals below each line. In January to June (a-c) the stock is fished down; in July to "
+    "December (d-f) recruits arrive faster than they are caught.",
+    ("Den Oever", "mortality"): "The stock (a) and the share of it that fishing removes each "
+    "month (b), from the refitted lines and from the paper's Table 5.",
+}
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,8 @@ def reproduce(quick: bool, progress: Callable[[int, int], None] | None = None) -
         ),
     ]
     title = "Stock size and fishing mortality of brown shrimp at Den Oever"
-    return Reproduction(title, den_oever.CITATION, {"Den Oever": result}, compare(result), notes)
+    results = {"Den Oever": result}
+    return Reproduction(title, den_oever.CITATION, results, compare(result), notes, _CAPTIONS)
 
 
 def misprints(result: DepletionResult) -> list[Misprint]:
@@ -72,39 +79,34 @@ def compare(result: DepletionResult) -> list[Comparison]:
     ]
 
 
-def _rounds(quantity: str, printed: float, ours: float, digits: int, note: str = "") -> Comparison:
-    holds = round(ours, digits) == round(printed, digits)
-    return claim(quantity, printed, float(ours), holds, f"{_ROUNDS} {note}".strip())
-
-
 def _line(name: str, fit: pd.Series, half: pd.DataFrame) -> list[Comparison]:
     intercept, slope, r = den_oever.LINES[name]
-    close, note = abs(fit["intercept"] - intercept) <= 1, "Agrees if within 1."
-    if not close:
+    note = ""
+    if abs(fit["intercept"] - intercept) > 1:
         printed_K = den_oever.printed()["K"][half.index].astype(float)
         theirs = least_squares(printed_K, half["catch_rate"].to_numpy()).at(0)
-        note += f" The misprinted K gives {theirs:.1f}."
+        note = f"The misprinted K gives {theirs:.1f}."
     last = f"{name}, stock in {name[-3:]}"
     return [
-        claim(f"{name}, intercept", intercept, float(fit["intercept"]), close, note),
-        _rounds(f"{name}, slope", slope, fit["slope"], 5),
-        _rounds(f"{name}, r", r, fit["r"], 2),
-        _rounds(f"{name}, N", den_oever.STOCKS[name], fit["N0"], -8),
-        _rounds(last, den_oever.LAST_STOCKS[name], half["stock"].iloc[-1], -8),
+        within(f"{name}, intercept", intercept, float(fit["intercept"]), note),
+        within(f"{name}, slope", slope, fit["slope"], digits=5),
+        within(f"{name}, r", r, fit["r"], digits=2),
+        within(f"{name}, N", den_oever.STOCKS[name], fit["N0"], digits=-8),
+        within(last, den_oever.LAST_STOCKS[name], half["stock"].iloc[-1], digits=-8),
     ]
 
 
 def _mortality(name: str, half: pd.DataFrame) -> list[Comparison]:
     months = den_oever.printed()["month"][half.index]
     rows = [
-        _rounds(f"{name[:4]} {calendar.month_abbr[month]}, mortality (%)", printed, ours, 0)
+        within(f"{name[:4]} {calendar.month_abbr[month]}, mortality (%)", printed, ours, digits=0)
         for month, printed, ours in zip(
             months, den_oever.MORTALITY[name], half["removed"], strict=True
         )
     ]
     printed_mean = f"The printed months average {np.mean(den_oever.MORTALITY[name]):.2f}."
     mean = den_oever.MEAN_MORTALITY[name], half["removed"].mean()
-    return [*rows, _rounds(f"{name}, mean mortality (%)", *mean, 0, printed_mean)]
+    return [*rows, within(f"{name}, mean mortality (%)", *mean, printed_mean, digits=0)]
 
 
 def _claims(fits: pd.DataFrame, halves: dict[str, pd.DataFrame]) -> list[Comparison]:
@@ -113,8 +115,8 @@ def _claims(fits: pd.DataFrame, halves: dict[str, pd.DataFrame]) -> list[Compari
     gain = 100 * (after["catch"].sum() / before["catch"].sum() - 1)
     significant = int((fits["slope_p"] < 0.05).sum())
     return [
-        _rounds("Mean mortality, first half of 1975 over that of 1974", 3, rise, 0),
-        _rounds("Rise in catch between those half-years (%)", 21, gain, 0),
+        within("Mean mortality, first half of 1975 over that of 1974", 3, rise, digits=0),
+        within("Rise in catch between those half-years (%)", 21, gain, digits=0),
         claim(
             "The lines fit well",
             "in general",

@@ -18,6 +18,7 @@ ESTIMATES = (
     *("q", "q_se", "q_low", "q_high"),
 )
 STATISTICS = ("intercept", "intercept_se", "slope", "slope_se", "slope_p", "r", "r2", "sigma")
+OF_A_MODEL = ("N0_low", "N0_high", "aic")
 BY_PERIOD = ("catch_rate", "cumulative", "response", "fitted", "residual", "stock", "F", "removed")
 
 

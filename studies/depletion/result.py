@@ -18,12 +18,21 @@ class DepletionResult(Result):
     @property
     def fits(self) -> pd.DataFrame:
         """A row for each fit: the stock, the catchability, their errors, and the line."""
-        return self.data.drop_dims("entry").to_dataframe()
+        return self._over("fit")
 
     @property
     def periods(self) -> pd.DataFrame:
         """A row for each period: the data, the residual, the stock and the fishing mortality."""
-        return self.data.drop_dims("fit").to_dataframe()
+        return self._over("entry")
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """After the fit of a model: a row for each fit and parameter, with its profile interval."""
+        return self._over("fit", "parameter") if "parameter" in self.data.dims else pd.DataFrame()
+
+    def _over(self, *dims: str) -> pd.DataFrame:
+        names = [name for name, array in self.data.data_vars.items() if array.dims == dims]
+        return self.data[names].to_dataframe(dims)
 
     @property
     def failures(self) -> dict[str, str]:

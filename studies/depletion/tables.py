@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...report.terminal import print_table, say
 from ..comparison import comparison_table
+from ..own_outputs import Series, found, own_record, own_tables, print_own
 from . import den_oever
 from .published import compare, misprints
 from .regression import STATISTICS
@@ -17,6 +18,7 @@ _METHODS = {
     "leslie": "Leslie's method",
     "delury": "DeLury's method",
     "boddeke": "Boddeke's recruitment form",
+    "model": "a fitted model",
     "half-years": "Leslie's method for January-June and Boddeke's form for July-December",
 }
 MOST_DRAWN = 48
@@ -24,10 +26,38 @@ MOST_DRAWN = 48
 
 def tables(result: DepletionResult) -> dict[str, Any]:
     written = {"fits": result.fits.rename_axis("group").reset_index(), "periods": result.periods}
+    if len(result.estimates):
+        written["estimates"] = result.estimates.rename_axis(["group", "parameter"]).reset_index()
+        written |= own_tables(own_series(result))
     if result.settings["as_published"]:
         written["comparison"] = comparison_table(compare(result))
         written["misprints"] = pd.DataFrame(misprints(result))
     return written
+
+
+def own_series(result: DepletionResult) -> Series:
+    """The user's own outputs, by group and by the period's place in it."""
+    place = result.periods.groupby("group", sort=False).cumcount().to_numpy() + 1
+    labels = {"run": ("entry", result["group"].values), "period": ("entry", place)}
+    return {
+        name: array.assign_coords(labels)
+        .set_index(entry=list(labels))
+        .unstack()
+        .transpose(*labels, ...)
+        for name, array in found(result.data).items()
+    }
+
+
+def _of_model(result: DepletionResult, name: Any) -> dict[str, Any]:
+    if not len(result.estimates):
+        return {}
+    fit = result.fits.loc[name]
+    estimates = result.estimates.loc[name].to_dict("index")
+    return {
+        "N0_ci_profile": [fit["N0_low"], fit["N0_high"]],
+        "aic": fit["aic"],
+        "estimates": estimates,
+    }
 
 
 def record(result: DepletionResult) -> dict[str, Any]:
@@ -44,6 +74,7 @@ def record(result: DepletionResult) -> dict[str, Any]:
             "q_ci": [fit["q_low"], fit["q_high"]],
             **{key: fit[key] for key in STATISTICS},
             "failure": fit["failure"] or None,
+            **_of_model(result, name),
         }
         for (name, fit), group in zip(
             result.fits.iterrows(), result.settings["groups"], strict=True
@@ -53,7 +84,7 @@ def record(result: DepletionResult) -> dict[str, Any]:
     if result.settings["as_published"]:
         whole["comparisons"] = [vars(row) for row in compare(result)]
         whole["misprints"] = [vars(row) for row in misprints(result)]
-    return whole
+    return whole | own_record(own_series(result))
 
 
 def summarise(result: DepletionResult) -> None:
@@ -66,7 +97,7 @@ def summarise(result: DepletionResult) -> None:
     if not settings["as_published"]:
         say(f"Catch: '{columns['catch']}'. Effort: {effort}.{months}")
     say()
-    _print_estimates(result)
+    (_print_model if settings["method"] == "model" else _print_estimates)(result)
     if settings["as_published"]:
         _print_paper(result)
 
@@ -84,6 +115,24 @@ def _interval(low: float, high: float) -> str:
     if math.isnan(low):
         return ""
     return f"{short(low)} to {'no limit' if math.isinf(high) else short(high)}"
+
+
+def _print_model(result: DepletionResult) -> None:
+    start = 0 if any(result.settings["groups"]) else 1
+    rows = [
+        (
+            *names,
+            short(row.estimate),
+            short(row.standard_error),
+            _interval(row.lower, row.upper),
+            row.verdict or "failed",
+        )
+        for names, row in result.estimates.iterrows()
+    ]
+    level = f"{100 * result.settings['confidence']:g}%, profile"
+    header = ("Group", "Name", "Estimate", "SE", level, "Verdict")
+    print_table("Estimates", header[start:], [row[start:] for row in rows])
+    print_own(own_series(result), "Your own outputs, over the periods")
 
 
 def _print_estimates(result: DepletionResult) -> None:

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...errors import InputError, ModelError
 from ...models.declarations import Forcing
-from ...models.model import Model
+from ...models.model import Model, start_time
 from .cohorts import OUTPUTS
+from .crowding import crowds_in
 from .engine import MAX_LIFESPAN
 from .months import YEAR
 
@@ -25,6 +26,7 @@ _LIMITS = {
     (1, MAX_LIFESPAN): "lifespan",
     (1, YEAR): "spawning_day",
 }
+READ = (*OUTPUTS, "N0", "natural", "fishing", "L", "spawning_day", "lifespan")
 _WHOLE = ("zoea_stages", "lifespan", "spawning_day")
 _ABOVE_ZERO = ("M", "M_1g", "start_number", "L_settle")
 _REMEDY = "Start from the file that `fishdyn new mine --from lifecycle` writes."
@@ -48,6 +50,9 @@ def check_structure(model: Model) -> None:
             'A life-cycle model takes daily steps: it has kind = "map", and no events or '
             f"constraints. {_REMEDY}"
         )
+    if start_time(model):
+        raise ModelError("In a life-cycle model t is the age of the eggs, so it has no t_start.")
+    crowds_in(model)
     if "sex" not in model.dims("L"):
         raise ModelError(f"The state 'L' must have the dimension 'sex'. {_REMEDY}")
     for name in needs["definition"][1]:

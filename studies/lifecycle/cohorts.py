@@ -13,7 +13,6 @@ import numpy as np
 import sympy as sp
 from jax import Array
 
-from ...models.expressions import nodes
 from ...models.library import lifecycle as library
 from ...models.model import Model, dependencies
 from ...solvers.compiling.compiler import Scope, evaluate, initial_values
@@ -22,6 +21,7 @@ from .months import YEAR
 
 Arrays = dict[str, Array]
 OUTPUTS = ("shrimp", "biomass", "landings", "recruits", "eggs")
+CROWDING = "population.totals"  # among the values: for each total, a row for each day of the year
 
 
 def inputs(model: Model) -> dict[str, np.ndarray]:
@@ -37,11 +37,12 @@ class Cohorts:
 
     def __init__(self, model: Model, values: Mapping[str, Any]) -> None:
         self.model = model
-        self.values = values
+        self.values = {name: value for name, value in values.items() if name != CROWDING}
+        self.crowding: Arrays = values.get(CROWDING, {})
         self.dims = ("sex", *(dim for dim in model.dims("L") if dim != "sex"))
         self.days = jnp.arange(YEAR)
         # What depends only on the date is worked out once for each date, not for each age.
-        seasonal, fixed = _tabulated(model)
+        seasonal, fixed = _tabulated(model, list(self.crowding))
         self._seasonal, self._fixed = (
             jax.vmap(lambda day, names=names: evaluate(model, names, self._on(day, 0)))(self.days)
             for names in (seasonal, fixed)
@@ -68,9 +69,20 @@ class Cohorts:
 
         return self.each_day(one, state, age)
 
+    def values_of(self, names: Iterable[str], state: Arrays, age: Any) -> Arrays:
+        """Today's value of each name, over its own dimensions."""
+        wanted = list(names)
+
+        def one(scope: Scope) -> Arrays:
+            found = scope.compute(map(sp.Symbol, wanted), map(self.model.dims, wanted))
+            return dict(zip(wanted, found, strict=True))
+
+        return self.each_day(one, state, age)
+
     def each_day(self, function: Callable[[Scope], Any], state: Arrays, age: Any) -> Any:
         def one(day: Array, state: Arrays, fixed: Arrays) -> Any:
-            seasonal = {name: table[(day + age) % YEAR] for name, table in self._seasonal.items()}
+            tables = self._seasonal | self.crowding
+            seasonal = {name: table[(day + age) % YEAR] for name, table in tables.items()}
             return function(Scope(self.model, self._on(day, age) | state | fixed | seasonal))
 
         return jax.vmap(one)(self.days, state, self._fixed)
@@ -79,33 +91,15 @@ class Cohorts:
         return {**self.values, "spawning_day": day + 1, "t": age}
 
 
-def _tabulated(model: Model) -> tuple[list[str], list[str]]:
+def _tabulated(model: Model, crowds: list[str]) -> tuple[list[str], list[str]]:
     """The definitions that change only with the date, and only with the spawning day."""
     usual_calendar = model.definitions.get("day") == library.model.definitions["day"]
     seasonal, fixed = [], []
     for name in model.definitions:
         used = dependencies(model, [sp.Symbol(name)], given=["day"] if usual_calendar else [])
-        if used.isdisjoint([*model.states, "t"]):
+        if used.isdisjoint([*model.states, *crowds, "t"]):
             if "day" in used and "spawning_day" not in used:
                 seasonal.append(name)
             elif "spawning_day" in used and "day" not in used:
                 fixed.append(name)
     return seasonal, fixed
-
-
-def with_one_logarithm(model: Model) -> Model:
-    """The same model with each `L**b` as `exp(b*log(L))`, which halves the time of a run.
-
-    XLA vectorises `exp`, but calls the C library for each power and logarithm.
-    """
-    length, name = sp.Symbol("L"), "log_L"
-    while name in {*model.definitions, *model.parameters, *model.states, *model.dimensions}:
-        name += "_"
-    powers = {}
-    for node in set().union(*map(nodes, model.definitions.values())):
-        if node.is_Pow and not node.exp.is_Rational and node.base.has(length):
-            scale = node.base / length
-            if scale == 1 or (1 / scale).is_Symbol and not scale.has(length):
-                powers[node] = sp.exp(node.exp * (sp.Symbol(name) + sp.log(scale)))
-    changed = {key: value.xreplace(powers) for key, value in model.definitions.items()}
-    return model.edit(definitions=changed | {name: sp.log(length)})

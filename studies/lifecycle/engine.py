@@ -1,6 +1,7 @@
 """The compiled runs: one steady year in detail, and yearly totals for several values of F."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -12,7 +13,8 @@ from jax import Array, lax
 from ...errors import ComputationError
 from ...models.model import Model, structure_key
 from ...solvers.compiling.programs import program
-from .cohorts import OUTPUTS, Arrays, Cohorts, inputs, with_one_logarithm
+from .cohorts import OUTPUTS, Arrays, Cohorts, inputs
+from .crowding import crowds_in, solved
 from .faults import first_fault
 from .months import FIFTEENTHS, MONTH_OF_DAY, YEAR
 
@@ -23,34 +25,37 @@ YEARLY = ("landings", "eggs", "recruits")
 _LAGS = 12 * MAX_LIFESPAN // YEAR + 1
 
 
-def steady_year(model: Model) -> dict[str, np.ndarray]:
+def steady_year(model: Model, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """Sums over the days of each month, and what `_profiles` gives.
 
     `BY_LENGTH` are by month, months since spawning, sex and length, and `recruits` by the first
     two. `census` is the shrimp on the 15th, by month, sex and length.
     """
-    end, sums, profiles = _run(_steady_year, model, inputs(model))
+    end, sums, profiles = _run(_steady_year, model, values)
     if not _sound(end, sums):
-        raise ComputationError(first_fault(model))
+        raise ComputationError(first_fault(model, values))
     return sums | profiles
 
 
 def yearly_totals(model: Model, fishing: np.ndarray) -> dict[str, np.ndarray]:
     """Each of `YEARLY` for each F. Growth is worked out once for all, unless it depends on F."""
-    found = _run(_yearly_totals, model, inputs(model) | {"F": fishing})
+    if crowds_in(model):
+        each = [_totals_at(*solved(model.with_values(F=F)), np.array([F])) for F in fishing]
+        return {name: np.concatenate([totals[name] for totals in each]) for name in YEARLY}
+    return _totals_at(model, inputs(model), fishing)
+
+
+def _totals_at(model: Model, values: dict[str, Any], fishing: np.ndarray) -> dict[str, np.ndarray]:
+    found = _run(_yearly_totals, model, values | {"F": fishing})
     for i, value in enumerate(fishing):
         if not _sound(*jax.tree.map(itemgetter(i), found)):
-            raise ComputationError(f"At F = {value:g}: {first_fault(model.with_values(F=value))}")
+            raise ComputationError(f"At F = {value:g}: {first_fault(model, values | {'F': value})}")
     return {name: sums.sum((1, 2, 3)) for name, sums in found[1].items()}
 
 
 def _run(function: Callable[[Model, Arrays], Any], model: Model, values: Mapping[str, Any]) -> Any:
-    def build() -> Callable[..., Any]:
-        quick = with_one_logarithm(model)
-        return lambda values: function(quick, values)
-
     key = ("lifecycle", function.__name__, structure_key(model))
-    return jax.tree.map(np.asarray, program(key, build)(values))
+    return jax.tree.map(np.asarray, program(key, lambda: partial(function, model))(values))
 
 
 def _steady_year(model: Model, values: Arrays) -> tuple[Arrays, Arrays, Arrays]:

@@ -13,14 +13,14 @@ from ...models.expressions import names_in
 from ...models.model import Model, structure_key
 from ...solvers.compiling.compiler import Scope
 from ...solvers.compiling.programs import program
-from .cohorts import OUTPUTS, Arrays, Cohorts, inputs
+from .cohorts import OUTPUTS, Arrays, Cohorts
 
 
-def first_fault(model: Model) -> str:
+def first_fault(model: Model, values: Mapping[str, Any]) -> str:
     """Run again, up to the first value that is undefined or negative, and name its source."""
     key = ("lifecycle", "fault", structure_key(model))
     search = program(key, lambda: lambda values: _until_fault(model, values))
-    age, undefined, negative = jax.tree.map(np.asarray, search(inputs(model)))
+    age, undefined, negative = jax.tree.map(np.asarray, search(values))
     rules: Mapping[str, sp.Expr] = {**model.definitions, **model.equations}
     faults = [(n, undefined[n], "is not a finite number") for n in (*model.states, *OUTPUTS)]
     faults += [(name, days, "is negative") for name, days in negative.items()]

@@ -10,11 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...report.style import COLOURS, panels, plain
+from ..own_outputs import found, own_figures
 from .months import DAYS, NAMES
 from .result import BASELINE, QUANTITIES, LifecycleResult
 
 _MONTHS = np.arange(1, 13)
 _TITLES = dict(zip(QUANTITIES, ("Landings", "Biomass", "Recruits", "Egg production"), strict=True))
+_STANDARD = ("SR1", "SR2")
 _GROUPS = {
     "growth_scenarios": ("A.1", "A.2", "A.3"),
     "mortality_scenarios": ("B.1", "B.2", "C.1", "C.2"),
@@ -45,12 +47,13 @@ def figures(result: LifecycleResult) -> dict[str, Figure]:
     }
     if "F" in result.data.dims:
         figures["per_recruit"] = _per_recruit(result)
-    return figures
+    return figures | own_figures(result, found(result.data), "month")
 
 
 def _style(name: str, names: list[str]) -> dict[str, Any]:
-    """A baseline is dashed, in the colour of its run."""
-    runs = list(dict.fromkeys(other.removesuffix(BASELINE) for other in names))
+    """A baseline is dashed, in the colour of its run. The standard runs keep theirs."""
+    own = [other.removesuffix(BASELINE) for other in names]
+    runs = list(dict.fromkeys([*_STANDARD, *own]))
     lap, place = divmod(runs.index(name.removesuffix(BASELINE)), len(COLOURS))
     line = "--" if name.endswith(BASELINE) else ("-", "-.", ":")[lap % 3]
     return {"color": COLOURS[place], "linestyle": line}
@@ -102,7 +105,7 @@ def _seasons(
             line = values.sel(scenario=name)
             style = _style(name, names) | {"marker": "o", "markersize": 3}
             if shares and name == "SR1":  # wide, so that it shows behind a run that equals it
-                style = {"color": "0.75", "linewidth": 5}
+                style = {"color": style["color"], "alpha": 0.35, "linewidth": 5}
             axes.plot(_MONTHS, line, label=_label(result, name), **style)
         _title(axes, _TITLES[quantity])
         _month_axis(axes)

@@ -11,14 +11,19 @@ import xarray as xr
 from ...errors import InputError, unknown
 from ...models.checks import by_name, listed
 from ...models.declarations import Scenario
+from ...models.influence import edited_names, is_copy, reach
 from ...models.library import lifecycle as library
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
 from ...solvers.batches.executor import Progress, run_tasks
 from ...tables.options import TableOptions
+from ..edits import own_names, warn, warn_of_idle_edits
 from . import engine
 from . import per_recruit as curves
-from .checks import check_structure, check_values
+from .added import added_outputs
+from .checks import READ, check_structure, check_values
+from .cohorts import OUTPUTS
+from .crowding import solved
 from .months import NAMES, chosen_months
 from .result import BASELINE, LifecycleResult, labelled_year, trimmed
 
@@ -76,6 +81,8 @@ def run_lifecycle(
     fishing = _fishing(model, per_recruit)
     applied = seasons is not None or bool(measures) or fishing is not None
     runs = _runs(model, _names(model, scenarios, applied), changes, measures)
+    warn_of_idle_edits(model.with_values(changes), library.model, READ)
+    _warn_of_overrides(model, runs, {*changes, *measures})
     data = _computed(
         {name: _checked(model, run) for name, run in runs.items()},
         fishing,
@@ -87,11 +94,38 @@ def run_lifecycle(
         if not data["recruits"].sel(scenario=name).any()
     ]
     settings = {
-        "as_published": not (changes or measures) and model == library.model,
+        "as_published": not (changes or measures) and _is_published(model, runs),
         "measures": {name: np.asarray(value).tolist() for name, value in measures.items()},
         "notes": notes,
     }
     return LifecycleResult(data, model.edit(scenarios=runs), settings)
+
+
+def _is_published(model: Model, runs: Iterable[str]) -> bool:
+    original = library.model
+    return is_copy(model, original) and all(
+        name in original.scenarios
+        and name in model.scenarios
+        and is_copy(model.with_scenario(name), original.with_scenario(name))
+        for name in (runs if model is not original else ())
+    )
+
+
+def _warn_of_overrides(model: Model, runs: dict[str, Scenario], given: set[str]) -> None:
+    for name in edited_names(model, library.model):
+        usual = [
+            label
+            for label, run in runs.items()
+            if name in run.values
+            and name in library.model.parameters
+            and name not in given
+            and not np.array_equal(run.values[name], model.parameters[name].value)
+        ]
+        if usual:
+            warn(
+                f"The scenario replaces the model's own '{name}' in {', '.join(usual)}. For a "
+                f"value that holds in every run, give it with --set {name}=VALUE."
+            )
 
 
 def _merged(values: dict[str, Any], more: Mapping[str, Any], source: str) -> dict[str, Any]:
@@ -122,6 +156,16 @@ def _measures(
             measures["L50"] = min_size
     for name in measures.keys() - model.parameters.keys():
         raise InputError(f"This measure sets the parameter '{name}', which the model lacks.")
+    idle = measures.keys() - reach(model, ["fishing", "landings"])
+    # Without a gear of the model's own to move, a minimum size still acts on what is landed.
+    if "L50" in idle and selectivity is None:
+        idle.remove("L50")
+        del measures["L50"]
+    for name in sorted(idle):
+        raise InputError(
+            f"This measure sets the parameter '{name}', which the edited equations of fishing no "
+            "longer read, so it would change nothing. Use it in them, or leave the measure out."
+        )
     return {name: m if name == "closed" else _length(m) for name, m in measures.items()}
 
 
@@ -136,6 +180,10 @@ def _fishing(model: Model, per_recruit: Any) -> np.ndarray | None:
         return None
     if "F" not in model.parameters or not isinstance(model.parameters["F"].value, float):
         raise InputError("The per-recruit curves vary F, so F must be a parameter with one value.")
+    if "F" not in reach(model, OUTPUTS):
+        raise InputError(
+            "The per-recruit curves vary F, which the edited equations no longer read."
+        )
     return curves.checked_fishing(DEFAULT_F if per_recruit is True else list(listed(per_recruit)))
 
 
@@ -211,5 +259,7 @@ def _computed(
 def _task(task: tuple[Model, np.ndarray | None]) -> Any:
     model, fishing = task
     if fishing is None:
-        return labelled_year(model, engine.steady_year(model))
+        own, (run, values) = own_names(model, library.model), solved(model)
+        year = labelled_year(model, engine.steady_year(run, values))
+        return year.assign(added_outputs(run, values, own))
     return engine.yearly_totals(model, fishing)

@@ -8,6 +8,7 @@ import xarray as xr
 
 from ...report.terminal import print_table, say
 from ..comparison import comparison_table, print_comparisons
+from ..own_outputs import found, own_record, own_tables, print_own
 from .months import NAMES
 from .per_recruit import REFERENCE_POINTS
 from .published import comparisons
@@ -33,20 +34,20 @@ def tables(result: LifecycleResult) -> dict[str, Any]:
     origin.insert(3, "spawning_month", spawned % 12 + 1)
     origin.insert(4, "spawning_year", spawned // 12)
     lengths = _long(data, {"length_frequency": "number_on_15th"} | by_length)
-    found = {
+    written = {
         "yearly": result.yearly.to_dataframe().reset_index(),
         "monthly": _long(data, _MONTHLY | {"eggs_started": "eggs_started"}),
         "origin": origin,
         "lengths": lengths.rename(columns={"length": "length_mm"}),
     }
     if "F" in data.dims:
-        found["per_recruit"] = _long(data, _PER_RECRUIT)
-        found["reference_points"] = (
+        written["per_recruit"] = _long(data, _PER_RECRUIT)
+        written["reference_points"] = (
             data["reference_F"].to_dataset("point").to_dataframe().reset_index()
         )
     if compared := comparisons(result):
-        found["comparison"] = comparison_table(compared)
-    return found
+        written["comparison"] = comparison_table(compared)
+    return written | own_tables(found(data))
 
 
 def _long(data: xr.Dataset, columns: dict[str, str]) -> Any:
@@ -69,6 +70,7 @@ def record(result: LifecycleResult) -> dict[str, Any]:
         "scenarios": scenarios,
         "comparisons": [asdict(row) for row in comparisons(result)],
         "notes": result.settings["notes"],
+        **own_record(found(result.data)),
     }
 
 
@@ -77,6 +79,7 @@ def summarise(result: LifecycleResult) -> None:
     print_table("A steady year", header, (_row(result, name) for name in result.scenarios))
     if "F" in result.data.dims:
         _summarise_per_recruit(result)
+    print_own(found(result.data), "Your own outputs, over the twelve months")
     print_comparisons(comparisons(result))
 
 

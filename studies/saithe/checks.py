@@ -1,15 +1,28 @@
 """What a model must be for the study to run it, whether it came from data, a file or --set."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...errors import InputError, ModelError
 from ...models.declarations import Forcing
-from ...models.library._saithe.inputs import VARIABLES
+from ...models.functions import MOST_MOVES
+from ...models.influence import names_of, rules_of
 from ...models.library.saithe import model as built_in
-from ...models.model import Model
+from ...models.model import Model, dependencies
+from ...solvers.compiling.compiler import Scope
+from ..edits import warn, warn_of_idle_edits
 from .fishery import REPORTED
-from .space import MAX_SUBSTEPS
-from .year import AT_THE_END, BY_AGE, BY_CELL, BY_SEGMENT, IN_THE_MONTH, depends_on
+from .year import (
+    AT_THE_END,
+    BY_AGE,
+    BY_CELL,
+    BY_SEGMENT,
+    IN_THE_MONTH,
+    MONTHLY_EVENT,
+    calendar,
+    depends_on,
+)
 
 # Read before anything is compiled, so they cannot become expressions.
 _CONSTANTS = (
@@ -23,11 +36,10 @@ _YEARLY = {
 }
 _MONTHLY = {
     **dict.fromkeys(("catch", "is_open", "X", "E", "Y", "Y_value"), BY_CELL),
-    **dict.fromkeys(("survivors", "dispersing", "migrating", "substep_rate"), BY_AGE),
-    **dict.fromkeys(("heading", "centre", "occupied", "further_steps"), ()),
-    **{"pressure": ("rectangle",), "removals": ("rectangle",), "w": ("age",)},
+    **{"pressure": ("rectangle",), "w": ("age",)},
 }
-_FINAL = REPORTED | {"objective": (), "within_quota": BY_SEGMENT, "entry": BY_SEGMENT}
+_FINAL = REPORTED | {"objective": (), "within_quota": BY_SEGMENT}
+_READ = (*_CONSTANTS, *_YEARLY, *_MONTHLY, *_FINAL, "N", "month", "caught_value", "deviate")
 
 _SHARES = (
     *("maturity", "harvest_ratio", "initial_share", "catch_share", "quota_share", "crew_share"),
@@ -59,22 +71,21 @@ def check_model(model: Model) -> None:
 
 
 def check_structure(model: Model) -> None:
-    declared = {*model.dimensions, *model.parameters, *model.definitions}
-    for name in (*built_in.dimensions, *VARIABLES, *_CONSTANTS, *_YEARLY, *_MONTHLY, *_FINAL):
+    declared = {*model.dimensions, *names_of(model)}
+    for name in ("port", "segment", "age", "rectangle", *_READ, "D"):
         if name not in declared:
             raise ModelError(
                 f"The model '{model.name}' has no '{name}', which the saithe study needs. "
                 "Start from the built-in model `saithe`, and edit that."
             )
-    for name in VARIABLES:
-        value = model.parameters[name].value if name in model.parameters else 1
-        if np.any(value) or model.dims(name) != built_in.dims(name):
-            raise ModelError(f"'{name}' is worked out by the study, and cannot be changed.")
+    for name in _worked_out(model):
+        raise ModelError(f"'{name}' is worked out by the study, and cannot be changed.")
+    _check_events(model)
     for name in _CONSTANTS:
         if name not in model.parameters or isinstance(model.parameters[name].value, Forcing):
             raise ModelError(f"'{name}' must be a constant parameter. Change it with --set.")
     for needs, unknown, when in (
-        (_YEARLY, (*IN_THE_MONTH, *AT_THE_END), "on 1 January"),
+        (_YEARLY, (*IN_THE_MONTH, *AT_THE_END, *calendar(model)[1].set), "on 1 January"),
         (_MONTHLY, AT_THE_END, "in each month"),
         (_FINAL, IN_THE_MONTH, "once a year"),
     ):
@@ -83,6 +94,65 @@ def check_structure(model: Model) -> None:
                 raise ModelError(f"'{name}' varies over '{extra}', which it cannot in this study.")
             for used in sorted(depends_on(model, name).intersection(unknown)):
                 raise ModelError(f"'{name}' is worked out {when}, so it cannot depend on '{used}'.")
+
+
+def _worked_out(model: Model) -> list[str]:
+    """Those of the names that the study fills in which the user has changed."""
+    changed = ["D"] * (
+        rules_of(model, "D") != rules_of(built_in, "D") or model.dims("D") != BY_CELL
+    )
+    for name in (*built_in.states.keys() & set(names_of(model)), "deviate"):
+        own, usual = ((m.states.get(name) or m.parameters.get(name)) for m in (model, built_in))
+        if not own or own.dims != usual.dims or np.any(own.value != np.ravel(usual.value)[0]):
+            changed.append(name)
+    return sorted(changed)
+
+
+def _check_events(model: Model) -> None:
+    """The optimiser needs a yearly step whose events are known in advance."""
+    monthly = [event for event in model.events if event.name == MONTHLY_EVENT]
+    usual = calendar(built_in)[1]
+    if (
+        (model.kind, model.t_start, len(monthly)) != ("map", "first_year", 1)
+        or model.constraints
+        or replace(monthly[0], set={}) != replace(usual, set={})
+        or not {"N", "month", "days", "caught"} <= monthly[0].set.keys()
+        or monthly[0].set["month"] != usual.set["month"]
+    ):
+        raise ModelError(
+            "The saithe study needs a yearly map from first_year, with no constraints, and with "
+            f"the timing and the assignments of the built-in event '{MONTHLY_EVENT}'. Add to those."
+        )
+    others = [event for event in model.events if event is not monthly[0]]
+    for event in others:
+        times = [*event.at, *event.first, *filter(None, [event.every])]
+        if (
+            event.when is not None
+            or event.stop
+            or any(np.any(Scope(model, {}).value(t) % 1) for t in times)
+        ):
+            raise ModelError(
+                "In the saithe study, events come in whole years (`every` or `at`) and cannot stop "
+                f"the run. Write a threshold as a Piecewise in the event '{MONTHLY_EVENT}'."
+            )
+    for name in (name for event in model.events for name in event.set if name in model.parameters):
+        raise ModelError(
+            f"In the saithe study, an event cannot assign the parameter '{name}'. Declare it as a "
+            f"state, with the equation {name}."
+        )
+    yearly = [*model.equations.items(), *(item for event in others for item in event.set.items())]
+    for name, rule in yearly:
+        if "D" in dependencies(model, [rule]):
+            raise ModelError(
+                f"The yearly rule for '{name}' uses the month's effort, D. Add that up in a state, "
+                f"in the event '{MONTHLY_EVENT}', and use the sum."
+            )
+
+
+def warn_of_edits(model: Model) -> None:
+    warn_of_idle_edits(model, built_in, (*_READ, "assessed_SSB"), given=["D"])
+    if model.equations["N"] != 0 and any("N" in event.set for event in calendar(model)[0][:1]):
+        warn("The event '1 January' replaces what the equation gives N. Edit N_jan or N_last.")
 
 
 def _check_ranges(model: Model, values: dict[str, np.ndarray]) -> None:
@@ -101,7 +171,7 @@ def _check_ranges(model: Model, values: dict[str, np.ndarray]) -> None:
         ("age_zero",): (lambda x: x < ages[0] - 0.5, "half a year or more below the first age"),
         ("zone", "closure_zone"): whole(0, 3),
         ("closure_from", "closure_to"): whole(1, 12),
-        ("substeps",): whole(0, MAX_SUBSTEPS),
+        ("substeps",): whole(0, MOST_MOVES),
         ("first_year",): whole(0, 9999),
         ("Fbar_from", "Fbar_to"): whole(ages[0], ages[-1]),
         ("home_port",): whole(0, len(model.dimensions["port"]) - 1),

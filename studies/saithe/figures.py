@@ -1,6 +1,7 @@
 """Figures of the saithe study."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,17 @@ from matplotlib.ticker import MaxNLocator
 from ...models.declarations import Forcing
 from ...models.model import Model
 from ...report.style import COLOURS, panels, plain
+from ..own_outputs import own_figures
 from .indicators import cpue_exponent, effort_curve
 from .result import SaitheResult
-from .space import lattice
+from .tables import own_series
+from .upgrading import places_of
 
 # More bands than this, or more rows of maps, cannot be told apart on a page.
 _MOST_BANDS, _MOST_MAPS = 2, 3
 _MOST_POINTS = 1500
+_SCENARIOS = {"diverse": "patchy fish", "even": "fish spread evenly", "strong": "strong migration"}
+_ZONES = {1: "spawning ground (zone 1)", 2: "feeding ground (zone 2)", 3: "feeding ground (zone 3)"}
 
 
 def figures(result: SaitheResult) -> dict[str, Figure]:
@@ -33,7 +38,24 @@ def figures(result: SaitheResult) -> dict[str, Figure]:
         "effort": _effort(result),
         "concentration": _concentration(result),
         "cpue": _cpue(result),
+        **own_figures(result, own_series(result), "year"),
     }
+
+
+def _in_words(case: str) -> str:
+    scenario = _SCENARIOS.get(case)
+    fuel = re.sub(r"fuel_price=([\d.]+)", r"fuel at \1 €/L", case)
+    return plain(f"{scenario} ({case})" if scenario else fuel)
+
+
+def _indices(result: SaitheResult) -> list[int]:
+    """Each case's place among the looks. A scenario keeps its own in any company."""
+    order = list(
+        dict.fromkeys(
+            [*(n for n in _SCENARIOS if n in result.cases or len(result.cases) < 6), *result.cases]
+        )
+    )
+    return [order.index(case) for case in result.cases]
 
 
 def _look(index: int) -> dict[str, Any]:
@@ -68,14 +90,14 @@ def _series(axes: Axes, band: xr.DataArray, index: int, shaded: bool, **line: An
 
 
 def _overlay(axes: Axes, result: SaitheResult, band: xr.DataArray) -> None:
-    for index, case in enumerate(result.cases):
+    for index, case in zip(_indices(result), result.cases, strict=True):
         _series(axes, band.sel(case=case), index, len(result.cases) <= _MOST_BANDS)
 
 
 def _legend(figure: Figure, result: SaitheResult) -> None:
-    lines = [Line2D([], [], **_look(index)) for index in range(len(result.cases))]
-    labels = [plain(case) for case in result.cases]
-    figure.legend(lines, labels, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    lines = [Line2D([], [], **_look(index)) for index in _indices(result)]
+    labels = [_in_words(case) for case in result.cases]
+    figure.legend(lines, labels, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
 
 
 def _ssb(result: SaitheResult) -> Figure:
@@ -83,17 +105,24 @@ def _ssb(result: SaitheResult) -> Figure:
     random = result.settings["iterations"] > 0
     band, years = result.band("SSB") / 1000, result["year"].values
     assessed = result.model.parameters.get("assessed_SSB") if result.model else None
-    for index, (axes, case) in enumerate(zip(all_axes, result.cases, strict=True)):
+    for index, axes, case in zip(_indices(result), all_axes, result.cases, strict=True):
         label = "median and 5-95%" if random else "model"
         _series(axes, band.sel(case=case), index, random, label=label, linestyle="-")
-        for point, dashes in (("Bpa", "--"), ("Blim", ":")):
+        for point, dashes, meaning in (("Bpa", "--", "precautionary"), ("Blim", ":", "limit")):
             level = result[point].sel(case=case).median("iteration") / 1000
-            axes.plot(years, level, dashes, color="0.3", lw=1, label=f"$B_\\mathrm{{{point[1:]}}}$")
+            axes.plot(
+                years,
+                level,
+                dashes,
+                color="0.3",
+                lw=1,
+                label=f"{meaning}, $B_\\mathrm{{{point[1:]}}}$",
+            )
         if assessed and isinstance(assessed.value, Forcing):
             times, values = np.array([assessed.value.times, assessed.value.values])
             shown = times <= years[-1]
             axes.plot(times[shown], values[shown] / 1000, "ko", ms=4, label="assessment")
-        axes.set_title(plain(case), fontsize=10)
+        axes.set_title(_in_words(case), fontsize=10)
     all_axes[0].set_ylim(bottom=0)
     figure.supylabel("spawning stock biomass (kt)", fontsize=10)
     key = all_axes[0].get_legend_handles_labels()
@@ -115,7 +144,7 @@ def _management(result: SaitheResult) -> Figure:
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
         axes.set_ylabel(label)
     for axes, point in zip(all_axes[len(series) :], points, strict=True):
-        for index, risk in enumerate(result.risk(point)):
+        for index, risk in zip(_indices(result), result.risk(point), strict=True):
             axes.plot(risk["year"], risk, **_look(index))
         axes.set(ylim=(-0.02, 1.02), ylabel=f"risk of SSB below $B_\\mathrm{{{point[1:]}}}$")
         _years(axes)
@@ -147,14 +176,14 @@ def _effort(result: SaitheResult) -> Figure:
     for row, case, quarters in zip(grid, result.cases, quarterly, strict=False):
         for axes, days in zip(row, quarters, strict=True):
             mesh = _map(axes, model, days, norm)
-        row[0].set_ylabel(f"{plain(case)}\nlatitude (°N)")
+        row[0].set_ylabel(f"{_in_words(case)}\nlatitude (°N)")
     for axes, months in zip(grid[0], ("Jan-Mar", "Apr-Jun", "Jul-Sep", "Oct-Dec"), strict=True):
         axes.set_title(months, fontsize=10)
     for axes in grid[-1]:
         axes.set_xlabel("longitude (°E)")
     figure.colorbar(mesh, ax=grid, shrink=0.7, label="days at sea in the quarter, yearly mean")
     key = grid[0, 0].get_legend_handles_labels()
-    figure.legend(*key, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    figure.legend(*key, loc="outside lower center", ncols=5, frameon=False, fontsize=9)
     return figure
 
 
@@ -163,7 +192,7 @@ def _map(axes: Axes, model: Model, values: np.ndarray, norm: PowerNorm) -> Any:
         model.parameters[name].value
         for name in ("lon", "lat", "cell_width", "cell_height", "zone", "port_lon", "port_lat")
     )
-    columns, rows = lattice(model).T
+    columns, rows = places_of(model).T
     raster = np.full((rows.max() + 1, columns.max() + 1), np.nan)
     raster[rows, columns] = values
     x = lon.min() + width * (np.arange(raster.shape[1] + 1) - 0.5)
@@ -172,11 +201,10 @@ def _map(axes: Axes, model: Model, values: np.ndarray, norm: PowerNorm) -> Any:
     for number, colour in zip((1, 2, 3), ("#000000", COLOURS[0], COLOURS[2]), strict=True):
         edges = _outline(x, y, columns[zone == number], rows[zone == number])
         if edges:
-            axes.add_collection(
-                LineCollection(edges, colors=colour, lw=1.1, label=f"zone {number}")
-            )
-    axes.plot(port_lon, port_lat, "k^", ms=4, label="port")
+            axes.add_collection(LineCollection(edges, colors=colour, lw=1.1, label=_ZONES[number]))
+    axes.plot(port_lon, port_lat, "k^", ms=4, label="home port")
     axes.set_facecolor("0.85")
+    axes.fill([], [], color="0.85", label="land, or outside the model")
     axes.set_aspect(1 / max(math.cos(math.radians(lat.mean())), 0.1))
     return mesh
 
@@ -193,7 +221,8 @@ def _outline(x: np.ndarray, y: np.ndarray, columns: np.ndarray, rows: np.ndarray
 def _concentration(result: SaitheResult) -> Figure:
     figure, grid = panels(size=(6.4, 4.8))
     axes, area = grid[0, 0], np.linspace(0, 1, 201)
-    for index, years in enumerate(result["map.effort"].sum(("month", "segment")).values):
+    effort = result["map.effort"].sum(("month", "segment")).values
+    for index, years in zip(_indices(result), effort, strict=True):
         curves = [np.interp(area, *effort_curve(days)) for days in years]
         if fished := [curve for curve in curves if np.isfinite(curve).all()]:
             axes.plot(100 * area, 100 * np.mean(fished, axis=0), **_look(index))
@@ -207,7 +236,7 @@ def _concentration(result: SaitheResult) -> Figure:
 
 def _cpue(result: SaitheResult) -> Figure:
     figure, all_axes = _small_multiples(len(result.cases), sharex=True, sharey=True)
-    for index, (axes, case) in enumerate(zip(all_axes, result.cases, strict=True)):
+    for index, axes, case in zip(_indices(result), all_axes, result.cases, strict=True):
         cpue, biomass = (values.sel(case=case).values for values in (result.cpue, result["TSB"]))
         exponent = cpue_exponent(cpue, biomass)
         x, y = (biomass / biomass[0, 0]).ravel(), (cpue / cpue[0, 0]).ravel()
@@ -215,8 +244,8 @@ def _cpue(result: SaitheResult) -> Figure:
         shown = slice(_MOST_POINTS)
         axes.plot(x[shown], y[shown], "o", color=_look(index)["color"], ms=size, alpha=alpha, mew=0)
         axes.axline((0, 0), slope=1, color="0.5", lw=0.8, ls="--")
-        fitted = f": exponent {exponent:.2f}" if np.isfinite(exponent) else ""
-        axes.set_title(plain(case) + fitted, fontsize=10)
+        fitted = f"\nexponent {exponent:.2f}" if np.isfinite(exponent) else ""
+        axes.set_title(_in_words(case) + fitted, fontsize=10)
     all_axes[0].set(xlim=(0, None), ylim=(0, 1.1 * all_axes[0].get_ylim()[1]))
     figure.supxlabel(
         "biomass, relative to the first year (dashed: CPUE in proportion)", fontsize=10

@@ -11,19 +11,23 @@ from jax import Array
 
 from ...errors import ComputationError
 from ...models.expressions import names_in
-from ...models.model import Model, structure_key
+from ...models.influence import rules_of
+from ...models.library.saithe import model as built_in
+from ...models.model import Model, start_time, structure_key
 from ...solvers.compiling.programs import program
-from ...solvers.layout import Layout
+from ...solvers.compiling.system import System
+from ..edits import own_names
+from ..own_outputs import PREFIX
 from .optimiser import general
 from .optimiser.allocation import MAX_PASSES, MAX_POWER, allocate, effort_power
 from .optimiser.methods import TOLERANCE, Method
 from .optimiser.optimality import Solution, residual
-from .space import space_of
-from .year import BY_CELL, BY_SEGMENT, CARRIED, Conditions, Year
+from .year import BY_CELL, BY_SEGMENT, IN_THE_MONTH, Conditions, Year, depends_on
 
 # What a result holds for each iteration and year.
 REPORTED = {
     **dict.fromkeys(("SSB", "TSB", "recruits", "TAC", "F_target", "Fbar", "Blim", "Bpa"), ()),
+    "total_catch": (),
     "F": ("age",),
     **dict.fromkeys(("V", "quota", "caught", "landings", "discards"), BY_SEGMENT),
     **dict.fromkeys(("days", "fishing_days", "steaming_days"), BY_SEGMENT),
@@ -49,14 +53,14 @@ class Fishery:
     def __init__(self, model: Model, general_only: bool = False) -> None:
         self.model = model
         self.general_only = general_only
-        self.space = space_of(model)
-        values = {name: parameter.value for name, parameter in model.parameters.items()}
-        self.parameters = Layout(model, model.parameters).pack(values)
+        self.own = own_names(model, built_in)
+        system = System(model)
+        self.parameters = system.parameter_values()
+        self._first = system.states.unpack(system.initial_values())
 
     def first_conditions(self, quotas: bool = True) -> Conditions:
-        memory = {name: np.zeros(self.model.shape(name)) for name in (*CARRIED, "deviate")}
-        memory["t"] = np.array(self.model.parameters["first_year"].value)
-        return Conditions(self.parameters, self.space, memory, quotas)
+        now = {"t": np.array(start_time(self.model)), "deviate": np.zeros(())}
+        return Conditions(self.parameters, self._first | now, quotas)
 
     def idle(self) -> Solution:
         """No effort and no shadow prices: where the first search starts."""
@@ -108,7 +112,7 @@ class Fishery:
         for name, value in outcome.reported.items():
             if not np.isfinite(value).all():
                 raise ComputationError(
-                    f"'{name}' is not finite in {conditions.memory['t']:.0f}. "
+                    f"'{name.removeprefix(PREFIX)}' is not finite in {conditions.memory['t']:.0f}. "
                     "Check the values and equations that it depends on."
                 )
         return outcome
@@ -116,8 +120,12 @@ class Fishery:
     def ignores_deviate(self, conditions: Conditions, deviates: np.ndarray) -> bool:
         """Whether the year is the same for all these deviates, as one of assessed recruits is."""
         # Only through recruitment can the deviate's effect be seen before the year is fished.
-        uses = [name for name, e in self.model.definitions.items() if "deviate" in names_in(e)]
-        if set(uses) - {"recruits"}:
+        others = (
+            name for name in (*self.model.states, *self.model.definitions) if name != "recruits"
+        )
+        if any(
+            "deviate" in names_in(rule) for name in others for rule in rules_of(self.model, name)
+        ):
             return False
         found = (conditions._replace(memory=conditions.memory | {"deviate": d}) for d in deviates)
         first = self.call(_recruits, next(found))
@@ -130,7 +138,7 @@ class Fishery:
         def build() -> Callable[..., Any]:
             return lambda conditions, *rest: function(Year(model, conditions), *rest)
 
-        key = ("saithe", function.__module__, function.__name__, structure_key(model))
+        key = ("saithe", function.__module__, function.__name__, structure_key(model), self.own)
         return jax.device_get(program(key, build)(conditions, *arguments))
 
 
@@ -150,15 +158,20 @@ def _carry_out(year: Year, plan: Array) -> Outcome:
     planned = plan.sum(axis=(0, 2))
     least = year.one("days_min", BY_SEGMENT)
     plan *= jnp.where(planned > 0, jnp.maximum(least / planned, 1.0), 1.0)[:, None]
-    record = {"Y": BY_CELL, "w": ("age",), "removals": ("rectangle",)}
-    totals, monthly = year.fish(plan, record)
+    model, own = year.model, own_names(year.model, built_in)
+    by_month = {name: model.dims(name) for name in own if is_monthly(model, name)}
+    totals, monthly = year.fish(plan, by_month | {"Y": BY_CELL, "w": ("age",)})
     reported = year.read(REPORTED, **totals)
+    added = year.read({name: model.dims(name) for name in own if name not in by_month}, **totals)
+    reported |= {PREFIX + name: (monthly if name in by_month else added)[name] for name in own}
     maps = {
         "effort": plan,
         "catch": monthly["Y"].sum(axis=1),
         "biomass": (monthly["N"] * monthly["w"][..., None]).sum(axis=1),
     }
-    memory = {
-        last: year.one(name, year.model.dims(last), **totals) for last, name in CARRIED.items()
-    }
-    return Outcome(reported | {"total_catch": monthly["removals"].sum()}, maps, memory)
+    return Outcome(reported, maps, year.assigned(model.equations, **totals))
+
+
+def is_monthly(model: Model, name: str) -> bool:
+    """Whether it is a definition with a value for each month. A state is read as the year ends."""
+    return name in model.definitions and not depends_on(model, name).isdisjoint(IN_THE_MONTH)

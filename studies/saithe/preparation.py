@@ -5,13 +5,18 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ...errors import InputError, unknown
+from ...models.library.saithe import model as built_in
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
 from ...tables.options import TableOptions
+from ..edits import warn
 from .calibration import with_fitted_kappa
 from .cases import scenario_of, with_rule
 from .checks import check_model, check_structure
+from .upgrading import upgraded, with_routes
 
 
 def saithe_model(
@@ -55,7 +60,7 @@ def prepare(
     options: TableOptions | None,
 ) -> tuple[Model, list[str]]:
     """The model, and notes on what was inferred from the data."""
-    model = load_model(source)
+    model = upgraded(load_model(source))
     check_structure(model)
     model = with_rule(model, rule)
     notes: list[str] = []
@@ -66,9 +71,26 @@ def prepare(
 
         model, notes = with_data(model, Path(data).expanduser(), options or TableOptions())
     if scenario is not None:
+        _warn_of_overrides(model, scenario)
         model = model.with_scenario(scenario)
-    check_model(model)
+    model = ready(model)
     return refitted(model) if refit or data is not None else model, notes
+
+
+def _warn_of_overrides(model: Model, scenario: str) -> None:
+    """Of a value of the model's own that is neither the built-in one nor any scenario's."""
+    for name in model.scenarios[scenario].values.keys() & model.parameters.keys():
+        known = [s.values[name] for s in model.scenarios.values() if name in s.values]
+        known += [built_in.parameters[name].value] if name in built_in.parameters else []
+        if not any(np.array_equal(model.parameters[name].value, value) for value in known):
+            warn(f"The scenario '{scenario}' replaces the model's own '{name}'.")
+
+
+def ready(model: Model) -> Model:
+    """The model, checked, and with the routes of its own map."""
+    model = upgraded(model)
+    check_model(model)
+    return with_routes(model)
 
 
 def refitted(model: Model) -> Model:

@@ -1,7 +1,7 @@
 """Stepping a fishery through the years, for a batch of recruitment series."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from ...models.model import Model
 from .fishery import Choice, Fishery, Outcome
 from .indicators import concentration
 from .year import Conditions
+
+Found = TypeVar("Found")
 
 
 class Batch(NamedTuple):
@@ -26,7 +28,23 @@ class Projection(NamedTuple):
     maps: dict[str, np.ndarray]  # by year, summed over the iterations
 
 
-def shared_opening(batch: Batch) -> list[tuple[Choice, Outcome]]:
+def shared_opening(batch: Batch) -> list[tuple[Choice, Outcome]] | str:
+    return _or_reason(_opening, batch)
+
+
+def project(batch: Batch) -> Projection | str:
+    return _or_reason(_projection, batch)
+
+
+def _or_reason(function: Callable[[Batch], Found], batch: Batch) -> Found | str:
+    """A case that fails must not take the others with it."""
+    try:
+        return function(batch)
+    except ComputationError as error:
+        return str(error)
+
+
+def _opening(batch: Batch) -> list[tuple[Choice, Outcome]]:
     """The years before chance first matters. They are worked out once for all iterations."""
     fishery = Fishery(batch.model, batch.general_only)
     years: list[tuple[Choice, Outcome]] = []
@@ -38,7 +56,7 @@ def shared_opening(batch: Batch) -> list[tuple[Choice, Outcome]]:
     return years
 
 
-def project(batch: Batch) -> Projection:
+def _projection(batch: Batch) -> Projection:
     fishery = Fishery(batch.model, batch.general_only)
     rows = []
     maps: dict[str, np.ndarray] = {}

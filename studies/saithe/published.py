@@ -8,14 +8,21 @@ import xarray as xr
 from ...models.declarations import Forcing
 from ...models.loading import load_model
 from ...solvers.batches.executor import Progress
-from ..comparison import Comparison, Reproduction, claim, unchecked, within
+from ..comparison import (
+    Comparison,
+    Reproduction,
+    between,
+    claim,
+    fitted,
+    is_near,
+    unchecked,
+    within,
+)
 from .indicators import cpue_exponent
 from .result import SaitheResult
 from .running import run_saithe
 
 _YEARS, _EARLY, _LATE = slice(2007, 2015), slice(2007, 2012), slice(2013, 2015)
-# The paper gives rounded percentages from inputs that it does not print, so the limit is wide.
-_LIMIT = 0.5
 _COUNTRIES = ("DK", "UK", "FR", "GE")
 # Change in per cent of SSB, then of each country's profit.
 _TABLE_1 = {
@@ -29,6 +36,22 @@ _TABLE_1 = {
     ("diverse", "beta=0.1"): (-16, -52, -64, -68, -69),
     ("even", "beta=1"): (12, 16, 9, 14, 15),
     ("diverse", "beta=1"): (-6, 9, 7, 13, 11),
+}
+_CAPTIONS = {
+    ("ensemble", "ssb"): "Spawning stock under the management plan with random recruitment, "
+    "beside the assessment and the plan's two reference points.",
+    ("ensemble", "management"): "Recruits (a), total allowable catch (b), catch (c) and fishing "
+    "mortality (d), as medians with their 5-95% range; and the risk of a stock below the "
+    "precautionary (e) and the limit (f) reference point.",
+    ("scenarios", "effort"): "Where the fleets fish in each quarter, with the paper's movement "
+    "(a-d), with fish spread evenly (e-h), and with strong migration (i-l).",
+    ("scenarios", "concentration"): "How much of the effort the busiest rectangles hold. The "
+    "diagonal is an even spread, and the dotted line is 90% of the effort.",
+    ("scenarios", "profit"): "Net profit of each fleet segment, named by its country and the "
+    "length of its vessels in metres.",
+    ("scenarios", "vessels"): "Vessels in each segment, as they enter and leave with profit.",
+    ("scenarios", "cpue"): "Catch per day against the stock. An exponent below 1 means that catch "
+    "rates hide a decline.",
 }
 
 
@@ -53,6 +76,11 @@ def reproduce(quick: bool, progress: Progress | None = None) -> Reproduction:
         *_stock(cases, "assessed recruits"),
         *_fleet(cases),
         *_table_1(_Cases(sensitivity)),
+        *(
+            unchecked(f"The case '{name}'", "", reason)
+            for result in (scenarios, sensitivity)
+            for name, reason in result.settings["failures"].items()
+        ),
         unchecked("Landings values by country (Fig. 11)", "close", "The paper prints no values."),
     ]
     notes = [
@@ -69,14 +97,13 @@ def reproduce(quick: bool, progress: Progress | None = None) -> Reproduction:
         {"ensemble": ensemble, "scenarios": scenarios, "sensitivity": sensitivity},
         comparisons,
         notes,
+        _CAPTIONS,
     )
 
 
 def claims(result: SaitheResult) -> list[Comparison]:
-    """Those that this run's cases bear on. None, if it is of other fleets or other years."""
-    own = load_model("saithe").dimensions["segment"]
-    years = result["year"].values
-    if set(result["segment"].values) != set(own) or years[0] != 2007 or years[-1] < 2015:
+    """Those that this run's cases bear on. None, if its model is edited or its years are few."""
+    if not result.settings.get("as_published") or result["year"].values[-1] < 2015:
         return []
     cases = _Cases(result)
     return [*_stock(cases, "diverse"), *_fleet(cases), *_table_1(cases)]
@@ -123,13 +150,14 @@ def _stock(cases: _Cases, name: str) -> Iterator[Comparison]:
     assessed = load_model("saithe").parameters["assessed_SSB"].value
     assert isinstance(assessed, Forcing)
     error = np.abs(ssb.sel(year=list(assessed.times)).values / assessed.values - 1).mean()
-    yield claim(
+    row = claim(
         f"SSB against the assessment ({name})",
         "close",
         f"{error:.0%} off",
-        error <= 0.1,
-        "Limit 10%, as a mean of 2007-2013. The inputs are from the same assessment.",
+        is_near(1 + error, 1),
+        "The mean of 2007-2013.",
     )
+    yield fitted(row, "The inputs are from the same assessment.")
     exponent = cpue_exponent(run["cpue"].values, run["TSB"].values)
     yield claim(
         f"Exponent of CPUE on biomass ({name})",
@@ -158,7 +186,7 @@ def _fleet(cases: _Cases) -> Iterator[Comparison]:
         note = "The reading of fuel use was chosen with this result in view."
         for key, published in (("steaming_days", 11), ("profit", 17)):
             quantity = f"{key.replace('_', ' ').capitalize()}, base fuel price over 0.693 (%)"
-            yield _near(quantity, published, _change(base[key], dear[key]), note)
+            yield fitted(_near(quantity, published, _change(base[key], dear[key])), note)
     if even is not None and (taxed := cases.find("diverse", "fuel_price=1.163")) is not None:
         note = "The paper's figure would be above its own profit at 0.693."
         change = _change(taxed["profit"], even["profit"])
@@ -166,15 +194,13 @@ def _fleet(cases: _Cases) -> Iterator[Comparison]:
 
 
 def _near(quantity: str, published: float, ours: float, note: str = "") -> Comparison:
-    return within(quantity, published, round(ours, 1), _LIMIT, note)
+    return within(quantity, published, round(ours, 1), note, digits=0)
 
 
 def _concentration(run: xr.Dataset, name: str, low: int, high: int) -> Comparison:
     ours = 100 * float(run["concentration"].mean())
     quantity = f"Fished rectangles with 90% of effort ({name}, %)"
-    return claim(
-        quantity, f"{low}-{high}", round(ours, 1), low <= ours <= high, "Agrees in that range."
-    )
+    return between(quantity, low, high, ours)
 
 
 def _zones(run: xr.Dataset, name: str) -> Iterator[Comparison]:
@@ -215,7 +241,6 @@ def _table_1(cases: _Cases) -> Iterator[Comparison]:
             f"Table 1, {scenario}, {variation}: SSB; profit of {', '.join(_COUNTRIES)} (%)",
             " ".join(f"{x:+d}" for x in published),
             " ".join(f"{x:+.0f}" for x in ours),
-            all(abs(a - b) <= _LIMIT * abs(b) for a, b in zip(ours, published, strict=True)),
-            f"Limit {_LIMIT:.0%} for each."
-            + " It hangs on units that the paper does not give." * ("dispersal" not in variation),
+            all(is_near(a, b, 0) for a, b in zip(ours, published, strict=True)),
+            "It hangs on units that the paper does not give." * ("dispersal" not in variation),
         )

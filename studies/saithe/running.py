@@ -1,5 +1,7 @@
 """`run_saithe`: cases and iterations, spread over workers and gathered into one result."""
 
+import itertools
+import math
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any, Literal
@@ -7,22 +9,27 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from ...errors import InputError, unknown
+from ...errors import ComputationError, InputError, unknown
+from ...models.influence import is_copy
+from ...models.library.saithe import model as built_in
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
 from ...solvers.batches.executor import Progress, run_tasks
 from ...solvers.result import describe
+from ..edits import own_names, warn
+from ..own_outputs import PREFIX, variable
 from .cases import cases_of, changes
-from .checks import check_model
-from .fishery import REPORTED
+from .checks import check_model, warn_of_edits
+from .fishery import REPORTED, is_monthly
+from .preparation import ready
 from .projection import Batch, Projection, project, shared_opening
 from .result import SaitheResult
+from .upgrading import with_routes
 
 # Fixed, so that sums are taken in the same order however many workers there are.
 _ITERATIONS_A_BATCH = 5
 _MAX_VALUES = 200_000_000
 _OWN = {
-    "total_catch": ("t", "catch of all fleets, modelled or not"),
     "concentration": ("", "share of fished rectangles that holds 90% of days at sea"),
     "optimiser.residual": ("", "fault in the optimality conditions"),
     "optimiser.method": ("", "0: the fast optimiser; above 0: the general one"),
@@ -73,9 +80,12 @@ def run_saithe(
             raise InputError(f"{name} must be a whole number from {least} up, but is {count!r}.")
     if optimiser not in ("auto", "general"):
         raise InputError(unknown("optimiser", str(optimiser), ("auto", "general")))
-    model = load_model(model)
-    check_model(model)
+    model = ready(load_model(model))
+    warn_of_edits(model)
+    if isinstance(compare, Mapping):
+        compare = {name: ready(m) if isinstance(m, Model) else m for name, m in compare.items()}
     cases = cases_of(model, [compare] if isinstance(compare, str) else compare)
+    cases = {name: c._replace(model=with_routes(c.model, True)) for name, c in cases.items()}
     for case in cases.values():
         check_model(case.model)
         if case.model.parameters["first_year"].value != model.parameters["first_year"].value:
@@ -86,21 +96,41 @@ def run_saithe(
         Batch(case.model, f"'{name}'", range(len(deviates)), deviates, optimiser == "general")
         for name, case in cases.items()
     ]
-    projections = _project(whole, progress, workers=workers, scheduler=scheduler)
+    found = dict(
+        zip(cases, _project(whole, progress, workers=workers, scheduler=scheduler), strict=True)
+    )
+    failures = {name: reason for name, reason in found.items() if isinstance(reason, str)}
+    if next(iter(cases)) in failures:
+        raise ComputationError(next(iter(failures.values())))
+    for reason in failures.values():
+        warn(f"{reason} That case is left out.")
+    projections = {name: done for name, done in found.items() if not isinstance(done, str)}
     settings = {
         **{"iterations": int(iterations), "years": int(years), "seed": int(seed)},
         "optimiser": optimiser,
         "cases": {
             name: {"baseline": case.baseline, "changes": changes(model, case.model)}
             for name, case in cases.items()
+            if name in projections
         },
+        "failures": failures,
+        "as_published": _is_published(model),
     }
-    return SaitheResult(_dataset(model, list(cases), projections), model, settings)
+    return SaitheResult(
+        _dataset(model, list(projections), list(projections.values())), model, settings
+    )
+
+
+def _is_published(model: Model) -> bool:
+    return any(is_copy(model, built_in.with_scenario(name)) for name in built_in.scenarios)
 
 
 def _check_size(model: Model, cases: int, iterations: int, years: int) -> None:
     segments, rectangles = model.shape("D")
-    a_year = iterations * (12 * segments + 24) + 12 * (segments + 2) * rectangles
+    own = sum(
+        12 ** is_monthly(model, n) * math.prod(model.shape(n)) for n in own_names(model, built_in)
+    )
+    a_year = iterations * (12 * segments + 24 + own) + 12 * (segments + 2) * rectangles
     if cases * years * a_year > _MAX_VALUES:
         raise InputError(
             f"{cases} cases of {iterations} iterations and {years} years would not fit in memory. "
@@ -115,8 +145,8 @@ def _deviates(seed: int, iterations: int, years: int) -> np.ndarray:
     return np.array([generator.standard_normal(years) for generator in generators])
 
 
-def _project(whole: list[Batch], progress: Progress | None, **where: Any) -> list[Projection]:
-    """One projection for each case. Its maps are means over the iterations."""
+def _project(whole: list[Batch], progress: Progress | None, **where: Any) -> list[Projection | str]:
+    """For each case a projection, whose maps are means over the iterations, or why it failed."""
     count = len(whole[0].iterations)
     parts = [slice(i, i + _ITERATIONS_A_BATCH) for i in range(0, count, _ITERATIONS_A_BATCH)]
 
@@ -125,25 +155,35 @@ def _project(whole: list[Batch], progress: Progress | None, **where: Any) -> lis
         return progress and (lambda done, _: progress(before + done, total))
 
     openings = dict(run_tasks(shared_opening, whole, progress=counted(0), **where))
+    failed = {c: opening for c, opening in openings.items() if isinstance(opening, str)}
+    owners = [c for c in range(len(whole)) for _ in parts if c not in failed and 0 not in failed]
     batches = [
         case._replace(iterations=case.iterations[p], deviates=case.deviates[p], opening=openings[c])
-        for c, case in enumerate(whole)
-        for p in parts
+        for c, p in zip(owners, itertools.cycle(parts))
+        for case in [whole[c]]
     ]
     series: list[list[dict[str, np.ndarray]]] = [[] for _ in whole]
     maps = [dict.fromkeys(_MAPS, np.zeros(())) for _ in whole]
-    waiting: dict[int, Projection] = {}
+    waiting: dict[int, Projection | str] = {}
     turn = 0
     for index, projection in run_tasks(project, batches, progress=counted(len(whole)), **where):
         waiting[index] = projection
-        while turn in waiting:
-            c, ready = turn // len(parts), waiting.pop(turn)
-            series[c].append(ready.series)
-            maps[c] = {name: maps[c][name] + ready.maps[name] / count for name in _MAPS}
+        while turn in waiting and 0 not in failed:
+            c, done = owners[turn], waiting.pop(turn)
+            if isinstance(done, str):
+                failed.setdefault(c, done)
+            else:
+                series[c].append(done.series)
+                maps[c] = {name: maps[c][name] + done.maps[name] / count for name in _MAPS}
             turn += 1
+        if 0 in failed:
+            break
     return [
-        Projection({name: np.concatenate([row[name] for row in rows]) for name in rows[0]}, means)
-        for rows, means in zip(series, maps, strict=True)
+        failed.get(c, failed.get(0))
+        or Projection(
+            {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}, maps[c]
+        )
+        for c, rows in enumerate(series)
     ]
 
 
@@ -151,8 +191,14 @@ def _dataset(model: Model, cases: list[str], projections: list[Projection]) -> x
     def attributes(unit: str, doc: str) -> dict[str, str]:
         return {"long_name": doc} | ({"units": unit} if unit else {})
 
-    variables = {}
-    for name in projections[0].series:
+    variables: dict[str, Any] = {}
+    for name in own_names(model, built_in):
+        own = [projection.series.get(PREFIX + name) for projection in projections]
+        blank = np.full_like(own[0], np.nan)  # another case's model may lack it
+        values = np.stack([blank if np.shape(v) != blank.shape else v for v in own])
+        leading = ("case", "iteration", "year", *["month"] * is_monthly(model, name))
+        variables[PREFIX + name] = variable(model, name, leading, values)
+    for name in (name for name in projections[0].series if not name.startswith(PREFIX)):
         variables[name] = xr.Variable(
             ("case", "iteration", "year", *REPORTED.get(name, ())),
             np.stack([projection.series[name] for projection in projections]),

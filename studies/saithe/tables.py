@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ...report.terminal import print_table, say
+from ..own_outputs import Series, found, own_record, own_tables, print_own
 from .indicators import cpue_exponent
 from .optimiser.methods import Method
 from .result import SaitheResult
@@ -39,7 +40,13 @@ def tables(result: SaitheResult) -> dict[str, Any]:
         "stock": _columns(_bands(result, _STOCK) | risks | indicators),
         "fleet": _columns(_bands(result, _FLEET)),
         "map": _columns({name: values.mean("year").round(9) for name, values in maps.items()}),
+        **own_tables(own_series(result)),
     }
+
+
+def own_series(result: SaitheResult) -> Series:
+    """The medians of the user's own outputs."""
+    return {name: a.median("iteration", keep_attrs=True) for name, a in found(result.data).items()}
 
 
 def _bands(result: SaitheResult, names: dict[str, str]) -> dict[str, xr.DataArray]:
@@ -70,7 +77,7 @@ def _overview(result: SaitheResult) -> dict[str, xr.DataArray]:
     overview = {name: values.mean(("iteration", "year")) for name, values in means.items()}
     baselines = [result.settings["cases"][case]["baseline"] for case in result.cases]
     for name in ("ssb_t", "steaming_days", "fishing_days", "profit_eur"):
-        old = overview[name].sel(case=baselines).assign_coords(case=result.cases)
+        old = overview[name].reindex(case=baselines).assign_coords(case=result.cases)
         change = 100 * (overview[name] - old) / abs(old.where(old != 0))
         overview[f"{name.removesuffix('_t').removesuffix('_eur')}_change_pct"] = change
     pairs = zip(result.cpue.values, data["TSB"].values, strict=True)
@@ -106,6 +113,7 @@ def record(result: SaitheResult) -> dict[str, Any]:
         **of(result.cases[0], stock),
         "optimiser": _optimiser(result.data),
         "cases": cases,
+        **own_record(own_series(result)),
     }
 
 
@@ -124,6 +132,7 @@ def summarise(result: SaitheResult) -> None:
     _print_years(result, case, f"The stock in the case '{case}' ({basis})")
     _print_segments(result.data.sel(case=case), f"The fleet in the case '{case}' (yearly means)")
     _print_cases(result)
+    print_own(own_series(result), f"Your own outputs, over the years ({basis})")
     used = _optimiser(result.data)
     say(
         f"Effort: {used['fast_years']} years by the fast optimiser and {used['general_years']} by "

@@ -1,9 +1,9 @@
-"""One year of the fishery under a plan of effort, traced from the model's equations.
+"""One year of the fishery under a plan of effort: the model's events, traced with `D` given.
 
 A plan is the days at sea by month, segment and rectangle.
 """
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -11,38 +11,30 @@ import numpy as np
 import sympy as sp
 from jax import Array, lax
 
+from ...models.declarations import Event
 from ...models.model import Model, dependencies
+from ...solvers.compiling.compiler import Scope
 from ...solvers.layout import Layout
-from .contraction import ContractingScope
-from .space import Space, step, steps
 
 MONTHS = np.arange(1.0, 13)
 BY_SEGMENT, BY_CELL, BY_AGE = ("segment",), ("segment", "rectangle"), ("age", "rectangle")
-
-# What the next year remembers, and what it is called in this one.
-CARRIED = {
-    **{"N_last": "N_end", "TAC_last": "TAC", "F_last": "F", "F_target_last": "F_target"},
-    **{"V_last": "V", "entry_last": "entry", "entry_before": "entry_last"},
-}
-# The year's sums by segment, and the monthly quantity that each one sums.
-SUMS = {"days": "D", "fishing_days": "E", "caught": "Y", "caught_value": "Y_value"}
+MONTHLY_EVENT = "month"
 IN_THE_MONTH = ("month", "N", "D")
-AT_THE_END = (*SUMS, "N_end")
+AT_THE_END = ("days", "fishing_days", "caught", "caught_value", "total_catch", "N_end")
 
 
 class Conditions(NamedTuple):
-    """All that is known on 1 January."""
+    """All that is known as a year begins, before its events."""
 
     parameters: np.ndarray
-    space: Space
-    memory: dict[str, Any]  # t, deviate, and the names of CARRIED
+    memory: dict[str, Any]  # t, deviate, and the states
     quotas: bool  # catchability is fitted without them
 
 
 class Course(NamedTuple):
     """How the year went."""
 
-    totals: dict[str, Array]  # the names of AT_THE_END
+    totals: dict[str, Array]  # the states that changed, as the year ends
     monthly: dict[str, Array]  # N and the quantities asked for, with the month as first axis
 
 
@@ -54,39 +46,87 @@ class Probe(NamedTuple):
 
 
 def depends_on(model: Model, name: str) -> set[str]:
-    return dependencies(model, [sp.Symbol(name)])
+    """The survivors, `N_end`, stand for themselves here, and not for the month's `N`."""
+    return dependencies(model, [sp.Symbol(name)], given=["N_end", "D"])
+
+
+def calendar(model: Model) -> tuple[Sequence[Event], Event, Sequence[Event]]:
+    """The events before the months, that of a month, and those after."""
+    k = [event.name for event in model.events].index(MONTHLY_EVENT)
+    return model.events[:k], model.events[k], model.events[k + 1 :]
 
 
 class Year:
     """Make this inside a traced function."""
 
     def __init__(self, model: Model, conditions: Conditions) -> None:
-        self.model = model
-        self.space = conditions.space
-        self.quotas = conditions.quotas
+        self.model, self.quotas = model, conditions.quotas
+        before, self._month, self._after = calendar(model)
         parameters = Layout(model, model.parameters).unpack(conditions.parameters)
         self.values: dict[str, Any] = parameters | conditions.memory
+        self.values |= self._fired(before, {})
         # What does not change within the year is computed once, outside every loop.
-        settled = [
+        changing = {name for event in (self._month, *self._after) for name in event.set}
+        self.values |= self._without({*changing, "D"})
+        self._one_day = self._without({*changing, *AT_THE_END}, D=np.ones(model.shape("D")))
+
+    def _without(self, names: Container[str], **given: Any) -> dict[str, Array]:
+        """The definitions still to be worked out that use none of these names."""
+        model, known = self.model, self.values | given
+        wanted = [
             name
             for name in model.definitions
-            if depends_on(model, name).isdisjoint((*IN_THE_MONTH, *AT_THE_END))
+            if name not in known
+            and not any(used in names for used in dependencies(model, [sp.Symbol(name)], given))
         ]
-        self.values |= self.read({name: model.dims(name) for name in settled})
+        return self.read({name: model.dims(name) for name in wanted}, **given)
 
     def read(self, wanted: Mapping[str, tuple[str, ...]], /, **given: Any) -> dict[str, Array]:
         """Each name as an array over these dimensions, whichever of them an edit left it with."""
-        scope = ContractingScope(self.model, self.values | given)
-        arrays = scope.compute(map(sp.Symbol, wanted), wanted.values())
+        arrays = Scope(self.model, self.values | given).compute(
+            map(sp.Symbol, wanted), wanted.values()
+        )
         return dict(zip(wanted, arrays, strict=True))
 
     def one(self, name: str, dims: tuple[str, ...] = (), /, **given: Any) -> Array:
         return self.read({name: dims}, **given)[name]
 
-    def catch(self, month: Any, numbers: Array, days: Any, **given: Any) -> Array:
+    def assigned(self, rules: Mapping[str, sp.Basic], /, **given: Any) -> dict[str, Array]:
+        """The value that each rule gives its state."""
+        scope = Scope(self.model, self.values | given)
+        return dict(
+            zip(rules, scope.compute(rules.values(), map(self.model.dims, rules)), strict=True)
+        )
+
+    def _fired(self, events: Sequence[Event], given: Mapping[str, Any]) -> dict[str, Any]:
+        """`given`, with what those of these events that fall in this year assign."""
+        now = dict(given)
+        for event in events:
+            now |= self._outcome(event, now)
+        return now
+
+    def _outcome(self, event: Event, now: Mapping[str, Any]) -> dict[str, Array]:
+        def once(_: Any, states: dict[str, Array]) -> dict[str, Array]:
+            return self.assigned(event.set, **{**now, **states})
+
+        old = self.assigned({name: sp.Symbol(name) for name in event.set}, **now)
+        new = once(0, old) if event.repeat == 1 else lax.fori_loop(0, event.repeat, once, old)
+        return {name: jnp.where(self._is_due(event), new[name], old[name]) for name in old}
+
+    def _is_due(self, event: Event) -> Array:
+        scope, year = Scope(self.model, self.values), self.values["t"]
+        since = year - jnp.stack(
+            scope.compute(event.at or event.first, [()] * len(event.at or event.first))
+        )
+        if event.every is None:
+            return (since == 0).any()
+        return ((since >= 0) & (since % scope.compute([event.every], [()])[0] == 0)).any()
+
+    def catch(self, month: Any, numbers: Array, days: Any, /, **given: Any) -> Array:
         """What these days would catch in each open rectangle, before the cap on harvest ratios."""
         now = {"month": month, "N": numbers, "D": jnp.broadcast_to(days, self.model.shape("D"))}
-        found = self.read({"catch": BY_CELL, "is_open": BY_CELL}, **given, **now)
+        known = self._one_day if isinstance(days, float) and days == 1 else {}
+        found = self.read({"catch": BY_CELL, "is_open": BY_CELL}, **known | given | now)
         return found["catch"] * found["is_open"]
 
     def fish(
@@ -97,46 +137,25 @@ class Year:
         **given: Any,
     ) -> Course:
         """Step through the months. With a `probe`, the catch of one day is recorded too."""
+        model, rules = self.model, self._month.set
 
-        def one_month(numbers: Array, inputs: Any) -> tuple[Array, Any]:
-            month, days, probe = inputs
-            now = given | {"month": month, "N": numbers, "D": days}
-            kept = {"N": numbers}
+        def one_month(states: dict[str, Array], inputs: Any) -> tuple[dict[str, Array], Any]:
+            days, probe = inputs
+            now, kept = given | states | {"D": days}, {"N": states["N"]}
             if probe is not None:
-                now["X"] = self.one("X", self.model.dims("X"), **now)
-                kept["day_catch"] = self.catch(month, numbers, 1.0, X=now["X"])
+                now["X"] = self.one("X", model.dims("X"), **now)
+                kept["day_catch"] = self.catch(now["month"], now["N"], 1.0, **now)
                 now |= {"catch": kept["day_catch"] * probe.effect + probe.bonus, "is_open": 1.0}
-            wanted = {"survivors": BY_AGE, **dict.fromkeys(SUMS.values(), BY_CELL), **record}
-            found = self.read(wanted, **now)
-            sums = {total: found[part].sum(axis=1) for total, part in SUMS.items()}
-            kept |= {name: found[name] for name in record}
-            return self.move(found["survivors"], **now), (sums, kept)
+            found = Scope(model, self.values | now).compute(
+                [*rules.values(), *map(sp.Symbol, record)],
+                [*map(model.dims, rules), *record.values()],
+            )
+            kept |= dict(zip(record, found[len(rules) :], strict=True))
+            return dict(zip(rules, found, strict=False)), kept
 
-        start = self.one("N_jan", BY_AGE)
-        end, (sums, monthly) = lax.scan(one_month, start, (MONTHS, plan, probe))
-        return Course({name: s.sum(axis=0) for name, s in sums.items()} | {"N_end": end}, monthly)
-
-    def move(self, numbers: Array, /, **now: Any) -> Array:
-        """Dispersal and migration, then contraction."""
-        space = self.space
-        chosen = self.read(
-            dict.fromkeys(("heading", "centre", "occupied", "further_steps"), ()), **now
-        )
-        heading, centre = chosen["heading"].astype(int), chosen["centre"].astype(int)
-        dispersing, migrating, further = (
-            self._rate(name, now) for name in ("dispersing", "migrating", "substep_rate")
-        )
-        towards = space.towards[heading][:, None]
-        numbers = step(space, numbers, dispersing * space.borders[:, None] + migrating * towards)
-        numbers = steps(space, numbers, further * towards, chosen["further_steps"])
-        outside = space.rank[centre] >= chosen["occupied"]
-        return step(space, numbers, (outside * space.towards[centre])[:, None])
-
-    def _rate(self, name: str, now: Mapping[str, Any]) -> Array:
-        """By age and rectangle, but with an axis of ages only if an edit has given it one."""
-        if "age" in self.model.dims(name):
-            return self.one(name, BY_AGE, **now)
-        return self.one(name, ("rectangle",), **now)[None]
+        start = {name: jnp.asarray(self.values[name], float) for name in rules}
+        end, monthly = lax.scan(one_month, start, (plan, probe))
+        return Course(self._fired(self._after, end), monthly)
 
     def objective(self, totals: Mapping[str, Array]) -> Array:
         """As if all the catch were landed: the optimisers keep to the quota by a constraint."""

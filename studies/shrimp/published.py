@@ -5,9 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from ...models.influence import is_copy
 from ...models.library.shrimp import model as published_model
 from ...solvers.batches.executor import Progress
-from ..comparison import Comparison, Reproduction, claim, unchecked, within
+from ..comparison import (
+    Comparison,
+    Reproduction,
+    between,
+    claim,
+    fitted,
+    is_near,
+    unchecked,
+    within,
+)
 from .fleet import BASELINE, SCENARIOS, ShrimpFleet
 from .result import RECONSTRUCTION, ShrimpResult
 from .study import run_shrimp
@@ -27,9 +37,24 @@ CUTS = {
     44: ("2.5D_500V", "4.5D_276V"),
     67: ("1.5D_500V", "4.5D_167V"),
 }
-_TOLERANCE = 0.1
 _FITTED = "Inputs were fitted to this."
 _SUMMER, _WINTER = 167, 320
+_CAPTIONS = {
+    ("scenarios", "fig3_annual"): "Yearly means when effort is cut by fewer days or by fewer "
+    "vessels, as in the paper's Fig. 3. The line is the baseline. Small cuts raise the landings "
+    "(a), and deep ones lower them.",
+    ("scenarios", "fig4_seasons"): "The mean year, week by week, under fewer days (left) and "
+    "fewer vessels (right), as in the paper's Fig. 4.",
+    ("scenarios", "fig5_cohorts"): "Length (a, b) and number (c, d) of the summer and winter "
+    "cohorts against their age, under fewer days, as in the paper's Fig. 5.",
+    ("scenarios", "fig6_life_history"): "The life history of those cohorts against the cut in "
+    "days, as in the paper's Fig. 6. Two marks at one cut show a two-year cycle.",
+    ("scenarios", "years"): "Landings and discards in each year after the cut. The means hide "
+    "long transients, and a two-year cycle under deep cuts.",
+    ("scenarios", "habitats"): "Shrimp and their food through the year, in shallow and deep water.",
+    ("sensitivity", "sensitivity"): "Landings (a), discards (b) and effort (c) under the paper's "
+    "five changes to the model.",
+}
 
 
 def reproduce(quick: bool, progress: Progress | None = None) -> Reproduction:
@@ -54,14 +79,15 @@ def reproduce(quick: bool, progress: Progress | None = None) -> Reproduction:
         unchecked("Monthly Dutch landings and effort (Fig. 2)", "compare well", "We lack the data.")
     )
     title = "Brown shrimp: fewer days or fewer vessels"
-    return Reproduction(title, CITATION, dict(results), rows, notes)
+    return Reproduction(title, CITATION, results, rows, notes, _CAPTIONS)
 
 
 def comparable(result: ShrimpResult) -> list[str]:
     """The scenarios that were run as in the paper: its model, its fleets and its years."""
     settings = result.settings
     as_published = (
-        result.model == published_model
+        result.model is not None
+        and is_copy(result.model, published_model)
         and ShrimpFleet(**settings["baseline"]) == SCENARIOS[BASELINE]
         and (settings["spin_up"], settings["years"], settings["average"]) == (20, 20, 10)
     )
@@ -108,39 +134,30 @@ class _Findings:
         return float(self.by_area(name, day, column)["NL_Delta"])
 
 
-def _near(quantity: str, published: float, ours: float, note: str = "") -> Comparison:
-    row = within(quantity, published, float(ours), _TOLERANCE, note)
-    return claim(quantity, published, float(f"{ours:.5g}"), row.verdict == "agrees", row.note)
-
-
-def _week(quantity: str, published: int, ours: float, note: str = "") -> Comparison:
+def _week(quantity: str, published: int, ours: float) -> Comparison:
     close = abs(ours - published) <= 1
-    return claim(quantity, published, int(ours), close, f"Limit 1 week. {note}".strip())
+    return claim(quantity, published, int(ours), close)
 
 
-def _discards(found: _Findings, name: str, low: int, high: int, note: str = "") -> Comparison:
-    ours = 100 * found.value(name, "discard_fraction")
-    published = f"about {low}%" if low == high else f"{low}-{high}%"
-    holds, note = low - 3 <= ours <= high + 3, f"Limit 3 points. {note}".strip()
-    return claim(f"{name}: discard fraction", published, f"{ours:.0f}%", holds, note)
+def _discards(found: _Findings, name: str, low: int, high: int) -> Comparison:
+    quantity, ours = f"{name}: discard fraction (%)", 100 * found.value(name, "discard_fraction")
+    return within(quantity, low, ours) if low == high else between(quantity, low, high, ours)
 
 
-def _peak(found: _Findings, name: str, tonnes: int, week: int, note: str = "") -> list[Comparison]:
+def _peak(found: _Findings, name: str, tonnes: int, week: int) -> list[Comparison]:
     return [
-        _near(
-            f"{name}: peak landings (t/week)", tonnes, found.value(name, "peak_landings_t"), note
-        ),
-        _week(f"{name}: week of that peak", week, found.value(name, "peak_week"), note),
+        within(f"{name}: peak landings (t/week)", tonnes, found.value(name, "peak_landings_t")),
+        _week(f"{name}: week of that peak", week, found.value(name, "peak_week")),
     ]
 
 
 def _landings(found: _Findings, name: str, note: str = "") -> Comparison:
-    return _near(f"{name}: landings (t/yr)", LANDINGS[name], found.value(name, "landings_t"), note)
+    return within(f"{name}: landings (t/yr)", LANDINGS[name], found.value(name, "landings_t"), note)
 
 
 def _max_length(found: _Findings, name: str, published: float) -> Comparison:
     ours = max(found.cohort(name, day, "max_length_cm") for day in (_SUMMER, _WINTER))
-    return _near(f"{name}: maximum length (cm)", published, ours, "Depends on n_min.")
+    return within(f"{name}: maximum length (cm)", published, ours, "Depends on n_min.")
 
 
 def _dominant(found: _Findings, name: str, published: str) -> Iterator[Comparison]:
@@ -155,14 +172,15 @@ def _baseline(found: _Findings) -> Iterator[Comparison]:
     name = BASELINE
     if not found.has(name):
         return
-    yield _landings(found, name, _FITTED)
-    yield _discards(found, name, 17, 17, _FITTED)
-    yield from _peak(found, name, 2749, 37, _FITTED)
     biomass = found.season(name, "commercial_biomass").max().item()
-    yield _near(f"{name}: peak biomass from 5 cm (t)", 20_776, biomass, _FITTED)
+    targets = [
+        *(_landings(found, name), _discards(found, name, 17, 17), *_peak(found, name, 2749, 37)),
+        within(f"{name}: peak biomass from 5 cm (t)", 20_776, biomass),
+    ]
     for season, day, published in (("summer", _SUMMER, 414), ("winter", _WINTER, 289)):
         ours = found.cohort(name, day, "commercial_age_days")
-        yield _near(f"{name}: days to 5 cm, {season} cohort", published, ours, _FITTED)
+        targets.append(within(f"{name}: days to 5 cm, {season} cohort", published, ours))
+    yield from (fitted(row, _FITTED) for row in targets)
     yield _max_length(found, name, 8)
     yield from _dominant(found, name, "summer")
     yield _week(
@@ -180,8 +198,7 @@ def _baseline(found: _Findings) -> Iterator[Comparison]:
 
 
 def _about_equal(quantity: str, change: float) -> Comparison:
-    holds = abs(change) <= _TOLERANCE
-    return claim(quantity, "about equal", f"{change:+.0%}", holds, f"Limit {_TOLERANCE:.0%}.")
+    return claim(quantity, "about equal", f"{change:+.0%}", is_near(1 + change, 1))
 
 
 def _direction(quantity: str, change: float, higher: bool) -> Comparison:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ...models.library.shrimp import YEAR
+from ..own_outputs import PREFIX, variable
 from .fleet import WEEKS
 from .replicate import Position, Record, Run, each_year, first_position
 
@@ -25,12 +26,13 @@ def recorded(task: Task) -> tuple[xr.Dataset, Position]:
     """Run a scenario's replicate. Every variable can be added to that of another replicate."""
     run, average = task
     position = start = first_position(run)
-    by_area, by_vessel, mondays = [], [], []
+    by_area, by_vessel, mondays, own = [], [], [], []
     season = np.zeros((WEEKS, run.register.home.size, len(CATCH)))
     for position, record in each_year(run):
         by_area.append(record["area"])
         by_vessel.append(record["vessel"].sum(axis=0))
         mondays.append({name: record["monday"][name] for name in _KEPT})
+        own.append(record["own"])
         if position.year > start.year + run.years - average:
             season += record["vessel"] / average
     data = _cohorts(mondays, start.year)
@@ -42,6 +44,12 @@ def recorded(task: Task) -> tuple[xr.Dataset, Position]:
         data.update({prefix + name: (dims, values[..., i]) for i, name in enumerate(CATCH)})
     for name, key in _BY_HABITAT.items():
         data[name] = ("year", "week", "area", "habitat"), np.array([m[key] for m in mondays])
+    for name, last in own[-1].items():
+        # The store of cohort slots may have grown since the earlier years.
+        values = np.full((len(own), *last.shape), np.nan)
+        for year, outputs in zip(values, own, strict=True):
+            year[tuple(map(slice, outputs[name].shape))] = outputs[name]
+        data[PREFIX + name] = variable(run.model, name, ("year", "week"), values)
     return data, position
 
 

@@ -8,11 +8,13 @@ import jax
 import numpy as np
 
 from ...errors import ComputationError
+from ...models.library.shrimp import model as built_in
 from ...models.model import Model, evaluation_order, structure_key
 from ...solvers.compiling.compiler import evaluate
 from ...solvers.compiling.programs import program
 from ...solvers.compiling.system import System
 from ...solvers.layout import Layout
+from ..edits import own_names
 from .fleet import WEEKS, ShrimpFleet
 from .stock import with_slots
 from .timetable import event_times, timetable
@@ -84,7 +86,7 @@ def each_year(
             position.step,
         )
         (stock, areas, _), record = jax.tree.map(np.asarray, outcome)
-        if np.isnan(stock["spare_cohort_slots"]):
+        if not stock["spare_cohort_slots"] >= 0:
             position = _with_more_slots(run.model, position)
         elif not (good := _good_weeks(model, record, stock)).all():
             if position.step <= run.step / 2**_MAX_HALVINGS:
@@ -96,12 +98,14 @@ def each_year(
 
 
 def year_program(model: Model) -> Callable[..., Any]:
+    own = own_names(model, built_in)
+
     def build() -> Callable[..., Any]:
         from .year import fixed_steps, year_function
 
-        return year_function(model, fixed_steps(model))
+        return year_function(model, fixed_steps(model), own)
 
-    return program(("shrimp year", structure_key(model)), build)
+    return program(("shrimp year", structure_key(model), own), build)
 
 
 def _initial_stock(model: Model) -> dict[str, np.ndarray]:

@@ -10,8 +10,11 @@ import sympy as sp
 
 from ...errors import ModelError
 from ...models.declarations import Forcing
+from ...models.influence import reach
 from ...models.library.shrimp import YEAR
-from ...models.model import Model
+from ...models.library.shrimp import model as built_in
+from ...models.model import Model, start_time
+from ..edits import warn, warn_of_idle_edits
 
 COHORTS, HABITATS = ("area", "cohort"), ("area", "habitat")
 
@@ -52,6 +55,8 @@ def check_stock(model: Model) -> None:
     _check_names(model)
     if model.kind != "ode" or model.constraints:
         raise ModelError("The shrimp fleet needs differential equations, without constraints.")
+    if start_time(model):
+        raise ModelError("The shrimp fleet starts at t = 0, so the model can have no t_start.")
     for event in model.events:
         if event.when is not None or event.stop:
             raise ModelError(
@@ -71,6 +76,15 @@ def check_stock(model: Model) -> None:
             values = np.ravel(value.values if isinstance(value, Forcing) else value)
             for wrong in values[~allowed(values)]:
                 raise ModelError(f"{name} must be {wanted}, but is {wrong:g}.")
+
+
+def warn_of_edits(model: Model) -> None:
+    read = [*OUTPUTS, *_STATES]
+    warn_of_idle_edits(model, built_in, read)
+    if np.any(model.parameters["Z_j"].value != built_in.parameters["Z_j"].value.flat[0]):
+        warn("The fleet replaces the model's Z_j. Change the effort with --days or --vessels.")
+    if "Z_j" not in reach(model, ["N"]):
+        warn("The shrimp's mortality no longer reads Z_j, so the vessels have no effect on it.")
 
 
 def _check_names(model: Model) -> None:

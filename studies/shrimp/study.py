@@ -19,7 +19,7 @@ from .fleet import BASELINE, MAX_VESSELS, SCENARIOS, WEEKS, ShrimpFleet
 from .records import Task, recorded, replicate_mean
 from .replicate import Position, Run, final_position
 from .result import DESCRIPTIONS, ShrimpResult
-from .stock import check_stock
+from .stock import check_stock, warn_of_edits
 from .variants import UNVARIED, VARIANTS, Variant
 from .vessels import TYPES, Register
 
@@ -136,6 +136,7 @@ def run_shrimp(
 def _stock(model: ModelSource, areas: Any, options: TableOptions | None) -> Model:
     stock = load_model(model)
     check_stock(stock)
+    warn_of_edits(stock)
     if areas is None:
         return stock
     from .areas import read_areas, with_areas

@@ -10,6 +10,7 @@ from .stock import with_slots
 
 @dataclass(frozen=True)
 class Variant:
+    words: str = "unchanged"
     capacity: float = 1
     thresholds: float = 1
     extra_spawnings: tuple[int, ...] = ()
@@ -40,9 +41,9 @@ class Variant:
 
 UNVARIED = "none"
 VARIANTS = {
-    "high-K": Variant(capacity=1.2),
-    "low-K": Variant(capacity=0.8),
-    "half-thresholds": Variant(thresholds=0.5),
-    "double-thresholds": Variant(thresholds=2),
-    "four-spawnings": Variant(extra_spawnings=(75, 228)),
+    "high-K": Variant("20% more food", capacity=1.2),
+    "low-K": Variant("20% less food", capacity=0.8),
+    "half-thresholds": Variant("Monday thresholds halved", thresholds=0.5),
+    "double-thresholds": Variant("Monday thresholds doubled", thresholds=2),
+    "four-spawnings": Variant("four spawnings", extra_spawnings=(75, 228)),
 }

@@ -1,6 +1,6 @@
 """One year of stock and fleet together, as one JAX function. Imported only to compile it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -34,22 +34,7 @@ def vector_field(model: Model) -> diffrax.ODETerm:
     return diffrax.ODETerm(lambda t, y, args: computed(model, rules, {"t": t, **args, **y}))
 
 
-def _sharing_one_logarithm(model: Model) -> Model:
-    """The same model with V^a as exp(a log V). The three powers are a third of a step's cost."""
-    V, log_V = sp.symbols("V _log_V")
-
-    def rewritten(expression: sp.Expr) -> sp.Expr:
-        return expression.replace(
-            lambda part: part.is_Pow and part.base == V and not part.exp.is_Integer,
-            lambda power: sp.exp(power.exp * log_V),
-        )
-
-    definitions = {name: rewritten(value) for name, value in model.definitions.items()}
-    return model.edit(definitions={**definitions, log_V: sp.log(V)})
-
-
 def fixed_steps(model: Model) -> Integrator:
-    model = _sharing_one_logarithm(model)
     used = dependencies(model, model.equations.values())
     tallies = tuple(n for n, rate in model.equations.items() if n not in used and rate != 0)
     held = [n for n in model.definitions if not dependencies(model, [sp.Symbol(n)]) & {"R", "N"}]
@@ -73,8 +58,13 @@ def fixed_steps(model: Model) -> Integrator:
     return integrate
 
 
-def year_function(model: Model, integrate: Integrator) -> Callable[..., Any]:
-    """Takes the stock and the vessels' areas through a year, and gives records for each week."""
+def year_function(
+    model: Model, integrate: Integrator, own: Sequence[str] = ()
+) -> Callable[..., Any]:
+    """Takes the stock and the vessels' areas through a year, and gives records for each week.
+
+    Those hold the states and definitions named as the user's `own` too.
+    """
 
     def year(
         stock: State,
@@ -85,7 +75,7 @@ def year_function(model: Model, integrate: Integrator) -> Callable[..., Any]:
         draws: Array,
         step: Array,
     ) -> Any:
-        week = _Week(model, integrate, parameters, rules, timetable, step)
+        week = _Week(model, integrate, own, parameters, rules, timetable, step)
         return lax.scan(week, (stock, areas, jnp.array(True)), (jnp.arange(WEEKS), draws))
 
     return year
@@ -100,6 +90,7 @@ class _Week:
 
     model: Model
     integrate: Integrator
+    own: Sequence[str]
     parameters: State
     rules: Rules
     timetable: Timetable
@@ -109,7 +100,9 @@ class _Week:
         (stock, before, sound), (week, draw) = carry, inputs
         rules, timetable = self.rules, self.timetable
         monday = {"t": timetable.times[timetable.first[LEGS * week]], **self.parameters, **stock}
-        outputs = Scope(self.model, monday).compute(map(sp.Symbol, OUTPUTS), OUTPUTS.values())
+        # Vessels compare the areas by what one of them would land there.
+        alone = Scope(self.model, monday | {"Z_j": jnp.ones(self.model.shape("Z_j"))})
+        outputs = alone.compute(map(sp.Symbol, OUTPUTS), OUTPUTS.values())
         seen = dict(zip(OUTPUTS, outputs, strict=True))
         working = rules.working[week]
         areas = chosen_areas(rules, working & rules.mobile, before, seen["q"], draw)
@@ -127,7 +120,9 @@ class _Week:
 
         start = (stock, sound, jnp.zeros((areas.size, 3)))
         (end, sound, by_vessel), by_area = lax.scan(leg, start, jnp.arange(LEGS))
-        record = {"monday": stock | seen, "sound": sound, "vessel": by_vessel}
+        fleet = jnp.zeros(seen["q"].size).at[areas].add(working.astype(float))
+        own = evaluate(self.model, self.own, monday | {"Z_j": fleet})
+        record = {"monday": stock | seen, "own": own, "sound": sound, "vessel": by_vessel}
         return (end, areas, sound), record | {"area": by_area.sum(axis=0)}
 
     def _fish(self, leg: Array, stock: State, sound: Array, vessels: Array) -> Any:

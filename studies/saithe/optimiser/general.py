@@ -101,10 +101,11 @@ def _setting(current: Solution, power: np.ndarray, sizes: Survey) -> tuple[np.nd
     # Cells with next to no fish, or no time to fish, would only ruin the conditioning.
     fishable = (sizes.day_catch > 1e-5 * best_day) & (sizes.biomass > 1e-9) & allowed[:, None]
     value = np.maximum(sizes.value, 1e-3 * sizes.value.max() + 1e-9)
-    # Effort spread over the better cells, and within the limits.
+    # Effort spread over the better cells, and within the limits and the fish that are there.
     spread = fishable * sizes.biomass * sizes.day_catch
     spread *= (sizes.days_max / _total(spread))[:, None]
     spread = spread ** power[:, None]
+    spread = np.minimum(spread, 0.05 * sizes.biomass / (sizes.day_catch + 1e-300))
     tonnes = _total(sizes.day_catch * spread)
     spread *= np.minimum(sizes.catch_limit / tonnes, 1)[:, None]
     # An unknown at 0 has no slope and would stay there, so each round seeds every cell again.

@@ -14,6 +14,7 @@ from ..year import BY_CELL, MONTHS, Course, Year
 
 # Slopes are taken here in place of 0, where that of D**alpha is infinite.
 FEWEST_DAYS = 1e-100
+_SMALL_CHANGE = 1000  # €
 
 
 class Solution(NamedTuple):
@@ -59,8 +60,9 @@ def residual(year: Year, solution: Solution) -> Array:
         lambda days: jax.vmap(year.catch)(MONTHS, monthly["N"], days), [plan], [jnp.ones_like(plan)]
     )
     fishable = tonnes_a_day > 0
-    # The 1 € and 1 t keep the shares finite when no fishing pays.
-    stake, tonnes = totals["caught_value"].sum() + 1, totals["caught"].sum() + 1
+    # These floors keep the shares finite when no fishing pays, or no fish are left.
+    stake = totals["caught_value"].sum() + _SMALL_CHANGE
+    tonnes = totals["caught"].sum() + 1e-3 * year.one("TSB") + 1e-30
     misplaced = jnp.where(plan > FEWEST_DAYS, plan * jnp.abs(gradient), 0).sum() / stake
     # A cell with no effort is at fault if a first tonne would pay.
     gain = jnp.where(fishable, jnp.maximum(gradient, 0) / tonnes_a_day, 0)

@@ -10,9 +10,9 @@ import numpy as np
 from ....errors import InputError, unknown
 from ....models.declarations import Forcing, Parameter
 from ....models.library._saithe.grid import miles_by_sea
-from ....models.library._saithe.inputs import VARIABLES
 from ....models.model import Model
 from ....tables.reader import Column, Table, TableOptions, read_table
+from ..upgrading import ROUTES, with_routes
 
 _Field = tuple[Column, str, float]
 # Distances between all pairs of rectangles are held in memory.
@@ -73,7 +73,8 @@ def settable(model: Model) -> list[str]:
     return [
         name
         for name, parameter in model.parameters.items()
-        if isinstance(parameter.value, float) and name not in (*VARIABLES, "landings_first")
+        if isinstance(parameter.value, float)
+        and name not in ("deviate", "effort", "landings_first")
     ]
 
 
@@ -91,7 +92,7 @@ def with_data(model: Model, folder: Path, options: TableOptions) -> tuple[Model,
     reader.history(first_year, reader.setting(model, "assessed_until"))
     for name in set(options.columns) - reader.asked:
         raise InputError(f"--column: {unknown('column', name, sorted(reader.asked))}")
-    return _filled(model, reader.dimensions, reader.values), reader.notes
+    return with_routes(_filled(model, reader.dimensions, reader.values), True), reader.notes
 
 
 class _Reader:
@@ -283,9 +284,9 @@ def _filled(model: Model, dimensions: dict[str, list[Any]], values: dict[str, An
     changed = {dim for dim, labels in dimensions.items() if tuple(labels) != model.dimensions[dim]}
 
     def carried_over(name: str, value: Any) -> Any:
-        if name == "kappa":
+        if name in ("kappa", *ROUTES):
             return 0
-        if changed.isdisjoint(model.dims(name)):
+        if changed.isdisjoint(model.dims(name)) or not isinstance(value, np.ndarray):
             return value
         if np.ptp(value) > 0:
             raise InputError(
@@ -305,4 +306,7 @@ def _filled(model: Model, dimensions: dict[str, list[Any]], values: dict[str, An
         key: replace(s, values={name: carried_over(name, v) for name, v in s.values.items()})
         for key, s in model.scenarios.items()
     }
-    return model.edit(dimensions=dimensions, parameters=parameters, scenarios=scenarios)
+    states = {name: carried_over(name, state.value) for name, state in model.states.items()}
+    return model.edit(
+        dimensions=dimensions, parameters=parameters, states=states, scenarios=scenarios
+    )

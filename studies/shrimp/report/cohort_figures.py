@@ -11,7 +11,7 @@ from ....models.library.shrimp import YEAR
 from ....report.style import panels, plain
 from ..cohorts import ages
 from ..result import ShrimpResult
-from .style import CUT_LABEL, families, palette
+from .style import CUT_LABEL, families, in_words, palette
 
 _MAX_SEASONS = 6
 _SEASONS = {167: "Summer", 320: "Winter"}
@@ -71,7 +71,9 @@ def curves(result: ShrimpResult) -> Figure | None:
         bottom.set(xlabel="Age (years)", yscale="log")
     grid[0, 0].set(ylabel="Length (cm)", ylim=(0, None))
     grid[1, 0].set_ylabel("Number in the cohort")
-    handles = [Line2D([], [], color=colour, label=plain(name)) for name, colour in family.items()]
+    handles = [
+        Line2D([], [], color=colour, label=in_words(name)) for name, colour in family.items()
+    ]
     handles.append(Line2D([], [], color="0.5", linestyle="--", label="undersized"))
     figure.legend(handles=handles, loc="outside right center", frameon=False, fontsize=9)
     return figure

@@ -2,6 +2,7 @@
 
 from matplotlib.figure import Figure
 
+from ...own_outputs import found, own_figures
 from ..result import ShrimpResult
 from . import cohort_figures as cohorts
 from . import fishery_figures as fishery
@@ -18,4 +19,5 @@ def figures(result: ShrimpResult) -> dict[str, Figure]:
         "habitats": fishery.habitats(result),
         "sensitivity": fishery.sensitivity(result),
     }
+    drawn |= own_figures(result, found(result.data), "Year after the spin-up")
     return {name: captioned(figure) for name, figure in drawn.items() if figure is not None}

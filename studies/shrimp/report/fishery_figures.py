@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from ....report.style import COLOURS, panels, plain
 from ..published import LANDINGS, comparable
 from ..result import ShrimpResult
-from ..variants import UNVARIED
-from .style import BASELINE, CUT_LABEL, DAYS, OTHER, VESSELS, families, kinds, palette
+from ..variants import UNVARIED, VARIANTS
+from .style import BASELINE, CUT_LABEL, DAYS, OTHER, VESSELS, families, in_words, kinds, palette
 
 _ANNUAL = {
     "landings_t": ("Landings (kt/yr)", 1e-3),
@@ -22,8 +22,8 @@ _ANNUAL = {
     "effort_per_vessel_days": ("Effort per vessel (d/yr)", 1),
     "lpue_kg_per_day": ("LPUE (kg/d)", 1),
 }
-_BARS = {BASELINE: "0.6", DAYS: COLOURS[0], VESSELS: COLOURS[4], OTHER: COLOURS[2]}
-_ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
+_BARS = {BASELINE: "0.6", DAYS: COLOURS[5], VESSELS: COLOURS[4], OTHER: "0.3"}
+_ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1.12), "frameon": False}
 _WEEKLY = {
     "landings": "Landings (kt/week)",
     "discards": "Discards (kt/week)",
@@ -76,7 +76,7 @@ def _bar_groups(cuts: pd.Series, kind: dict[str, str]) -> tuple[list[list[str]],
 
 def _label_ticks(axes: Any, labels: list[str], named: bool) -> None:
     slanted = {"rotation": 35, "ha": "right"} if named or len(labels) > 8 else {}
-    axes.set_xticks(range(len(labels)), [plain(label) for label in labels], **slanted)
+    axes.set_xticks(range(len(labels)), list(map(in_words, labels)), **slanted)
     axes.set_xlabel("" if named else CUT_LABEL)
 
 
@@ -116,11 +116,11 @@ def _lines(result: ShrimpResult, rows: dict[str, Any], along: str) -> Figure:
         for axes, family in zip(row, groups, strict=True):
             for name, colour in family.items():
                 values = array.sel(scenario=name)
-                axes.plot(array[along], values, color=colour, marker=marker, label=plain(name))
+                axes.plot(array[along], values, color=colour, marker=marker, label=in_words(name))
         top = max(float(array.sel(scenario=list(family)).max()) for family in groups)
         row[0].set(ylabel=label, ylim=(0, 1.05 * top or 1))
     for top_panel, bottom in zip(grid[0], grid[-1], strict=True):
-        top_panel.legend(ncols=3, fontsize=9, **_ABOVE)
+        top_panel.legend(ncols=2, fontsize=9, **_ABOVE)
         bottom.set_xlabel("Week" if along == "week" else "Year after the spin-up")
         bottom.xaxis.set_major_locator(
             MaxNLocator(7, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
@@ -141,7 +141,7 @@ def sensitivity(result: ShrimpResult) -> Figure | None:
         for i, (variant, colour) in enumerate(zip(variants, colours, strict=True)):
             values = table[table["sensitivity"] == variant].set_index("fleet").loc[fleets, column]
             x = np.arange(len(fleets)) + width * (i - (len(variants) - 1) / 2)
-            name = "unchanged" if variant == UNVARIED else variant
+            name = "unchanged" if variant == UNVARIED else VARIANTS[variant].words
             axes.bar(x, scale * values, 0.92 * width, color=colour, label=name)
         axes.set_ylabel(label)
     _label_ticks(grid[-1, 0], fleets, named=True)

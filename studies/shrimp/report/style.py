@@ -1,12 +1,14 @@
 """What the shrimp figures share: the grouping and colours of scenarios."""
 
+import re
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from ....report.style import COLOURS
+from ....report.style import COLOURS, plain
+from ..published import CUTS
 from ..result import ShrimpResult
 from ..variants import UNVARIED
 
@@ -35,8 +37,21 @@ def families(result: ShrimpResult) -> list[dict[str, Any]]:
     kind = kinds(result)
     baseline = {name: "black" for name in kind if kind[name] == BASELINE}
     groups = [[name for name in kind if kind[name] == each] for each in (DAYS, VESSELS, OTHER)]
-    coloured = [dict(zip(names, palette(len(names)), strict=True)) for names in groups if names]
+    coloured = [_coloured(names) for names in groups if names]
     return [baseline | group for group in coloured] or [baseline]
+
+
+def _coloured(names: list[str]) -> dict[str, Any]:
+    """Each of the paper's cuts keeps its colour, by days or by vessels and in any company."""
+    usual = {name: COLOURS[k] for k, pair in enumerate(CUTS.values()) for name in pair}
+    if usual.keys() >= set(names):
+        return {name: usual[name] for name in names}
+    return dict(zip(names, palette(len(names)), strict=True))
+
+
+def in_words(name: str) -> str:
+    """A scenario's label: "4.5 days, 437 vessels" for 4.5D_437V."""
+    return plain(re.sub(r"^(\d+(?:\.\d*[1-9])?)\.?0*D_(\d+)V$", r"\1 days, \2 vessels", name))
 
 
 def palette(count: int) -> list[Any]:

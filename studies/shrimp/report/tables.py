@@ -5,6 +5,7 @@ from typing import Any
 
 from ....report.terminal import print_table, say
 from ...comparison import comparison_table, print_comparisons
+from ...own_outputs import found, own_tables, print_own
 from ..areas import area_table
 from ..published import comparisons
 from ..result import RECONSTRUCTION, ShrimpResult
@@ -31,20 +32,20 @@ def tables(result: ShrimpResult) -> dict[str, Any]:
     written["areas"] = area_table(result.model)
     # Written even if empty, so that an earlier run's comparison cannot pass for this one's.
     written["comparison"] = comparison_table(comparisons(result))
-    return written
+    return written | own_tables(found(result.data))
 
 
 def warnings(result: ShrimpResult) -> list[str]:
-    settings, found = result.settings, []
+    settings, notes = result.settings, []
     if settings["smallest_step"] < settings["step"]:
-        found.append(
+        notes.append(
             f"The step of {settings['step']:g} days failed, and was cut to "
             f"{settings['smallest_step']:g}. Check the result with a smaller --step."
         )
     alive = result.data["biomass"].isel(year=-1).sum(["week", "area", "habitat"]) > 0
     if empty := alive["scenario"].values[~alive.values].tolist():
-        found.append(f"No settled shrimp are alive in the last year of {', '.join(empty)}.")
-    return found
+        notes.append(f"No settled shrimp are alive in the last year of {', '.join(empty)}.")
+    return notes
 
 
 def summarise(result: ShrimpResult) -> None:
@@ -66,6 +67,7 @@ def summarise(result: ShrimpResult) -> None:
     }
     rounded = ([round(x) if x == x else None for x in column] for column in columns.values())
     print_table(title, ["Scenario", *columns], zip(summary.index, *rounded, strict=True))
+    print_own(found(result.data), "Your own outputs, over the Mondays of all years")
     if rows := comparisons(result):
         print_comparisons(rows)
     else:

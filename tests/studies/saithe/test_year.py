@@ -4,13 +4,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-import sympy as sp
 from scipy.optimize import minimize
 
 from fishdyn.errors import ComputationError
-from fishdyn.models.functions import Total
-from fishdyn.solvers.compiling.compiler import Scope
-from fishdyn.studies.saithe.contraction import ContractingScope
 from fishdyn.studies.saithe.fishery import Fishery
 from fishdyn.studies.saithe.optimiser.methods import TOLERANCE, Method
 from fishdyn.studies.saithe.optimiser.optimality import residual
@@ -18,7 +14,9 @@ from fishdyn.studies.saithe.running import run_saithe
 
 
 def _moved(year, numbers, month, occupied):
-    return year.move(numbers, month=month, occupied=occupied)
+    return year.one(
+        "N_moved", ("age", "rectangle"), survivors=numbers, month=month, occupied=occupied
+    )
 
 
 def move(model, numbers, month, occupied=99):
@@ -72,18 +70,6 @@ def test_fish_outside_the_occupied_range_step_towards_the_centre(small):
 def test_evenly_spread_fish_stay_put(small):
     start = only_in(small, "r11")
     assert (move(small.with_values(patchy=0, substeps=6), start, 12) == start).all()
-
-
-@pytest.mark.parametrize(
-    "text", ["price*weight*N, age", "kappa*weight, age, rectangle", "2*N/weight, rectangle"]
-)
-def test_sums_as_matrix_products_are_the_same_sums(small, text):
-    body, *over = (sp.sympify(part, {"N": sp.Symbol("N")}) for part in text.split(","))
-    values = {"N": np.random.default_rng(0).uniform(size=small.shape("N"))}
-    plain, fast = (
-        kind(small, values).value(Total(body, *over)) for kind in (Scope, ContractingScope)
-    )
-    assert np.asarray(fast) == pytest.approx(np.asarray(plain), rel=1e-13)
 
 
 def _accounts(year, plan):

@@ -1,0 +1,139 @@
+"""Density dependence: a total over cohorts that the rates read counts every day's eggs.
+
+The model follows one day's eggs, but they share the sea with all the others. So each such total
+becomes a table over the days of the year, which is solved for until the steady year gives it back.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import sympy as sp
+from jax import Array, lax
+
+from ...errors import ComputationError, ModelError
+from ...models.declarations import Parameter
+from ...models.formats.printing import to_text
+from ...models.functions import Reduction, Total
+from ...models.influence import reach
+from ...models.model import Model, dependencies, dimensions_in, structure_key
+from ...models.switches import nodes_behind
+from ...models.tallies import unused_name
+from ...solvers.compiling.programs import program
+from .cohorts import CROWDING, OUTPUTS, Arrays, Cohorts, inputs
+from .months import YEAR
+
+_TOLERANCE, _MOST_YEARS, _MEMORY = 1e-7, 150, 8
+
+
+def crowds_in(model: Model) -> list[sp.Basic]:
+    """The totals of the cohorts' states that the study's outputs depend on."""
+    used = reach(model, OUTPUTS)
+    rules = [
+        rule
+        for name, rule in (*model.equations.items(), *model.definitions.items())
+        if name in used
+    ]
+    found = []
+    for node in nodes_behind(model, rules):
+        if isinstance(node, Reduction) and sp.Symbol("cohort") in node.args[1:]:
+            if dependencies(model, [node]).isdisjoint(model.states):
+                continue
+            if not isinstance(node, Total):
+                raise ModelError(
+                    f"{to_text(node, model)} would see only one day's eggs. For density dependence "
+                    "write a Total, as in Total(biomass, sex, cohort): that counts every day's."
+                )
+            found.append(node)
+    return sorted(found, key=str)
+
+
+def uncrowded(model: Model) -> tuple[Model, dict[str, str]]:
+    """The model with a parameter in place of each such total, and that total's definition."""
+    crowds = crowds_in(model)
+    if not crowds:
+        return model, {}
+    names = [unused_name(model, f"population_{k}") for k in range(len(crowds))]
+    swap = {node: sp.Symbol(name) for node, name in zip(crowds, names, strict=True)}
+    counted = {name: unused_name(model, f"{name}_share") for name in names}
+    dims = [tuple(d for d in model.dimensions if d in dimensions_in(model, n)) for n in crowds]
+    shares = {
+        counted[str(name)]: node.func(node.args[0].xreplace(swap), *node.args[1:])
+        for node, name in swap.items()
+    }
+    return model.edit(
+        parameters={name: Parameter(0, dims=own) for name, own in zip(names, dims, strict=True)},
+        definitions={name: rule.xreplace(swap) for name, rule in model.definitions.items()}
+        | shares,
+        equations={name: rule.xreplace(swap) for name, rule in model.equations.items()},
+    ), counted
+
+
+def solved(model: Model) -> tuple[Model, dict[str, Any]]:
+    """The model to run and its run-time values, with the steady year's totals if it reads any."""
+    model, counted = uncrowded(model)
+    values: dict[str, Any] = inputs(model)
+    if not counted:
+        return model, values
+    key = ("lifecycle", "crowding", structure_key(model))
+    count = program(key, lambda: lambda values: _totals(model, values, counted))
+    tables = {name: np.ones((YEAR, *model.shape(name))) for name in counted}
+    x, unflatten = np.concatenate([table.ravel() for table in tables.values()]), _shaping(tables)
+    tried: list[np.ndarray] = []
+    misses: list[np.ndarray] = []
+    scale = np.ones_like(x)
+    for turn in range(_MOST_YEARS):
+        found = count(values | {CROWDING: unflatten(x)})
+        image = np.concatenate([np.ravel(found[name]) for name in tables])
+        if not np.isfinite(image).all():
+            return model, values | {CROWDING: unflatten(x)}  # the run itself names the fault
+        if not turn:
+            sizes = {
+                name: np.full(tables[name].shape, abs(found[name]).max() or 1) for name in tables
+            }
+            scale = 1e-9 * np.concatenate([size.ravel() for size in sizes.values()])
+        z, miss = np.arcsinh(x / scale), np.arcsinh(image / scale) - np.arcsinh(x / scale)
+        if abs(miss).max() < _TOLERANCE:
+            return model, values | {CROWDING: unflatten(image)}
+        tried, misses = [*tried[-_MEMORY:], z], [*misses[-_MEMORY:], miss]
+        x = scale * np.sinh(_next_guess(tried, misses))
+    raise ComputationError(
+        f"With this density dependence no steady year was found in {_MOST_YEARS} tries: the stock "
+        "may swing from year to year. Try a weaker effect of density."
+    )
+
+
+def _next_guess(tried: list[np.ndarray], misses: list[np.ndarray]) -> np.ndarray:
+    """Anderson's mixing, in steps short enough for a steep effect of density."""
+    step = 0.5 * misses[-1]
+    if len(tried) > 1 and abs(misses[-1]).max() < 1:
+        moves, changes = np.diff(tried, axis=0), np.diff(misses, axis=0)
+        step -= np.linalg.lstsq(changes.T, misses[-1], rcond=1e-8)[0] @ (moves + 0.5 * changes)
+    limit = (
+        3.0
+        if len(tried) < 2 or (misses[-1] @ misses[-2]) > 0
+        else 0.5 * abs(tried[-1] - tried[-2]).max()
+    )
+    return tried[-1] + step * min(1, limit / abs(step).max())
+
+
+def _shaping(tables: dict[str, np.ndarray]) -> Any:
+    edges = np.cumsum([table.size for table in tables.values()])[:-1]
+    return lambda x: {
+        name: part.reshape(table.shape)
+        for (name, table), part in zip(tables.items(), np.split(x, edges), strict=True)
+    }
+
+
+def _totals(model: Model, values: Arrays, counted: dict[str, str]) -> Arrays:
+    cohorts = Cohorts(model, values)
+
+    def advance(age: Array, carry: tuple[Arrays, Arrays]) -> tuple[Arrays, Arrays]:
+        state, sums = carry
+        today = cohorts.values_of(counted.values(), state, age)
+        dated = {name: jnp.roll(today[share], age, 0) for name, share in counted.items()}
+        return cohorts.step(state, age, [])[0], jax.tree.map(jnp.add, sums, dated)
+
+    empty = jax.tree.map(jnp.zeros_like, cohorts.crowding)
+    return lax.fori_loop(0, values["lifespan"].astype(int), advance, (cohorts.initial(), empty))[1]

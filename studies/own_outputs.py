@@ -1,0 +1,121 @@
+"""The user's own states and definitions in a study's result, and in its tables and figures.
+
+Each is the variable `model.NAME`, over the study's runs and times and then `model.DIMENSION`s.
+"""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from ..models.model import Model
+from ..report.terminal import print_table
+from ..solvers.result import Result, describe
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PREFIX = "model."
+_MOST_PANELS, _MOST_ROWS = 12, 200_000
+
+# By name, an array over the runs, the time, and any of the model's dimensions.
+Series = dict[str, xr.DataArray]
+
+
+def variable(
+    model: Model, name: str, leading: tuple[str, ...], values: np.ndarray, dims: Any = None
+) -> xr.DataArray:
+    """`dims` are the model's dimensions that the values have, by default all of the name's."""
+    own = model.dims(name) if dims is None else dims
+    lengths = zip(own, values.shape[len(leading) :], strict=True)
+    labels = {
+        PREFIX + dim: list(model.dimensions[dim] if n == len(model.dimensions[dim]) else range(n))
+        for dim, n in lengths
+    }
+    return xr.DataArray(values, labels, (*leading, *labels), attrs=describe(model, name))
+
+
+def found(data: xr.Dataset) -> Series:
+    names = [str(name) for name in data.data_vars]
+    return {name.removeprefix(PREFIX): data[name] for name in names if name.startswith(PREFIX)}
+
+
+def _totals(series: Series) -> Series:
+    return {
+        name: array.sum([dim for dim in array.dims if str(dim).startswith(PREFIX)], min_count=1)
+        if any(str(dim).startswith(PREFIX) for dim in array.dims)
+        else array
+        for name, array in series.items()
+    }
+
+
+def own_tables(series: Series) -> dict[str, Any]:
+    """One long table. An array too large for it is summed over the model's dimensions."""
+    import pandas as pd
+
+    parts = []
+    for name, array in series.items():
+        if array.size > _MOST_ROWS:
+            name, array = f"total {name}", _totals({name: array})[name]
+        parts.append(array.rename("value").to_series().reset_index().assign(name=name))
+    if not parts:
+        return {}
+    table = pd.concat([part.astype(object) for part in parts], ignore_index=True)
+    middle = [column for column in table if column not in ("name", "value")]
+    return {"outputs": table[["name", *middle, "value"]].fillna("")}
+
+
+def own_record(series: Series) -> dict[str, Any]:
+    """For --json: by name and run, the series of totals."""
+    totals = _totals(series)
+    by_run = {
+        name: dict(zip(array[array.dims[0]].values.tolist(), array.values, strict=True))
+        for name, array in totals.items()
+    }
+    return {"outputs": by_run} if series else {}
+
+
+def _digest(values: np.ndarray) -> tuple[Any, ...]:
+    return (values.mean(), values.min(), values.max(), values[-1]) if values.size else (np.nan,) * 4
+
+
+def print_own(series: Series, title: str) -> None:
+    rows = [
+        ("total " * (array.ndim < series[name].ndim) + name, run, *map(float, numbers))
+        for name, array in _totals(series).items()
+        for run, values in zip(array[array.dims[0]].values.tolist(), array.values, strict=True)
+        for numbers in [_digest(values[np.isfinite(values)])]
+    ]
+    if rows:
+        print_table(title, ("Name", "Run", "Mean", "Lowest", "Highest", "Last"), rows)
+
+
+def own_figures(result: Result, series: Series, time: str) -> dict[str, "Figure"]:
+    from ..report.style import COLOURS, panels, plain, short_label
+
+    totals = list(_totals(series).items())[:_MOST_PANELS]
+    if not totals or result.model is None:
+        return {}
+    columns = min(len(totals), 2 if len(totals) <= 4 else 3)
+    rows = math.ceil(len(totals) / columns)
+    figure, grid = panels(rows, columns, (3.6 * columns + 2, 2.5 * rows + 1.3))
+    for axes, (name, array) in zip(grid.flat, totals, strict=False):
+        # A further dimension of time, such as the week, divides each step of the first.
+        steps = array[array.dims[1]].values
+        x = (steps[:, None] + np.linspace(0, 1, array[0, 0].size, endpoint=False)).ravel()
+        for k, (run, values) in enumerate(
+            zip(array[array.dims[0]].values, array.values, strict=True)
+        ):
+            style = ("-", "--", ":")[k // len(COLOURS) % 3]
+            axes.plot(x, values.ravel(), style, marker="." * (len(x) == 1), label=plain(run))
+        label = short_label(result.model, name, "total " * (array.ndim < series[name].ndim), 28)
+        if (about := series[name].attrs.get("long_name", "")) != result.model.description(name):
+            axes.set_title(plain(about), fontsize=9, loc="left")
+        axes.set(xlabel=time, ylabel=label)
+        axes.ticklabel_format(useOffset=False)
+    for axes in grid.flat[len(totals) :]:
+        axes.remove()
+    key = grid[0, 0].get_legend_handles_labels()
+    figure.legend(*key, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+    return {"outputs": figure}

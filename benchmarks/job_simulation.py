@@ -15,7 +15,6 @@ from harness import Row, agree, timed
 from scipy.integrate import solve_ivp
 
 from fishdyn import load_model
-from fishdyn.models.functions import x_over_expm1
 from fishdyn.models.model import evaluation_order
 from fishdyn.solvers.compiling.programs import program
 from fishdyn.solvers.compiling.system import System
@@ -26,10 +25,6 @@ TOLERANCES = 10 ** -np.arange(4, 12, 0.5)
 SAMPLED = np.linspace(0, 0.12, 7)
 MODEL = load_model("foodweb")
 OPERATORS = {sp.Add: "plus", sp.Mul: "times", sp.Pow: "power", sp.exp: "exp", sp.log: "ln"}
-
-
-def plain(expression):
-    return expression.replace(x_over_expm1, x_over_expm1.formula)
 
 
 def ours():
@@ -51,7 +46,7 @@ def lsoda():
     for name in reversed(evaluation_order(MODEL)):
         rates = [rate.xreplace({sp.Symbol(name): MODEL.definitions[name]}) for rate in rates]
     fixed = {sp.Symbol(n): sp.Float(p.value) for n, p in MODEL.parameters.items() if n != "N"}
-    rates = [plain(rate).xreplace(fixed) for rate in rates]
+    rates = [rate.xreplace(fixed) for rate in rates]
     rhs = sp.lambdify(sp.symbols([*MODEL.states, "N"]), rates, "math", cse=True)
     y0 = [state.value for state in MODEL.states.values()]
 
@@ -84,7 +79,7 @@ def sbml():
     def rules(tag, key, expressions):
         opening = '<math xmlns="http://www.w3.org/1998/Math/MathML">'
         return "".join(
-            f'<{tag} {key}="{name}">{opening}{mathml(plain(rule))}</math></{tag}>'
+            f'<{tag} {key}="{name}">{opening}{mathml(rule)}</math></{tag}>'
             for name, rule in expressions.items()
         )
 

@@ -17,9 +17,6 @@ class _Printer(StrPrinter):
         (value, condition), (otherwise, _) = node.args
         return "(if({})then({})else({}))".format(*map(self._print, (condition, value, otherwise)))
 
-    def _print_x_over_expm1(self, node):
-        return f"xe({self._print(node.args[0])})"
-
 
 def load(model, free, start):
     """XPPAUT's names ignore case, so all are renamed. The `free` parameter becomes q0."""
@@ -37,7 +34,6 @@ def load(model, free, start):
 
     lines = [
         *(f"par {names[name]}={model.parameters[name].value!r}" for name in parameters),
-        "xe(x)=x/(exp(min(x,700))-1)",
         *(f"{names[name]}={text(model.definitions[name])}" for name in groups["d"]),
         *(f"{names[name]}'={text(rate)}" for name, rate in model.equations.items()),
         *(f"init {names[name]}={value!r}" for name, value in start.items()),

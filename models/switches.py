@@ -15,6 +15,7 @@ from .formats.printing import to_text
 from .functions import Reduction
 from .model import Model, dependencies, evaluation_order, structure_key
 from .parser import is_condition
+from .removable import quotient
 
 CONSTANT, STRAIGHT, CURVED, OF_STATE = range(4)
 _STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Heaviside, sp.Rel, sp.And, sp.Or, sp.Not)
@@ -131,7 +132,7 @@ class StateSwitches:
         if self.model.kind == "map":
             return []
         found = {}
-        for node in _jumping(nodes_behind(self.model, rules)):
+        for node in _jumping(self.model, nodes_behind(self.model, rules)):
             switch = switch_of(node)
             if switch and self._moves(switch) and not self._is_implicit(switch):
                 found[switch] = self.nodes.setdefault(switch, node)
@@ -177,26 +178,29 @@ def state_switches(model: Model) -> StateSwitches:
     return _READ.setdefault(key, found)
 
 
-def _jumping(found: list[sp.Basic]) -> Iterator[sp.Basic]:
+def _jumping(model: Model, found: list[sp.Basic]) -> Iterator[sp.Basic]:
     """The nodes, less the comparisons that only ever start a ramp, as in Max(v, 0)*rate."""
-    ramps = [node.args[0] for node in found if _is_ramp(node)]
+    ramps = [node.args[0] for node in found if _is_ramp(model, node)]
     harmless = {piece.cond for piece in ramps}
     harmless -= {part for node in found if node not in ramps for part in node.args}
     harmless -= {
         piece.cond
         for node in found
-        if isinstance(node, sp.Piecewise) and not _is_ramp(node)
+        if isinstance(node, sp.Piecewise) and not _is_ramp(model, node)
         for piece in node.args
     }
     return (node for node in found if node not in harmless)
 
 
-def _is_ramp(node: sp.Basic) -> bool:
+def _is_ramp(model: Model, node: sp.Basic) -> bool:
     if not (isinstance(node, sp.Piecewise) and node.args[1:] == ((sp.S.Zero, sp.true),)):
         return False
     value, condition = node.args[0]
     if not (isinstance(condition, sp.Rel) and value.is_Mul):
         return False
+    # De Roos's maturation rate shows its factor only in its safe form.
+    if (form := quotient(model, value)) and form.power == 1:
+        value = form.near
     gap = condition.lhs - condition.rhs
     divisors = [factor for factor in value.args if factor.is_Pow and factor.exp.is_negative]
     shared = any(divisor.free_symbols & gap.free_symbols for divisor in divisors)

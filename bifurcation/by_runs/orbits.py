@@ -143,6 +143,7 @@ class Shooter:
         back = len(misses) // 2 if care.is_patient else 2
         pace = (misses[-1] / misses[-1 - back]) ** (1 / back) if len(misses) > back > 1 else np.inf
         closed = pace < 0.5 or care.is_patient and len(misses) > 10
+        closed &= misses[0] > 1e-7  # a run that starts on an unstable orbit stays there too
         if closed and misses[-1] <= care.tolerance and pace < 1.001:
             near = np.linalg.norm(x - guess) <= reach
             return Orbit(x, outputs, np.array([min(pace, 0.999)], complex), swing) if near else None

@@ -9,24 +9,66 @@ from ...bifurcation.diagram import Diagram
 from ...models.library.foodweb import model
 from ..comparison import Comparison, Reproduction, claim, unchecked
 
+_BEAM = "beam trawling in Zmax and N"
+
 
 def reproduce(quick: bool, progress: Callable[[int, int], None] | None = None) -> Reproduction:
-    """All six diagrams. They are quick as they are, so `quick` changes nothing."""
+    """All six diagrams and, unless `quick`, the plane of Zmax and N under beam trawling."""
     diagrams = {}
     for done, name in enumerate(model.scenarios, 1):
         diagrams[name] = continuation(model.with_scenario(name), "N")
         if progress:
             progress(done, len(model.scenarios))
+    rows = list(comparisons(diagrams))
+    captions = {(name, "diagram"): _caption(name) for name in diagrams}
+    if not quick:
+        beam = model.with_scenario("fig8")
+        diagrams[_BEAM] = continuation(beam, "Zmax", parameter2="N", range2=(0, 0.05))
+        rows.insert(-1, _narrow_bistability(diagrams[_BEAM], diagrams["fig8"]))
+        captions[_BEAM, "plane"] = (
+            "Under beam trawling, two stable states exist only in a small wedge of productivity "
+            "and fishing intensity. The import of scavengers is that of the report's Fig. 8."
+        )
     return Reproduction(
         title="Benthic food web",
         citation="Schellekens & van Kooten (2015)",
         results=dict(diagrams),
-        comparisons=list(comparisons(diagrams)),
+        comparisons=rows,
+        captions=captions,
         notes=[
             "The parameters are the printed ones. Nothing is fitted.",
             "Juvenile predation mortality is read without its extra factor J; as printed, Fig. 3 "
             "has no bistability.",
+            *["A quick run leaves out the search for bistability under beam trawling."] * quick,
         ],
+    )
+
+
+def _caption(name: str) -> str:
+    scenario = model.scenarios[name]
+    return (
+        f"Scavengers, filter feeders and detritivores at equilibrium under the {scenario.doc}, at "
+        f"a productivity of {scenario.values['Zmax']:g} and an import of scavengers of "
+        f"{scenario.values['import_max']:g} (the report's Fig. {name[3:]})."
+    )
+
+
+def _narrow_bistability(plane: Diagram, across: Diagram) -> Comparison:
+    """The wedge between the two folds, beside the N at which scavengers die out."""
+    corners = [point.params for point in plane.special_points if point.type in ("LP", "CP")]
+    closes = any(point.type == "CP" for point in plane.special_points)
+    ours, narrow = "none", False
+    if corners:
+        Zmax, N = ([corner[name] for corner in corners] for name in ("Zmax", "N"))
+        ours = f"Zmax from {min(Zmax):.3g} to {max(Zmax):.3g}, and N below {max(N):.2g}"
+        narrow = closes and max(N) < 0.1 * _places(across, "BP")[0] and np.ptp(Zmax) < 1
+    return claim(
+        "Beam trawling: bistable in a very limited range of N and Zmax",
+        "yes",
+        ours,
+        bool(narrow),
+        "At the import of Fig. 8. Taken to mean a tenth of Zmax's range of 4 to 14, and a tenth "
+        "of the N at which scavengers die out.",
     )
 
 

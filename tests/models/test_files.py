@@ -7,6 +7,7 @@ import fishdyn as fd
 from fishdyn.models.formats.templates import python_file, toml_file
 from fishdyn.models.loading import builtin_names
 from fishdyn.models.model import from_toml
+from fishdyn.models.papers import headings_of
 from fishdyn.models.parser import parse
 
 TEXT = """\
@@ -168,7 +169,7 @@ AWKWARD = fd.Model(
 @pytest.mark.parametrize(("write", "file"), [(toml_file, "m.toml"), (python_file, "m.py")])
 def test_a_written_model_computes_the_same(tmp_path, name, write, file):
     model = AWKWARD if name == "awkward" else fd.load_model(name)
-    (tmp_path / file).write_text(write(model, file), encoding="utf-8")
+    (tmp_path / file).write_text(write(model, file, headings_of(model)), encoding="utf-8")
     again = fd.load_model(tmp_path / file)
     if name == "awkward":
         values = {"pi": 3, "lambda": 2, "sp": 0.5, "t": 1}

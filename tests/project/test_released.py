@@ -17,7 +17,13 @@ def today():
 
 def test_nothing_released_is_gone(today):
     assert len(RELEASED) > 1000
-    assert sorted(RELEASED - today) == []
+    # Saithe had no states, and so declared its changing quantities as parameters.
+    promoted = {
+        line.replace(f"saithe {part}:", "saithe parameters:")
+        for line in today
+        for part in ("states", "definitions")
+    }
+    assert sorted(RELEASED - today - promoted) == []
 
 
 def test_no_released_call_needs_a_new_argument(today):

@@ -12,7 +12,7 @@ from pytest import approx
 
 from fishdyn import Model, ModelError, Parameter
 from fishdyn.models.formats.printing import to_text
-from fishdyn.models.functions import FUNCTIONS, Reduction
+from fishdyn.models.functions import FUNCTIONS, Moved, Reduction
 from fishdyn.models.parser import parse
 from fishdyn.solvers.compiling.compiler import evaluate
 
@@ -57,7 +57,7 @@ def model_of(text):
 
 
 def test_every_function_is_drawn():
-    names = {f.__name__ for f in FUNCTIONS if not issubclass(f, Reduction)}
+    names = {f.__name__ for f in FUNCTIONS if not issubclass(f, Reduction | Moved)}
     assert [name for name in names if f"{name}(" not in " ".join(SMOOTH + ROUGH)] == []
 
 

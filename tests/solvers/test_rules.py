@@ -206,7 +206,7 @@ def test_a_continued_run_keeps_an_assigned_parameter_unless_it_is_changed(run):
 
 
 def test_set_changes_an_assigned_parameter_of_a_continued_run(cli, tmp_path):
-    (tmp_path / "m.toml").write_text(toml_file(MANAGED, "m.toml"))
+    (tmp_path / "m.toml").write_text(toml_file(MANAGED, "m.toml", {}))
     assert cli("simulate", "m.toml", "--t-end", 1.5, "--no-plot").status == 0
     again = ("simulate", "--from", "results/simulate", "--t-end", 1.9, "--out", "next", "--json")
     assert cli(*again, "--no-plot").json["final"]["F"] == 0.5
@@ -218,6 +218,6 @@ def test_the_new_forms_are_written_and_read_back(write, tmp_path, cli):
     C, TAC = sp.symbols("C TAC")
     for model in (QUOTA, MANAGED, with_closure((C >= TAC) | ~((C < 2) & (TAC > 0)))):
         path = tmp_path / ("m.toml" if write is toml_file else "m.py")
-        path.write_text(write(model, path.name))
+        path.write_text(write(model, path.name, {}))
         assert fd.load_model(path) == model
     assert "turns true" in cli("show", path).out and cli("show", path, "--latex").status == 0

@@ -41,13 +41,13 @@ def test_the_misprints_are_found():
 def test_what_reproduces_and_what_does_not():
     rows = {row.quantity: row for row in reproduce(quick=True).comparisons}
     monthly = [row for name, row in rows.items() if name.endswith(", mortality (%)")]
-    assert (len(monthly), sum(row.verdict == "agrees" for row in monthly)) == (36, 27)
-    assert {
-        name for name, row in rows.items() if row.verdict == "differs" and row not in monthly
-    } == {
-        *("1973 Jan-Jun, r", "1973 Jul-Dec, r", "1974 Jul-Dec, r", "1975 Jul-Dec, r"),
-        *("1974 Jan-Jun, stock in Jun", "1974 Jan-Jun, mean mortality (%)"),
-        *("1975 Jan-Jun, intercept", "The lines fit well"),
+    assert len(monthly) == 36
+    assert sum(round(row.ours) == row.published for row in monthly) == 27
+    differing = {name for name, row in rows.items() if row.verdict == "differs"}
+    assert differing == {
+        "1974 Jan-Jun, stock in Jun",
+        "1975 Oct, mortality (%)",
+        "The lines fit well",
     }
     assert "226054.3" in rows["1975 Jan-Jun, intercept"].note
 

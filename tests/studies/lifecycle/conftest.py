@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from fishdyn import load_model
 from fishdyn.studies.lifecycle.study import run_lifecycle
 
 
@@ -11,13 +10,10 @@ def paper():
 
 
 @pytest.fixture(scope="session")
-def small():
-    """Two cohorts of each sex, and a user's edit to growth that `stunting` switches on."""
-    model = load_model("lifecycle")
-    return model.edit(
-        dimensions={"cohort": 2},
-        states={"egg": 0, "larva": 0, "age": 0, "survival": 1},
-        parameters={"z": [-1, 1], "P_mat": [70, 20], "stunting": 0},
+def small(few_cohorts):
+    """With a user's edit to growth that `stunting` switches on."""
+    return few_cohorts.edit(
+        parameters={"stunting": 0},
         definitions={"growth": "(a + b*T - c*exp(d*T)*L) * sqrt(1 - stunting*L)"},
     )
 

@@ -58,13 +58,13 @@ def test_sr2_is_d4_with_fewer_eggs_started(paper):
 def test_comparison_with_the_paper(paper):
     rows = {row.quantity: row for row in comparisons(paper)}
     expected = {
-        "B.1 / SR1, landings": (2.77, "agrees"),
+        "B.1 / SR1, landings": (2.77, "fitted"),
         "D.3 / SR1, landings": (1.56, "differs"),
         "C.1 / SR1, landings in Sep-Nov": (1.79, "differs"),
         "B.1, peak of landings": ("Nov", "agrees"),
         "A.1, peak of eggs": ("Jul", "differs"),
         "SR1, M at 15 mm, highest": (22.7, "differs"),
-        "SR1, r² of eggs with the spawning index": (pytest.approx(0.81, abs=0.005), "agrees"),
+        "SR1, r² of eggs with the spawning index": (pytest.approx(0.81, abs=0.005), "fitted"),
         "A.1, eggs of 15 Jan, mm at the end of year 2": (65.7, "agrees"),
         "SR2, eggs produced / started": (182, "differs"),
         "SR2, % of Sep-Oct landings from eggs of Nov-Jun": (pytest.approx(85, abs=0.5), "agrees"),

@@ -75,7 +75,7 @@ def test_advice_is_baranov_catch_at_the_scaled_f(printed, scale):
 
 
 def test_recruitment_is_assessed_and_then_beverton_holt_with_the_curve_as_its_mean():
-    assert value("recruits", t=2009.0) == 54695
+    assert value("recruits", t=2009.0, spawners=1) == 54695
     nodes, weights = np.polynomial.hermite_e.hermegauss(12)
     given = {"t": 2010.0, "spawners": 76_380}
     draw = jax.vmap(lambda d: evaluate(MODEL, ["recruits"], given | {"deviate": d})["recruits"])
@@ -118,7 +118,7 @@ def test_closure_shuts_one_zone_in_its_months_when_ssb_is_low(first, last, shut)
 
 def test_the_cap_leaves_survivors_at_any_effort():
     numbers = np.full(MODEL.shape("N"), 10.0)
-    given = {"N": numbers, "D": np.full(MODEL.shape("D"), 1e9), "month": 6}
+    given = {"N": numbers, "D": np.full(MODEL.shape("D"), 1e9), "month": 6, "SSB": 3e5}
     found = jax.jit(lambda given: evaluate(MODEL, ["H", "survivors"], given))(given | {"t": 2007})
     assert found["H"].max() == pytest.approx(0.9) and found["survivors"].min() > 0
 

@@ -7,21 +7,16 @@ import pytest
 from scipy.optimize import minimize
 
 from fishdyn.errors import ComputationError
+from fishdyn.solvers.compiling.compiler import evaluate
 from fishdyn.studies.saithe.fishery import Fishery
 from fishdyn.studies.saithe.optimiser.methods import TOLERANCE, Method
 from fishdyn.studies.saithe.optimiser.optimality import residual
 from fishdyn.studies.saithe.running import run_saithe
 
 
-def _moved(year, numbers, month, occupied):
-    return year.one(
-        "N_moved", ("age", "rectangle"), survivors=numbers, month=month, occupied=occupied
-    )
-
-
 def move(model, numbers, month, occupied=99):
-    fishery = Fishery(model)
-    return fishery.call(_moved, fishery.first_conditions(), numbers, float(month), float(occupied))
+    given = {"survivors": numbers, "month": month, "occupied": occupied}
+    return np.asarray(evaluate(model, ["N_moved"], given)["N_moved"])
 
 
 def only_in(model, rectangle):

@@ -80,10 +80,11 @@ def test_a_starving_shrimp_shrinks_and_remembers_its_largest_volume():
     assert run["mu_s"][-1] == approx(0.5 * run.final["V_m"] / run.final["V"] - 1)
 
 
-def test_spawning_pools_the_adults_and_fills_the_first_free_slot(model):
+def test_spawning_pools_the_adults_and_fills_the_oldest_slot(model):
     V, N, E_r = np.full((9, 8), 0.1), np.zeros((9, 8)), np.full((9, 8), 50.0)
     N[0, [0, 1, 3]], V[0, 0] = 1e9, 1
-    after = after_spawning(model, 531, V=V, N=N, E_r=E_r)
+    hatched = np.where(N > 0, 320.0, -1)
+    after = after_spawning(model, 531, V=V, N=N, E_r=E_r, hatched=hatched)
     larvae = 0.2 * 50 * 1e9 / (0.413 + 1800 * 4.16e-5)
     sizes = model.parameters["area_j"].value
     assert after["born"] == approx(larvae * sizes / sizes.sum())
@@ -93,10 +94,12 @@ def test_spawning_pools_the_adults_and_fills_the_first_free_slot(model):
     assert after["V"][0, :4].tolist() == [1, 0.1, 4.16e-5, 0.1]
 
 
-def test_spawning_never_overwrites_a_live_cohort(model):
-    after = after_spawning(model, 167, N=np.full((9, 8), 1e9), V=np.ones((9, 8)))
-    assert (after["N"] == 1e9).all() and (after["V"] == 1).all()
-    assert np.isnan(after["spare_cohort_slots"])
+@pytest.mark.parametrize(("oldest", "ends"), [(1e9, True), (1e5, False)])
+def test_a_run_ends_if_a_cohort_that_matters_loses_its_slot(model, oldest, ends):
+    N = np.full((9, 8), 1e9)
+    N[:, 0] = oldest
+    after = after_spawning(model, 167, N=N, V=np.ones((9, 8)), V_m=np.ones((9, 8)))
+    assert (after["N"][:, 1:] == 1e9).all() and np.isnan(after["spare_cohort_slots"]) == ends
 
 
 @pytest.mark.slow

@@ -43,9 +43,9 @@ def test_life_histories_in_the_baseline(nine):
 
 def test_the_comparison_shows_misses_and_fitted_values(nine):
     rows = {row.quantity: row for row in comparisons(nine)}
-    assert rows["4.5D_500V: landings (t/yr)"].verdict == "agrees"
-    assert "fitted" in rows["4.5D_500V: landings (t/yr)"].note
-    assert rows["2.5D_500V: discard fraction"].verdict == "differs"
+    assert rows["4.5D_500V: landings (t/yr)"].verdict == "fitted"
+    assert rows["4.0D_500V: landings (t/yr)"].verdict == "agrees"
+    assert rows["2.5D_500V: discard fraction (%)"].verdict == "differs"
     assert rows["2.5D_500V: two-year cycle"].ours == "yes"
 
 

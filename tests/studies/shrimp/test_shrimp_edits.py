@@ -1,0 +1,42 @@
+"""What an author's edits to the shrimp stock do to the fleet, and to the outputs."""
+
+import pytest
+from pytest import approx
+
+import fishdyn as fd
+
+
+def test_vessels_avoid_an_area_that_is_closed_in_the_mortality(model, short):
+    def closed(name):
+        return short(
+            model=model.edit(definitions={name: f"({model.definitions[name]})*(area != 7)"})
+        )
+
+    by_mortality, by_gear = closed("mu_f").summary(), closed("Omega").summary()
+    assert by_mortality["landings_t"].item() == approx(by_gear["landings_t"].item(), rel=1e-6)
+
+
+def test_an_added_predator_is_an_output(model, short, tmp_path):
+    edited = model.edit(
+        states={"whiting": fd.State(2, dims=["area"])},
+        equations={"whiting": "-0.001*whiting"},
+        definitions={"mu_n": f"{model.definitions['mu_n']} + 0.001*whiting"},
+    )
+    result = short(model=edited)
+    assert result.summary()["landings_t"].item() < 0.9 * short().summary()["landings_t"].item()
+    whiting = result["model.whiting"].values
+    assert whiting[0, 0, 1] / whiting[0, 0, 0] == approx([0.993024] * 9, rel=1e-6)
+    assert "outputs" in fd.figures(result)
+
+
+def test_edits_that_the_fleet_overrides_or_never_reads_get_a_warning(model, short):
+    with pytest.warns(UserWarning, match="The fleet replaces the model's Z_j"):
+        short(model=model.with_values(Z_j=5))
+    with pytest.warns(UserWarning, match="'unused' was changed, but nothing"):
+        short(model=model.edit(parameters={"unused": 1}))
+
+
+@pytest.mark.slow
+def test_the_stock_runs_unfished(model):
+    run = fd.simulate(model.with_values(Z_j=0), 12 * 364, solver="explicit")
+    assert run.final["stock"] > 0 and run.final["landings"].sum() == 0

@@ -10,7 +10,7 @@ import xarray as xr
 from ..errors import ComputationError, InputError
 from ..models.declarations import Name
 from ..models.loading import ModelSource
-from ..models.papers import refuse_without_feedback
+from ..models.papers import lack_of_feedback
 from ..models.runnable import runnable
 from ..models.tallies import Tallies
 from ..solvers.compiling.system import System
@@ -71,7 +71,8 @@ def continuation(
         Called now and then with the number of points traced so far.
     """
     model = runnable(model)
-    refuse_without_feedback(model)
+    if reason := lack_of_feedback(model):
+        raise InputError(reason)
     system, tallies = System(model), Tallies(model)
     axes = [free_parameter(system, parameter, range)]
     if parameter2 is not None:

@@ -63,7 +63,8 @@ def command(
         typer.Option(
             "--t-start",
             metavar="T",
-            help="The time of the initial values. By default 0, or the first year or date.",
+            help="The time of the initial values. By default the model's t_start, else "
+            "0, or the first year or date.",
         ),
     ] = None,
     starts: Annotated[

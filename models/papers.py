@@ -2,10 +2,10 @@
 
 from importlib import import_module
 
-from ..errors import InputError
 from . import library
 from .formats.toml_writing import Headings
 from .influence import names_of
+from .loading import load_model
 from .model import Model
 
 # For each built-in model: its study's command, and names that mark it.
@@ -34,11 +34,22 @@ def headings_of(model: Model) -> Headings:
     return getattr(import_module(f"{library.__name__}.{name}"), "HEADINGS", {}) if name else {}
 
 
-def refuse_without_feedback(model: Model) -> None:
+def lack_of_feedback(model: Model) -> str:
+    """Why a paper's model has no diagram, and what to run instead; or nothing."""
     if study_of(model) == "lifecycle":
-        raise InputError(
+        return (
             "The life-cycle model has no feedback: it follows one day's eggs, and the eggs that "
             "they lay start nothing. So it has no equilibrium to trace. For yield and eggs per "
             "recruit against F, run `fishdyn lifecycle --per-recruit`, with `--model FILE` for "
             "an edited copy."
         )
+    if (
+        model.states.keys() == {"V", "E", "E_r", "V_m", "N"}
+        and model.equations == load_model("shrimp-individual").equations
+    ):
+        return (
+            "This model follows one shrimp through its life, so it has no equilibrium to trace. "
+            "For its size against food, run `fishdyn sweep shrimp-individual --vary R=10:200:20 "
+            "--t-end 400`."
+        )
+    return ""

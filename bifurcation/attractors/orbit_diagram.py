@@ -1,5 +1,6 @@
 """The orbit diagram by simulation alone."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,7 +15,7 @@ from ...models.checks import place
 from ...models.declarations import Name
 from ...models.loading import ModelSource
 from ...models.model import Model, start_time
-from ...models.papers import refuse_without_feedback
+from ...models.papers import lack_of_feedback
 from ...models.runnable import runnable
 from ...solvers.batches.executor import run_tasks
 from ...solvers.compiling.programs import batched
@@ -60,7 +61,8 @@ def attractor(
     periods, or 2000 time units if the model has no period. The last part is kept.
     """
     system = System(runnable(model))
-    refuse_without_feedback(system.model)
+    if reason := lack_of_feedback(system.model):
+        warnings.warn(f"The ends of these runs are no attractor. {reason}", stacklevel=2)
     axis = free_parameter(system, parameter, range)
     if not (isinstance(count, int) and 2 <= count <= 100_000):
         raise InputError(f"The number of parameter values is from 2 to 100,000, not {count}.")

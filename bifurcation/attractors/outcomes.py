@@ -271,17 +271,17 @@ class Observer:
             start=setting.start[: self.n], clock=np.array([1e3 * seen.times[-1], 0])
         )
         direction = direction[: len(setting.p)]
-        numbers = range(len(self.system.model.events))
+        numbers = [i for i, event in enumerate(self.system.model.events) if event.set]
         guess = seen.times[-1] / 30
         self._returns = self._returns or [
             ReturnBalance(self.system, i, self.jumps, guess) for i in numbers
         ]
+        # An event that fired only at the start must not be waited for a thousand times as long.
+        soon = setting._replace(clock=np.array([3 * seen.times[-1], 0])).rough(1e-8)
         for balance in self._returns:
             states = [seen.states[-1]]
             for _ in range(20):
-                step = balance.probe(
-                    states[-1][None], np.array([value]), direction, setting.rough(1e-8)
-                )[0][0]
+                step = balance.probe(states[-1][None], np.array([value]), direction, soon)[0][0]
                 states.append(states[-1] + step)
                 if not np.isfinite(step).all():
                     break

@@ -15,7 +15,11 @@ def _option(name: str, metavar: str, help: str) -> Any:
 TEnd = Annotated[float, typer.Option("--t-end", metavar="T", help="The time at which to end.")]
 TStart = Annotated[
     float | None,
-    typer.Option("--t-start", metavar="T", help="The time at which to start. By default, 0."),
+    typer.Option(
+        "--t-start",
+        metavar="T",
+        help="When to start. By default t_start, or 0.",
+    ),
 ]
 MaxSteps = Annotated[int, _option("--max-steps", "N", "Give up on a run after this many steps.")]
 

@@ -1,6 +1,6 @@
 """A sweep's tables and terminal summary."""
 
-import math
+import itertools
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +10,7 @@ import xarray as xr
 
 from ...analysis.sampling import spaced
 from ...analysis.sweep.sweeps import Sweep
+from ...models.model import Model
 from ..terminal import print_table, say, warn
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -21,58 +22,69 @@ _MAX_FAILURES_LISTED = 100
 
 def tables(result: Sweep) -> dict[str, dict[str, Any]]:
     """`sweep`: a row for each run, and time. `quantiles`: the spread over the samples."""
-    arrays = dict(_columns(result))
+    arrays = {name: result[name] for name in result.settings["outputs"]}
     spread = {}
     if result.sample_dim:
         spread = {name: quantiles(array, [result.sample_dim]) for name, array in arrays.items()}
     if _too_long(result):
         arrays = {name: array.isel(t=[-1]) for name, array in arrays.items()}
     status = {name: result[name] for name in ("run.t", "run.failed", "run.reason")}
-    written = {"sweep": _table(arrays | status)}
-    return written | ({"quantiles": _table(spread)} if spread else {})
+    written = {"sweep": _table(result, arrays, status)}
+    return written | ({"quantiles": _table(result, spread, {})} if spread else {})
+
+
+def _labels(model: Model, name: str) -> list[str]:
+    places = itertools.product(*(map(str, model.dimensions[dim]) for dim in model.dims(name)))
+    return [f"{name}[{','.join(place)}]" if place else name for place in places]
 
 
 def elements(result: Sweep, names: list[str]) -> Iterator[tuple[str, xr.DataArray]]:
     """Each output, or each element of an array, with its label."""
-    assert result.model
+    model = result.model
     for name in names:
-        dims = result.model.dims(name)
-        for place in np.ndindex(result.model.shape(name)):
-            labels = [str(result.model.dimensions[d][i]) for d, i in zip(dims, place, strict=True)]
-            array = result[name].isel(dict(zip(dims, place, strict=True)), drop=True)
-            yield (f"{name}[{','.join(labels)}]" if dims else name), array
+        for label, place in zip(_labels(model, name), np.ndindex(model.shape(name)), strict=True):
+            yield (
+                label,
+                result[name].isel(dict(zip(model.dims(name), place, strict=True)), drop=True),
+            )
 
 
 def quantiles(array: xr.DataArray, over: list[str]) -> xr.DataArray:
     """`QUANTILES` of the runs that have a value, along a last dimension."""
-
-    def along_last_axes(values: np.ndarray) -> np.ndarray:
-        # nanquantile loops in Python, and warns where every run failed.
-        quantile = np.nanquantile if np.isnan(values).any() else np.quantile
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            return np.moveaxis(quantile(values, QUANTILES, tuple(range(-len(over), 0))), 0, -1)
-
     spread = xr.apply_ufunc(
-        along_last_axes, array, input_core_dims=[over], output_core_dims=[["run.quantile"]]
+        lambda values: _quantiles(values, QUANTILES, len(over)),
+        array,
+        input_core_dims=[over],
+        output_core_dims=[["run.quantile"]],
     )
     return spread.assign_coords({"run.quantile": list(QUANTILES)})
 
 
-def _columns(result: Sweep) -> Iterator[tuple[str, xr.DataArray]]:
-    dim = result.settings["statistic_dim"]
-    for label, array in elements(result, result.settings["outputs"]):
-        if dim:
-            for statistic in array[dim].values:
-                yield f"{label}.{statistic}", array.sel({dim: statistic}, drop=True)
-        else:
-            yield label, array
+def _quantiles(values: np.ndarray, levels: tuple[float, ...], last_axes: int) -> np.ndarray:
+    # nanquantile loops in Python, and warns where every run failed.
+    quantile = np.nanquantile if np.isnan(values).any() else np.quantile
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return np.moveaxis(quantile(values, levels, tuple(range(-last_axes, 0))), 0, -1)
 
 
-def _table(arrays: dict[str, xr.DataArray]) -> dict[str, np.ndarray]:
-    first = next(iter(arrays.values()))
-    names = [*first.dims, *(name for name in first.coords if name not in first.dims)]
-    columns = {str(name): first[name] for name in names} | arrays
-    return {name: c.variable.set_dims(first.sizes).values.ravel() for name, c in columns.items()}
+def _table(
+    result: Sweep, outputs: dict[str, xr.DataArray], more: dict[str, xr.DataArray]
+) -> dict[str, np.ndarray]:
+    """A column for each element and statistic of the outputs."""
+    model, statistic = result.model, result.settings["statistic_dim"]
+    endings = [f".{name}" for name in result[statistic].values] if statistic else [""]
+    columns: dict[str, np.ndarray] = {}
+    for name, array in outputs.items():
+        across = [*model.dims(name), *[statistic] * bool(statistic)]
+        labels = [label + ending for label in _labels(model, name) for ending in endings]
+        values = array.transpose(*across, ...).values.reshape(len(labels), -1)
+        columns |= dict(zip(labels, values, strict=True))
+    rows = array.isel(dict.fromkeys(across, 0), drop=True)
+
+    def along_rows(arrays: dict[Any, xr.DataArray]) -> dict[str, np.ndarray]:
+        return {str(n): a.variable.set_dims(rows.sizes).values.ravel() for n, a in arrays.items()}
+
+    return along_rows({n: rows[n] for n in (*rows.dims, *rows.coords)}) | columns | along_rows(more)
 
 
 def _too_long(result: Sweep) -> bool:
@@ -87,11 +99,13 @@ def shown(result: Sweep) -> Iterator[tuple[str, xr.DataArray]]:
 def headline(result: Sweep) -> tuple[str, dict[str, dict[str, float]]]:
     """What one number stands for each run, and how it ranges over the runs for each output."""
     settings, ranges = result.settings, {}
-    for label, array in elements(result, settings["outputs"]):
-        values = one_value(result, array).values
-        values = values[np.isfinite(values)]
-        ends = np.quantile(values, (0, 0.5, 1)).tolist() if values.size else [math.nan] * 3
-        ranges[label] = dict(zip(("min", "median", "max"), ends, strict=True))
+    for name in settings["outputs"]:
+        labels = _labels(result.model, name)
+        array = one_value(result, result[name]).transpose(*result.model.dims(name), ...)
+        values = np.where(np.isfinite(array), array, np.nan).reshape(len(labels), -1)
+        rows = _quantiles(values, (0, 0.5, 1), 1).tolist()
+        for label, ends in zip(labels, rows, strict=True):
+            ranges[label] = dict(zip(("min", "median", "max"), ends, strict=True))
     if settings["keep"] == "summary":
         return f"Mean from t = {settings['t_from']:g} to {settings['t_end']:g}", ranges
     return f"At t = {settings['t_end']:g}", ranges
@@ -125,7 +139,7 @@ def summarise(result: Sweep) -> None:
         sizes += f"{' x ' if sizes else ''}{failed.sizes[result.sample_dim]:,} samples of {drawn}"
     say(f"{failed.size:,} run{'s' * (failed.size != 1)} of {result.model.name}: {sizes}\n")
     title, ranges = headline(result)
-    labels = [label for label, _ in shown(result)]
+    labels = [label for name in result.settings["shown"] for label in _labels(result.model, name)]
     some = [labels[i] for i in spaced(len(labels), _MAX_ROWS_SHOWN)]
     rows = [(label, *ranges[label].values()) for label in some]
     print_table(f"{title}, over the runs", ("", "lowest", "median", "highest"), rows)

@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 import sympy as sp
@@ -179,3 +180,18 @@ def test_a_written_model_computes_the_same(tmp_path, name, write, file):
         ) == pytest.approx(expected, rel=1e-15)
         again = again.edit(equations=model.equations)
     assert again == model
+
+
+@pytest.mark.parametrize("file", ["m.toml", "m.py"])
+@pytest.mark.parametrize("name", ["foodweb", "shrimp", "lifecycle", "leslie", "saithe"])
+def test_a_papers_file_reads_like_the_paper(cli, tmp_path, name, file):
+    assert cli("new", file, "--from", name).status == 0
+    text = (tmp_path / file).read_text(encoding="utf-8")
+    assert max(map(len, text.splitlines())) < 500
+    equations = text[
+        text.index("equations") : text.rindex("[states]" if "toml" in file else "states=")
+    ]
+    assert not re.search(r"\d{11}", equations)
+    if name == "foodweb":
+        written = "delta*(Zmax-Z)-I_f*(Jf+Af)-g*Z"
+        assert written in equations.replace(" ", "")

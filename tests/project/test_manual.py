@@ -7,6 +7,12 @@ from pathlib import Path
 
 import pytest
 
+from fishdyn.models.loading import builtin_names, load_model
+from fishdyn.models.model import start_time
+from fishdyn.models.papers import study_of
+from fishdyn.solvers.compiling.programs import Program
+from fishdyn.solvers.layout import Layout
+
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^(?:<!-- file: (\S+) -->\n+)?```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -62,3 +68,40 @@ def test_an_example_runs_and_draws(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out and list(tmp_path.rglob("*.png"))
+
+
+class Accepted(BaseException):
+    """Raised in place of the first computation, once a command has checked its model."""
+
+
+def built_in_table():
+    text = (ROOT / "docs/models.md").read_text(encoding="utf-8").split("## ")[1]
+    rows = [line.split("|")[1:-1] for line in text.splitlines() if line.startswith("| `")]
+    return {row[0].strip(" `"): [cell.strip(" `") for cell in row[2:]] for row in rows}
+
+
+@pytest.mark.parametrize("name", builtin_names())
+def test_the_table_of_commands_and_built_in_models(name, cli, monkeypatch):
+    def stop(*_):
+        raise Accepted
+
+    def takes(*arguments):
+        try:
+            assert cli(*arguments).status == 2
+        except Accepted:
+            return True
+        return False
+
+    monkeypatch.setattr(Program, "__call__", stop)
+    model, (parameter, steady, study) = load_model(name), built_in_table()[name]
+    some = parameter if parameter in model.parameters else next(iter(model.parameters))
+    end = ("--t-end", start_time(model) + 3)
+    observed = next(n for n in (*model.definitions, *model.states) if not model.dims(n))
+    rows = "".join(f"{start_time(model) + k},{k + 1}\n" for k in range(4))
+    Path("data.csv").write_text(f"t,{observed}\n{rows}")
+    assert takes("simulate", name, *end) and takes("sensitivity", name, *end)
+    assert takes("sweep", name, *end, "--vary", f"{some}=1,2")
+    assert takes("fit", name, "data.csv", "--estimate", Layout(model, [some]).labels[0])
+    assert takes("continue", name, "--param", some) == (parameter != "no")
+    assert takes("sensitivity", name) == (steady == "yes")
+    assert study_of(model) == study

@@ -32,9 +32,9 @@ def changes(value):
     yield from (value * uneven, value + 1, value - 1, value + 0.3, 0 * value, np.flip(value))
 
 
-def idle_names(models, outputs):
-    """The names that, from none of these starting points, move any of the outputs."""
-    idle = set(models[0].parameters)
+def idle_names(models, outputs, reasons=()):
+    """The names with no reason that, from none of these starting points, move any output."""
+    idle = {name for name in models[0].parameters if name.removeprefix(NUDGE) not in reasons}
     for model in models:
         before = outputs(model)
 
@@ -53,7 +53,7 @@ def idle_names(models, outputs):
             for name in idle
             if not any(moves(name, value) for value in changes(model.parameters[name].value))
         }
-    return {name.removeprefix(NUDGE) for name in idle}
+    return sorted(idle)
 
 
 def numbers(result, leave=()):
@@ -72,13 +72,13 @@ def test_the_food_web():
         run = fd.simulate(model, 50, solver="explicit")
         return [run[name].values for name in model.plot]
 
-    assert idle_names([nudgeable(fd.load_model("foodweb")).with_values(N=0.05)], outputs) == set()
+    assert idle_names([nudgeable(fd.load_model("foodweb")).with_values(N=0.05)], outputs) == []
 
 
 def test_leslie():
     reasons = dict.fromkeys(["effort", "expected_catch"], "for fitting catches with `fit`")
     model = nudgeable(fd.load_model("leslie")).with_scenario("open")
-    assert idle_names([model], lambda m: [fd.simulate(m, 5)["catch_rate"].values]) == set(reasons)
+    assert idle_names([model], lambda m: [fd.simulate(m, 5)["catch_rate"].values], reasons) == []
 
 
 def test_the_shrimp_fleet():
@@ -91,20 +91,32 @@ def test_the_shrimp_fleet():
     def outputs(model):
         return numbers(fd.run_shrimp(model=model, replicates=1, spin_up=0, years=3, average=3))
 
-    assert idle_names([nudgeable(fd.load_model("shrimp"))], outputs) == set(reasons)
+    model = nudgeable(fd.load_model("shrimp"))
+    harsh = model.with_values(S_t=1, offset_j=model.parameters["offset_j"].value - 2)
+    assert idle_names([model, harsh], outputs, reasons) == []
 
 
 def test_the_life_cycle(few_cohorts):
     measures = {"closed": [1] + [0] * 11, "displaced": 0.5, "selection_range": 8, "L_landed": 50}
     model = nudgeable(few_cohorts).with_values(measures, discard_mortality=0.2, lifespan=500)
-    assert idle_names([model], lambda m: numbers(fd.run_lifecycle("SR1", model=m))) == set()
+    assert idle_names([model], lambda m: numbers(fd.run_lifecycle("SR1", model=m))) == []
 
 
 def test_saithe(small_saithe):
-    reasons = {}
+    reasons = {
+        **dict.fromkeys(["effort", "spread", "yield"], "for runs without the optimiser"),
+        **dict.fromkeys(["landings_first", "catch_first"], "what --refit fits kappa to"),
+        **dict.fromkeys(["assessed_SSB", "port_lon", "port_lat"], "drawn in the figures"),
+        **dict.fromkeys(
+            ["neighbour", "hops", "nearness"], "worked out from the map, with a warning"
+        ),
+        **dict.fromkeys(["cell_width", "cell_height"], "they must fit the map"),
+        "deviate": "the study draws it, and refuses a value",
+        "pattern": "theta scales it, so that only its shape counts",
+    }
     model = nudgeable(small_saithe, leave=["D"])
     others = {"closure": 1, "Bpa": 9e5, "substeps": 2, "use_printed_q": 1, "use_printed_divisor": 1}
-    tight = {"days_ceiling": 0.6, "H_max": 0.03, "vessel_fixed": 1e6, "Blim": 199_000}
+    tight = {"days_ceiling": 0.6, "H_max": 0.004, "vessel_fixed": 1e6, "Blim": 199_000}
     slack = {"days_floor": 1.1, "TAC_first": 20_000, "undersized": 0.1}
 
     def outputs(model):
@@ -112,4 +124,4 @@ def test_saithe(small_saithe):
         return numbers(result, ["optimiser.residual", "optimiser.method"])
 
     starts = [model.with_values(values) for values in ({}, others, tight, slack)]
-    assert idle_names(starts, outputs) == set(reasons)
+    assert idle_names(starts, outputs, reasons) == []

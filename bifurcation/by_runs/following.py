@@ -246,7 +246,7 @@ def _located(shooter: Shooter, a: Orbit, b: Orbit, around: list[Orbit]) -> list[
         return [*left[1:], point, *right[:0:-1]]
     x, outputs = a.x + share * (b.x - a.x), a.outputs + share * (b.outputs - a.outputs)
     moves = np.diff([o.x[-1] for o in (*around[:1], *left, *right[::-1], *around[-1:])])
-    label = _kind(shooter, unstable.multipliers[0], (moves > 0).any() and (moves < 0).any())
+    label = _kind(shooter, unstable.multipliers[0], bool(moves.min() < 0 < moves.max()))
     point = replace(nearer, x=x, outputs=outputs, label=label, located=abs(nearer.margin) < 0.15)
     return [*left[1:], replace(point, requests=set()), *right[:0:-1]]
 
@@ -309,7 +309,7 @@ def with_maximum(shooter: Shooter, orbits: list[Orbit], output: int) -> list[Orb
             break
         k = max(peaks, key=heights.__getitem__)
         lengths = [np.linalg.norm(orbits[k + side].x - orbits[k].x) for side in (-1, 1)]
-        curve = np.polyfit([-lengths[0], 0, lengths[1]], heights[k - 1 : k + 2], 2)
+        curve = np.polyfit(np.array([-lengths[0], 0, lengths[1]]), heights[k - 1 : k + 2], 2)
         top = -curve[1] / (2 * curve[0])
         side, last = int(top > 0), turn == shooter.care.rounds - 1
         gain = (np.polyval(curve, top) - heights[k]) / abs(heights[k])

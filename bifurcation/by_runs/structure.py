@@ -17,7 +17,7 @@ def smoothed(model: Model) -> tuple[Model, list[str]]:
 
     Each of its many small steps would otherwise break the branch.
     """
-    system, edits = System(model), {}
+    system, edits = System(model), dict[str, sp.Expr]()
     for name, rule in model.definitions.items():
         counts = {}
         for node in rule.atoms(sp.floor, sp.ceiling):

@@ -200,7 +200,9 @@ class RunSurvey:
     def _matches(self, repeats: int, share: float, mean: np.ndarray, within: float) -> bool:
         """Whether a curve has an orbit with these means."""
         curves = [curve for curve in self.curves if curve.repeats == repeats]
-        size = np.max([abs(o.mean[self.columns]) for c in self.curves for o in c.orbits] or [0], 0)
+        size = np.max(
+            [abs(o.mean[self.columns]) for c in self.curves for o in c.orbits], 0, initial=0
+        )
         limit = within * (abs(mean[self.columns]) + 0.1 * size)
         found = (other for curve in curves for other in curve.means_at(share))
         return any((abs(other - mean)[self.columns] <= limit).all() for other in found)
@@ -293,7 +295,7 @@ class RunSurvey:
         if end.reason.startswith(BREAKS) and orbits[-1].stable and len(orbits) > 1:
             orbits[-1] = as_break(shooter, orbits[-1])
         if end.reason.endswith(DIES) and orbits[-1].stable:
-            orbits.append(at_extinction(self.period, *orbits[-2:], end.reason.split()[0]))
+            orbits.append(at_extinction(self.period, orbits[-2], orbits[-1], end.reason.split()[0]))
         return with_values(shooter, orbits, self.wanted), end
 
     def _snap_doublings(self) -> None:

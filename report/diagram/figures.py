@@ -140,8 +140,9 @@ def _panel(axes: Axes, diagram: Diagram, name: str, legend: _Legend) -> None:
             if np.isfinite(values[rows]).any():
                 axes.plot(p[rows], values[rows], **style)
         if by_runs and count > 1:
-            axes.plot(p[rows], y[rows], **style | {"linewidth": 0.6})
-            legend.line("mean of a cycle's periods", **style | {"linewidth": 0.6, "linestyle": "-"})
+            thin: dict[str, Any] = style | {"linewidth": 0.6}
+            axes.plot(p[rows], y[rows], **thin)
+            legend.line("mean of a cycle's periods", **thin | {"linestyle": "-"})
         what = " cycle (min, max)" if cycle[rows.start] else f", {count} periods" if level else ""
         legend.line(word + what, **style)
     lasting = stable | data["point.neutral"].values if "point.neutral" in data else stable

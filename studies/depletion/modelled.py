@@ -70,7 +70,7 @@ class Fitter:
         line = fit_depletion(catch, effort, "leslie", False, confidence)
         model = self._started(catch, rate, line).with_values(
             {
-                name: Forcing(periods, values, "step")
+                name: Forcing(periods.tolist(), values.tolist(), "step")
                 for name, values in zip(_DATA, (catch, effort), strict=True)
                 if name in self.model.parameters
             }

@@ -58,8 +58,7 @@ _CAPTIONS = {
     "shares of the year (c-f).",
     "composition": "In standard run II, when the shrimp behind each month's output were spawned "
     "(a-d), and how long they are (e-h).",
-    "september": "The lengths of commercial shrimp in September. Heavier fishing leaves fewer "
-    "large ones.",
+    "september": "The lengths of commercial shrimp in September, in the two standard runs.",
     "length_frequencies": "The lengths of all settled shrimp on the 15th of each month, in "
     "standard run II.",
 }

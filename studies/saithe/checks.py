@@ -103,6 +103,7 @@ def _worked_out(model: Model) -> list[str]:
     )
     for name in (*built_in.states.keys() & set(names_of(model)), "deviate"):
         own, usual = ((m.states.get(name) or m.parameters.get(name)) for m in (model, built_in))
+        assert usual
         if not own or own.dims != usual.dims or np.any(own.value != np.ravel(usual.value)[0]):
             changed.append(name)
     return sorted(changed)

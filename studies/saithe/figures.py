@@ -126,7 +126,8 @@ def _ssb(result: SaitheResult) -> Figure:
     all_axes[0].set_ylim(bottom=0)
     figure.supylabel("spawning stock biomass (kt)", fontsize=10)
     key = all_axes[0].get_legend_handles_labels()
-    figure.legend(*key, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    columns = 2 if len(all_axes) == 1 else 4
+    figure.legend(*key, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
     return figure
 
 

@@ -193,7 +193,7 @@ def _dataset(model: Model, cases: list[str], projections: list[Projection]) -> x
 
     variables: dict[str, Any] = {}
     for name in own_names(model, built_in):
-        own = [projection.series.get(PREFIX + name) for projection in projections]
+        own = [projection.series.get(PREFIX + name, np.zeros(0)) for projection in projections]
         blank = np.full_like(own[0], np.nan)  # another case's model may lack it
         values = np.stack([blank if np.shape(v) != blank.shape else v for v in own])
         leading = ("case", "iteration", "year", *["month"] * is_monthly(model, name))

@@ -16,7 +16,7 @@ _NO_WAY = 9999
 def lattice(names: Sequence[str], centres: np.ndarray, cell: Sequence[float]) -> np.ndarray:
     """The column and row of each rectangle, counted from the south-west."""
     places = (centres - centres[0]) / cell
-    for k in np.flatnonzero(np.abs(places - places.round()).max(axis=1) > 0.05):
+    for k in np.flatnonzero(np.abs(places - places.round()).max(axis=1) > 0.05).tolist():
         raise InputError(
             f"The rectangle '{names[k]}' (lon {centres[k, 0]:g}, lat {centres[k, 1]:g}) is not a "
             f"whole number of cells of {cell[0]:g} by {cell[1]:g} degrees from '{names[0]}'. "

@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...defaults import MAX_STEPS
 from ...errors import ComputationError, InputError
 from ...models.model import dependencies, start_time
 from ...models.tallies import Tallies
@@ -24,6 +23,7 @@ from .structure import birth_dates, slot_dimension
 
 _SAMPLES = 52
 _RTOL = 1e-5
+_EXPLICIT_STEPS = 20_000
 _PARTS = 13  # of a period, over each of which the mean of what is shown is taken
 # A fast resource, a dead cohort or an empty rectangle may change greatly and matter little. So
 # distance is mostly between the courses that the shown outputs took through the period. A map has
@@ -54,7 +54,8 @@ class PeriodMap:
         self.sizes = np.ones(self.system.states.size)  # what is usual for each state
         self._usual, self._shown = np.ones(1), Layout(model, shown)
         self._weight = _STATE_WEIGHT[model.kind]
-        self.most_steps = MAX_STEPS
+        # The stiff method's matrices are costly here, so it is compiled only once it is needed.
+        self.solver, self.most_steps = "explicit", _EXPLICIT_STEPS
         self._exact = list(dict.fromkeys([*shown, *tallies.jumps]))
         self._integrating = integrating(model, self._exact, tallies.jumps)
         self._stamps = {name: slot_dimension(model, name) for name in birth_dates(model)}
@@ -92,18 +93,21 @@ class PeriodMap:
         stop_if_abandoned()
 
         def attempt(settings: Settings) -> tuple[Any, Any]:
-            key = ("period map", self._integrating.key, self._exact, self.period, settings.slides)
-            found = program(key, lambda: self._function(settings.slides))(
+            shape = (settings.slides, settings.solver)
+            key = ("period map", self._integrating.key, self._exact, self.period, shape)
+            found = program(key, lambda: self._function(*shape))(
                 y, self.parameters(value), float(t0), fire, float(self.most_steps)
             )
             return list(map(np.asarray, found)), found[4]
 
-        end, course, outputs, steps, *ending = sparingly(self._integrating, Settings(), attempt)
+        end, course, outputs, steps, *ending = sparingly(
+            self._integrating, Settings(solver=self.solver), attempt
+        )
         if ending[0]:
             raise ComputationError(explain(self._integrating.model, *ending))
         return Period(end, course[:, : self._shown.size], outputs, int(steps.sum()))
 
-    def _function(self, slides: bool) -> Callable[..., Any]:
+    def _function(self, slides: bool, solver: str) -> Callable[..., Any]:
         n, is_map = self.system.states.size, self.system.model.kind == "map"
         shares = np.linspace(0, 1, (round(self.period) if is_map else _SAMPLES) + 1)
         exact = np.concatenate([np.r_[self.layout.slices[name]] for name in self._exact])
@@ -111,7 +115,7 @@ class PeriodMap:
         def run(y: Array, p: Array, t0: Array, fire: Array, most_steps: Array) -> tuple[Array, ...]:
             names = tuple(self.layout.slices)
             settings = Settings(
-                _RTOL, 1e-4 * _RTOL, np.inf, most_steps, slides=slides, outputs=names
+                _RTOL, 1e-4 * _RTOL, np.inf, most_steps, solver, slides=slides, outputs=names
             )
             start = jnp.pad(y, (0, exact.size))
             done = integrator(self._integrating, settings)(

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from ...defaults import MAX_STEPS
 from ...errors import ComputationError
 from ...models.influence import reach
 from ...models.tallies import Tallies
@@ -119,7 +120,10 @@ class RunSurvey:
             y = period.led_in(self.axis.value)
             now, later = (period(y, self.axis.value, k) for k in (0, 1))
         except ComputationError:
-            return _CARE[np.inf]
+            if period.solver == "auto":
+                return _CARE[np.inf]
+            period.solver, period.most_steps = "auto", MAX_STEPS
+            return self._trial()
         period.calibrate([now, later])
         period.most_steps = 20 * now.steps + 5000  # a wild guess must not take a million
         if np.linalg.norm(period.scaled(now) - period.scaled(later)) > 1e-4:
@@ -351,7 +355,9 @@ class RunSurvey:
             return Outcome(self._value(run.share), "settles", means)
         steps = np.diff(run.means[:, self.columns[0]])
         behaviour = "drifts" if (steps > 0).all() or (steps < 0).all() else "varies"
-        if run.repeats:
+        late = run.means[-6:, self.columns[0]]
+        # A run can pause for a period or two on its way.
+        if run.repeats and np.allclose(late[run.repeats :], late[: -run.repeats], 0.01, 0):
             behaviour = "settles" if run.repeats == 1 else "cycles"
         return Outcome(self._value(run.share), behaviour, run.means)
 

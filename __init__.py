@@ -3,10 +3,17 @@
 The names below are the public interface. They load on first use, so importing is quick.
 """
 
+import os
 from importlib import import_module
 from typing import Any
 
 __version__ = "0.1.0"
+
+# Fusing small loops into one kernel speeds a solve several times, and changes no result. It is set
+# here because JAX reads its flags once, when it is first used.
+_FUSE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
+if "xla_backend_extra_options" not in os.environ.get("XLA_FLAGS", ""):
+    os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} {_FUSE_LOOPS}".strip()
 
 _PUBLIC = {
     "errors": "FishdynError InputError ModelError ComputationError",

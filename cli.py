@@ -1,16 +1,30 @@
 """The command line: `python cli.py COMMAND` and `fishdyn COMMAND` are the same."""
 
+import contextlib
 import gc
 import importlib.util
+import os
 import sys
 from pathlib import Path
+
+_INTERRUPTED = 130
 
 
 def main() -> None:
     # Importing JAX and SymPy makes objects that live to the end; collecting among them is wasted.
     gc.set_threshold(500_000)
+    # A GPU build of JAX would otherwise start the GPU, which we do not use.
+    os.environ["JAX_PLATFORMS"] = "cpu"
     try:
         importlib.import_module("fishdyn.commands._app").run()
+    except (KeyboardInterrupt, SystemExit) as ending:
+        if getattr(ending, "code", _INTERRUPTED) != _INTERRUPTED:
+            raise
+        # An ordinary exit would wait for the compiled calls that are still under way.
+        with contextlib.suppress(OSError, KeyboardInterrupt):
+            sys.stdout.flush()
+            sys.stderr.flush()
+        os._exit(_INTERRUPTED)
     finally:
         gc.freeze()
 

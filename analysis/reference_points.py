@@ -7,6 +7,7 @@ import numpy as np
 from ..bifurcation.diagram import Diagram, Point, point_at
 from ..bifurcation.regimes import Regime, at_value, flat, repeats, stable_stretches
 from ..errors import InputError
+from ..solvers.compiling.calls import computation
 from ..solvers.layout import Layout
 from .fished_stock import fished_stock
 
@@ -38,6 +39,7 @@ class ReferencePoints:
     margin_from_today: float | None
 
 
+@computation
 def reference_points(diagram: Diagram) -> ReferencePoints:
     """The reference points of a diagram that was made with `maximise=` its yield."""
     output, parameter = diagram.settings["maximise"], diagram.parameters[0]

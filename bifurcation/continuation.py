@@ -13,6 +13,7 @@ from ..models.loading import ModelSource
 from ..models.papers import lack_of_feedback
 from ..models.runnable import runnable
 from ..models.tallies import Tallies
+from ..solvers.compiling.calls import computation
 from ..solvers.compiling.system import System
 from ..solvers.equilibria.calendar import needs_runs
 from ..solvers.equilibria.periodic_orbits import Aperiodic
@@ -27,6 +28,7 @@ from .two_parameters.sections import survey_plane
 _MAX_DOUBLINGS = 8
 
 
+@computation
 def continuation(
     model: ModelSource,
     parameter: Name,

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from .. import __version__
 from ..errors import FishdynError, InputError
@@ -38,7 +39,10 @@ def _spliced(command: Callable[..., None]) -> Callable[..., None]:
     parts = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     def call(**given: Any) -> None:
+        arguments = repr(list(given.values()))
         made = {name: groups[name](*map(given.pop, fields)) for name, fields in parts.items()}
+        if "output" in made:
+            made["output"].arguments = arguments
         command(**given, **made)
 
     flat = (p for name in own for p in parts.get(name, {name: own[name]}).values())
@@ -48,8 +52,31 @@ def _spliced(command: Callable[..., None]) -> Callable[..., None]:
     return call
 
 
+class _PlainFlags:
+    """Typer would show a flag as `<bool>`, as if it took a value."""
+
+    def get_params(self, context: Any) -> list[Any]:
+        found = super().get_params(context)  # type: ignore[misc]
+        for option in found:
+            if getattr(option, "is_flag", False):
+                option.metavar = ""
+        return found
+
+
+class _Command(_PlainFlags, TyperCommand):
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        """Our arguments' names have their brackets already, and Typer would add more."""
+        arguments = (p for p in self.params if p.param_type_name == "argument")
+        return ["[OPTIONS]", *(str(argument.metavar) for argument in arguments)]
+
+
+class _Group(_PlainFlags, TyperGroup):
+    pass
+
+
 def application() -> typer.Typer:
     app = typer.Typer(
+        cls=_Group,
         callback=_overview,
         no_args_is_help=True,
         add_completion=False,
@@ -60,7 +87,7 @@ def application() -> typer.Typer:
     for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
         if not module.name.startswith("_"):
             command = import_module(f".{module.name}", __package__).command
-            app.command(module.name.rstrip("_").replace("_", "-"))(_spliced(command))
+            app.command(module.name.rstrip("_").replace("_", "-"), cls=_Command)(_spliced(command))
     return app
 
 
@@ -71,15 +98,16 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def run(arguments: list[str] | None = None) -> None:
-    """Run one command, and exit: 0 done, 1 the computation failed, 2 bad input."""
+    """Run one command, and exit: 0 done, 1 the computation failed, 2 bad input, 130 stopped."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # an older console lacks some of our symbols
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             application()(arguments)
-    except FishdynError as error:
+    except (FishdynError, OSError, MemoryError) as error:
         from ..report.terminal import say
 
-        say(f"Error: {error}", "red", stderr=True)
+        reason = "The computer ran out of memory." if isinstance(error, MemoryError) else error
+        say(f"Error: {reason}", "red", stderr=True)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -31,6 +31,7 @@ def command(
     folder = Output(out).prepare("reproduce")
 
     from ..report.terminal import print_table, progress, say
+    from ..solvers.compiling.calls import computation
     from ..studies.comparison import VERDICTS
     from ..studies.reproduce.page import page, tally
 
@@ -39,7 +40,7 @@ def command(
         try:
             with progress(name) as report:
                 study = import_module(f"..studies.{name}.published", __package__)
-                done[name] = study.reproduce(quick, report)
+                done[name] = computation(study.reproduce)(quick, report)
         except ComputationError as error:
             failures[name] = str(error)
     path = folder / "report.html"

@@ -39,7 +39,7 @@ def load_model(source: ModelSource = "foodweb") -> Model:
     if suffix not in (".toml", ".py"):
         if path.is_file():
             raise InputError(f"'{path}' is not a model file: its name must end in .toml or .py.")
-        files = [str(file) for file in path.parent.glob("*.toml")]
+        files = [str(file) for file in path.parent.glob("*.toml") if _may_be_model(file)]
         raise InputError(unknown("model", str(source), builtin_names() + files))
     content = read_bytes(path, MAX_FILE_BYTES)
     text = decode(content)
@@ -53,6 +53,15 @@ def load_model(source: ModelSource = "foodweb") -> Model:
         return from_toml(text, path.stem) if suffix == ".toml" else _run(text, path)
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from None
+
+
+def _may_be_model(path: Path) -> bool:
+    """Other programs keep their settings in TOML too."""
+    try:
+        text = decode(read_bytes(path, MAX_FILE_BYTES))
+    except InputError:
+        return False
+    return bool(re.search(r"^[ \t\[]*(states|equations|definitions)\b", text, re.MULTILINE))
 
 
 def _run(text: str, path: Path) -> Model:

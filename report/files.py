@@ -4,39 +4,81 @@ import csv
 import math
 import os
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..solvers.scratch import scratch_path
 
 
-def check_writable(folder: Path) -> None:
+def check_writable(folder: Path, replaced: Iterable[str] = ()) -> None:
     """Refuse a folder before the work, not after it. Nothing is left behind."""
     try:
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-        tempfile.TemporaryFile(dir=existing).close()
+        (trial := scratch_path(existing)).mkdir()
+        trial.rmdir()
     except OSError as error:
         raise _unwritable(folder, error) from None
+    for path in (folder / name for name in replaced):
+        try:
+            path.open("r+b").close()
+        except OSError as error:
+            if isinstance(error, PermissionError) and os.access(path, os.W_OK):
+                raise InputError(
+                    f"'{path}' is open in another program. Close it, or choose another folder."
+                ) from None
 
 
 @contextmanager
-def staged(folder: Path) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` once all of them are written."""
-    scratch = None
+def staged(folder: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
+    """A scratch folder whose files replace those in `folder`, all of them or none.
+
+    The `outdated` files go at the same time.
+    """
+    made = [path for path in (folder, *folder.parents) if not os.path.exists(path)]
+    scratch = scratch_path(folder)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
+        scratch.mkdir(parents=True)
         yield scratch
-        for file in sorted(scratch.iterdir()):
-            os.replace(file, folder / file.name)
+        _exchange(scratch, folder, outdated)
     except OSError as error:
         raise _unwritable(folder, error) from None
     finally:
-        if scratch:
-            shutil.rmtree(scratch, ignore_errors=True)
+        shutil.rmtree(scratch, ignore_errors=True)
+        for path in made:
+            with suppress(OSError):
+                path.rmdir()
+
+
+def _exchange(scratch: Path, folder: Path, outdated: Iterable[str]) -> None:
+    """The old files move aside first, since on Windows one that is open will not move."""
+    names = sorted(file.name for file in scratch.iterdir())
+    touched = sorted({*names, *outdated})
+    old = [name for name in touched if len(touched) > 1 and (folder / name).is_file()]
+    aside = scratch_path(folder)
+    moves = [(folder / name, aside / name) for name in old]
+    moves += [(scratch / name, folder / name) for name in names]
+    done = 0
+    aside.mkdir()
+    try:
+        for source, target in moves:
+            os.replace(source, target)
+            done += 1
+    except BaseException as error:
+        for source, target in reversed(moves[:done]):
+            os.replace(target, source)
+        aside.rmdir()
+        if not isinstance(error, OSError):
+            raise
+        kept = scratch.rename(folder / scratch.name.replace(".writing", "new"))
+        raise InputError(
+            f"Cannot replace '{folder / moves[done][0].name}': {error.strerror or error}. If it is "
+            "open in another program, close it. The folder is as it was, and the new files are "
+            f"in '{kept}'."
+        ) from None
+    shutil.rmtree(aside, ignore_errors=True)
 
 
 def _unwritable(folder: Path, error: OSError) -> InputError:

@@ -1,9 +1,14 @@
 """Results as NetCDF files that load again. The model is stored as TOML, so no code is."""
 
+import io
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
+from urllib.parse import quote
 
+import h5netcdf
 import xarray as xr
 
 from ..errors import InputError
@@ -14,20 +19,56 @@ from .files import staged
 from .kinds import result_class
 
 FORMAT_VERSION = 1
+# HDF5 crashes on a full disk, so a file is built in memory. A larger one tries the disk first.
+_BYTES_IN_MEMORY = 250_000_000
 
 
 def save_result(result: Result, path: str | os.PathLike[str]) -> None:
     """Write any result as one NetCDF file, with its model, settings and version."""
     path = Path(path)
-    data = result.data.assign_attrs(
+    with staged(path.parent) as scratch:
+        write_result(result, scratch / path.name)
+
+
+def write_result(result: Result, path: Path, notes: Mapping[str, str] | None = None) -> None:
+    """`notes` are attributes of the file that are no part of the result."""
+    data, labels = _with_safe_names(result.data)
+    data = data.assign_attrs(
         fishdyn_format_version=FORMAT_VERSION,
         fishdyn_version=result.version,
         fishdyn_kind=result.kind,
         fishdyn_model=to_toml(result.model) if result.model else "",
         fishdyn_settings=json.dumps(dict(result.settings)),
+        **({"fishdyn_names": json.dumps(labels)} if labels else {}),
+        **(notes or {}),
     )
-    with staged(path.parent) as scratch:
-        data.to_netcdf(scratch / path.name, engine="h5netcdf")
+    if data.nbytes <= _BYTES_IN_MEMORY:
+        _dump(data, content := io.BytesIO())
+        path.write_bytes(content.getbuffer())
+    else:
+        with path.open("wb") as trial:
+            for _ in range(0, int(1.1 * data.nbytes), 2**20):
+                trial.write(bytes(2**20))
+        _dump(data, path)
+
+
+def _dump(data: xr.Dataset, target: Any) -> None:
+    # Before 2025, xarray's `to_netcdf` could write only NetCDF 3 to memory.
+    with h5netcdf.File(target, "w", decode_vlen_strings=True) as file:
+        data.dump_to_store(xr.backends.H5NetCDFStore(file, mode="w"))
+
+
+def _with_safe_names(data: xr.Dataset) -> tuple[xr.Dataset, dict[str, str]]:
+    """NetCDF reads `m[IVa/b]` as a path. Also returns the true name of each that was changed."""
+    names = {str(name) for name in (*data.variables, *data.dims)}
+    labels = {}
+    for name in sorted(names):
+        if "/" in name:
+            safe = quote(name, safe="[]")
+            while safe in names or safe in labels:
+                safe += "_"
+            labels[safe] = name
+    return data.rename({name: safe for safe, name in labels.items()}), labels
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
@@ -45,9 +86,11 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             f"'{path}' has format version {version}, and this fishdyn reads up to "
             f"{FORMAT_VERSION}. Upgrade fishdyn."
         )
+    ours = {key: data.attrs.pop(key) for key in list(data.attrs) if key.startswith("fishdyn_")}
     kind, model, settings, made_by = (
-        data.attrs.pop(f"fishdyn_{key}") for key in ("kind", "model", "settings", "version")
+        ours[f"fishdyn_{key}"] for key in ("kind", "model", "settings", "version")
     )
+    data = data.rename(json.loads(ours.get("fishdyn_names", "{}")))
     return result_class(kind)(
         data, from_toml(model) if len(model) else None, json.loads(settings), made_by
     )

@@ -119,3 +119,8 @@ def _by_elements(matrix: Array) -> Array:
 def generic(n: int) -> np.ndarray:
     """A fixed direction with entries between 1 and 2, which no model's structure will cancel."""
     return 1 + (np.arange(1, n + 1) * np.sqrt(2) * np.sqrt(np.arange(3, n + 3) + 0.1)) % 1
+
+
+def stiff_cost(n: int) -> float:
+    """Roughly, of a stiff step with its matrix of `n` rows, in explicit steps."""
+    return 2 + n / 4 + (n / 40) ** 2

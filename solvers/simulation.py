@@ -18,9 +18,16 @@ from ..models.loading import ModelSource, load_model
 from ..models.model import Model, dependencies
 from ..models.parser import is_condition
 from ..models.runnable import assigned_parameters, runnable
+from .compiling.calls import computation
 from .compiling.compiler import Scope
 from .compiling.system import System
-from .integration.arguments import checked_settings, number, save_times, starting_time
+from .integration.arguments import (
+    check_firings,
+    checked_settings,
+    number,
+    save_times,
+    starting_time,
+)
 from .integration.recording import SAVED, Record, record
 from .integration.trajectory import Settings
 from .layout import Layout
@@ -92,6 +99,7 @@ class Simulation(Result):
         return list(self.settings["notes"])
 
 
+@computation
 def simulate(
     model: ModelSource,
     t_end: float,
@@ -138,6 +146,7 @@ def simulate(
     assigned += start.settings.get("assigned", []) if isinstance(start, Simulation) else []
     t0, y0 = _starting_point(system, t_start, start, assigned)
     saves = save_times(system, t0, number("t_end", t_end), times)
+    check_firings(system, t0, saves[-1], settings.max_steps)
     rows = record(system, settings, y0, t0, saves, start is None, _held(system, start), progress)
     if rows.status > Status.STOPPED:
         t, y = rows.t[-1], rows.values[-1, : system.states.size]
@@ -240,6 +249,11 @@ def _method(model: Model, solver: str, steps: np.ndarray) -> str:
 
 def _notes(system: System, rows: Record, t0: float, y0: np.ndarray) -> list[str]:
     notes = missed_firings(system.model, rows.missed) + _slides(system.model, rows)
+    if rows.firings > (kept := np.sum(rows.event != SAVED)):
+        notes.append(
+            f"Events fired {rows.firings:,} times, but to save memory only the first {kept:,} "
+            "firings are listed. The saved times are complete. To list all, run in parts."
+        )
     if rows.held.any():
         notes.append(
             f"The model would have taken {_listed(system, rows.held)} below zero. "

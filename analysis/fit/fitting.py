@@ -14,6 +14,7 @@ from ...models.loading import ModelSource
 from ...models.model import Model
 from ...models.runnable import runnable
 from ...solvers.batches.executor import Progress
+from ...solvers.compiling.calls import computation
 from ...solvers.integration.arguments import checked_settings, even_times, number
 from ...solvers.integration.trajectory import Settings
 from ...solvers.result import Result
@@ -85,6 +86,7 @@ class Fit(Result):
         return with_ranges_widened(self.model.with_values(means), means)
 
 
+@computation
 def fit(
     model: ModelSource,
     data: Source,

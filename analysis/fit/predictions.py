@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...errors import ComputationError
-from ...solvers.batches.executor import stop_if_abandoned
 from ...solvers.integration.arguments import save_times
 from ...solvers.integration.trajectory import Settings
 from ...solvers.layout import Layout
@@ -38,7 +37,6 @@ class Predictions:
         return values
 
     def __call__(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        stop_if_abandoned()
         response = self.tangents(self.inputs_at(x), self.times)
         if response.stopped and np.isnan(response.values[-1]).all():
             raise ComputationError(f"{response.stopped} The observations go on beyond that.")

@@ -13,6 +13,7 @@ from ...models.model import Model
 from ...models.runnable import runnable
 from ...models.tallies import Tallies
 from ...solvers.batches.executor import Progress
+from ...solvers.compiling.calls import computation
 from ...solvers.equilibria.calendar import needs_runs
 from ...solvers.equilibria.periodic_orbits import Aperiodic
 from ...solvers.integration.arguments import checked_settings, number, starting_time
@@ -56,6 +57,7 @@ class Sensitivity(Result):
         return own.iloc[_ranked(own["predicted"].values - self["value"].sel(output=label).item())]
 
 
+@computation
 def sensitivity(
     model: ModelSource,
     *,

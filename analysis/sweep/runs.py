@@ -6,7 +6,7 @@ and wait for the slowest, which measures slower, and cost more to compile.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -65,7 +65,8 @@ def run_batch(task: tuple[Job, np.ndarray]) -> Arrays:
 
     def attempt(chosen: Settings) -> tuple[Any, np.ndarray]:
         key = ("sweep", inputs.system.key, job.outputs, job.integrals, job.keep, chosen.solver)
-        run = batched((*key, chosen.slides), lambda: _member(job, chosen), job.capacity)
+        build = partial(_member, job, chosen)
+        run = batched((*key, chosen.slides), build, job.capacity, costly=True)
         answer = run(rows, inputs.pinned(job.places), numbers, job.times)
         return answer, answer[2]
 
@@ -91,13 +92,14 @@ def _member(job: Job, chosen: Settings) -> Callable[..., Any]:
     system = job.inputs.system
     extremes = job.outputs if job.keep == "summary" else ()
 
-    def one(x: Array, pinned: Array, numbers: Array, times: Array) -> tuple[Array, ...]:
+    def one(x: Array, pinned: Array, numbers: Array, times: Array) -> tuple[Any, Array]:
         t_start, rtol, atol, max_steps = numbers
         settings = replace(chosen, rtol=rtol, atol=atol, max_steps=max_steps)
         settings = replace(settings, extremes=extremes, outputs=job.outputs)
         y0, p = split(system, x, pinned, t_start)
         run = integrator(system, settings)(y0, p, t_start, times)
-        return _kept(job, run, times), y0, run.status, run.t, run.y, run.culprit, run.missed
+        ending = run.status, run.t, run.y, run.culprit, run.missed
+        return (_kept(job, run, times), y0, *ending), run.work()
 
     return one
 

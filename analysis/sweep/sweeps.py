@@ -20,6 +20,7 @@ from ...models.runnable import runnable
 from ...models.tallies import unused_name
 from ...solvers.batches.checkpoints import Arrays, Checkpoint, discard
 from ...solvers.batches.executor import Progress, run_tasks
+from ...solvers.compiling.calls import computation
 from ...solvers.compiling.system import System
 from ...solvers.integration.arguments import checked_settings, even_times, starting_time
 from ...solvers.integration.trajectory import Settings, with_integrals
@@ -66,6 +67,7 @@ class Sweep(Result):
         )
 
 
+@computation
 def sweep(
     model: ModelSource,
     t_end: float,

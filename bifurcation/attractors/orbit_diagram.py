@@ -18,6 +18,7 @@ from ...models.model import Model, start_time
 from ...models.papers import lack_of_feedback
 from ...models.runnable import runnable
 from ...solvers.batches.executor import run_tasks
+from ...solvers.compiling.calls import computation
 from ...solvers.compiling.programs import batched
 from ...solvers.compiling.system import System
 from ...solvers.equilibria.calendar import needs_runs
@@ -46,6 +47,7 @@ class OrbitDiagram(Result):
     model: Model
 
 
+@computation
 def attractor(
     model: ModelSource,
     parameter: Name,
@@ -72,7 +74,8 @@ def attractor(
     values = np.linspace(axis.low, axis.high, count)
     p = np.tile(system.parameter_values(), (count, 1))
     p[:, axis.places] = values[:, None]
-    run = batched(("attractor", system.key, periodic), lambda: _runner(system, periodic), _BATCH)
+    key = ("attractor", system.key, periodic)
+    run = batched(key, lambda: _runner(system, periodic), _BATCH, costly=True)
     start = system.initial_values()
 
     def batch(rows: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -137,9 +140,9 @@ def _runner(system: System, periodic: bool) -> Callable[..., Any]:
     names = (*system.model.states, *system.model.definitions)
     settings = Settings(outputs=names) if periodic else Settings(extremes=names)
 
-    def run(p: Array, start: Array, t0: Array, times: Array) -> tuple[Array, ...]:
+    def run(p: Array, start: Array, t0: Array, times: Array) -> tuple[Any, Array]:
         result = integrator(system, settings)(system.initial_state(start, p, t0), p, t0, times)
         kept = result.values if periodic else jnp.stack([result.lowest[1:], result.highest[1:]])
-        return kept, result.status, result.t, result.y, result.culprit
+        return (kept, result.status, result.t, result.y, result.culprit), result.work()
 
     return run

@@ -10,7 +10,6 @@ from jax import Array
 from ...errors import ComputationError, InputError
 from ...models.model import dependencies, start_time
 from ...models.tallies import Tallies
-from ...solvers.batches.executor import stop_if_abandoned
 from ...solvers.compiling.programs import program
 from ...solvers.compiling.system import System
 from ...solvers.equilibria.calendar import period_of, periods_to_settle
@@ -90,7 +89,6 @@ class PeriodMap:
         return self.system.states.pack(states)
 
     def _run(self, y: np.ndarray, value: float, t0: float, fire: bool) -> Period:
-        stop_if_abandoned()
 
         def attempt(settings: Settings) -> tuple[Any, Any]:
             shape = (settings.slides, settings.solver)

@@ -3,10 +3,11 @@
 import json
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...report.earlier_runs import listing, written_before
 from ...report.files import check_writable, staged, write_csv
 from .common import FigureFormat, Format, Json, NoPlot, Out
 
@@ -20,11 +21,13 @@ class Output:
     no_plot: NoPlot = False
     format: Format = FigureFormat.png
     as_json: Json = False
+    # The command's other arguments as text. A file that they name is an input, and is not removed.
+    arguments: str = field(default="", init=False)
 
     def prepare(self, command: str) -> Path:
         """Call this before the work starts, so that an unwritable folder is refused at once."""
         self.folder = (self.out or Path("results", command)).expanduser()
-        check_writable(self.folder)
+        check_writable(self.folder, written_before(self.folder))
         return self.folder
 
     def finish(
@@ -36,11 +39,11 @@ class Output:
     ) -> None:
         """Write the result, its tables, figures and `texts`; then print `record` or the summary."""
         from ...report.kinds import figures, tables
-        from ...report.saved import save_result
+        from ...report.saved import write_result
         from ...report.terminal import say
 
-        with staged(self.folder) as scratch:
-            save_result(result, scratch / f"{result.kind}.nc")
+        outdated = [name for name in written_before(self.folder) if name not in self.arguments]
+        with staged(self.folder, outdated) as scratch:
             for name, table in tables(result).items():
                 write_csv(scratch / f"{name}.csv", table)
             for name, text in (texts or {}).items():
@@ -50,12 +53,16 @@ class Output:
 
                 for name, figure in figures(result).items():
                     save_figure(figure, scratch / f"{name}.{self.format}")
+            saved = f"{result.kind}.nc"
+            write_result(result, scratch / saved, listing(scratch, saved))
             names = sorted(file.name for file in scratch.iterdir())
         if self.as_json:
             print_json({**record, "files": [str(self.folder / name) for name in names]})
         else:
             summarise()
             say(f"Written to {self.folder}: {', '.join(names)}", "dim")
+            if removed := sorted(set(outdated) - set(names)):
+                say(f"Removed, as they were from an earlier run: {', '.join(removed)}", "dim")
             kinds = {".csv", *(f".{format}" for format in FigureFormat)}
             older = [
                 f.name for f in self.folder.iterdir() if f.suffix in kinds and f.name not in names

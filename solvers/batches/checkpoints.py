@@ -2,21 +2,21 @@
 
 import contextlib
 import hashlib
+import io
 import json
-import os
-import tempfile
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
+from ..scratch import UNFINISHED, write_whole
 
 Arrays = dict[str, np.ndarray]
 
-_MANIFEST, _BATCHES, _UNFINISHED = "fishdyn-checkpoint.json", "batch-*.npz", "batch-*.writing"
+_MANIFEST, _BATCHES = "fishdyn-checkpoint.json", "batch-*.npz"
 
 
 class Checkpoint:
@@ -46,21 +46,19 @@ class Checkpoint:
 
     def save(self, index: int, arrays: Arrays) -> None:
         if self._unwritten:
-            self._write(_MANIFEST, lambda file: file.write(self._unwritten))
+            self._write(_MANIFEST, self._unwritten)
             self._unwritten = b""
         content: dict[str, Any] = {**arrays, "work": f"{self._digest} {index}"}
-        self._write(self._path(index).name, lambda file: np.savez(file, **content))
+        np.savez(archive := io.BytesIO(), **content)
+        self._write(self._path(index).name, archive.getvalue())
 
     def _path(self, index: int) -> Path:
         return self.folder / f"batch-{index:06d}.npz"
 
-    def _write(self, name: str, write: Callable[[IO[bytes]], Any]) -> None:
+    def _write(self, name: str, content: bytes) -> None:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            handle, scratch = tempfile.mkstemp(".writing", "batch-", self.folder)
-            with open(handle, "wb") as file:
-                write(file)
-            os.replace(scratch, self.folder / name)
+            write_whole(self.folder / name, content)
         except OSError as error:
             raise InputError(
                 f"Cannot save progress in '{self.folder}': {error.strerror or error}. "
@@ -104,7 +102,7 @@ def saved_batches(folder: Path) -> int:
 def discard(folder: Path) -> None:
     """Remove a checkpoint's own files, and the folder if nothing else is in it."""
     try:
-        for pattern in (_BATCHES, _UNFINISHED, _MANIFEST):
+        for pattern in (_BATCHES, UNFINISHED, _MANIFEST):
             for file in folder.glob(pattern):
                 file.unlink(missing_ok=True)
     except OSError as error:

@@ -66,11 +66,14 @@ def _connect(address: str) -> Any:
 def _finished(
     client: Any, function: Callable[[Any], Any], tasks: Sequence[Any]
 ) -> Generator[tuple[int, Any], None, None]:
+    from ..compiling.calls import stop_if_abandoned
+
     waiting = enumerate(tasks)
     running: dict[Any, int] = {}
     finished: SimpleQueue[Any] = SimpleQueue()
     threads, counted = 1, -math.inf
     while True:
+        stop_if_abandoned()
         # Workers come and go, as when a batch system starts them one by one.
         if time.monotonic() - counted >= _POLL_SECONDS:
             before, threads, counted = threads, sum(client.nthreads().values()), time.monotonic()
@@ -109,5 +112,7 @@ class _Call:
             )
         # Threads that import the same packages at once can find them half made.
         with _opening:
+            from ..compiling.calls import computation
+
             function, task = pickle.loads(self.content)
-        return function(task)
+        return computation(function)(task)

@@ -8,16 +8,15 @@ import itertools
 import os
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import closing
 from numbers import Integral
 from typing import Any
 
 from ...errors import InputError
+from ..compiling.calls import abandonable
 
 Progress = Callable[[int, int], None]
-
-_thread = threading.local()
 
 
 def run_tasks(
@@ -59,12 +58,6 @@ def worker_count(workers: int | None = None) -> int:
     return int(workers)
 
 
-def stop_if_abandoned() -> None:
-    """For a long task to call now and then, so that an interrupt need not wait for its end."""
-    if hasattr(_thread, "abandoned") and _thread.abandoned.is_set():
-        raise CancelledError
-
-
 def _reported(
     finished: Generator[tuple[int, Any], None, None], total: int, progress: Progress | None
 ) -> Iterator[tuple[int, Any]]:
@@ -85,7 +78,7 @@ def _run_here(
         yield from ((index, function(task)) for index, task in waiting)
         return
     abandoned = threading.Event()
-    pool = ThreadPoolExecutor(threads, "fishdyn", lambda: setattr(_thread, "abandoned", abandoned))
+    pool, function = ThreadPoolExecutor(threads, "fishdyn"), abandonable(function, abandoned)
     running: dict[Any, int] = {}
     try:
         while True:

@@ -8,7 +8,7 @@ Inside, an array has one axis for each dimension of the model, of length 1 where
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import jax
@@ -21,7 +21,7 @@ from sympy.logic.boolalg import ITE
 from ...errors import ModelError, unknown
 from ...models import functions
 from ...models.declarations import Forcing
-from ...models.expressions import nodes
+from ...models.expressions import names_in, nodes
 from ...models.model import (
     Model,
     dependencies,
@@ -61,6 +61,8 @@ _REDUCTIONS: dict[type, Callable[..., Array]] = {
 }
 # From these sizes on, an array's powers share a logarithm, and a sum of products is contracted.
 _MANY_POWERS, _MANY_PRODUCTS = 8, 4096
+# XLA copies a chain of definitions into each of its links, so a longer one is cut.
+_LONGEST_CHAIN = 24
 
 
 def evaluate(model: Model, names: Iterable[str], values: Mapping[str, Any]) -> dict[str, Array]:
@@ -96,6 +98,16 @@ def forced(table: Forcing, values: Array, t: Array) -> Array:
     if table.interpolation == "linear":
         return jnp.interp(t, times, values)
     return jnp.asarray(values)[jnp.maximum(jnp.searchsorted(times, t, side="right") - 1, 0)]
+
+
+@lru_cache(maxsize=64)
+def _cuts(model: Model) -> frozenset[str]:
+    """The definitions at which long chains are cut."""
+    depth: dict[str, int] = {}
+    for name in evaluation_order(model):
+        used = names_in(model.definitions[name])
+        depth[name] = 1 + max((depth.get(other, 0) for other in used), default=0)
+    return frozenset(name for name in depth if depth[name] % _LONGEST_CHAIN == 0)
 
 
 class Scope:
@@ -173,7 +185,10 @@ class Scope:
         if name in self.values:
             return self.spread(self.values[name], () if name == "t" else model.dims(name))
         if name in model.definitions:
-            return self.value(model.definitions[name])
+            value = self.value(model.definitions[name])
+            cut = isinstance(value, jax.core.Tracer) and name in _cuts(model)
+            # This changes no number, but XLA stores a quotient where it would copy a sum.
+            return value / jnp.where(jnp.isnan(value), 2.0, 1.0) if cut else value
         if name in model.parameters:
             return self.spread(model.parameters[name].value, model.dims(name))
         if name in model.states or name == "t":

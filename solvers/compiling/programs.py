@@ -2,7 +2,7 @@
 
 A program on disk is machine code, so loading it skips tracing as well as compiling. Its name is
 a digest of everything that shaped it: the caller's key, the argument shapes, fishdyn's source,
-the libraries' versions, XLA's flags and the processor. A missing, damaged or unwritable cache
+the libraries' versions, XLA's options and the processor. A missing, damaged or unwritable cache
 only costs time.
 """
 
@@ -12,8 +12,8 @@ import importlib.metadata
 import os
 import pickle
 import platform
-import tempfile
 import threading
+import time
 import zlib
 from collections import OrderedDict
 from collections.abc import Callable
@@ -26,7 +26,9 @@ import numpy as np
 import platformdirs
 from jax.experimental import serialize_executable
 
-from . import runtime  # noqa: F401
+from ..scratch import UNFINISHED, write_whole
+from .calls import CALL_SECONDS, computation, is_out_of_memory, stop_if_abandoned
+from .runtime import compiler_options, cpu
 
 MAX_CACHE_BYTES = 500_000_000
 _MAX_IN_MEMORY = 64
@@ -54,48 +56,67 @@ def program(key: tuple[Any, ...], build: Callable[[], Callable[..., Any]]) -> "P
 
 
 def batched(
-    key: tuple[Any, ...], build: Callable[[], Callable[..., Any]], batch: int
+    key: tuple[Any, ...], build: Callable[[], Callable[..., Any]], batch: int, costly: bool = False
 ) -> Callable[..., Any]:
-    """Like `program`, for each row of the first argument. One compilation serves any number."""
+    """Like `program`, for each row of the first argument. One compilation serves any number.
+
+    A `costly` function gives its result and the work that it took. A compiled call then takes only
+    as many rows as its budget allows.
+    """
 
     def build_loop() -> Callable[..., Any]:
-        one = jax.jit(build())
+        function = build()
+        one = jax.jit(function if costly else lambda *given: (function(*given), 0.0))
 
-        def loop(count: Any, rows: Any, *shared: Any) -> Any:
-            def fill(i: Any, results: Any) -> Any:
-                return jax.tree.map(
-                    lambda all, new: all.at[i].set(new), results, one(rows[i], *shared)
-                )
+        def loop(limits: Any, rows: Any, *shared: Any) -> Any:
+            def fill(state: tuple[Any, ...]) -> tuple[Any, ...]:
+                i, spent, results = state
+                result, work = one(rows[i], *shared)
+                results = jax.tree.map(lambda all, new: all.at[i].set(new), results, result)
+                return i + 1, spent + work, results
 
-            shapes = jax.eval_shape(one, rows[0], *shared)
+            shapes = jax.eval_shape(one, rows[0], *shared)[0]
             empty = jax.tree.map(lambda s: jax.numpy.zeros((batch, *s.shape), s.dtype), shapes)
-            return jax.lax.fori_loop(0, count, fill, empty)
+            going = lambda state: (state[0] < limits[0]) & (state[1] < limits[1])  # noqa: E731
+            end = jax.lax.while_loop(going, fill, (0, 0.0, empty))
+            return end if costly else end[2]
 
         return loop
 
     compiled = program((*key, batch), build_loop)
 
     def run(rows: np.ndarray, *shared: Any) -> Any:
-        parts = []
-        for first in range(0, max(len(rows), 1), batch):
+        parts: list[list[np.ndarray]] = []
+        first = 0
+        while first < len(rows) or not parts:
             count = min(batch, len(rows) - first)
             padded = np.zeros((batch, *rows.shape[1:]))
             padded[:count] = rows[first : first + count]
-            leaves, tree = jax.tree.flatten(compiled(count, padded, *shared))
+            results = compiled(np.array([count, compiled.budget]), padded, *shared)
+            if costly:
+                count, spent, results = jax.device_get(results)
+                compiled.spent(spent)
+            leaves, tree = jax.tree.flatten(results)
             parts.append([np.asarray(leaf)[:count] for leaf in leaves])
+            first += count
         return jax.tree.unflatten(tree, [np.concatenate(part) for part in zip(*parts, strict=True)])
 
     return run
 
 
 class Program:
-    """Callable on arrays, and from inside `jit`, `vmap` and derivatives."""
+    """Callable on arrays, and from inside `jit`, `vmap` and derivatives.
+
+    A function that can pause takes `budget` as an argument, and its caller reports what it `spent`.
+    """
 
     def __init__(self, name: str, build: Callable[[], Callable[..., Any]]) -> None:
+        self.budget = 64.0
         self._name = name
         self._jitted = cache(lambda: jax.jit(build()))
         self._compiled: dict[Any, Callable[..., Any]] = {}
         self._lock = threading.Lock()
+        self._last = threading.local()
 
     def __call__(self, *arguments: Any) -> Any:
         leaves, tree = jax.tree.flatten(arguments)
@@ -103,22 +124,54 @@ class Program:
             return self._jitted()(*arguments)
         leaves = [leaf if isinstance(leaf, jax.Array) else np.asarray(leaf) for leaf in leaves]
         signature = (tree, *((leaf.shape, leaf.dtype) for leaf in leaves))
-        arguments = jax.tree.unflatten(tree, leaves)
+        result, self._last.start = self._run(signature, jax.tree.unflatten(tree, leaves))
+        return result
+
+    def spent(self, work: float) -> None:
+        """Fit the budget to the pace of this thread's last call, once its results are read."""
+        seconds = time.perf_counter() - self._last.start
+        if work >= self.budget or seconds > CALL_SECONDS:
+            self.budget = float(np.clip(work * CALL_SECONDS / seconds, 1, 64 * self.budget))
+
+    @computation
+    def _run(self, signature: Any, arguments: tuple[Any, ...]) -> tuple[Any, float]:
+        """The result, and when the call itself began."""
         with self._lock:
             if signature not in self._compiled:
                 self._compiled[signature] = self._obtain(signature, arguments)
-        return self._compiled[signature](*arguments)
+        start = time.perf_counter()
+        return self._compiled[signature](*arguments), start
 
     def _obtain(self, signature: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         digest = hashlib.sha256(f"{self._name}{signature}{_environment()}".encode()).hexdigest()
         path = cache_folder() / f"{digest}.program"
-        with contextlib.suppress(Exception):
-            return _load(path)
         shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), arguments)
-        compiled = self._jitted().lower(*shapes).compile()
+
+        def compiled_anew() -> Callable[..., Any]:
+            lowered = self._jitted().lower(*shapes)
+            stop_if_abandoned()
+            compiled = lowered.compile()
+            with contextlib.suppress(Exception):
+                _store(path, compiled)
+            return compiled
+
+        def on_trial(*arguments: Any) -> Any:
+            try:
+                result = jax.block_until_ready(loaded(*arguments))
+            except Exception as error:
+                if is_out_of_memory(error):
+                    raise
+                with contextlib.suppress(OSError):
+                    path.unlink()
+                self._compiled[signature] = compiled_anew()
+                return self._compiled[signature](*arguments)
+            self._compiled[signature] = loaded
+            return result
+
         with contextlib.suppress(Exception):
-            _store(path, compiled)
-        return compiled
+            loaded = _load(path)
+            return on_trial
+        return compiled_anew()
 
 
 def cache_folder() -> Path:
@@ -134,9 +187,8 @@ def _environment() -> str:
         for source in sorted((root / layer).rglob("*.py")):
             digest.update(source.read_bytes())
     versions = [importlib.metadata.version(library) for library in _LIBRARIES]
-    settings = [os.environ.get(name) for name in ("XLA_FLAGS", "EQX_ON_ERROR")]
-    machine = [platform.python_version(), platform.machine(), jax.default_backend(), _processor()]
-    return repr([digest.hexdigest(), versions, settings, machine])
+    machine = [platform.python_version(), platform.machine(), _processor()]
+    return repr([digest.hexdigest(), versions, compiler_options(), machine])
 
 
 def _processor() -> str:
@@ -145,7 +197,8 @@ def _processor() -> str:
         for line in lines:
             if line.startswith(("flags", "Features")):
                 return line
-    return platform.node()
+    vector_units = np.show_config(mode="dicts")["SIMD Extensions"]
+    return f"{platform.processor()} {vector_units}"
 
 
 def _load(path: Path) -> Callable[..., Any]:
@@ -156,7 +209,7 @@ def _load(path: Path) -> Callable[..., Any]:
         jax.jit(jax.lax.linalg.lu).lower(np.eye(2))
     code, arguments, results = pickle.loads(content)
     compiled = serialize_executable.deserialize_and_load(
-        code, arguments, results, execution_devices=jax.devices()[:1]
+        code, arguments, results, backend=cpu().client, execution_devices=[cpu()]
     )
     with contextlib.suppress(OSError):
         path.touch()
@@ -166,10 +219,9 @@ def _load(path: Path) -> Callable[..., Any]:
 def _store(path: Path, compiled: Any) -> None:
     content = zlib.compress(pickle.dumps(serialize_executable.serialize(compiled)), 1)
     path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-    with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".program", delete=False) as file:
-        file.write(content)
-    os.replace(file.name, path)
-    newest_first = sorted(path.parent.glob("*.program"), key=lambda p: -p.stat().st_mtime)
+    write_whole(path, content)
+    files = [*path.parent.glob("*.program"), *path.parent.glob(UNFINISHED)]
+    newest_first = sorted(files, key=lambda file: -file.stat().st_mtime)
     total = 0
     for stored in newest_first:
         total += stored.stat().st_size

@@ -108,6 +108,13 @@ class System:
         wanted = list(expressions)
         return _joined(self.scope(t, y, p).compute(wanted, [()] * len(wanted)))
 
+    def constant(self, expression: sp.Expr) -> float:
+        """An expression of the parameters, such as an event's interval, at the model's values."""
+        if expression.is_number:
+            return float(expression)
+        y, p = self.initial_values(), self.parameter_values()
+        return float(self.scalars([expression], 0.0, y, p)[0])
+
     def residuals(self, t: Any, y: Any, p: Any) -> Array:
         """The constraints alone, in the order of their states in `y`."""
         constraints = self.model.constraints

@@ -122,7 +122,7 @@ class PeriodBalance(OrbitBalance):
         self.timing = dependencies(model, intervals)
         self._interval = intervals[0] if intervals else sp.S.One
         self._first, self.delay = _first_pulse(model, self.period)
-        self.origin = _value(model, self._first) + self.delay
+        self.origin = system.constant(self._first) + self.delay
 
     @property
     def key(self) -> tuple[Any, ...]:
@@ -130,7 +130,7 @@ class PeriodBalance(OrbitBalance):
 
     def setting(self) -> Setting:
         setting = super().setting()
-        return setting._replace(clock=setting.clock / _value(self.system.model, self._interval))
+        return setting._replace(clock=setting.clock / self.system.constant(self._interval))
 
     def segmented(self) -> Balance:
         if self.system.model.kind == "map":
@@ -227,7 +227,8 @@ def common_period(model: Model) -> float:
             "An event at listed times, or one that stops the run, does not repeat, so the model "
             "has no periodic orbit. For one, give it `every`, or remove it."
         )
-    periods = [_value(model, e.every) for e in model.events if e.when is None] + _seasons(model)
+    constant = System(model).constant
+    periods = [constant(e.every) for e in model.events if e.when is None] + _seasons(model)
     periods += [1.0] * (model.kind == "map")
     if min(periods) <= 0:
         raise InputError(f"An event's `every` must be above 0, but is {min(periods):g}.")
@@ -311,20 +312,12 @@ def _stiffness(balance: OrbitBalance) -> float:
     return float(abs(np.linalg.eigvals(own)).max(initial=0) * balance.period)
 
 
-def _value(model: Model, expression: sp.Expr) -> float:
-    if expression.is_number:
-        return float(expression)
-    system = System(model)
-    return float(
-        system.scalars([expression], 0.0, system.initial_values(), system.parameter_values())[0]
-    )
-
-
 def _first_pulse(model: Model, period: float) -> tuple[sp.Expr, float]:
     """The first event's earliest firing, and the whole periods until every event has begun."""
     timed = [event for event in model.events if event.when is None]
     if not timed:
         return sp.S.Zero, 0.0
-    first = min(timed[0].first, key=lambda time: _value(model, time))
-    latest = max(_value(model, time - event.every) for event in timed for time in event.first)
-    return first, period * max(math.ceil((latest - _value(model, first)) / period), 0)
+    constant = System(model).constant
+    first = min(timed[0].first, key=constant)
+    latest = max(constant(time - event.every) for event in timed for time in event.first)
+    return first, period * max(math.ceil((latest - constant(first)) / period), 0)

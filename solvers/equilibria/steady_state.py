@@ -10,6 +10,7 @@ from ...models.loading import ModelSource
 from ...models.model import Model
 from ...models.runnable import runnable
 from ...models.tallies import Tallies
+from ..compiling.calls import computation
 from ..compiling.system import System
 from ..dynamics.index_reduction import reduce_index
 from ..layout import Layout
@@ -67,6 +68,7 @@ def with_limits(balance: Balance, values: np.ndarray) -> Balance:
     return balance if balance.discrete else type(balance)(relaxed(balance.system, values))
 
 
+@computation
 def steady_state(model: ModelSource = "foodweb") -> SteadyState:
     """The stable steady state that the model's initial state leads to.
 

@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...models.model import Model, start_time
 from ..compiling.system import System
+from ..status import event_name
 from .trajectory import Settings
 
 DEFAULT_POINTS = 1001
@@ -68,6 +69,25 @@ def save_times(system: System, t0: float, t_end: float, times: Any) -> np.ndarra
 def check_size(system: System, points: float) -> None:
     if points * (system.states.size + system.definitions.size) > MAX_VALUES:
         raise InputError(f"Saving {points:,.0f} times would take too much memory. Save fewer.")
+
+
+def check_firings(system: System, t0: float, t_end: float, max_steps: float) -> None:
+    """Refuse a run whose pulses alone would use up its steps, unless an event may stop it."""
+    model = system.model
+    if any(event.stop for event in model.events):
+        return
+    for index, event in enumerate(model.events):
+        if event.every is None:
+            continue
+        every, *first = (system.constant(time) for time in (event.every, *event.first))
+        spans = t_end - np.maximum(first, t0)
+        count = (spans // every + 1).clip(0).sum() if every > 0 else 0
+        if count > max_steps:
+            raise InputError(
+                f"By t = {t_end:g}, '{event_name(model, index)}' would fire {count:,.0f} times, "
+                f"and a run may take {max_steps:,.0f} steps. End the run earlier, or allow more "
+                "steps with --max-steps."
+            )
 
 
 def even_times(system: System, t_start: float, first: float, last: float, count: int) -> np.ndarray:

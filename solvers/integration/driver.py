@@ -18,7 +18,7 @@ from ..dynamics.seasons import earliest
 from ..events import thresholds
 from ..events.firing import Firings
 from ..layout import Layout
-from ..linear import LARGE
+from ..linear import LARGE, stiff_cost
 from ..status import Status
 from .progress import (
     Progress,
@@ -87,13 +87,22 @@ class Driver:
         none = jnp.zeros(n, bool)
         return Switching(free, free, none.any(), none, none, jnp.full(n, np.inf), jnp.zeros(n))
 
-    def advance(self, c: Progress, run: Run, target: Array, pause: bool = False) -> Progress:
-        """Go on to `target`, through any events there; with `pause`, only until an event fires."""
+    def work(self, c: Progress) -> Array:
+        """What the run has cost so far, roughly in explicit steps."""
+        return (c.counts * np.array([1, 1, stiff_cost(self.dynamics.size)])).sum()
+
+    def advance(self, c: Progress, run: Run, target: Array, pause: Array | None = None) -> Progress:
+        """Go on to `target`, through any events there.
+
+        With `pause`, stop too when an event fires, or on the way once that much `work` is done.
+        """
 
         def going(c: Progress) -> Array:
-            if pause and self.firings:
-                return (c.status == 0) & (c.unsettled | ~c.arrived) & (c.events.fired < 0)
-            return (c.status == 0) & (c.unsettled | ~c.arrived)
+            more = (c.status == 0) & (c.unsettled | ~c.arrived)
+            if pause is None:
+                return more
+            more &= c.arrived | (self.work(c) < pause)
+            return more & (c.events.fired < 0) if self.firings else more
 
         def turn(old: Progress) -> Progress:
             step = self._iterate if self.is_map else self._step

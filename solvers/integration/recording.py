@@ -1,7 +1,7 @@
 """The compiled program behind `simulate`: a run taken a batch of rows at a time.
 
 A row is a saved time or a firing of an event. Batches have a fixed size, so one program serves
-any number of either, and a long run can be interrupted.
+any number of either. A batch also ends when its budget of work is spent, so that a run can stop.
 """
 
 from collections.abc import Callable
@@ -21,6 +21,8 @@ from ..status import Status
 from .trajectory import Settings, sparingly
 
 SAVED = -1
+# Firings beyond either limit act as ever, but their rows are not kept.
+_MOST_FIRINGS, _MOST_FIRING_VALUES = 1_000_000, 25_000_000
 # About as many explicit steps of a large model as take the time of compiling its stiff method.
 _EXPLICIT_BUDGET = 200_000
 _MAYBE_STIFF = (Status.TOO_MANY_STEPS, Status.STALLED, Status.BLOW_UP, Status.UNDEFINED)
@@ -33,6 +35,7 @@ class Record(NamedTuple):
     event: np.ndarray  # the event that fired, or SAVED
     values: np.ndarray
     before: np.ndarray
+    firings: int  # in all, with those that have no row
     status: Status
     culprit: int
     steps: np.ndarray
@@ -78,24 +81,32 @@ def _record(
     held: np.ndarray,
     progress: Callable[[int, int], None] | None,
 ) -> Record:
-    size = int(np.clip(2**16 // (system.states.size + system.definitions.size), 4, 256))
+    width = system.states.size + system.definitions.size
+    size = int(np.clip(2**16 // width, 4, 256))
+    room = min(_MOST_FIRINGS, _MOST_FIRING_VALUES // (2 * width))
     key = ("simulate", system.key, settings.solver, settings.slides, size)
     batch = program(key, lambda: _build(system, settings.solver, settings.slides, size))
     limits = [settings.rtol, settings.atol, settings.max_step, settings.max_steps]
     numbers = np.array([t0, times[-1], fire, *limits, *held], dtype=float)
     fixed = (y0, system.parameter_values(), numbers)
-    memory, saved, batches = np.zeros(_memory_size(system)), 0, []
+    memory, saved, fired, batches = np.zeros(_memory_size(system)), 0, 0, []
     while True:
         targets = np.full(size + 1, np.nan)
         targets[: len(times) - saved] = times[saved : saved + size + 1]
-        memory, count, rows, ending = jax.device_get(batch(*fixed, memory, targets))
-        batches.append([column[:count] for column in rows])
-        saved += int(np.sum(rows[1][:count] == SAVED))
+        found = batch(*fixed, memory, targets, batch.budget)
+        memory, count, rows, ending, work = jax.device_get(found)
+        batch.spent(work)
+        is_firing = rows[1][:count] != SAVED
+        kept = ~is_firing | (fired + np.cumsum(is_firing) <= room)
+        kept[-1:] |= ending[0] != Status.OK
+        batches.append([column[:count][kept] for column in rows])
+        saved, fired = saved + int(np.sum(~is_firing)), fired + int(is_firing.sum())
         if progress:
             progress(saved, len(times))
         if ending[0] != Status.OK or saved == len(times):
             t, event, sides = map(np.concatenate, zip(*batches, strict=True))
-            return Record(t, event, sides[:, 0], sides[:, -1], Status(int(ending[0])), *ending[1:])
+            status = Status(int(ending[0]))
+            return Record(t, event, sides[:, 0], sides[:, -1], fired, status, *ending[1:])
 
 
 def _memory_size(system: System) -> int:
@@ -126,9 +137,11 @@ def _build(system: System, solver: str, slides: bool, size: int) -> Callable[...
         run = Run(driver.dynamics.parameters(p), t0, end, Accuracy(*limits))
         return driver.begin(y0, run, fire > 0, numbers[7:] > 0), run
 
-    def next_row(y0: Array, p: Array, numbers: Array, memory: Array, target: Array) -> Any:
-        first, run = begin(y0, p, numbers)
-        c = driver.advance(_recalled(memory, first), run, target, pause=True)
+    def next_row(given: tuple[Array, ...], memory: Array, target: Array, budget: Array) -> Any:
+        first, run = begin(*given)
+        c = _recalled(memory, first)
+        before = driver.work(c)
+        c = driver.advance(c, run, target, pause=before + budget)
         event = c.events.fired if c.events else SAVED
         t = jnp.where((event == SAVED) & (c.status == 0), target, c.t)
 
@@ -139,30 +152,31 @@ def _build(system: System, solver: str, slides: bool, size: int) -> Callable[...
         both = [(c.y, c.switching and c.switching.modes)]
         both += [(c.events.before, c.switching and c.switching.before)] if c.events else []
         values = lax.map(observed, jax.tree.map(lambda *parts: jnp.stack(parts), *both))
-        return _stored(c, memory.size), (t, jnp.asarray(event), values), ending_of(c)
+        whole = c.arrived | (event != SAVED) | (c.status != 0)
+        row = t, jnp.asarray(event), values
+        return _stored(c, memory.size), row, whole, ending_of(c), driver.work(c) - before
 
     # Everything happens inside the loop, which XLA compiles as one kernel and so much sooner.
-    def batch(y0: Array, p: Array, numbers: Array, memory: Array, targets: Array) -> Any:
+    def batch(
+        y0: Array, p: Array, numbers: Array, memory: Array, targets: Array, budget: Array
+    ) -> Any:
         def add_row(state: tuple[Any, ...]) -> tuple[Any, ...]:
-            memory, count, rows, _, saved = state
-            memory, row, ending = next_row(y0, p, numbers, memory, targets[saved])
+            memory, count, rows, _, spent, saved = state
+            found = next_row((y0, p, numbers), memory, targets[saved], budget - spent)
+            memory, row, whole, ending, work = found
             put = lambda column, entry: lax.dynamic_update_index_in_dim(column, entry, count, 0)  # noqa: E731
-            return (
-                memory,
-                count + 1,
-                jax.tree.map(put, rows, row),
-                ending,
-                saved + (row[1] == SAVED),
-            )
+            rows, saved = jax.tree.map(put, rows, row), saved + (whole & (row[1] == SAVED))
+            return memory, count + whole, rows, ending, spent + work, saved
 
         def going(state: tuple[Any, ...]) -> Array:
-            _, count, _, ending, saved = state
-            return (count < size) & (ending[0] == 0) & ~jnp.isnan(targets[saved])
+            _, count, _, ending, spent, saved = state
+            wanted = (count < size) & (spent < budget) & ~jnp.isnan(targets[saved])
+            return wanted & (ending[0] == 0)
 
         width = n + system.definitions.size
         rows = np.zeros(size), np.zeros(size, int), jnp.zeros((size, sides, width))
         ending = ending_of(begin(y0, p, numbers)[0])
-        return lax.while_loop(going, add_row, (memory, 0, rows, ending, 0))[:4]
+        return lax.while_loop(going, add_row, (memory, 0, rows, ending, 0.0, 0))[:5]
 
     return batch
 

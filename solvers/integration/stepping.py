@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..dynamics.rates import Conditions, Dynamics
-from ..linear import LARGE, generic, times
+from ..linear import LARGE, generic, stiff_cost, times
 from .rosenbrock import Rodas5P
 
 EPSILON = np.finfo(float).eps
@@ -18,6 +18,8 @@ EXTINCT = 1e-280
 ERROR_ORDER = 5
 # The wasted stiff steps after which "auto" goes back to the explicit method.
 _PATIENCE = 8
+# Beyond this many states a Jacobian takes gigabytes, and "auto" keeps to the explicit method.
+_MOST_STIFF = 10_000
 
 
 class Accuracy(NamedTuple):
@@ -39,7 +41,7 @@ class Attempt(NamedTuple):
 class Stepper:
     def __init__(self, dynamics: Dynamics, solver: str, reverse: bool) -> None:
         self.dynamics = dynamics
-        self.solver = solver
+        self.solver = "explicit" if solver == "auto" and dynamics.size > _MOST_STIFF else solver
         self.term = diffrax.ODETerm(dynamics.rate)
         self.explicit: Any = diffrax.Tsit5(scan_kind="bounded" if reverse else "lax")
         # It is given errors already divided by their tolerances.
@@ -143,7 +145,7 @@ class Stepper:
         if self.solver != "auto":
             return stiff, votes
         n = self.dynamics.size
-        cost = 2 + n / 4 + (n / 40) ** 2  # of a stiff step, roughly, in explicit ones
+        cost = stiff_cost(n)
         # Rejections may come from rounding, which only the stiff method can see. In a large model
         # they are more likely from its many switches, and a trial is too dear.
         hindered = jnp.where(kept, trial.stiffness > 0.8, n <= LARGE) & (steps_left > cost)

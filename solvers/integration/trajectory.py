@@ -25,7 +25,7 @@ from ...models.declarations import State
 from ...models.model import Model
 from .. import status
 from ..compiling.system import System
-from ..linear import LARGE
+from ..linear import LARGE, stiff_cost
 from ..status import Status
 
 SOLVERS = ("auto", "explicit", "stiff")
@@ -81,6 +81,10 @@ class Trajectory(NamedTuple):
     values: Array
     last: Array
     missed: Array
+
+    def work(self) -> Array:
+        """What the run cost, roughly in explicit steps."""
+        return 1.0 + self.steps[0] + stiff_cost(self.y.size) * self.steps[1]
 
 
 def integrator(system: System, settings: Settings | None = None) -> Callable[..., Trajectory]:

@@ -16,6 +16,7 @@ from ...models.library import lifecycle as library
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
 from ...solvers.batches.executor import Progress, run_tasks
+from ...solvers.compiling.calls import computation
 from ...tables.options import TableOptions
 from ..edits import own_names, warn, warn_of_idle_edits
 from . import engine
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 DEFAULT_F = np.linspace(0, 10, 21)
 
 
+@computation
 def run_lifecycle(
     scenarios: str | Iterable[str] | None = None,
     *,

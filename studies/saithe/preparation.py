@@ -11,6 +11,7 @@ from ...errors import InputError, unknown
 from ...models.library.saithe import model as built_in
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
+from ...solvers.compiling.calls import computation
 from ...tables.options import TableOptions
 from ..edits import warn
 from .calibration import with_fitted_kappa
@@ -19,6 +20,7 @@ from .checks import check_model, check_structure
 from .upgrading import upgraded, with_routes
 
 
+@computation
 def saithe_model(
     model: ModelSource = "saithe",
     *,

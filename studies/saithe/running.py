@@ -15,6 +15,7 @@ from ...models.library.saithe import model as built_in
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
 from ...solvers.batches.executor import Progress, run_tasks
+from ...solvers.compiling.calls import computation
 from ...solvers.result import describe
 from ..edits import own_names, warn
 from ..own_outputs import PREFIX, variable
@@ -41,6 +42,7 @@ _MAPS = {
 }
 
 
+@computation
 def run_saithe(
     model: ModelSource = "saithe",
     *,

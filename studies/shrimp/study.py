@@ -13,6 +13,7 @@ from ...models.checks import listed
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
 from ...solvers.batches.executor import Progress, run_tasks
+from ...solvers.compiling.calls import computation
 from ...tables.options import TableOptions
 from .checks import number, whole
 from .fleet import BASELINE, MAX_VESSELS, SCENARIOS, WEEKS, ShrimpFleet
@@ -41,6 +42,7 @@ class _Case(NamedTuple):
         return self.fleet_name + ("" if self.variant == UNVARIED else f"+{self.variant}")
 
 
+@computation
 def run_shrimp(
     scenarios: Scenarios = BASELINE,
     *,

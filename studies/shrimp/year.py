@@ -34,6 +34,15 @@ def vector_field(model: Model) -> diffrax.ODETerm:
     return diffrax.ODETerm(lambda t, y, args: computed(model, rules, {"t": t, **args, **y}))
 
 
+class _FixedStep(diffrax.ConstantStepSize):
+    """Given the step as `dt0`, diffrax would check it by a host callback, which is not cached."""
+
+    step: Array
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, dt0: Any, *rest: Any) -> Any:  # type: ignore[override]
+        return super().init(terms, t0, t1, y0, self.step, *rest)
+
+
 def fixed_steps(model: Model) -> Integrator:
     used = dependencies(model, model.equations.values())
     tallies = tuple(n for n, rate in model.equations.items() if n not in used and rate != 0)
@@ -46,7 +55,8 @@ def fixed_steps(model: Model) -> Integrator:
 
     def integrate(t0: Array, t1: Array, y: State, args: State, step: Array) -> tuple[State, Array]:
         solution = diffrax.diffeqsolve(
-            *(term, solver, t0, t1, step, y, args),
+            *(term, solver, t0, t1, None, y, args),
+            stepsize_controller=_FixedStep(step),
             saveat=diffrax.SaveAt(t1=True),
             adjoint=diffrax.ForwardMode(),
             max_steps=None,

@@ -8,7 +8,8 @@ from concurrent.futures import CancelledError
 import pytest
 
 from fishdyn import InputError
-from fishdyn.solvers.batches.executor import run_tasks, stop_if_abandoned
+from fishdyn.solvers.batches.executor import run_tasks
+from fishdyn.solvers.compiling.calls import stop_if_abandoned
 
 
 @pytest.mark.parametrize("workers", [1, 3, None])

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from .. import defaults
-from ..errors import ComputationError, InputError
+from ..errors import FishdynError, InputError
 from ._options.common import (
     Edits,
     ModelArgument,
@@ -104,7 +104,7 @@ def command(
     folder = output.folder / "checkpoint"
     if restart:
         discard(folder)
-    found = saved_batches(folder)
+    found, result = saved_batches(folder), None
     try:
         with progress("Running") as report:
             result = sweep(
@@ -130,8 +130,9 @@ def command(
         if found:
             say(f"Resumed from the {found:,} batches saved in {folder}.", stderr=True)
         output.finish(result, record(result), lambda: summarise(result))
-    except (KeyboardInterrupt, ComputationError):
-        if count := saved_batches(folder):
+    except (KeyboardInterrupt, FishdynError) as error:
+        refused = isinstance(error, InputError) and result is None
+        if not refused and (count := saved_batches(folder)):
             say(f"{count:,} batches are saved in {folder}. The same command resumes.", stderr=True)
         raise
     discard(folder)

@@ -30,12 +30,16 @@ _COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "
 
 
 def _unsimplified(function: Any, *arguments: sp.Expr) -> sp.Expr:
-    return function(*arguments, evaluate=all(argument.is_number for argument in arguments))
+    if not all(argument.is_number for argument in arguments):
+        return function(*arguments, evaluate=False)
+    # What is too small for a float is zero: SymPy would divide by it to the last digit.
+    return function(*(argument if float(argument) else sp.S.Zero for argument in arguments))
 
 
 _CALLS: dict[str, Callable[..., Any]] = {function.__name__: function for function in FUNCTIONS}
 # Left to simplify these, SymPy is slow, and rounds the floats in Mod.
-_CALLS |= {f.__name__: partial(_unsimplified, f) for f in (sp.Min, sp.Max, sp.Mod)}
+_SLOW = (sp.Min, sp.Max, sp.Mod, sp.Abs, sp.Heaviside, sp.loggamma)
+_CALLS |= {function.__name__: partial(_unsimplified, function) for function in _SLOW}
 _CALLS |= {name.lower(): _CALLS[name] for name in ("Abs", "Min", "Max", "Mod", "Heaviside")}
 _CALLS |= {
     "sqrt": lambda x: sp.sqrt(x),
@@ -76,10 +80,16 @@ class _Parser:
         self.depth = 0
 
     def whole(self) -> sp.Expr:
-        node = self.either()
-        if self.tokens[self.position][0] != "end":
-            self.unexpected("an operator such as '*'")
-        return self.checked(as_number(node))
+        try:
+            node = self.either()
+            if self.tokens[self.position][0] != "end":
+                self.unexpected("an operator such as '*'")
+            return self.checked(as_number(node))
+        except ModelError:
+            raise
+        except (TypeError, ValueError, ArithmeticError, NotImplementedError):
+            # SymPy opens the cases of a Piecewise that stands in a condition, and may fail on one.
+            self.fail("This cannot be worked out as it stands. Make its inner parts definitions.")
 
     def fail(self, problem: str) -> NoReturn:
         at = self.tokens[self.position][2]

@@ -64,7 +64,7 @@ class Simulation(Result):
 
     @property
     def events(self) -> list[Firing]:
-        """Every firing, in order."""
+        """Every firing, in order. If there were too many to keep, `notes` says so."""
         before, after = (
             {name: self.data[f"{side}.{name}"].values for name in _names(self.model)}
             if self.model.events
@@ -163,6 +163,7 @@ def simulate(
         "solver": solver,
         "method": _method(model, solver, rows.steps),
         "steps": int(rows.steps.sum()),
+        "firings": rows.firings,
         "stopped": event_name(model, rows.culprit) if rows.status == Status.STOPPED else None,
         "assigned": [name for name in model.states if name in assigned],
         "notes": _notes(system, rows, t0, y0),

@@ -248,8 +248,14 @@ def _storage(shape: tuple[int, ...]) -> np.ndarray:
             f"The result would take {size / 1e9:,.1f} GB, and the temporary folder has "
             f"{free / 1e9:,.1f} GB free. Keep fewer outputs, times or runs, or set TMPDIR."
         )
-    with tempfile.TemporaryFile() as file:
-        return np.memmap(file, float, "w+", shape=shape)
+    try:
+        with tempfile.TemporaryFile() as file:
+            return np.memmap(file, float, "w+", shape=shape)
+    except OSError as error:
+        raise InputError(
+            f"The result of {size / 1e9:,.1f} GB cannot be held in the temporary folder: "
+            f"{error.strerror or error}. Keep fewer outputs, times or runs, or set TMPDIR."
+        ) from None
 
 
 def _result(design: Design, job: Job, runs: _Runs, described: dict[str, Any]) -> Sweep:

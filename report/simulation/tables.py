@@ -103,13 +103,13 @@ def summarise(result: Simulation) -> None:
 
 def _summarise_events(result: Simulation) -> None:
     times, fired = result["event.t"].values, result["event.index"].values
-    counts = Counter(fired.tolist())
+    counts, cut = Counter(fired.tolist()), result.settings.get("firings", 0) > len(fired)
     rows = [
         (event_name(result.model, i), counts[i])
         + (tuple(times[fired == i][[0, -1]]) if counts[i] else (None, None))
         for i in range(len(result.model.events))
     ]
-    print_table("", ("Event", "Firings", "First at", "Last at"), rows)
+    print_table("", ("Event", "Firings listed" if cut else "Firings", "First at", "Last at"), rows)
 
 
 def with_jumps(result: Simulation, name: str) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,9 @@ import subprocess
 import sys
 from collections import OrderedDict
 from pathlib import Path
+from unittest.mock import Mock
 
+import jax
 import numpy as np
 import pytest
 
@@ -89,3 +91,21 @@ def test_two_processes_share_a_cache_and_a_third_only_reads_it(tmp_path):
     stored = {file: file.stat().st_ino for file in (tmp_path / "cache").iterdir()}
     assert folds(start("c")) == pytest.approx([1])
     assert stored == {file: file.stat().st_ino for file in (tmp_path / "cache").iterdir()} != {}
+
+
+def test_a_cached_program_that_fails_to_run_is_rebuilt(rate, tmp_path):
+    rate(DECAY)
+    (file,) = (tmp_path / "cache").iterdir()
+    in_32_bits = [np.ones(shape, np.float32) for shape in ((), 1, 1)]
+    programs._store(file, jax.jit(lambda t, y, p: y).lower(*in_32_bits).compile())
+    assert [rate(DECAY), rate(DECAY)] == [(-2, True), (-2, False)]
+
+
+def test_outside_linux_the_key_holds_the_processor_and_not_the_host(monkeypatch):
+    def key(host, processor):
+        monkeypatch.setattr("platform.node", lambda: host)
+        monkeypatch.setattr("platform.processor", lambda: processor)
+        return programs._processor()
+
+    monkeypatch.setattr(programs, "open", Mock(side_effect=FileNotFoundError), raising=False)
+    assert key("office", "Model 154") == key("home", "Model 154") != key("home", "Model 85")

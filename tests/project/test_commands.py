@@ -139,3 +139,16 @@ def test_reproduce_covers_all_five_papers_in_a_page_that_stands_alone(cli, tmp_p
     )
     page = (tmp_path / "results/reproduce/report.html").read_text(encoding="utf-8")
     assert page.count('src="') == page.count('src="data:image/png') > 15
+
+
+@pytest.mark.parametrize("command", [[], ["continue"], ["sweep"], ["saithe"]])
+def test_help_shows_no_value_after_a_flag(cli, command):
+    text = cli(*command, "--help").out
+    assert "--help" in text and "bool" not in text.lower() and "[[" not in text
+
+
+def test_only_model_files_are_offered_for_an_unknown_name(cli, tmp_path):
+    (tmp_path / "pyproject.toml").write_text('[project]\nname = "mine"')
+    assert "pyproject" not in cli("show", "project").err
+    cli("new", "projection")
+    assert "projection.toml" in cli("show", "project").err

@@ -2,6 +2,7 @@
 
 import json
 import keyword
+import re
 import textwrap
 from collections.abc import Mapping
 from dataclasses import is_dataclass
@@ -14,7 +15,7 @@ from sympy.printing.precedence import PRECEDENCE
 from ..functions import FUNCTIONS
 from ..parts import Parts
 from .printing import TextPrinter
-from .spelling import WrittenPrinter, written_tree
+from .spelling import WrittenPrinter, written_text, written_tree
 from .toml_writing import (
     SECTION_NOTES,
     Headings,
@@ -102,8 +103,12 @@ class _Code(TextPrinter):
 
     def value(self, value: Any, symbolic: bool = False) -> str:
         if isinstance(value, sp.Basic):
-            tree = written_tree(value, self.model)
-            return self.doprint(value) if tree is None else _WrittenCode(self.model).doprint(tree)
+            if (tree := written_tree(value, self.model)) is not None:
+                return _WrittenCode(self.model).doprint(tree)
+            # Python would merge the coefficients into one long number, and text keeps them.
+            code, text = self.doprint(value), written_text(value, self.model)
+            merged = re.search(r"\d{11}", code) and not re.search(r"\d{11}", text)
+            return json.dumps(text, ensure_ascii=False) if merged else code
         if isinstance(value, np.ndarray):
             value = compact(value)
         if is_dataclass(value):

@@ -78,6 +78,7 @@ def test_restart_discards_only_the_checkpoint(cli, stock, stock_file, tmp_path):
     assert [file.name for file in folder.iterdir()] == ["mine.txt"]
 
 
+@pytest.mark.slow
 def test_the_same_command_resumes_after_a_kill(cli, stock, stock_file, tmp_path, batches_run):
     whole = sweep(stock, 20, **ASKED)
     # The command is held after its seventh batch, so that the kill always comes midway.

@@ -27,6 +27,7 @@ def test_the_budworm_cusp(ode, q):
     assert diagram["region.name"].values.tolist() == ["bistable", "one state"]
 
 
+@pytest.mark.slow
 def test_extinction_and_hopf_boundaries_and_their_regions(predator_prey, tmp_path):
     diagram = fd.continuation(predator_prey, "K", (0.05, 5), parameter2="d", range2=(0.05, 0.45))
     (boundary,), (hopf,) = curves(diagram, "branch-point curve"), curves(diagram, "Hopf curve")

@@ -73,6 +73,7 @@ def test_the_cache_is_kept_within_its_size(rate, tmp_path, monkeypatch):
     assert not file.exists() and len(list((tmp_path / "cache").iterdir())) == 1
 
 
+@pytest.mark.slow
 def test_two_processes_share_a_cache_and_a_third_only_reads_it(tmp_path):
     (tmp_path / "m.toml").write_text(
         '[parameters]\np = 0\n[states]\nx = 1\n[equations]\nx = "1 - x^2 - p"'

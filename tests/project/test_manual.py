@@ -81,6 +81,7 @@ def built_in_table():
 
 
 @pytest.mark.parametrize("name", builtin_names())
+@pytest.mark.slow
 def test_the_table_of_commands_and_built_in_models(name, cli, monkeypatch):
     def stop(*_):
         raise Accepted

@@ -150,6 +150,7 @@ def test_a_condition_in_a_map(run, times):
     [with_closure("C - TAC", direction="up"), with_closure("C >= TAC")],
     ids=["threshold", "condition"],
 )
+@pytest.mark.slow
 def test_a_closure_that_a_zero_quota_defeats_is_reported(run, model):
     (note,) = run(model, 2.5).notes
     assert "At t = 1 " in note and "'taken'" in note and "(open == 1) & (C" in note

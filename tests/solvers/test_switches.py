@@ -314,6 +314,7 @@ TWINS = Model(
         pytest.param(LIMIT, "explicit", True, id="reverse", marks=slow),
     ],
 )
+@pytest.mark.slow
 def test_derivatives_equal_finite_differences(model, solver, reverse):
     system = System(model)
     n = system.states.size

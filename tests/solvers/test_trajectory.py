@@ -106,6 +106,7 @@ def test_derivatives_are_accurate_where_the_state_does_not_move():
 @pytest.mark.parametrize(
     "model", [MANAGED, pytest.param(CONSTRAINED, marks=slow), pytest.param(STIFF, marks=slow)]
 )
+@pytest.mark.slow
 def test_a_batch_equals_its_members(model):
     function, point = solution(model, solver="auto" if model is STIFF else "explicit")
     points = point * np.random.default_rng(1).uniform(0.7, 1.4, (4, point.size))

@@ -54,6 +54,7 @@ def test_an_added_event_happens(small):
     assert result[:2] == approx(plain[:2]) and result[2] < 0.7 * plain[2]
 
 
+@pytest.mark.slow
 def test_half_the_fishing_days_catch_less(small):
     def first_month(model):
         return fd.simulate(model, 2007)["catch"].values

@@ -146,6 +146,7 @@ def test_the_command_writes_tables_and_figures(cli, folder, tmp_path):
     assert {"stock.csv", "fleet.csv", "map.csv", "ssb.png", "effort.png", "cpue.png"} <= written
 
 
+@pytest.mark.slow
 def test_a_run_that_needs_the_general_optimiser_says_so_first(cli, folder):
     options = ("--scenario", "diverse", "--years", 1, "--json", "--no-plot")
     run = cli("saithe", "--data", folder, "--set", "alpha=1", *options)

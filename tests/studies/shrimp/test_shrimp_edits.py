@@ -16,6 +16,7 @@ def test_vessels_avoid_an_area_that_is_closed_in_the_mortality(model, short):
     assert by_mortality["landings_t"].item() == approx(by_gear["landings_t"].item(), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_an_added_predator_is_an_output(model, short, tmp_path):
     edited = model.edit(
         states={"whiting": fd.State(2, dims=["area"])},
@@ -29,6 +30,7 @@ def test_an_added_predator_is_an_output(model, short, tmp_path):
     assert "outputs" in fd.figures(result)
 
 
+@pytest.mark.slow
 def test_edits_that_the_fleet_overrides_or_never_reads_get_a_warning(model, short):
     with pytest.warns(UserWarning, match="The fleet replaces the model's Z_j"):
         short(model=model.with_values(Z_j=5))

@@ -42,6 +42,7 @@ _PUBLIC = {
     "studies.saithe.preparation": "saithe_model",
     "studies.saithe.running": "run_saithe",
     "studies.saithe.result": "SaitheResult",
+    "explorer.server": "explore Explorer",
     "report.kinds": "figures",
     "report.saved": "save_result load_result",
 }

@@ -9,6 +9,7 @@ from ..errors import InputError, unknown
 from ..models import values
 from ..models.checks import place
 from ..models.declarations import Forcing, Name
+from ..models.model import Model
 from ..models.tallies import Tallies
 from ..solvers.compiling.system import System
 from ..solvers.equilibria.periodic_orbits import Aperiodic, PeriodBalance, check_period
@@ -59,11 +60,28 @@ def free_parameter(system: System, parameter: Name, span: Sequence[float] | None
         raise InputError(unknown("parameter", name, labels))
     own = system.parameter_values()[places]
     value = float(own.mean() if np.ptp(own) else own[0])
-    if span is None:
-        span = model.parameters[base].range or sorted((0, 4 * value or 1))
     with place(f"the range of '{name}'"):
-        low, high = values.interval(span)
+        low, high = values.interval(default_range(model, base, value) if span is None else span)
     return Axis(name, places.start, low, high, min(max(value, low), high), own.size)
+
+
+def default_parameter(model: Model) -> str:
+    ranged = [name for name, p in model.parameters.items() if p.range]
+    ranged.sort(key=lambda name: bool(model.dims(name)))
+    if not ranged and len(model.parameters) != 1:
+        raise InputError(
+            f"Say which parameter to vary: --param {' | '.join(model.parameters) or 'NAME'}."
+        )
+    return next(iter(ranged or model.parameters))
+
+
+def default_range(model: Model, name: str, value: float) -> Sequence[float]:
+    return model.parameters[name].range or sorted((0, 4 * value or 1))
+
+
+def default_yield(model: Model) -> str | None:
+    named = (n for n in ("yield", "yield_rate") if n in model.definitions and not model.dims(n))
+    return next(named, None)
 
 
 def levelled(system: System, axes: Sequence[Axis]) -> list[str]:

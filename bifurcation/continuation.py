@@ -10,6 +10,7 @@ import xarray as xr
 from ..errors import ComputationError, InputError
 from ..models.declarations import Name
 from ..models.loading import ModelSource
+from ..models.model import Model
 from ..models.papers import lack_of_feedback
 from ..models.runnable import runnable
 from ..models.tallies import Tallies
@@ -75,7 +76,7 @@ def continuation(
     model = runnable(model)
     if reason := lack_of_feedback(model):
         raise InputError(reason)
-    system, tallies = System(model), Tallies(model)
+    system = System(model)
     axes = [free_parameter(system, parameter, range)]
     if parameter2 is not None:
         axes.append(free_parameter(system, parameter2, range2))
@@ -85,13 +86,11 @@ def continuation(
         raise InputError("A second range needs a second parameter (--param2).")
     if not (isinstance(doublings, int) and 0 <= doublings <= _MAX_DOUBLINGS):
         raise InputError(f"The number of doublings is from 0 to {_MAX_DOUBLINGS}, not {doublings}.")
-    values = check_values(axes[0], at)
-    requests = Requests(values, None if maximise is None else maximised_output(tallies, maximise))
     settings = {
         "parameters": [axis.name for axis in axes],
         "ranges": [[axis.low, axis.high] for axis in axes],
-        "values": [float(np.median(system.parameter_values()[axis.places])) for axis in axes],
-        "at": values,
+        "values": None,
+        "at": check_values(axes[0], at),
         "cycles": cycles,
         "doublings": doublings,
         "maximise": None if maximise is None else str(maximise),
@@ -99,7 +98,32 @@ def continuation(
         "shooting_segments": None,
         "check": None,
     }
-    plan = Plan(tallies, None, cycles, doublings, search, _counter(progress))
+    return _diagram(model, axes, settings, check, progress)
+
+
+@computation
+def retraced(
+    diagram: Diagram, model: Model, progress: Callable[[int], None] | None = None
+) -> Diagram:
+    """The same diagram at other values, quickly: its branches stand in for the search."""
+    model, settings = runnable(model), {**diagram.settings, "search": False}
+    axis = free_parameter(System(model), diagram.parameters[0], settings["ranges"][0])
+    return _diagram(model, [axis], settings, False, progress, diagram.data)
+
+
+def _diagram(
+    model: Model,
+    axes: list[Axis],
+    settings: dict[str, Any],
+    check: bool,
+    progress: Callable[[int], None] | None,
+    earlier: xr.Dataset | None = None,
+) -> Diagram:
+    system, tallies, name = System(model), Tallies(model), settings["maximise"]
+    requests = Requests(settings["at"], None if name is None else maximised_output(tallies, name))
+    settings["values"] = [float(np.median(system.parameter_values()[a.places])) for a in axes]
+    cycles, doublings, search = (settings[key] for key in ("cycles", "doublings", "search"))
+    plan = Plan(tallies, None, cycles, doublings, search, _counter(progress), earlier=earlier)
     if needs_runs(tallies.core):
         from .by_runs.survey import survey_by_runs
 

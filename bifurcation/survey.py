@@ -20,7 +20,7 @@ from .attractors.outcomes import Observer, Outcome
 from .attractors.runs import Runner
 from .attractors.search import compare, complete, envelopes, known_in
 from .limit_cycles.branches import follow_cycles, follow_found_cycle
-from .regimes import Regime, regimes, stable_stretches
+from .regimes import Regime, flat, regimes, stable_stretches
 from .steady_states.branches import Atlas, explore, follow_found
 from .steady_states.extinction import join_at_zero, judge_by_simulation
 from .steady_states.normal_form import lyapunov_coefficient
@@ -43,6 +43,7 @@ class Plan:
     search: bool
     report: Callable[[int], None]
     sketch: bool = False  # whether only the regimes are wanted, and no picture of simulations
+    earlier: xr.Dataset | None = None  # a diagram at nearby values, to start from
 
 
 class Survey:
@@ -149,10 +150,26 @@ class Survey:
     def _explore(self, balance: Balance) -> None:
         axis, setting = self.axis, self._setting(balance)
         direction, span = axis.direction(len(setting.p)), (axis.low, axis.high)
-        roots = find_roots(balance, setting, direction, axis.value, span, self.plan.search)
+        near = self._on_earlier_branches(balance)
+        roots = find_roots(
+            balance, setting, direction, axis.value, span, self.plan.search, near=near
+        )
         self.atlas = Atlas(Tracer(self.requests.marks, report=self.plan.report))
         self.steady = SteadyProblem(balance, roots.setting, axis, roots.typical)
         explore(self.atlas, self.steady, roots, self.plan.doublings)
+
+    def _on_earlier_branches(self, balance: Balance) -> np.ndarray | None:
+        """A few rows of states and the parameter from each branch."""
+        if (data := self.plan.earlier) is None:
+            return None
+        table = flat(data, [*self.system.model.states, self.axis.name])
+        numbers, rows = data["point.branch"].values, []
+        for number in np.flatnonzero(data["branch.kind"].values == balance.kind) + 1:
+            own = np.flatnonzero(numbers == number)
+            rows += own[np.array([1, 3, 5]) * len(own) // 6].tolist()
+        shares = np.full((len(rows), balance.limits), 0.5)
+        states = np.hstack([table[rows, :-1], shares])
+        return np.hstack([np.tile(states, balance.nodes), table[rows, -1:]])
 
     def _tidy(self) -> None:
         for branch in self.atlas.branches:

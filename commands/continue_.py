@@ -7,7 +7,7 @@ import typer
 
 from ..errors import InputError
 from ..report.terminal import counter, progress
-from ._options.common import Edits, ModelArgument
+from ._options.common import Edits, ModelArgument, Plot
 from ._options.forcing import Forcings
 from ._options.output import Output
 from ._options.tables import Reading
@@ -44,6 +44,7 @@ def command(
             help="Locate the maximum of this yield (MSY). By default, `yield` or `yield_rate`.",
         ),
     ] = None,
+    plot: Plot = None,
     no_search: Annotated[
         bool, typer.Option("--no-search", help="Do not look for disconnected branches.")
     ] = False,
@@ -95,7 +96,11 @@ def command(
     """Trace equilibria, or the orbits of a pulsed or seasonal stock, against a parameter."""
     output.prepare("continue")
     chosen = forcings.applied(edits.applied(model), reading.options, edits)
-    param = param or _default_parameter(chosen)
+    chosen = chosen.edit(plot=plot) if plot else chosen
+
+    from ..bifurcation.axes import default_parameter, free_parameter
+
+    param = param or default_parameter(chosen)
     if attractor:
         given = {
             "--at": at,
@@ -113,7 +118,6 @@ def command(
     if count is not None or t_end is not None:
         raise InputError("--count and --t-end go with --attractor.")
 
-    from ..bifurcation.axes import free_parameter
     from ..bifurcation.continuation import continuation
     from ..models.runnable import runnable
     from ..solvers.compiling.system import System
@@ -140,20 +144,11 @@ def command(
     _report(output, replace(diagram, settings={**diagram.settings, **axes}))
 
 
-def _default_parameter(model: "Model") -> str:
-    ranged = [name for name, p in model.parameters.items() if p.range]
-    ranged.sort(key=lambda name: bool(model.dims(name)))
-    if not ranged and len(model.parameters) != 1:
-        raise InputError(
-            f"Say which parameter to vary: --param {' | '.join(model.parameters) or 'NAME'}."
-        )
-    return next(iter(ranged or model.parameters))
-
-
 def _with_yield(model: "Model", given: str | None) -> tuple["Model", str | None]:
+    from ..bifurcation.axes import default_yield
+
     if given is None:
-        named = (n for n in ("yield", "yield_rate") if n in model.definitions and not model.dims(n))
-        return model, next(named, None)
+        return model, default_yield(model)
     if given in model.definitions or given in model.states:
         return model, given
     from ..models.tallies import unused_name
@@ -164,7 +159,7 @@ def _with_yield(model: "Model", given: str | None) -> tuple["Model", str | None]
 
 def _report(output: Output, diagram: "Diagram") -> None:
     from ..analysis.reference_points import reference_points
-    from ..report.diagram.sentences import reference_summary, summary
+    from ..report.diagram.sentences import has_reference_points, reference_summary, summary
     from ..report.diagram.summary import print_diagram, warnings
 
     record = {
@@ -180,7 +175,7 @@ def _report(output: Output, diagram: "Diagram") -> None:
         ],
     }
     more = []
-    if diagram.settings["maximise"] and any(regime.stable for regime in diagram.regimes):
+    if has_reference_points(diagram):
         found = reference_points(diagram)
         more = reference_summary(found)
         record["reference_points"] = vars(found) | {"point": _record(found.point)}  # type: ignore[assignment]

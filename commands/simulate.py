@@ -7,10 +7,7 @@ import typer
 
 from .. import defaults
 from ..errors import InputError
-from ._options.common import (
-    Edits,
-    set_values,
-)
+from ._options.common import Edits, Plot, set_values
 from ._options.forcing import Forcings
 from ._options.output import Output
 from ._options.solver import MaxSteps, Solving, TStart
@@ -52,10 +49,7 @@ def command(
         Path | None,
         typer.Option("--from", metavar="FILE", help="Continue the run in this simulation.nc."),
     ] = None,
-    plot: Annotated[
-        list[str] | None,
-        typer.Option("--plot", metavar="NAME", help="A state or definition to draw. Repeatable."),
-    ] = None,
+    plot: Plot = None,
     edits: Edits,
     forcings: Forcings,
     solving: Solving,

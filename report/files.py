@@ -1,13 +1,14 @@
 """Writing files so that a failed run leaves earlier results whole."""
 
 import csv
+import io
 import math
 import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from ..errors import InputError
 from ..solvers.scratch import scratch_path
@@ -88,12 +89,20 @@ def _unwritable(folder: Path, error: OSError) -> InputError:
 
 def write_csv(path: Path, columns: Mapping[str, Iterable[Any]] | Any) -> None:
     """A table from named columns or a DataFrame. Numbers keep every digit; missing is empty."""
-    names, cells = zip(*columns.items(), strict=True)
-    rows = zip(*map(_plain_values, cells), strict=True)
     with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(map(_cell, names))
-        writer.writerows(map(_cell, row) for row in rows)
+        _write_rows(file, columns)
+
+
+def csv_text(columns: Mapping[str, Iterable[Any]] | Any) -> str:
+    _write_rows(text := io.StringIO(), columns)
+    return text.getvalue()
+
+
+def _write_rows(file: TextIO, columns: Any) -> None:
+    names, cells = zip(*columns.items(), strict=True)
+    writer = csv.writer(file)
+    writer.writerow(map(_cell, names))
+    writer.writerows(map(_cell, row) for row in zip(*map(_plain_values, cells), strict=True))
 
 
 def _plain_values(column: Any) -> Iterator[Any]:

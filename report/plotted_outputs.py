@@ -13,7 +13,7 @@ def shown_names(model: Model) -> list[str]:
     return list(model.plot or model.states)[:_MAX_PANELS]
 
 
-def totalled(variable: xr.DataArray, leading: int) -> np.ndarray:
+def totalled(variable: xr.DataArray | xr.Variable, leading: int) -> np.ndarray:
     """The values, summed over the model's own dimensions."""
     values = variable.values
     return values.sum(tuple(range(leading, values.ndim)))

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 from textwrap import fill
-from typing import Any
+from typing import Any, BinaryIO
 
 import matplotlib
 import numpy as np
@@ -52,7 +52,7 @@ def short_label(model: Model, name: str, prefix: str = "", width: int = 34) -> s
     return "\n".join(fill(line, width) for line in label.replace(" (", "\n(", 1).split("\n"))
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path | BinaryIO, format: str | None = None) -> None:
     # Text stays text in SVG and PDF, so that it can be edited for a paper.
     with matplotlib.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):
-        figure.savefig(path, dpi=150)
+        figure.savefig(path, dpi=150, format=format)

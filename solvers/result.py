@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, ClassVar
 
 import numpy as np
@@ -37,6 +38,10 @@ class Result:
     def __repr__(self) -> str:
         of = f" of {self.model.name!r}" if self.model else ""
         return f"<{type(self).__name__}{of}>\n{self.data}"
+
+    def _repr_html_(self) -> str:
+        """A notebook asks the result itself, so this alone calls on a layer above."""
+        return import_module("..report.notebook", __package__).as_html(self)
 
 
 def labelled(

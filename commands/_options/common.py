@@ -49,6 +49,10 @@ ScenarioName = Annotated[
         "--scenario", metavar="NAME", help="One of the model's scenarios.", rich_help_panel=_MODEL
     ),
 ]
+Plot = Annotated[
+    list[str] | None,
+    typer.Option("--plot", metavar="NAME", help="A state or definition to draw. Repeatable."),
+]
 Out = Annotated[
     Path | None,
     typer.Option(

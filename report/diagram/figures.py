@@ -1,24 +1,19 @@
 """Bifurcation diagrams for a paper: stable solid, unstable dashed, special points labelled."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ...analysis.reference_points import yield_of
 from ...bifurcation.diagram import Diagram
-from ...bifurcation.regimes import repeats, telling
-from ...bifurcation.tracing.branch import LINE
-from ...models.model import Model
-from ..plotted_outputs import shown_names, totalled, totalled_label
+from ..plotted_outputs import totalled_label
 from ..style import COLOURS, axis_label, panels, plain
-from .summary import MEANINGS, shows_gain
+from .curves import BISTABLE, Panel, moment, panel_names, panels_of, pieces
+from .summary import MEANINGS
 
 _MARKERS = {
     "BC": "X",
@@ -41,11 +36,10 @@ _CURVE_COLOURS = {
     "cycle doubling curve": COLOURS[4],
     "cycle torus curve": COLOURS[7],
 }
-_BISTABLE = "#f6e3b4"
 _REGIONS = ("#dcebf5", "#e4e4e4", "#d9efe0", "#f3dde9", "#e6e0f3", "#f7dcd0", "#e9edc9", "#d5eeee")
 _DASHES = (0, (4, 2.5))
 _MAX_LABELS = 14
-_ENDLESS = {"unbounded": "runs grow without bound", "fails": "runs fail", "stops": "runs stop"}
+_LINES = {"stable": "-", "unstable": _DASHES, "neutral": ":"}
 
 
 def figures(diagram: Diagram) -> dict[str, Figure]:
@@ -72,22 +66,15 @@ class _Legend(dict[str, Any]):
 
 def branches_figure(diagram: Diagram) -> Figure:
     model, parameter = diagram.model, diagram.parameters[0]
-    names = shown_names(model)
-    data = diagram.data
-    if len(data["point.type"]):  # what has neither a value nor a gain has no panel
-        names = [
-            n for n in names if f"gain.{n}" in data or np.isfinite(data[n].values).any()
-        ] or names
-    if (output := (diagram.settings["maximise"] or "").partition("[")[0]) and output not in names:
-        names = [name for name in names if not _is_multiple(model, output, name)] + [output]
+    names = panel_names(diagram)
     columns = 1 if len(names) <= 4 else 2
     rows = -(-len(names) // columns)
     size = (3.4 + 3.2 * columns, max(4.4, 2.05 * rows + 1.3))
     figure, grid = panels(rows, columns, size, sharex=True)
     legend = _Legend()
-    for axes, name in zip(grid.flat, names, strict=False):
+    for axes, panel in zip(grid.flat, panels_of(diagram, names), strict=False):
         axes.set(**{f"{axis}scale": "log" for axis in diagram.settings.get("log", "")})
-        _panel(axes, diagram, name, legend)
+        _draw(axes, diagram, panel, legend)
     for axes in grid.flat[len(names) :]:
         axes.remove()
     for axes in grid.flat[len(names) - columns : len(names)]:
@@ -95,119 +82,35 @@ def branches_figure(diagram: Diagram) -> Figure:
         axes.tick_params(labelbottom=True)
     grid[0, 0].set_xlim(*diagram.settings["ranges"][0])
     figure.align_ylabels()
-    if diagram.settings.get("by_runs"):
-        grid[0, 0].set_title(
-            "The mean of each period" * (model.kind == "ode"), loc="right", fontsize=9
-        )
-    elif "orbit" in diagram["branch.kind"].values and model.events:
-        grid[0, 0].set_title("Just after the event", loc="right", fontsize=9)
+    grid[0, 0].set_title(moment(diagram), loc="right", fontsize=9)
     legend.draw(figure)
     return figure
 
 
-def _is_multiple(model: Model, output: str, name: str) -> bool:
-    return output in model.definitions and (model.definitions[output] / sp.Symbol(name)).is_number
-
-
-def _panel(axes: Axes, diagram: Diagram, name: str, legend: _Legend) -> None:
-    data = diagram.data
-    p, stable = data[diagram.parameters[0]].values, data["point.stable"].values
-    numbers, periods = data["point.branch"].values, repeats(data)
-    kinds = data["branch.kind"].values[numbers - 1]
-    own = ~np.char.endswith(kinds.astype(str), "curve")
-    cycle = kinds == "cycle"
-    prefix = "mean." if name == diagram.settings["maximise"] and f"mean.{name}" in data else ""
-    by_runs = bool(diagram.settings.get("by_runs")) and f"mean.{name}" in data
-    prefix = "mean." if by_runs else prefix
-    prefix = "gain." if shows_gain(diagram, name) else prefix
-    y = totalled(data[prefix + name], 1)
-    drawn = [np.where(own & ~cycle, y, np.nan)]
-    if f"phase.{name}" in data and not prefix:
-        drawn += list(totalled(data[f"phase.{name}"], 2).T)
-    if f"each.{name}" in data:
-        drawn = list(totalled(data[f"each.{name}"], 2).T)
-    if cycle.any():
-        extremes = [totalled(data[(prefix or key) + name], 1) for key in ("max.", "min.")]
-        drawn += [np.where(cycle, extreme, np.nan) for extreme in extremes]
-    for rows, solid in _pieces(numbers, stable, own):
-        count = int(periods[rows.start])
-        level = 1 if cycle[rows.start] else np.unique(np.append(periods, 1)).tolist().index(count)
-        style = _line_style(COLOURS[(0, 2, 3, 4, 5, 1, 6, 7)[level and 1 + (level - 1) % 7]], solid)
-        word = "stable" if solid else "unstable"
-        if "point.neutral" in data and data["point.neutral"].values[rows].mean() > 0.9:
-            style["linestyle"], word = ":", "neutral"
-        for values in drawn:
-            if np.isfinite(values[rows]).any():
-                axes.plot(p[rows], values[rows], **style)
-        if by_runs and count > 1:
-            thin: dict[str, Any] = style | {"linewidth": 0.6}
-            axes.plot(p[rows], y[rows], **thin)
-            legend.line("mean of a cycle's periods", **thin | {"linestyle": "-"})
-        what = " cycle (min, max)" if cycle[rows.start] else f", {count} periods" if level else ""
-        legend.line(word + what, **style)
-    lasting = stable | data["point.neutral"].values if "point.neutral" in data else stable
-    settled = [values[lasting & own & (kinds != LINE)] for values in drawn]
-    if "run.value" in data and (
-        not prefix or diagram.settings.get("by_runs") and prefix != "gain."
-    ):
-        samples = totalled(data[f"simulated.{name}"], 2)
-        x = np.broadcast_to(data["run.value"].values[:, None], samples.shape)
-        dots: dict[str, Any] = {
-            "marker": ".",
-            "linestyle": "",
-            "color": "0.3",
-            "markeredgewidth": 0,
-        }
+def _draw(axes: Axes, diagram: Diagram, panel: Panel, legend: _Legend) -> None:
+    style: dict[str, Any]
+    for curve in panel.curves:
+        style = {"color": curve.colour, "linewidth": curve.width}
+        style["linestyle"] = _LINES[curve.stability]
+        axes.plot(panel.p[curve.rows], curve.y, **style)
+        legend.line(curve.label, **style)
+    if panel.simulated:
+        x, samples = panel.simulated
+        style = {"marker": ".", "linestyle": "", "color": "0.3", "markeredgewidth": 0}
         few = np.count_nonzero(np.isfinite(samples)) < 2000 or not np.nanstd(samples, 1).max() > 0
-        axes.plot(
-            x.ravel(),
-            samples.ravel(),
-            markersize=4 if few else 1.5,
-            rasterized=True,
-            zorder=1,
-            **dots,
-        )
-        legend.line("simulated", markersize=5, **dots)
-        settled.append(samples.ravel())
-    for regime in diagram.regimes:
-        if regime.stable > 1:
-            axes.axvspan(regime.low, regime.high, color=_BISTABLE, linewidth=0, zorder=0)
-            label = (
-                "bistable"
-                if max(r.stable for r in diagram.regimes) == 2
-                else "several stable states"
-            )
-            legend.setdefault(label, Patch(color=_BISTABLE))
-        elif regime.behaviour in _ENDLESS:
-            axes.axvspan(regime.low, regime.high, color="0.9", linewidth=0, zorder=0)
-            legend.setdefault(_ENDLESS[regime.behaviour], Patch(color="0.9"))
-    heights = np.where(cycle, drawn[-2], y) if cycle.any() else y
-    _limit_height(axes, np.ravel(drawn), np.concatenate(settled))
-    told = own & telling(data, diagram.model, diagram.parameters[0])
-    _special_points(axes, p, heights, np.where(told, data["point.type"].values, ""), legend)
-    if (peaks := data["point.maximum"].values).any():
-        peaks = peaks & (yield_of(diagram) == yield_of(diagram)[peaks].max())
+        size = 4 if few else 1.5
+        axes.plot(x.ravel(), samples.ravel(), markersize=size, rasterized=True, zorder=1, **style)
+        legend.line("simulated", markersize=5, **style)
+    for band in panel.bands:
+        axes.axvspan(band.low, band.high, color=band.colour, linewidth=0, zorder=0)
+        legend.setdefault(band.label, Patch(color=band.colour))
+    _limit_height(axes, panel)
+    _special_points(axes, panel.p, panel.heights, panel.types, legend)
+    if panel.peaks.any():
         style = {"marker": "*", "markersize": 11, "color": COLOURS[2], "linestyle": ""}
-        axes.plot(p[peaks], heights[peaks], zorder=4, **style)
+        axes.plot(panel.p[panel.peaks], panel.heights[panel.peaks], zorder=4, **style)
         legend.line(plain(f"maximum of {diagram.settings['maximise']}"), **style)
-    prefix = "" if by_runs and prefix == "mean." else prefix
-    axes.set_ylabel(
-        totalled_label(
-            diagram.model, name, {"mean.": "mean ", "gain.": "rate of gain in "}.get(prefix, "")
-        )
-    )
-
-
-def _pieces(
-    numbers: np.ndarray, stable: np.ndarray, own: np.ndarray
-) -> Iterator[tuple[slice, bool]]:
-    """Runs of rows on one branch that are drawn alike, dashed ones first."""
-    linked = (numbers[1:] == numbers[:-1]) & own[1:]
-    solid = stable[1:] | stable[:-1]
-    for wanted in (False, True):
-        edges = np.flatnonzero(np.diff(linked & (solid == wanted), prepend=False, append=False))
-        for first, last in edges.reshape(-1, 2).tolist():
-            yield slice(first, last + 1), wanted
+    axes.set_ylabel(totalled_label(diagram.model, panel.name, panel.prefix))
 
 
 def _line_style(colour: str, solid: bool) -> dict[str, Any]:
@@ -218,9 +121,8 @@ def _line_style(colour: str, solid: bool) -> dict[str, Any]:
     }
 
 
-def _limit_height(axes: Axes, values: np.ndarray, settled: np.ndarray) -> None:
-    """Keep an unstable branch, or one that runs off to infinity, from flattening the rest."""
-    values, settled = (own[np.isfinite(own)] for own in (values, settled))
+def _limit_height(axes: Axes, panel: Panel) -> None:
+    values, settled = panel.values, panel.settled
     axes.margins(y=0.1)
     if axes.get_yscale() == "log":
         positive = settled[settled > 0] if (settled > 0).any() else values[values > 0]
@@ -228,17 +130,8 @@ def _limit_height(axes: Axes, values: np.ndarray, settled: np.ndarray) -> None:
             axes.set_ylim(
                 max(np.quantile(positive, 0.05) / 10, 1e-12 * positive.max()), 3 * positive.max()
             )
-        return
-    kept = (
-        settled if settled.any() and abs(values).max(initial=0) > 3 * abs(settled).max() else None
-    )
-    own = values if kept is None else kept
-    usual = np.quantile(abs(own[own != 0]), 0.25) if own.any() else 0
-    if abs(own).max(initial=0) > max(1e4 * usual, 1e6):
-        kept = own[abs(own) <= 20 * usual]
-    if kept is not None:
-        low, high = min(kept.min(), 0), max(kept.max(), 0)
-        axes.set_ylim(low - 0.1 * (high - low), high + 0.25 * (high - low))
+    elif limits := panel.limits():
+        axes.set_ylim(*limits)
 
 
 def _special_points(
@@ -292,7 +185,7 @@ def plane_figure(diagram: Diagram) -> Figure:
     numbers = data["point.branch"].values
     kinds = data["branch.kind"].values[numbers - 1].astype(str)
     own = np.char.endswith(kinds, "curve")
-    for rows, solid in _pieces(numbers, data["point.stable"].values, own):
+    for rows, solid in pieces(numbers, data["point.stable"].values, own):
         style = _line_style(_CURVE_COLOURS[kinds[rows.start]], solid)
         axes.plot(x[rows], y[rows], **style)
         legend.line(kinds[rows.start] + ("" if solid else " (unstable states)"), **style)
@@ -312,7 +205,7 @@ def _regions(axes: Axes, diagram: Diagram, legend: _Legend) -> None:
 
     grid, names = diagram["region.grid"].values, diagram["region.name"].values.tolist()
     others = iter(_REGIONS[1:] * len(names))
-    fixed = {"bistable": _BISTABLE, "one state": _REGIONS[0]}
+    fixed = {"bistable": BISTABLE, "one state": _REGIONS[0]}
     colours = [fixed.get(name) or next(others) for name in names]
     axes.imshow(
         grid,

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...analysis.reference_points import ReferencePoints
+from ...analysis.reference_points import ReferencePoints, reference_points
 from ...bifurcation.diagram import Diagram
 from ...bifurcation.regimes import Regime, stable_stretches
 from ...bifurcation.tracing.branch import LINE
@@ -150,6 +150,15 @@ def _oddities(diagram: Diagram) -> list[str]:
 def _named(diagram: Diagram, names: list[str]) -> str:
     described = [f"{n} ({doc})" if (doc := diagram.model.description(n)) else n for n in names]
     return " and ".join(filter(None, [", ".join(described[:-1]), described[-1]]))
+
+
+def has_reference_points(diagram: Diagram) -> bool:
+    return bool(diagram.settings["maximise"]) and any(regime.stable for regime in diagram.regimes)
+
+
+def whole_summary(diagram: Diagram) -> list[str]:
+    more = reference_summary(reference_points(diagram)) if has_reference_points(diagram) else []
+    return summary(diagram) + more
 
 
 def reference_summary(found: ReferencePoints) -> list[str]:

@@ -16,7 +16,8 @@ import jax
 from ...errors import ComputationError
 from .runtime import cpu, own_settings
 
-Arguments, Answer = ParamSpec("Arguments"), TypeVar("Answer")
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
 
 # A compiled call aims at this length, so that progress shows and abandoned work soon ends.
 CALL_SECONDS = 0.2

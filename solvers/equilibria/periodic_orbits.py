@@ -312,6 +312,12 @@ def _stiffness(balance: OrbitBalance) -> float:
     return float(abs(np.linalg.eigvals(own)).max(initial=0) * balance.period)
 
 
+def orbit_origin(model: Model) -> float:
+    """A time at which an orbit has the state that a diagram gives for it."""
+    timed = [event for event in model.events if event.every is not None]
+    return min(map(System(model).constant, timed[0].first)) if timed else 0.0
+
+
 def _first_pulse(model: Model, period: float) -> tuple[sp.Expr, float]:
     """The first event's earliest firing, and the whole periods until every event has begun."""
     timed = [event for event in model.events if event.when is None]

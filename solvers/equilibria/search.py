@@ -31,8 +31,12 @@ def find_roots(
     span: tuple[float, float],
     thorough: bool = True,
     guess: np.ndarray | None = None,
+    near: np.ndarray | None = None,
 ) -> Roots:
-    """Search at `value` from the model's initial state and, if `thorough`, all over `span`."""
+    """Search at `value` from the model's initial state and, if `thorough`, all over `span`.
+
+    `near` has further starts: rows of states, each followed by its value of the parameter.
+    """
     random = np.random.default_rng(0)
     declared = np.tile(_declared_sizes(balance, setting), balance.nodes)
     setting = _with_conserved_totals(balance, setting, direction, span, declared, random)
@@ -46,6 +50,11 @@ def find_roots(
     with np.errstate(all="ignore"):
         patience = _ITERATIONS if balance.costly else _SETTLING_ITERATIONS
         states, values = _solve(balance, probe, *first, declared, patience)
+        if near is not None:
+            more = _solve(
+                balance, probe, near[:, :-1], near[:, -1], np.zeros(len(near), bool), declared, 12
+            )
+            states, values = np.vstack([states, more[0]]), np.append(values, more[1])
         if thorough or not len(states):
             count = 40 if balance.costly else int(np.clip(40_000 // balance.size**2, 16, 400))
             starts = _starts(balance, own, declared, count, random)
@@ -65,7 +74,12 @@ def find_roots(
         states = _without_rounding_noise(probe, states, values, declared)
     if balance.costly and len(states):
         states[0] = polished(balance, states[0], values[0], direction, setting)
-    return Roots(states, values, _typical_sizes(balance, states, declared, thorough), setting)
+    return Roots(
+        states,
+        values,
+        _typical_sizes(balance, states, declared, thorough or near is not None),
+        setting,
+    )
 
 
 def polished(

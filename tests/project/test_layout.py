@@ -10,7 +10,7 @@ import pytest
 import fishdyn
 
 ROOT = Path(__file__).resolve().parents[2]
-LAYERS = ["commands", "studies", "report", "analysis", "bifurcation", "solvers", "models", "tables"]
+LAYERS = "commands explorer studies report analysis bifurcation solvers models tables".split()
 
 
 def imports(path):
@@ -86,4 +86,4 @@ def test_help_loads_no_numerical_library(arguments, tmp_path):
     run = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, check=True)
     loaded = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
     assert "typer" in loaded and "Usage" in run.stdout
-    assert not loaded & {"jax", "sympy", "numpy", "pandas", "matplotlib"}
+    assert not loaded & {"jax", "sympy", "numpy", "pandas", "matplotlib", "bokeh"}

@@ -1,0 +1,241 @@
+"""One browser tab on an exploration."""
+
+import asyncio
+import base64
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from importlib import resources
+from typing import Any
+
+from bokeh.document import Document
+from bokeh.layouts import column, row
+from bokeh.models import CustomJS, Div, Dropdown, Spacer, TextAreaInput
+
+from ..errors import FishdynError
+from ..report.diagram.curves import moment
+from ..report.plotted_outputs import shown_names
+from ..report.terminal import printable
+from . import downloads, plots
+from .controls import WIDE, Controls, button, text_box
+from .exploration import DIAGRAM, RUN, Exploration
+from .plots import Plot, label_of
+
+_TYPING_MS, _TICK_MS = 600, 250
+_RED = "#b3261e"
+_FRESH = {"opacity": "1"}
+# With the delay, a picture that is renewed at once does not flicker.
+_STALE = {"opacity": "0.4", "transition": "opacity 0.15s 0.3s"}
+_SAVE = """
+const [name, content] = cb_obj.tags;
+if (!name) return;
+const link = document.createElement("a");
+link.href = URL.createObjectURL(new Blob([Uint8Array.from(atob(content), c => c.charCodeAt(0))]));
+link.download = name;
+link.click();
+cb_obj.tags = [];
+"""
+
+
+class Page:
+    def __init__(self, exploration: Exploration, document: Document) -> None:
+        self.exploration, self.document = exploration, document
+        self.controls = Controls(exploration)
+        self.editor = TextAreaInput(name="editor", sizing_mode="stretch_both", max_length=None)
+        self.editor.stylesheets = ["textarea.bk-input {font: 12px monospace; resize: none}"]
+        self.editor.on_change("value_input", lambda attr, old, new: self._typing())
+        self.undo, self.stop = button("Undo", exploration.undo), button("Stop", self._stop_or_go)
+        self.pin = button("Pin", lambda: exploration.pin(not exploration.pinned))
+        self.menu = Dropdown(label="Download", name="download", margin=(2, 4), width=110)
+        self.menu.menu = [(words, choice) for choice, words in downloads.CHOICES.items()]
+        self.menu.on_click(lambda event: self._download(event.item))
+        self.menu.js_on_change("tags", CustomJS(code=_SAVE))
+        self.texts = {
+            "title": text_box("title", font_size="16px", font_weight="600"),
+            "status": text_box("status", color="#555555"),
+            "summary": text_box("summary"),
+            "notes": text_box("notes"),
+            "commands": text_box("commands", font="11px monospace", user_select="all"),
+            **{
+                name: text_box(name, color=_RED)
+                for name in ("text_fault", "diagram_fault", "run_fault")
+            },
+            **{
+                name: Div(name=name, disable_math=True, margin=0, **WIDE)
+                for name in ("diagram_key", "run_key")
+            },
+        }
+        self.stacks = {
+            part: column(Spacer(), name=part, sizing_mode="stretch_both") for part in (DIAGRAM, RUN)
+        }
+        self._plots: dict[str, list[Plot]] = {DIAGRAM: [], RUN: []}
+        self._typed: str | None = None
+        self._timer: Any = None
+        self._loop, self._due = asyncio.get_running_loop(), False
+        self._trouble = ""
+        actions = row(self.stop, self.pin, self.undo, self.menu, name="actions")
+        document.template = resources.files(__package__).joinpath("page.html").read_text("utf-8")
+        exploration.listeners.append(self._changed)
+        self.show()
+        parts = [*self.controls.roots, *self.texts.values(), *self.stacks.values()]
+        for root in (*parts, self.editor, actions):
+            document.add_root(root)
+        document.js_on_event("connection_lost", CustomJS(code='document.body.className = "lost"'))
+        document.add_periodic_callback(self._show_status, _TICK_MS)
+        document.on_session_destroyed(lambda _: exploration.listeners.remove(self._changed))
+
+    def _changed(self) -> None:
+        if not self._due:
+            self._due = True
+            self._soon(self.show)
+
+    def _soon(self, action: Callable[[], None]) -> None:
+        """From any thread. The tab, or the server, may have just closed."""
+
+        def add() -> None:
+            with suppress(RuntimeError):
+                self.document.add_next_tick_callback(action)
+
+        with suppress(RuntimeError):
+            self._loop.call_soon_threadsafe(add)
+
+    def show(self) -> None:
+        self._due, exploration = False, self.exploration
+        with exploration.lock:
+            self.controls.show()
+            if exploration.typed != self._typed and exploration.typed != self.editor.value_input:
+                self.editor.update(value=exploration.typed, value_input=exploration.typed)
+            self._typed = exploration.typed
+            self._show_diagram()
+            self._show_run()
+            for part, stack in self.stacks.items():
+                stack.styles = _STALE if exploration.is_stale(part) else _FRESH
+                self.texts[f"{part}_fault"].text = printable(exploration.faults.get(part, ""))
+            self.document.title = f"{printable(exploration.view.base.name)} - fishdyn"
+            self.texts["title"].text = printable(exploration.view.base.name)[:80]
+            self.texts["text_fault"].text = printable(exploration.text_fault)
+            self.texts["commands"].text = printable("\n".join(downloads.commands(exploration)))
+            self.undo.disabled = not exploration.can_undo
+            self.pin.label = "Unpin" if exploration.pinned else "Pin"
+            self._show_status()
+
+    def _show_status(self) -> None:
+        exploration = self.exploration
+        with exploration.lock:
+            seconds, under_way = time.monotonic() - exploration.began, exploration.under_way
+            slow = bool(under_way) and (seconds > 0.4 or not exploration.diagram)
+            steps = dict.fromkeys(
+                words or "compiling and searching" for words in under_way.values()
+            )
+            if slow:
+                status = f"Working for {seconds:.0f} s: {'; '.join(steps)}."
+            elif exploration.text_fault:
+                status = "The equations have a fault. The faded pictures are of the last good text."
+            elif any(map(exploration.is_stale, exploration.faults)):
+                status = "A faded picture is of an earlier choice."
+            else:
+                status = self._trouble
+            self.texts["status"].text = status
+            again = bool(exploration.faults) and not under_way
+            self.stop.update(label="Try again" if again else "Stop", disabled=not (slow or again))
+
+    def _stop_or_go(self) -> None:
+        exploration = self.exploration
+        exploration.stop() if exploration.under_way else exploration.show(exploration.view)
+
+    def _stack(self, part: str, count: int, make: Callable[[int], Plot]) -> list[Plot]:
+        plots = self._plots[part]
+        if len(plots) != count:
+            plots[:] = map(make, range(count))
+            self.stacks[part].children = [plot.figure for plot in plots]
+        return plots
+
+    def _show_diagram(self) -> None:
+        exploration = self.exploration
+        if not (picture := exploration.diagram):
+            return
+
+        def make(number: int) -> Plot:
+            def click(x: float, y: float, height: float) -> None:
+                exploration.click_diagram(number, x, y, 0.04 * height)
+
+            return Plot(f"diagram {number}", click)
+
+        diagram, view = picture.result, exploration.view
+        parameter, model = diagram.parameters[0], diagram.model
+        pinned, run = exploration.pinned.get(DIAGRAM), exploration.run
+        alike = pinned.panels if pinned and pinned.result.parameters == [parameter] else []
+        stack = self._stack(DIAGRAM, len(picture.panels), make)
+        at = run.view if run and run.view.base is picture.view.base else picture.view
+        for plot, panel in zip(stack, picture.panels, strict=True):
+            y = label_of(model, panel.name, panel.prefix, "\n")
+            plot.label(label_of(model, parameter), y, plot is stack[-1])
+            old = next((each for each in alike if each.name == panel.name), None)
+            plots.draw_panel(plot, panel, old, diagram.settings["ranges"][0])
+            shown = run.result if run and at is run.view else None
+            plots.mark_panel(plot, panel, at.value(parameter), shown)
+        when = moment(diagram)
+        self.texts["diagram_key"].text = plots.key_of(picture.panels, bool(alike)) + when
+        draft = ["A quick trace; the full search follows on release."] * picture.draft
+        self.texts["summary"].text = printable("\n".join(picture.words + draft))
+        self.texts["summary"].styles |= {
+            "opacity": "1" if picture.view.base is view.base else "0.4"
+        }
+
+    def _show_run(self) -> None:
+        exploration = self.exploration
+        if not (picture := exploration.run):
+            return
+        run, pinned = picture.result, exploration.pinned.get(RUN)
+        names = shown_names(run.model)
+
+        def make(number: int) -> Plot:
+            if number < len(names):
+                return Plot(f"series {number}")
+            plot = Plot("plane", lambda x, y, _: exploration.click_plane(x, y))
+            plot.figure.styles = {"flex": str(max(len(names), 1.5))}
+            return plot
+
+        if self._plots[RUN] and (self._plots[RUN][-1].figure.name == "plane") != bool(
+            picture.plane
+        ):
+            self._plots[RUN].clear()
+        stack = self._stack(RUN, len(names) + bool(picture.plane), make)
+        for plot, name in zip(stack, names, strict=False):
+            y = label_of(run.model, name, parting="\n")
+            plot.label(label_of(run.model, "t"), y, name == names[-1])
+            plots.draw_series(plot, name, run, pinned and pinned.result)
+        plots.draw_plane(stack[-1], picture, pinned) if picture.plane else None
+        self.texts["run_key"].text = plots.plane_key(picture)
+        notes = [f"Stopped by {run.stopped_by}."] * bool(run.stopped_by)
+        notes += [f"Warning: {note}" for note in run.notes]
+        self.texts["notes"].text = printable("\n".join(notes))
+
+    def _typing(self) -> None:
+        """The text is read once the typing pauses."""
+
+        def read() -> None:
+            self._timer = None
+            if self.editor.value_input != self.exploration.typed:
+                self.exploration.edit(self.editor.value_input)
+
+        if self._timer:
+            self.document.remove_timeout_callback(self._timer)
+        self._timer = self.document.add_timeout_callback(read, _TYPING_MS)
+
+    def _download(self, choice: str) -> None:
+        def prepare() -> None:
+            try:
+                name, content = downloads.download(self.exploration, choice)
+            except FishdynError as error:
+                self._trouble = str(error)
+            else:
+                self._trouble = ""
+                self._soon(
+                    partial(self.menu.update, tags=[name, base64.b64encode(content).decode()])
+                )
+
+        if choice in downloads.CHOICES:
+            threading.Thread(target=prepare, daemon=True).start()

@@ -1,0 +1,106 @@
+"""The plane of a model's two states: where each stands still, and where both do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from contourpy import contour_generator
+
+from ..models.model import Model
+from ..models.tallies import Tallies
+from ..solvers.compiling.calls import computation
+from ..solvers.compiling.system import System
+from ..solvers.equilibria.residuals import Balance, MapBalance
+from ..solvers.equilibria.search import find_roots
+from ..solvers.equilibria.steady_state import with_limits
+from ..solvers.simulation import Simulation
+
+_GRID = 72
+
+
+@dataclass(frozen=True)
+class PhasePlane:
+    """A nullcline is a curve on which one state's rate is zero. Rows of NaN part its pieces."""
+
+    names: list[str]
+    limits: np.ndarray  # low and high, for each state
+    nullclines: list[np.ndarray]
+    equilibria: np.ndarray
+    kinds: list[str]
+
+
+def plane_states(model: Model) -> list[str]:
+    """Its two states, leaving aside tallies that nothing reads; or none."""
+    names = list(Tallies(model).core.states)
+    return names if len(names) == 2 and not any(map(model.dims, names)) else []
+
+
+@computation
+@np.errstate(all="ignore")
+def phase_plane(run: Simulation) -> PhasePlane | None:
+    """Events play no part in the nullclines. With rates that change in time there are none."""
+    if not (names := plane_states(run.model)):
+        return None
+    system = System(Tallies(run.model).bare)
+    path = np.column_stack([run[name].values for name in names])
+    if system.depends_on_time:
+        return PhasePlane(names, _limits(system, path), [], np.zeros((0, 2)), [])
+    balance = MapBalance(system) if system.model.kind == "map" else Balance(system)
+    equilibria, kinds = _equilibria(with_limits(balance, balance.setting().p[None]))
+    # A far equilibrium would squeeze all else into a corner.
+    reach = 10 * np.maximum(abs(path).max(0), abs(system.initial_values())).clip(1e-300)
+    limits = _limits(system, np.vstack([path, equilibria[(abs(equilibria) <= reach).all(1)]]))
+    return PhasePlane(names, limits, _nullclines(balance, limits), equilibria, kinds)
+
+
+def _limits(system: System, points: np.ndarray) -> np.ndarray:
+    limits = []
+    for state, values in zip(system.model.states.values(), points.T, strict=True):
+        low, high = 1.2 * min(values.min(), 0), 1.2 * max(values.max(), 0)
+        low, high = state.range or (low, high if high > low else 1)
+        limits.append((min(low, values.min()), max(high, values.max())))
+    return np.array(limits, dtype=float)
+
+
+def _rates(balance: Balance, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    setting = balance.setting()
+    return balance.probe(points, np.zeros(len(points)), np.zeros(len(setting.p)), setting)
+
+
+def _equilibria(balance: Balance) -> tuple[np.ndarray, list[str]]:
+    setting = balance.setting()
+    roots = find_roots(balance, setting, np.zeros(len(setting.p)), 0.0, (0.0, 0.0))
+    distinct: list[np.ndarray] = []
+    for root in roots.states:
+        if not any((abs(root - other) <= 1e-6 * roots.typical)[:2].all() for other in distinct):
+            distinct.append(root)
+    states = np.reshape(distinct, (-1, balance.size))
+    kinds = [_kind(balance, jacobian[:, :-1]) for jacobian in _rates(balance, states)[1]]
+    return states[:, :2], kinds
+
+
+def _kind(balance: Balance, jacobian: np.ndarray) -> str:
+    spectrum = balance.sorted_spectrum(jacobian)
+    margins = abs(spectrum) - 1 if balance.discrete else spectrum.real
+    noise = 1e-9 * abs(spectrum).max(initial=0)
+    if (margins > noise).any():
+        return "saddle" if (margins < -noise).any() else "unstable"
+    return "stable" if (margins < -noise).all() else "neutral"
+
+
+def _nullclines(balance: Balance, limits: np.ndarray) -> list[np.ndarray]:
+    axes = [np.linspace(low, high, _GRID) for low, high in limits]
+    # Just inside the axes: on one, a population's rate is zero whatever its sign beside it.
+    inside = [np.where(axis == 0, 1e-6 * np.ptp(axis), axis) for axis in axes]
+    rates = _rates(balance, np.stack(np.meshgrid(*inside), -1).reshape(-1, 2))[0]
+    found = []
+    for i, rate in enumerate(rates.T.reshape(2, _GRID, _GRID)):
+        lines = contour_generator(*inside, np.ma.masked_invalid(rate)).lines(0)
+        edge = np.zeros((_GRID, 2))
+        edge[:, 1 - i] = inside[1 - i]
+        if limits[i, 0] == 0 and not _rates(balance, edge)[0][:, i].any():
+            lines = [*lines, edge]
+        points = np.vstack([np.zeros((0, 2)), *(np.vstack([own, [np.nan] * 2]) for own in lines)])
+        # A rate changes sign at a pole too, but is not small there.
+        points[abs(_rates(balance, points)[0][:, i]) > np.nanquantile(abs(rate), 0.9)] = np.nan
+        found.append(points)
+    return found

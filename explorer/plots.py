@@ -1,0 +1,273 @@
+"""The page's plots, in Bokeh. Each keeps its glyphs, and a new picture only changes their data."""
+
+from collections.abc import Callable, Iterable
+from html import escape
+from typing import Any
+
+import numpy as np
+from bokeh.events import Tap
+from bokeh.models import (
+    BoxZoomTool,
+    ColumnDataSource,
+    HoverTool,
+    PlainText,
+    Range1d,
+    ResetTool,
+)
+from bokeh.plotting import figure
+
+from ..models.model import Model
+from ..report.diagram.curves import Panel
+from ..report.diagram.summary import MEANINGS
+from ..report.simulation.tables import with_jumps
+from ..report.style import COLOURS
+from ..report.terminal import printable
+from ..solvers.simulation import Simulation
+from .pictures import RunPicture
+
+PINNED = "#b5b5b5"
+_DASHES = {"stable": "solid", "unstable": "dashed", "neutral": "dotted"}
+_MOST_POINTS = 20_000
+_LINE = {"xs": np.zeros(0), "ys": np.zeros(0), "colour": "", "width": 2, "dash": "", "label": ""}
+_MARK = {"x": 0, "y": 0, "marker": "", "size": 0, "colour": "", "text": "", "label": ""}
+
+
+class Plot:
+    """Lines and marks that can be read by hovering, over shaded bands and a pinned picture."""
+
+    def __init__(self, name: str, on_click: Callable[[float, float, float], None] | None = None):
+        self.x, self.y = Range1d(), Range1d()
+        self.figure = plot = figure(
+            name=name,
+            x_range=self.x,
+            y_range=self.y,
+            sizing_mode="stretch_both",
+            min_height=70,
+            min_border_left=72,
+            min_border_right=14,
+            tools=[BoxZoomTool(), ResetTool()],
+            toolbar_location="right",
+            toolbar_inner=True,
+            outline_line_color=None,
+        )
+        plot.toolbar.update(logo=None, autohide=True)
+        plot.grid.visible = False
+        plot.axis.axis_label_text_font_style = "normal"
+        plot.axis.axis_label_text_font_size = "12px"
+        plot.axis.minor_tick_line_color = None
+        plot.yaxis.ticker.desired_num_ticks = 4
+        columns = {"bands": ("low", "high", "colour"), "dots": "xy", "lines": _LINE, "marks": _MARK}
+        self._sources = {
+            key: ColumnDataSource({column: [] for column in names}, name=f"{name} {key}")
+            for key, names in {**columns, "pinned": _LINE, "cursor": "x"}.items()
+        }
+        source = self._sources
+        plot.vstrip("low", "high", color="colour", line_width=0, source=source["bands"])
+        plot.vspan("x", color="#555555", source=source["cursor"])
+        plot.scatter("x", "y", size=2.5, color="#4d4d4d", line_width=0, source=source["dots"])
+        style = {"line_color": "colour", "line_width": "width", "line_dash": "dash"}
+        lines = [
+            plot.multi_line("xs", "ys", **style, source=source[k]) for k in ("pinned", "lines")
+        ]
+        style = {"marker": "marker", "size": "size", "fill_color": "colour", "line_color": "black"}
+        marks = plot.scatter("x", "y", **style, source=source["marks"])
+        style = {"x_offset": 6, "y_offset": -3, "text_font_size": "11px"}
+        plot.text("x", "y", "text", **style, source=source["marks"])
+        printed: Any = {"$snap_x": "printf", "$snap_y": "printf"}
+        self._hovers = [
+            HoverTool(renderers=own, formatters=printed, line_policy="interp", visible=False)
+            for own in (lines, [marks])
+        ]
+        self._hovers[0].attachment, self._hovers[1].attachment = "below", "above"
+        plot.add_tools(*self._hovers)
+        if on_click:
+            plot.on_event(Tap, lambda at: on_click(at.x, at.y, self.y.end - self.y.start))
+        self._shown: dict[str, Any] = {}
+
+    def label(self, x: str, y: str, with_x_axis: bool = True) -> None:
+        if self.is_new("labels", (x, y, with_x_axis)):
+            self.figure.xaxis.axis_label = PlainText(x) if with_x_axis else None
+            self.figure.yaxis.axis_label = PlainText(y)
+            values = [(x, "$snap_x{%.6g}"), (y.replace("\n", " "), "$snap_y{%.6g}"), ("", "@label")]
+            for hover in self._hovers:
+                hover.tooltips = values
+
+    def frame(self, x: tuple[float, float], y: tuple[float, float]) -> None:
+        """The height stays while the picture fits it fairly, so that a change shows as one."""
+        low, high = self._shown.get("y", (np.inf, -np.inf))
+        slack = 0.06 * (y[1] - y[0])
+        if low <= y[0] + slack and y[1] - slack <= high and y[1] - y[0] > 0.6 * (high - low):
+            y = low, high
+        for axis, (start, end) in (("x", x), ("y", y)):
+            if self.is_new(axis, (start, end)):
+                getattr(self, axis).update(start=start, end=end, reset_start=start, reset_end=end)
+
+    def put(self, key: str, rows: Iterable[tuple[Any, ...]]) -> None:
+        source, rows = self._sources[key], list(rows)
+        if rows or any(map(len, source.data.values())):
+            source.data = {name: [row[i] for row in rows] for i, name in enumerate(source.data)}
+
+    def put_dots(self, x: np.ndarray, y: np.ndarray) -> None:
+        if x.size or len(self._sources["dots"].data["x"]):
+            every = 1 + x.size // _MOST_POINTS
+            self._sources["dots"].data = {"x": x.ravel()[::every], "y": y.ravel()[::every]}
+
+    def is_new(self, key: str, value: Any) -> bool:
+        """Whether this differs from what was last asked about under `key`."""
+        old, self._shown[key] = self._shown.get(key, self), value
+        return not (old is value or isinstance(value, tuple) and old == value)
+
+
+def draw_panel(plot: Plot, panel: Panel, pinned: Panel | None, span: tuple[float, float]) -> None:
+    fresh, repinned = plot.is_new("panel", panel), plot.is_new("pin", pinned)
+    if repinned:
+        plot.put("pinned", _greyed(_curves(pinned) if pinned else []))
+    if fresh:
+        plot.put("lines", _curves(panel))
+        plot.put("bands", [band[:3] for band in panel.bands])
+        plot.put_dots(*panel.simulated or np.zeros((2, 0)))
+    if fresh or repinned:
+        ends = [_height(each) for each in (panel, pinned) if each]
+        plot.frame(span, (min(low for low, _ in ends), max(high for _, high in ends)))
+
+
+def mark_panel(plot: Plot, panel: Panel, value: float, run: Simulation | None) -> None:
+    """The special points, and the run's two ends on a line at the parameter's value."""
+    marks = [
+        (panel.p[i], panel.heights[i], "circle", 7, COLOURS[1], kind, MEANINGS[kind])
+        for i in np.flatnonzero(panel.types != "")
+        for kind in [str(panel.types[i])]
+    ]
+    for i in np.flatnonzero(panel.peaks):
+        marks.append((panel.p[i], panel.heights[i], "star", 13, COLOURS[2], "", "greatest yield"))
+    if run and panel.name in run.data and not panel.prefix:
+        first, last = (run[panel.name].values[i].sum() for i in (0, -1))
+        marks.append((value, first, "diamond", 11, "white", "", "the run starts"))
+        marks.append((value, last, "diamond", 11, "black", "", "the run ends"))
+    if plot.is_new("marks", marks := tuple(m for m in marks if np.isfinite(m[1]))):  # type: ignore[assignment]
+        plot.put("marks", marks)
+    if plot.is_new("cursor", (value,)):
+        plot.put("cursor", [(value,)])
+
+
+def key_of(panels: list[Panel], pinned: bool) -> str:
+    """The legend, as HTML."""
+    strokes = {"stable": "━━", "unstable": "╍╍", "neutral": "┅┅"}
+    entries = {c.label: (strokes[c.stability], c.colour) for p in panels for c in p.curves}
+    entries |= {band.label: ("██", band.colour) for band in panels[0].bands}
+    entries |= {f"{t}: {MEANINGS[t]}": ("●", COLOURS[1]) for t in filter(None, panels[0].types)}
+    entries |= {"simulated": ("⁘", "#4d4d4d")} if any(p.simulated for p in panels) else {}
+    entries |= {"greatest yield": ("★", COLOURS[2])} if panels[0].peaks.any() else {}
+    entries |= {"the run's start and end": ("◇◆", "black")}
+    return _key(entries | ({"pinned": ("━━", PINNED)} if pinned else {}))
+
+
+def draw_series(plot: Plot, name: str, run: Simulation, pinned: Simulation | None) -> None:
+    fresh, repinned = plot.is_new("run", run), plot.is_new("pin", pinned)
+    if not (fresh or repinned):
+        return
+    own = [_line(*_series(run, name), COLOURS[0], 1.6)]
+    old = [_line(*_series(pinned, name), PINNED)] if pinned and name in pinned.data else []
+    plot.put("lines", own)
+    if repinned:
+        plot.put("pinned", _greyed(old))
+    values = np.concatenate([[0], *(line[1] for line in own + old)])
+    plot.frame((run.settings["t_start"], run.settings["t_end"]), _around(values))
+
+
+def draw_plane(plot: Plot, picture: RunPicture, pinned: RunPicture | None) -> None:
+    plane, run = picture.plane, picture.result
+    fresh, repinned = plot.is_new("run", run), plot.is_new("pin", pinned)
+    if plane is None or not (fresh or repinned):
+        return
+    plot.label(*(label_of(run.model, name) for name in plane.names))
+    plot.put("lines", _plane_lines(picture))
+    same = pinned and pinned.plane and pinned.plane.names == plane.names
+    plot.put("pinned", _greyed(_plane_lines(pinned) if pinned and same else []))
+    fills = {"stable": "black", "neutral": "#999999"}
+    marks = [
+        (*point, "circle", 9, fills.get(kind, "white"), "", f"equilibrium: {kind}")
+        for point, kind in zip(plane.equilibria, plane.kinds, strict=True)
+    ]
+    start = [run[name].values[0] for name in plane.names]
+    plot.put("marks", [*marks, (*start, "diamond", 11, "white", "", "the run starts")])
+    x, y = ((low - 0.03 * (high - low), high) for low, high in plane.limits)
+    plot.frame(x, y)
+
+
+def plane_key(picture: RunPicture) -> str:
+    if picture.plane is None:
+        return ""
+    if not picture.plane.nullclines:
+        return "The rates change in time, so the plane has no nullclines."
+    between = " between events" * bool(picture.result.model.events)
+    names = picture.plane.names
+    entries = {f"{n} stands still{between}": ("━━", COLOURS[1 + i]) for i, n in enumerate(names)}
+    return _key(entries | {"stable": ("●", "black"), "unstable": ("○", "black")})
+
+
+def label_of(model: Model, name: str, prefix: str = "", parting: str = " ") -> str:
+    base = name.partition("[")[0]
+    unit = model.time_unit if name == "t" else model.unit(base)
+    summed = name != "t" and name not in model.parameters and name == base and model.dims(name)
+    words = prefix + "total " * bool(summed) + ("time" if name == "t" else name)
+    return printable(words) + (f"{parting}({printable(unit)[:24]})" if unit else "")
+
+
+def _line(
+    x: np.ndarray,
+    y: np.ndarray,
+    colour: str,
+    width: float = 2,
+    dash: str = "solid",
+    label: str = "",
+) -> tuple[Any, ...]:
+    return x, np.where(np.isfinite(y), y, np.nan), colour, width, dash, label
+
+
+def _curves(panel: Panel) -> list[tuple[Any, ...]]:
+    return [
+        _line(panel.p[c.rows], c.y, c.colour, 1.2 * c.width, _DASHES[c.stability], c.label)
+        for c in panel.curves
+    ]
+
+
+def _greyed(lines: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    return [(x, y, PINNED, width, dash, f"pinned {label}") for x, y, _, width, dash, label in lines]
+
+
+def _series(run: Simulation, name: str) -> tuple[np.ndarray, np.ndarray]:
+    times, values = with_jumps(run, name)
+    if len(times) > _MOST_POINTS:
+        times, values = run["t"].values, run[name].values.reshape(run["t"].size, -1)
+    every = 1 + len(times) // _MOST_POINTS
+    return times[::every], values[::every].sum(1)
+
+
+def _plane_lines(picture: RunPicture) -> list[tuple[Any, ...]]:
+    assert picture.plane
+    names, nullclines = picture.plane.names, picture.plane.nullclines
+    x, y = (_series(picture.result, name)[1] for name in names)
+    return [
+        _line(own[:, 0], own[:, 1], COLOURS[1 + i], label=f"{names[i]} stands still")
+        for i, own in enumerate(nullclines)
+    ] + [_line(x, y, COLOURS[0], 1.3, label="the run")]
+
+
+def _height(panel: Panel) -> tuple[float, float]:
+    return panel.limits() or _around(np.append(panel.values, panel.settled))
+
+
+def _around(values: np.ndarray) -> tuple[float, float]:
+    finite = values[np.isfinite(values)]
+    low, high = (finite.min(), finite.max()) if finite.size else (0, 1)
+    size = max(high - low, 1e-6 * abs(high)) or 1
+    return float(low - 0.06 * size), float(high + 0.12 * size)
+
+
+def _key(entries: dict[str, tuple[str, str]]) -> str:
+    return " ".join(
+        f'<span style="white-space: nowrap; margin-right: 8px">'
+        f'<span style="color: {colour}">{sign}</span> {escape(label)}</span>'
+        for label, (sign, colour) in entries.items()
+    )

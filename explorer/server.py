@@ -1,0 +1,142 @@
+"""`explore`: the page, served to this computer's user alone.
+
+Other users of the computer lack the token. Another site in the same browser shows itself by its
+Origin or, if it has rebound its name to this address, by its Host.
+"""
+
+import asyncio
+import secrets
+import socket
+import threading
+from concurrent.futures import Future
+from html import escape
+from typing import Any
+
+from bokeh.document import Document
+from bokeh.resources import Resources
+from bokeh.server.server import BaseServer
+from bokeh.server.tornado import BokehTornado
+from tornado.httpserver import HTTPServer
+from tornado.ioloop import IOLoop
+from tornado.netutil import bind_sockets
+from tornado.web import ErrorHandler
+
+from ..errors import InputError
+from ..models.loading import ModelSource
+from ..models.model import Model
+from .exploration import Exploration
+from .page import Page
+
+_ADDRESS = "127.0.0.1"
+_WATCH_SECONDS = 0.15
+
+
+def explore(model: ModelSource = "foodweb", *, port: int | None = None) -> "Explorer":
+    """Start a page with sliders, the equations and their diagram. A notebook shows it in place.
+
+    Elsewhere, open the result's `url` in a browser. The page lasts until `stop`, or until Python
+    ends. By default the `port` is any that is free.
+    """
+    return Explorer(Exploration(model), port)
+
+
+class Explorer:
+    """A running page, as `explore` returns it."""
+
+    url: str
+
+    def __init__(self, exploration: Exploration, port: int | None) -> None:
+        if not (port is None or isinstance(port, int) and 0 <= port < 2**16):
+            raise InputError(f"A port is a whole number from 0 to 65535, not {port!r}.")
+        try:
+            self._sockets = bind_sockets(port or 0, _ADDRESS, socket.AF_INET)
+        except OSError as error:
+            raise InputError(
+                f"Cannot use port {port}: {error.strerror}. Choose another, or give none."
+            ) from None
+        self._exploration, self._stopped = exploration, threading.Event()
+        host, token = f"{_ADDRESS}:{self._sockets[0].getsockname()[1]}", secrets.token_hex(24)
+        self.url = f"http://{host}/?token={token}"
+        ready: Future[None] = Future()
+        self._thread = threading.Thread(
+            target=lambda: asyncio.run(self._serve(host, token, ready)), daemon=True
+        )
+        self._thread.start()
+        ready.result()
+        exploration.show(exploration.view)
+
+    @property
+    def model(self) -> Model:
+        """As it stands on the page, with the scenario and the sliders' values."""
+        return self._exploration.view.model
+
+    def stop(self) -> None:
+        """End the page and its work, and free the port."""
+        self._stopped.set()
+        self._thread.join()
+        self._exploration.stop()
+
+    def __repr__(self) -> str:
+        return f"<Explorer at {self.url}>"
+
+    def _repr_html_(self) -> str:
+        address = escape(self.url)
+        return (
+            f'<iframe src="{address}" style="width: 100%; height: 680px; border: 0"></iframe>'
+            f'<a href="{address}" target="_blank" rel="noreferrer">Open in a tab of its own</a>'
+        )
+
+    async def _serve(self, host: str, token: str, ready: Future[None]) -> None:
+        def open_page(document: Document) -> None:
+            document.template_variables.update(prefix=f"/{token}", socket=f"ws://{host}")
+            Page(self._exploration, document)
+
+        try:
+            application = _Guarded(open_page, host, token)
+            http = HTTPServer(application)
+            http.add_sockets(self._sockets)
+            server = BaseServer(IOLoop.current(), application, http)
+            server.start()
+        except Exception as error:
+            return ready.set_exception(error)
+        ready.set_result(None)
+        while not self._stopped.is_set():
+            self._exploration.follow_file()
+            await asyncio.sleep(_WATCH_SECONDS)
+        for connection in list(application._clients):
+            connection._socket.close()
+        server.stop()
+        await http.close_all_connections()
+
+
+class _Guarded(BokehTornado):
+    """Every route lies under the token, and the printed address leads to the first."""
+
+    def __init__(self, open_page: Any, host: str, token: str) -> None:
+        super().__init__(
+            open_page,
+            prefix=token,
+            extra_websocket_origins=[host],
+            use_index=False,
+            redirect_root=False,
+            log_function=lambda handler: None,  # addresses hold the token
+        )
+        self._host, self._token = host, token.encode()
+
+    def find_handler(self, request: Any, **options: Any) -> Any:
+        given = request.path.removeprefix("/").partition("/")[0].encode(errors="replace")
+        if request.path == "/":
+            given, request.path = request.query_arguments.get("token", [b""])[0], f"{self.prefix}/"
+        origin = f"http://{self._host}"
+        if (
+            secrets.compare_digest(given, self._token)
+            and request.headers.get("Host") == self._host
+            and request.headers.get("Origin", origin) == origin
+        ):
+            return super().find_handler(request, **options)
+        return self.get_handler_delegate(request, ErrorHandler, {"status_code": 403})
+
+    def resources(self, absolute_url: Any = None) -> Resources:
+        """Bokeh's scripts come from its own package, whatever the environment asks for."""
+        parts: Any = ["bokeh", "bokeh-widgets"]
+        return Resources("server", root_url=f"{self.prefix}/", components=parts)

@@ -1,0 +1,184 @@
+"""What a panel of a diagram shows, for whichever library draws it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ...analysis.reference_points import yield_of
+from ...bifurcation.diagram import Diagram
+from ...bifurcation.regimes import repeats, telling
+from ...bifurcation.tracing.branch import LINE
+from ...models.model import Model
+from ..plotted_outputs import shown_names, totalled
+from ..style import COLOURS
+from .summary import shows_gain
+
+BISTABLE = "#f6e3b4"
+_ENDLESS = {"unbounded": "runs grow without bound", "fails": "runs fail", "stops": "runs stop"}
+
+
+class Curve(NamedTuple):
+    rows: slice  # of the diagram's points
+    y: np.ndarray
+    colour: str
+    stability: str  # "stable", "unstable" or "neutral"
+    label: str
+    width: float
+
+
+class Band(NamedTuple):
+    low: float
+    high: float
+    colour: str
+    label: str
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`p`, `heights`, `types` and `peaks` have an entry for each of the diagram's points."""
+
+    name: str
+    prefix: str  # words such as "mean ", to go before the name
+    p: np.ndarray
+    curves: list[Curve]
+    bands: list[Band]
+    simulated: tuple[np.ndarray, np.ndarray] | None  # a row of each for each run
+    heights: np.ndarray  # where a mark goes
+    types: np.ndarray  # of the special points worth showing
+    peaks: np.ndarray
+    values: np.ndarray  # all that is drawn
+    settled: np.ndarray  # what of that lasts
+
+    def limits(self) -> tuple[float, float] | None:
+        """Limits that keep an unstable or endless branch from flattening the rest, if needed."""
+        values, settled = self.values, self.settled
+        dwarfed = settled.any() and abs(values).max(initial=0) > 3 * abs(settled).max()
+        kept = settled if dwarfed else None
+        own = values if kept is None else kept
+        usual = np.quantile(abs(own[own != 0]), 0.25) if own.any() else 0
+        if abs(own).max(initial=0) > max(1e4 * usual, 1e6):
+            kept = own[abs(own) <= 20 * usual]
+        if kept is None:
+            return None
+        low, high = min(kept.min(), 0), max(kept.max(), 0)
+        return low - 0.1 * (high - low), high + 0.25 * (high - low)
+
+
+def panel_names(diagram: Diagram) -> list[str]:
+    model, data = diagram.model, diagram.data
+    names = shown_names(model)
+    if len(data["point.type"]):  # what has neither a value nor a gain has no panel
+        names = [
+            n for n in names if f"gain.{n}" in data or np.isfinite(data[n].values).any()
+        ] or names
+    if (output := (diagram.settings["maximise"] or "").partition("[")[0]) and output not in names:
+        names = [name for name in names if not _is_multiple(model, output, name)] + [output]
+    return names
+
+
+def _is_multiple(model: Model, output: str, name: str) -> bool:
+    return output in model.definitions and (model.definitions[output] / sp.Symbol(name)).is_number
+
+
+def moment(diagram: Diagram) -> str:
+    """Which value of an orbit the curves show."""
+    if diagram.settings.get("by_runs"):
+        return "The mean of each period" * (diagram.model.kind == "ode")
+    pulsed = "orbit" in diagram["branch.kind"].values and diagram.model.events
+    return "Just after the event" * bool(pulsed)
+
+
+def panels_of(diagram: Diagram, names: list[str]) -> list[Panel]:
+    data, parameter = diagram.data, diagram.parameters[0]
+    kinds = data["branch.kind"].values[data["point.branch"].values - 1]
+    own = ~np.char.endswith(kinds.astype(str), "curve")
+    told = own & telling(data, diagram.model, parameter)
+    types = np.where(told, data["point.type"].values, "")
+    if (peaks := data["point.maximum"].values).any():
+        peaks = peaks & (yield_of(diagram) == yield_of(diagram)[peaks].max())
+    return [_panel(diagram, name, kinds, own, types, peaks) for name in names]
+
+
+def _panel(
+    diagram: Diagram,
+    name: str,
+    kinds: np.ndarray,
+    own: np.ndarray,
+    types: np.ndarray,
+    peaks: np.ndarray,
+) -> Panel:
+    data = diagram.data.variables
+    stable, periods, cycle = data["point.stable"].values, repeats(diagram.data), kinds == "cycle"
+    neutral = data["point.neutral"].values if "point.neutral" in data else np.zeros_like(stable)
+    prefix = "mean." if name == diagram.settings["maximise"] and f"mean.{name}" in data else ""
+    by_runs = bool(diagram.settings.get("by_runs")) and f"mean.{name}" in data
+    prefix = "mean." if by_runs else prefix
+    prefix = "gain." if shows_gain(diagram, name) else prefix
+    y = totalled(data[prefix + name], 1)
+    drawn = [np.where(own & ~cycle, y, np.nan)]
+    if f"phase.{name}" in data and not prefix:
+        drawn += list(totalled(data[f"phase.{name}"], 2).T)
+    if f"each.{name}" in data:
+        drawn = list(totalled(data[f"each.{name}"], 2).T)
+    if cycle.any():
+        extremes = [totalled(data[(prefix or key) + name], 1) for key in ("max.", "min.")]
+        drawn += [np.where(cycle, extreme, np.nan) for extreme in extremes]
+    curves, lengths = [], np.unique(np.append(periods, 1)).tolist()
+    for rows, solid in pieces(data["point.branch"].values, stable, own):
+        count = int(periods[rows.start])
+        level = 1 if cycle[rows.start] else lengths.index(count)
+        colour = COLOURS[(0, 2, 3, 4, 5, 1, 6, 7)[level and 1 + (level - 1) % 7]]
+        word = "neutral" if neutral[rows].mean() > 0.9 else "stable" if solid else "unstable"
+        what = " cycle (min, max)" if cycle[rows.start] else f", {count} periods" if level else ""
+        if by_runs and count > 1:
+            curves.append(Curve(rows, y[rows], colour, word, "mean of a cycle's periods", 0.6))
+        curves += [
+            Curve(rows, values[rows], colour, word, word + what, 2 if solid else 1.1)
+            for values in drawn
+            if np.isfinite(values[rows]).any()
+        ]
+    settled = [values[(stable | neutral) & own & (kinds != LINE)] for values in drawn]
+    simulated = None
+    if "run.value" in data and (
+        not prefix or diagram.settings.get("by_runs") and prefix != "gain."
+    ):
+        samples = totalled(data[f"simulated.{name}"], 2)
+        simulated = np.broadcast_to(data["run.value"].values[:, None], samples.shape), samples
+        settled.append(samples.ravel())
+    return Panel(
+        name,
+        {"mean.": "" if by_runs else "mean ", "gain.": "rate of gain in "}.get(prefix, ""),
+        data[diagram.parameters[0]].values,
+        curves,
+        list(_bands(diagram)),
+        simulated,
+        np.where(cycle, drawn[-2], y) if cycle.any() else y,
+        types,
+        peaks,
+        *(own[np.isfinite(own)] for own in (np.ravel(drawn), np.concatenate(settled))),
+    )
+
+
+def _bands(diagram: Diagram) -> Iterator[Band]:
+    most = max((regime.stable for regime in diagram.regimes), default=0)
+    for regime in diagram.regimes:
+        if regime.stable > 1:
+            label = "bistable" if most == 2 else "several stable states"
+            yield Band(regime.low, regime.high, BISTABLE, label)
+        elif regime.behaviour in _ENDLESS:
+            yield Band(regime.low, regime.high, "#e6e6e6", _ENDLESS[regime.behaviour])
+
+
+def pieces(
+    numbers: np.ndarray, stable: np.ndarray, own: np.ndarray
+) -> Iterator[tuple[slice, bool]]:
+    """Runs of rows on one branch that are drawn alike, dashed ones first."""
+    linked = (numbers[1:] == numbers[:-1]) & own[1:]
+    solid = stable[1:] | stable[:-1]
+    for wanted in (False, True):
+        edges = np.flatnonzero(np.diff(linked & (solid == wanted), prepend=False, append=False))
+        for first, last in edges.reshape(-1, 2).tolist():
+            yield slice(first, last + 1), wanted

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
+from ...solvers.equilibria.newton import absent
 from ...solvers.equilibria.residuals import Balance, Setting, linearised, moved
 from ...solvers.linear import LARGE, solve
 
@@ -166,9 +167,9 @@ class DenseProblem(Problem):
             lambda x: self.residual(x, frame, data), x, self.nonnegative
         )
         scale = self.scale(x, data)
-        absent = _absent(x, residual, jacobian)
+        held = absent(x, residual, jacobian)
         matrix = jnp.concatenate([jacobian, normal[None]]) * scale
-        matrix = jnp.where(absent[:, None] | absent, np.eye(x.size), matrix)
+        matrix = jnp.where(held[:, None] | held, np.eye(x.size), matrix)
         right = jnp.stack([jnp.append(-residual, 0.0), np.eye(x.size)[-1]], 1)
         solution = solve(matrix, right, fused=not self.balance.costly) * scale[:, None]
         return solution[:, 0], solution[:, 1], (jacobian, extra)
@@ -193,19 +194,3 @@ def data_for(setting: Setting, axes: tuple[Axis, ...], floor: np.ndarray, cap: n
         np.append(-free, low),
         np.append(free, high),
     )
-
-
-def _absent(x: Array, residual: Array, jacobian: Array) -> Array:
-    """The unknowns that are exactly zero and that nothing else feeds.
-
-    Holding them at zero keeps rounding out of extinct species, and keeps the equations regular
-    where such a species could invade.
-    """
-
-    def narrow(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        absent, _ = state
-        fed = absent & jnp.append(((jacobian != 0) & ~absent).any(1), True)
-        return absent & ~fed, fed.any()
-
-    absent = (x == 0) & jnp.append(residual == 0, False)
-    return lax.while_loop(lambda state: state[1], narrow, (absent, absent.any()))[0]

@@ -15,6 +15,7 @@ from ...models.switches import nodes_behind, switch_of
 from ..compiling.programs import batched
 from ..compiling.system import System
 from .limits import Relaxed
+from .newton import GOING, Iterate, improved
 
 # Rates such as x*log(x), sqrt(x) and x*y/(x + y) have a limit at zero but no value there.
 _JUST_ABOVE_ZERO = 1e-150
@@ -183,20 +184,49 @@ class Balance:
 
         `direction` is 1 at that parameter. The Jacobians' last column is the derivative by it.
         """
+        return self.iterate(Iterate.at(u), values, direction, setting)[1:3]
 
-        def build() -> Callable[..., Any]:
-            def one(x: Array, direction: Array, setting: Setting) -> tuple[Array, Array]:
-                def function(x: Array) -> tuple[Array, Array]:
-                    return self.residual(x[:-1], moved(setting, direction[None], x[-1:]))
+    def iterate(
+        self,
+        starts: Iterate,
+        values: np.ndarray,
+        direction: np.ndarray,
+        setting: Setting,
+        sizes: Any = 1.0,
+        count: int = 1,
+    ) -> tuple[Iterate, np.ndarray, np.ndarray, np.ndarray]:
+        """After up to `count` iterations; then the last residuals, Jacobians and steps.
 
-                return linearised(function, x, np.append(self.nonnegative, False))[:2]
-
-            return one
-
+        A costly balance takes one iteration. Sharing a program with `probe` saves a compilation.
+        """
         # Results above 128 kB are mapped afresh for each call, which costs more than small ones do.
-        batch = int(np.clip(12_000 // (self.size + 1) ** 2, 1, 128))
-        run = batched(("probe", self.key), build, batch)
-        return run(np.column_stack([u, values]), direction, setting)
+        batch = int(np.clip(12_000 // (self.size + 2) ** 2, 1, 128))
+        run = batched(("iterate", self.key), lambda: self._iterated, batch, costly=True)
+        rows, n = np.column_stack([starts.u, values, *starts[1:]]), self.size
+        ends, linear = run(rows, direction, setting, np.append(np.broadcast_to(sizes, n), count))
+        ends = Iterate(ends[:, :n], *ends[:, n:].T)
+        return ends, linear[..., -2], linear[..., :-2], linear[..., -1]
+
+    def _iterated(self, row: Array, direction: Array, setting: Setting, more: Array) -> Any:
+        n, sizes, count = self.size, more[:-1], more[-1]
+
+        def function(x: Array) -> tuple[Array, Array]:
+            return self.residual(x[:-1], moved(setting, direction[None], x[-1:]))
+
+        def once(state: tuple[Any, ...]) -> tuple[Any, ...]:
+            now, _, done = state
+            x = jnp.append(now.u, row[n])
+            residual, jacobian, _ = linearised(function, x, np.append(self.nonnegative, False))
+            kinds = self.nonnegative, self.differential, self.costly
+            new, step = improved(now, residual, jacobian[:, :-1], sizes, *kinds)
+            return new, jnp.column_stack([jacobian, residual, step]), done + 1
+
+        def going(state: tuple[Any, ...]) -> Array:
+            return (state[0].status == GOING) & (state[2] < count)
+
+        start = Iterate(row[:n], *row[n + 1 :]), jnp.zeros((n, n + 3)), 0.0
+        end, linear, done = once(start) if self.costly else lax.while_loop(going, once, start)
+        return (jnp.hstack(end), linear), done
 
 
 class MapBalance(Balance):

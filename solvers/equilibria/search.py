@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ..linear import LARGE
+from .newton import FOUND, GOING, Iterate
 from .residuals import Balance, Setting
 
-Probe = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+# `Balance.iterate`, for given starts, their values of the parameter, and a count.
+Iteration = Callable[[Iterate, np.ndarray, int], Any]
 
 _ITERATIONS = 60
 _SETTLING_ITERATIONS = 400
@@ -41,37 +45,26 @@ def find_roots(
     declared = np.tile(_declared_sizes(balance, setting), balance.nodes)
     setting = _with_conserved_totals(balance, setting, direction, span, declared, random)
 
-    def probe(states: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        residual, jacobian = balance.probe(states, values, direction, setting.rough(1e-7))
-        return residual, jacobian[..., :-1]
+    def iterate(starts: Iterate, values: np.ndarray, count: int) -> Any:
+        return balance.iterate(starts, values, direction, setting.rough(1e-7), declared, count)
 
     own = np.tile(setting.start, balance.nodes) if guess is None else guess
-    first = np.array([own, own]), np.full(2, value), np.array([True, False])
-    with np.errstate(all="ignore"):
-        patience = _ITERATIONS if balance.costly else _SETTLING_ITERATIONS
-        states, values = _solve(balance, probe, *first, declared, patience)
-        if near is not None:
-            more = _solve(
-                balance, probe, near[:, :-1], near[:, -1], np.zeros(len(near), bool), declared, 12
-            )
-            states, values = np.vstack([states, more[0]]), np.append(values, more[1])
-        if thorough or not len(states):
-            count = 40 if balance.costly else int(np.clip(40_000 // balance.size**2, 16, 400))
-            starts = _starts(balance, own, declared, count, random)
-            spread = span[0] + (span[1] - span[0]) * random.permutation(count) / (count - 1)
-            spread[::8] = value
-            settling = np.arange(count) % 3 == 0
-            more = _solve(
-                balance,
-                probe,
-                starts,
-                spread,
-                settling,
-                declared,
-                30 if balance.costly else _ITERATIONS,
-            )
-            states, values = np.vstack([states, more[0]]), np.append(values, more[1])
-        states = _without_rounding_noise(probe, states, values, declared)
+    first = Iterate.at(np.array([own, own]), np.array([True, False]))
+    patience = _ITERATIONS if balance.costly else _SETTLING_ITERATIONS
+    found = [_solve(balance, iterate, first, np.full(2, value), patience)]
+    if near is not None:
+        found.append(_solve(balance, iterate, Iterate.at(near[:, :-1]), near[:, -1], 12))
+    if thorough or not any(len(states) for states, _ in found):
+        count = 40 if balance.costly else int(np.clip(40_000 // balance.size**2, 16, 400))
+        settling = np.arange(count) % 3 == 0
+        starts = Iterate.at(_starts(balance, own, declared, count, random), settling)
+        spread = span[0] + (span[1] - span[0]) * random.permutation(count) / (count - 1)
+        spread[::8] = value
+        found.append(
+            _solve(balance, iterate, starts, spread, 30 if balance.costly else _ITERATIONS)
+        )
+    states, values = map(np.concatenate, zip(*found, strict=True))
+    states = _without_rounding_noise(iterate, states, values, declared)
     if balance.costly and len(states):
         states[0] = polished(balance, states[0], values[0], direction, setting)
     return Roots(
@@ -87,9 +80,8 @@ def polished(
 ) -> np.ndarray:
     """The search integrates orbits roughly. This gives one of its roots in full."""
     for _ in range(2):
-        residual, jacobian = balance.probe(root[None], np.array([value]), direction, setting)
-        with np.errstate(all="ignore"):
-            root = root + np.nan_to_num(newton_steps(jacobian[..., :-1], residual, root[None])[0])
+        step = balance.iterate(Iterate.at(root[None]), np.array([value]), direction, setting)[3][0]
+        root = root + np.where(np.isfinite(step), step, 0)
     return np.where(balance.nonnegative, np.maximum(root, 0), root)
 
 
@@ -120,80 +112,22 @@ def _starts(
 
 
 def _solve(
-    balance: Balance,
-    probe: Probe,
-    starts: np.ndarray,
-    values: np.ndarray,
-    settling: np.ndarray,
-    sizes: np.ndarray,
-    iterations: int,
+    balance: Balance, iterate: Iteration, starts: Iterate, values: np.ndarray, iterations: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The roots reached, with their parameter values.
-
-    Starts marked `settling` take implicit Euler steps that lengthen into Newton's (pseudo-transient
-    continuation), which leads them to a stable state. The others take damped Newton steps.
-    """
-    states = starts.copy()
-    damping = np.where(settling, np.nan, 0.0)
-    found = np.zeros(len(states), dtype=bool)
-    calm = np.zeros(len(states), dtype=int)
-    active = np.arange(len(states))
-    tolerance = 1e-4 if balance.costly else 1e-10
-    for _ in range(iterations):
-        if not active.size:
+    """The roots reached, with their parameter values."""
+    now = Iterate(*map(np.copy, starts))
+    at_once = 1 if balance.costly or balance.size > LARGE else iterations
+    for _ in range(iterations // at_once):
+        if not (going := now.status == GOING).any():
             break
-        u = states[active]
-        residual, jacobian = probe(u, values[active])
-        reach = abs(u) + np.where(balance.nonnegative, 1e-3, 0.1) * sizes
-        fastest = (abs(residual) * balance.differential / reach).max(1)
-        shift = np.where(np.isnan(damping[active]), 3 * fastest, damping[active])
-        shifted = jacobian - shift[:, None, None] * np.diag(balance.differential)
-        step = newton_steps(shifted, residual, u)
-        change = (abs(step) / reach).max(1)
-        # An implicit step too long for a growing state would run backwards in time.
-        backwards = ((step * residual * balance.differential / reach**2).sum(1) < 0) & (
-            change > 0.01
-        )
-        damping[active] = shift * np.where(backwards, 4, np.clip(change / 0.4, 0.25, 2))
-        limit = np.where(settling[active], 1.0, 10.0)
-        new = u + step * np.minimum(1, limit / change)[:, None]
-        vanishing = (abs(new) < 1e-7 * abs(u)) | (abs(new) < 1e-30 * sizes) & (new * u < 0)
-        new = np.where(balance.nonnegative & (new < 0), u * 0.03, new)
-        states[active] = np.where(vanishing, 0.0, new)
-
-        undamped = shift <= 1e-3 * abs(jacobian).max((1, 2))
-        exact = undamped & (abs(step) <= tolerance * abs(u)).all(1)
-        # A state whose true value is 0 ends in rounding noise, never settled relative to itself.
-        close = undamped & (abs(step) <= tolerance * abs(u) + 1e-13 * sizes).all(1)
-        damping[active[close]] = 0
-        calm[active] = np.where(close, calm[active] + 1, 0)
-        found[active] = (exact & (shift == 0)) | (calm[active] >= 8)
-        lost = ~(abs(new) < 1e30 * sizes).all(1)
-        active = active[~found[active] & ~lost]
-    return states[found], values[found]
-
-
-def newton_steps(jacobians: np.ndarray, residuals: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """Newton's step for each state, NaN where singular. Absent species stay exactly absent."""
-    absent = (states == 0) & (residuals == 0)
-    while (fed := absent & ((jacobians != 0) & ~absent[:, None, :]).any(2)).any():
-        absent &= ~fed
-    matrices = np.where(absent[:, :, None] | absent[:, None, :], np.eye(states.shape[1]), jacobians)
-    rows = abs(matrices).max(2)
-    matrices, right = matrices / rows[..., None], -residuals / rows
-    singular = ~np.isfinite(matrices).all((1, 2))
-    matrices[singular] = np.eye(states.shape[1])
-    try:
-        steps = np.linalg.solve(matrices, right[..., None])[..., 0]
-    except np.linalg.LinAlgError:
-        singular |= np.linalg.slogdet(matrices)[0] == 0
-        matrices[singular] = np.eye(states.shape[1])
-        steps = np.linalg.solve(matrices, right[..., None])[..., 0]
-    return np.where(singular[:, None], np.nan, steps)
+        ends = iterate(Iterate(*(part[going] for part in now)), values[going], at_once)[0]
+        for part, new in zip(now, ends, strict=True):
+            part[going] = new
+    return now.u[now.status == FOUND], values[now.status == FOUND]
 
 
 def _without_rounding_noise(
-    probe: Probe, states: np.ndarray, values: np.ndarray, sizes: np.ndarray
+    iterate: Iteration, states: np.ndarray, values: np.ndarray, sizes: np.ndarray
 ) -> np.ndarray:
     """Zero what is tiny by rounding. A value that is truly tiny is restored when disturbed."""
     tiny = (states != 0) & (abs(states) < 1e-11 * sizes)
@@ -201,8 +135,7 @@ def _without_rounding_noise(
     if not rows.size:
         return states
     disturbed = np.where(tiny, 1.25 * states, states)[rows]
-    residual, jacobian = probe(disturbed, values[rows])
-    miss = disturbed + newton_steps(jacobian, residual, disturbed) - states[rows]
+    miss = disturbed + iterate(Iterate.at(disturbed), values[rows], 1)[3] - states[rows]
     states = states.copy()
     states[rows] *= ~tiny[rows] | (abs(miss) < 0.2 * abs(states[rows]))
     return states

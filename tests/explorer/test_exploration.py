@@ -1,0 +1,226 @@
+"""What the page holds after each thing that a user can do, against closed forms."""
+
+import threading
+from concurrent.futures import CancelledError
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import fishdyn as fd
+from fishdyn.explorer import exploration as module
+from fishdyn.explorer.exploration import DIAGRAM, RUN
+from fishdyn.solvers.compiling.calls import stop_if_abandoned
+
+
+def fold(picture):
+    (found,) = (point for point in picture.result.special_points if point.type == "LP")
+    return found.params["F"]
+
+
+def upper(F, A=0.2):
+    return (1 + A + np.sqrt((1 - A) ** 2 - 4 * F)) / 2
+
+
+def end(page):
+    return page.run.result.final["B"]
+
+
+def test_a_slider_changes_the_diagram_and_the_run(stock, settled):
+    page = settled(stock)
+    assert (fold(page.diagram), end(page)) == approx((0.16, upper(0.1)), rel=1e-5)
+    page.move("A", 0.3)
+    assert (fold(settled(page).diagram), end(page)) == approx((0.1225, upper(0.1, 0.3)), rel=1e-3)
+    assert "0.1225" in " ".join(page.diagram.words)
+
+
+def test_a_drag_retraces_and_its_release_searches(stock, settled):
+    page = settled(stock)
+    page.move("A", 0.3, dragging=True)
+    assert settled(page).diagram.draft and not page.diagram.result.settings["search"]
+    assert fold(page.diagram) == approx(0.1225)
+    assert len(page.diagram.result.branches) == 2  # the extinct one is not connected to the other
+    page.move("A", 0.3)
+    assert not settled(page).diagram.draft and page.diagram.result.settings["search"]
+    page.undo()
+    assert settled(page).view.value("A") == 0.2 and not page.can_undo
+
+
+def test_the_diagram_s_own_parameter_traces_nothing_again(stock, settled):
+    page = settled(stock)
+    data = page.diagram.result.data
+    page.move("F", 0.05)
+    assert settled(page).diagram.result.data is data
+    assert end(page) == approx(upper(0.05), rel=1e-5)
+
+
+def test_clicks_at_one_value_reach_either_stable_state(stock, settled):
+    page = settled(stock)
+    unstable = 1.2 - upper(0.12)
+    for height, expected in [(unstable + 0.1, upper(0.12)), (unstable - 0.1, 0)]:
+        page.click_diagram(0, 0.12, height, 0.04)
+        assert settled(page).view.value("F") == 0.12
+        assert page.run.result["B"].values[0] == approx(height)
+        assert end(page) == approx(expected, abs=1e-3)
+    page.click_diagram(0, 0.12, upper(0.12) + 0.02, 0.04)
+    assert settled(page).run.result["B"].values[0] == approx(upper(0.12), rel=1e-3)
+
+
+def test_going_on_from_the_last_run_shows_hysteresis(stock, settled):
+    page = settled(stock)
+    page.carry_on = True
+    for F in (0.3, 0.1):
+        page.move("F", F)
+        settled(page)
+    assert end(page) < 1e-6
+    page.choose(start=None)
+    assert end(settled(page)) == approx(upper(0.1), rel=1e-5)
+
+
+def test_a_scenario_replaces_its_own_sliders_only(stock, settled):
+    page = settled(stock)
+    page.move("A", 0.3)
+    page.move("F", 0.05)
+    page.choose_scenario("fragile")
+    assert (fold(settled(page).diagram), end(page)) == approx((0.09, upper(0.05, 0.4)), rel=1e-3)
+
+
+def test_another_parameter_range_and_output(stock, settled):
+    page = settled(stock)
+    page.choose(chosen_parameter="A", chosen_span=(0.1, 0.6), outputs=("yield",))
+    (point,) = (p for p in settled(page).diagram.result.special_points if p.type == "LP")
+    assert point.params["A"] == approx(1 - 2 * 0.1**0.5)
+    assert [panel.name for panel in page.diagram.panels] == ["yield"]
+    page.choose(chosen_span=(0.6, 0.6))
+    assert "range" in settled(page).faults[DIAGRAM] and page.is_stale(DIAGRAM)
+    assert not page.is_stale(RUN)
+
+
+def test_a_fault_in_the_text_keeps_the_last_good_picture(stock, settled):
+    page, text = settled(stock), stock.read_text()
+    good = page.diagram
+    page.edit(text.replace('"F*B"', '"F*Bb"'))
+    assert "Bb" in page.text_fault and page.diagram is good and page.is_stale(DIAGRAM)
+    page.edit(text.replace('"F*B"', '"2*F*B"'))
+    assert not page.text_fault and fold(settled(page).diagram) == approx(0.08)
+    page.undo()
+    assert page.typed == text == stock.read_text() and fold(settled(page).diagram) == approx(0.16)
+
+
+def test_typed_text_never_runs_as_python(stock, settled, tmp_path):
+    page, made = settled(stock), tmp_path / "made"
+    for text in (f"open({str(made)!r}, 'w')", f"[definitions]\nx = \"open('{made}', 'w')\""):
+        page.edit(text)
+        assert page.text_fault and not made.exists()
+
+
+def test_a_saved_file_is_followed_through_faults_and_absence(stock, settled):
+    page, text = settled(stock), stock.read_text()
+
+    def looked():
+        page.follow_file()
+        page.follow_file()
+        return settled(page)
+
+    stock.unlink()
+    assert "stock.toml" in looked().text_fault
+    stock.write_text(text + "[")
+    assert looked().text_fault and page.typed.endswith("[")
+    stock.write_text(text.replace("A = 0.2", "A = 0.30").replace("\n", "\r\n"), "utf-16")
+    assert fold(looked().diagram) == approx(0.1225) and not page.text_fault
+
+
+def test_a_python_file_is_shown_as_toml_and_followed(tmp_path, stock, settled):
+    path = tmp_path / "mine.py"
+    source = f"import fishdyn as fd\nmodel = fd.load_model({str(stock)!r}).with_values(A=0.2)\n"
+    path.write_text(source)
+    page = settled(path)
+    assert "[equations]" in page.typed
+    path.write_text(source.replace("A=0.2", "A=0.30"))
+    page.follow_file()
+    page.follow_file()
+    assert fold(settled(page).diagram) == approx(0.1225)
+
+
+def test_a_pinned_picture_stays(stock, settled):
+    page = settled(stock)
+    page.pin(True)
+    page.move("A", 0.3)
+    assert (fold(settled(page).diagram), fold(page.pinned[DIAGRAM])) == approx((0.1225, 0.16))
+
+
+@pytest.mark.parametrize("action", ["move", "stop"])
+def test_slow_work_is_abandoned(stock, settled, monkeypatch, action):
+    page, real = settled(stock), module.diagram_picture
+    began, ended = threading.Event(), threading.Event()
+
+    def endless(view, *others):
+        began.set()
+        try:
+            while view.value("A") == 0.1:
+                ended.wait(0.01)
+                stop_if_abandoned()
+        except CancelledError:
+            ended.set()
+            raise
+        return real(view, *others)
+
+    monkeypatch.setattr(module, "diagram_picture", endless)
+    page.move("A", 0.1)
+    assert began.wait(60) and page.is_stale(DIAGRAM)
+    page.stop() if action == "stop" else page.move("A", 0.3)
+    assert ended.wait(60)
+    assert fold(settled(page).diagram) == approx(0.16 if action == "stop" else 0.1225)
+    assert page.is_stale(DIAGRAM) == (action == "stop") == (DIAGRAM in page.faults)
+
+
+def test_of_many_quick_requests_the_last_is_shown(stock, settled):
+    page = settled(stock)
+    for A in np.linspace(0.1, 0.3, 40):
+        page.move("A", A, dragging=True)
+    assert fold(settled(page).diagram) == approx(0.1225) and not page.is_stale(RUN)
+
+
+def test_the_phase_plane_of_a_predator_and_its_prey(predator, settled):
+    page = settled(predator)
+    plane = page.run.plane
+    kinds = {tuple(p.round(8)): k for p, k in zip(plane.equilibria, plane.kinds, strict=True)}
+    assert kinds == {(0, 0): "saddle", (2, 0): "saddle", (1, 1): "stable"}
+    prey, hunter = (line[(line > 1e-4).all(1)].T for line in plane.nullclines)
+    assert prey.size > 50 and prey[1] == approx((1 - prey[0] / 2) * (1 + prey[0]), abs=1e-3)
+    assert hunter.size > 50 and hunter[0] == approx(1, abs=1e-3)
+    page.click_plane(0.3, 0.7)
+    assert [settled(page).run.result[name].values[0] for name in "xy"] == [0.3, 0.7]
+
+
+def test_a_click_on_a_yearly_orbit_starts_on_it(settled):
+    model = fd.Model(
+        "pulsed",
+        parameters={"F": fd.Parameter(0.5, range=(0.1, 1))},
+        states={"B": 3},
+        equations={"B": "-F*B"},
+        events=[fd.Event(every=1, set={"B": "B + 1"})],
+    )
+    page = settled(model)
+    page.click_diagram(0, 0.7, 1.5, 0.04)
+    values = settled(page).run.result["B"].values
+    assert values[0] == approx(1 / (1 - np.exp(-0.7)), rel=1e-3) == values.max()
+
+
+def test_elements_of_a_short_array_have_sliders(settled):
+    model = fd.Model(
+        "areas",
+        dimensions={"area": ["north", "south"]},
+        parameters={"F": 0.5, "R": fd.Parameter([1, 2], dims="area")},
+        states={"B": fd.State(1, dims="area")},
+        equations={"B": "R - (1 + F)*B"},
+    )
+    page = settled(model)
+    page.move("R[south]", 6)
+    assert settled(page).run.result.final["B"] == approx([1 / 1.5, 4], rel=1e-5)
+
+
+def test_a_model_without_parameters_still_runs(settled):
+    page = settled(fd.Model("decay", states={"x": 1}, equations={"x": "1 - 2*x"}))
+    assert "parameter" in page.faults[DIAGRAM]
+    assert page.run.result.final["x"] == approx(0.5, rel=1e-5)

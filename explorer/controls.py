@@ -13,13 +13,28 @@ from .exploration import Exploration
 from .view import Knob, View
 
 WIDE: Any = {"sizing_mode": "stretch_width"}
+# Bokeh's own style gives an empty text a line, and a box more room than a list of them can spare.
+_BLOCK = ".bk-clearfix {display: block !important}"
+_SMALL_BOX = ".bk-input {min-height: 0; height: 22px; padding: 0 4px; text-overflow: ellipsis}"
+_ONE_ROW = """
+.choices__inner {min-height: 31px; padding: 2px 4px 0}
+.choices__list--multiple .choices__item {padding: 1px 8px; margin-bottom: 2px}
+.choices__input {min-width: 0 !important; width: 1ch !important; margin: 0; padding: 0}
+.choices__input:focus {width: 10ch !important}
+"""
 
 
 def text_box(name: str | None = None, **style: str) -> Div:
     """For words that may be the user's: never markup, and never mathematics."""
     styles = {key.replace("_", "-"): value for key, value in style.items()}
     styles = {"white-space": "pre-wrap", "overflow-wrap": "anywhere", **styles}
-    return Div(name=name, render_as_text=True, disable_math=True, styles=styles, margin=0, **WIDE)
+    box = markup_box(name)
+    box.update(render_as_text=True, styles=styles)
+    return box
+
+
+def markup_box(name: str | None) -> Div:
+    return Div(name=name, disable_math=True, stylesheets=[_BLOCK], margin=0, **WIDE)
 
 
 def button(label: str, action: Callable[[], Any]) -> Button:
@@ -38,7 +53,8 @@ class Controls:
         self.scenario = Select(title="Scenario", name="scenario", margin=(2, 4), **WIDE)
         self.parameter = Select(title="Diagram against", name="parameter", width=116, margin=(2, 4))
         self.low, self.high = (NumericInput(title=t, name=t, **small) for t in ("from", "to"))
-        self.outputs = MultiChoice(name="outputs", margin=(2, 4), max_items=8, align="end", **WIDE)
+        self.outputs = MultiChoice(title="Outputs", name="outputs", margin=(2, 4), **WIDE)
+        self.outputs.update(max_items=8, stylesheets=[_ONE_ROW])
         self.length = NumericInput(title="Run for", name="length", **small)
         self.carry_on = Checkbox(label="Go on from the last run", name="carry on", align="end")
         self.restart = button("Initial values", lambda: exploration.choose(start=None))
@@ -125,7 +141,8 @@ class Controls:
             start=0, end=1, value=0, show_value=False, title=None, align="center", **WIDE
         )
         slider.update(name=f"slider {label}", margin=(0, 12))
-        box = NumericInput(name=f"box {label}", mode="float", width=84, height=24, margin=(0, 4))
+        box = NumericInput(name=f"box {label}", mode="float", width=92, margin=(0, 4))
+        box.stylesheets = [_SMALL_BOX]
         move = self.exploration.move
         self._on(slider, lambda value: move(label, float(f"{value:.12g}"), dragging=True))
         self._on(slider, lambda value: move(label, float(f"{value:.12g}")), "value_throttled")

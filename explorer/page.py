@@ -12,14 +12,14 @@ from typing import Any
 
 from bokeh.document import Document
 from bokeh.layouts import column, row
-from bokeh.models import CustomJS, Div, Dropdown, Spacer, TextAreaInput
+from bokeh.models import CustomJS, Dropdown, Spacer, TextAreaInput
 
 from ..errors import FishdynError
 from ..report.diagram.curves import moment
 from ..report.plotted_outputs import shown_names
 from ..report.terminal import printable
 from . import downloads, plots
-from .controls import WIDE, Controls, button, text_box
+from .controls import Controls, button, markup_box, text_box
 from .exploration import DIAGRAM, RUN, Exploration
 from .plots import Plot, label_of
 
@@ -62,10 +62,7 @@ class Page:
                 name: text_box(name, color=_RED)
                 for name in ("text_fault", "diagram_fault", "run_fault")
             },
-            **{
-                name: Div(name=name, disable_math=True, margin=0, **WIDE)
-                for name in ("diagram_key", "run_key")
-            },
+            **{name: markup_box(name) for name in ("diagram_key", "run_key")},
         }
         self.stacks = {
             part: column(Spacer(), name=part, sizing_mode="stretch_both") for part in (DIAGRAM, RUN)
@@ -198,16 +195,15 @@ class Page:
             plot.figure.styles = {"flex": str(max(len(names), 1.5))}
             return plot
 
-        if self._plots[RUN] and (self._plots[RUN][-1].figure.name == "plane") != bool(
-            picture.plane
-        ):
+        if any(plot.figure.name == "plane" for plot in self._plots[RUN]) != bool(picture.plane):
             self._plots[RUN].clear()
         stack = self._stack(RUN, len(names) + bool(picture.plane), make)
         for plot, name in zip(stack, names, strict=False):
             y = label_of(run.model, name, parting="\n")
             plot.label(label_of(run.model, "t"), y, name == names[-1])
             plots.draw_series(plot, name, run, pinned and pinned.result)
-        plots.draw_plane(stack[-1], picture, pinned) if picture.plane else None
+        if picture.plane:
+            plots.draw_plane(stack[-1], picture, pinned)
         self.texts["run_key"].text = plots.plane_key(picture)
         notes = [f"Stopped by {run.stopped_by}."] * bool(run.stopped_by)
         notes += [f"Warning: {note}" for note in run.notes]

@@ -91,14 +91,15 @@ def _nullclines(balance: Balance, limits: np.ndarray) -> list[np.ndarray]:
     axes = [np.linspace(low, high, _GRID) for low, high in limits]
     # Just inside the axes: on one, a population's rate is zero whatever its sign beside it.
     inside = [np.where(axis == 0, 1e-6 * np.ptp(axis), axis) for axis in axes]
-    rates = _rates(balance, np.stack(np.meshgrid(*inside), -1).reshape(-1, 2))[0]
-    found = []
+    grid = np.stack(np.meshgrid(*inside), -1)
+    rates, found = _rates(balance, grid.reshape(-1, 2))[0], []
     for i, rate in enumerate(rates.T.reshape(2, _GRID, _GRID)):
-        lines = contour_generator(*inside, np.ma.masked_invalid(rate)).lines(0)
         edge = np.zeros((_GRID, 2))
         edge[:, 1 - i] = inside[1 - i]
-        if limits[i, 0] == 0 and not _rates(balance, edge)[0][:, i].any():
-            lines = [*lines, edge]
+        dies_out = limits[i, 0] == 0 and not _rates(balance, edge)[0][:, i].any()
+        # The rate per head is smoother near the axis.
+        heights = np.ma.masked_invalid(rate / grid[..., i] if dies_out else rate)
+        lines = [*contour_generator(*inside, heights).lines(0), *[edge] * bool(dies_out)]
         points = np.vstack([np.zeros((0, 2)), *(np.vstack([own, [np.nan] * 2]) for own in lines)])
         # A rate changes sign at a pole too, but is not small there.
         points[abs(_rates(balance, points)[0][:, i]) > np.nanquantile(abs(rate), 0.9)] = np.nan

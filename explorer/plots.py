@@ -44,10 +44,8 @@ class Plot:
             sizing_mode="stretch_both",
             min_height=70,
             min_border_left=72,
-            min_border_right=14,
             tools=[BoxZoomTool(), ResetTool()],
             toolbar_location="right",
-            toolbar_inner=True,
             outline_line_color=None,
         )
         plot.toolbar.update(logo=None, autohide=True)
@@ -128,7 +126,11 @@ def draw_panel(plot: Plot, panel: Panel, pinned: Panel | None, span: tuple[float
         plot.put_dots(*panel.simulated or np.zeros((2, 0)))
     if fresh or repinned:
         ends = [_height(each) for each in (panel, pinned) if each]
-        plot.frame(span, (min(low for low, _ in ends), max(high for _, high in ends)))
+        edge = 0.015 * (span[1] - span[0])  # so that a mark at either end shows whole
+        plot.frame(
+            (span[0] - edge, span[1] + edge),
+            (min(low for low, _ in ends), max(high for _, high in ends)),
+        )
 
 
 def mark_panel(plot: Plot, panel: Panel, value: float, run: Simulation | None) -> None:

@@ -20,37 +20,55 @@ from ..solvers.layout import Layout
 from ..solvers.simulation import Simulation, simulate
 from .view import Start, View
 
-_LENGTHS = (10, 30, 100, 300, 1000, 3000, 10_000)
+Progress = Callable[[int, int], None] | None
+
+_LENGTHS = (10, 30, 100, 300, 1000, 3000)
 _AFFORDABLE = 2e6  # steps times states
 # A share of the period, by which a run starts after a pulse so that it does not fire again.
 _JUST_AFTER = 1e-9
 
 
-def run_of(view: View, progress: Callable[[int, int], None] | None = None) -> Simulation:
+def run_of(view: View, progress: Progress = None) -> Simulation:
     model = view.model.with_values(view.start.state) if view.start else view.model
     t0 = view.start.t if view.start else start_time(model)
-    length = view.length or natural_length(view.base)
-    return simulate(model, t0 + length, t_start=t0, progress=progress)
+    if view.length:
+        return simulate(model, t0 + view.length, t_start=t0, progress=progress)
+    # Runs keep one length where they can, so that they can be compared by eye.
+    usual = _usual_length(view.base)
+    return _until_settled(model, t0, [usual, 3 * usual, 10 * usual], progress)
 
 
 @lru_cache(maxsize=8)
-def natural_length(model: Model) -> float:
-    """Long enough to see the model settle, on a state or on a cycle."""
-    unit = _period(runnable(model)) or 1
-    names, length = list(Tallies(runnable(model)).core.states), _LENGTHS[0] * unit
-    for count in _LENGTHS:
-        try:
-            run = simulate(model, start_time(model) + count * unit)
-        except (ComputationError, InputError):
-            break
-        length, values = count * unit, flat(run.data, names)
-        values = values.sum(1, keepdims=True) if values.shape[1] > 32 else values
+def _usual_length(model: Model) -> float:
+    unit, t0 = _period(runnable(model)) or 1, start_time(model)
+    try:
+        run = _until_settled(model, t0, [count * unit for count in _LENGTHS], None)
+    except (ComputationError, InputError):
+        return _LENGTHS[0] * unit
+    # A model that starts at rest tells nothing of its pace.
+    return run.settings["t_end"] - t0 if np.ptp(_course(run), axis=0).any() else 100 * unit
+
+
+def _until_settled(model: Model, t0: float, lengths: list[float], progress: Progress) -> Simulation:
+    """The first run that settles, on a state or a cycle, or else the last that can be afforded."""
+    run = simulate(model, t0 + lengths[0], t_start=t0, progress=progress)
+    for length in lengths[1:]:
+        values = _course(run)
         if run.stopped_by or run.settings["steps"] * System(run.model).states.size > _AFFORDABLE:
             break
         before, last = (np.array([q.min(0), q.max(0)]) for q in np.array_split(values, 4)[2:])
-        if (abs(last - before) <= 0.01 * np.ptp(values, axis=0) + 1e-6 * abs(last)).all():
+        if (abs(last - before) <= 0.01 * np.ptp(values, axis=0) + 1e-3 * abs(last)).all():
             break
-    return length
+        try:
+            run = simulate(model, t0 + length, t_start=t0, progress=progress)
+        except (ComputationError, InputError):
+            break
+    return run
+
+
+def _course(run: Simulation) -> np.ndarray:
+    values = flat(run.data, list(Tallies(run.model).core.states))
+    return values.sum(1, keepdims=True) if values.shape[1] > 32 else values
 
 
 def end_of(run: Simulation) -> Start:

@@ -34,10 +34,11 @@ def test_the_commands_repeat_the_tables(page, settled, cli, tmp_path, edited):
         name, content = download(settled(page), "model.toml")
         (tmp_path / name).write_bytes(content)
     archive = zipfile.ZipFile(io.BytesIO(download(page, "tables.zip")[1]))
-    for line, table in zip(commands(page), ("branches.csv", "series.csv"), strict=True):
+    tables = [("points.csv", "F"), ("simulation.csv", "B")]
+    for line, (table, name) in zip(commands(page), tables, strict=True):
         assert cli(*shlex.split(line)[1:], "--no-plot", "--out", "again").status == 0
         ours, again = pd.read_csv(archive.open(table)), pd.read_csv(tmp_path / "again" / table)
-        assert ours["B"].to_numpy() == approx(again["B"].to_numpy(), abs=1e-9)
+        assert len(ours) and sorted(ours[name]) == approx(sorted(again[name]), abs=1e-9)
 
 
 def test_the_figures(page):

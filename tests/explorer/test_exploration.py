@@ -202,7 +202,7 @@ def test_a_click_on_a_yearly_orbit_starts_on_it(settled):
         events=[fd.Event(every=1, set={"B": "B + 1"})],
     )
     page = settled(model)
-    page.click_diagram(0, 0.7, 1.5, 0.04)
+    page.click_diagram(0, 0.7, 2, 0.04)
     values = settled(page).run.result["B"].values
     assert values[0] == approx(1 / (1 - np.exp(-0.7)), rel=1e-3) == values.max()
 

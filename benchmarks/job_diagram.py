@@ -44,11 +44,11 @@ def run():
     given = partial(fd.continuation, settled, "N", search=False)
     jobs = [
         ("in compiled code", partial(_compiled_time, given), 0.25),
-        ("whole call", partial(timed, given), 0.5),
+        ("whole call", partial(timed, given), 0.25),
         (
             "finding its start, and searching",
             partial(timed, lambda: fd.continuation(model, "N")),
-            None,
+            1,
         ),
     ]
     for job, ours, target in jobs:

@@ -12,7 +12,7 @@ from harness import Row, agree, timed
 
 CLI = Path(__file__).resolve().parent.parent / "cli.py"
 IMPORTS = "import jax, sympy, matplotlib.pyplot"
-REPEATS = 5
+REPEATS = 3
 
 
 def run():
@@ -28,14 +28,17 @@ def run():
         points = json.loads(wait("warm", *diagram, "--json")[1])["special_points"]
         agreement = agree("first fold", abs(points[0]["params"]["N"] - 0.091158398), 1e-8)
         times = {"imports": [], "second run": [], "empty cache": [], "edited equation": []}
+        times["pulsed model, edited equation"] = []
         for i in range(REPEATS):
             edit = f"I_f = Imax_f*Z/(Z + 1.0{i + 1}*H)"
             times["imports"].append(wait("warm", "-c", IMPORTS)[0])
             times["second run"].append(wait("warm", *diagram)[0])
             times["empty cache"].append(wait(f"empty{i}", *diagram)[0])
             times["edited equation"].append(wait("warm", *diagram, "--define", edit)[0])
+            pulsed = (CLI, "continue", "foodweb-pulsed", "--define", edit)
+            times["pulsed model, edited equation"].append(wait("warm", *pulsed)[0])
     imports = statistics.median(times.pop("imports"))
-    for (job, seconds), target in zip(times.items(), (1.8, 4, 4), strict=True):
+    for (job, seconds), target in zip(times.items(), (1.4, 2, 2, 5), strict=True):
         yield Row(
             f"continue, {job}", statistics.median(seconds), IMPORTS, imports, target, agreement
         )

@@ -24,7 +24,6 @@ from .diagram import Diagram
 from .survey import Plan, Survey
 from .tracing.problem import Axis
 from .tracing.requests import Requests
-from .two_parameters.sections import survey_plane
 
 _MAX_DOUBLINGS = 8
 
@@ -160,6 +159,8 @@ def _traced(
             f"No solution was found, and no simulation reached its end. {notes[-1]}"
         )
     if len(axes) == 2:
+        from .two_parameters.sections import survey_plane  # with SciPy's slow import
+
         curves, grid, more = survey_plane(survey, axes[1])
         data, notes = assemble(survey.system, axes[0], branches + curves).assign(grid), notes + more
         if axes[1].name not in data:

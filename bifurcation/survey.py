@@ -26,6 +26,7 @@ from .steady_states.extinction import join_at_zero, judge_by_simulation
 from .steady_states.normal_form import lyapunov_coefficient
 from .steady_states.problem import SteadyProblem
 from .tracing.branch import Branch, Tracer, join_at_corners
+from .tracing.engine import compile_ahead
 from .tracing.locate import Mark
 from .tracing.path import Path
 from .tracing.problem import Axis
@@ -150,6 +151,7 @@ class Survey:
     def _explore(self, balance: Balance) -> None:
         axis, setting = self.axis, self._setting(balance)
         direction, span = axis.direction(len(setting.p)), (axis.low, axis.high)
+        compile_ahead(SteadyProblem(balance, setting, axis, np.ones(balance.size)))
         near = self._on_earlier_branches(balance)
         roots = find_roots(
             balance, setting, direction, axis.value, span, self.plan.search, near=near

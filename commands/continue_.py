@@ -125,6 +125,7 @@ def command(
     if log_x and free_parameter(System(runnable(chosen)), param, range).low <= 0:
         raise InputError("--log-x needs a range above 0, as in --range 0.001 10.")
     chosen, maximised = _with_yield(chosen, yield_)
+    output.import_meanwhile()
     with counter("Tracing branches", "points") as report:
         diagram = continuation(
             chosen,

@@ -72,6 +72,7 @@ def command(
 
     t0 = start.t_end if start else starting_time(chosen, t_start)
     t1 = t0 + DEFAULT_LENGTH if t_end is None else t_end
+    output.import_meanwhile()
     with progress("Simulating") as report:
         result = simulate(
             chosen,

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal, NoReturn
 
+import numpy as np
 import sympy as sp
 
 from ..errors import ModelError, unknown
@@ -146,6 +147,8 @@ class Model(Parts):
                 raise ModelError(unknown("parameter or state", name, valid))
         if not changes:
             return self
+        if (quick := self._with_numbers(changes)) is not None:
+            return quick
         return self.edit(
             parameters={k: v for k, v in changes.items() if k in self.parameters},
             states={k: v for k, v in changes.items() if k in self.states},
@@ -158,6 +161,22 @@ class Model(Parts):
         scenario = self.scenarios[name]
         ranged = {k: replace(self.parameters[k], range=r) for k, r in scenario.ranges.items()}
         return self.edit(parameters=ranged).with_values(scenario.values)
+
+    def _with_numbers(self, changes: Mapping[str, Any]) -> "Model | None":
+        """Where numbers replace numbers, the equations need no second check."""
+        groups: dict[str, Any] = {"parameters": dict(self.parameters), "states": dict(self.states)}
+        for name, new in changes.items():
+            role = "parameter" if name in self.parameters else "state"
+            old = groups[f"{role}s"][name]
+            if not all(isinstance(value, float | int | np.ndarray) for value in (old.value, new)):
+                return None
+            with place(f"the {role} '{name}'"):
+                groups[f"{role}s"][name] = replace(old, value=values.shaped(new, self.shape(name)))
+        made = object.__new__(Model)
+        vars(made).update(vars(self), _structure=self._structure)
+        vars(made).update({key: FrozenMap(group) for key, group in groups.items()})
+        vars(made).pop("_text", None)
+        return made
 
     def _fields(self) -> dict[str, Any]:
         """The arguments that would make this model again."""

@@ -19,8 +19,8 @@ class SteadyProblem(DenseProblem):
         super().__init__(balance, setting, (axis,), typical)
         self.kind = balance.kind
 
-    def residual(self, x: Array, frame: Array, data: Data) -> tuple[Array, Any]:
-        return self.balance.residual(x[:-1], self.setting_at(x, data))
+    def linear(self, x: Array, frame: Array, data: Data) -> tuple[Array, Array, Any]:
+        return self.balance.linear(x, data.directions[0], data.setting)
 
     def inspect(self, x: Array, linear: Any, frame: Array, data: Data) -> tuple[Array, Array]:
         jacobian, halfway = linear

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ...solvers.compiling.programs import program
+from ...solvers.compiling.calls import meanwhile
+from ...solvers.compiling.programs import Program, link_lapack, program
 from .path import Path
 from .problem import Data, Problem
 
@@ -50,12 +51,23 @@ def advance(problem: Problem, cursor: Cursor) -> tuple[Path, Cursor, Status]:
     return _run(problem, cursor, problem.chunk)
 
 
+def compile_ahead(problem: Problem) -> None:
+    """Start on the programs that tracing will need, so that they compile beside the search's."""
+    x, frame = np.zeros((1, len(problem.weights))), np.zeros(0)
+    if _program(problem).is_new:
+        link_lapack()  # by one thread, as it imports SciPy
+        meanwhile(lambda: _run(problem, Cursor(x[0], x[0], frame, 0.0), 0))
+        meanwhile(lambda: problem.observe(x[:0], frame))
+
+
+def _program(problem: Problem) -> Program:
+    return program(("engine", problem.key, problem.packed_data[1]), lambda: _loop(problem))
+
+
 def _run(problem: Problem, cursor: Cursor, count: int) -> tuple[Path, Cursor, Status]:
     # Two vectors in and two out: each array adds to the cost of a call.
-    values, layout = problem.packed_data
-    compiled = program(("engine", problem.key, layout), lambda: _loop(problem))
     packed = np.concatenate([cursor.x, cursor.tangent, cursor.frame, [cursor.step, count]])
-    rows, end = map(np.asarray, compiled(packed, values))
+    rows, end = map(np.asarray, _program(problem)(packed, problem.packed_data[0]))
     size, frame = len(cursor.x), len(cursor.frame)
     step, done, status, eigenvalues = end[-4:]
     cursor = Cursor(end[:size], end[size : 2 * size], end[2 * size : -4], step)

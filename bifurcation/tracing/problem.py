@@ -159,13 +159,14 @@ class DenseProblem(Problem):
         """F(x), and anything else that `inspect` needs."""
         raise NotImplementedError
 
+    def linear(self, x: Array, frame: Array, data: Data) -> tuple[Array, Array, Any]:
+        return linearised(lambda x: self.residual(x, frame, data), x, self.nonnegative)
+
     def setting_at(self, x: Any, data: Data) -> Setting:
         return moved(data.setting, data.directions, x[-len(self.axes) :])
 
     def newton(self, x: Array, normal: Array, frame: Array, data: Data) -> tuple[Array, Array, Any]:
-        residual, jacobian, extra = linearised(
-            lambda x: self.residual(x, frame, data), x, self.nonnegative
-        )
+        residual, jacobian, extra = self.linear(x, frame, data)
         scale = self.scale(x, data)
         held = absent(x, residual, jacobian)
         matrix = jnp.concatenate([jacobian, normal[None]]) * scale

@@ -2,8 +2,10 @@
 
 import json
 import math
+import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +31,11 @@ class Output:
         self.folder = (self.out or Path("results", command)).expanduser()
         check_writable(self.folder, written_before(self.folder))
         return self.folder
+
+    def import_meanwhile(self) -> None:
+        """Call this just before the computation: compiling leaves Python idle."""
+        if not self.no_plot:
+            threading.Thread(target=import_module, args=["matplotlib.figure"]).start()
 
     def finish(
         self,

@@ -7,6 +7,7 @@ and waits, and work that nobody waits for any longer ends at its next compiled c
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, wait
+from contextlib import suppress
 from contextvars import ContextVar, copy_context
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
@@ -62,6 +63,19 @@ def abandonable(function: Callable[..., Answer], signal: threading.Event) -> Cal
             ) from None
 
     return lambda *arguments: context.copy().run(call, *arguments)
+
+
+def meanwhile(work: Callable[[], Any]) -> None:
+    """Do `work` in another thread, for the programs that it compiles on the way.
+
+    Its errors are dropped: the real call meets them too.
+    """
+
+    def run(own: Callable[[], Any]) -> None:
+        with suppress(Exception):
+            own()
+
+    threading.Thread(target=run, args=[abandonable(work, threading.Event())]).start()
 
 
 def stop_if_abandoned() -> None:

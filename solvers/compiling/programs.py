@@ -127,6 +127,11 @@ class Program:
         result, self._last.start = self._run(signature, jax.tree.unflatten(tree, leaves))
         return result
 
+    @property
+    def is_new(self) -> bool:
+        """Whether this process has yet to compile or load it."""
+        return not self._compiled and not self._lock.locked()
+
     def spent(self, work: float) -> None:
         """Fit the budget to the pace of this thread's last call, once its results are read."""
         seconds = time.perf_counter() - self._last.start
@@ -201,12 +206,17 @@ def _processor() -> str:
     return f"{platform.processor()} {vector_units}"
 
 
+@cache
+def link_lapack() -> None:
+    """JAX does this while lowering, which a loaded program skips."""
+    jax.jit(jax.lax.linalg.lu).lower(np.eye(2))
+
+
 def _load(path: Path) -> Callable[..., Any]:
     # zlib's checksum turns a damaged file into an exception before any of it is used.
     content = zlib.decompress(path.read_bytes())
     if b"lapack_" in content:
-        # JAX links LAPACK while lowering, which a loaded program skips.
-        jax.jit(jax.lax.linalg.lu).lower(np.eye(2))
+        link_lapack()
     code, arguments, results = pickle.loads(content)
     compiled = serialize_executable.deserialize_and_load(
         code, arguments, results, backend=cpu().client, execution_devices=[cpu()]

@@ -305,10 +305,14 @@ def _stiffness(balance: OrbitBalance) -> float:
     """How many of its fastest time scales fit in a period, at and around the initial state."""
     if balance.system.model.kind == "map":
         return 0.0
-    rates, setting = Balance(balance.system), balance.setting()
+    system, setting = balance.system, balance.setting()
     states = np.where(setting.start == 0, 1.0, setting.start) * np.array([[0.1], [1], [3]])
-    jacobians = rates.probe(states, np.zeros(3), np.zeros(len(setting.p)), setting)[1]
-    own = np.nan_to_num(jacobians[:, :, :-1][:, rates.differential][:, :, rates.differential])
+
+    def build() -> Any:
+        return jax.jacfwd(lambda y, p: system.rhs(0.0, y, p))
+
+    jacobians = batched(("jacobian", system.key), build, 3)(states, setting.p)
+    own = np.nan_to_num(jacobians[:, system.differential][:, :, system.differential])
     return float(abs(np.linalg.eigvals(own)).max(initial=0) * balance.period)
 
 

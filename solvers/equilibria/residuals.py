@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from ...models.functions import Largest, Smallest
 from ...models.switches import nodes_behind, switch_of
-from ..compiling.programs import batched
+from ..compiling.programs import batched, program
 from ..compiling.system import System
 from .limits import Relaxed
 from .newton import GOING, Iterate, improved
@@ -88,6 +88,20 @@ class Balance:
             excess = setting.laws @ (u[:n] - self.system.initial_state(setting.start, setting.p))
             residual = residual.at[:n].add(-setting.restoring @ excess)
         return residual, halfway
+
+    def linear(self, x: Array, direction: Array, setting: Setting) -> tuple[Array, Array, Array]:
+        """`residual` linearised, for states followed by the value of the parameter marked.
+
+        The search and the tracing share this, so that JAX reads the equations once for both.
+        """
+
+        def function(x: Array, direction: Array, setting: Setting) -> tuple[Array, Array, Array]:
+            def residual(x: Array) -> tuple[Array, Array]:
+                return self.residual(x[:-1], moved(setting, direction[None], x[-1:]))
+
+            return linearised(residual, x, np.append(self.nonnegative, False))
+
+        return program(("linear", self.key), lambda: function)(x, direction, setting)
 
     def spectrum(self, jacobian: Array) -> Array:
         """Eigenvalues or Floquet multipliers, with the dependent unknowns eliminated."""
@@ -210,13 +224,9 @@ class Balance:
     def _iterated(self, row: Array, direction: Array, setting: Setting, more: Array) -> Any:
         n, sizes, count = self.size, more[:-1], more[-1]
 
-        def function(x: Array) -> tuple[Array, Array]:
-            return self.residual(x[:-1], moved(setting, direction[None], x[-1:]))
-
         def once(state: tuple[Any, ...]) -> tuple[Any, ...]:
             now, _, done = state
-            x = jnp.append(now.u, row[n])
-            residual, jacobian, _ = linearised(function, x, np.append(self.nonnegative, False))
+            residual, jacobian, _ = self.linear(jnp.append(now.u, row[n]), direction, setting)
             kinds = self.nonnegative, self.differential, self.costly
             new, step = improved(now, residual, jacobian[:, :-1], sizes, *kinds)
             return new, jnp.column_stack([jacobian, residual, step]), done + 1

@@ -21,7 +21,7 @@ MOVE = """async value => {
     const start = performance.now();
     named("slider Zmax").value = value;
     while (sources.some((source, i) => source.data.ys === old[i])) await frame();
-    await Promise.all(plots.map(plot => Bokeh.index.find_one(plot).ready));
+    while (plots.some(plot => Bokeh.index.find_one(plot)._needs_paint)) await frame();
     await new Promise(done => setTimeout(done));
     return [(performance.now() - start) / 1000, Array.from(named("diagram 0 marks").data.x)];
 }"""

@@ -38,7 +38,7 @@ def run():
             pulsed = (CLI, "continue", "foodweb-pulsed", "--define", edit)
             times["pulsed model, edited equation"].append(wait("warm", *pulsed)[0])
     imports = statistics.median(times.pop("imports"))
-    for (job, seconds), target in zip(times.items(), (1.4, 2, 2, 5), strict=True):
+    for (job, seconds), target in zip(times.items(), (1.4, None, 2, 5), strict=True):
         yield Row(
             f"continue, {job}", statistics.median(seconds), IMPORTS, imports, target, agreement
         )

@@ -34,10 +34,9 @@ class Regime:
 
 def stable_stretches(data: xr.Dataset, column: str = "stable") -> Iterator[slice]:
     """Runs of rows that are stable, each with the special points that bound it."""
-    stable, branch = data[f"point.{column}"].values, data["point.branch"].values
-    curves = np.array(
-        [kind.endswith("curve") for kind in data["branch.kind"].values.tolist()], bool
-    )
+    names = f"point.{column}", "point.branch", "branch.kind"
+    stable, branch, kinds = (data.variables[name].values for name in names)
+    curves = np.array([kind.endswith("curve") for kind in kinds.tolist()], bool)
     solid = (stable[1:] | stable[:-1]) & (branch[1:] == branch[:-1]) & ~curves[branch[1:] - 1]
     edges = np.flatnonzero(np.diff(solid, prepend=False, append=False))
     for first, last in edges.reshape(-1, 2).tolist():

@@ -30,6 +30,7 @@ DIAGRAM, RUN = "diagram", "run"
 _HISTORY = 200
 # The seconds that older work may take before a newer request ends it.
 _PATIENCE, _PATIENCE_IN_A_DRAG = 0.1, 2.0
+_QUICK_RUN = 0.03
 
 
 class Exploration:
@@ -158,6 +159,9 @@ class Exploration:
             picture, fault = self.pictures[part], ""
             try:
                 if part == DIAGRAM:
+                    # Two threads would slow each other, so a quick run goes first.
+                    with self.lock:
+                        self.lock.wait_for(lambda: RUN not in self.under_way, _QUICK_RUN)
                     picture = diagram_picture(view, picture, dragging, report)
                 else:
                     picture = run_picture(view, picture, report)

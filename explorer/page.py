@@ -24,6 +24,7 @@ from .exploration import DIAGRAM, RUN, Exploration
 from .plots import Plot, label_of
 
 _TYPING_MS, _TICK_MS = 600, 250
+_GATHERING_SECONDS = 0.15
 _RED = "#b3261e"
 _FRESH = {"opacity": "1"}
 # With the delay, a picture that is renewed at once does not flicker.
@@ -70,7 +71,8 @@ class Page:
         self._plots: dict[str, list[Plot]] = {DIAGRAM: [], RUN: []}
         self._typed: str | None = None
         self._timer: Any = None
-        self._loop, self._due = asyncio.get_running_loop(), False
+        self._loop, self._diagram = asyncio.get_running_loop(), exploration.diagram
+        self._due: set[float] = set()
         self._trouble = ""
         actions = row(self.stop, self.pin, self.undo, self.menu, name="actions")
         document.template = resources.files(__package__).joinpath("page.html").read_text("utf-8")
@@ -84,11 +86,14 @@ class Page:
         document.on_session_destroyed(lambda _: exploration.listeners.remove(self._changed))
 
     def _changed(self) -> None:
-        if not self._due:
-            self._due = True
-            self._soon(self.show)
+        """A diagram that is about to come is waited for, so that the browser paints once."""
+        exploration = self.exploration
+        coming = DIAGRAM in exploration.under_way and exploration.diagram is self._diagram
+        if (delay := _GATHERING_SECONDS * coming) not in self._due:
+            self._due.add(delay)
+            self._soon(lambda: self.show() if self._due else None, delay)
 
-    def _soon(self, action: Callable[[], None]) -> None:
+    def _soon(self, action: Callable[[], None], delay: float = 0) -> None:
         """From any thread. The tab, or the server, may have just closed."""
 
         def add() -> None:
@@ -96,11 +101,12 @@ class Page:
                 self.document.add_next_tick_callback(action)
 
         with suppress(RuntimeError):
-            self._loop.call_soon_threadsafe(add)
+            self._loop.call_soon_threadsafe(self._loop.call_later, delay, add)
 
     def show(self) -> None:
-        self._due, exploration = False, self.exploration
+        exploration = self.exploration
         with exploration.lock:
+            self._due, self._diagram = set(), exploration.diagram
             self.controls.show()
             if exploration.typed != self._typed and exploration.typed != self.editor.value_input:
                 self.editor.update(value=exploration.typed, value_input=exploration.typed)

@@ -33,8 +33,10 @@ class Parts:
 
     def dims(self, name: Name) -> tuple[str, ...]:
         """The dimensions of a state, parameter or definition."""
-        self._declaration(name)
-        return self._dims[name]
+        try:
+            return self._dims[name]
+        except KeyError:
+            raise ModelError(unknown("name", str(name), self._dims)) from None
 
     def shape(self, name: Name) -> tuple[int, ...]:
         return tuple(len(self.dimensions[dim]) for dim in self.dims(name))

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -30,6 +31,7 @@ class Output:
         """Call this before the work starts, so that an unwritable folder is refused at once."""
         self.folder = (self.out or Path("results", command)).expanduser()
         check_writable(self.folder, written_before(self.folder))
+        _import_xarray_alone()
         return self.folder
 
     def import_meanwhile(self) -> None:
@@ -76,6 +78,16 @@ class Output:
             ]
             if older:
                 say(f"Not from this run: {', '.join(sorted(older)[:12])}", "dim")
+
+
+def _import_xarray_alone() -> None:
+    """It would import Dask, slowly, to ask whether an array is Dask's. Ours never are."""
+    if sys.modules.keys().isdisjoint(["xarray", "dask"]):
+        sys.modules["dask"] = None  # type: ignore[assignment]
+        try:
+            import_module("xarray").Dataset({"x": ("t", [0])}, {"t": [0]})
+        finally:
+            del sys.modules["dask"]
 
 
 def print_json(record: Mapping[str, Any]) -> None:

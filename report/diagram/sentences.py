@@ -7,7 +7,7 @@ import numpy as np
 
 from ...analysis.reference_points import ReferencePoints, reference_points
 from ...bifurcation.diagram import Diagram
-from ...bifurcation.regimes import Regime, stable_stretches
+from ...bifurcation.regimes import Regime, flat, stable_stretches
 from ...bifurcation.tracing.branch import LINE
 
 _NUMBERS = {2: "Two", 3: "Three", 4: "Four"}
@@ -106,8 +106,8 @@ def _oddities(diagram: Diagram) -> list[str]:
     if "point.sliding" not in data:
         return []
     along, numbers = data[p].values, data["point.branch"].values
-    held = data.assign({"point.held": data["point.sliding"] & data["point.stable"]})
-    for rows in stable_stretches(held, "held"):
+    held = data.variables["point.sliding"] & data.variables["point.stable"]
+    for rows in stable_stretches(data.assign({"point.held": held}), "held") if held.any() else ():
         if np.ptp(along[rows]) > 1e-6 * np.ptp(diagram.settings["ranges"][0]):
             sentences.append(
                 f"A limit holds the state for {p} from {along[rows].min():.6g} "
@@ -132,7 +132,7 @@ def _oddities(diagram: Diagram) -> list[str]:
             + "".join(f" The rounding in {name} is smoothed." for name in by_runs["smoothed"])
             + f" Left out, as nothing drawn depends on them: {', '.join(idle)}." * bool(idle)
         )
-    endless = [n for n in states if len(along) and np.isnan(data[n].values).all()]
+    endless = [n for n in states if len(along) and np.isnan(flat(data, [n])).all()]
     if endless := [name for name in endless if name not in idle]:
         gains = [name for name in endless if f"gain.{name}" in data]
         shown = " The diagram shows the gain in a unit of time." * bool(gains and not by_runs)

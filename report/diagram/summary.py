@@ -33,9 +33,10 @@ def warnings(diagram: Diagram) -> list[str]:
     ]
     if len(cut) > 4:
         cut[3:] = [f"{len(cut) - 3} more branches were cut short; see branch_ends.csv."]
+    doubted = not diagram["point.converged"].values.all()
     unsure = [
         f"The {point.type or 'solution'} near {_where(point)} is only bracketed."
-        for point in _told(diagram) + diagram.at
+        for point in (_told(diagram) + diagram.at if doubted else [])
         if not point.converged and not (point.type and diagram.settings.get("by_runs"))
     ]
     return cut + unsure + diagram.notes

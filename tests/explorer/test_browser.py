@@ -25,7 +25,7 @@ class Tab:
     def __init__(self, browser, model):
         self.explorer, self.faults, self.requests = fd.explore(model), [], []
         self.page = browser.new_page(viewport={"width": 1366, "height": 768})
-        self.page.set_default_timeout(int(os.environ.get("TO", 120_000)))
+        self.page.set_default_timeout(120_000)
         self.page.on("pageerror", lambda error: self.faults.append(error))
         self.page.on("request", lambda request: self.requests.append(request.url))
         self.page.goto(self.explorer.url)

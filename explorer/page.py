@@ -180,7 +180,9 @@ class Page:
             shown = run.result if run and at is run.view else None
             plots.mark_panel(plot, panel, at.value(parameter), shown)
         when = moment(diagram)
-        self.texts["diagram_key"].text = plots.key_of(picture.panels, bool(alike)) + when
+        self.texts["diagram_key"].text = plots.key_of(picture.panels, bool(alike)) + (
+            f" <i>{when}.</i>" if when else ""
+        )
         draft = ["A quick trace; the full search follows on release."] * picture.draft
         self.texts["summary"].text = printable("\n".join(picture.words + draft))
         self.texts["summary"].styles |= {

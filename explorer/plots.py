@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from bokeh.events import Tap
 from bokeh.models import (
+    BasicTickFormatter,
     BoxZoomTool,
     ColumnDataSource,
     HoverTool,
@@ -53,6 +54,7 @@ class Plot:
         plot.axis.axis_label_text_font_style = "normal"
         plot.axis.axis_label_text_font_size = "12px"
         plot.axis.minor_tick_line_color = None
+        plot.axis.formatter = BasicTickFormatter(power_limit_high=8, power_limit_low=-6)
         plot.yaxis.ticker.desired_num_ticks = 4
         columns = {"bands": ("low", "high", "colour"), "dots": "xy", "lines": _LINE, "marks": _MARK}
         self._sources = {

@@ -80,7 +80,7 @@ def end_of(run: Simulation) -> Start:
 
 
 def clicked(diagram: Diagram, panel: Panel, x: float, y: float, near: float) -> Start | None:
-    """The solution nearest to a place in a panel. Further off than `near`, its state moves there."""
+    """The solution nearest to a place in a panel. Further than `near`, its state moves there."""
     model, data = diagram.model, diagram.data
     layout = Layout(model, model.states)
     states, found = flat(data, model.states), []

@@ -5,6 +5,7 @@ Origin or, if it has rebound its name to this address, by its Host.
 """
 
 import asyncio
+import logging
 import secrets
 import socket
 import threading
@@ -29,6 +30,11 @@ from .page import Page
 
 _ADDRESS = "127.0.0.1"
 _WATCH_SECONDS = 0.15
+
+# A tab that closes in the middle of an update would fill the terminal with this.
+logging.getLogger("bokeh.server.views.ws").addFilter(
+    lambda record: "connection was closed" not in str(record.msg)
+)
 
 
 def explore(model: ModelSource = "foodweb", *, port: int | None = None) -> "Explorer":

@@ -138,4 +138,4 @@ def _knobs(model: Model) -> dict[str, Knob]:
             value = float(values[element or 0])
             low, high = map(float, default_range(model, name, value))
             knobs[label] = Knob(name, element, value, (low, high), parameter.unit, parameter.doc)
-    return knobs
+    return dict(sorted(knobs.items(), key=lambda pair: pair[1].element is not None))

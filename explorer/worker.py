@@ -17,7 +17,7 @@ class Worker:
         self._began = 0.0
 
     def submit(self, work: Callable[[], None], patience: float) -> None:
-        """Work under way gets `patience` seconds in all, so that a drag shows pictures as it goes."""
+        """Work under way gets `patience` seconds in all, so that a drag shows some pictures."""
         with self._changed:
             self._waiting = work
             self._changed.notify_all()

@@ -171,7 +171,10 @@ class Model(Parts):
             if not all(isinstance(value, float | int | np.ndarray) for value in (old.value, new)):
                 return None
             with place(f"the {role} '{name}'"):
-                groups[f"{role}s"][name] = replace(old, value=values.shaped(new, self.shape(name)))
+                value = values.shaped(new, self.shape(name))
+            if name in self.nonnegative and np.min(value) < 0:
+                return None
+            groups[f"{role}s"][name] = replace(old, value=value)
         made = object.__new__(Model)
         vars(made).update(vars(self), _structure=self._structure)
         vars(made).update({key: FrozenMap(group) for key, group in groups.items()})

@@ -314,7 +314,8 @@ def with_maximum(shooter: Shooter, orbits: list[Orbit], output: int) -> list[Orb
         side, last = int(top > 0), turn == shooter.care.rounds - 1
         gain = (np.polyval(curve, top) - heights[k]) / abs(heights[k])
         new = None
-        if not last and gain > shooter.care.tolerance:
+        # A flat top gains little in height, but its place is wanted too.
+        if not last and (gain > shooter.care.tolerance or abs(top) > 0.2 * np.mean(lengths)):
             new = _between(shooter, orbits[k], orbits[k + 2 * side - 1], abs(top) / lengths[side])
         if new is None or not new.stable:
             orbits[k].requests.add(MAXIMUM)

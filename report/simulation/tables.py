@@ -117,7 +117,8 @@ def with_jumps(result: Simulation, name: str) -> tuple[np.ndarray, np.ndarray]:
     times = result["t"].values
     values = result[name].values.reshape(len(times), -1)
     fired = result["event.t"].values
-    if not fired.size:
+    # Repeated events are the parts of a map's step, and before them the step is not done.
+    if not fired.size or any(event.repeat > 1 for event in result.model.events):
         return times, values
     sides = np.stack([result[f"{side}.{name}"].values for side in ("before", "after")], axis=1)
     # A value saved at an event's time is the one after it, so in a tie it comes last.

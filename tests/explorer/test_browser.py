@@ -102,7 +102,7 @@ def test_box_slider_pin_and_undo(opened, stock):
 def test_hovering_reads_and_clicking_starts_a_run(opened, stock):
     tab = opened(stock)
     tab.page.mouse.move(*tab.at("diagram 0", 0.16, 0.6), steps=3)
-    tab.page.locator(".bk-tooltip-row-value", has_text=re.compile(r"^0\.16$")).first.wait_for()
+    tab.page.locator(".bk-tooltip-row-value", has_text=re.compile(r"^0\.16\s*$")).first.wait_for()
     tab.page.mouse.click(*tab.at("diagram 0", 0.12, 0.25))
     tab.shows("--set B=0.2")
     assert tab.explorer.model.parameters["F"].value == approx(0.12, abs=2e-3)

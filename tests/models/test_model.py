@@ -66,6 +66,13 @@ def test_values_do_not_change_the_compiled_structure_but_equations_do():
     assert structure_key(nudged) != structure_key(same)
 
 
+def test_new_values_are_checked_as_an_edit_is():
+    model = logistic(nonnegative=[x])
+    assert model.with_values(K=3, x=2) == model.edit(parameters={K: 3}, states={x: 2})
+    with pytest.raises(fd.ModelError, match="non-negative, but starts at -1"):
+        model.with_values(x=-1)
+
+
 def test_symbols_are_known_by_name_whatever_their_assumptions():
     positive = sp.Symbol("x", positive=True)
     assert logistic(equations={positive: -positive}).equations[x] == -x

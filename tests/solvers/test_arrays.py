@@ -66,7 +66,10 @@ def test_a_repeated_event_is_so_many_steps():
         equations={"N": "N + 1"},
         events=[fd.Event({"N": "0.9*N"}, every=1, repeat=12)],
     )
-    assert fd.simulate(model, 1).final["N"] == approx(2 * 0.9**12)
+    run = fd.simulate(model, 1)
+    assert run.final["N"] == approx(2 * 0.9**12)
+    (line,) = fd.figures(run)["simulation"].axes[0].lines
+    assert line.get_ydata() == approx([1, 2 * 0.9**12])
 
 
 def test_every_call_starts_at_the_models_own_time():

@@ -94,7 +94,7 @@ def batched(
             padded[:count] = rows[first : first + count]
             results = compiled(np.array([count, compiled.budget]), padded, *shared)
             if costly:
-                count, spent, results = jax.device_get(results)
+                count, spent, results = jax.tree.map(np.asarray, results)
                 compiled.spent(spent)
             leaves, tree = jax.tree.flatten(results)
             parts.append([np.asarray(leaf)[:count] for leaf in leaves])

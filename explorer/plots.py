@@ -148,8 +148,8 @@ def mark_panel(plot: Plot, panel: Panel, value: float, run: Simulation | None) -
         first, last = (run[panel.name].values[i].sum() for i in (0, -1))
         marks.append((value, first, "diamond", 11, "white", "", "the run starts"))
         marks.append((value, last, "diamond", 11, "black", "", "the run ends"))
-    if plot.is_new("marks", marks := tuple(m for m in marks if np.isfinite(m[1]))):  # type: ignore[assignment]
-        plot.put("marks", marks)
+    if plot.is_new("marks", finite := tuple(m for m in marks if np.isfinite(m[1]))):
+        plot.put("marks", finite)
     if plot.is_new("cursor", (value,)):
         plot.put("cursor", [(value,)])
 
@@ -184,7 +184,7 @@ def draw_plane(plot: Plot, picture: RunPicture, pinned: RunPicture | None) -> No
     fresh, repinned = plot.is_new("run", run), plot.is_new("pin", pinned)
     if plane is None or not (fresh or repinned):
         return
-    plot.label(*(label_of(run.model, name) for name in plane.names))
+    plot.label(label_of(run.model, plane.names[0]), label_of(run.model, plane.names[1]))
     plot.put("lines", _plane_lines(picture))
     same = pinned and pinned.plane and pinned.plane.names == plane.names
     plot.put("pinned", _greyed(_plane_lines(pinned) if pinned and same else []))

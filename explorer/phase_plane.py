@@ -99,7 +99,10 @@ def _nullclines(balance: Balance, limits: np.ndarray) -> list[np.ndarray]:
         dies_out = limits[i, 0] == 0 and not _rates(balance, edge)[0][:, i].any()
         # The rate per head is smoother near the axis.
         heights = np.ma.masked_invalid(rate / grid[..., i] if dies_out else rate)
-        lines = [*contour_generator(inside[0], inside[1], heights).lines(0), *[edge] * bool(dies_out)]
+        lines = [
+            *contour_generator(inside[0], inside[1], heights).lines(0),
+            *[edge] * bool(dies_out),
+        ]
         points = np.vstack([np.zeros((0, 2)), *(np.vstack([own, [np.nan] * 2]) for own in lines)])
         # A rate changes sign at a pole too, but is not small there.
         points[abs(_rates(balance, points)[0][:, i]) > np.nanquantile(abs(rate), 0.9)] = np.nan

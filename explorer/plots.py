@@ -65,7 +65,7 @@ class Plot:
         plot.vstrip("low", "high", color="colour", line_width=0, source=source["bands"])
         plot.vspan("x", color="#555555", source=source["cursor"])
         plot.scatter("x", "y", size=2.5, color="#4d4d4d", line_width=0, source=source["dots"])
-        style = {"line_color": "colour", "line_width": "width", "line_dash": "dash"}
+        style: dict[str, Any] = {"line_color": "colour", "line_width": "width", "line_dash": "dash"}
         lines = [
             plot.multi_line("xs", "ys", **style, source=source[k]) for k in ("pinned", "lines")
         ]

@@ -72,14 +72,15 @@ def test_a_bad_model_is_refused_before_anything_listens(cli):
 
 
 @pytest.mark.slow
-def test_the_command_prints_one_address_and_ends_on_ctrl_c(stock):
+def test_the_command_prints_one_address_and_ends_on_ctrl_c(stock, ctrl_c):
     command = [sys.executable, CLI, "explore", stock, "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             assert get(process.stdout.readline().strip())[0] == 200
-        finally:
             process.send_signal(signal.SIGINT)
-        assert process.wait(60) == 130 and not process.stdout.read()
+            assert process.wait(60) == 130 and not process.stdout.read()
+        finally:
+            process.kill()
 
 
 @pytest.mark.slow

@@ -19,13 +19,6 @@ ENDLESS = {"t_end": 1e11, "max_steps": 1e15, "solver": "explicit"}
 on_unix = pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 
 
-@pytest.fixture
-def ctrl_c():
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield lambda: os.kill(os.getpid(), signal.SIGINT)
-    signal.signal(signal.SIGINT, before)
-
-
 def work_has_ended():
     for thread in threading.enumerate():
         if thread.name.startswith("fishdyn"):
@@ -89,11 +82,9 @@ def test_where_a_call_pauses_changes_no_result(kind, monkeypatch):
 
 @on_unix
 @pytest.mark.slow
-def test_a_command_ends_with_status_130_in_the_middle_of_a_compiled_call(tmp_path):
+def test_a_command_ends_with_status_130_in_the_middle_of_a_compiled_call(tmp_path, ctrl_c):
     (tmp_path / "m.toml").write_text(to_toml(SPRING))
     script = (
-        "import signal\n"
-        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "from fishdyn.solvers.compiling.programs import Program\n"
         "obtain = Program._obtain\n"
         "def announce(*given):\n"

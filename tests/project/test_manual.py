@@ -82,6 +82,7 @@ def built_in_table():
 
 @pytest.mark.parametrize("name", builtin_names())
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")  # `Accepted`
 def test_the_table_of_commands_and_built_in_models(name, cli, monkeypatch):
     def stop(*_):
         raise Accepted

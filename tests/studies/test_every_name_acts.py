@@ -92,8 +92,8 @@ def test_the_shrimp_fleet():
         return numbers(fd.run_shrimp(model=model, replicates=1, spin_up=0, years=3, average=3))
 
     model = nudgeable(fd.load_model("shrimp"))
-    harsh = model.with_values(S_t=1, offset_j=model.parameters["offset_j"].value - 2)
-    assert idle_names([model, harsh], outputs, reasons) == []
+    cold = model.with_values(offset_j=model.parameters["offset_j"].value - 2)
+    assert idle_names([model, cold, model.with_values(S_t=1)], outputs, reasons) == []
 
 
 def test_the_life_cycle(few_cohorts):
@@ -116,7 +116,7 @@ def test_saithe(small_saithe):
     }
     model = nudgeable(small_saithe, leave=["D"])
     others = {"closure": 1, "Bpa": 9e5, "substeps": 2, "use_printed_q": 1, "use_printed_divisor": 1}
-    tight = {"days_ceiling": 0.6, "H_max": 0.004, "vessel_fixed": 1e6, "Blim": 199_000}
+    tight = {"days_ceiling": 0.6, "H_max": 0.02, "vessel_fixed": 1e6, "Blim": 199_000}
     slack = {"days_floor": 1.1, "TAC_first": 20_000, "undersized": 0.1}
 
     def outputs(model):

@@ -115,4 +115,9 @@ def test_durations_that_vary_in_place_of_rates():
 def test_reproduce_has_every_kind_of_verdict():
     found = reproduce(quick=True)
     assert found.results["lifecycle"].scenarios == list(LANDINGS_AND_BIOMASS)
-    assert {row.verdict for row in found.comparisons} == {"agrees", "differs", "cannot be checked"}
+    assert {row.verdict for row in found.comparisons} == {
+        "agrees",
+        "fitted",
+        "differs",
+        "cannot be checked",
+    }

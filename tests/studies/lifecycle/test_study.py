@@ -138,7 +138,7 @@ def test_an_added_state_and_a_calendar_of_the_users_own(small):
         definitions={"day": "clock % 365 + 1"},
     )
     ours, usual = (run_lifecycle("SR1", model=model) for model in (edited, small))
-    xr.testing.assert_allclose(ours.data, usual.data)
+    xr.testing.assert_allclose(ours.data.drop_vars("model.clock"), usual.data)
 
 
 @pytest.mark.parametrize(

@@ -200,7 +200,7 @@ def test_the_built_in_stock_tracks_the_ices_assessment():
     result = run_saithe(load_model("saithe").with_values(assessed_until=2013))
     assessed = [300.5, 286.5, 251.8, 235.2, 200.5, 183.3, 186.3]
     assert np.abs(result["SSB"].values.ravel()[:7] / 1000 / assessed - 1).mean() < 0.1
-    assert {row.verdict for row in claims(result)} == {"agrees", "differs"}
+    assert not claims(result)  # a changed value makes it an edited model
 
 
 @pytest.mark.slow

@@ -174,7 +174,12 @@ def test_the_papers_sensitivity_runs():
 @pytest.mark.slow
 def test_a_quick_reproduction_says_what_it_left_out():
     report = reproduce(quick=True)
-    assert {row.verdict for row in report.comparisons} == {"agrees", "differs", "cannot be checked"}
+    assert {row.verdict for row in report.comparisons} == {
+        "agrees",
+        "fitted",
+        "differs",
+        "cannot be checked",
+    }
     assert any("1 replicate" in note for note in report.notes)
 
 

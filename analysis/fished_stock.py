@@ -4,7 +4,7 @@ from functools import cache
 
 import sympy as sp
 
-from ..models.functions import Reduction
+from ..models.functions import CASES, Reduction
 from ..models.model import Model, dependencies
 
 
@@ -30,7 +30,7 @@ def fished_stock(model: Model, output: str) -> list[str]:
             return shared(model.definitions[node.name])
         if isinstance(node, Reduction):
             return shared(node.args[0])
-        if node.is_Add or isinstance(node, sp.Piecewise):
+        if node.is_Add or isinstance(node, CASES):
             terms = [shared(part if node.is_Add else part.expr) for part in node.args]
             return tuple(_most([term[side] for term in terms]) for side in (0, 1))
         if node.is_Mul:

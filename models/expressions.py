@@ -11,13 +11,13 @@ from sympy.functions.elementary.piecewise import ExprCondPair
 from sympy.logic.boolalg import ITE
 
 from ..errors import ModelError, unknown
-from .functions import FUNCTIONS, Moved, Reduction, RunningTotal, Total
+from .functions import CASES, FUNCTIONS, Moved, Reduction, RunningTotal, Total
 from .parser import as_number, is_condition, parse
 
 _ALLOWED = (
     *FUNCTIONS,
     *(sp.Symbol, sp.Number, sp.NumberSymbol, sp.Add, sp.Mul, sp.Pow, sp.Indexed),
-    *(sp.Piecewise, ExprCondPair, sp.Rel, sp.And, sp.Or, sp.Not, ITE),
+    *(*CASES, ExprCondPair, sp.Rel, sp.And, sp.Or, sp.Not, ITE),
     *(type(sp.true), type(sp.false)),
 )
 # Functions that SymPy's own simplification may bring in, and that have an elementary form.
@@ -63,6 +63,8 @@ def _plain(node: sp.Basic, done: dict[sp.Basic, sp.Basic]) -> sp.Basic:
         if isinstance(node, sp.Symbol | sp.Idx | sp.IndexedBase):
             done[node] = sp.Symbol(node.name)
         else:
+            if isinstance(node, ITE):
+                _check_unopened(node)
             parts = tuple(_plain(part, done) for part in node.args)
             if isinstance(node, sp.Sum):
                 done[node] = _total(*parts)
@@ -73,6 +75,16 @@ def _plain(node: sp.Basic, done: dict[sp.Basic, sp.Basic]) -> sp.Basic:
             else:
                 done[node] = node if parts == node.args else node.func(*parts)
     return done[node]
+
+
+def _check_unopened(test: ITE) -> None:
+    """SymPy moves the cases out of a `Sum` that stands in a condition, which changes the sum."""
+    summed = {index for total in test.atoms(sp.Sum) for index in total.variables}
+    if not summed.isdisjoint(test.args[0].free_symbols):
+        raise ModelError(
+            "SymPy misreads a condition on a Sum that holds a Piecewise. "
+            "Write Total in place of Sum, or make the sum a definition."
+        )
 
 
 def _total(body: sp.Expr, *limits: sp.Tuple) -> sp.Expr:

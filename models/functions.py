@@ -9,7 +9,40 @@ t = sp.Symbol("t")
 MOST_MOVES = 8  # in one `Moved`
 
 
-class Reduction(sp.Function):
+class Piecewise(sp.Function):
+    """SymPy's `Piecewise` inside a `Total` or the like, as a class that SymPy does not open.
+
+    In a condition it would turn `Total(N*(age > 1), age) > B` into one test for each age.
+    """
+
+    nargs = None
+
+    def __new__(cls, *pieces: Any, **options: Any) -> sp.Expr:
+        return _closed(sp.Piecewise(*pieces, **options))
+
+    _eval_derivative = sp.Piecewise._eval_derivative
+
+
+CASES = (sp.Piecewise, Piecewise)
+
+
+def _closed(node: sp.Basic) -> sp.Basic:
+    if not node.has(sp.Piecewise):
+        return node
+    parts = map(_closed, node.args)
+    if isinstance(node, sp.Piecewise):
+        return sp.Expr.__new__(Piecewise, *parts)
+    kept = isinstance(node, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.Min | sp.Max)
+    return node.func(*parts, evaluate=False) if kept else node.func(*parts)
+
+
+class _AlongDimensions(sp.Function):
+    def __new__(cls, *arguments: Any, **options: Any) -> sp.Expr:
+        closed = (_closed(a) if isinstance(a, sp.Basic) else a for a in arguments)
+        return super().__new__(cls, *closed, **options)
+
+
+class Reduction(_AlongDimensions):
     """An operation along named dimensions. The arguments are an expression, then dimensions."""
 
     operator_latex = ""
@@ -45,7 +78,7 @@ class Smallest(Reduction):
     operator_latex = r"\min"
 
 
-class Moved(sp.Function):
+class Moved(_AlongDimensions):
     """`Moved(N, share, destination, area)`: N after these shares have left each area.
 
     `share` and `destination` may vary over a dimension that N lacks, such as a direction: each of
@@ -70,7 +103,11 @@ class _Stable(sp.Function):
         return self.formula(x).diff(x).subs(x, self.args[0])
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        return self.formula(self.args[0]).evalf(prec // 3) if self.args[0].is_number else None
+        if not self.args[0].is_number:
+            return None
+        # What is too small for a float is zero: SymPy would add it to 1 to the last digit.
+        value = self.formula(self.args[0]).evalf(prec // 3)
+        return sp.S.Zero if value.is_Float and not float(value) else value
 
 
 class logistic(_Stable):

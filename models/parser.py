@@ -13,7 +13,7 @@ import sympy as sp
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
 from ..errors import ModelError, unknown
-from .functions import FUNCTIONS, Total
+from .functions import FUNCTIONS, Reduction, Total
 
 MAX_LENGTH = 100_000
 MAX_NESTING = 50
@@ -87,7 +87,7 @@ class _Parser:
             return self.checked(as_number(node))
         except ModelError:
             raise
-        except (TypeError, ValueError, ArithmeticError, NotImplementedError):
+        except (TypeError, ValueError, LookupError, ArithmeticError, NotImplementedError):
             # SymPy opens the cases of a Piecewise that stands in a condition, and may fail on one.
             self.fail("This cannot be worked out as it stands. Make its inner parts definitions.")
 
@@ -220,7 +220,10 @@ class _Parser:
             if name in self.declared:
                 self.fail(f"'{name}' is not a function. To multiply, write '{name}*(...)'.")
             self.fail(unknown("function", name, [*_CALLS, "Piecewise"]))
-        return self.apply(name, _CALLS[name], *self.listed(self.either, ")"))
+        function, arguments = _CALLS[name], self.listed(self.either, ")")
+        if len(arguments) == 1 and function in Reduction.__subclasses__():
+            self.fail(f"{name} needs a dimension, as in {name}(N, age).")
+        return self.apply(name, function, *arguments)
 
     def apply(self, name: str, function: Callable[..., Any], *arguments: sp.Basic) -> sp.Basic:
         safe = [_without_large_exact_numbers(self.checked(as_number(a))) for a in arguments]

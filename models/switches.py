@@ -12,7 +12,7 @@ import sympy as sp
 from .declarations import Forcing
 from .expressions import nodes
 from .formats.printing import to_text
-from .functions import Reduction
+from .functions import CASES, Reduction
 from .model import Model, dependencies, evaluation_order, structure_key
 from .parser import is_condition
 from .removable import quotient
@@ -83,7 +83,7 @@ class Variation:
             return kinds[0]
         if node.is_Mul:
             return max(most, min(sum(kinds), CURVED))
-        straight = isinstance(node, (*_KINKS, sp.Piecewise, sp.Tuple))
+        straight = isinstance(node, (*_KINKS, *CASES, sp.Tuple))
         return most if straight else max(most, CURVED)
 
     def _symbol(self, name: str) -> int:
@@ -186,14 +186,14 @@ def _jumping(model: Model, found: list[sp.Basic]) -> Iterator[sp.Basic]:
     harmless -= {
         piece.cond
         for node in found
-        if isinstance(node, sp.Piecewise) and not _is_ramp(model, node)
+        if isinstance(node, CASES) and not _is_ramp(model, node)
         for piece in node.args
     }
     return (node for node in found if node not in harmless)
 
 
 def _is_ramp(model: Model, node: sp.Basic) -> bool:
-    if not (isinstance(node, sp.Piecewise) and node.args[1:] == ((sp.S.Zero, sp.true),)):
+    if not (isinstance(node, CASES) and node.args[1:] == ((sp.S.Zero, sp.true),)):
         return False
     value, condition = node.args[0]
     if not (isinstance(condition, sp.Rel) and value.is_Mul):

@@ -159,7 +159,7 @@ class Scope:
             return self._product(node)
         if node.is_Pow:
             return self._power(*node.args)
-        if isinstance(node, sp.Piecewise):
+        if isinstance(node, functions.CASES):
             return self._piecewise(node)
         if isinstance(node, functions.Reduction):
             return self._reduction(node)

@@ -10,6 +10,7 @@ import sympy as sp
 from jax import Array, lax
 
 from ...models.expressions import nodes
+from ...models.functions import CASES
 from ...models.model import Model, dependencies
 from ..compiling.system import System
 from ..linear import generic, inverse, times
@@ -174,7 +175,7 @@ def _largest(values: Array) -> Array:
 def _may_jump(model: Model) -> bool:
     used = dependencies(model, model.constraints.values())
     rules = [*model.constraints.values(), *(r for n, r in model.definitions.items() if n in used)]
-    steps = (sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod, sp.atan2)
+    steps = (*CASES, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod, sp.atan2)
     return any(isinstance(node, steps) for rule in rules for node in nodes(rule))
 
 

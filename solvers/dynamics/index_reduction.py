@@ -13,7 +13,7 @@ import sympy as sp
 
 from ...errors import ModelError
 from ...models.declarations import Forcing, State
-from ...models.functions import Largest, RunningTotal, Smallest, Total
+from ...models.functions import CASES, Largest, RunningTotal, Smallest, Total
 from ...models.model import Model, dependencies
 
 
@@ -186,7 +186,7 @@ class _TimeDerivative:
             return sp.S.Zero
         if node.is_Indexed:
             return self._element(node)
-        if isinstance(node, sp.Piecewise):
+        if isinstance(node, CASES):
             return sp.Piecewise(*((self.of(piece.expr), piece.cond) for piece in node.args))
         if isinstance(node, Total | RunningTotal | Largest | Smallest):
             body, *over = node.args

@@ -261,6 +261,7 @@ def test_any_input_is_read_or_refused(reader, tmp_path):
         "1 < Mod(Piecewise((1/3, k > 1/3), (x, True)), 0)",
         "x_over_expm1(1e308) & x",
         "1000 % x_over_expm1(1e17)",
+        "Eq(1, RunningTotal(1/3^(k == y)))",
     ],
 )
 def test_what_sympy_fails_on_is_refused(text):
@@ -270,6 +271,11 @@ def test_what_sympy_fails_on_is_refused(text):
 @pytest.mark.parametrize("text", ["Heaviside(k^1000)", "Abs(exp(k^300))", "loggamma(exp(k^300))"])
 def test_high_powers_are_not_expanded(text):
     assert text in to_toml(stock().edit(definitions={"value": text})).replace("**", "^")
+
+
+def test_a_constant_too_small_for_a_float_is_zero():
+    model = stock().edit(definitions={"value": "log1p(x_over_expm1(1e17))"})
+    assert float(model.definitions["value"]) == 0
 
 
 def search(reader, seconds, first=0):

@@ -1,11 +1,15 @@
 """Moves, contractions and powers of arrays against NumPy; repeated events; a model's own start."""
 
+import pickle
+
 import jax
 import numpy as np
 import pytest
+import sympy as sp
 from pytest import approx
 
 import fishdyn as fd
+from fishdyn.models.formats.templates import python_file, toml_file
 from fishdyn.solvers.compiling.compiler import evaluate
 
 RANDOM = np.random.default_rng(0)
@@ -77,3 +81,47 @@ def test_every_call_starts_at_the_models_own_time():
     assert fd.simulate(model, 2005).final["N"] == approx(np.exp(-1))
     assert fd.sweep(model, 2005, vary={"M": [0.4]})["N"].item() == approx(np.exp(-2))
     assert fd.simulate(model, 5, t_start=0).final["N"] == approx(np.exp(-1))
+
+
+N, age = sp.symbols("N age")
+MATURE = sp.Piecewise((N, age >= 2), (0, True))
+
+
+def closed_at(rule):
+    return fd.Model(
+        dimensions={"age": [1, 2, 3]},
+        states={"N": fd.State(1, dims=["age"])},
+        definitions={"F": rule},
+        equations={"N": "-F*N"},
+    )
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        "Total(N*(age >= 2), age) > 1.5",
+        "2*(Total(Piecewise((N*(age > 0), age >= 2), (0, True)), age) > 1.5) > 1",
+        "Largest(RunningTotal(N*(age >= 2), age), age) > 1.5",
+        "Smallest(Piecewise((N, age == 2), (9, True)), age) > 0.75",
+        "Largest(Moved(N, age == 1, age + 1, age), age) > 1.5",
+        sp.Piecewise((1, fd.Total(MATURE, age) / 3 > 0.5), (0, True)),
+    ],
+)
+def test_a_rule_on_some_ages_closes_the_fishery_for_all(rule):
+    model = closed_at(rule)
+    assert model.dims("F") == ()
+    assert fd.simulate(model, 3).final["N"] == approx([0.75] * 3)
+
+
+@pytest.mark.parametrize(("file", "write"), [("m.toml", toml_file), ("m.py", python_file)])
+def test_such_a_rule_is_kept_as_written(file, write, tmp_path):
+    model = closed_at("Piecewise((1, Total(N*(age >= 2), age) > 1.5), (0, True))")
+    (tmp_path / file).write_text(write(model, file, {}))
+    for copy in (fd.load_model(tmp_path / file), pickle.loads(pickle.dumps(model))):
+        assert copy.definitions["F"] == model.definitions["F"]
+    assert model._repr_latex_().count(r"\begin{cases}") == 2
+
+
+def test_a_sum_that_sympy_has_misread_is_refused():
+    with pytest.raises(fd.ModelError, match="Write Total in place of Sum"):
+        closed_at(sp.Piecewise((1, sp.Sum(MATURE, (age, 1, 3)) > 1.5), (0, True)))

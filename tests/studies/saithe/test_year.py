@@ -115,6 +115,7 @@ def test_the_fast_optimiser_agrees_with_slsqp(small, tac, binding):
     assert profit == pytest.approx(-1e5 * peer.fun, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_general_optimiser_agrees_with_the_fast_one(small):
     (fast, profit, *_), (general, other, *_) = solve(small), solve(small, general_only=True)
     assert general.method == Method.ASKED and general.residual < TOLERANCE

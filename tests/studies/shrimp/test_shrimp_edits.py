@@ -6,6 +6,7 @@ from pytest import approx
 import fishdyn as fd
 
 
+@pytest.mark.slow
 def test_vessels_avoid_an_area_that_is_closed_in_the_mortality(model, short):
     def closed(name):
         return short(

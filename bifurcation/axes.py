@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..errors import InputError, unknown
-from ..models import values
-from ..models.checks import place
+from ..models.checking import values
+from ..models.checking.checks import place
 from ..models.declarations import Forcing, Name
 from ..models.model import Model
 from ..models.tallies import Tallies

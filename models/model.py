@@ -10,8 +10,9 @@ import numpy as np
 import sympy as sp
 
 from ..errors import ModelError, unknown
-from . import values
-from .checks import Checker, by_name, listed, place, text
+from .checking import values
+from .checking.checks import Checker, by_name, listed, place, text
+from .checking.fit_defaults import checked_defaults, defaults_without
 from .declarations import Definition, Event, Forcing, FrozenMap, Name, Parameter, Scenario, State
 from .expressions import dimensions_of, names_in
 from .formats.latex import equations_latex
@@ -49,6 +50,10 @@ class Model(Parts):
         The period of the equations, if they depend on `t` periodically.
     t_start
         The time of the initial values, where every run starts: a number, or a parameter's name.
+    t_end
+        Where `fishdyn simulate` ends if it is given no `--t-end`.
+    fit
+        The options that `fit` takes where its caller gives none.
     plot
         The states and definitions that figures show. By default, the states.
     """
@@ -69,6 +74,8 @@ class Model(Parts):
         kind: Literal["ode", "map"] = "ode",
         period: float | None = None,
         t_start: float | Name = 0.0,
+        t_end: float | None = None,
+        fit: Mapping[str, Any] = _NONE,
         plot: Iterable[Name] = (),
         time_unit: str = "",
         doc: str = "",
@@ -77,6 +84,8 @@ class Model(Parts):
             raise ModelError(unknown("kind of model", str(kind), ("ode", "map")))
         with place("the period"):
             period = None if period is None else values.positive(period)
+        with place("t_end"):
+            t_end = None if t_end is None else float(values.shaped(t_end, ()))
         check = Checker(dimensions, parameters, states, definitions)
         if not check.states and not check.definitions:
             raise ModelError("The model has no states. Declare at least one, with its equation.")
@@ -86,6 +95,8 @@ class Model(Parts):
             kind=kind,
             period=period,
             t_start=check.start(t_start),
+            t_end=t_end,
+            fit=checked_defaults(fit, check),
             time_unit=text(time_unit, "unit of time"),
             dimensions=FrozenMap(check.dimensions),
             parameters=FrozenMap(check.parameters),
@@ -274,6 +285,7 @@ def _remove(fields: dict[str, Any], name: str) -> None:
         group.pop(name, None)
     for key in ("nonnegative", "plot"):
         fields[key] = [other for other in fields[key] if other != name]
+    fields["fit"] = defaults_without(fields["fit"], name)
     fields["events"] = [replace(event, set=without(event.set)) for event in fields["events"]]
     for key, old in fields["scenarios"].items():
         fields["scenarios"][key] = Scenario(without(old.values), without(old.ranges), old.doc)

@@ -14,6 +14,7 @@ class Parts:
     kind: Literal["ode", "map"]
     period: float | None
     t_start: float | str
+    t_end: float | None
     time_unit: str
     dimensions: FrozenMap[tuple[Any, ...]]
     parameters: FrozenMap[Parameter]
@@ -23,6 +24,7 @@ class Parts:
     constraints: FrozenMap[sp.Expr]
     events: tuple[Event, ...]
     scenarios: FrozenMap[Scenario]
+    fit: FrozenMap[Any]
     nonnegative: tuple[str, ...]
     plot: tuple[str, ...]
     _described: FrozenMap[Definition]

@@ -10,8 +10,8 @@ import xarray as xr
 from jax import Array
 
 from ...errors import ComputationError, InputError
-from ...models import values as checked
-from ...models.checks import place
+from ...models.checking import values as checked
+from ...models.checking.checks import place
 from ...models.declarations import Name
 from ...models.loading import ModelSource
 from ...models.model import Model, start_time

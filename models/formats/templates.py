@@ -69,6 +69,9 @@ def python_file(model: Parts, file: str, headings: Headings) -> str:
             *entries,
             f"    {closing},",
         ]
+    if model.fit:
+        options = [f'        "{key}": {_literal(entry)},' for key, entry in model.fit.items()]
+        arguments += [f"    # {_NOTES['fit']}", "    fit={", *options, "    },"]
     if model.scenarios:
         scenarios = [
             f"        {code.value(name)}: {code.value(s)}," for name, s in model.scenarios.items()
@@ -81,6 +84,10 @@ def python_file(model: Parts, file: str, headings: Headings) -> str:
     usage = [f"# {line}" for line in _usage(model, file)]
     imports = ["", "import sympy as sp", "", "import fishdyn as fd", ""]
     return "\n".join([*usage, *imports, *symbols, "", "model = fd.Model(", *arguments, ")", ""])
+
+
+def _literal(entry: Any) -> str:
+    return json.dumps(entry, ensure_ascii=False, default=dict)
 
 
 class _Code(TextPrinter):

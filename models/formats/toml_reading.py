@@ -7,7 +7,7 @@ from dataclasses import MISSING, fields
 from typing import Any
 
 from ...errors import ModelError, unknown
-from ..checks import by_name, listed, place
+from ..checking.checks import by_name, listed, place
 from ..declarations import Definition, Event, Forcing, Parameter, Scenario, State
 from ..parts import KEYWORDS
 

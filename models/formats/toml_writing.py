@@ -23,6 +23,7 @@ SECTION_NOTES = {
     "equations": "The time derivative of each state (for a map, its next value).",
     "constraints": "For each algebraic state, an expression that equals zero.",
     "events": "One of every (with first), at and when. `set` reads the state before the event.",
+    "fit": "The options that `fit` takes if it is given none.",
     "scenarios": "Named sets of values, chosen with --scenario.",
 }
 WIDTH = 100
@@ -58,6 +59,9 @@ def to_toml(model: Parts, headings: Headings | None = None) -> str:
                 if headings and (section, name) in headings:
                     lines += ["", f"# {headings[section, name]}"]
                 lines.append(_entry(name, value, printed))
+    if model.fit:
+        begin("fit", "[fit]")
+        lines += [_entry(key, value, printed) for key, value in model.fit.items()]
     if model.scenarios:
         begin("scenarios", "[scenarios]")
     for name, scenario in model.scenarios.items():
@@ -77,7 +81,8 @@ def header(model: Parts) -> dict[str, Any]:
         "nonnegative": model.nonnegative,
         "plot": model.plot,
     }
-    return {"name": model.name} | {key: value for key, value in optional.items() if value}
+    given = {key: value for key, value in optional.items() if value}
+    return {"name": model.name} | given | ({} if model.t_end is None else {"t_end": model.t_end})
 
 
 def sections(model: Parts, headings: Headings | None) -> dict[str, Any]:

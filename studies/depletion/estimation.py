@@ -164,7 +164,7 @@ def _method(method: str | None, built_in: bool) -> str:
 def _fitter(
     model: "ModelSource | None", estimate: Any, method: str | None, ricker: bool
 ) -> "Fitter":
-    from ...models.checks import listed
+    from ...models.checking.checks import listed
     from ...models.loading import load_model
     from .modelled import Fitter
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...errors import InputError
-from ...models.checks import listed
+from ...models.checking.checks import listed
 
 YEAR = 365
 NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ...errors import InputError, unknown
-from ...models.checks import by_name, listed
+from ...models.checking.checks import by_name, listed
 from ...models.declarations import Scenario
 from ...models.influence import edited_names, is_copy, reach
 from ...models.library import lifecycle as library

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ...errors import InputError, unknown
-from ...models.checks import listed
+from ...models.checking.checks import listed
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
 from ...solvers.batches.executor import Progress, run_tasks

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..errors import ModelError, unknown
+from ...errors import ModelError, unknown
+from ..declarations import Definition, Event, Forcing, FrozenMap, Parameter, Scenario, State
+from ..expressions import dimensions_of, names_in, nodes, to_expression
+from ..parser import is_condition, parse
 from . import values
-from .declarations import Definition, Event, Forcing, FrozenMap, Parameter, Scenario, State
-from .expressions import dimensions_of, names_in, nodes, to_expression
-from .parser import is_condition, parse
 
 _MOST_REPEATS = 10_000
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ModelError, unknown
-from .declarations import Forcing
+from ...errors import ModelError, unknown
+from ..declarations import Forcing
 
 MAX_ELEMENTS = 10_000_000
 

@@ -1,0 +1,1 @@
+"""From what a user declared to a model's checked parts."""

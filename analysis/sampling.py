@@ -116,7 +116,7 @@ def draws(name: str, given: Any, count: int, seed: int, latin: bool) -> np.ndarr
         if len(values) != count:
             raise InputError(f"'{name}' has {len(values)} draws, but there are {count} samples.")
         return values
-    distribution = _parsed_distribution(name, given) if isinstance(given, str) else given
+    distribution = frozen(*parsed_distribution(name, given)) if isinstance(given, str) else given
     stream = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
     generator = np.random.default_rng([seed, stream])
     shares = generator.random(count)
@@ -126,7 +126,7 @@ def draws(name: str, given: Any, count: int, seed: int, latin: bool) -> np.ndarr
     return _finite(name, quantile(shares))
 
 
-def _parsed_distribution(name: str, text: str) -> Any:
+def parsed_distribution(name: str, text: str) -> tuple[str, list[float]]:
     match = re.fullmatch(r"\s*([\w-]+)\s*\((.*)\)\s*", text)
     if not match:
         forms = "; ".join(f"{kind}({form[0]})" for kind, form in DISTRIBUTIONS.items())
@@ -144,10 +144,10 @@ def _parsed_distribution(name: str, text: str) -> Any:
     must_be_finite = numbers[:2] if kind == "truncnormal" else numbers
     if not (all(map(math.isfinite, must_be_finite)) and holds(*numbers)):
         raise InputError(f"In '{name}={text}': {kind}({form}) needs finite numbers with {rule}.")
-    return _frozen(kind, numbers)
+    return kind, numbers
 
 
-def _frozen(kind: str, numbers: list[float]) -> Any:
+def frozen(kind: str, numbers: list[float]) -> Any:
     from scipy import stats
 
     makers: dict[str, Callable[..., Any]] = {

@@ -58,6 +58,13 @@ class Unknowns:
                 points[:, i] = bottom + (top - bottom) * shares
         return points
 
+    def far_off(self, count: int, seed: list[int], factor: float) -> np.ndarray:
+        """Points at which about half of the values are up to this factor from their starts."""
+        generator, shape = np.random.default_rng([*seed, int(factor)]), (count, len(self.labels))
+        powers = generator.uniform(-1, 1, shape) * (generator.random(shape) < 0.5)
+        points = np.where(self.start == 0, self.typical, self.start) * factor**powers
+        return np.where((self.lower < points) & (points < self.upper), points, self.start)
+
 
 def chosen_unknowns(inputs: Inputs, estimate: Any) -> Unknowns:
     """From names, or from names with bounds. An array's name stands for each of its elements."""

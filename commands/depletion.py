@@ -46,6 +46,14 @@ def command(
     equal_effort: Annotated[
         bool, typer.Option("--equal-effort", help="The file has no efforts: each is one unit.")
     ] = False,
+    passes: Annotated[
+        str | None,
+        typer.Option(
+            "--passes",
+            metavar="STEM",
+            help="With a column for each pass: `coho` for coho1, coho2, coho3.",
+        ),
+    ] = None,
     file_order: Annotated[
         bool, typer.Option("--file-order", help="Take the rows as they stand, without sorting.")
     ] = False,
@@ -102,6 +110,7 @@ def command(
         check=False,
         model=edited,
         estimate=estimated,
+        passes=passes,
     )
     output.finish(result, record(result), lambda: summarise(result))
     for note in result.notes:

@@ -1,19 +1,31 @@
 """`fishdyn fit`."""
 
-from typing import Annotated
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from .. import defaults
-from ..errors import ComputationError, InputError
-from ._options.common import (
-    Edits,
-    assignments,
-)
-from ._options.output import Output
+from ..errors import ComputationError, FishdynError, InputError
+from ..report.terminal import progress, say, warn
+from ._options.common import Edits, assignments
+from ._options.fishery import Fishing
+from ._options.output import Output, print_json
 from ._options.parallel import Scheduler, Seed, Workers
 from ._options.solver import MaxSteps, Solving
-from ._options.tables import Reading
+from ._options.tables import Reading, is_file
+
+if TYPE_CHECKING:
+    from ..analysis.fit.result import Fit
+    from ..tables.options import TableOptions
+
+_DATA, _STATUS = "Data", "Stock status and uncertainty"
+_NOT_CONVERGED = "The search did not converge; the files hold where it stopped."
+
+
+def _repeatable(name: str, metavar: str, help: str, panel: str | None = None) -> Any:
+    return typer.Option(name, metavar=metavar, help=f"{help} Repeatable.", rich_help_panel=panel)
 
 
 def command(
@@ -21,9 +33,9 @@ def command(
     arguments: Annotated[
         list[str],
         typer.Argument(
-            metavar="[MODEL] FILE",
-            help="A model, and a CSV or Excel table with a column `t` and one for each observed "
-            "state or definition.",
+            metavar="[MODEL] FILE...",
+            help="A model, and CSV or Excel tables with a column for the time and one for each "
+            "observed state or definition.",
         ),
     ],
     estimate: Annotated[
@@ -34,37 +46,91 @@ def command(
             help="A parameter or initial value to estimate, perhaps with bounds. Repeatable.",
         ),
     ] = None,
+    fix: Annotated[
+        list[str] | None,
+        _repeatable("--fix", "NAME[=VALUE]", "Hold a value that the model would have estimated."),
+    ] = None,
+    priors: Annotated[
+        list[str] | None,
+        _repeatable(
+            "--prior", "NAME=DISTRIBUTION", "What is known already, as in `'r=lognormal(0.3,0.5)'`."
+        ),
+    ] = None,
     errors: Annotated[
         list[str] | None,
-        typer.Option(
+        _repeatable(
             "--errors",
-            metavar="[NAME=]KIND",
-            help="`normal` (the default) or `lognormal`: for all series, or for each by name.",
+            "[NAME=]KIND",
+            "`normal` (the default) or `lognormal`: for all series, or for each by name.",
+            _DATA,
         ),
     ] = None,
     sd: Annotated[
         list[str] | None,
-        typer.Option(
+        _repeatable(
             "--sd",
-            metavar="NAME=VALUE",
-            help="A series' standard deviation, if it is known. Repeatable.",
+            "NAME=VALUE|FILE",
+            "A series' known standard deviation, or a table of them with the series' headers.",
+            _DATA,
         ),
     ] = None,
+    extra_sd: Annotated[
+        bool,
+        typer.Option(
+            "--extra-sd",
+            help="Estimate a further error beside the known ones.",
+            rich_help_panel=_DATA,
+        ),
+    ] = False,
     drivers: Annotated[
         list[str] | None,
-        typer.Option(
-            "--driver",
-            metavar="NAME",
-            help="A parameter, such as effort, that follows its column in FILE. Repeatable.",
+        _repeatable(
+            "--driver", "NAME", "A parameter, such as catch, that follows its column.", _DATA
         ),
     ] = None,
+    indices: Annotated[
+        list[str] | None,
+        _repeatable("--index", "HEADER", "A column that is an index of abundance.", _DATA),
+    ] = None,
+    by: Annotated[
+        list[str] | None,
+        _repeatable("--by", "COLUMN", "Fit each group, such as each stock, apart.", _DATA),
+    ] = None,
+    derive: Annotated[
+        list[str] | None,
+        _repeatable(
+            "--derive",
+            "NAME[=EXPRESSION]",
+            "Give an interval for a definition, or for MSY or another reference point.",
+            _STATUS,
+        ),
+    ] = None,
+    samples: Annotated[
+        int,
+        typer.Option(
+            "--samples",
+            metavar="N",
+            help="Make this many joint draws of the estimates, by a bootstrap.",
+            rich_help_panel=_STATUS,
+        ),
+    ] = 0,
+    retrospective: Annotated[
+        int,
+        typer.Option(
+            "--retrospective",
+            metavar="N",
+            help="Refit without the last 1 to N years, and give Mohn's rho.",
+            rich_help_panel=_STATUS,
+        ),
+    ] = 0,
+    fishing: Fishing,
     t_start: Annotated[
         float | None,
         typer.Option(
             "--t-start",
             metavar="T",
             help="The time of the initial values. By default the model's t_start, else "
-            "0, or the first year or date.",
+            "the first year, date or value of a driver, else 0.",
         ),
     ] = None,
     starts: Annotated[
@@ -90,54 +156,122 @@ def command(
     Reports standard errors, profile intervals and what the data cannot separate, and writes the
     fitted model to fitted.toml.
 
-    Example: `fishdyn fit stock.toml survey.csv --estimate r=0:2 --estimate K --errors lognormal`
+    Examples: `fishdyn fit surplus-production catches.csv`, or
+    `fishdyn fit stock.toml survey.csv --estimate r=0:2 --estimate K --errors lognormal`
     """
     output.prepare("fit")
-    model, file = _model_and_file(arguments)
+    model, files = _model_and_files(arguments)
+    fixed = _perhaps_valued(fix)
+    edits.values = [*(edits.values or ()), *(f"{n}={v}" for n, v in fixed.items() if v)]
     chosen = edits.applied(model)
 
     from ..analysis.fit.fitting import fit
     from ..report.fit.tables import model_files, record, summarise
-    from ..report.terminal import progress, warn
 
-    with progress("Fitting") as report:
-        result = fit(
-            chosen,
-            file,
-            estimate={n: b or None for n, _, b in (item.partition("=") for item in estimate or [])},
-            errors=_errors(errors or ["normal"]),
-            sd=assignments(sd, "--sd"),
-            drivers=drivers or (),
-            t_start=t_start,
-            starts=starts,
-            seed=seed,
-            confidence=confidence,
-            profile=not no_profile,
-            table_options=reading.options,
-            **vars(solving),
-            max_steps=max_steps,
-            workers=workers,
-            scheduler=scheduler,
-            progress=report,
-        )
-    for note in result.settings["reading"]:
-        warn(note)
+    def fitted(options: "TableOptions", about: str = "") -> "Fit":
+        with progress(f"Fitting {about}".strip()) as report:
+            result = fit(
+                chosen,
+                files,
+                estimate=_perhaps_valued(estimate),
+                fix=list(fixed),
+                priors=assignments(priors, "--prior"),
+                errors=_errors(errors) if errors else None,
+                sd=sd[0] if sd and len(sd) == 1 and is_file(sd[0]) else assignments(sd, "--sd"),
+                extra_sd=extra_sd,
+                drivers=drivers or (),
+                indices=indices or (),
+                derive=_perhaps_valued(derive),
+                **vars(fishing),
+                samples=samples,
+                retrospective=retrospective,
+                t_start=t_start,
+                starts=starts,
+                seed=seed,
+                confidence=confidence,
+                profile=not no_profile,
+                table_options=options,
+                **vars(solving),
+                max_steps=max_steps,
+                workers=workers,
+                scheduler=scheduler,
+                progress=report,
+            )
+        for note in result.settings["reading"]:
+            warn(f"{about}: {note}" if about else note)
+        for name in assignments(edits.values, "--set").keys() & result.estimates.keys():
+            if name in chosen.fit.get("estimate", ()):
+                warn(f"'{name}' is estimated, so --set only gives a start. To hold it, use --fix.")
+        return result
+
+    if by:
+        return _each_group(fitted, files, by, reading.options, output)
+    result = fitted(reading.options)
     output.finish(result, record(result), lambda: summarise(result), model_files(result))
     # After the output, because the plot of a failed fit shows what went wrong.
     if not result.converged:
-        raise ComputationError("The search did not converge; the files hold where it stopped.")
+        raise ComputationError(_NOT_CONVERGED)
 
 
-def _model_and_file(arguments: list[str]) -> tuple[str, str]:
+def _each_group(
+    fitted: Callable[["TableOptions", str], "Fit"],
+    files: list[str],
+    by: list[str],
+    options: "TableOptions",
+    output: Output,
+) -> None:
+    """Each has a folder of its own. One that fails does not stop the others."""
+    from ..analysis.fit.data.sheets import groups, within
+    from ..report.files import staged, write_csv
+    from ..report.fit.tables import model_files, of_groups, record, summarise
+
+    records, failures, folders = {}, {}, set[str]()
+    for group in groups(files, by, options):
+        name = " ".join(group.values())
+        folder = re.sub(r"[^\w-]+", "_", name)[:80]
+        while folder.casefold() in folders:
+            folder += "_"
+        folders.add(folder.casefold())
+        try:
+            result = fitted(within(options, group), name)
+        except FishdynError as error:
+            failures[name] = error
+            continue
+        written, remarks = output.write(result, model_files(result), output.folder / folder)
+        records[name] = record(result) | {"files": written}
+        if not result.converged:
+            failures[name] = ComputationError(_NOT_CONVERGED)
+        if not output.as_json:
+            say(name, "bold underline")
+            summarise(result)
+            say("\n".join([*remarks, ""]), "dim")
+    if records:
+        with staged(output.folder) as scratch:
+            write_csv(scratch / "groups.csv", of_groups(records))
+    if output.as_json:
+        print_json({"groups": records, "failures": {k: str(e) for k, e in failures.items()}})
+    if failures:
+        bad_input = any(isinstance(error, InputError) for error in failures.values())
+        lines = [f"{len(failures)} of {len(folders)} fits failed."]
+        lines += [f"{name}: {error}" for name, error in failures.items()]
+        raise (InputError if bad_input else ComputationError)("\n".join(lines))
+
+
+def _model_and_files(arguments: list[str]) -> tuple[str, list[str]]:
     from ..models.loading import builtin_names
 
     last = arguments[-1]
-    if len(arguments) > 2 or last in builtin_names() or last.lower().endswith((".toml", ".py")):
+    if last in builtin_names() or last.lower().endswith((".toml", ".py", ".ode", ".sbml")):
         raise InputError(
             "Give a model and then a table of observations, as in: fishdyn fit stock.toml "
             "survey.csv --estimate r --estimate K"
         )
-    return (arguments[0] if len(arguments) == 2 else "foodweb"), last
+    return (arguments[0], arguments[1:]) if len(arguments) > 1 else ("foodweb", arguments)
+
+
+def _perhaps_valued(given: list[str] | None) -> dict[str, str | None]:
+    parts = (item.partition("=") for item in given or ())
+    return {name.strip(): value.strip() or None for name, _, value in parts}
 
 
 def _errors(given: list[str]) -> str | dict[str, str]:

@@ -1,6 +1,6 @@
 """`fishdyn sweep`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,11 +11,12 @@ from ._options.common import (
     ModelArgument,
     assignments,
 )
+from ._options.draws import joint_draws
 from ._options.forcing import Forcings
 from ._options.output import Output
 from ._options.parallel import Scheduler, Seed, Workers
 from ._options.solver import MaxSteps, Solving, TEnd, TStart
-from ._options.tables import Reading
+from ._options.tables import Reading, is_file
 
 
 def command(
@@ -35,9 +36,10 @@ def command(
         list[str] | None,
         typer.Option(
             "--sample",
-            metavar="NAME=DISTRIBUTION",
+            metavar="NAME=DISTRIBUTION|FILE",
             help="Draw a value from `'normal(MEAN,SD)'`, `'uniform(LOW,HIGH)'`, "
-            "`'lognormal(MEDIAN,SDLOG)'` or another distribution. Repeatable.",
+            "`'lognormal(MEDIAN,SDLOG)'` or another distribution; or take the joint draws of a "
+            "fit.nc, or of a table with a column for each value. Repeatable.",
         ),
     ] = None,
     samples: Annotated[
@@ -92,8 +94,15 @@ def command(
     Example: `fishdyn sweep --vary N=0:0.2:41 --vary Zmax=6:10:5 --t-end 5000`
     """
     output.prepare("sweep")
-    grids, distributions = _each_once(vary, "--vary"), _each_once(sample, "--sample")
+    files = [item for item in sample or () if is_file(item)]
+    grids = _each_once(vary, "--vary")
+    distributions: dict[str, Any] = _each_once(
+        [s for s in sample or () if s not in files], "--sample"
+    )
     chosen = forcings.applied(edits.applied(model), reading.options, edits)
+    for file in files:
+        joint = joint_draws(file, chosen, samples, workers, scheduler)
+        distributions = {k: v for k, v in joint.items() if k not in grids} | distributions
     edits.warn_if_replaced([*grids, *distributions], "the sweep")
 
     from ..analysis.sweep.sweeps import sweep

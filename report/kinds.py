@@ -19,6 +19,7 @@ _KINDS = {
     "orbit-diagram": ("OrbitDiagram", "report.attractor"),
     "sweep": ("Sweep", "report.sweep"),
     "fit": ("Fit", "report.fit"),
+    "projection": ("Projection", "report.projection"),
     "sensitivity": ("Sensitivity", "report.sensitivity"),
     "shrimp": ("ShrimpResult", "studies.shrimp.report"),
     "lifecycle": ("LifecycleResult", "studies.lifecycle"),

@@ -41,6 +41,7 @@ class Grid:
     separator: str = ""  # of a text file
     point_is_decimal: bool = False  # whether the format rules out 1.234 for a thousand and more
     code_page_assumed: bool = False
+    notes: tuple[str, ...] = ()
 
 
 class CellError(InputError):

@@ -37,9 +37,11 @@ def read_delimited(
         rows = _rows(text, separator, source)
     except csv.Error as error:
         raise InputError(f"{source} cannot be split into cells: {error}.") from None
+    named = _with_row_names(rows, text, separator, columns, options)
     return Grid(
         source,
-        rows,
+        named or rows,
+        notes=("The first cell of each row is skipped as its name, as R writes it.",) * bool(named),
         separator=separator,
         point_is_decimal=separator in ", ",
         code_page_assumed=not (options.encoding or is_unicode(content)),
@@ -50,29 +52,62 @@ def _separator(text: str, source: str, columns: Sequence[Column], options: Table
     """The one that gives the best header. Counting marks would be misled by decimal commas."""
     start = "".join(islice(io.StringIO(text[:200_000].lstrip()), 5 * SEARCHED_ROWS))
 
-    def merit(separator: str) -> tuple[int, ...]:
+    def judged(separator: str) -> tuple[tuple[int, ...], bool]:
+        """The merit of the header, and whether all the rows below are as long as it is."""
         try:
             rows = _rows(start, separator, source)
         except csv.Error:  # the wrong one can make too long a cell
-            return -1, 0, 0
+            return (-1, 0, 0), False
+        rows = _with_row_names(rows, start, separator, columns, options) or rows
         if (header := find_header(rows, columns, options)) is None:
-            return 0, 0, 0
+            return (0, 0, 0), False
+        fits = [len(cells) == len(header.names) for _, cells in rows[header.place + 1 :]]
         if separator != " ":
-            return header.merit
+            return header.merit, all(fits)
         # Spaces also stand between the words of a title, so they must fit the rows below too.
-        fits = any(len(cells) == len(header.names) for _, cells in rows[header.place + 1 :][:3])
-        return (*header.merit[:2], 0) if fits else (0, 0, 0)
+        return ((*header.merit[:2], 0) if any(fits[:3]) else (0, 0, 0)), all(fits)
 
-    best = max(_SEPARATORS, key=merit)
-    # Spaces are tried only if nothing else splits the header.
-    return max((best, " "), key=merit) if merit(best)[2] < 2 or not merit(best)[1] else best
+    found = {separator: judged(separator) for separator in _SEPARATORS}
+    best = max(found, key=lambda separator: found[separator][0])
+    merit, even = found[best]
+    # Spaces are tried only if nothing else splits the header, or if they are mixed with tabs.
+    if merit[2] < 2 or not merit[1]:
+        return " " if judged(" ")[0] > merit else best
+    if best == "\t" and not even:
+        spaced, even = judged(" ")
+        return " " if even and spaced[:2] >= merit[:2] else best
+    return best
+
+
+def _with_row_names(
+    rows: list[Row], text: str, separator: str, columns: Sequence[Column], options: TableOptions
+) -> list[Row] | None:
+    """With a blank header for the names that R's `write.table` puts before its rows, if any."""
+    if len(rows) < 3 or len(rows[-1][1]) != len(rows[-2][1]):
+        return None
+    if (header := find_header(rows, columns, options)) is None:
+        return None
+    above, below = rows[: header.place], rows[header.place + 1 :]
+    names = [cells[0] for _, cells in below]
+    if {len(cells) for _, cells in below} != {len(header.names) + 1}:
+        return None
+    # A decimal comma, or a separator at the end of each line, makes one cell more too.
+    lines = text.split("\n")[below[0][0] - 1 :]
+    quoted = all(re.match(r'\s*("[^"]*"|$)', line) for line in lines) and len({*names}) == len(
+        names
+    )
+    counted = separator != "," and names == [str(i + 1) for i in range(len(names))]
+    if not (quoted or counted) or all(cells[-1] == "" for _, cells in below):
+        return None
+    number, cells = rows[header.place]
+    return [*above, (number, ["", *cells]), *below]
 
 
 def _rows(text: str, separator: str, source: str) -> list[Row]:
     # pandas pads every row to one length, and a row's own length is what betrays a stray comma.
     def split(lines: Iterable[str], strict: bool) -> Iterator[list[str]]:
         if separator == " ":
-            lines = (line.strip() + "\n" for line in lines)
+            lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
         return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
     try:

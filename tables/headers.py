@@ -13,6 +13,10 @@ from .options import Column, TableOptions
 
 SEARCHED_ROWS = 200
 UNITS = "kg|g|t|tons?|tonnes?|lbs?|n|no|nr|numbers?|counts?|h|hrs?|hours?|d|days?|°?c|deg ?c|%"
+CATCH_NAMES = (
+    *("catches", "total catch", "landings", "removals", "caught", "number caught", "C"),
+    *("vangst", "fang", "fangst", "capture", "captures", "captura"),
+)
 # N[3] is an element of an array, and "catch (cumulative)" is not a catch.
 _UNIT = re.compile(
     rf"(\((?!cum)[^()]*\)|(?:(?<= )|(?<=\w{{4}}))\[[^][]*\]|(?<=\w{{3}})[ _,.]+(in )?({UNITS}))$",

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 from ..errors import InputError, unknown
 
@@ -20,6 +20,9 @@ class Column:
     | month  | 1 to 12, from numbers, names or dates       | 0     |
     | date   | datetime64[s]                               | NaT   |
     | time   | as "date" if it holds dates, else "number"  |       |
+
+    A time may be a fishing year, or a year with its parts in other columns. Years come as dates
+    too, under `NAME.date`.
 
     Gaps are refused unless `gaps`. With `heading`, a value may be written only on the first of
     the rows that it covers, as a merged cell leaves it. `minimum`, `maximum` and `whole` are
@@ -53,6 +56,10 @@ class TableOptions:
         The code page of a text file, such as "cp1250".
     sheet
         The name of a workbook's sheet, or its place counted from 1.
+    where
+        The rows to keep, by header: a value, a list, or a range, as in `{"year": "1970:1989"}`.
+    missing
+        Codes that stand for a gap, such as -999.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -60,8 +67,12 @@ class TableOptions:
     dates: str | None = None
     encoding: str | None = None
     sheet: str | int | None = None
+    where: Mapping[str, Any] = field(default_factory=dict)
+    missing: Any = ()
 
     def __post_init__(self) -> None:
+        many = isinstance(self.missing, Iterable) and not isinstance(self.missing, str)
+        object.__setattr__(self, "missing", tuple(self.missing) if many else (self.missing,))
         marks = {".": "point", ",": "comma", "point": "point", "comma": "comma", None: None}
         if self.decimal not in marks:
             raise InputError(unknown("decimal mark", str(self.decimal), ("point", "comma")))

@@ -13,16 +13,30 @@ import pandas as pd
 
 from ..errors import InputError, unknown
 from .body import body
-from .cells import MAX_BYTES, CellError, Grid, as_text, each, first, is_gap, quoted, stored
+from .cells import (
+    MAX_BYTES,
+    CellError,
+    Grid,
+    as_text,
+    each,
+    first,
+    is_gap,
+    listed,
+    quoted,
+    stored,
+    tidy,
+)
+from .clocks import clock_of, fishing_years, joined, one_time, read_part
 from .dates import is_date, read_dates, read_months
 from .delimited import read_delimited
-from .headers import Header, find_header, places
+from .headers import Header, find_header, folded, places, without_unit
 from .numbers import Numbers, is_number
 from .options import Column, TableOptions
+from .selection import blanked, headed, matching, refuse_codes
 from .text import read_bytes
 from .totals import data_rows
 
-__all__ = ["Column", "Source", "Table", "TableOptions", "read_table"]
+__all__ = ["Column", "Sheet", "Source", "Table", "TableOptions", "open_table", "read_table"]
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
 
@@ -64,8 +78,81 @@ class Table:
         """A text column as months or dates, for a caller that only sometimes needs them."""
         cells = pd.Series(self[name], self.rows, dtype=object)
         with _naming(self.source, self.headers[name]):
-            values = (read_months if kind == "month" else read_dates)(cells, order)
-            return _with_gaps_settled(values, cells, Column(name, kind))
+            _refuse_gaps(cells, Column(name, kind))
+            return (read_months if kind == "month" else read_dates)(cells, order)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table whose header is found, for a caller that decides from it what to read."""
+
+    grid: Grid
+    header: Header
+    cells: pd.DataFrame
+    found: dict[str, int]  # the place of each wanted column
+    clocks: dict[str, int]  # the places of a year and its parts, if they make the time
+    options: TableOptions
+    notes: tuple[str, ...]
+    at_header: str
+
+    @property
+    def headers(self) -> dict[str, str]:
+        return {name: self.header.names[place] for name, place in self.found.items()}
+
+    @property
+    def spare(self) -> dict[str, pd.Series]:
+        """The cells of the other columns, by header."""
+        taken = {*self.found.values(), *self.clocks.values()}
+        named = enumerate(self.header.names)
+        return {name: self.cells[place] for place, name in named if name and place not in taken}
+
+    def place(self, header: str) -> int | None:
+        """That of the column with this header, spelt exactly or else loosely."""
+        for spelt in (str, folded, lambda name: folded(without_unit(name))):
+            if spelt(tidy(header)) in (names := [spelt(name) for name in self.header.names]):
+                return names.index(spelt(tidy(header)))
+        return None
+
+    def taking(self, headers: Mapping[str, str]) -> "Sheet":
+        """With spare columns found under these names."""
+        more = {name: self.header.names.index(header) for name, header in headers.items()}
+        return replace(self, found=self.found | more)
+
+    def kept(self, where: Mapping[str, Any]) -> "Sheet":
+        """Only the rows that have these values, by header."""
+        cells = self.cells
+        for header, wanted in where.items():
+            if (place := self.place(header)) is None:
+                raise InputError(
+                    f"{self.at_header}: there is no column {quoted(header)} to choose rows by. "
+                    f"The headers are {listed(map(quoted, filter(None, self.header.names)))}."
+                )
+            chosen = matching(self.cells[place], wanted)[self.cells.index.isin(cells.index)]
+            if not chosen.any():
+                held = listed(quoted(cell) for cell in cells[place].unique() if cell != "")
+                raise InputError(
+                    f"{self.grid.source} has no rows with {header} = {wanted}. It has {held}."
+                )
+            cells = cells[chosen]
+        return replace(self, cells=cells)
+
+    def read(self, columns: Sequence[Column], others: Column | None = None) -> Table:
+        """With `others`, every other column is read in that way too, under its own header."""
+        header, source, notes = self.header, self.grid.source, list(self.notes)
+        wanted = [(c, self.found[c.name]) for c in columns if c.name in self.found]
+        extra = _others(self.cells, header, self.found, others, self.at_header) if others else []
+        values, rows = _read(self, wanted + extra, notes)
+        used = {column.name: place for column, place in wanted + extra if column.name in values}
+        taken = {*used.values(), *self.clocks.values()}
+        return Table(
+            source,
+            values,
+            rows,
+            {name: header.names[place] for name, place in used.items()},
+            tuple(column.name for column, _ in extra),
+            tuple(name for i, name in enumerate(header.names) if name and i not in taken),
+            tuple(f"{source}: {note}" for note in dict.fromkeys(notes)),
+        )
 
 
 def read_table(
@@ -75,13 +162,20 @@ def read_table(
     *,
     others: Column | None = None,
 ) -> Table:
-    """Read `columns` from a file, a DataFrame or a dictionary of columns. See docs/tables.md.
+    """Read `columns` from a file, a DataFrame or a dictionary of columns. See docs/tables.md."""
+    return open_table(source, columns, options).read(columns, others)
 
-    With `others`, every other column is read in that way too, under its own header.
-    """
+
+def open_table(
+    source: Source, columns: Sequence[Column], options: TableOptions | None, several: bool = False
+) -> Sheet:
+    """Of `several` files, each takes the choices of columns and rows that it has headers for."""
     options = _with_known_names(options or TableOptions(), columns)
     grid = _load(source, columns, options)
     header = find_header(grid.rows, columns, options)
+    if several and header and options.columns.keys() - header.matches.keys():
+        options = options.only(column for column in columns if column.name in header.matches)
+        header = find_header(grid.rows, columns, options)
     if header is None:
         fault = "has no row of column names" if grid.rows else "is empty"
         names = ", ".join(column.name for column in columns if column.required)
@@ -92,22 +186,16 @@ def read_table(
     at_header = f"{grid.source}, row {number}" if number else grid.source
     if grid.code_page_assumed and not header.complete:
         at_header += " (read as Windows-1252; --encoding names another code page)"
+    clocks: dict[str, int] = {}
+    for time in (column.name for column in columns if column.kind == "time"):
+        if clocks := one_time({i: header.names[i] for i in header.matches.get(time, [])}):
+            header = replace(header, matches=header.matches | {time: [*clocks.values()][:1]})
     found = places(header, columns, options, at_header)
-    wanted = [(column, found[column.name]) for column in columns if column.name in found]
-    notes: list[str] = []
+    notes = list(grid.notes)
     cells = body(grid, header, notes)
-    extra = _others(cells, header, found, others, at_header) if others else []
-    values, rows = _read(cells, wanted + extra, grid, header, options, notes)
-    used = {column.name: place for column, place in wanted + extra if column.name in values}
-    return Table(
-        grid.source,
-        values,
-        rows,
-        {name: header.names[place] for name, place in used.items()},
-        tuple(column.name for column, _ in extra),
-        tuple(name for i, name in enumerate(header.names) if name and i not in used.values()),
-        tuple(f"{grid.source}: {note}" for note in dict.fromkeys(notes)),
-    )
+    sheet = Sheet(grid, header, cells, found, clocks, options, tuple(notes), at_header)
+    where = {k: v for k, v in options.where.items() if not several or sheet.place(k) is not None}
+    return replace(sheet, options=replace(options, where=where)).kept(where)
 
 
 def _with_known_names(options: TableOptions, columns: Sequence[Column]) -> TableOptions:
@@ -170,24 +258,24 @@ def _others(
 
 
 def _read(
-    cells: pd.DataFrame,
-    wanted: list[tuple[Column, int]],
-    grid: Grid,
-    header: Header,
-    options: TableOptions,
-    notes: list[str],
+    sheet: Sheet, wanted: list[tuple[Column, int]], notes: list[str]
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The values by name, and their rows."""
+    grid, options, cells = sheet.grid, sheet.options, sheet.cells.copy()
+    for column, place in wanted:
+        if column.kind == "number":
+            cells[place] = blanked(cells[place], options.missing)
     # An optional column with nothing in it is as good as absent.
     wanted = [
-        (_settled(column, cells[place]), place)
+        (column, place)
         for column, place in wanted
         if column.required or column.gaps or (cells[place] != "").any()
     ]
-    numbers = {place: Numbers(cells[place]) for column, place in wanted if column.kind == "number"}
+    kinds = {place: _kind(column, cells[place]) for column, place in wanted}
+    numbers = {place: Numbers(cells[place]) for place in kinds if kinds[place] == "number"}
     if len(cells):
         with _naming(grid.source):
-            keep = data_rows(cells, {place for _, place in wanted}, numbers, notes)
+            keep = data_rows(cells, {*kinds, *sheet.clocks.values()}, numbers, notes)
         if not keep.all():
             cells = cells[keep]
             numbers = {place: Numbers(cells[place]) for place in numbers}
@@ -196,17 +284,55 @@ def _read(
     evidence = {mark: cell for n in numbers.values() for mark, cell in n.evidence.items()}
     values = {}
     for column, place in wanted:
-        with _naming(grid.source, header.names[place]):
-            if column.kind == "number":
-                read = numbers[place].read(options.decimal, evidence, grid.point_is_decimal, notes)
-                _check_range(read, cells[place], column)
-            elif column.kind == "text":
-                read = _read_text(cells[place], grid, notes)
+        own, kind = cells[place], kinds[place]
+        if column.heading or (column.kind == "time" and len(sheet.clocks) > 1):
+            own = headed(own)
+        with _naming(grid.source, sheet.header.names[place]):
+            if column.kind == "time" and (years := fishing_years(own, notes)) is not None:
+                read, kind = years, "fishing year"
+            elif kind == "number":
+                given = numbers[place] if own.equals(cells[place]) else Numbers(own)
+                read = given.read(options.decimal, evidence, grid.point_is_decimal, notes)
+                if column.kind == "number":
+                    refuse_codes(read, own)
+                _check_range(read, own, column)
+            elif kind == "text":
+                read = _read_text(own, grid, notes)
             else:
-                reader = read_months if column.kind == "month" else read_dates
-                read = reader(cells[place], options.dates)
-            values[column.name] = _with_gaps_settled(read, cells[place], column)
+                read = (read_months if kind == "month" else read_dates)(own, options.dates)
+            _refuse_gaps(own, column)
+        values[column.name] = read
+        if column.kind == "time":
+            values |= _with_parts(sheet, cells, column.name, read, kind, notes)
     return values, cells.index.to_numpy()
+
+
+def _with_parts(
+    sheet: Sheet, cells: pd.DataFrame, name: str, years: np.ndarray, kind: str, notes: list[str]
+) -> dict[str, np.ndarray]:
+    """Times from a column of years, with any parts beside it; and the same as `NAME.date`."""
+    source, names, parts = sheet.grid.source, sheet.header.names, {}
+    if len(sheet.clocks) < 2:
+        calendar = kind != "date" and np.all((years % 1 == 0) & (1500 <= years) & (years <= 2500))
+        if not (calendar and clock_of(sheet.headers[name]) == "year"):
+            return {}
+    for clock, place in list(sheet.clocks.items())[1:]:
+        if kind != "number":
+            raise InputError(
+                f"{sheet.at_header}: {quoted(sheet.headers[name])} holds {kind}s, so "
+                f"{quoted(names[place])} could lie in either of two years. Give calendar years, "
+                f'or choose one column with --column "{name}={sheet.headers[name]}".'
+            )
+        with _naming(source, names[place]):
+            own = headed(cells[place])
+            parts[clock] = read_part(own, clock, sheet.options.dates)
+            _refuse_gaps(own, Column(clock))
+    if parts:
+        headers = " and ".join(quoted(names[place]) for place in sheet.clocks.values())
+        notes.append(f"Each time is the start of its {[*parts][-1]}, from {headers}.")
+    with _naming(source):
+        times, dates = joined(years, parts, cells.index.to_numpy())
+    return {name: times, f"{name}.date": dates}
 
 
 @contextmanager
@@ -218,13 +344,12 @@ def _naming(source: str, header: str | None = None) -> Iterator[None]:
         raise InputError(f"{source}, row {error.row}{column}: {error}") from None
 
 
-def _settled(column: Column, cells: pd.Series) -> Column:
+def _kind(column: Column, cells: pd.Series) -> str:
     """A column of times is read as what most of its first cells are."""
     if column.kind != "time":
-        return column
+        return column.kind
     start = [cell for cell in cells.iloc[:50] if not is_gap(cell)]
-    dated = sum(map(is_date, start))
-    return replace(column, kind="date" if 2 * dated > len(start) else "number")
+    return "date" if 2 * sum(map(is_date, start)) > len(start) else "number"
 
 
 def _check_range(values: np.ndarray, cells: pd.Series, column: Column) -> None:
@@ -253,17 +378,9 @@ def _read_text(cells: pd.Series, grid: Grid, notes: list[str]) -> np.ndarray:
     return texts
 
 
-def _with_gaps_settled(values: np.ndarray, cells: pd.Series, column: Column) -> np.ndarray:
-    empty = (cells == "").to_numpy()
-    if column.heading and empty.any() and not empty[0]:
-        written = values[~empty]
-        # In a column that repeats its values, or is mostly filled, a blank is a slip.
-        if (written[1:] != written[:-1]).all() and empty.sum() >= len(written):
-            above = np.maximum.accumulate(np.where(empty, 0, np.arange(len(values))))
-            values, cells, empty = values[above], cells.iloc[above], empty[above]
-    gaps = empty if column.kind == "text" else each(cells, is_gap, bool)
+def _refuse_gaps(cells: pd.Series, column: Column) -> None:
+    gaps = (cells == "").to_numpy() if column.kind == "text" else each(cells, is_gap, bool)
     if gaps.any() and not column.gaps:
         row, cell = first(cells, gaps)
         fault = "the cell is empty" if cell == "''" else f"it is {cell}"
         raise CellError(row, f"the value is missing ({fault}). Fill it in, or remove the row.")
-    return values

@@ -1,100 +1,59 @@
 """`fit`: parameters and initial values from observations, by maximum likelihood."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ...defaults import MAX_STEPS_IN_FIT
-from ...errors import InputError
-from ...models.declarations import Forcing
+from ...errors import InputError, unknown
+from ...models.influence import names_of
 from ...models.loading import ModelSource
-from ...models.model import Model
+from ...models.model import Model, start_time
 from ...models.runnable import runnable
-from ...solvers.batches.executor import Progress
+from ...solvers.batches.executor import Progress, run_tasks, stages
 from ...solvers.compiling.calls import computation
-from ...solvers.integration.arguments import checked_settings, even_times, number
+from ...solvers.integration.arguments import checked_settings, number, save_times
 from ...solvers.integration.trajectory import Settings
-from ...solvers.result import Result
-from ...tables.reader import Source, TableOptions
-from ..inputs import Inputs
+from ...tables.reader import TableOptions
+from ..fishery import Fishery, fishing_parameter
+from ..inputs import Inputs, base_name, distinct
 from ..sampling import whole_number
-from ..unknowns import chosen_unknowns, with_estimates, with_ranges_widened
-from .caveats import findings, verdicts
-from .estimation import Estimation, estimate_unknowns
-from .likelihood import Likelihood
-from .observations import read_data
-from .predictions import Predictions
-
-_CURVE_POINTS = 481
-_TABLE = ("estimate", "standard_error", "lower", "upper", "verdict")
-
-
-class Fit(Result):
-    """Estimates over the dimension `parameter`, and the fitted curves. `model` holds the estimates.
-
-    An interval that the data leave open ends at the bound, which may be infinite.
-    """
-
-    kind = "fit"
-    model: Model
-
-    @property
-    def estimates(self) -> dict[str, float]:
-        return dict(
-            zip(self["parameter"].values.tolist(), self["estimate"].values.tolist(), strict=True)
-        )
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """Each estimate with its standard error, its interval and a verdict on it."""
-        return self.data[list(_TABLE)].to_dataframe()
-
-    @property
-    def inseparable(self) -> list[list[str]]:
-        """Groups of estimates whose changes can offset each other exactly."""
-        return [list(group) for group in self.settings["inseparable"]]
-
-    @property
-    def notes(self) -> list[str]:
-        """How the table was read, and whatever limits the trust that the fit deserves."""
-        return [*self.settings["reading"], *self.settings["findings"]]
-
-    @property
-    def converged(self) -> bool:
-        return self.settings["converged"]
-
-    @property
-    def log_likelihood(self) -> float:
-        return self.settings["log_likelihood"]
-
-    @property
-    def aic(self) -> float:
-        """It counts estimated standard deviations, and only what the data can separate."""
-        return 2 * (self.settings["estimated"] - self.log_likelihood)
-
-    @property
-    def unforced_model(self) -> Model:
-        """`model` for continuation: a parameter that follows a one-off table takes its mean."""
-        means = {
-            name: float(np.mean(parameter.value.values))
-            for name, parameter in self.model.parameters.items()
-            if isinstance(parameter.value, Forcing) and parameter.value.period is None
-        }
-        return with_ranges_widened(self.model.with_values(means), means)
+from ..unknowns import with_estimates
+from . import choices, result
+from .bootstrap import bootstrap
+from .data.observations import read_data
+from .data.sheets import Sources
+from .problem import Problem
+from .result import Fit
+from .retrospective import last_times, refits
+from .statistics.caveats import NOT_PROFILED, findings, verdict
+from .statistics.derived import profile_end
+from .statistics.estimation import Estimation, estimate_unknowns
+from .traced import trace, traceable_names
 
 
 @computation
 def fit(
     model: ModelSource,
-    data: Source,
+    data: Sources,
     *,
-    estimate: Iterable[Any] | Mapping[Any, Any],
-    errors: str | Mapping[Any, str] = "normal",
-    sd: Mapping[Any, Any] | None = None,
+    estimate: Iterable[Any] | Mapping[Any, Any] = (),
+    fix: Iterable[Any] = (),
+    priors: Mapping[Any, Any] | None = None,
+    errors: str | Mapping[Any, str] | None = None,
+    sd: Any = None,
+    extra_sd: bool = False,
     drivers: Iterable[Any] = (),
+    indices: Iterable[str] = (),
+    derive: Iterable[Any] | Mapping[Any, Any] = (),
+    parameter: Any = None,
+    yield_: Any = None,
+    stock: Any = None,
+    samples: int = 0,
+    retrospective: int = 0,
     t_start: float | None = None,
     starts: int = 8,
     seed: int = 0,
@@ -111,21 +70,40 @@ def fit(
 ) -> Fit:
     """Estimate parameters and initial values from observations of states and definitions.
 
+    The model's own `fit` table gives defaults, to which the arguments add.
+
     Parameters
     ----------
     data
-        A CSV or Excel file, a DataFrame or a dictionary of columns: `t`, and a column named after
-        each observed state or definition. Gaps are allowed. See also `table_options`.
+        A CSV or Excel file, a DataFrame or a dictionary of columns, or a list of them: `t`, and a
+        column named after each observed state or definition. Gaps are allowed.
     estimate
         Names, or names with bounds: `{"r": (0, 2), "K": None}`. A value that is positive in the
         model stays positive, unless its bounds or its range say otherwise.
+    fix
+        Names that keep the model's values, though it would have them estimated.
+    priors
+        Distributions by name, for estimates or definitions: `{"r": "lognormal(0.3, 0.5)"}`.
     errors
-        "normal" or "lognormal", for all series or by name.
+        "normal" (the default) or "lognormal", for all series or by name.
     sd
-        Known standard deviations, by name; of the logarithm, for log-normal errors. A column
-        `NAME.sd` gives one for each row. The others are estimated.
+        Known standard deviations, by name, or a file of them with the series' headers; of the
+        logarithm, for log-normal errors. Columns such as `NAME.cv` serve too. Others are estimated.
+    extra_sd
+        Whether each series with known errors has a further one, to be estimated.
     drivers
         Parameters, such as effort, that follow the table's columns of those names.
+    indices
+        The headers of the indices of abundance, for a model that has a pattern for one.
+    derive
+        States and definitions to give intervals for, or new names with their expressions. MSY and
+        the other reference points come from continuation if the model does not define them.
+    parameter, yield_, stock
+        For that continuation: the fishing parameter, what is caught, and the stock's size.
+    samples
+        How many joint draws of the estimates to make, by a bootstrap.
+    retrospective
+        How many times to refit, each time without one more year of observations.
     t_start
         The time of the initial values: by default the model's. Where that is 0, the first
         time of years and dates.
@@ -139,111 +117,153 @@ def fit(
     ComputationError
         If the model cannot be solved from any start.
     """
-    model = runnable(model)
+    model, derived = choices.with_derived(runnable(model), derive)
     settings = checked_settings(rtol, atol, solver, max_steps)
     starts = whole_number(starts, "The number of starts", 1, 100_000)
     seed = whole_number(seed, "The seed", 0, 2**32 - 1)
+    samples = whole_number(samples, "The number of samples", 0, 1_000_000)
+    peels = whole_number(retrospective, "The number of retrospective refits", 0, 1000)
     if not 0 < number("The confidence level", confidence) < 1:
         raise InputError(f"The confidence level is between 0 and 1, as in 0.95, not {confidence}.")
     t_start = None if t_start is None else number("t_start", t_start)
-    read = read_data(model, data, errors, sd, drivers, t_start, table_options)
-    inputs, observed = Inputs(model.with_values(read.forcings), read.t_start), read.observations
-    unknowns = chosen_unknowns(inputs, estimate)
-    predictions = Predictions(inputs, unknowns, observed, read.t_start, settings)
-    likelihood = Likelihood(predictions, observed, unknowns, max(100 * settings.rtol, 1e-10))
+    driven = distinct(
+        [*model.fit.get("drivers", ()), *distinct(drivers or (), "drivers")], "drivers"
+    )
+    headers = [indices] if isinstance(indices, str) else list(indices)
+    read = read_data(model, data, errors, sd, driven, t_start, table_options, headers)
+    model, seen = read.model.with_values(read.forcings), read.observations
+    if extra_sd and np.isnan(seen.sd).all():
+        raise InputError("--extra-sd adds to known errors, and none is given. Leave it out.")
+    seen = seen.with_extra_error() if extra_sd else seen
+    model = model if start_time(model) == read.t_start else model.edit(t_start=read.t_start)
+    lacking = [name for name in derived if base_name(name) not in names_of(model)]
+    fishery = _fishery(model, lacking, driven, parameter, yield_, stock)
+    model = fishery.model if fishery else model
+
+    names = choices.estimated(model, estimate, fix)
+    known = choices.chosen_priors(model, priors, names)
+    inputs = Inputs(choices.with_starts(model, names, seen), read.t_start)
+    unknowns = choices.unknowns_under(inputs, names, known)
+    save_times(inputs.system, read.t_start, seen.t.max(), np.unique(seen.t))  # what a map misses
+    labels = choices.output_labels(model, [name for name in derived if name not in lacking])
+    problem = Problem.of(inputs, unknowns, seen, settings, known, labels)
+    likelihood = problem.likelihood()
     needed = len(unknowns.labels) + int(np.sum(~likelihood.given))
-    if len(observed.t) < needed:
+    if len(seen.t) + len(likelihood.priors) < needed:
         raise InputError(
             f"Estimating {needed} values, standard deviations included, needs at least as many "
-            f"observations, and there are {len(observed.t)}."
+            f"observations, and there are {len(seen.t)}."
         )
-    level = confidence if profile else None
-    found = estimate_unknowns(likelihood, starts, seed, level, workers, scheduler, progress)
+    if peels:
+        last_times(problem, peels)  # refuses too many before the work
+
+    reports = stages(progress, [2, bool(derived) and profile, 4 * bool(samples), bool(peels)])
+    level, running = confidence if profile else None, (workers, scheduler)
+    own = np.clip(Inputs(model, read.t_start).values[unknowns.places], *unknowns.limits)
+    found = estimate_unknowns(likelihood, starts, seed, level, *running, reports[0], own)
+    x, estimates = found.best.x, dict(zip(unknowns.labels, found.best.x.tolist(), strict=True))
+    notes = findings(likelihood, found) + problem.predictions.warnings(x)
+    fitted = with_estimates(inputs, problem.predictions.inputs_at(x, ())[0], unknowns.labels)
+    # A refit starts from these estimates, and no longer from a guess.
+    fitted = fitted.edit(fit={"start": {}})
+    traced = trace(replace(fishery, model=fitted), estimates, notes) if fishery else None
+    if traced:
+        fitted = traced.fishery.model
+        labels = choices.output_labels(
+            fitted, [n for n in derived if base_name(n) in names_of(fitted)]
+        )
+        problem = Problem.of(
+            Inputs(fitted, read.t_start), unknowns, seen, settings, known, labels, traced
+        )
+    rows = _derived(problem, found, confidence, *running, reports[1])
+    sample = (
+        bootstrap(problem, x, found.spread, samples, seed, *running, reports[2])
+        if samples
+        else None
+    )
+    peeled = refits(problem, x, peels, seed, *running, reports[3]) if peels else None
     described = {
         **{"t_start": read.t_start, "starts": starts, "seed": seed, "profile": bool(profile)},
         **{"rtol": settings.rtol, "atol": float(atol), "solver": solver},
+        **{"max_steps": int(settings.max_steps), "drivers": driven, "priors": known},
         **{"confidence": float(confidence), "rise": found.spread.rise(confidence)},
         "quantile": found.spread.quantile(confidence),
         "converged": found.best.converged,
         "log_likelihood": likelihood.log_likelihood(found.best),
         "estimated": needed - found.spread.flat.shape[1],
         "inseparable": [[unknowns.labels[i] for i in g] for g in found.spread.inseparable],
+        "extra_sd": bool(extra_sd),
+        "sample_notes": sample.notes if sample else [],
+        "traced": traced and traced.described(),
         "reading": read.notes,
-        "findings": findings(likelihood, found) + predictions.warnings(found.best.x),
+        "findings": notes + [note for part in (sample, peeled) if part for note in part.notes],
     }
     variables = {
-        **_estimates(likelihood, found, confidence),
-        **_observations(likelihood, found),
-        **_curves(predictions, found, read.t_start),
-        **_profiles(found),
-        "start_deviance": ("start", found.reached - found.best.deviance),
+        **result.of_estimates(likelihood, found, confidence),
+        **result.of_derived(labels, rows),
+        **result.of_observations(likelihood, found),
+        **result.of_curves(problem, found),
+        **result.of_trends(problem, found, sample, confidence),
+        **result.of_profiles(found),
+        **(result.of_sample(sample) if sample else {}),
+        **(result.of_retrospective(peeled) if peeled else {}),
     }
-    fitted = with_estimates(inputs, predictions.inputs_at(found.best.x), unknowns.labels)
     return Fit(xr.Dataset(variables), fitted, described)
 
 
-def _estimates(likelihood: Likelihood, found: Estimation, confidence: float) -> dict[str, Any]:
-    unknowns, x, errors = likelihood.unknowns, found.best.x, found.spread.errors
-    if found.profiles:
-        lower, upper = np.array([[half.end for half in pair] for pair in found.profiles]).T
-    else:
-        margin = found.spread.quantile(confidence) * errors
-        lower, upper = (
-            np.maximum(x - margin, unknowns.lower),
-            np.minimum(x + margin, unknowns.upper),
-        )
-    columns = dict(zip(_TABLE, (x, errors, lower, upper, verdicts(likelihood, found)), strict=True))
-    columns |= {"lower_bound": unknowns.lower, "upper_bound": unknowns.upper}
-    labels = list(unknowns.labels)
-    return {name: ("parameter", column) for name, column in columns.items()} | {
-        "parameter": ("parameter", labels),
-        "other": ("other", labels),
-        "correlation": (("parameter", "other"), found.spread.correlation),
-    }
+def _fishery(
+    model: Model, lacking: list[str], drivers: list[str], parameter: Any, yield_: Any, stock: Any
+) -> Fishery | None:
+    """What to trace, if any of the quantities to derive is a reference point that is lacking."""
+    valid = [name for parameter in model.parameters for name in traceable_names(parameter)]
+    for name in (name for name in lacking if name not in valid):
+        outputs = [*model.states, *model.definitions, *valid[:6]]
+        raise InputError(f"In --derive: {unknown('state or definition', name, outputs)}")
+    if not lacking:
+        if parameter or yield_ or stock:
+            raise InputError(
+                "--param, --yield and --stock are for reference points that the model does not "
+                "define. Ask for one, as in --derive MSY."
+            )
+        return None
+    fishery = Fishery.of(model, fishing_parameter(model, parameter, drivers), yield_, stock)
+    valid = traceable_names(fishery.parameter, fishery.sets_catch)
+    for name in (name for name in lacking if name not in valid):
+        raise InputError(f"In --derive: {unknown('reference point', name, valid)}")
+    return fishery
 
 
-def _observations(likelihood: Likelihood, found: Estimation) -> dict[str, Any]:
-    data, residuals = likelihood.observations, found.best.residuals
-    fitted = likelihood.observed + residuals
-    np.exp(fitted, out=fitted, where=likelihood.logged)
-    each = {
-        "observed_series": np.array(data.names)[data.series],
-        "observed_t": data.t,
-        "observed": data.value,
-        "fitted": fitted,
-        "residual": -residuals / found.spread.sd,
-    }
-    by_series = {
-        "series": list(data.names),
-        "errors": np.where(data.lognormal, "lognormal", "normal"),
-        "sd": np.sqrt(likelihood.by_series(found.spread.sd**2) / likelihood.counts),
-        "sd_given": likelihood.given,
-    }
-    return {name: ("observation", column) for name, column in each.items()} | {
-        name: ("series", column) for name, column in by_series.items()
-    }
+def _derived(
+    problem: Problem,
+    found: Estimation,
+    confidence: float,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> list[tuple[Any, ...]]:
+    """A row of the table for each derived quantity."""
+    x, spread, count = found.best.x, found.spread, len(problem.derived)
+    if not count:
+        return []
+    point = problem.likelihood(*problem.derived).at(x)
+    values, errors = point.derived[-count:], spread.of(point.derived_slopes[-count:])
+    varying = np.flatnonzero(np.isfinite(values) & (errors > 0) & bool(found.profiles))
+    tasks = [
+        (problem.likelihood(problem.derived[i]), x, way, spread.rise(confidence), errors[i])
+        for i in varying
+        for way in (-1, 1)
+    ]
+    ends = dict(run_tasks(_end, tasks, workers=workers, scheduler=scheduler, progress=progress))
+    rows = []
+    for value, error in zip(values, errors, strict=True):
+        margin = spread.quantile(confidence) * error
+        word = "undefined" if not np.isfinite(value) else NOT_PROFILED if error else "not estimated"
+        rows.append((value, error, value - margin, value + margin, word))
+    for k, i in enumerate(varying):
+        below, above = ends[2 * k], ends[2 * k + 1]
+        rows[i] = (*rows[i][:2], below.value, above.value, verdict(below.ending, above.ending))
+    return rows
 
 
-def _curves(predictions: Predictions, found: Estimation, t_start: float) -> dict[str, Any]:
-    system, last = predictions.inputs.system, predictions.times[-1]
-    times = np.union1d(even_times(system, t_start, t_start, last, _CURVE_POINTS), predictions.times)
-    values, slopes = predictions.curves(found.best.x, times)
-    return {
-        "t": ("t", times),
-        "curve": (("t", "series"), values),
-        "curve_error": (("t", "series"), np.linalg.norm(slopes @ found.spread.root, axis=-1)),
-    }
-
-
-def _profiles(found: Estimation) -> dict[str, Any]:
-    """For each unknown, its values and the rise in deviance at each, padded with NaN."""
-    if not found.profiles:
-        return {}
-    length = max(len(below.x) + len(above.x) - 1 for below, above in found.profiles)
-    value, rise = np.full((2, len(found.profiles), length), np.nan)
-    for i, (below, above) in enumerate(found.profiles):
-        x = np.append(below.x[:0:-1, i], above.x[:, i])
-        value[i, : len(x)] = x
-        rise[i, : len(x)] = np.append(below.deviance[:0:-1], above.deviance) - found.best.deviance
-    dims = ("parameter", "profile_point")
-    return {"profile_value": (dims, value), "profile_rise": (dims, rise)}
+def _end(task: tuple[Any, ...]) -> Any:
+    return profile_end(*task)

@@ -58,17 +58,18 @@ class Forcings:
         edits.warn_if_replaced(paths, "--forcing")
         if not tables:
             return model
-        from ...tables.times import first_year, model_times
+        from ...models.model import start_time
+        from ...tables.times import model_times
 
         notes = [note for table in tables.values() for note in table.notes]
-        origin = first_year(list(tables.values()), notes)
+        times, _ = model_times(list(tables.values()), model.time_unit, start_time(model), notes)
         forcings = {
             name: Forcing(
-                *_rows(table, name, model_times(table, model.time_unit, origin), notes),
+                *_rows(table, name, t, notes),
                 "step" if name in (self.stepped or []) else "linear",
                 _period(name, cycles[name]) if name in cycles else None,
             )
-            for name, table in tables.items()
+            for (name, table), t in zip(tables.items(), times, strict=True)
         }
         model = model.with_values(forcings)
         for note in dict.fromkeys(notes):
@@ -81,6 +82,8 @@ def _read(paths: dict[str, str], options: TableOptions) -> dict[str, "Table"]:
     for name in options.columns:
         if name.lower() not in known:
             raise InputError(f"--column {name}: no --forcing table is read for that name.")
+    if not paths and options.where:
+        raise InputError("--where chooses rows of a table, and no --forcing table is read.")
     if not paths:
         return {}
     from ...tables.reader import read_table

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...report.earlier_runs import listing, written_before
 from ...report.files import check_writable, staged, write_csv
+from ...report.terminal import say
 from .common import FigureFormat, Format, Json, NoPlot, Out
 
 if TYPE_CHECKING:
@@ -47,12 +48,23 @@ class Output:
         texts: Mapping[str, str] | None = None,
     ) -> None:
         """Write the result, its tables, figures and `texts`; then print `record` or the summary."""
+        files, remarks = self.write(result, texts, self.folder)
+        if self.as_json:
+            print_json({**record, "files": files})
+        else:
+            summarise()
+            for remark in remarks:
+                say(remark, "dim")
+
+    def write(
+        self, result: "Result", texts: Mapping[str, str] | None, folder: Path
+    ) -> tuple[list[str], list[str]]:
+        """The paths written, and sentences on what the folder now holds."""
         from ...report.kinds import figures, tables
         from ...report.saved import write_result
-        from ...report.terminal import say
 
-        outdated = [name for name in written_before(self.folder) if name not in self.arguments]
-        with staged(self.folder, outdated) as scratch:
+        outdated = [name for name in written_before(folder) if name not in self.arguments]
+        with staged(folder, outdated) as scratch:
             for name, table in tables(result).items():
                 write_csv(scratch / f"{name}.csv", table)
             for name, text in (texts or {}).items():
@@ -65,19 +77,13 @@ class Output:
             saved = f"{result.kind}.nc"
             write_result(result, scratch / saved, listing(scratch, saved))
             names = sorted(file.name for file in scratch.iterdir())
-        if self.as_json:
-            print_json({**record, "files": [str(self.folder / name) for name in names]})
-        else:
-            summarise()
-            say(f"Written to {self.folder}: {', '.join(names)}", "dim")
-            if removed := sorted(set(outdated) - set(names)):
-                say(f"Removed, as they were from an earlier run: {', '.join(removed)}", "dim")
-            kinds = {".csv", *(f".{format}" for format in FigureFormat)}
-            older = [
-                f.name for f in self.folder.iterdir() if f.suffix in kinds and f.name not in names
-            ]
-            if older:
-                say(f"Not from this run: {', '.join(sorted(older)[:12])}", "dim")
+        remarks = [f"Written to {folder}: {', '.join(names)}"]
+        if removed := sorted(set(outdated) - set(names)):
+            remarks.append(f"Removed, as they were from an earlier run: {', '.join(removed)}")
+        kinds = {".csv", *(f".{format}" for format in FigureFormat)}
+        if older := [f.name for f in folder.iterdir() if f.suffix in kinds and f.name not in names]:
+            remarks.append(f"Not from this run: {', '.join(sorted(older)[:12])}")
+        return [str(folder / name) for name in names], remarks
 
 
 def _import_xarray_alone() -> None:

@@ -1,10 +1,14 @@
 """The options of every command that reads a user's table. The reader's messages name them."""
 
-from dataclasses import astuple, dataclass
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from ...errors import InputError
 from ...tables.options import TableOptions
 from .common import assignments
 
@@ -29,6 +33,23 @@ Encoding = Annotated[
 Sheet = Annotated[
     str | None, _option("--sheet", "NAME", "The sheet of a workbook, by name or number.")
 ]
+Where = Annotated[
+    list[str] | None,
+    _option(
+        "--where",
+        "HEADER=VALUE",
+        "Read only these rows: `stock=COD3M`, `area=4a,4b` or `year=1970:1989`. Repeatable.",
+    ),
+]
+Missing = Annotated[
+    list[str] | None, _option("--missing", "CODE", "A code for a gap, such as -999. Repeatable.")
+]
+
+
+def is_file(text: str) -> bool:
+    """For an option that takes either NAME=VALUE or a file."""
+    path = Path(text).expanduser()
+    return os.path.isfile(path) or ("=" not in text and path.suffix[1:].isalpha())
 
 
 @dataclass
@@ -38,7 +59,17 @@ class Reading:
     dates: Dates = None
     encoding: Encoding = None
     sheet: Sheet = None
+    where: Where = None
+    missing: Missing = None
 
     @property
     def options(self) -> TableOptions:
-        return TableOptions(assignments(self.column, "--column"), *astuple(self)[1:])
+        for item in self.where or ():
+            if re.match(r"[^=]*[<>!]", item):
+                raise InputError(
+                    f"--where takes HEADER=VALUE, not '{item}'. For a range, write "
+                    "HEADER=LOW:HIGH; either end may be left out."
+                )
+        columns, where = assignments(self.column, "--column"), assignments(self.where, "--where")
+        plain = self.decimal, self.dates, self.encoding, self.sheet
+        return TableOptions(columns, *plain, where, self.missing or ())

@@ -5,9 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.interpolate import PchipInterpolator
 
-from ...analysis.fit.fitting import Fit
+from ...analysis.fit.result import Fit
 from ..style import COLOURS, panels, plain, short_label
 from ..tiling import legend_below, tiled
+from .status_figures import status_figures
 from .tables import interval
 
 _MAX_SERIES, _MAX_PROFILES = 10, 24
@@ -15,7 +16,9 @@ _MAX_SERIES, _MAX_PROFILES = 10, 24
 
 def figures(result: Fit) -> dict[str, Figure]:
     drawn = {"fit": fitted_curves(result)}
-    return drawn | ({"profiles": profiles(result)} if result.settings["profile"] else {})
+    if result.settings["profile"]:
+        drawn["profiles"] = profiles(result)
+    return drawn | (status_figures(result) if "trend" in result.data else {})
 
 
 def fitted_curves(result: Fit) -> Figure:

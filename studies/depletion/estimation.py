@@ -12,6 +12,7 @@ from ...errors import ComputationError, InputError, unknown
 from ...tables.reader import Source, Table, TableOptions
 from . import den_oever
 from .order import CLOCKS, Timekeeper
+from .passes import SITE
 from .regression import BY_PERIOD, ESTIMATES, OF_A_MODEL, STATISTICS, Fit, fit_depletion
 from .result import DepletionResult
 from .series import HALVES, Series, fault_in, grouping_names, month_range, read_catches, split
@@ -59,6 +60,7 @@ def estimate_depletion(
     check: bool = True,
     model: "ModelSource | None" = None,
     estimate: str | Sequence[str] = (),
+    passes: str | None = None,
 ) -> DepletionResult:
     """Estimate a stock and its catchability from the trend in the catch rate.
 
@@ -91,9 +93,12 @@ def estimate_depletion(
     model, estimate
         Fit this model, "leslie" or an edited copy, in place of the regression. `N0` and `q` are
         estimated, and any further parameters named in `estimate`.
+    passes
+        For a table with a row for each site and a column for each pass, what the headers of the
+        passes begin with: "coho" for coho1, coho2, coho3. Needed only if there are several sets.
     """
     options = table_options or TableOptions()
-    if source is None and (equal_effort or options != TableOptions()):
+    if source is None and (equal_effort or passes or options != TableOptions()):
         raise InputError("There are options for reading a table, but no file. Name the file.")
     fitter = None if model is None and not estimate else _fitter(model, estimate, method, ricker)
     method = "model" if fitter else _method(method, source is None)
@@ -103,7 +108,10 @@ def estimate_depletion(
     as_published = source is None and method == "half-years" and not (by or months)
     if source is None and method != "half-years" and not (by or months):
         by, months = ["year"], (7, 12) if method == "boddeke" else (1, 6)
-    table = read_catches(den_oever.table() if source is None else source, by, equal_effort, options)
+    table = read_catches(
+        den_oever.table() if source is None else source, by, passes, equal_effort, options
+    )
+    by = [SITE] if SITE in table else by
     notes = list(table.notes)
     timekeeper = Timekeeper(table, options.dates)
     outcomes = []

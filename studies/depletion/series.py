@@ -9,20 +9,15 @@ import pandas as pd
 
 from ...errors import InputError
 from ...tables.cells import listed
+from ...tables.clocks import CLOCK_NAMES
 from ...tables.dates import is_date, month_named
-from ...tables.headers import folded
-from ...tables.reader import Column, Source, Table, TableOptions, read_table
+from ...tables.headers import CATCH_NAMES, folded
+from ...tables.reader import Column, Source, Table, TableOptions, open_table
+from ...tables.selection import label
 from .order import CLOCKS
+from .passes import by_pass, pass_columns
 
-_CATCH = Column(
-    "catch",
-    aliases=(
-        *("catches", "total catch", "landings", "removals", "caught", "number caught", "C"),
-        *("vangst", "fang", "fangst", "capture", "captures", "captura"),
-    ),
-    gaps=True,
-    minimum=0,
-)
+_CATCH = Column("catch", aliases=CATCH_NAMES, gaps=True, minimum=0)
 _EFFORT = Column(
     "effort",
     aliases=(
@@ -33,14 +28,7 @@ _EFFORT = Column(
     gaps=True,
     minimum=0,
 )
-_CLOCK_ALIASES = {
-    "year": ("yr", "jaar", "jahr", "année", "año", "år"),
-    "month": ("maand", "monat", "mois", "mes", "måned"),
-    "week": ("wk", "woche", "semaine", "semana"),
-    "day": ("dag", "jour", "día"),
-    "date": ("datum", "fecha", "dato"),
-    "period": ("pass", "occasion", "periode", "période"),
-}
+_CLOCK_ALIASES = CLOCK_NAMES | {"period": ("pass", "occasion", "periode", "période")}
 HALVES = ("Jan-Jun", "Jul-Dec")
 
 
@@ -57,17 +45,32 @@ class Series:
 
 
 def read_catches(
-    source: Source, by: Sequence[str], equal_effort: bool, options: TableOptions
+    source: Source, by: Sequence[str], passes: str | None, equal_effort: bool, options: TableOptions
 ) -> Table:
     """Catch, effort, the columns that tell the time, and the grouping columns."""
-    columns = [_CATCH, replace(_EFFORT, required=not equal_effort)]
     # They are text until they are needed: a label that only names a row cannot be wrong.
-    columns += [
+    labels = [
         Column(name, "text", _CLOCK_ALIASES[name], required=False, heading=name in CLOCKS[:3])
         for name in CLOCKS
     ]
-    columns += [Column(name, "text", heading=True) for name in by if name not in CLOCKS]
-    table = read_table(source, columns, options)
+    labels += [Column(name, "text", heading=True) for name in by if name not in CLOCKS]
+    columns = [_CATCH, replace(_EFFORT, required=not equal_effort), *labels]
+    try:
+        sheet = None if passes else open_table(source, columns, options)
+    except InputError as error:
+        sheet, refusal = None, error
+    if sheet is None:
+        loose = [replace(column, required=False) for column in columns[:2]]
+        try:
+            wide = open_table(source, [*loose, *labels], options)
+        except InputError:
+            if passes:
+                raise
+            raise refusal from None
+        if not passes and ("catch" in wide.found or not pass_columns(wide)):
+            raise refusal
+        return by_pass(wide, passes, [c for c in labels if c.name in by], loose[1])
+    table = sheet.read(columns)
     if not equal_effort:
         return table
     if "effort" in table:
@@ -156,8 +159,7 @@ def fault_in(table: Table, rows: np.ndarray, method: str) -> str:
 
 def _labels(table: Table, name: str, date_order: str | None) -> np.ndarray:
     if name in table:
-        # A program that took the years for measurements writes 1973.0.
-        return np.array([re.sub(r"^(\d+)[.,]0$", r"\1", label) for label in table[name]], object)
+        return np.array([label(text) for text in table[name]], object)
     if name in ("year", "month") and (dates := _dated(table, date_order, name)) is not None:
         return np.array([str(value) for value in dates], object)
     headers = listed(f"'{header}'" for header in (*table.headers.values(), *table.unused))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fishdyn import InputError
-from fishdyn.analysis.fit.observations import read_data
+from fishdyn.analysis.fit.data.observations import read_data
 from fishdyn.analysis.inputs import Inputs
 from fishdyn.analysis.unknowns import chosen_unknowns
 

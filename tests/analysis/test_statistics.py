@@ -5,10 +5,10 @@ import pytest
 from scipy import optimize, stats
 
 from fishdyn import ComputationError
-from fishdyn.analysis.fit.caveats import findings, verdicts
-from fishdyn.analysis.fit.estimation import estimate_unknowns
-from fishdyn.analysis.fit.likelihood import Likelihood
-from fishdyn.analysis.fit.observations import Observations
+from fishdyn.analysis.fit.data.observations import Observations
+from fishdyn.analysis.fit.statistics.caveats import findings, verdicts
+from fishdyn.analysis.fit.statistics.estimation import estimate_unknowns
+from fishdyn.analysis.fit.statistics.likelihood import Likelihood
 from fishdyn.analysis.unknowns import Unknowns
 
 T = np.arange(1.0, 13)

@@ -8,30 +8,36 @@ from scipy import stats
 
 from .estimation import Estimation
 from .likelihood import Likelihood
-from .profiles import FAR, at_bound
+from .profiles import Ending, at_bound
 from .uncertainty import determined_products
 
 _STRONG_CORRELATION = 0.95
 # Starts that end within this deviance of the best have found the same fit.
 SAME_FIT = 0.1
+NOT_PROFILED = "not profiled"
 
 
 def verdicts(likelihood: Likelihood, found: Estimation) -> list[str]:
     """A word or two on each unknown."""
-    words = np.full(len(found.best.x), "determined", dtype=object)
+    words = np.full(len(found.best.x), NOT_PROFILED, dtype=object)
     for i, halves in enumerate(found.profiles):
-        endings = [half.ending for half in halves]
-        if "failed" in endings or "better" in endings:
-            words[i] = "interval not found"
-        elif "open" in endings:
-            sides = {("open", "found"): "upper limit only", ("found", "open"): "lower limit only"}
-            words[i] = sides.get((endings[0], endings[1]), "not determined")
+        words[i] = verdict(*(half.ending for half in halves))
     words[at_bound(likelihood, found.best)] = "at a bound"
     for group in found.spread.inseparable:
         words[group] = "inseparable"
-    # What has run off to where it no longer matters may still have a limit on the other side.
-    words[found.spread.inert & np.isin(words, ["determined", "not determined"])] = "no effect"
+    unlimited = np.isin(words, ["determined", "not determined", NOT_PROFILED])
+    words[found.spread.inert & unlimited] = "no effect"
+    words[found.runs_off != 0] = "at a bound"
     return words.tolist()
+
+
+def verdict(below: Ending, above: Ending) -> str:
+    """From the two ends of a profile."""
+    if {below, above} & {"failed", "better"}:
+        return "interval not found"
+    if below == above:
+        return "determined" if below == "found" else "not determined"
+    return "upper limit only" if below == "open" else "lower limit only"
 
 
 def findings(likelihood: Likelihood, found: Estimation) -> list[str]:
@@ -58,10 +64,16 @@ def _on_search(likelihood: Likelihood, found: Estimation) -> Iterator[str]:
 
 def _on_structure(likelihood: Likelihood, found: Estimation) -> Iterator[str]:
     labels, spread = likelihood.unknowns.labels, found.spread
-    for i in np.flatnonzero(spread.inert):
-        if abs(found.best.x[i]) > FAR * likelihood.unknowns.typical[i]:
-            yield f"The fit improves as {labels[i]} grows without end: it has no finite estimate."
-        else:
+    for i, way in enumerate(found.runs_off):
+        limit = (likelihood.unknowns.upper if way > 0 else likelihood.unknowns.lower)[i]
+        if way and np.isinf(limit):
+            yield (
+                f"The fit improves as {labels[i]} {'grows' if way > 0 else 'falls'} without end: "
+                "it has no finite estimate. The value shown is only where the search stopped."
+            )
+        elif way:
+            yield f"The fit improves as {labels[i]} runs towards its bound, {limit:g}."
+        elif spread.inert[i]:
             yield f"Near {found.best.x[i]:.4g}, {labels[i]} has no effect on what was observed."
     for group in spread.inseparable:
         products = determined_products(likelihood, found.best, spread, group)
@@ -114,7 +126,8 @@ def _on_residuals(likelihood: Likelihood, found: Estimation) -> Iterator[str]:
             if left >= 1 and stats.chi2.sf(scaled @ scaled, left) < 0.01:
                 yield (
                     f"The residuals of {name} are {np.sqrt(scaled @ scaled / left):.2g} times the "
-                    "standard deviation given, so the intervals are too narrow."
+                    "standard deviation given, so the intervals are too narrow. To estimate a "
+                    "further error beside it, give --extra-sd."
                 )
         elif left < 2 and len(data.names) > 1:
             yield (

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import brentq
 
-from ...errors import ComputationError
+from ....errors import ComputationError
 from .likelihood import Likelihood, Point
 
 # An interval that is still open this many times away from the estimate is taken to have no end.

@@ -4,15 +4,16 @@ Errors are independent, and normal on each series' own scale or on its logarithm
 standard deviation is not given has one of its own, which is solved for and so is not searched.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import brentq, least_squares
 
-from ...errors import ComputationError
-from ..unknowns import Unknowns
-from .observations import Observations
+from ....errors import ComputationError
+from ...unknowns import Unknowns
+from ..data.observations import Observations
+from .priors import Prior
 
 _MAX_ROUNDS = 25
 _STEPS_A_ROUND = 40
@@ -24,30 +25,51 @@ Predict = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 class Point:
     """Values of the unknowns, with the residuals there and their derivatives.
 
-    `deviance` is -2 log-likelihood, up to a constant.
+    `deviance` is -2 log-likelihood, up to a constant, with the squares of the priors' `penalties`.
     """
 
     x: np.ndarray
     residuals: np.ndarray
     jacobian: np.ndarray
     deviance: float
+    penalties: np.ndarray
+    penalty_slopes: np.ndarray
+    derived: np.ndarray
+    derived_slopes: np.ndarray
     converged: bool = False
+
+    def weighted(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals and then the penalties, as least squares takes them, with derivatives."""
+        slopes = np.vstack([self.jacobian * weights[:, None], self.penalty_slopes])
+        return np.append(self.residuals * weights, self.penalties), slopes
 
 
 class Likelihood:
     """`predict(x)` gives the model's value for each observation, and its derivatives by `x`.
 
-    It raises `ComputationError` where the model cannot be solved. `accuracy` is the relative
-    size below which a residual is the solver's error and not the data's.
+    Any further values are derived quantities. It raises `ComputationError` where the model cannot
+    be solved. `accuracy` is the relative size below which a residual is the solver's error and not
+    the data's.
     """
 
     def __init__(
-        self, predict: Predict, observations: Observations, unknowns: Unknowns, accuracy: float
+        self,
+        predict: Predict,
+        observations: Observations,
+        unknowns: Unknowns,
+        accuracy: float,
+        priors: Sequence[Prior] = (),
     ) -> None:
+        self.accuracy, self.priors = accuracy, priors
         self.predict, self.observations, self.unknowns = predict, observations, unknowns
         self.logged = observations.lognormal[observations.series]
         self.counts = np.bincount(observations.series)
         self.given = np.isfinite(self.by_series(observations.sd))
+        least = observations.sd * np.nan if observations.least_sd is None else observations.least_sd
+        self._least = np.where(np.isnan(observations.sd), least, np.nan)
+        # Where one deviation is estimated for a whole series, its squares add up to a constant.
+        self._plain = np.isnan(observations.sd) & np.isnan(self._least)
+        self._widened = np.unique(observations.series[np.isfinite(self._least)]).tolist()
         self.observed = np.log(observations.value, out=observations.value.copy(), where=self.logged)
         size = np.sqrt(self.by_series(observations.value**2) / self.counts)
         self.resolution = accuracy * np.where(observations.lognormal | (size == 0), 1, size)
@@ -56,7 +78,9 @@ class Likelihood:
         return np.bincount(self.observations.series, values)
 
     def at(self, x: np.ndarray) -> Point:
-        predicted, slopes = self.predict(x)
+        (predicted, derived), (slopes, derived_slopes) = (
+            (part[: len(self.logged)], part[len(self.logged) :]) for part in self.predict(x)
+        )
         impossible = ~np.isfinite(predicted) | (self.logged & (predicted <= 0))
         for i in np.flatnonzero(impossible).tolist():
             need = ", and log-normal errors need it above 0" if np.isfinite(predicted[i]) else ""
@@ -67,24 +91,40 @@ class Likelihood:
             for i, j in np.argwhere(~np.isfinite(slopes**2)):
                 label = self.unknowns.labels[j]
                 raise ComputationError(f"{self._place(i)} has no finite derivative by '{label}'.")
-            known = np.nansum((residuals / self.observations.sd) ** 2)
-            free = np.sum((self.counts * np.log(self.variances(residuals)))[~self.given])
-        if not np.isfinite(known + free):
+            sd = self.deviations(residuals)
+            own = np.sum(np.where(self._plain, 0, (residuals / sd) ** 2))
+            own += 2 * np.sum(np.log(sd[np.isnan(self.observations.sd)]))
+        if not np.isfinite(own):
             raise ComputationError("The model's values are too far from the data to compare.")
-        return Point(x, residuals, slopes, float(known + free))
+        penalties, rows = self._penalties(x, derived, derived_slopes)
+        deviance = float(own + penalties @ penalties)
+        return Point(x, residuals, slopes, deviance, penalties, rows, derived, derived_slopes)
+
+    def _penalties(
+        self, x: np.ndarray, derived: np.ndarray, slopes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if not self.priors:
+            return x[:0], slopes[:0]
+        places = [prior.place for prior in self.priors]
+        values, slopes = np.append(x, derived)[places], np.vstack([np.eye(len(x)), slopes])[places]
+        found = np.array([p.residual(value) for p, value in zip(self.priors, values, strict=True)])
+        if not (np.isfinite(found).all() and np.isfinite(slopes).all()):
+            raise ComputationError("A value is impossible under its prior.")
+        return found[:, 0], found[:, 1:] * slopes
 
     def _place(self, i: int) -> str:
         data = self.observations
         return f"'{data.names[data.series[i]]}' at t = {data.t[i]:g}"
 
-    def variances(self, residuals: np.ndarray, used: np.ndarray | float = 0) -> np.ndarray:
-        """Each series' mean squared residual, allowing for the degrees of freedom `used`."""
-        return self.by_series(residuals**2) / (self.counts - used) + self.resolution**2
-
     def deviations(self, residuals: np.ndarray, used: np.ndarray | float = 0) -> np.ndarray:
-        """Each observation's standard deviation."""
-        estimated = np.sqrt(self.variances(residuals, used))[self.observations.series]
-        return np.where(np.isnan(self.observations.sd), estimated, self.observations.sd)
+        """Each observation's standard deviation, allowing for the degrees of freedom `used`."""
+        series = self.observations.series
+        squares = residuals**2 * (self.counts / (self.counts - used))[series]
+        variances = (self.by_series(squares) / self.counts + self.resolution**2)[series]
+        for rows in (series == i for i in self._widened):
+            known = self._least[rows] ** 2
+            variances[rows] = known + _extra_variance(squares[rows], known)
+        return np.where(np.isnan(self.observations.sd), np.sqrt(variances), self.observations.sd)
 
     def log_likelihood(self, point: Point) -> float:
         """Of the data as given, so that normal and log-normal fits can be compared."""
@@ -94,7 +134,7 @@ class Likelihood:
 
     def reach(self, point: Point) -> np.ndarray:
         """How far each unknown can move alone before the data notice, at most its own size."""
-        slopes = np.linalg.norm(point.jacobian / self.deviations(point.residuals)[:, None], axis=0)
+        slopes = np.linalg.norm(point.weighted(1 / self.deviations(point.residuals))[1], axis=0)
         return 1 / np.maximum(slopes, 1 / np.maximum(np.abs(point.x), self.unknowns.typical))
 
     def maximum(self, point: Point, fixed: int | None = None, tolerance: float = 1e-7) -> Point:
@@ -132,13 +172,13 @@ class Likelihood:
                 latest = start if same else self.at(x)
             except ComputationError:
                 failed = True
-                return np.full(len(weights), np.nan)
+                return np.full(len(weights) + len(start.penalties), np.nan)
             best = latest if latest.deviance < best.deviance else best
-            return latest.residuals * weights
+            return latest.weighted(weights)[0]
 
         def jacobian(u: np.ndarray) -> np.ndarray:
             # SciPy asks for it only at the point that it has just accepted.
-            return latest.jacobian[:, free] * weights[:, None] * (scale * np.cosh(u + shift))
+            return latest.weighted(weights)[1][:, free] * (scale * np.cosh(u + shift))
 
         first, *bounds = (np.arcsinh(x / scale) - shift for x in (start.x[free], low, high))
         try:
@@ -159,3 +199,14 @@ class Likelihood:
                 raise
             return best, False
         return best, solution.status > 0
+
+
+def _extra_variance(squares: np.ndarray, known: np.ndarray) -> float:
+    """That which, added to each known one, makes these squared residuals most likely."""
+
+    def slope(extra: float) -> float:
+        return np.sum((known + extra - squares) / (known + extra) ** 2)
+
+    if not np.isfinite(most := squares.max()):
+        return most
+    return brentq(slope, 0, most, xtol=1e-12 * most) if slope(0) < 0 else 0.0

@@ -1,30 +1,37 @@
 """The search behind a fit: several starts, then a profile on each side of each estimate."""
 
+import itertools
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ...errors import ComputationError
-from ...solvers.batches.executor import Progress, run_tasks
+from ....errors import ComputationError
+from ....solvers.batches.executor import Progress, run_tasks
 from .likelihood import Likelihood, Point
-from .profiles import HalfProfile, at_bound, half_profile
+from .profiles import BETTER, HalfProfile, at_bound, half_profile
 from .uncertainty import Uncertainty, uncertainty
 
 # Each start but the first is the best of this many trial points.
 _TRIALS = 6
 _MAX_RESTARTS = 4
+# If the model fails or dies out at them all, further trials lie up to these factors away.
+_WIDER = (1e2, 1e3, 1e4, 1e6, 1e9)
 
 
 @dataclass(frozen=True)
 class Estimation:
-    """`reached` is each start's final deviance, or NaN. `profiles` has a pair for each unknown."""
+    """`reached` is each start's final deviance, or NaN. `profiles` has a pair for each unknown.
+
+    `runs_off` is 1 where the fit improves as an unknown grows without end, and -1 as it falls.
+    """
 
     best: Point
     spread: Uncertainty
     reached: np.ndarray
     profiles: list[tuple[HalfProfile, HalfProfile]]
+    runs_off: np.ndarray
 
 
 def estimate_unknowns(
@@ -35,8 +42,9 @@ def estimate_unknowns(
     workers: int | None,
     scheduler: str | None,
     progress: Progress | None,
+    also: np.ndarray | None = None,
 ) -> Estimation:
-    """With no `confidence`, there are no profiles."""
+    """With no `confidence`, there are no profiles. The first search may begin at `also` instead."""
     unknowns = likelihood.unknowns
     total = starts + (2 * len(unknowns.labels) if confidence else 0)
 
@@ -48,7 +56,9 @@ def estimate_unknowns(
     trials = unknowns.scattered((starts - 1) * _TRIALS, seed).reshape(
         -1, _TRIALS, len(unknowns.start)
     )
-    ends = run(_from_start, [(likelihood, points) for points in [unknowns.start[None], *trials]], 0)
+    first = np.array([unknowns.start, *([] if also is None else [also])])
+    tasks = [(likelihood, points, [seed, i]) for i, points in enumerate([first, *trials])]
+    ends = run(_from_start, tasks, 0)
     reached = np.array([end.deviance if isinstance(end, Point) else np.nan for end in ends])
     if np.isnan(reached).all():
         raise ComputationError(
@@ -61,7 +71,8 @@ def estimate_unknowns(
         best = _on_its_bounds(likelihood, best)
         spread = uncertainty(likelihood, best)
         if not confidence:
-            return Estimation(best, spread, reached, [])
+            halves = []
+            break
         rise = spread.rise(confidence)
         sides = [(i, sign, rise, e) for i, e in enumerate(spread.errors) for sign in (-1, 1)]
         halves = run(_half_profile, [(likelihood, best, *side) for side in sides], starts)
@@ -69,7 +80,20 @@ def estimate_unknowns(
         if lowest.ending != "better" or not restarts_left:
             break
         best = likelihood.maximum(likelihood.at(lowest.x[np.argmin(lowest.deviance)]))
-    return Estimation(best, spread, reached, list(zip(halves[::2], halves[1::2], strict=True)))
+    profiles = list(zip(halves[::2], halves[1::2], strict=True))
+    return Estimation(best, spread, reached, profiles, _runs_off(likelihood, best, spread))
+
+
+def _runs_off(likelihood: Likelihood, best: Point, spread: Uncertainty) -> np.ndarray:
+    """The search stops where it gains too little, which may be anywhere on the way to a limit."""
+    ways = np.zeros(len(best.x), int)
+    for i in np.flatnonzero((spread.errors > abs(best.x)) & ~at_bound(likelihood, best)).tolist():
+        for way in (1, -1):
+            ahead = half_profile(likelihood, best, i, way, BETTER, spread.errors[i])
+            if ahead.ending in ("open", "better") and ahead.deviance[-1] <= best.deviance + 1e-4:
+                behind = half_profile(likelihood, best, i, -way, BETTER, spread.errors[i])
+                ways[i] += way * (behind.ending == "found" and not behind.limited_by)
+    return ways
 
 
 def _on_its_bounds(likelihood: Likelihood, point: Point) -> Point:
@@ -84,16 +108,30 @@ def _on_its_bounds(likelihood: Likelihood, point: Point) -> Point:
     return point
 
 
-def _from_start(task: tuple[Likelihood, np.ndarray]) -> Point | str:
+def _from_start(task: tuple[Likelihood, np.ndarray, list[int]]) -> Point | str:
     """The maximum nearest the best of some trial points, or why none of them would do."""
-    likelihood, trials = task
-    points, reason = [], ""
-    for x in trials:
-        try:
-            points.append(likelihood.at(x))
-        except ComputationError as error:
-            reason = str(error)
-    return likelihood.maximum(min(points, key=lambda p: p.deviance)) if points else reason
+    likelihood, trials, seed = task
+    wider = (likelihood.unknowns.far_off(2 * _TRIALS, seed, factor) for factor in _WIDER)
+    points, reasons = [], []
+    for batch in itertools.chain([trials], wider):
+        for x in batch:
+            try:
+                points.append(likelihood.at(x))
+            except ComputationError as error:
+                reasons.append(str(error))
+        if living := [point for point in points if not _has_died_out(likelihood, point)]:
+            points = living
+            break
+    return likelihood.maximum(min(points, key=lambda p: p.deviance)) if points else reasons[0]
+
+
+def _has_died_out(likelihood: Likelihood, point: Point) -> bool:
+    """A stock that is held at zero, where some was seen, gives the search no slope to follow."""
+    zero = (
+        (point.residuals == -likelihood.observed) & ~likelihood.logged & (likelihood.observed > 0)
+    )
+    late = likelihood.observations.t > likelihood.observations.t.min()
+    return bool((zero & late & ~point.jacobian.any(axis=1)).any())
 
 
 def _half_profile(task: tuple[Any, ...]) -> HalfProfile:

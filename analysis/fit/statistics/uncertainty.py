@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
-from ...errors import ComputationError
+from ....errors import ComputationError
 from .likelihood import Likelihood, Point
 
 # A direction is flat if the fit changes this little along it, beside the steepest direction.
@@ -39,6 +39,12 @@ class Uncertainty:
         errors = np.where(np.isfinite(self.errors), self.errors, np.nan)
         return np.clip(self.root @ self.root.T / np.outer(errors, errors), -1, 1)
 
+    def of(self, slopes: np.ndarray) -> np.ndarray:
+        """Standard errors from derivatives; infinite for what changes in a flat direction."""
+        with np.errstate(invalid="ignore"):
+            loose = abs(slopes @ self.flat) > 1e-4 * (abs(slopes) @ abs(self.flat))
+            return np.where(loose.any(axis=-1), np.inf, np.linalg.norm(slopes @ self.root, axis=-1))
+
     def quantile(self, level: float) -> float:
         return float(stats.t.ppf((1 + level) / 2, self.freedom))
 
@@ -57,16 +63,22 @@ class Uncertainty:
 def uncertainty(likelihood: Likelihood, best: Point) -> Uncertainty:
     size = np.maximum(np.abs(best.x), likelihood.unknowns.typical)
     resolution = likelihood.resolution[likelihood.observations.series]
-    inert = np.max(np.abs(best.jacobian) * size / resolution[:, None], axis=0) < 0.1
-    slopes = np.where(inert, 0, best.jacobian)
     # Which directions are flat does not depend on the weights, so judge it with even ones.
-    _, _, flat = _decomposed(slopes / resolution[:, None])
+    even = np.vstack(
+        [best.jacobian / resolution[:, None], best.penalty_slopes / likelihood.accuracy]
+    )
+    inert = np.max(np.abs(even) * size, axis=0) < 0.1
+    even[:, inert] = 0
+    _, _, flat = _decomposed(even)
     rank = len(best.x) - flat.shape[1]
-    fitted, _, _ = _decomposed(slopes / likelihood.deviations(best.residuals)[:, None], rank)
-    used = np.minimum(likelihood.by_series(np.sum(fitted**2, axis=1)), likelihood.counts - 1e-3)
+    fitted, _, _ = _decomposed(
+        best.weighted(1 / likelihood.deviations(best.residuals))[1] * ~inert, rank
+    )
+    leverage = np.sum(fitted[: len(best.residuals)] ** 2, axis=1)
+    used = np.minimum(likelihood.by_series(leverage), likelihood.counts - 1e-3)
     sd = likelihood.deviations(best.residuals, used)
-    _, root, _ = _decomposed(slopes / sd[:, None], rank)
-    norms = np.linalg.norm(slopes / resolution[:, None], axis=0)
+    _, root, _ = _decomposed(best.weighted(1 / sd)[1] * ~inert, rank)
+    norms = np.linalg.norm(even, axis=0)
     linked = np.abs(flat @ flat.T) > _FLAT
     undetermined = linked.diagonal()
     group = connected_components(linked, directed=False)[1]

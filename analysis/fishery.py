@@ -1,0 +1,125 @@
+"""Which of a model's names are its fishing, its yield and its stock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..bifurcation.axes import default_parameter, default_yield
+from ..errors import InputError, unknown
+from ..models.declarations import Forcing
+from ..models.functions import Total
+from ..models.model import Model, dependencies
+from ..models.tallies import unused_name
+from ..tables.headers import CATCH_NAMES, folded
+from .fished_stock import fished_stock
+
+CATCHES = ("catch", *CATCH_NAMES, "total landings", "landing", "harvest", "yield")
+
+
+def is_catch(name: str) -> bool:
+    """One letter, such as C, may be anything."""
+    return len(name) > 1 and folded(name) in map(folded, CATCHES)
+
+
+def usual_interval(times: Sequence[float] | np.ndarray) -> float:
+    """Between a table's rows, whatever gaps it has."""
+    steps = np.sort(np.diff(times))
+    return float(steps[(len(steps) - 1) // 2]) if len(steps) else 1.0
+
+
+def one_off_tables(model: Model) -> dict[str, Forcing]:
+    tables = {name: parameter.value for name, parameter in model.parameters.items()}
+    return {n: t for n, t in tables.items() if isinstance(t, Forcing) and t.period is None}
+
+
+def at_last_values(model: Model, names: Sequence[str] | None = None) -> Model:
+    """Each parameter that follows a one-off table takes its last value, and a range to match."""
+    parameters = {}
+    for name, table in one_off_tables(model).items():
+        if names is None or name in names:
+            own, low, high = model.parameters[name], min(0, *table.values), max(0, *table.values)
+            span = own.range or (0, 0)
+            holds = span[0] <= min(table.values) and max(table.values) <= span[1]
+            if high > low and not (holds and span[1] - span[0] < 100 * (high - low)):
+                own = replace(own, range=(2 * low, 2 * high))
+            parameters[name] = replace(own, value=table.values[-1])
+    return model.edit(parameters=parameters) if parameters else model
+
+
+def fishing_parameter(model: Model, given: Any, drivers: Sequence[str]) -> str:
+    """By default the driver, or the one that is a catch, or what `continue` would vary."""
+    likely = list(drivers) if len(drivers) == 1 else [name for name in drivers if is_catch(name)]
+    name = str(given or (likely[0] if len(likely) == 1 else default_parameter(model)))
+    if name not in model.parameters:
+        raise InputError(f"In --param: {unknown('parameter', name, model.parameters)}")
+    if model.dims(name):
+        raise InputError(f"'{name}' is an array. Multiply it by a new parameter, and name that.")
+    return name
+
+
+@dataclass(frozen=True)
+class Fishery:
+    """`catch` and `stock` are states or definitions of `model`, which may have been added."""
+
+    model: Model
+    parameter: str
+    catch: str
+    stock: str
+
+    @classmethod
+    def of(
+        cls, model: Model, parameter: str, yield_: Any, stock: Any, needs_catch: bool = True
+    ) -> "Fishery":
+        named = (n for n in (parameter, *model.definitions) if is_catch(n) and not model.dims(n))
+        yield_ = yield_ or default_yield(model) or next(named, None if needs_catch else "0")
+        if yield_ is None:
+            raise InputError(
+                'Say what is caught, as in --yield "F*B"; or, if that is the parameter itself, '
+                f"--yield {parameter}."
+            )
+        model, catch = _with_output(model, yield_, "yield", "--yield")
+        model, stock = _with_output(
+            model, stock or _whole_stock(model, catch), "biomass", "--stock"
+        )
+        return cls(model, parameter, catch, stock)
+
+    @property
+    def has_catch(self) -> bool:
+        return self.model.definitions.get(self.catch) != 0
+
+    @property
+    def sets_catch(self) -> bool:
+        """Whether the parameter is the catch itself, and not a rate or an effort."""
+        return self.model.definitions.get(self.catch) == sp.Symbol(self.parameter)
+
+    @property
+    def states(self) -> list[str]:
+        """Those that make up the stock."""
+        used = dependencies(self.model, [sp.Symbol(self.stock)])
+        return [name for name in self.model.equations if name in used]
+
+
+def _whole_stock(model: Model, catch: str) -> Any:
+    for name in ("biomass", "stock"):
+        if (name in model.definitions or name in model.states) and not model.dims(name):
+            return name
+    return sp.Add(
+        *(
+            Total(sp.Symbol(n), *map(sp.Symbol, model.dims(n))) if model.dims(n) else sp.Symbol(n)
+            for n in fished_stock(model, catch)
+        )
+    )
+
+
+def _with_output(model: Model, given: Any, name: str, option: str) -> tuple[Model, str]:
+    if str(given) in model.states or str(given) in model.definitions:
+        name = str(given)
+    else:
+        name = unused_name(model, name)
+        model = model.edit(definitions={name: given})
+    if dims := model.dims(name):
+        raise InputError(f'{option} must be one number. Try "Total({given}, {", ".join(dims)})".')
+    return model, name

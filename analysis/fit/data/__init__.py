@@ -1,0 +1,1 @@
+"""From users' tables to the observations and drivers of a fit."""

@@ -1,0 +1,1 @@
+"""The likelihood, its maximum and its intervals. They know a model only as a function."""

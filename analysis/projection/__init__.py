@@ -1,0 +1,1 @@
+"""A fitted stock's future under each harvest option."""

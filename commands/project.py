@@ -1,0 +1,145 @@
+"""`fishdyn project`."""
+
+import re
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from ..report.earlier_runs import written_before
+from ..report.terminal import progress, warn
+from ._options.common import Define, Set, assignments, set_values
+from ._options.draws import saved_fit
+from ._options.fishery import Fishing
+from ._options.output import Output
+from ._options.parallel import Scheduler, Seed, Workers
+from ._options.solver import TEnd
+
+_OPTIONS, _RISK = "Harvest options", "Risk and noise"
+
+
+def _option(name: str, metavar: str, help: str, panel: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=help, rich_help_panel=panel)
+
+
+def command(
+    *,
+    fit: Annotated[
+        str, typer.Argument(metavar="[FIT]", help="The fit.nc that `fit` wrote.")
+    ] = "results/fit/fit.nc",
+    t_end: TEnd,
+    catches: Annotated[
+        list[str] | None,
+        _option("--catch", "LIST", "Constant catches: `10,15,20`, `0:30:7` or `MSY`.", _OPTIONS),
+    ] = None,
+    rates: Annotated[
+        list[str] | None,
+        _option("--F", "LIST", "Constant shares of the stock: `0.1,0.2` or `F_MSY`.", _OPTIONS),
+    ] = None,
+    rules: Annotated[
+        list[str] | None,
+        _option(
+            "--rule",
+            "[NAME=]EXPRESSION",
+            "A rule for the fishing parameter: `'ramp=F_MSY*B*Min(1, B/B_MSY)'`. Repeatable.",
+            _OPTIONS,
+        ),
+    ] = None,
+    every: Annotated[
+        float | None,
+        _option("--every", "T", "The time between decisions. By default, the data's.", _OPTIONS),
+    ] = None,
+    limit: Annotated[
+        str | None,
+        _option("--limit", "EXPRESSION", "The stock to stay above. By default, B_MSY/2.", _RISK),
+    ] = None,
+    target: Annotated[
+        str | None,
+        _option("--target", "EXPRESSION", "The stock to rebuild to. By default, B_MSY.", _RISK),
+    ] = None,
+    process_sd: Annotated[
+        float,
+        _option("--process-sd", "SD", "Of the log of the stock's change in a unit of time.", _RISK),
+    ] = 0.0,
+    observation_sd: Annotated[
+        float, _option("--observation-sd", "SD", "Of the log of the stock that is seen.", _RISK)
+    ] = 0.0,
+    samples: Annotated[
+        int | None,
+        _option(
+            "--samples",
+            "N",
+            "Draws of the estimates: by default the fit's own, or 1000; 0 for the best alone.",
+            _RISK,
+        ),
+    ] = None,
+    fishing: Fishing,
+    values: Set = None,
+    definitions: Define = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    output: Output,
+) -> None:
+    """Run a fitted stock into the future, and compare the risks of harvest options.
+
+    --set and --define act from where the options begin. With no option, they are the one option.
+
+    Example: `fishdyn project results/fit/fit.nc --t-end 2040 --catch 10,15,20 --F F_MSY`
+    """
+    output.prepare("project")
+    fitted = saved_fit(fit)
+    if (output.folder / "fit.nc").exists():
+        # A fit's files are this command's input, and must outlast it.
+        output.arguments += repr(list(written_before(output.folder)))
+
+    from ..analysis.projection.projecting import project
+    from ..report.projection.tables import record, summarise
+
+    with progress("Projecting") as report:
+        result = project(
+            fitted,
+            t_end,
+            catches=_levels(catches, "--catch"),
+            F=_levels(rates, "--F"),
+            rules=_named(rules or []),
+            values=set_values(values),
+            definitions=assignments(definitions, "--define"),
+            limit=limit,
+            target=target,
+            process_sd=process_sd,
+            observation_sd=observation_sd,
+            every=every,
+            **vars(fishing),
+            samples=samples,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            progress=report,
+        )
+    output.finish(result, record(result), lambda: summarise(result))
+    for note in result.notes:
+        warn(note)
+
+
+def _levels(given: list[str] | None, option: str) -> list[Any]:
+    from ..analysis.sampling import grid
+
+    levels: list[Any] = []
+    for text in given or ():
+        # A comma within brackets belongs to an expression.
+        parts = [text] if "(" in text or "[" in text else text.split(",")
+        for part in map(str.strip, parts):
+            levels += grid(option, part).tolist() if ":" in part else [part]
+    return levels
+
+
+def _named(rules: list[str]) -> dict[str, str]:
+    named = {}
+    for text in rules:
+        parts = re.fullmatch(r"([^=<>!()]+)=(?!=)(.*)", text, re.DOTALL)
+        name, rule = (part.strip() for part in (parts.groups() if parts else (text, text)))
+        if name in named:
+            raise InputError(f"Two rules are called '{name}'. Give each its own name.")
+        named[name] = rule
+    return named

@@ -1,0 +1,1 @@
+"""A projection's tables and figures."""

@@ -62,11 +62,14 @@ def with_starts(model: Model, names: Mapping[str, Any], seen: Observations) -> M
 
 
 def chosen_priors(model: Model, given: Any, names: Mapping[str, Any]) -> dict[str, Any]:
-    """By label. The model's own are for what is estimated or derived; None removes one."""
+    """By label. None removes one of the model's own, and bounds replace a flat one."""
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"`priors` is a dictionary by name, not {given!r:.60}.")
     usual = {
-        n: p for n, p in model.fit.get("priors", {}).items() if n in names or n in model.definitions
+        name: text
+        for name, text in model.fit.get("priors", {}).items()
+        if name in model.definitions or name in names
+        if names.get(name) is None or not Prior.of(0, name, text).is_flat
     }
     everything = Layout(model, names_of(model))
     priors: dict[str, Any] = {}

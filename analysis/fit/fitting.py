@@ -29,10 +29,10 @@ from .data.sheets import Sources
 from .problem import Problem
 from .result import Fit
 from .retrospective import last_times, refits
-from .statistics.caveats import NOT_PROFILED, findings, verdict
+from .statistics.caveats import NOT_PROFILED, findings, inseparable, verdict
 from .statistics.derived import profile_end
 from .statistics.estimation import Estimation, estimate_unknowns
-from .traced import trace, traceable_names
+from .traced import trace, traceable_names, untraced
 
 
 @computation
@@ -117,7 +117,7 @@ def fit(
     ComputationError
         If the model cannot be solved from any start.
     """
-    model, derived = choices.with_derived(runnable(model), derive)
+    model, derived = choices.with_derived(untraced(runnable(model)), derive)
     settings = checked_settings(rtol, atol, solver, max_steps)
     starts = whole_number(starts, "The number of starts", 1, 100_000)
     seed = whole_number(seed, "The seed", 0, 2**32 - 1)
@@ -166,7 +166,9 @@ def fit(
     fitted = with_estimates(inputs, problem.predictions.inputs_at(x, ())[0], unknowns.labels)
     # A refit starts from these estimates, and no longer from a guess.
     fitted = fitted.edit(fit={"start": {}})
-    traced = trace(replace(fishery, model=fitted), estimates, notes) if fishery else None
+    traced = (
+        trace(replace(fishery, model=fitted), estimates, seen.t.max(), notes) if fishery else None
+    )
     if traced:
         fitted = traced.fishery.model
         labels = choices.output_labels(
@@ -191,7 +193,7 @@ def fit(
         "converged": found.best.converged,
         "log_likelihood": likelihood.log_likelihood(found.best),
         "estimated": needed - found.spread.flat.shape[1],
-        "inseparable": [[unknowns.labels[i] for i in g] for g in found.spread.inseparable],
+        "inseparable": [[unknowns.labels[i] for i in g] for g in inseparable(found)],
         "extra_sd": bool(extra_sd),
         "sample_notes": sample.notes if sample else [],
         "traced": traced and traced.described(),
@@ -257,7 +259,8 @@ def _derived(
     rows = []
     for value, error in zip(values, errors, strict=True):
         margin = spread.quantile(confidence) * error
-        word = "undefined" if not np.isfinite(value) else NOT_PROFILED if error else "not estimated"
+        word = "not determined" if np.isinf(error) else NOT_PROFILED if error else "fixed"
+        word = word if np.isfinite(value) else "undefined"
         rows.append((value, error, value - margin, value + margin, word))
     for k, i in enumerate(varying):
         below, above = ends[2 * k], ends[2 * k + 1]

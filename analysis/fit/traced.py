@@ -20,13 +20,14 @@ from ...bifurcation.continuation import continuation
 from ...bifurcation.diagram import Diagram, Point
 from ...errors import ComputationError, InputError
 from ...models.declarations import Definition, Parameter
-from ...models.influence import names_of
-from ...models.model import Model, dependencies
+from ...models.influence import names_of, reach
+from ...models.model import Model, dependencies, start_time
 from ...models.tallies import Tallies
 from ...solvers.compiling.programs import program
-from ...solvers.equilibria.periodic_orbits import has_triggers
-from ...solvers.equilibria.residuals import Balance, Setting, linearised
+from ...solvers.equilibria.periodic_orbits import PeriodBalance, has_triggers
+from ...solvers.equilibria.residuals import Balance, Setting, linearised, moved
 from ...solvers.equilibria.steady_state import balance_of
+from ...solvers.integration.trajectory import Settings, integrator
 from ...solvers.layout import Layout
 from ..fishery import Fishery, at_last_values
 from ..inputs import base_name
@@ -35,6 +36,7 @@ from ..reference_points import reference_points
 _WIDENINGS, _ITERATIONS, _MOST_STAGES = 5, 20, 16
 # Of a point: the fishing parameter, the yield and the stock.
 _FISHING, _YIELD, _STOCK = range(3)
+_HELD = "from continuation at the estimates; it follows no edit"
 
 
 def traceable_names(parameter: str, sets_catch: bool = False) -> list[str]:
@@ -42,28 +44,38 @@ def traceable_names(parameter: str, sets_catch: bool = False) -> list[str]:
     return [*usual, f"{parameter}_collapse", *[f"{parameter}_MSY"] * (not sets_catch)]
 
 
+def untraced(model: Model) -> Model:
+    """A fitted model without its traced reference points, which another fit would outdate."""
+    held = {name for name, parameter in model.parameters.items() if parameter.doc == _HELD}
+    readers = [n for n in model.definitions if held & dependencies(model, [sp.Symbol(n)])]
+    in_rules = held & reach(model, model.states)
+    return model.edit(remove=[*readers, *held]) if held and not in_rules else model
+
+
 @dataclass(frozen=True, eq=False)
 class Traced:
     """`points` holds the states and then the fishing parameter of each, at the estimates `x`.
 
-    `sources` gives the point, and the entry of it, behind each parameter that was added.
+    `sources` gives the point, and the entry of it, behind each parameter that was added. On an
+    orbit the yield is the mean, and the stock is that in the same season as the time `t`.
     """
 
     fishery: Fishery
     labels: tuple[str, ...]
     x: np.ndarray
+    t: float
     points: Mapping[str, Sequence[float]]
     sources: Mapping[str, Sequence[Any]]
 
     def described(self) -> dict[str, Any]:
         """What `Traced.of` needs beside the fitted model, as JSON holds it."""
         names = [self.fishery.parameter, self.fishery.catch, self.fishery.stock]
-        return {"fishery": names, "points": dict(self.points), "sources": dict(self.sources)}
+        return {"fishery": names, "t": self.t, "points": self.points, "sources": self.sources}
 
     @classmethod
     def of(cls, model: Model, estimates: Mapping[str, float], given: Mapping[str, Any]) -> "Traced":
         x, fishery = np.array([*estimates.values()]), Fishery(model, *given["fishery"])
-        return cls(fishery, tuple(estimates), x, given["points"], given["sources"])
+        return cls(fishery, tuple(estimates), x, given["t"], given["points"], given["sources"])
 
     def at(self, x: np.ndarray, labels: Iterable[str]) -> dict[str, tuple[float, np.ndarray]]:
         """The added parameters that these labels read, each with its derivatives by `x`."""
@@ -90,7 +102,7 @@ class Traced:
 
     @property
     def _steady(self) -> "_Steady":
-        return _steady_of(self.fishery, self.labels)
+        return _steady_of(self.fishery, self.labels, self.t)
 
     @cached_property
     def _at_estimates(self) -> dict[str, tuple[np.ndarray, ...]]:
@@ -105,41 +117,52 @@ def _predicted(z: np.ndarray, moves: np.ndarray, x: np.ndarray, to: np.ndarray) 
 
 
 @lru_cache(maxsize=8)
-def _steady_of(fishery: Fishery, labels: tuple[str, ...]) -> "_Steady":
-    return _Steady(fishery, labels)
+def _steady_of(fishery: Fishery, labels: tuple[str, ...], t: float) -> "_Steady":
+    return _Steady(fishery, labels, t)
 
 
 class _Steady:
     """The model's balance, with its yield and stock, as a function of a point and the unknowns."""
 
-    def __init__(self, fishery: Fishery, labels: tuple[str, ...]) -> None:
+    def __init__(self, fishery: Fishery, labels: tuple[str, ...], t: float) -> None:
         tallies = Tallies(at_last_values(fishery.model))
         self.balance: Balance = balance_of(tallies.core, tallies.jumps)
         self.setting, core = self.balance.setting(), tallies.core
         outputs = Layout(core, [*core.states, *core.definitions]).labels
         names = tallies.gains.get(fishery.catch, fishery.catch), fishery.stock
         self.rows = np.array([outputs.index(name) for name in names])
+        self.stock, self.season = fishery.stock, self.season_of(t)
         own = np.array(self.balance.system.parameters.labels)
-        moved = [fishery.parameter, *("" if n == fishery.parameter else n for n in labels)]
-        self.directions = (np.array(moved)[:, None] == own).astype(float)
+        varied = [fishery.parameter, *("" if n == fishery.parameter else n for n in labels)]
+        self.directions = (np.array(varied)[:, None] == own).astype(float)
+
+    def season_of(self, t: float) -> float:
+        """The share of its orbit that a periodic model has passed at this time."""
+        if not isinstance(self.balance, PeriodBalance):
+            return 0.0
+        return round((t - self.balance.origin) / self.balance.period, 9) % 1
 
     def _linear(self, z: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         balance, n = self.balance, self.balance.size
 
         def build() -> Callable[..., Any]:
-            def linear(v: Array, directions: Array, rows: Array, setting: Setting) -> Any:
+            def linear(v: Array, directions: Array, season: Array, setting: Setting) -> Any:
                 def values(v: Array) -> tuple[Array, Any]:
-                    p = setting.p * (1 - directions.sum(0)) + v[n:] @ directions
-                    at = setting._replace(p=p)
-                    means = balance.observed(v[:n], at)[-1][rows]
-                    return jnp.concatenate([balance.residual(v[:n], at)[0], means]), ()
+                    at = moved(setting, directions, v[n:])
+                    both = balance.observed(v[:n], at)[-1][self.rows]
+                    if isinstance(balance, PeriodBalance):
+                        wanted = Settings(at.rtol, solver=balance.solver, outputs=(self.stock,))
+                        t0, t1 = balance.times(at, 0), balance.times(at, season)
+                        run = integrator(balance.system, wanted)(v[:n], at.p, t0, t1, fire=False)
+                        both = both.at[1].set(run.last[0])
+                    return jnp.concatenate([balance.residual(v[:n], at)[0], both]), ()
 
                 return linearised(values, v, np.pad(balance.nonnegative, (0, len(v) - n)))[:2]
 
             return linear
 
-        compiled = program(("reference point", balance.key), build)
-        values, slopes = compiled(np.append(z, x), self.directions, self.rows, self.setting)
+        compiled = program(("reference point", balance.key, self.rows.tolist()), build)
+        values, slopes = compiled(np.append(z, x), self.directions, self.season, self.setting)
         return np.asarray(values), np.asarray(slopes)
 
     def solved(self, kind: str, z: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -187,7 +210,7 @@ def _singular_parts(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndar
     return sign * left, sizes, sign * right.T
 
 
-def trace(fishery: Fishery, estimates: Mapping[str, float], notes: list[str]) -> Traced:
+def trace(fishery: Fishery, estimates: Mapping[str, float], t: float, notes: list[str]) -> Traced:
     """The reference points of a model at its estimates. Its model gains those that it lacks."""
     if has_triggers(fishery.model):
         raise InputError(
@@ -195,7 +218,12 @@ def trace(fishery: Fishery, estimates: Mapping[str, float], notes: list[str]) ->
             "or find them at the estimates with `fishdyn continue` on the fitted model."
         )
     labels, x = tuple(estimates), np.array([*estimates.values()])
-    steady, name = _steady_of(fishery, labels), fishery.parameter
+    steady, name = _steady_of(fishery, labels, t), fishery.parameter
+    if steady.season != steady.season_of(start_time(fishery.model)):
+        notes.append(
+            f"B_MSY is the stock in the season of the last observation, t = {t:g}. At other "
+            "seasons, such as that of the start, it is a poorer yardstick."
+        )
     diagram = _diagram(fishery)
     found = reference_points(diagram)
     layout = steady.balance.system.states
@@ -230,7 +258,7 @@ def trace(fishery: Fishery, estimates: Mapping[str, float], notes: list[str]) ->
         )
     model, sources = _with_names(fishery, values)
     added = Fishery(model, name, fishery.catch, fishery.stock)
-    return Traced(added, labels, x, points, sources)
+    return Traced(added, labels, x, float(t), points, sources)
 
 
 def _diagram(fishery: Fishery) -> Diagram:
@@ -268,7 +296,9 @@ def _with_names(
     taken = set(names_of(model))
     entries = {key: entry for key, entry in entries.items() if key not in taken}
     # A parameter is no output of a run, so each has a definition by the name that users ask for.
-    parameters = {f"traced_{k}": Parameter(values[kind][i]) for k, (kind, i, *_) in entries.items()}
+    parameters = {
+        f"traced_{k}": Parameter(values[kind][i], doc=_HELD) for k, (kind, i, *_) in entries.items()
+    }
     definitions: dict[str, Any] = {key: rule for key, rule in rules.items() if key not in taken}
     for key, (_, _, like, doc) in entries.items():
         definitions[key] = Definition(f"traced_{key}", model.unit(like), doc)

@@ -55,6 +55,8 @@ model = Model(
         "estimate": [r, K, q],
         "drivers": [catch],
         "errors": "lognormal",
+        # Above 2 the unfished stock is unstable, and a fit would use that to follow the noise.
+        "priors": {r: "uniform(0, 2)"},
         "indices": {cpue: [q]},
         # No series of catches can empty a stock of this size.
         "start": {K: "sum(catch) + max(catch)", q: "mean(cpue)/K"},

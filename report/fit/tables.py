@@ -112,7 +112,9 @@ def summarise(result: Fit) -> None:
             f"{shares['overfishing']:.0%} have F above F_MSY."
         )
     if rho := result.mohns_rho:
-        each = ", ".join(f"{name} {value:+.3f}" for name, value in rho.items())
+        each = ", ".join(
+            f"{n} {x:+.3f}" if math.isfinite(x) else f"{n} none" for n, x in rho.items()
+        )
         say(f"Mohn's rho over {sizes['peel']} refits: {each}.")
     for sentence in settings["findings"]:
         say(sentence, "yellow")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import sympy as sp
 
 from ....errors import InputError
@@ -13,9 +14,10 @@ from ....models.model import Model
 from ....models.tallies import unused_name
 from ....tables.cells import each, is_gap, listed, quoted
 from ....tables.clocks import clock_of
-from ....tables.numbers import is_number
+from ....tables.numbers import Numbers
 from ....tables.reader import Sheet
 from .deviations import is_measure
+from .sheets import chosen_by
 
 _INDEX = re.compile(r"[cl]pue|index|indices|indice|survey|abundance|catch.?rate", re.IGNORECASE)
 _OTHER = re.compile(
@@ -75,16 +77,19 @@ def _unless_chosen(sheet: Sheet, pattern: str, chosen: Sequence[str]) -> Sheet:
 
 
 def _likely(model: Model, sheet: Sheet) -> list[str]:
-    """Those with a header like an index's; in a table that has nothing else to fit, any."""
-    numeric = []
+    """Those with a header like an index's; failing that, all the others, if none is in doubt."""
+    lowest = {}
     for header, cells in sheet.spare.items():
-        filled = cells[~each(cells, is_gap, bool)]
-        if len(filled) and each(filled, is_number, bool).mean() > 0.5:
-            numeric += [header] * (not is_measure(header) and not clock_of(header))
-    named = [header for header in numeric if _INDEX.search(header)]
+        numbers = Numbers(cells[~each(cells, is_gap, bool)])
+        if len(numbers.cells) and numbers.readable.mean() > 0.5:
+            if not (is_measure(header) or clock_of(header) or header in chosen_by(sheet)):
+                lowest[header] = np.nanmin(np.fmin(*numbers.values.values()))
+    named = [header for header in lowest if _INDEX.search(header)]
     if named or any(name in model.states or name in model.definitions for name in sheet.found):
         return named
-    return [h for h in numeric if not _OTHER.search(h) and h not in model.parameters]
+    others = [header for header in lowest if not _OTHER.search(header)]
+    doubt = any(lowest[header] < 0 or header in model.parameters for header in others)
+    return [] if doubt else others
 
 
 def _with_copy(model: Model, pattern: str, own: Sequence[str], header: str) -> tuple[Model, str]:

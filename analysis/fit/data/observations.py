@@ -17,7 +17,7 @@ from ...inputs import tidy
 from .deviations import MEASURES, from_columns, from_table, given_deviation, measure_columns
 from .drivers import check_cover, driver_columns, forcing
 from .indices import with_indices
-from .sheets import Sources, check_one_stock, opened
+from .sheets import Sources, check_one_stock, chosen_by, opened
 
 ERRORS = ("normal", "lognormal")
 Timed = tuple[Table, np.ndarray]
@@ -140,7 +140,8 @@ def _without_parameters(model: Model, sheet: Sheet) -> Sheet:
 def _read(sheet: Sheet, outputs: list[str], driven: list[Column]) -> Table:
     sheet = sheet.taking(measure_columns(sheet, [name for name in outputs if name in sheet.found]))
     own = {TIME.name, *(column.name for column in driven)}
-    return sheet.read([TIME, *driven, *(_optional(n) for n in sheet.found if n not in own)])
+    table = sheet.read([TIME, *driven, *(_optional(n) for n in sheet.found if n not in own)])
+    return replace(table, unused=tuple(h for h in table.unused if h not in chosen_by(sheet)))
 
 
 def _observed(
@@ -157,6 +158,11 @@ def _observed(
         if header != label and label not in options.columns:
             notes.append(f"The column '{header}' is taken as '{label}'.")
     pattern = next(iter(model.fit.get("indices", ())), None)
+    if not names and pattern and unused:
+        raise InputError(
+            "It is not plain which column is an index of abundance. Name each with --index HEADER. "
+            f"The other columns are: {', '.join(unused)}."
+        )
     if not names:
         others = f" Other columns are: {', '.join(unused)}." if unused else ""
         raise InputError(

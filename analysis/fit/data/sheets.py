@@ -54,12 +54,17 @@ def within(options: TableOptions, group: dict[str, str]) -> TableOptions:
     return replace(options, where=others | {key: [value] for key, value in group.items()})
 
 
-def parting_column(sheet: Sheet, table: Table, t: np.ndarray) -> tuple[str, list[str]] | None:
+def chosen_by(sheet: Sheet) -> list[str]:
+    """The headers of the columns that chose its rows."""
+    return [sheet.header.names[sheet.place(header) or 0] for header in sheet.options.where]
+
+
+def _parting_column(sheet: Sheet, table: Table, t: np.ndarray) -> tuple[str, list[str]] | None:
     """The header and labels of an unread column that parts the rows into several series."""
     repeats = len(t) - len(np.unique(t))
     unread = sorted(table.unused, key=lambda header: not _STOCK.fullmatch(folded(header)))
     for header in (header for header in unread if header in sheet.spare):
-        labels = headed(sheet.spare[header]).loc[table.rows].map(lambda cell: label(cell))
+        labels = headed(sheet.spare[header]).loc[table.rows].map(label)
         names = [name for name in labels.unique() if not is_gap(name)]
         if not 1 < len({name.casefold() for name in names}) <= len(t) / 2:
             continue
@@ -71,7 +76,7 @@ def parting_column(sheet: Sheet, table: Table, t: np.ndarray) -> tuple[str, list
 
 
 def check_one_stock(sheet: Sheet, table: Table, t: np.ndarray, notes: list[str]) -> None:
-    if (found := parting_column(sheet, table, t)) is None:
+    if (found := _parting_column(sheet, table, t)) is None:
         return
     header, names = found
     what = f"{table.source}: the rows differ in {quoted(header)} ({listed(map(quoted, names), 4)})"

@@ -23,12 +23,17 @@ def verdicts(likelihood: Likelihood, found: Estimation) -> list[str]:
     for i, halves in enumerate(found.profiles):
         words[i] = verdict(*(half.ending for half in halves))
     words[at_bound(likelihood, found.best)] = "at a bound"
-    for group in found.spread.inseparable:
+    for group in inseparable(found):
         words[group] = "inseparable"
     unlimited = np.isin(words, ["determined", "not determined", NOT_PROFILED])
     words[found.spread.inert & unlimited] = "no effect"
     words[found.runs_off != 0] = "at a bound"
     return words.tolist()
+
+
+def inseparable(found: Estimation) -> list[np.ndarray]:
+    """Where an estimate has run off, others seem to offset it only because it is so far out."""
+    return [group for group in found.spread.inseparable if not found.runs_off[group].any()]
 
 
 def verdict(below: Ending, above: Ending) -> str:
@@ -75,7 +80,7 @@ def _on_structure(likelihood: Likelihood, found: Estimation) -> Iterator[str]:
             yield f"The fit improves as {labels[i]} runs towards its bound, {limit:g}."
         elif spread.inert[i]:
             yield f"Near {found.best.x[i]:.4g}, {labels[i]} has no effect on what was observed."
-    for group in spread.inseparable:
+    for group in inseparable(found):
         products = determined_products(likelihood, found.best, spread, group)
         fixed = [f"{name} = {x:.4g} (SE {error:.2g})" for name, (x, error) in products.items()]
         yield (

@@ -43,10 +43,12 @@ class _Tie:
 
 
 class _Tied(Likelihood):
-    def __init__(self, base: Likelihood, tie: _Tie, start: float, lower: float) -> None:
+    def __init__(
+        self, base: Likelihood, tie: _Tie, start: float, lower: float, typical: float
+    ) -> None:
         own = base.unknowns
         more = ((own.places, -1), (own.start, start), (own.lower, lower), (own.upper, np.inf))
-        columns = (np.append(*pair) for pair in (*more, (own.typical, max(start, tie.size))))
+        columns = (np.append(*pair) for pair in (*more, (own.typical, typical)))
         vars(self).update(vars(base), unknowns=Unknowns((*own.labels, "the quantity"), *columns))
         self.base, self.tie = base, tie
 
@@ -74,10 +76,13 @@ def profile_end(likelihood: Likelihood, x: np.ndarray, way: int, rise: float, er
     value = float(likelihood.at(x).derived[-1])
     sign, size = math.copysign(1.0, value), abs(value)
     error = error if math.isfinite(error) else size or 1.0
+    # If an estimate has run far off, so may the quantity, and its walk must be able to come back.
+    far = max(1.0, *(abs(x) / likelihood.unknowns.typical))
+    typical = max(size, error) * far if way * sign > 0 else (size or error) / far
 
     def walked(scale: float, width: float, lower: float) -> End:
         for slack in _SLACKS:
-            tied = _Tied(likelihood, _Tie(sign, scale, slack * width), size, lower)
+            tied = _Tied(likelihood, _Tie(sign, scale, slack * width), size, lower, typical)
             start = tied.at(np.append(x, size))
             half = half_profile(tied, start, len(x), int(way * sign), rise, error)
             if half.ending != "found":
@@ -85,12 +90,13 @@ def profile_end(likelihood: Likelihood, x: np.ndarray, way: int, rise: float, er
             last = tied.at(half.x[np.argmin(abs(half.x[:, -1] - half.end))])
             if last.penalties[-1] ** 2 < _MOST_STRAIN * rise:
                 return End("found", (sign * half.end + float(last.derived[-1])) / 2)
-        return End("open", float(last.derived[-1]))
+        reached = float(last.derived[-1])
+        return End("open", reached if abs(reached) > 1e-9 * size / far else 0.0)
 
     # Most such quantities keep their sign, and near zero only a tie of ratios is stiff enough.
     by_ratios = End("open", 0.0)
     if size > 1e-3 * error:
-        by_ratios = walked(1e-8 * size, min(error / size, 0.5), 0.0)
+        by_ratios = walked(1e-8 * size / far, min(error / size, 0.5), 0.0)
         if way * sign > 0 or by_ratios.ending == "found":
             return by_ratios
     across = walked(max(size, error), error / max(size, error), -np.inf)

@@ -68,7 +68,7 @@ def estimate_unknowns(
     # Of equally good fits, the earliest is the one nearest the user's own values.
     best = ends[int(np.argmax(reached <= np.nanmin(reached) + 1e-5))]
     for restarts_left in range(_MAX_RESTARTS, -1, -1):
-        best = _on_its_bounds(likelihood, best)
+        best, runs_off = _at_its_limits(likelihood, _on_its_bounds(likelihood, best))
         spread = uncertainty(likelihood, best)
         if not confidence:
             halves = []
@@ -81,19 +81,32 @@ def estimate_unknowns(
             break
         best = likelihood.maximum(likelihood.at(lowest.x[np.argmin(lowest.deviance)]))
     profiles = list(zip(halves[::2], halves[1::2], strict=True))
-    return Estimation(best, spread, reached, profiles, _runs_off(likelihood, best, spread))
+    return Estimation(best, spread, reached, profiles, runs_off)
 
 
-def _runs_off(likelihood: Likelihood, best: Point, spread: Uncertainty) -> np.ndarray:
-    """The search stops where it gains too little, which may be anywhere on the way to a limit."""
-    ways = np.zeros(len(best.x), int)
-    for i in np.flatnonzero((spread.errors > abs(best.x)) & ~at_bound(likelihood, best)).tolist():
-        for way in (1, -1):
-            ahead = half_profile(likelihood, best, i, way, BETTER, spread.errors[i])
-            if ahead.ending in ("open", "better") and ahead.deviance[-1] <= best.deviance + 1e-4:
-                behind = half_profile(likelihood, best, i, -way, BETTER, spread.errors[i])
-                ways[i] += way * (behind.ending == "found" and not behind.limited_by)
-    return ways
+def _at_its_limits(likelihood: Likelihood, best: Point) -> tuple[Point, np.ndarray]:
+    """The search stops where it gains too little, which may be anywhere on the way to a limit.
+
+    An unknown is put on that limit if the model can be solved there. The others are marked.
+    """
+    ways, errors = np.zeros(len(best.x), int), uncertainty(likelihood, best).errors
+    doubtful = np.flatnonzero((errors > abs(best.x)) & ~at_bound(likelihood, best)).tolist()
+    for i, way in itertools.product(doubtful, (1, -1)):
+        ahead = half_profile(likelihood, best, i, way, BETTER, errors[i])
+        if ahead.ending in ("found", "failed") or ahead.deviance[-1] > best.deviance + 1e-4:
+            continue
+        behind = half_profile(likelihood, best, i, -way, BETTER, errors[i])
+        if behind.ending != "found" or behind.limited_by:
+            continue
+        try:
+            if not np.isfinite(ahead.end):
+                raise ComputationError("No model can be solved there.")
+            x = np.where(np.arange(len(ways)) == i, ahead.end, ahead.x[-1])
+            held = likelihood.maximum(likelihood.at(x), i)
+            best = held if held.deviance <= best.deviance + 1e-6 else best
+        except ComputationError:
+            ways[i], best = way, replace(best, converged=best.converged or ahead.ending == "open")
+    return best, ways
 
 
 def _on_its_bounds(likelihood: Likelihood, point: Point) -> Point:

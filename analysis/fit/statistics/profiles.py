@@ -52,9 +52,21 @@ def half_profile(
     if ending != "found":
         return HalfProfile(x, deviance, ending, walk.bound if ending == "open" else math.nan)
     last = walk.points[walk.end]
+    if _is_cornered(likelihood, last, index):
+        return HalfProfile(x, deviance, "open", walk.bound)
     held = at_bound(likelihood, last) & ~at_bound(likelihood, best)
     others = tuple(int(i) for i in np.flatnonzero(held) if i != index)
     return HalfProfile(x, deviance, "found", float(last.x[index]), others)
+
+
+def _is_cornered(likelihood: Likelihood, point: Point, index: int) -> bool:
+    """Whether the fit gave only because the search lets another unknown grow no further."""
+    unknowns = likelihood.unknowns
+    residuals, slopes = point.weighted(1 / likelihood.deviations(point.residuals))
+    far = np.where(point.x > 0, *unknowns.limits[::-1])
+    endless = np.isinf(np.where(point.x > 0, unknowns.upper, unknowns.lower))
+    pressing = endless & (abs(point.x) > abs(far) / 2) & (point.x * (residuals @ slopes) < -0.1)
+    return bool(np.delete(pressing, index).any())
 
 
 def at_bound(likelihood: Likelihood, point: Point) -> np.ndarray:
@@ -118,7 +130,7 @@ class _Walk:
         return math.sqrt(max(self.points[distance].deviance - self.best.deviance, 0))
 
     def _start(self, distance: float) -> Point:
-        """The better of the last point and the line through the two nearest."""
+        """The best of the last point, the line through the two nearest, and the derivatives."""
         near = sorted(self.points, key=lambda known: abs(known - distance))[:2]
         guesses = [self.points[max(known for known in self.points if known < distance)].x.copy()]
         if len(near) == 2:
@@ -129,6 +141,7 @@ class _Walk:
             guesses.append(
                 np.where(positive, a * ratio ** np.clip(share, -4, 4), a + share * (b - a))
             )
+        guesses.append(self._along_the_valley(self.points[near[0]], self._value(distance)))
         starts = []
         for guess in guesses:
             guess[self.index] = self._value(distance)
@@ -138,6 +151,15 @@ class _Walk:
                 if guess is guesses[-1] and not starts:
                     raise
         return min(starts, key=lambda point: point.deviance)
+
+    def _along_the_valley(self, point: Point, value: float) -> np.ndarray:
+        """The others change by the ratios that offset this one's, to first order."""
+        x, own = point.x, np.arange(len(point.x)) == self.index
+        if not x[self.index] * value > 0:
+            return x.copy()
+        slopes = point.weighted(1 / self.likelihood.deviations(point.residuals))[1] * x
+        powers = np.linalg.lstsq(slopes * ~own, -slopes[:, self.index], rcond=1e-8)[0]
+        return x * np.exp(np.clip(powers * math.log(value / x[self.index]), -5, 5))
 
     def _value(self, distance: float) -> float:
         if self.shrinking:

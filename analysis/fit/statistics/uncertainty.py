@@ -41,8 +41,9 @@ class Uncertainty:
 
     def of(self, slopes: np.ndarray) -> np.ndarray:
         """Standard errors from derivatives; infinite for what changes in a flat direction."""
+        flat = self.flat * np.isinf(self.errors)[:, None]
         with np.errstate(invalid="ignore"):
-            loose = abs(slopes @ self.flat) > 1e-4 * (abs(slopes) @ abs(self.flat))
+            loose = abs(slopes @ flat) > 1e-4 * (abs(slopes) @ abs(flat))
             return np.where(loose.any(axis=-1), np.inf, np.linalg.norm(slopes @ self.root, axis=-1))
 
     def quantile(self, level: float) -> float:

@@ -129,12 +129,16 @@ def _shown(level: Any) -> str:
 
 def _levels(model: Model, stock: str, initial: str, given: Mapping[str, Any]) -> dict[str, str]:
     """By default the target is B_MSY, or a usual stand-in for it, and the limit is half of that."""
-    names = names_of(model)
-    usual = f"{stock}/B_over_BMSY" if "B_over_BMSY" in names else f"0.4*{initial}"
-    usual = "B_MSY" if "B_MSY" in names else usual
-    half = f"0.2*{initial}" if initial in usual else f"0.5*{usual}"
-    defaults = {"limit": half, "target": usual}
-    return {key: text if given[key] is None else str(given[key]) for key, text in defaults.items()}
+    names, limit, target = names_of(model), given["limit"], given["target"]
+    if "B_MSY" in names or "B_over_BMSY" in names:
+        usual = "B_MSY" if "B_MSY" in names else f"{stock}/B_over_BMSY"
+        half = f"0.5*{usual}"
+    else:
+        usual, half = f"0.4*{initial}", f"0.2*{initial}" if target is None else f"0.5*({target})"
+    return {
+        "limit": str(half if limit is None else limit),
+        "target": str(usual if target is None else target),
+    }
 
 
 def _with_definition(model: Model, name: str, rule: str | sp.Expr, where: str) -> tuple[Model, str]:

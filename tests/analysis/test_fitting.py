@@ -94,7 +94,7 @@ def test_bad_input(cli, stock_file, tmp_path, arguments, message):
 
 def test_a_model_that_cannot_be_solved(stock, survey):
     with pytest.raises(ComputationError, match="any start.*'B' blows up"):
-        fit(stock.with_values(K=-1), survey(), estimate=["r", "q", "B"], starts=1)
+        fit(stock.with_values(K=-1), survey(), estimate=["q"], starts=1)
 
 
 @pytest.mark.slow

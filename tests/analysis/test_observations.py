@@ -14,7 +14,7 @@ def read(model, table, errors="normal", sd=None, drivers=(), t_start=None):
 def test_gaps_repeats_deviations_and_other_columns(stock, tmp_path):
     path = tmp_path / "survey.csv"
     path.write_text(
-        "Year;Index;index_sd;B;F;ship\n1992;1,5;0,1;;1;A\n1990;NA;;7;2;B\n1992;2,5;0,2;;1;A\n"
+        "Year;Index;index.sd;B;F;ship\n1992;1,5;0,1;;1;A\n1990;NA;;7;2;B\n1992;2,5;0,2;;1;A\n"
     )
     data = read(stock, path, {"index": "log-normal"})
     seen = data.observations

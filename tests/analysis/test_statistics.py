@@ -7,8 +7,10 @@ from scipy import optimize, stats
 from fishdyn import ComputationError
 from fishdyn.analysis.fit.data.observations import Observations
 from fishdyn.analysis.fit.statistics.caveats import findings, verdicts
+from fishdyn.analysis.fit.statistics.derived import profile_end
 from fishdyn.analysis.fit.statistics.estimation import estimate_unknowns
 from fishdyn.analysis.fit.statistics.likelihood import Likelihood
+from fishdyn.analysis.fit.statistics.priors import Prior
 from fishdyn.analysis.unknowns import Unknowns
 
 T = np.arange(1.0, 13)
@@ -109,7 +111,7 @@ def test_no_effect_a_bound_and_a_one_sided_interval():
     # Data that have hardly begun to saturate set no upper limit to the ceiling.
     values = T / (1 + T / 100) + 0.5 * NOISE
     _, ends, words, text = solved(lambda a, b: a * T / (1 + T / b), values, [1, 10])
-    assert words == ["determined", "lower limit only"] and ends[1, 1] == np.inf
+    assert words == ["determined", "at a bound"] and ends[1, 1] == np.inf
     assert 10 < ends[1, 0] < 100 and "no finite estimate" in text
 
 
@@ -131,3 +133,88 @@ def test_where_the_model_fails():
     assert "upper limit of a was not found" in text
     with pytest.raises(ComputationError, match="from any start.*It blows up"):
         solved(curve, 4 + NOISE, [6], lower=5, starts=3)
+
+
+def line(values, sd=np.nan, priors=(), extra=False, derived=lambda a, b: a / b):
+    """The likelihood of a + b*T with one derived quantity, and its maximum."""
+
+    def predict(x):
+        slopes = [derived(*(x + 1e-100j * unit)).imag / 1e-100 for unit in np.eye(2)]
+        return np.append(x[0] + x[1] * T, derived(*x)), np.vstack([np.c_[T**0, T], slopes])
+
+    seen = Observations(("y",), np.array([False]), 0 * T.astype(int), T, values, sd + 0 * T)
+    free = np.full(2, np.inf)
+    unknowns = Unknowns(("a", "b"), np.arange(2), np.ones(2), -free, free, np.ones(2))
+    seen = seen.with_extra_error() if extra else seen
+    likelihood = Likelihood(predict, seen, unknowns, 1e-6, priors)
+    return likelihood, estimate_unknowns(likelihood, 1, 0, 0.95, 1, None, None)
+
+
+@pytest.mark.parametrize("intercept", [9, 0.5, -9])
+def test_a_ratio_has_fiellers_interval_also_across_zero(intercept):
+    likelihood, found = line(intercept + 2 * T + NOISE)
+    (a, b), spread = found.best.x, found.spread
+    (aa, ab), (_, bb) = spread.root @ spread.root.T * stats.t.ppf(0.975, 10) ** 2
+    expected = np.sort(np.roots([b * b - bb, -2 * (a * b - ab), a * a - aa]))
+    error = spread.of(found.best.derived_slopes)[0]
+    ends = [profile_end(likelihood, found.best.x, way, spread.rise(0.95), error) for way in (-1, 1)]
+    np.testing.assert_allclose([end.value for end in ends], expected, atol=3e-4 * error)
+    assert (expected[0] < 0 < expected[1]) == (intercept == 0.5)
+
+
+def test_a_quantity_that_reaches_its_own_limit_has_an_open_interval():
+    likelihood, found = line(0.5 + 2 * T + NOISE, derived=lambda a, b: 3 + a**2)
+    error = found.spread.of(found.best.derived_slopes)[0]
+    end = profile_end(likelihood, found.best.x, -1, found.spread.rise(0.95), error)
+    assert end.ending == "open" and end.value == pytest.approx(3, abs=1e-4)
+
+
+def test_a_normal_prior_gives_the_conjugate_posterior():
+    values = 1 + 2 * T + NOISE
+    _, found = line(values, sd=1.0, priors=[Prior.of(0, "a", "normal(3, 0.5)")])
+    design = np.c_[T**0, T]
+    covariance = np.linalg.inv(design.T @ design + np.diag([4, 0]))
+    mean, errors = covariance @ (design.T @ values + [12, 0]), covariance.diagonal() ** 0.5
+    np.testing.assert_allclose([found.best.x, found.spread.errors], [mean, errors], rtol=1e-5)
+    ends = [half.end for half in found.profiles[0]]
+    np.testing.assert_allclose(ends, stats.norm.interval(0.95, mean[0], errors[0]), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "text, density",
+    [
+        ("gamma(4, 0.1)", stats.gamma(4, scale=0.1)),
+        ("beta(3, 6)", stats.beta(3, 6)),
+        ("triangular(0, 0.2, 3)", stats.triang(0.2 / 3, 0, 3)),
+        ("truncnormal(0.3, 0.2, 0, 5)", stats.norm(0.3, 0.2)),
+    ],
+)
+def test_other_priors_give_the_peak_of_the_posterior(text, density):
+    values, prior = 1 + 0.6 * T + NOISE, Prior.of(2, "ratio", text)
+    _, found = line(values, sd=1.0, priors=[prior], derived=lambda a, b: b / 2)
+
+    def deviance(b):
+        return 12 * np.var(values - b * T) - 2 * density.logpdf(b / 2)
+
+    best = optimize.minimize_scalar(deviance, bounds=(0.1, 1.5), options={"xatol": 1e-9}).x
+    assert found.best.x[1] == pytest.approx(best, rel=1e-5)
+
+
+def test_an_extra_error_is_estimated_beside_the_known_ones():
+    known = 0.1 * T
+    values = 1 + 2 * T + np.hypot(known, 1.5) * NOISE
+    likelihood, found = line(values, sd=known, extra=True)
+
+    def deviance(x):
+        return -stats.norm.logpdf(values, x[0] + x[1] * T, np.hypot(known, x[2])).sum()
+
+    best = optimize.minimize(deviance, [1, 2, 1], method="Nelder-Mead", tol=1e-10)
+    np.testing.assert_allclose(found.best.x, best.x[:2], rtol=1e-3)
+    assert likelihood.log_likelihood(found.best) == pytest.approx(-best.fun, abs=1e-5)
+
+
+def test_a_pair_that_runs_off_together_is_given_no_false_limits():
+    values = 5 + 0.1 * T + 0.1 * NOISE
+    _, ends, words, text = solved(lambda a, b: b * (a - T), values, [100, 0.05])
+    assert words == ["at a bound"] * 2 and ends[0, 1] == np.inf and ends[1, 0] == 0
+    assert "a grows without end" in text and "cannot separate" not in text

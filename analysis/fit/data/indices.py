@@ -44,6 +44,12 @@ def with_indices(
         raise InputError(f"--index: no table has a column {quoted(header)}. There are {present}.")
     if chosen:
         sheets = [_unless_chosen(sheet, pattern, chosen) for sheet in sheets]
+    for name, header in (item for sheet in sheets for item in sheet.headers.items()):
+        if name != pattern and (name in model.states or name in model.definitions):
+            notes.append(
+                f"The column '{header}' is fitted as the model's own '{name}', with no "
+                "catchability. If it is an index, or is not to be fitted, give it another header."
+            )
     headers = list(dict.fromkeys(header for each_sheet in found for header in each_sheet))
     observed = any(pattern in sheet.found for sheet in sheets)
     if len(headers) == 1 and not observed:

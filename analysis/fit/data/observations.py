@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from ....errors import InputError, unknown
 from ....models.declarations import Forcing
@@ -75,10 +76,10 @@ def read_data(
     several = isinstance(sources, list | tuple) and len(sources) > 1
     driven = driver_columns(model, drivers, required=not several)
     measures = [name for name in options.columns if name.rpartition(".")[2] in MEASURES]
-    columns = [TIME, *driven, *map(_optional, [*_outputs(model), *measures])]
+    columns = [TIME, *driven, *map(_optional, [*_outputs(model, driven), *measures])]
     sheets = [_without_parameters(model, s) for s in opened(sources, columns, options)]
     model, sheets = with_indices(model, sheets, indices, notes)
-    outputs = _outputs(model)
+    outputs = _outputs(model, driven)
     tables = [_read(sheet, outputs, driven) for sheet in sheets]
     names = _observed(model, tables, outputs, options, notes)
     apart = [_table_of_deviations(sd, tables, names, options)] if _is_file(sd) else []
@@ -118,8 +119,11 @@ def _optional(name: str) -> Column:
     return Column(name, required=False, gaps=True)
 
 
-def _outputs(model: Model) -> list[str]:
-    return Layout(model, [*model.states, *model.definitions]).labels
+def _outputs(model: Model, driven: list[Column]) -> list[str]:
+    """What can be observed. A definition that only repeats a driver must not take its column."""
+    drivers = {sp.Symbol(column.name) for column in driven}
+    own = [name for name, rule in model.definitions.items() if rule not in drivers]
+    return Layout(model, [*model.states, *own]).labels
 
 
 def _is_file(sd: Any) -> bool:

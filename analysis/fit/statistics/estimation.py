@@ -87,7 +87,7 @@ def estimate_unknowns(
 def _at_its_limits(likelihood: Likelihood, best: Point) -> tuple[Point, np.ndarray]:
     """The search stops where it gains too little, which may be anywhere on the way to a limit.
 
-    An unknown is put on that limit if the model can be solved there. The others are marked.
+    An unknown is put on that limit if the model fits as well there. The others are marked.
     """
     ways, errors = np.zeros(len(best.x), int), uncertainty(likelihood, best).errors
     doubtful = np.flatnonzero((errors > abs(best.x)) & ~at_bound(likelihood, best)).tolist()
@@ -98,14 +98,15 @@ def _at_its_limits(likelihood: Likelihood, best: Point) -> tuple[Point, np.ndarr
         behind = half_profile(likelihood, best, i, -way, BETTER, errors[i])
         if behind.ending != "found" or behind.limited_by:
             continue
-        try:
-            if not np.isfinite(ahead.end):
-                raise ComputationError("No model can be solved there.")
+        held = None
+        if np.isfinite(ahead.end):
             x = np.where(np.arange(len(ways)) == i, ahead.end, ahead.x[-1])
-            held = likelihood.maximum(likelihood.at(x), i)
-            best = held if held.deviance <= best.deviance + 1e-6 else best
-        except ComputationError:
+            with suppress(ComputationError):
+                held = likelihood.maximum(likelihood.at(x), i)
+        if held is None or held.deviance > best.deviance + BETTER:
             ways[i], best = way, replace(best, converged=best.converged or ahead.ending == "open")
+        elif held.deviance <= best.deviance + 1e-6:
+            best = held
     return best, ways
 
 

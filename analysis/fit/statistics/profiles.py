@@ -15,7 +15,7 @@ FAR = 1e4
 # A profile that dips this far below the best deviance has found a better fit.
 BETTER = 0.01
 _TOLERANCE = 1e-5
-_MAX_POINTS = 60
+_MAX_POINTS = 100
 _MAX_HALVINGS = 8
 
 Ending = Literal["found", "open", "failed", "better"]
@@ -101,7 +101,7 @@ class _Walk:
         here, halvings = 0.0, 0
         step = min(target / 4 * error / self.width, 0.5) if self.farthest else 0.0
         while here < self.farthest:
-            if len(self.points) > _MAX_POINTS or halvings > 4 * _MAX_HALVINGS:
+            if len(self.points) > _MAX_POINTS or halvings > _MAX_POINTS or step < 1e-5 * here:
                 return "failed"
             there = min(here + step, self.farthest)
             try:

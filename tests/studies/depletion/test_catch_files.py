@@ -215,3 +215,19 @@ def test_a_stock_below_the_catch_is_doubted_and_never_negative():
     )
     assert any("less than the total catch" in note for note in result.notes)
     assert result.periods["stock"].isna().any() and result.periods["stock"].min() >= 0
+
+
+def test_a_column_for_each_pass():
+    """Catches that halve leave as many as the last one: the stock is twice the first."""
+    wide = {"site": ["a", "b", "b"], "Pass 1": [80, 8, 32], "Pass 2": [40, 4, 16]}
+    wide |= {"Pass 3": [20, 2, 8], "Pass 4": [10, None, None]}
+    assert estimate_depletion(wide, check=False).fits["N0"].tolist() == pytest.approx([160, 16, 64])
+    fits = estimate_depletion(wide, by="site", check=False).fits
+    assert fits["N0"].to_dict() == pytest.approx({"a": 160, "b": 80}) and list(fits["n"]) == [4, 3]
+    wide |= {f"trout{k}": [90 / 3**k] * 3 for k in (1, 2, 3)} | {
+        f"effort{k}": [2] * 3 for k in (1, 2, 3)
+    }
+    with pytest.raises(InputError, match="--passes pass or --passes trout"):
+        estimate_depletion(wide)
+    fits = estimate_depletion(wide, passes="trout", check=False).fits
+    assert fits[["N0", "q"]].iloc[0].tolist() == pytest.approx([45, 1 / 3])

@@ -45,6 +45,11 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]
     say()
 
 
+def percent(share: float) -> str:
+    """A rare outcome must not read as none, nor a usual one as certain."""
+    return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
 def _cell(value: Any) -> str:
     if value is None or value != value:
         return ""

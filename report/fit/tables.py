@@ -10,7 +10,7 @@ from ...analysis.fit.problem import STATUS
 from ...analysis.fit.result import Fit
 from ...analysis.fit.statistics.caveats import SAME_FIT
 from ...models.formats.toml_writing import to_toml
-from ..terminal import print_table, say
+from ..terminal import percent, print_table, say
 
 
 def tables(result: Fit) -> dict[str, Any]:
@@ -107,9 +107,9 @@ def summarise(result: Fit) -> None:
         f"{agreeing} of {sizes['start']} starts reached this fit."
     )
     if shares := status_shares(result):
+        low, high = map(percent, shares.values())
         say(
-            f"Of {sizes['draw']} draws, {shares['overfished']:.0%} have the stock below B_MSY, and "
-            f"{shares['overfishing']:.0%} have F above F_MSY."
+            f"Of {sizes['draw']} draws, {low} have the stock below B_MSY, and {high} F above F_MSY."
         )
     if rho := result.mohns_rho:
         each = ", ".join(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...analysis.projection.result import Projection
-from ..terminal import print_table, say
+from ..terminal import percent, print_table, say
 
 _QUANTILES = {"5%": 0.05, "median": 0.5, "95%": 0.95}
 
@@ -61,14 +61,9 @@ def summarise(result: Projection) -> None:
     rows = [
         [
             name,
-            *map(_percent, row[:4]),
-            *([float(f"{row[4]:.4g}"), _percent(row[5])] if row[4:] else []),
+            *map(percent, row[:4]),
+            *([float(f"{row[4]:.4g}"), percent(row[5])] if row[4:] else []),
         ]
         for name, *row in _measures(result).itertuples()
     ]
     print_table("", header[: len(rows[0])], rows)
-
-
-def _percent(share: float) -> str:
-    """A rare outcome must not read as none."""
-    return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"

@@ -59,8 +59,9 @@ def with_indices(
         for header in headers:
             model, names[header] = _with_copy(model, pattern, own, header)
         if headers:
+            every = listed([pattern] * observed + headers, 30)
             notes.append(
-                f"Fitted as indices, each with its own {listed(own)}: {listed(headers, 30)}."
+                f"Fitted as indices, each with its own {listed(own)}: {every}."
                 + " To choose others, use --index." * (not chosen)
             )
     if not observed and names:

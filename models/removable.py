@@ -1,7 +1,8 @@
 """Quotients that are 0/0 at an ordinary point, such as (1 - x^p)/p at p = 0.
 
 Near that point they lose their digits, and their derivatives lose more. Each is a multiple of
-u/(exp(u) - 1) or of its inverse, which can be computed safely.
+u/(exp(u) - 1) or of its inverse, which can be computed safely. So is log(b)/(b - 1), with
+u = log(b), which is also the logarithm of a power such as (1 + p)^(1/p).
 """
 
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import sympy as sp
-from sympy.codegen.cfunctions import expm1
+from sympy.codegen.cfunctions import expm1, log1p
 
 from .expressions import names_in, nodes
 from .model import Model
@@ -36,20 +37,56 @@ def quotient(model: Model, product: sp.Mul) -> Quotient | None:
     """The safe form of a product, if it needs one."""
     if not any(factor.is_Pow and factor.exp == -1 for factor in product.args):
         return None
+    for written, opened in _written_out(model, product):
+        if found := _quotient(written):
+            return Quotient(*found, opened)
+    return None
+
+
+class Logarithm(NamedTuple):
+    """A product, or the logarithm of a power, that equals `rest*log(base)/(base - 1)`."""
+
+    base: sp.Expr
+    rest: sp.Expr
+    opened: frozenset[str]
+
+
+@lru_cache(maxsize=20_000)
+def logarithm(model: Model, node: sp.Mul | sp.Pow) -> Logarithm | None:
+    """The safe form of a power or a product, if it needs one where the base is 1."""
+    if node.is_Pow and (node.base.is_number or node.exp.is_number):
+        return None
+    if node.is_Mul and not any(isinstance(factor, sp.log | log1p) for factor in node.args):
+        return None
+    for written, opened in _written_out(model, node):
+        factors = sp.Mul.make_args(written)
+        pairs = [(written.base, written.exp)] if node.is_Pow and written.is_Pow else []
+        for i, factor in enumerate(factors if node.is_Mul else ()):
+            if isinstance(factor, sp.log | log1p):
+                base = factor.args[0] + int(isinstance(factor, log1p))
+                pairs.append((base, sp.Mul(*factors[:i], *factors[i + 1 :])))
+        for base, weight in pairs:
+            top, bottom = sp.fraction(sp.together(weight))
+            for part in sp.Mul.make_args(bottom):
+                if (ratio := _ratio(part, base - 1)) is not None:
+                    return Logarithm(base, top * part / bottom / ratio, opened)
+    return None
+
+
+def _written_out(model: Model, node: sp.Expr) -> Iterator[tuple[sp.Expr, frozenset[str]]]:
+    """The expression, and then the same with ever more of its definitions in place of names."""
     opened: frozenset[str] = frozenset()
     definitions = model.definitions
     for _ in range(_DEPTH + 1):
-        if sum(1 for _ in nodes(product)) > _MOST_NODES:
-            break
-        if found := _quotient(product):
-            return Quotient(*found, opened)
+        if sum(1 for _ in nodes(node)) > _MOST_NODES:
+            return
+        yield node, opened
         # Anything with a step or a sum over an array stays a name, and so is computed once.
-        inner = {n: definitions[n] for n in names_in(product) if _is_plain(definitions.get(n))}
-        if not inner or any(node.is_Indexed for node in nodes(product)):
-            break
+        inner = {n: definitions[n] for n in names_in(node) if _is_plain(definitions.get(n))}
+        if not inner or any(part.is_Indexed for part in nodes(node)):
+            return
         opened = opened.union(inner)
-        product = product.xreplace({sp.Symbol(name): rule for name, rule in inner.items()})
-    return None
+        node = node.xreplace({sp.Symbol(name): rule for name, rule in inner.items()})
 
 
 def _is_plain(rule: sp.Expr | None) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 import sympy as sp
 
 from ..models.formats.printing import to_text
-from ..models.removable import quotient
+from ..models.removable import logarithm, quotient
 from ..models.switches import nodes_behind
 from .compiling.system import System
 
@@ -30,7 +30,7 @@ def undefined_part(system: System, t: float, y: np.ndarray, p: np.ndarray) -> st
         above, below = sp.fraction(node)
         if (
             not below.is_number
-            and not quotient(model, node)
+            and not (quotient(model, node) or logarithm(model, node))
             and (vanishes(above) & vanishes(below)).any()
         ):
             return (

@@ -125,8 +125,9 @@ def with_derived(model: Model, given: Any) -> tuple[Model, list[str]]:
 
 
 def output_labels(model: Model, names: list[str]) -> tuple[str, ...]:
-    """An array's name stands for each of its elements."""
+    """An array's name stands for its elements. What the model still lacks is left out."""
     layout = Layout(model, [*model.states, *model.definitions])
+    names = [name for name in names if base_name(name) in layout.slices]
     labels = layout.labels
     found = (labels[i] for name in names for i in places(layout, name, "state or definition"))
     return tuple(dict.fromkeys(found))

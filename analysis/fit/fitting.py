@@ -8,17 +8,16 @@ import numpy as np
 import xarray as xr
 
 from ...defaults import MAX_STEPS_IN_FIT
-from ...errors import InputError, unknown
+from ...errors import InputError
 from ...models.influence import names_of
 from ...models.loading import ModelSource
-from ...models.model import Model, start_time
+from ...models.model import start_time
 from ...models.runnable import runnable
-from ...solvers.batches.executor import Progress, run_tasks, stages
+from ...solvers.batches.executor import Progress, stages
 from ...solvers.compiling.calls import computation
 from ...solvers.integration.arguments import checked_settings, number, save_times
 from ...solvers.integration.trajectory import Settings
 from ...tables.reader import TableOptions
-from ..fishery import Fishery, fishing_parameter
 from ..inputs import Inputs, base_name, distinct
 from ..sampling import whole_number
 from ..unknowns import with_estimates
@@ -26,13 +25,13 @@ from . import choices, result
 from .bootstrap import bootstrap
 from .data.observations import read_data
 from .data.sheets import Sources
+from .derived_table import derived_rows
 from .problem import Problem
 from .result import Fit
 from .retrospective import last_times, refits
-from .statistics.caveats import NOT_PROFILED, findings, inseparable, verdict
-from .statistics.derived import profile_end
-from .statistics.estimation import Estimation, estimate_unknowns
-from .traced import trace, traceable_names, untraced
+from .statistics.caveats import findings, inseparable
+from .statistics.estimation import estimate_unknowns
+from .traced import fishery_to_trace, trace, untraced
 
 
 @computation
@@ -126,8 +125,8 @@ def fit(
     if not 0 < number("The confidence level", confidence) < 1:
         raise InputError(f"The confidence level is between 0 and 1, as in 0.95, not {confidence}.")
     t_start = None if t_start is None else number("t_start", t_start)
-    driven = distinct(
-        [*model.fit.get("drivers", ()), *distinct(drivers or (), "drivers")], "drivers"
+    driven = list(
+        dict.fromkeys([*model.fit.get("drivers", ()), *distinct(drivers or (), "drivers")])
     )
     headers = [indices] if isinstance(indices, str) else list(indices)
     read = read_data(model, data, errors, sd, driven, t_start, table_options, headers)
@@ -137,7 +136,7 @@ def fit(
     seen = seen.with_extra_error() if extra_sd else seen
     model = model if start_time(model) == read.t_start else model.edit(t_start=read.t_start)
     lacking = [name for name in derived if base_name(name) not in names_of(model)]
-    fishery = _fishery(model, lacking, driven, parameter, yield_, stock)
+    fishery = fishery_to_trace(model, lacking, driven, parameter, yield_, stock)
     model = fishery.model if fishery else model
 
     names = choices.estimated(model, estimate, fix)
@@ -145,7 +144,7 @@ def fit(
     inputs = Inputs(choices.with_starts(model, names, seen), read.t_start)
     unknowns = choices.unknowns_under(inputs, names, known)
     save_times(inputs.system, read.t_start, seen.t.max(), np.unique(seen.t))  # what a map misses
-    labels = choices.output_labels(model, [name for name in derived if name not in lacking])
+    labels = choices.output_labels(model, derived)
     problem = Problem.of(inputs, unknowns, seen, settings, known, labels)
     likelihood = problem.likelihood()
     needed = len(unknowns.labels) + int(np.sum(~likelihood.given))
@@ -166,23 +165,15 @@ def fit(
     fitted = with_estimates(inputs, problem.predictions.inputs_at(x, ())[0], unknowns.labels)
     # A refit starts from these estimates, and no longer from a guess.
     fitted = fitted.edit(fit={"start": {}})
-    traced = (
-        trace(replace(fishery, model=fitted), estimates, seen.t.max(), notes) if fishery else None
-    )
-    if traced:
+    if fishery:
+        traced = trace(replace(fishery, model=fitted), estimates, seen.t.max(), notes)
         fitted = traced.fishery.model
-        labels = choices.output_labels(
-            fitted, [n for n in derived if base_name(n) in names_of(fitted)]
-        )
-        problem = Problem.of(
-            Inputs(fitted, read.t_start), unknowns, seen, settings, known, labels, traced
-        )
-    rows = _derived(problem, found, confidence, *running, reports[1])
-    sample = (
-        bootstrap(problem, x, found.spread, samples, seed, *running, reports[2])
-        if samples
-        else None
-    )
+        labels = choices.output_labels(fitted, derived)
+        inputs = Inputs(fitted, read.t_start)
+        problem = Problem.of(inputs, unknowns, seen, settings, known, labels, traced)
+    rows = derived_rows(problem, found, confidence, *running, reports[1])
+    drawing = samples, seed, *running, reports[2]
+    sample = bootstrap(problem, x, found.spread, *drawing) if samples else None
     peeled = refits(problem, x, peels, seed, *running, reports[3]) if peels else None
     described = {
         **{"t_start": read.t_start, "starts": starts, "seed": seed, "profile": bool(profile)},
@@ -196,7 +187,7 @@ def fit(
         "inseparable": [[unknowns.labels[i] for i in g] for g in inseparable(found)],
         "extra_sd": bool(extra_sd),
         "sample_notes": sample.notes if sample else [],
-        "traced": traced and traced.described(),
+        "traced": traced.described() if fishery else None,
         "reading": read.notes,
         "findings": notes + [note for part in (sample, peeled) if part for note in part.notes],
     }
@@ -211,62 +202,3 @@ def fit(
         **(result.of_retrospective(peeled) if peeled else {}),
     }
     return Fit(xr.Dataset(variables), fitted, described)
-
-
-def _fishery(
-    model: Model, lacking: list[str], drivers: list[str], parameter: Any, yield_: Any, stock: Any
-) -> Fishery | None:
-    """What to trace, if any of the quantities to derive is a reference point that is lacking."""
-    valid = [name for parameter in model.parameters for name in traceable_names(parameter)]
-    for name in (name for name in lacking if name not in valid):
-        outputs = [*model.states, *model.definitions, *valid[:6]]
-        raise InputError(f"In --derive: {unknown('state or definition', name, outputs)}")
-    if not lacking:
-        if parameter or yield_ or stock:
-            raise InputError(
-                "--param, --yield and --stock are for reference points that the model does not "
-                "define. Ask for one, as in --derive MSY."
-            )
-        return None
-    fishery = Fishery.of(model, fishing_parameter(model, parameter, drivers), yield_, stock)
-    valid = traceable_names(fishery.parameter, fishery.sets_catch)
-    for name in (name for name in lacking if name not in valid):
-        raise InputError(f"In --derive: {unknown('reference point', name, valid)}")
-    return fishery
-
-
-def _derived(
-    problem: Problem,
-    found: Estimation,
-    confidence: float,
-    workers: int | None,
-    scheduler: str | None,
-    progress: Progress | None,
-) -> list[tuple[Any, ...]]:
-    """A row of the table for each derived quantity."""
-    x, spread, count = found.best.x, found.spread, len(problem.derived)
-    if not count:
-        return []
-    point = problem.likelihood(*problem.derived).at(x)
-    values, errors = point.derived[-count:], spread.of(point.derived_slopes[-count:])
-    varying = np.flatnonzero(np.isfinite(values) & (errors > 0) & bool(found.profiles))
-    tasks = [
-        (problem.likelihood(problem.derived[i]), x, way, spread.rise(confidence), errors[i])
-        for i in varying
-        for way in (-1, 1)
-    ]
-    ends = dict(run_tasks(_end, tasks, workers=workers, scheduler=scheduler, progress=progress))
-    rows = []
-    for value, error in zip(values, errors, strict=True):
-        margin = spread.quantile(confidence) * error
-        word = "not determined" if np.isinf(error) else NOT_PROFILED if error else "fixed"
-        word = word if np.isfinite(value) else "undefined"
-        rows.append((value, error, value - margin, value + margin, word))
-    for k, i in enumerate(varying):
-        below, above = ends[2 * k], ends[2 * k + 1]
-        rows[i] = (*rows[i][:2], below.value, above.value, verdict(below.ending, above.ending))
-    return rows
-
-
-def _end(task: tuple[Any, ...]) -> Any:
-    return profile_end(*task)

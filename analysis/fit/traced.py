@@ -18,7 +18,7 @@ from jax import Array
 from ...bifurcation.axes import default_range
 from ...bifurcation.continuation import continuation
 from ...bifurcation.diagram import Diagram, Point
-from ...errors import ComputationError, InputError
+from ...errors import ComputationError, InputError, unknown
 from ...models.declarations import Definition, Parameter
 from ...models.influence import names_of, reach
 from ...models.model import Model, dependencies, start_time
@@ -29,7 +29,7 @@ from ...solvers.equilibria.residuals import Balance, Setting, linearised, moved
 from ...solvers.equilibria.steady_state import balance_of
 from ...solvers.integration.trajectory import Settings, integrator
 from ...solvers.layout import Layout
-from ..fishery import Fishery, at_last_values
+from ..fishery import Fishery, at_last_values, fishing_parameter
 from ..inputs import base_name
 from ..reference_points import reference_points
 
@@ -39,9 +39,31 @@ _FISHING, _YIELD, _STOCK = range(3)
 _HELD = "from continuation at the estimates; it follows no edit"
 
 
-def traceable_names(parameter: str, sets_catch: bool = False) -> list[str]:
+def _traceable_names(parameter: str, sets_catch: bool = False) -> list[str]:
     usual = "MSY B_MSY F_MSY B_over_BMSY F_over_FMSY collapse_margin".split()
     return [*usual, f"{parameter}_collapse", *[f"{parameter}_MSY"] * (not sets_catch)]
+
+
+def fishery_to_trace(
+    model: Model, lacking: list[str], drivers: list[str], parameter: Any, yield_: Any, stock: Any
+) -> Fishery | None:
+    """What to trace, if any of the quantities to derive is a reference point that is lacking."""
+    valid = [name for parameter in model.parameters for name in _traceable_names(parameter)]
+    for name in (name for name in lacking if name not in valid):
+        outputs = [*model.states, *model.definitions, *valid[:6]]
+        raise InputError(f"In --derive: {unknown('state or definition', name, outputs)}")
+    if not lacking:
+        if parameter or yield_ or stock:
+            raise InputError(
+                "--param, --yield and --stock are for reference points that the model does not "
+                "define. Ask for one, as in --derive MSY."
+            )
+        return None
+    fishery = Fishery.of(model, fishing_parameter(model, parameter, drivers), yield_, stock)
+    valid = _traceable_names(fishery.parameter, fishery.sets_catch)
+    for name in (name for name in lacking if name not in valid):
+        raise InputError(f"In --derive: {unknown('reference point', name, valid)}")
+    return fishery
 
 
 def untraced(model: Model) -> Model:

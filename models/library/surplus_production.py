@@ -1,10 +1,9 @@
 """A yearly surplus-production stock under known catches. See docs/assessment.md."""
 
-from sympy import Piecewise, exp, symbols
+from sympy import Piecewise, symbols
 
 from ..declarations import Definition, Parameter, Scenario, State
 from ..formats.spelling import as_written, spelled
-from ..functions import log1p, x_over_expm1
 from ..model import Model
 
 B, r, K, p, q, depletion, catch = symbols("B r K p q depletion catch")
@@ -20,8 +19,7 @@ with as_written():
         cpue: Definition(q * B, doc="index of abundance"),
         "yield": Definition(catch, doc="catch"),
         F: Definition(catch / B, "1/yr", "share of the stock that is caught"),
-        # K/(1 + p)^(1/p), in a form that holds at p = 0 too.
-        B_MSY: Definition(K * exp(-x_over_expm1(log1p(p))), doc="stock that gives MSY"),
+        B_MSY: Definition(K / (1 + p) ** (1 / p), doc="stock that gives MSY"),
         F_MSY: Definition(r / (1 + p), "1/yr", "F that gives MSY"),
         MSY: Definition(F_MSY * B_MSY, doc="maximum sustainable yield"),
         B_over_BMSY: Definition(B / B_MSY),

@@ -29,7 +29,7 @@ from ...models.model import (
     dimensions_in,
     evaluation_order,
 )
-from ...models.removable import quotient
+from ...models.removable import Logarithm, logarithm, quotient
 from ...models.switches import rounded
 from . import arrays, special
 
@@ -155,10 +155,11 @@ class Scope:
             return self._element(node)
         if node.is_Atom:
             return np.bool_(bool(node)) if node.is_Boolean else np.float64(float(node))
-        if node.is_Mul:
-            return self._product(node)
-        if node.is_Pow:
-            return self._power(*node.args)
+        if node.is_Mul or node.is_Pow:
+            form = logarithm(self.model, node)
+            if form and form.opened.isdisjoint(self.values):
+                return self._near_one(node, form)
+            return self._product(node) if node.is_Mul else self._power(*node.args)
         if isinstance(node, functions.CASES):
             return self._piecewise(node)
         if isinstance(node, functions.Reduction):
@@ -241,6 +242,18 @@ class Scope:
         safe = near / special.x_over_expm1(jnp.where(abs(u) < 1, u, 0.0))
         return jnp.where(abs(u) < 1, safe, self._plain_product(node))
 
+    def _is_rewritten(self, product: sp.Mul) -> bool:
+        return bool(quotient(self.model, product) or logarithm(self.model, product))
+
+    def _near_one(self, node: sp.Expr, form: Logarithm) -> Any:
+        base = self.value(form.base)
+        near = abs(base - 1) < 0.5
+        safe = self.value(form.rest) * special.x_over_expm1(jnp.log(jnp.where(near, base, 1.0)))
+        far = _Branch(self, ~near)
+        if node.is_Mul:
+            return jnp.where(near, safe, far._plain_product(node))
+        return jnp.where(near, jnp.exp(jnp.where(near, safe, 0.0)), far._power(*node.args))
+
     def _plain_product(self, node: sp.Expr) -> Any:
         above, below = [], []
         for factor in sp.Mul.make_args(node):
@@ -291,7 +304,7 @@ class Scope:
     def _reduction(self, node: functions.Reduction) -> Array:
         over = [str(dimension) for dimension in node.args[1:]]
         axes, summed = tuple(self.axes.index(dimension) for dimension in over), node.args[0]
-        if isinstance(node, functions.Total) and summed.is_Mul and not quotient(self.model, summed):
+        if isinstance(node, functions.Total) and summed.is_Mul and not self._is_rewritten(summed):
             factors = list(map(self.value, summed.args))
             shapes = [jnp.shape(factor) for factor in factors]
             # Where one factor spans the whole product, XLA's own loop is as quick.

@@ -29,7 +29,7 @@ def pass_columns(sheet: Sheet) -> dict[str, list[str]]:
     }
 
 
-def by_pass(sheet: Sheet, stem: str | None, by: Sequence[Column], effort: Column) -> Table:
+def by_pass(sheet: Sheet, stem: str | None, effort: Column, by: Sequence[Column]) -> Table:
     """Each row is a series, named in the column `SITE`. Rows that share their `by` are added up."""
     sets = pass_columns(sheet)
     efforts = [sets.pop(name) for name in list(sets) if _EFFORTS.search(name)]

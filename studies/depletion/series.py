@@ -12,7 +12,7 @@ from ...tables.cells import listed
 from ...tables.clocks import CLOCK_NAMES
 from ...tables.dates import is_date, month_named
 from ...tables.headers import CATCH_NAMES, folded
-from ...tables.reader import Column, Source, Table, TableOptions, open_table
+from ...tables.reader import Column, Sheet, Source, Table, TableOptions, open_table
 from ...tables.selection import label
 from .order import CLOCKS
 from .passes import by_pass, pass_columns
@@ -55,21 +55,15 @@ def read_catches(
     ]
     labels += [Column(name, "text", heading=True) for name in by if name not in CLOCKS]
     columns = [_CATCH, replace(_EFFORT, required=not equal_effort), *labels]
+    groups = [column for column in labels if column.name in by]
+    if passes:
+        return by_pass(_loosely(source, columns, options), passes, columns[1], groups)
     try:
-        sheet = None if passes else open_table(source, columns, options)
-    except InputError as error:
-        sheet, refusal = None, error
-    if sheet is None:
-        loose = [replace(column, required=False) for column in columns[:2]]
-        try:
-            wide = open_table(source, [*loose, *labels], options)
-        except InputError:
-            if passes:
-                raise
-            raise refusal from None
-        if not passes and ("catch" in wide.found or not pass_columns(wide)):
-            raise refusal
-        return by_pass(wide, passes, [c for c in labels if c.name in by], loose[1])
+        sheet = open_table(source, columns, options)
+    except InputError:
+        if not _has_passes(source, columns, options):
+            raise
+        return by_pass(_loosely(source, columns, options), None, columns[1], groups)
     table = sheet.read(columns)
     if not equal_effort:
         return table
@@ -78,6 +72,20 @@ def read_catches(
             f"{table.source} has efforts in '{table.headers['effort']}'. Leave out --equal-effort."
         )
     return replace(table, columns=table.columns | {"effort": np.ones(len(table))})
+
+
+def _loosely(source: Source, columns: list[Column], options: TableOptions) -> Sheet:
+    """The table, whether or not it has a catch and an effort."""
+    loose = [replace(column, required=False) for column in columns[:2]]
+    return open_table(source, [*loose, *columns[2:]], options)
+
+
+def _has_passes(source: Source, columns: list[Column], options: TableOptions) -> bool:
+    try:
+        sheet = _loosely(source, columns, options)
+    except InputError:
+        return False
+    return "catch" not in sheet.found and bool(pass_columns(sheet))
 
 
 def grouping_names(by: str | Sequence[str]) -> list[str]:

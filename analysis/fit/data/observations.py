@@ -205,12 +205,10 @@ def _natural_start(
     notes: list[str],
 ) -> float:
     """0, unless the times are from a calendar or a driver's history starts the run."""
-    used = [
-        t[np.isfinite(table[name])]
-        for table, t in timed
-        for name in (*names, *forcings)
-        if name in table
-    ]
+    # Beside a driver, an empty row must not start a run that has nothing to drive it.
+    filled = (*names, *forcings)
+    used = [t[np.isfinite(table[name])] for table, t in timed for name in filled if name in table]
+    used = used if forcings else [t for _, t in timed]
     t = np.concatenate(used)
     first = float(t.min())
     if dated or are_years(t) or first <= 0:

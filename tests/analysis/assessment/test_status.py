@@ -141,6 +141,19 @@ def test_a_copy_keeps_the_defaults(cli, name):
 
 
 @pytest.mark.slow
+def test_a_cluster_gives_the_same(albacore, assessed):
+    from dask.distributed import LocalCluster
+
+    asked = {"n_workers": 1, "processes": False, "protocol": "tcp://", "host": "127.0.0.1"}
+    with LocalCluster(**asked, dashboard_address=None) as cluster:
+        there = {"scheduler": cluster.scheduler_address}
+        result = fd.fit(BUILT_IN, albacore, samples=20, retrospective=3, starts=2, **there)
+        futures = [fd.project(result, 2010, catches=[15], **where) for where in (there, {})]
+    assert result.derived.equals(assessed.derived) and result.mohns_rho == assessed.mohns_rho
+    assert futures[0].data.equals(futures[1].data)
+
+
+@pytest.mark.slow
 def test_traced_reference_points_equal_the_closed_forms(albacore):
     model, names = BUILT_IN.with_scenario("pella-tomlinson"), list(BUILT_IN.fit["derive"])
     closed = fd.fit(model, albacore, starts=1)

@@ -1,0 +1,282 @@
+"""From the cells below a header to columns of values."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from .cells import (
+    CellError,
+    Grid,
+    as_text,
+    each,
+    first,
+    is_gap,
+    listed,
+    quoted,
+    tidy,
+)
+from .clocks import clock_of, fishing_years, joined, read_part
+from .dates import is_date, read_dates, read_months
+from .headers import Header, folded, without_unit
+from .numbers import Numbers, is_number
+from .options import Column, TableOptions
+from .selection import blanked, headed, matching, refuse_codes
+from .totals import data_rows
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns that were found, by the names that they were asked for."""
+
+    source: str
+    columns: dict[str, np.ndarray]
+    rows: np.ndarray  # the number of each row in the file, as a spreadsheet shows it
+    headers: dict[str, str]  # each column's header as it was typed
+    others: tuple[str, ...]  # the columns that were read as `others`
+    unused: tuple[str, ...]  # the headers that were not read
+    notes: tuple[str, ...]  # what was skipped or inferred, for the user to see
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def where(self, index: int) -> str:
+        """`'catch.csv', row 7`, to begin a message about one entry."""
+        return f"{self.source}, row {self.rows[index]}"
+
+    def reread(self, name: str, kind: Literal["month", "date"], order: str | None) -> np.ndarray:
+        """A text column as months or dates, for a caller that only sometimes needs them."""
+        cells = pd.Series(self[name], self.rows, dtype=object)
+        with _naming(self.source, self.headers[name]):
+            _refuse_gaps(cells, Column(name, kind))
+            return (read_months if kind == "month" else read_dates)(cells, order)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table whose header is found, for a caller that decides from it what to read."""
+
+    grid: Grid
+    header: Header
+    cells: pd.DataFrame
+    found: dict[str, int]  # the place of each wanted column
+    clocks: dict[str, int]  # the places of a year and its parts, if they make the time
+    options: TableOptions
+    notes: tuple[str, ...]
+    at_header: str
+
+    @property
+    def headers(self) -> dict[str, str]:
+        return {name: self.header.names[place] for name, place in self.found.items()}
+
+    @property
+    def spare(self) -> dict[str, pd.Series]:
+        """The cells of the other columns, by header."""
+        taken = {*self.found.values(), *self.clocks.values()}
+        named = enumerate(self.header.names)
+        return {name: self.cells[place] for place, name in named if name and place not in taken}
+
+    def place(self, header: str) -> int | None:
+        """That of the column with this header, spelt exactly or else loosely."""
+        for spelt in (str, folded, lambda name: folded(without_unit(name))):
+            if spelt(tidy(header)) in (names := [spelt(name) for name in self.header.names]):
+                return names.index(spelt(tidy(header)))
+        return None
+
+    def taking(self, headers: Mapping[str, str]) -> "Sheet":
+        """With spare columns found under these names."""
+        more = {name: self.header.names.index(header) for name, header in headers.items()}
+        return replace(self, found=self.found | more)
+
+    def kept(self, where: Mapping[str, Any]) -> "Sheet":
+        """Only the rows that have these values, by header."""
+        cells = self.cells
+        for header, wanted in where.items():
+            if (place := self.place(header)) is None:
+                raise InputError(
+                    f"{self.at_header}: there is no column {quoted(header)} to choose rows by. "
+                    f"The headers are {listed(map(quoted, filter(None, self.header.names)))}."
+                )
+            chosen = matching(self.cells[place], wanted)[self.cells.index.isin(cells.index)]
+            if not chosen.any():
+                held = listed(quoted(cell) for cell in cells[place].unique() if cell != "")
+                raise InputError(
+                    f"{self.grid.source} has no rows with {header} = {wanted}. It has {held}."
+                )
+            cells = cells[chosen]
+        return replace(self, cells=cells)
+
+    def read(self, columns: Sequence[Column], others: Column | None = None) -> Table:
+        """With `others`, every other column is read in that way too, under its own header."""
+        header, source, notes = self.header, self.grid.source, list(self.notes)
+        wanted = [(c, self.found[c.name]) for c in columns if c.name in self.found]
+        extra = _others(self.cells, header, self.found, others, self.at_header) if others else []
+        values, rows = _read(self, wanted + extra, notes)
+        used = {column.name: place for column, place in wanted + extra if column.name in values}
+        taken = {*used.values(), *self.clocks.values()}
+        return Table(
+            source,
+            values,
+            rows,
+            {name: header.names[place] for name, place in used.items()},
+            tuple(column.name for column, _ in extra),
+            tuple(name for i, name in enumerate(header.names) if name and i not in taken),
+            tuple(f"{source}: {note}" for note in dict.fromkeys(notes)),
+        )
+
+
+def _others(
+    cells: pd.DataFrame, header: Header, found: dict[str, int], like: Column, where: str
+) -> list[tuple[Column, int]]:
+    extra: dict[str, int] = {}
+    for place, name in enumerate(header.names):
+        if place in found.values():
+            continue
+        if name in extra or name in found:
+            raise InputError(f"{where}: there are two columns for {quoted(name)}. Rename one.")
+        if name:
+            extra[name] = place
+        # R and pandas write row numbers in a first column with no header.
+        elif place > 0 and len(cells) and each(cells[place], is_number, bool).mean() > 0.5:
+            raise InputError(f"{where}: column {place + 1} has numbers but no header. Name it.")
+    return [(replace(like, name=name, required=True), place) for name, place in extra.items()]
+
+
+def _read(
+    sheet: Sheet, wanted: list[tuple[Column, int]], notes: list[str]
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The values by name, and their rows."""
+    grid, options, cells = sheet.grid, sheet.options, sheet.cells.copy()
+    for column, place in wanted:
+        if column.kind == "number":
+            cells[place] = blanked(cells[place], options.missing)
+    # An optional column with nothing in it is as good as absent.
+    wanted = [
+        (column, place)
+        for column, place in wanted
+        if column.required or column.gaps or (cells[place] != "").any()
+    ]
+    kinds = {place: _kind(column, cells[place]) for column, place in wanted}
+    numbers = {place: Numbers(cells[place]) for place in kinds if kinds[place] == "number"}
+    if len(cells):
+        with _naming(grid.source):
+            keep = data_rows(cells, {*kinds, *sheet.clocks.values()}, numbers, notes)
+        if not keep.all():
+            cells = cells[keep]
+            numbers = {place: Numbers(cells[place]) for place in numbers}
+    if not len(cells):
+        raise InputError(f"{grid.source} has a header but no rows of data.")
+    evidence = {mark: cell for n in numbers.values() for mark, cell in n.evidence.items()}
+    values = {}
+    for column, place in wanted:
+        own, kind = cells[place], kinds[place]
+        if column.heading or (column.kind == "time" and len(sheet.clocks) > 1):
+            own = headed(own)
+        with _naming(grid.source, sheet.header.names[place]):
+            if column.kind == "time" and (years := fishing_years(own, notes)) is not None:
+                read, kind = years, "fishing year"
+            elif kind == "number":
+                given = numbers[place] if own.equals(cells[place]) else Numbers(own)
+                read = given.read(options.decimal, evidence, grid.point_is_decimal, notes)
+                if column.kind == "number":
+                    refuse_codes(read, own)
+                _check_range(read, own, column)
+            elif kind == "text":
+                read = _read_text(own, grid, notes)
+            else:
+                read = (read_months if kind == "month" else read_dates)(own, options.dates)
+            _refuse_gaps(own, column)
+        values[column.name] = read
+        if column.kind == "time":
+            values |= _with_parts(sheet, cells, column.name, read, kind, notes)
+    return values, cells.index.to_numpy()
+
+
+def _with_parts(
+    sheet: Sheet, cells: pd.DataFrame, name: str, years: np.ndarray, kind: str, notes: list[str]
+) -> dict[str, np.ndarray]:
+    """Times from a column of years, with any parts beside it; and the same as `NAME.date`."""
+    source, names, parts = sheet.grid.source, sheet.header.names, {}
+    if len(sheet.clocks) < 2:
+        calendar = kind != "date" and np.all((years % 1 == 0) & (1500 <= years) & (years <= 2500))
+        if not (calendar and clock_of(sheet.headers[name]) == "year"):
+            return {}
+    for clock, place in list(sheet.clocks.items())[1:]:
+        if kind != "number":
+            raise InputError(
+                f"{sheet.at_header}: {quoted(sheet.headers[name])} holds {kind}s, so "
+                f"{quoted(names[place])} could lie in either of two years. Give calendar years, "
+                f'or choose one column with --column "{name}={sheet.headers[name]}".'
+            )
+        with _naming(source, names[place]):
+            own = headed(cells[place])
+            parts[clock] = read_part(own, clock, sheet.options.dates)
+            _refuse_gaps(own, Column(clock))
+    if parts:
+        headers = " and ".join(quoted(names[place]) for place in sheet.clocks.values())
+        notes.append(f"Each time is the start of its {[*parts][-1]}, from {headers}.")
+    with _naming(source):
+        times, dates = joined(years, parts, cells.index.to_numpy())
+    return {name: times, f"{name}.date": dates}
+
+
+@contextmanager
+def _naming(source: str, header: str | None = None) -> Iterator[None]:
+    try:
+        yield
+    except CellError as error:
+        column = f", column {quoted(header)}" if header else ""
+        raise InputError(f"{source}, row {error.row}{column}: {error}") from None
+
+
+def _kind(column: Column, cells: pd.Series) -> str:
+    """A column of times is read as what most of its first cells are."""
+    if column.kind != "time":
+        return column.kind
+    start = [cell for cell in cells.iloc[:50] if not is_gap(cell)]
+    return "date" if 2 * sum(map(is_date, start)) > len(start) else "number"
+
+
+def _check_range(values: np.ndarray, cells: pd.Series, column: Column) -> None:
+    faults = {"is not a whole number": values % 1 > 0} if column.whole else {}
+    if column.minimum is not None:
+        fault = "is negative" if column.minimum == 0 else f"is below {column.minimum:g}"
+        faults[fault] = values < column.minimum
+    if column.maximum is not None:
+        faults[f"is above {column.maximum:g}"] = values > column.maximum
+    for fault, where in faults.items():
+        if where.any():
+            row, cell = first(cells, where)
+            raise CellError(row, f"{cell} {fault}, which {column.name} cannot be.")
+
+
+def _read_text(cells: pd.Series, grid: Grid, notes: list[str]) -> np.ndarray:
+    texts = each(cells, as_text, object)
+    if grid.code_page_assumed and (foreign := ~each(cells, str.isascii, bool)).any():
+        # Western words have no long runs of accented letters; misread Cyrillic or Chinese has.
+        garbled = each(cells, lambda text: bool(re.search(r"[^\0-\x7f]{3}|\ufffd", text)), bool)
+        row, cell = first(cells, garbled if garbled.any() else foreign)
+        remedy = "give the file's code page, as in --encoding cp1251, or save it as UTF-8."
+        if garbled.any():
+            raise CellError(row, f"{cell} is neither UTF-8 nor Western European text: {remedy}")
+        notes.append(f"It is read as Windows-1252. If {cell} in row {row} is misspelt, {remedy}")
+    return texts
+
+
+def _refuse_gaps(cells: pd.Series, column: Column) -> None:
+    gaps = (cells == "").to_numpy() if column.kind == "text" else each(cells, is_gap, bool)
+    if gaps.any() and not column.gaps:
+        row, cell = first(cells, gaps)
+        fault = "the cell is empty" if cell == "''" else f"it is {cell}"
+        raise CellError(row, f"the value is missing ({fault}). Fill it in, or remove the row.")

@@ -99,11 +99,13 @@ def test_the_table_of_commands_and_built_in_models(name, cli, monkeypatch):
     some = parameter if parameter in model.parameters else next(iter(model.parameters))
     end = ("--t-end", start_time(model) + 3)
     observed = next(n for n in (*model.definitions, *model.states) if not model.dims(n))
-    rows = "".join(f"{start_time(model) + k},{k + 1}\n" for k in range(4))
-    Path("data.csv").write_text(f"t,{observed}\n{rows}")
+    columns = [observed, *model.fit.get("drivers", ())]
+    rows = "".join(f"{start_time(model) + k}{f',{k + 1}' * len(columns)}\n" for k in range(6))
+    Path("data.csv").write_text(f"t,{','.join(columns)}\n{rows}")
     assert takes("simulate", name, *end) and takes("sensitivity", name, *end)
     assert takes("sweep", name, *end, "--vary", f"{some}=1,2")
-    assert takes("fit", name, "data.csv", "--estimate", Layout(model, [some]).labels[0])
+    unknown = Layout(model, model.fit.get("estimate", [some])).labels[0]
+    assert takes("fit", name, "data.csv", "--estimate", unknown)
     assert takes("continue", name, "--param", some) == (parameter != "no")
     assert takes("sensitivity", name) == (steady == "yes")
     assert study_of(model) == study

@@ -93,6 +93,11 @@ class Fishery:
     @property
     def sets_catch(self) -> bool:
         """Whether the parameter is the catch itself, and not a rate or an effort."""
+        return self.catch_is_nominal or is_catch(self.parameter)
+
+    @property
+    def catch_is_nominal(self) -> bool:
+        """Whether the yield is just the parameter, whatever the stock can give."""
         return self.model.definitions.get(self.catch) == sp.Symbol(self.parameter)
 
     @property

@@ -54,12 +54,16 @@ def reference_points(diagram: Diagram) -> ReferencePoints:
         )
     rows = np.concatenate(stretches)
     rows = rows[np.isfinite(yields[rows])]
+    stock = fished_stock(diagram.model, output)
+    level = np.nansum(abs(flat(data, stock, "mean.")), axis=1)
+    # A fixed catch is still written down where no stock is left to give it.
+    rows = rows[level[rows] > 0] if level[rows].any() else rows
     # On a flat top, rounding must not outvote the maximum that was located.
     located = data["point.maximum"].values
     special = located + 0.5 * (data["point.type"].values != "")
     best = int(rows[np.argmax(yields[rows] + 1e-7 * abs(yields[rows]) * special[rows])])
     p, today = data[parameter].values, diagram.settings["values"][0]
-    walk = _Walk(diagram, stretches, best)
+    walk = _Walk(diagram, stretches, best, stock, level)
     up, down = walk.limits(1), walk.limits(-1)
     collapse, instability = down if up[0] is None and down[0] is not None else up
     return ReferencePoints(
@@ -88,11 +92,17 @@ def yield_of(diagram: Diagram) -> np.ndarray:
 class _Walk:
     """Moves the parameter slowly from the point `best`, and sees what becomes of the stock."""
 
-    def __init__(self, diagram: Diagram, stretches: list[np.ndarray], best: int) -> None:
+    def __init__(
+        self,
+        diagram: Diagram,
+        stretches: list[np.ndarray],
+        best: int,
+        stock: list[str],
+        level: np.ndarray,
+    ) -> None:
         self.diagram, self.stretches, self.best = diagram, stretches, best
-        data, self.stock = diagram.data, fished_stock(diagram.model, diagram.settings["maximise"])
+        data, self.stock, self.level = diagram.data, stock, level
         self.p, self.types = data[diagram.parameters[0]].values, data["point.type"].values
-        self.level = np.nansum(abs(flat(data, self.stock, "mean.")), axis=1)
         self.span = diagram.settings["ranges"][0]
         self.tolerance = 2e-5 * (self.span[1] - self.span[0])
         kinds = data["branch.kind"].values[data["point.branch"].values - 1]

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ...defaults import MAX_STEPS_IN_FIT
-from ...errors import InputError
+from ...errors import ComputationError, InputError
 from ...models.influence import names_of
 from ...models.loading import ModelSource
 from ...models.model import start_time
@@ -165,8 +165,14 @@ def fit(
     fitted = with_estimates(inputs, problem.predictions.inputs_at(x, ())[0], unknowns.labels)
     # A refit starts from these estimates, and no longer from a guess.
     fitted = fitted.edit(fit={"start": {}})
-    if fishery:
-        traced = trace(replace(fishery, model=fitted), estimates, seen.t.max(), notes)
+    traced = None
+    try:
+        traced = fishery and trace(replace(fishery, model=fitted), estimates, seen.t.max(), notes)
+    except ComputationError as error:
+        notes.append(
+            f"No reference points were found, so {', '.join(lacking)} are missing. {error}"
+        )
+    if traced:
         fitted = traced.fishery.model
         labels = choices.output_labels(fitted, derived)
         inputs = Inputs(fitted, read.t_start)
@@ -187,7 +193,7 @@ def fit(
         "inseparable": [[unknowns.labels[i] for i in g] for g in inseparable(found)],
         "extra_sd": bool(extra_sd),
         "sample_notes": sample.notes if sample else [],
-        "traced": traced.described() if fishery else None,
+        "traced": traced and traced.described(),
         "reading": read.notes,
         "findings": notes + [note for part in (sample, peeled) if part for note in part.notes],
     }

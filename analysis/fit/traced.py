@@ -266,7 +266,7 @@ def trace(fishery: Fishery, estimates: Mapping[str, float], t: float, notes: lis
         raise ComputationError(
             f"The yield has no smooth maximum to follow. It is greatest, {found.msy:.6g}, at "
             f"{name} = {found.at_msy:.6g}, where a stable branch meets a limit or ends. Look at it "
-            "with `fishdyn continue`, after a fit without these reference points."
+            "with `fishdyn continue` on the fitted model."
         )
     kinds = {"LP": "fold", "LPC": "fold", "BP": "extinction"}
     ends = [

@@ -138,6 +138,12 @@ def project(
         "yield": fishery.catch if fishery.has_catch else None,
     }
     variables = _variables(future, past, times, batches) | _best(fit, job, batches)
+    stocks, taken = variables["stock"][1], variables["catch"][1]
+    if fishery.catch_is_nominal and (taken[..., :-1] > stocks[..., :-1] + stocks[..., 1:]).any():
+        notes.append(
+            "Some catches are larger than the stock, yet it survives. If the model caps what is "
+            "taken, give the true catch with --yield: the mean catch is that which was asked for."
+        )
     return Projection(xr.Dataset(variables), fishery.model, described)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from ...errors import ModelError, unknown
 from ..declarations import FrozenMap
 from ..expressions import names_in
-from .checks import Checker, by_name, place, text
+from .checks import Checker, by_name, listed, place, text
 
 _UNKNOWN = ("parameter", "state")
 _KEYS = ("estimate", "drivers", "errors", "derive", "priors", "start", "indices")
@@ -31,7 +31,8 @@ def _entry(key: str, entry: Any, check: Checker, where: str) -> Any:
     if key == "drivers":
         return check.known(entry, where, "parameter")
     if key == "derive":
-        return check.known(entry, where, "state", "definition")
+        # A reference point that the model does not define is for `fit` to find or to refuse.
+        return tuple(map(str, listed(entry)))
     if key == "errors":
         with place(where):
             return text(entry, "kind of error")

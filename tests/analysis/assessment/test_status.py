@@ -172,6 +172,17 @@ def test_traced_reference_points_equal_the_closed_forms(albacore):
 
 
 @pytest.mark.slow
+def test_a_stock_that_is_gone_sustains_no_catch(albacore):
+    """With a cap on the share caught, an empty sea is a stable state at any catch."""
+    model = BUILT_IN.edit(
+        remove=["MSY", "collapse_margin"],
+        equations={"B": "B + r*B*(1 - B/K) - Min(catch, 0.9*B)"},
+    )
+    result = fd.fit(model, albacore, derive=["MSY"], **QUICK)
+    assert result.derived["estimate"]["MSY"] == pytest.approx(19.4525, rel=1e-5)
+
+
+@pytest.mark.slow
 def test_a_pulsed_stock_s_reference_points():
     """The stock grows logistically, and a share h is taken once a year."""
     model = fd.Model(

@@ -26,7 +26,7 @@ def command(
         str | None,
         typer.Argument(
             metavar="[MODEL]",
-            help="A built-in model, or a .toml or .py file. By default the food web, "
+            help="A built-in model, or a .toml, .py or .ode file. By default the food web, "
             "or the model of the run given with --from.",
         ),
     ] = None,
@@ -35,7 +35,8 @@ def command(
         typer.Option(
             "--t-end",
             metavar="T",
-            help=f"The time at which to end. By default, {DEFAULT_LENGTH} after the start.",
+            help="The time at which to end. By default the model's t_end, if that lies after "
+            f"the start, or else {DEFAULT_LENGTH} after the start.",
         ),
     ] = None,
     t_start: TStart = None,
@@ -71,7 +72,7 @@ def command(
     from ..solvers.simulation import simulate
 
     t0 = start.t_end if start else starting_time(chosen, t_start)
-    t1 = t0 + DEFAULT_LENGTH if t_end is None else t_end
+    t1 = _default_end(chosen, t0) if t_end is None else t_end
     output.import_meanwhile()
     with progress("Simulating") as report:
         result = simulate(
@@ -87,6 +88,10 @@ def command(
     output.finish(result, record(result), lambda: summarise(result))
     for note in result.notes:
         warn(note)
+
+
+def _default_end(model: "Model", t0: float) -> float:
+    return model.t_end if model.t_end is not None and model.t_end > t0 else t0 + DEFAULT_LENGTH
 
 
 def _earlier_run(path: Path, values: list[str] | None) -> "Simulation":

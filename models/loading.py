@@ -1,21 +1,32 @@
-"""A model from a built-in name, a TOML file or a Python file."""
+"""A model from a built-in name, or from a file of one of the kinds that we read."""
 
 import os
 import pkgutil
 import re
 import traceback
 import warnings
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError, ModelError, unknown
 from ..tables.text import decode, is_unicode, read_bytes
 from . import library
-from .model import Model, from_toml
+from .formats import toml_reading
+from .formats.xpp import reading as xpp_reading
+from .model import Model
 
 MAX_FILE_BYTES = 5_000_000
 
 ModelSource = Model | str | os.PathLike[str]
+
+# For each kind of file that is data: the arguments of `Model`, from its text and its path.
+_READERS: dict[str, Callable[[str, Path], dict[str, Any]]] = {
+    ".toml": lambda text, path: toml_reading.model_arguments(text),
+    ".ode": lambda text, path: xpp_reading.model_arguments(text, path.parent),
+}
+SUFFIXES = (*_READERS, ".py")
 
 
 def builtin_names() -> list[str]:
@@ -24,9 +35,9 @@ def builtin_names() -> list[str]:
 
 
 def load_model(source: ModelSource = "foodweb") -> Model:
-    """A built-in model by name, or the model in a `.toml` or `.py` file.
+    """A built-in model by name, or the model in a `.toml`, `.py` or XPPAUT `.ode` file.
 
-    A `.py` file is a program, and is run; it must define `model`. A `.toml` file is only read.
+    A `.py` file is a program, and is run; it must define `model`. The others are only read.
     """
     if isinstance(source, Model):
         return source
@@ -36,10 +47,12 @@ def load_model(source: ModelSource = "foodweb") -> Model:
         return import_module(f"{library.__name__}.{source.replace('-', '_')}").model
     path = Path(source).expanduser()
     suffix = path.suffix.lower()
-    if suffix not in (".toml", ".py"):
+    if suffix not in SUFFIXES:
         if path.is_file():
-            raise InputError(f"'{path}' is not a model file: its name must end in .toml or .py.")
+            endings = f"{', '.join(_READERS)} or .py"
+            raise InputError(f"'{path}' is not a model file: its name must end in {endings}.")
         files = [str(file) for file in path.parent.glob("*.toml") if _may_be_model(file)]
+        files += map(str, path.parent.glob("*.ode"))
         raise InputError(unknown("model", str(source), builtin_names() + files))
     content = read_bytes(path, MAX_FILE_BYTES)
     text = decode(content)
@@ -50,7 +63,9 @@ def load_model(source: ModelSource = "foodweb") -> Model:
             stacklevel=2,
         )
     try:
-        return from_toml(text, path.stem) if suffix == ".toml" else _run(text, path)
+        if suffix == ".py":
+            return _run(text, path)
+        return Model(**{"name": path.stem, **_READERS[suffix](text, path)})
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from None
 

@@ -1,0 +1,1 @@
+"""XPPAUT's `.ode` files: `reading.py` and `writing.py` are the ways in."""

@@ -1,0 +1,131 @@
+"""The `@` options and named sets of an `.ode` file."""
+
+import re
+from typing import Any
+
+from ....errors import unknown
+from ...declarations import Scenario
+from .statements import Setting, Statements, number_in
+from .translation import Translator
+
+_TOTAL = 20  # XPPAUT's own, where a file gives none
+# XPPAUT knows an option by its start, so `method` is `meth`. A longer one is listed first.
+_READ = ("total", "t0", "dtmin", "dtmax", "dt", "meth", "parmin", "parmax")
+_PLOTTED = re.compile(r"[xyz]p(?:lot|\d)?")
+# These would change what XPPAUT shows for a run, so a user should hear that they do not here.
+_UNUSED = {
+    "fold": "the variable is not wrapped around a circle",
+    "poimap": "results hold the whole run, not a Poincaré section",
+    "range": "for runs over a range, use `fishdyn sweep`",
+}
+# Windows, colours, files, and the steps and tolerances of XPPAUT's solvers and of AUTO.
+_OF_XPPAUT_ALONE = tuple(
+    """
+    atol auto axes back band bell big bound but color delay dfdraw dfgrid ds dwcolor eps forecolor
+    grads height jac_eps logfile lt maxstor mwcolor ncdraw ncol newt nmax nmesh njmp norm nout nplot
+    npr ntst output phi plotfmt poi ps_ quiet range runnow s1 s2 s3 seed shi slo small smc stoch
+    theta tol tor_per trans tutorial umc vmaxpts width xhi xlo xmax xmin xnc yhi ylo ymax ymin ync
+    zmax zmin
+    """.split()
+)
+
+
+class Options:
+    def __init__(self, found: Statements) -> None:
+        self.found = found
+        self.given: dict[str, Setting] = {}
+        self.plotted: list[str] = []
+        for setting in found.options:
+            if _PLOTTED.fullmatch(setting.name.lower()):
+                self.plotted.append(setting.value.lower())
+            elif key := self._key(setting):
+                self.given[key] = setting
+            elif not _is_option(setting):
+                self._remark(setting, f"'{setting.name}' is not a known option, and is not used.")
+        for key, setting in self.given.items():
+            spaced = re.search(rf"^@{setting.name}|{setting.name}(?: =|= )", setting.line.text)
+            if spaced and key in ("total", "t0", "meth"):
+                self._remark(
+                    setting,
+                    f"'{setting.name}' is used here, but XPPAUT skips it unless it is written "
+                    f"with just these spaces: @ {setting.name}={setting.value}",
+                )
+
+    def _remark(self, setting: Setting, sentence: str) -> None:
+        self.found.remarks.add(setting.line, f"option {setting.name.lower()}", sentence)
+
+    def _key(self, setting: Setting) -> str | None:
+        """The option's short name, if it is one that we read."""
+        name = setting.name.lower()
+        if name.startswith("dll_"):
+            setting.line.refuse(setting.name, "calls compiled C code")
+        if name in _UNUSED and setting.value != "0":
+            self._remark(setting, f"'{setting.name}' is not used: {_UNUSED[name]}.")
+        return next((key for key in _READ if name.startswith(key)), None)
+
+    def number(self, key: str, default: float) -> float:
+        return number_in(self.given[key]) if key in self.given else default
+
+    def timing(self) -> dict[str, Any]:
+        """The model's kind, start and end."""
+        method = self.given["meth"].value[:1].lower() if "meth" in self.given else ""
+        is_map = self.found.is_map or method == "d"
+        start, total, step = (
+            self.number("t0", 0),
+            self.number("total", _TOTAL),
+            self.number("dt", 1),
+        )
+        if step < 0:
+            self.given["dt"].line.refuse(f"dt={step:g}", "runs time backwards")
+        if total <= 0:
+            self.given["total"].line.fail(f"'total' must be above 0, but is {total:g}.")
+        if method == "e" and not is_map:
+            self._remark(
+                self.given["meth"],
+                "XPPAUT takes Euler steps here, and fishdyn solves the equations accurately, so "
+                "the two differ by the error of those steps.",
+            )
+        return {"kind": "map" if is_map else "ode", "t_start": start, "t_end": start + total}
+
+    def first_range(self) -> tuple[float, float] | None:
+        """AUTO's range, which is for the first parameter. Its own ends are 0 and 2."""
+        ends = self.number("parmin", 0), self.number("parmax", 2)
+        given = "parmin" in self.given or "parmax" in self.given
+        return ends if given and ends[0] < ends[1] else None
+
+    def scenarios(self, translator: Translator) -> dict[str, Scenario]:
+        return {
+            name: self._scenario(name, settings, translator)
+            for name, (_, settings) in self.found.sets.items()
+        }
+
+    def _scenario(self, name: str, settings: list[Setting], translator: Translator) -> Scenario:
+        values, unused = {}, []
+        for setting in settings:
+            entry, line = self.found.declared.get(setting.name.lower()), setting.line
+            if entry and entry.role in ("parameter", "state", "algebraic"):
+                translator.check_free(entry, line)
+                values[translator.name_of(entry)] = number_in(setting)
+            elif (key := self._key(setting)) in ("total", "t0"):
+                unused.append(f"{key}={number_in(setting):g}")
+            elif key == "meth" and (setting.value[:1] in "dD") != (self.timing()["kind"] == "map"):
+                line.refuse(f"meth={setting.value}", "changes between a map and an ODE in a set")
+            elif not key and not _is_option(setting):
+                if entry:
+                    line.fail(f"A set changes parameters and variables; '{entry.name}' is neither.")
+                known = [other.name for other in self.found.with_role("parameter", "state")]
+                line.fail(unknown("parameter, variable or option", setting.name, known))
+        if not unused:
+            return Scenario(values)
+        times = " and ".join(unused)
+        self.found.remarks.add(
+            self.found.sets[name][0],
+            f"set {name}",
+            f"A scenario holds no times, so '{name}' lacks {times}. Give --t-end or --t-start.",
+        )
+        return Scenario(values, doc=f"XPPAUT runs it with {times}")
+
+
+def _is_option(setting: Setting) -> bool:
+    name = setting.name.lower()
+    return name.startswith((*_OF_XPPAUT_ALONE, *_UNUSED)) or bool(_PLOTTED.fullmatch(name))

@@ -1,0 +1,128 @@
+"""XPPAUT's formulas as trees.
+
+Its operators have three ranks, and all group from the left: `+ - |` bind least, then `* / &`, and
+then `^` together with the comparisons. So `2^3^2` is 64, and `2*3>5` is 0.
+"""
+
+import re
+from typing import NamedTuple, NoReturn
+
+from ...parser import MAX_LENGTH, MAX_NESTING
+from .lines import Line, Remarks
+
+NAME = r"[^\W\d][\w.]*"
+NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+KEYWORDS = ("t", "pi", "if", "then", "else", "not", "sum", "of")
+
+_TOKEN = re.compile(rf"(?P<number>{NUMBER})|(?P<name>[iI]'|{NAME})|\*\*|[<>=!]=|\S")
+_RANKS = (("+", "-", "|"), ("*", "/", "&"), ("^", "**", *COMPARISONS))
+
+
+class Node(NamedTuple):
+    """A "number", "name", "call" or "chain". A chain has one of `signs` between each two parts."""
+
+    kind: str
+    text: str = ""
+    parts: tuple["Node", ...] = ()
+    signs: tuple[str, ...] = ()
+
+
+def tree(formula: str, line: Line, remarks: Remarks) -> Node:
+    if len(formula) > MAX_LENGTH:
+        line.fail(f"The formula is longer than the limit of {MAX_LENGTH:,} characters.")
+    parser = _Parser(formula.strip(), line, remarks)
+    node = parser.chain()
+    if parser.next:
+        parser.unexpected("an operator such as '*'")
+    return node
+
+
+class _Parser:
+    def __init__(self, formula: str, line: Line, remarks: Remarks) -> None:
+        self.formula, self.line, self.remarks = formula, line, remarks
+        self.tokens = [(m.lastgroup, m.group(), m.start()) for m in _TOKEN.finditer(formula)]
+        self.tokens.append((None, "", len(formula)))
+        self.position = self.depth = 0
+
+    @property
+    def next(self) -> str:
+        return self.tokens[self.position][1].lower()
+
+    def take(self, *options: str) -> str | None:
+        if (token := self.next) not in options:
+            return None
+        self.position += 1
+        return token
+
+    def expect(self, token: str) -> None:
+        if not self.take(token):
+            self.unexpected(repr(token))
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        _, token, at = self.tokens[self.position]
+        found = repr(token[:40]) if token else "the end"
+        excerpt = self.formula[max(at - 40, 0) : at + 40]
+        self.line.fail(f'Expected {wanted} but found {found}, in "{excerpt}".')
+
+    def chain(self, rank: int = 0) -> Node:
+        if rank == len(_RANKS):
+            return self.atom()
+        parts, signs = [self.operand(rank, first=True)], []
+        while sign := self.take(*_RANKS[rank]):
+            signs.append("^" if sign == "**" else sign)
+            parts.append(self.operand(rank, first=False))
+        return Node("chain", "", tuple(parts), tuple(signs)) if signs else parts[0]
+
+    def operand(self, rank: int, first: bool) -> Node:
+        """A leading minus or `not` has the rank of `*`: `-a^2` is `-(a^2)`."""
+        prefixes: list[str] = []
+        while rank > 0 and (prefix := self.take("-", "+", "not")):
+            if prefix == "not" and (prefixes or not first):
+                self.remarks.add(
+                    self.line,
+                    "not",
+                    "XPPAUT miscalculates a 'not' that follows this operator; fishdyn reads it as "
+                    "written. Put it in parentheses, as in a*(not(b)), and the two agree.",
+                )
+            prefixes.append(prefix)
+            self.check_depth(len(prefixes))
+        node = self.chain(rank + 1)
+        for prefix in reversed(prefixes):
+            node = node if prefix == "+" else Node("call", prefix, (node,))
+        return node
+
+    def check_depth(self, further: int) -> None:
+        if self.depth + further > MAX_NESTING:
+            self.line.fail(f"The formula is nested deeper than the limit of {MAX_NESTING} levels.")
+
+    def enclosed(self, count: int | None = None) -> tuple[Node, ...]:
+        """Formulas in parentheses, with commas between them."""
+        self.expect("(")
+        self.check_depth(1)
+        self.depth += 1
+        parts = [self.chain()]
+        while len(parts) != count and self.take(","):
+            parts.append(self.chain())
+        if count and len(parts) < count:
+            self.unexpected("','")
+        self.depth -= 1
+        self.expect(")")
+        return tuple(parts)
+
+    def atom(self) -> Node:
+        kind, token, _ = self.tokens[self.position]
+        if token == "(":
+            return self.enclosed(1)[0]
+        if kind is None:
+            self.unexpected("a number, a name or '('")
+        if keyword := self.take("if", "sum"):
+            parts = self.enclosed(1 if keyword == "if" else 2)
+            for word in ("then", "else") if keyword == "if" else ("of",):
+                self.expect(word)
+                parts += self.enclosed(1)
+            return Node("call", keyword, parts)
+        self.position += 1
+        if kind == "name" and self.next == "(":
+            return Node("call", token, self.enclosed())
+        return Node(kind, token)

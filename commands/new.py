@@ -15,12 +15,17 @@ def command(
     *,
     name: Annotated[
         str,
-        typer.Argument(metavar="NAME", help="The file to write: NAME.toml (default) or NAME.py."),
+        typer.Argument(
+            metavar="NAME",
+            help="The file to write: NAME.toml (default), NAME.py, or NAME.ode for XPPAUT.",
+        ),
     ],
     source: Annotated[
         str | None,
         typer.Option(
-            "--from", metavar="MODEL", help="The model to copy. By default, a logistic stock."
+            "--from",
+            metavar="MODEL",
+            help="The model to copy or convert. By default, a logistic stock.",
         ),
     ] = None,
     edits: options.Edits,
@@ -30,27 +35,33 @@ def command(
     no_plot: options.NothingDrawn = False,
     as_json: options.Json = False,
 ) -> None:
-    """Write a commented model file to edit."""
+    """Write a commented model file to edit, or convert a model to another kind of file."""
     if not Path(name).stem.strip(". "):
         raise InputError(f"'{name}' cannot name a model file. Try `new my-stock`.")
-    path = out / (name if name.lower().endswith((".toml", ".py")) else f"{name}.toml")
+    path = out / (name if name.lower().endswith((".toml", ".py", ".ode")) else f"{name}.toml")
     if path.exists():
         raise InputError(f"'{path}' exists already, and is left as it is. Choose another name.")
 
     from ..models.formats import templates
+    from ..models.formats.xpp.writing import to_ode
     from ..models.library._starter import model as starter
     from ..models.papers import headings_of, study_of
     from ..report.terminal import printable, say
 
-    model = edits.applied(source or starter)
-    write = templates.python_file if path.suffix.lower() == ".py" else templates.toml_file
-    text = write(
-        model.edit(name=path.stem), " ".join(printable(path.name).split()), headings_of(model)
-    )
+    model, suffix = edits.applied(source or starter), path.suffix.lower()
+    if suffix == ".ode":
+        text = to_ode(model)
+    else:
+        write = templates.python_file if suffix == ".py" else templates.toml_file
+        text = write(
+            model.edit(name=path.stem), " ".join(printable(path.name).split()), headings_of(model)
+        )
     with staged(path.parent) as scratch:
         (scratch / path.name).write_text(text, encoding="utf-8")
     if as_json:
         print_json({"files": [str(path)]})
+    elif suffix == ".ode":
+        say(f"Wrote {path}. Open it with `xppaut {path}`.")
     else:
         study = study_of(model)
         commands = (

@@ -159,6 +159,14 @@ class Arrays:
         if len(parts) != form.count(",") + 1:
             line.fail(f"Expected special {entry.name}={called}({form}).")
         given = dict(zip(form.split(","), parts, strict=True))
+        summed = given.get("SECOND", given["FIRST"])
+        if summed.text.lower() != given["FIRST"].text.lower():
+            self.translator.found.remarks.add(
+                line,
+                "rows",
+                f"As in XPPAUT itself, {called} sums over '{summed.text}' and those after it. "
+                "XPPAUT's manual has the two rows of variables the other way round.",
+            )
         count, terms = self._sizes(given, line)
         cell, term = self._dimension("cell", count), self._dimension("term", terms)
         place = term if kind == "conv" else f"{terms}*{cell} + {term}"
@@ -170,15 +178,15 @@ class Arrays:
             )
             weight, length = weight + inside, count
         elif kind == "sparse":
-            row, at = self.translator.row_from(given["FIRST"], line)
+            row, at = self.translator.row_from(summed, line)
             index = f"floor({self._table(given['PLACES'], needed, line).at(place)})"
             length = len(row) - at
         else:
             index, length = term, terms
-        value = Text(f"{self._row(given['FIRST'], length, line)}[{index}]")
+        value = Text(f"{self._row(summed, length, line)}[{index}]")
         if paired:
             function = self.translator.entry(given["FUNCTION"].text, line)
-            own = Text(self._row(given["SECOND"], count, line))
+            own = Text(self._row(given["FIRST"], count, line))
             value = self.translator.called(function, [value, own], Scope(line))
         formula = Text(f"Total({weight}*{value.within(PRODUCT)}, {term})")
         if cell not in names_in(self.translator.expression(formula, line)):

@@ -40,7 +40,7 @@ def statements(path):
 
 
 def xppaut(text):
-    """Its table of time, states and `aux`. That is empty if it crashes, and None if it objects."""
+    """Its table of time, states and `aux`: empty if it crashes, and None if it objects."""
     with tempfile.TemporaryDirectory() as folder:
         for table in EXAMPLES.glob("*.tab"):
             shutil.copy(table, folder)
@@ -60,10 +60,12 @@ def settings(model):
 
     if model.kind == "map":
         return [("nout=1", "nout=1")]
-    adaptive = [f"meth=cvode,tol={tol},atol={tol / 100},{stepped(1)}" for tol in (1e-10, 1e-12)]
+    adaptive = [
+        f"meth=cvode,tol={tol},atol={tol / 100},{stepped(1)}" for tol in (1e-8, 1e-10, 1e-12)
+    ]
     fixed = [f"meth=rungekutta,{stepped(steps)}" for steps in (50, 200)]
     # It places an event by a straight line across one step, so those need short ones.
-    return [fixed] if model.events else [adaptive, fixed]
+    return [fixed] if model.events else [adaptive[1:], adaptive[:2], fixed]
 
 
 def errors(table, reference):
@@ -82,7 +84,7 @@ def reliable(text, model):
         if count := 0 if coarse is None or fine is None else min(len(coarse), len(fine)):
             apart = errors(coarse[:count], fine[:count]) > TOLERANCE
             best = max(best, fine[: apart.argmax() if apart.any() else count], key=len)
-        if len(best) >= ROWS:
+        if len(best) >= ROWS / 10:  # otherwise the solver may be at fault, so try another
             break
     return best
 
@@ -111,13 +113,13 @@ def compare(text, model, names):
     except fd.FishdynError as error:
         return False, str(error)
     ours = np.column_stack([run[name].values for name in names])
-    # Before its first step, XPPAUT shows the guess for an algebraic variable.
-    error = errors(ours, theirs[:, 1 : 1 + len(names)])[bool(model.constraints) :]
+    # Before its first step, XPPAUT has not worked out algebraic variables and specials.
+    error = errors(ours, theirs[:, 1 : 1 + len(names)])[1:]
     words = f"{error.max():.0e}"
     if times[-1] < model.t_end - step / 2:
         words += f" to t = {times[-1]:g} of {model.t_end:g}"
     if not (agrees := error.max() <= TOLERANCE):
-        words += f", DIFFERS from t = {times[(error > TOLERANCE).argmax()]:g}"
+        words += f", DIFFERS from t = {times[1 + (error > TOLERANCE).argmax()]:g}"
     return agrees, words
 
 
@@ -149,11 +151,11 @@ def built_in(name):
     except fd.InputError as error:
         return str(error)
     # XPPAUT shows the state before a pulse, so compare between the times of pulses.
-    theirs = theirs[3::7]
+    theirs = theirs if model.kind == "map" else theirs[3::10]
     run = fd.simulate(model, theirs[-1, 0], times=theirs[:, 0], rtol=1e-12, atol=1e-14)
     ours = np.hstack([run[state].values.reshape(len(theirs), -1) for state in model.equations])
     error = errors(ours, theirs[:, 1 : 1 + ours.shape[1]]).max()
-    return f"written: {error:.0e} to t = {theirs[-1, 0]:g}"
+    return " ".join([f"written: {error:.0e} to t = {theirs[-1, 0]:g}.", *run.notes])
 
 
 def main(chosen):

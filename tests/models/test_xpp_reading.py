@@ -59,8 +59,7 @@ def at_start(model, expression):
 
 def outputs(model, names):
     states = {name: state.value for name, state in model.states.items()}
-    with jax.enable_x64():
-        values = jax.jit(lambda: evaluate(model, names, states | {"t": 0.0}))()
+    values = jax.jit(lambda: evaluate(model, names, states | {"t": 0.0}))()
     return [float(values[name]) for name in names]
 
 
@@ -77,11 +76,14 @@ def outputs(model, names):
         **{"log(a)-ln(a)": 0, "log10(1.E+2)": 2, "lgamma(b)": math.log(2), "cos(PI)": -1},
         **{"sum(1,3)of(i')^2": 36, "sum(1.7,3.7)of(i')": 6, "sum(3,1)of(i')": 0},
         **{"sum(-2,-1)of(i'^2)": 5, "shift(a,1.7)": 3, "shift(b,-0.7)": 3},
+        **{"if(heav(a)*(b>a))then(4)else(5)": 4, "sum(1,2+(a<b))of(i')": 6, "a" + ">c" * 40: 1},
         **{"f(b+1)": 16, "f(-1)": 1, "g(5)": 7, "h(4)": 5},
     }.items(),
 )
 def test_formulas_mean_what_they_do_in_xppaut(read, formula, value):
-    model = read(f"p a=2,b=3,c=-1.5 / f(a)=a^2 / g(b)=k(0)+2*a / k(u)=b / h(t)=t+1 / x'={formula}")
+    model = read(
+        f"num a=2,b=3,c=-1.5 / f(a)=a^2 / g(b)=k(0)+2*a / k(u)=b / h(t)=t+1 / x'={formula}"
+    )
     assert at_start(model, model.equations["x"]) == pytest.approx(value, abs=1e-14)
 
 
@@ -166,7 +168,8 @@ def test_tables_are_joined_by_lines_that_go_on_beyond_the_ends(read, tmp_path):
 def test_specials(read, special, values):
     model = read(
         "u[0..3]'=0 / init u0=1,u1=10,u2=100,u3=1000 / table w % 8 0 7 t+1 / f(a,b)=a-b / "
-        f"table c % 8 0 7 mod(t*3,4) / table one % 8 0 7 1 / special k={special} / aux z[0..3]=k([j])"
+        f"table c % 8 0 7 mod(t*3,4) / table one % 8 0 7 1 / special k={special} / "
+        "aux z[0..3]=k([j])"
     )
     assert outputs(model, ["z0", "z1", "z2", "z3"]) == values
 
@@ -179,7 +182,7 @@ def test_a_global_changes_variables_at_once_and_all_else_afterwards(read):
 
 
 def test_a_global_of_sign_zero_is_a_time(read):
-    model = read("p a=2 / x'=1 / g 0 t {x=1} / g 0 t-a {arret=1} / g 0 mod(t-5,a) {x=0}")
+    model = read("p a=2 / !b=a / x'=1 / g 0 t {x=1} / g 0 t-b {arret=1} / g 0 mod(t-5,a) {x=0}")
     start, stop, yearly = model.events
     assert (start.at, stop.at, stop.stop, start.stop) == ((0,), (sp.Symbol("a"),), True, False)
     assert (str(yearly.every), at_start(model, yearly.first[0])) == ("a", 1)

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:XPPAUT does not hold", "error:Li
 
 @pytest.fixture
 def again(tmp_path):
-    """The model after writing and reading. XPPAUT is stricter than our reader, so check that too."""
+    """The model once written and read, with checks where XPPAUT is stricter than our reader."""
 
     def through(model):
         text = to_ode(model)
@@ -102,8 +102,7 @@ def test_arrays_are_written_element_by_element(again):
     )
     back = again(model)
     assert list(back.states)[2:4] == ["N_north_3", "N_south_1"]
-    with jax.enable_x64():
-        expected = jax.jit(lambda: evaluate(model, ["rate"], {"N": start}))()["rate"]
+    expected = jax.jit(lambda: evaluate(model, ["rate"], {"N": start}))()["rate"]
     assert rates(back) == pytest.approx(np.ravel(expected))
 
 

@@ -64,7 +64,8 @@ def _times(condition: Node, line: Line, translator: Translator) -> dict[str, Any
 
     def constant(node: Node) -> Text | None:
         formula = translator.formula(node, line)
-        return formula if translator.constant(formula, line) is not None else None
+        is_constant = translator.constant(formula, line) is not None
+        return translator.in_parameters(formula, line) if is_constant else None
 
     def origin(node: Node) -> Text | None:
         """The `a` of `t-a`."""

@@ -15,7 +15,7 @@ from .infix import ATOM, SUM, Text, joined, negative, numeral
 from .scalars import Element
 from .syntax import KEYWORDS
 
-LONGEST_NAME = 10
+_LONGEST_NAME, _MOST_FUNCTIONS = 10, 50
 _SAME = "sin cos tan asin acos atan atan2 sinh cosh tanh exp sign erf erfc".split()
 _CALLS = {name: name for name in _SAME} | {
     **{"log": "ln", "Abs": "abs", "floor": "flr", "loggamma": "lgamma"},
@@ -52,18 +52,18 @@ class Names:
         self._taken = set(_RESERVED)
 
     def is_free(self, name: str) -> bool:
-        valid = re.fullmatch(rf"[A-Za-z]\w{{0,{LONGEST_NAME - 1}}}", name, re.ASCII)
+        valid = re.fullmatch(rf"[A-Za-z]\w{{0,{_LONGEST_NAME - 1}}}", name, re.ASCII)
         return bool(valid) and name.lower() not in self._taken
 
     def fresh(self, element: Element) -> str:
         stem = "".join(map(_letters, element.name)).lstrip("_0123456789") or "x"
         ending = "".join(f"_{''.join(map(_letters, str(label)))}" for label in element.labels)
-        if len(ending) > LONGEST_NAME - min(len(stem), 3):
+        if len(ending) > _LONGEST_NAME - min(len(stem), 3):
             endings = (f"_{i}" for i in count(1))
         else:
             endings = (ending + f"_{i}" * (i > 1) for i in count(1))
         names = (
-            stem[: max(LONGEST_NAME - len(end), 1)] + end[1 - LONGEST_NAME :] for end in endings
+            stem[: max(_LONGEST_NAME - len(end), 1)] + end[1 - _LONGEST_NAME :] for end in endings
         )
         name = next(filter(self.is_free, names))
         self._taken.add(name.lower())
@@ -80,6 +80,22 @@ def _letters(character: str) -> str:
     greek = re.fullmatch(r"GREEK \w+ LETTER (\w+)", unicodedata.name(character, ""))
     plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
     return greek[1].lower() if greek else re.sub(r"\W", "", plain) or "_"
+
+
+class Functions(list[str]):
+    """Lines that name a formula which, unlike a fixed quantity, is worked out at each use."""
+
+    LONGEST = 100
+
+    def __init__(self, names: Names) -> None:
+        self.names = names
+
+    def add(self, formula: str) -> str:
+        if len(self) == _MOST_FUNCTIONS:
+            raise ModelError("The formula is too long for XPPAUT.")
+        name = self.names.numbered("part")
+        self.append(f"{name}(t)={formula}")
+        return f"{name}(t)"
 
 
 class Printer:
@@ -103,7 +119,7 @@ class Printer:
         """The formula that `build` makes of these parts, spilling the longest until it is short."""
         current = list(parts)
         for i in sorted(range(len(parts)), key=lambda i: -len(parts[i].text)):
-            if len(build(*current).text) <= self.longest or len(parts[i].text) <= LONGEST_NAME:
+            if len(build(*current).text) <= self.longest or len(parts[i].text) <= _LONGEST_NAME:
                 break
             current[i] = Text(self._spill(parts[i].text))
         return build(*current)
@@ -139,6 +155,8 @@ class Printer:
                 if is_root
                 else self._joined(parts[0], "^", parts[1])
             )
+        if isinstance(node, sp.Ne):  # XPPAUT takes no != after a number
+            return self._form("(1-({}=={}))", *parts, rank=ATOM)
         if isinstance(node, sp.Rel):
             return self._form(f"({{}}{node.rel_op}{{}})", *parts, rank=ATOM)
         if isinstance(node, ITE):

@@ -14,17 +14,17 @@ from ....errors import ModelError
 from ...declarations import Event
 from ...functions import t
 from ...parser import as_number, is_condition
-from .printing import Names, Printer
+from .printing import Functions, Printer
 from .scalars import Place, Scalars
 
-# XPPAUT's room for one formula of a flag, for all its assignments, and for functions.
-_LONGEST_FORMULA, _LONGEST_FLAG, _MOST_ASSIGNMENTS, _MOST_FUNCTIONS = 100, 200, 19, 50
+# XPPAUT's room for one formula of a flag, and for all its assignments.
+_LONGEST_FORMULA, _LONGEST_FLAG, _MOST_ASSIGNMENTS = 100, 200, 19
 # A step that landed exactly on zero would hide the crossing, so conditions lie this far off it.
 _MARGIN = sp.Float(1e-9)
 
 
 class Pulses:
-    """Gathers `flags`, and the `functions` and `helpers` (variables without a rate) they need.
+    """Gathers `flags`, and the `helpers` that they need: variables without a rate.
 
     XPPAUT does not renew fixed quantities at an event, so the flags spell them out.
     """
@@ -32,17 +32,16 @@ class Pulses:
     def __init__(
         self,
         scalars: Scalars,
-        names: Names,
+        functions: Functions,
         spelled: dict[sp.Symbol, str],
         number: Callable[[sp.Expr], float],
         start: float,
     ) -> None:
-        self.scalars, self.names, self.spelled = scalars, names, spelled
+        self.scalars, self.names, self.spelled = scalars, functions.names, spelled
         self.number, self.start = number, start
         self.flags: list[str] = []
-        self.functions: list[str] = []
         self.helpers: dict[str, float] = {}
-        self._conditions = Printer(spelled, _LONGEST_FORMULA, self._function, scalars.formulas)
+        self._conditions = Printer(spelled, functions.LONGEST, functions.add, scalars.formulas)
         self._reads: dict[sp.Symbol, set[sp.Symbol]] = {}
         for symbol, formula in scalars.formulas.items():
             self._reads[symbol] = self._read_by(formula)
@@ -129,13 +128,6 @@ class Pulses:
 
     def _read_by(self, formula: sp.Basic) -> set[sp.Symbol]:
         return set().union(*(self._reads.get(symbol, {symbol}) for symbol in formula.free_symbols))
-
-    def _function(self, formula: str) -> str:
-        if len(self.functions) == _MOST_FUNCTIONS:
-            raise ModelError("Its condition is too long for XPPAUT.")
-        name = self.names.numbered("test")
-        self.functions.append(f"{name}(t)={formula}")
-        return f"{name}(t)"
 
     def _flag(self, sign: int, condition: sp.Expr, assignments: list[str]) -> None:
         """Flags with one condition fire together and in order, so a long one is split."""

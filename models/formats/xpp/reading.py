@@ -61,7 +61,7 @@ class _Reader:
         definitions |= self._auxiliaries()
         for entry in found.with_role("table", "special"):
             self.arrays.add(entry)
-        definitions |= self.arrays.definitions
+        definitions |= self.arrays.definitions | translator.inner
         # Only now is it known which constants are frozen, so the texts are finished last.
         definitions = {k: v for k, v in definitions.items() if k not in translator.frozen}
         self._check_order(definitions)

@@ -12,7 +12,17 @@ import sympy as sp
 from ....errors import ModelError
 from ...declarations import Forcing
 from ...expressions import dimensions_of
-from ...functions import CASES, MOST_MOVES, Largest, Moved, Reduction, RunningTotal, Smallest, t
+from ...functions import (
+    CASES,
+    MOST_MOVES,
+    Largest,
+    Moved,
+    Piecewise,
+    Reduction,
+    RunningTotal,
+    Smallest,
+    t,
+)
 from ...parts import Parts
 
 _MOST_STEPS = 300_000
@@ -120,6 +130,7 @@ class Scalars:
         return _applied(node.func, parts)
 
     def _chosen(self, node: sp.Basic, at: Place) -> sp.Basic:
+        """Our own Piecewise, since SymPy would open a sum of its own within a condition."""
         pieces = []
         for value, condition in node.args:
             holds = self.of(condition, at)
@@ -127,7 +138,7 @@ class Scalars:
                 pieces.append((self.of(value, at), holds))
             if holds == sp.true:
                 break
-        return sp.Piecewise(*pieces) if pieces else sp.nan
+        return Piecewise(*pieces) if pieces else sp.nan
 
     def _is_at(self, index: sp.Expr, dim: str) -> dict[int, sp.Expr]:
         """For each position that the index may point to, 1 while it does and otherwise 0."""
@@ -138,7 +149,7 @@ class Scalars:
         self._count(size)
         whole = index if isinstance(index, sp.floor) else sp.floor(index + 0.5, evaluate=False)
         tests = (sp.Eq(whole, start + i, evaluate=False) for i in range(size))
-        return {i: sp.Piecewise((1, test), (0, True)) for i, test in enumerate(tests)}
+        return {i: Piecewise((1, test), (0, True)) for i, test in enumerate(tests)}
 
     def _element(self, node: sp.Indexed, at: Place) -> sp.Expr:
         dims = self.model.dims(node.base.name)

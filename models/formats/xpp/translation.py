@@ -19,6 +19,7 @@ from .syntax import COMPARISONS, Node
 
 _MOST_STEPS = 1_000_000
 _DEEPEST = 150
+_ZERO = Text("0")
 _SAME = "sin cos tan asin acos atan sinh cosh tanh exp log10 sqrt sign erf erfc".split()
 _ONE_ARGUMENT = {name: name for name in _SAME} | {
     **{"ln": "log", "log": "log", "abs": "Abs"},
@@ -50,13 +51,18 @@ class Scope(NamedTuple):
 
 
 class Translator:
-    """`frozen` collects the constants that fix a sum's length or a shift, with where they do."""
+    """`frozen` collects the constants that fix a sum's length or a shift, with where they do.
+
+    `inner` collects the definitions that the formulas need beyond those of the file.
+    """
 
     look_up: Callable[[Declared, Text, Line], Text]
 
     def __init__(self, found: Statements) -> None:
         self.found = found
         self.frozen: dict[str, Line] = {}
+        self.inner: dict[str, tuple[Line, Text]] = {}
+        self._inner_names: dict[Text, str] = {}
         self._steps = self._characters = 0
         self._taken = {"t", "pi", "True", "False"}
         self.names: dict[str, str] = {}
@@ -68,7 +74,7 @@ class Translator:
             row = [entry for roles in groups for entry in found.with_role(*roles)]
             self._places |= {entry.name.lower(): (row, at) for at, entry in enumerate(row)}
         self._values: dict[str, float] = {}
-        self._sources: dict[str, set[str]] = {}
+        self._derived: dict[str, Text] = {}
         for entry in found.with_role("parameter", "number"):
             self._values[self.name_of(entry)] = entry.value
 
@@ -131,15 +137,33 @@ class Translator:
 
     def derive(self, entry: Declared) -> Text:
         """A `!` line. Its value is noted, so that a later sum or shift can use it."""
-        formula, name = self.formula(entry.formula, entry.line), self.name_of(entry)
-        if (value := self.constant(formula, entry.line)) is not None:
-            self._values[name], self._sources[name] = value, self.constants_in(formula)
+        formula = self.formula(entry.formula, entry.line)
+        self._note(self.name_of(entry), formula, entry.line)
+        return formula
+
+    def _note(self, name: str, formula: Text, line: Line) -> None:
+        if (value := self.constant(formula, line)) is not None:
+            self._values[name], self._derived[name] = value, formula
+
+    def in_parameters(self, formula: Text, line: Line) -> Text:
+        """A constant formula with the `!` lines that it reads written out."""
+
+        def written(word: re.Match[str]) -> str:
+            inner = self._derived.get(word[0])
+            return self.counted(inner, line).within(ATOM) if inner else word[0]
+
+        while not self._derived.keys().isdisjoint(_WORD.findall(formula.text)):
+            formula = formula._replace(text=_WORD.sub(written, formula.text))
         return formula
 
     def constants_in(self, formula: Text | str) -> set[str]:
         """Those that it reads, directly or through `!` lines."""
-        names = set(_WORD.findall(str(formula))) & self._values.keys()
-        return names.union(*(self._sources.get(name, ()) for name in names))
+        found, waiting = set(), _WORD.findall(str(formula))
+        while waiting:
+            if (name := waiting.pop()) in self._values and name not in found:
+                found.add(name)
+                waiting += _WORD.findall(str(self._derived.get(name, "")))
+        return found
 
     def whole_number(self, node: Node, scope: Scope, what: str) -> int:
         """A number that settles what the equations are, and so cannot change afterwards."""
@@ -180,7 +204,7 @@ class Translator:
             return _short(self._call(node, scope), scope)
         result = self.text(node.parts[0], scope)
         for sign, part in zip(node.signs, node.parts[1:], strict=True):
-            result = _short(_operation(result, sign, self.text(part, scope)), scope)
+            result = _short(self._operation(result, sign, self.text(part, scope), scope), scope)
         return result
 
     def _name(self, name: str, scope: Scope) -> Text:
@@ -219,11 +243,14 @@ class Translator:
         if key == "-":
             return negative(first)
         if key == "not":
-            return Text(f"~({first})" if first.rank == CONDITION else f"{first} == 0", CONDITION)
+            if first.rank == CONDITION:
+                return Text(f"~({first})", CONDITION)
+            return self._operation(first, "==", _ZERO, scope)
         if key == "if":
-            return Text(f"Piecewise(({others[0]}, {_truth(first)}), ({others[1]}, True))")
+            test = self._truth(first, scope)
+            return Text(f"Piecewise(({others[0]}, {test}), ({others[1]}, True))")
         if key == "mod":
-            return self._mod(first, others[0], line)
+            return self._mod(first, others[0], scope)
         return Text(f"{_PLAIN[key]}({', '.join(map(str, parts))})")
 
     def called(self, entry: Declared, arguments: list[Text], scope: Scope) -> Text:
@@ -238,20 +265,44 @@ class Translator:
         """`heav` is 1 at zero. That of a difference reads best as a comparison of its sides."""
         if node.signs == ("-",):
             left, right = (self.text(part, scope) for part in node.parts)
-            return _operation(left, ">=", right)
-        return _operation(self.text(node, scope), ">=", Text("0"))
+            return self._operation(left, ">=", right, scope)
+        return self._operation(self.text(node, scope), ">=", _ZERO, scope)
 
-    def _mod(self, x: Text, y: Text, line: Line) -> Text:
+    def _mod(self, x: Text, y: Text, scope: Scope) -> Text:
         """XPPAUT adds the divisor to a negative remainder, which is `Mod` if that is positive."""
-        if (self.constant(y, line) or 0) > 0:
+        if (self.constant(y, scope.line) or 0) > 0:
             return Text(f"Mod({x}, {y})")
+        x, y = (self._side(part, scope.line) for part in (x, y))
         plain = f"Mod({x}, Abs({y}))"
-        below = f"({x.within(SUM)} < 0)*({plain} > 0)"
-        return Text(f"{plain} + 2*Min({y}, 0)*{below}", SUM)
+        return Text(f"{plain} + 2*Min({y}, 0)*({x} < 0)*({plain} > 0)", SUM)
+
+    def _operation(self, left: Text, sign: str, right: Text, scope: Scope) -> Text:
+        if sign in COMPARISONS:
+            left, right = (self._side(side, scope.line) for side in (left, right))
+            return Text(f"{left} {sign} {right}", CONDITION)
+        if sign in "&|":
+            left, right = (self._truth(side, scope) for side in (left, right))
+            return Text(f"({left}) {sign} ({right})", CONDITION)
+        return joined(left, sign, right)
+
+    def _truth(self, formula: Text, scope: Scope) -> Text:
+        return (
+            formula if formula.rank == CONDITION else self._operation(formula, "!=", _ZERO, scope)
+        )
+
+    def _side(self, formula: Text, line: Line) -> Text:
+        """SymPy multiplies out the cases within a comparison, so those get a name of their own."""
+        if not re.search("[<>=]", formula.text):
+            return formula
+        if formula not in self._inner_names:
+            name = self._inner_names[formula] = self.fresh("inner")
+            self.inner[name] = line, self.counted(formula, line)
+            self._note(name, formula, line)
+        return Text(self._inner_names[formula])
 
     def _sum(self, *parts: Node, scope: Scope) -> Text:
         first, last = (self.whole_number(end, scope, "the length of a sum") for end in parts[:2])
-        total = Text("0")
+        total = _ZERO
         for i in range(first, last + 1):
             inner = scope._replace(replaced={**scope.replaced, "i'": numeral(i)})
             term = self.text(parts[2], inner)
@@ -275,15 +326,3 @@ def _short(formula: Text, scope: Scope) -> Text:
     if len(formula.text) > MAX_LENGTH:
         scope.line.fail(f"Written out, a formula passes the limit of {MAX_LENGTH:,} characters.")
     return formula
-
-
-def _truth(formula: Text) -> str:
-    return formula.text if formula.rank == CONDITION else f"{formula} != 0"
-
-
-def _operation(left: Text, sign: str, right: Text) -> Text:
-    if sign in COMPARISONS:
-        return Text(f"{left.within(SUM)} {sign} {right.within(SUM)}", CONDITION)
-    if sign in "&|":
-        return Text(f"({_truth(left)}) {sign} ({_truth(right)})", CONDITION)
-    return joined(left, sign, right)

@@ -17,12 +17,13 @@ from ...functions import t
 from ...parts import Parts
 from ..printing import event_timing
 from .infix import numeral
-from .printing import Names, Printer
+from .printing import Functions, Names, Printer
 from .pulses import Pulses
 from .scalars import Scalars
 
 # What XPPAUT 6.11 has room for.
-_MOST_PARAMETERS, _MOST_VARIABLES, _LONGEST_FORMULA, _LONGEST_LINE = 290, 1900, 400, 1000
+_MOST_PARAMETERS, _MOST_VARIABLES, _MOST_FLAGS = 290, 1900, 500
+_LONGEST_FORMULA, _LONGEST_LINE = 400, 1000
 _TOTAL, _STEPS, _STEPS_WITH_EVENTS = 100, 2000, 50_000
 
 
@@ -69,6 +70,7 @@ class _Writer:
         self.rates = self._each(model.equations)
         self.constraints = self._each(model.constraints)
         self.names = Names()
+        self.functions = Functions(self.names)
         self.spelled = self._spelled()
 
     def _parameters(self) -> list[str]:
@@ -90,8 +92,8 @@ class _Writer:
 
     def _spelled(self) -> dict[sp.Symbol, str]:
         """A name that XPPAUT can take goes first, so that it never yields to one that is cut."""
-        symbols, elements = [*self.values, *self.scalars.formulas], self.scalars.elements
-        symbols.remove(t)
+        symbols = [*self._symbols([*self.variables, *self.parameters]), *self.scalars.formulas]
+        elements = self.scalars.elements
         symbols.sort(key=lambda symbol: not self.names.is_free(str(elements[symbol])))
         return {symbol: self.names.fresh(elements[symbol]) for symbol in symbols}
 
@@ -118,9 +120,7 @@ class _Writer:
         uses = {symbol: rule.free_symbols for symbol, rule in needed.items()}
         try:
             for symbol in TopologicalSorter(uses).static_order():
-                numbers[symbol] = sp.Float(
-                    float(needed[symbol].subs({s: numbers[s] for s in uses[symbol]}))
-                )
+                numbers[symbol] = sp.Float(float(needed[symbol].xreplace(numbers)))
             number = float(formula.xreplace(numbers))
         except (TypeError, ValueError, ArithmeticError):
             number = math.nan
@@ -142,7 +142,7 @@ class _Writer:
         parameters = {spelled[s]: self.values[s] for s in self._symbols(self.parameters)}
         blocks = [
             _wrapped("par", parameters),
-            [*pulses.functions, *fixed.values()],
+            [*self.functions, *fixed.values()],
             [*rules, *(f"{name}'=0" for name in still)],
             _wrapped("init", starts),
             pulses.flags,
@@ -159,11 +159,13 @@ class _Writer:
         def number(formula: sp.Expr) -> float:
             return self._number(formula, self.values)
 
-        pulses = Pulses(self.scalars, self.names, self.spelled, number, self.values[t])
+        pulses = Pulses(self.scalars, self.functions, self.spelled, number, self.values[t])
         for count, event in enumerate(self.model.events, 1):
             with place(f"event {count}"):
                 pulses.flags += _comment(f"Event {event_timing(event)}")
                 pulses.add(event)
+        flags = sum(line.startswith("global") for line in pulses.flags)
+        _check_room(flags, _MOST_FLAGS, "times and conditions of events")
         return pulses
 
     def _formulas(self) -> tuple[dict[Any, str], list[str]]:
@@ -178,9 +180,9 @@ class _Writer:
 
         printer = Printer(spelled, _LONGEST_FORMULA, spill)
 
-        def printed(symbol: sp.Symbol, formula: sp.Expr) -> str:
+        def printed(symbol: sp.Symbol, formula: sp.Expr, by: Printer = printer) -> str:
             with place(f"'{elements[symbol]}'"):
-                return printer.text(formula).text
+                return by.text(formula).text
 
         # Of an array that is only an output, XPPAUT needs nothing.
         needed = sp.Tuple(*self.rates.values(), *self.constraints.values()).free_symbols
@@ -193,7 +195,13 @@ class _Writer:
             if symbol in needed:
                 fixed[symbol] = f"{spelled[symbol]}={printed(symbol, formula)}"
         left = "{}(t+1)" if self.model.kind == "map" else "{}'"
-        rules = [f"{left.format(spelled[s])}={printed(s, rate)}" for s, rate in self.rates.items()]
+        # After solving the constraints, XPPAUT leaves fixed quantities at those of a trial value.
+        opened = {s: formula for s, formula in self.scalars.formulas.items() if s in algebraic}
+        fresh = Printer(spelled, Functions.LONGEST, self.functions.add, opened)
+        rules = []
+        for symbol, rate in self.rates.items():
+            by = printer if algebraic.isdisjoint(rate.free_symbols) else fresh
+            rules.append(f"{left.format(spelled[symbol])}={printed(symbol, rate, by)}")
         for symbol, constraint in self.constraints.items():
             if algebraic.isdisjoint(constraint.free_symbols):
                 raise ModelError(
@@ -247,7 +255,8 @@ class _Writer:
             # XPPAUT places an event by a straight line across one step, so those need short ones.
             steps = _STEPS_WITH_EVENTS if model.events else _STEPS
             options |= {"dt": float(f"{total / steps:.12g}"), "maxstor": 2 * steps}
-            options |= {"meth": "cvode", "tol": 1e-10, "atol": 1e-12}
+            # Its constraints are solved too roughly for the closer tolerance.
+            options |= {"meth": "cvode", "tol": 1e-7 if model.constraints else 1e-10, "atol": 1e-12}
         options |= {"bound": 1e30}
         first = model.parameters[self.parameters[0]] if self.parameters else None
         if first and first.range:

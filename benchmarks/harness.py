@@ -1,9 +1,13 @@
 """What the benchmarks share. Each job is a module here whose `run()` yields `Row`s."""
 
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
+
+_FOLDER = tempfile.TemporaryDirectory()  # xpplab works in the model file's folder
 
 
 @dataclass(frozen=True)
@@ -34,3 +38,14 @@ def agree(what: str, difference: float, limit: float) -> str:
     if not difference <= limit:
         raise SystemExit(f"{what}: the answers differ by {difference:.2g}, above {limit:.2g}.")
     return f"{what} within {difference:.1e}"
+
+
+def auto_of(model: Any) -> Any:
+    """AUTO, through xpplab, on the `.ode` file that we write for this model."""
+    import xpplab
+
+    from fishdyn.models.formats.xpp.writing import to_ode
+
+    path = Path(_FOLDER.name, "model.ode")
+    path.write_text(to_ode(model.edit(nonnegative=[])), encoding="utf-8")
+    return xpplab.load(path).auto

@@ -3,8 +3,7 @@
 from functools import partial
 
 import numpy as np
-import xpp
-from harness import Row, agree, timed
+from harness import Row, agree, auto_of, timed
 
 import fishdyn as fd
 from fishdyn.bifurcation.limit_cycles.collocation import DEGREE
@@ -32,9 +31,9 @@ def run():
 
     times = []
     for _ in range(5):
-        auto = xpp.load(MODEL, "K", {"x": 2 / 3, "y": 5 / 9}).auto
+        auto = auto_of(MODEL)
         limits = {"parmin": RANGE[0], "parmax": RANGE[1], "ds": 0.02, "dsmax": 0.09, "nmax": 100}
-        hopf = auto.equilibria("q0", from_equilibrium=False, **limits, **SETTINGS).first("HB")
+        hopf = auto.equilibria("K", from_equilibrium=False, **limits, **SETTINGS).first("HB")
         seconds, orbits = timed(partial(auto.continue_from, hopf, "periodic"))
         times.append(seconds)
     checked = [orbits[i] for i in (20, 40, 60)]

@@ -4,8 +4,7 @@ from functools import partial
 from unittest import mock
 
 import jax
-import xpp
-from harness import Row, agree, timed
+from harness import Row, agree, auto_of, timed
 
 import fishdyn as fd
 from fishdyn.solvers.compiling.programs import Program
@@ -32,15 +31,14 @@ def _compiled_time(call):
 def run():
     model = fd.load_model("foodweb")
     first, _ = timed(lambda: fd.continuation(model, "N"))
-    start = fd.steady_state(model).state
+    settled = model.with_values(fd.steady_state(model).state)
 
     def theirs():
-        auto = xpp.load(model, "N", start).auto
-        return timed(lambda: auto.equilibria("q0", from_equilibrium=False, **SETTINGS))
+        auto = auto_of(settled)
+        return timed(lambda: auto.equilibria("N", from_equilibrium=False, **SETTINGS))
 
     peer_time, points = min((theirs() for _ in range(10)), key=lambda run: run[0])
     expected = [point.value for point in points if point.type in ("LP", "BP")][:3]
-    settled = model.with_values(start)
     given = partial(fd.continuation, settled, "N", search=False)
     jobs = [
         ("in compiled code", partial(_compiled_time, given), 0.25),

@@ -126,7 +126,7 @@ def test_initial_values_in_each_spelling(read):
 
 def test_ranges_and_blocks_expand_in_the_order_that_shift_follows(read):
     model = read(
-        "%[1..2] / u[j]'=[j*10] / v[j]'=shift(u[j],1) / % / w[3..2]'=u[j-1] / num n=3 / !m=n-1 / "
+        "%[1..2] / u[j]'=[j*10] / v[j]'=shift(u[j],1) / % / w[3..2]'=u[j-1] / num n=3 / m=n-1 / "
         "all=sum(0,m)of(shift(u1,i'))"
     )
     assert {k: str(v) for k, v in model.equations.items()} == {
@@ -146,10 +146,11 @@ def test_tables_are_joined_by_lines_that_go_on_beyond_the_ends(read, tmp_path):
     (tmp_path / "w.tab").write_text("3\n0\n4\n1\n2\n5\n")
     model = read(
         "p a=1 / x'=0 / init x=3 / table v % 3 0 2 t^2+a / table w w.tab / table c % 5 0 1 7 / "
-        "y1=v(-1) / y2=v(x/6) / y3=v(2) / y4=v(3*x) / y5=w(x) / y6=w(-x) / y7=c(x)"
+        "y1=v(-1) / y2=v(x/6) / y3=v(2) / y4=v(3*x) / y5=w(x) / y6=w(-x) / y7=c(x) / "
+        "table s % 3 0 2 if(2*heav(t-1))then(8)else(0) / y8=s(x/6)"
     )
-    names = [f"y{i}" for i in range(1, 8)]
-    assert outputs(model, names) == pytest.approx([0, 1.5, 5, 26, 3.5, -0.5, 7])
+    names = [f"y{i}" for i in range(1, 9)]
+    assert outputs(model, names) == pytest.approx([0, 1.5, 5, 26, 3.5, -0.5, 7, 4])
     assert outputs(model.with_values(a=2), ["y3"]) == [6]
 
 
@@ -256,7 +257,7 @@ def test_what_xppaut_would_run_otherwise_gets_a_warning(read, line, remark):
         ("y=besselj(0,x)", "'besselj' is a Bessel function"),
         ("#include more.ode", "'#include' is not followed"),
         ("@ dt=-1", "runs time backwards"),
-        ("y=shift(x,t)", "'t' makes the variable that `shift` picks change"),
+        ("y=shift(x,t)", "'t' settles the variable that `shift` picks"),
         ("y=shift(x,5)", "shift(x,5) leads outside"),
         ("global 0 x-1 {x=0}", "write global 1 or global -1"),
         ("global 1 x>1 {x=0}", "never changes sign"),

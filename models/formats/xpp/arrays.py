@@ -12,7 +12,6 @@ from ....errors import InputError
 from ....tables.text import decode, read_bytes
 from ...checking.values import MAX_ELEMENTS
 from ...declarations import Parameter
-from ...expressions import names_in
 from .infix import ATOM, PRODUCT, SUM, Text, joined, numeral
 from .lines import MAX_CHARACTERS, Line
 from .statements import Declared, Setting, number_in
@@ -106,8 +105,7 @@ class Arrays:
         x = Text(point) if table.step == 1 else joined(numeral(table.step), "*", Text(point))
         formula = self.translator.formula(entry.formula, entry.line, {"t": _plus(x, table.low)})
         self.definitions[table.name] = entry.line, formula
-        varies = point in names_in(self.translator.expression(formula, entry.line))
-        return table._replace(varies=varies)
+        return table._replace(varies=self.translator.varies_over(point, formula, entry.line))
 
     def _file_table(self, entry: Declared) -> _Table:
         line, (file,) = entry.line, entry.words
@@ -189,7 +187,7 @@ class Arrays:
             own = Text(self._row(given["FIRST"], count, line))
             value = self.translator.called(function, [value, own], Scope(line))
         formula = Text(f"Total({weight}*{value.within(PRODUCT)}, {term})")
-        if cell not in names_in(self.translator.expression(formula, line)):
+        if not self.translator.varies_over(cell, formula, line):
             # Equal weights leave one sum for all cells, which must still be an array.
             formula = Text(f"{formula}*({cell} >= 0)", PRODUCT)
         self.definitions[self.translator.name_of(entry)] = line, formula

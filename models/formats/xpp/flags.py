@@ -64,7 +64,7 @@ def _times(condition: Node, line: Line, translator: Translator) -> dict[str, Any
 
     def constant(node: Node) -> Text | None:
         formula = translator.formula(node, line)
-        is_constant = translator.constant(formula, line) is not None
+        is_constant = translator.constant(formula) is not None
         return translator.in_parameters(formula, line) if is_constant else None
 
     def origin(node: Node) -> Text | None:
@@ -78,7 +78,7 @@ def _times(condition: Node, line: Line, translator: Translator) -> dict[str, Any
         return {"at": [at.text]}
     if condition.text.lower() == "mod" and len(condition.parts) == 2:
         first, every = origin(condition.parts[0]), constant(condition.parts[1])
-        if first and every and (translator.constant(every, line) or 0) > 0:
+        if first and every and (translator.constant(every) or 0) > 0:
             earliest = first.text if first.text == "0" else f"Mod({first}, {every})"
             return {"every": every.text, "first": [earliest]}
     line.fail(

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from itertools import count
 
@@ -50,6 +51,7 @@ class Names:
 
     def __init__(self) -> None:
         self._taken = set(_RESERVED)
+        self._numbers: dict[str, Iterator[int]] = defaultdict(lambda: count(1))
 
     def is_free(self, name: str) -> bool:
         valid = re.fullmatch(rf"[A-Za-z]\w{{0,{_LONGEST_NAME - 1}}}", name, re.ASCII)
@@ -59,7 +61,7 @@ class Names:
         stem = "".join(map(_letters, element.name)).lstrip("_0123456789") or "x"
         ending = "".join(f"_{''.join(map(_letters, str(label)))}" for label in element.labels)
         if len(ending) > _LONGEST_NAME - min(len(stem), 3):
-            endings = (f"_{i}" for i in count(1))
+            endings = (f"_{i}" for i in self._numbers[stem])
         else:
             endings = (ending + f"_{i}" * (i > 1) for i in count(1))
         names = (
@@ -71,7 +73,9 @@ class Names:
 
     def numbered(self, stem: str) -> str:
         """A name for a quantity that only the file has."""
-        return self.fresh(Element(next(filter(self.is_free, (f"{stem}{i}" for i in count(1))))))
+        return self.fresh(
+            Element(next(filter(self.is_free, (f"{stem}{i}" for i in self._numbers[stem]))))
+        )
 
 
 def _letters(character: str) -> str:

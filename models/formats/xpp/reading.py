@@ -49,9 +49,8 @@ class _Reader:
         found, translator, timing = self.found, self.translator, self.options.timing()
         definitions = {
             translator.name_of(entry): (entry.line, translator.derive(entry))
-            for entry in found.with_role("derived")
+            for entry in [*found.with_role("derived"), *found.with_role("fixed")]
         }
-        definitions |= self._formulas("fixed")
         equations, constraints, initial = (
             self._formulas("state"),
             self._constraints(),

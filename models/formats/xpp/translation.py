@@ -5,12 +5,14 @@ Functions, sums and shifts are written out. Tables and specials become arrays; s
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import sympy as sp
 
 from ....errors import ModelError, unknown
+from ...expressions import names_in
 from ...parser import MAX_LENGTH, parse
 from .infix import ATOM, CONDITION, SUM, Text, joined, negative, numeral
 from .lines import MAX_CHARACTERS, Line
@@ -64,7 +66,8 @@ class Translator:
         self.inner: dict[str, tuple[Line, Text]] = {}
         self._inner_names: dict[Text, str] = {}
         self._steps = self._characters = 0
-        self._taken = {"t", "pi", "True", "False"}
+        self._taken: set[str] = set()
+        self._repeats: Counter[str] = Counter()
         self.names: dict[str, str] = {}
         # A name that we can spell goes first, so that it never yields to one that we must mend.
         for key, entry in sorted(found.declared.items(), key=lambda e: not e[0].isidentifier()):
@@ -83,10 +86,10 @@ class Translator:
         if not wanted.isidentifier():
             wanted = "".join(c if f"_{c}".isidentifier() else "_" for c in wanted).rstrip("_")
             wanted = wanted if wanted.isidentifier() else f"_{wanted}"
-        name, count = wanted, 1
-        while name in self._taken:
-            count += 1
-            name = f"{wanted}_{count}"
+        name = wanted
+        while name in self._taken or name in ("t", "pi", "True", "False"):
+            self._repeats[wanted] += 1
+            name = f"{wanted}_{self._repeats[wanted] + 1}"
         self._taken.add(name)
         return name
 
@@ -114,18 +117,21 @@ class Translator:
 
     def expression(self, formula: Text | str, line: Line) -> sp.Expr:
         try:
-            return parse(str(formula), self._taken - {"pi", "True", "False"})
+            return parse(str(formula), self._taken)
         except ModelError as error:
             line.fail(str(error))
 
-    def constant(self, formula: Text, line: Line) -> float | None:
+    def constant(self, formula: Text) -> float | None:
         """The value, if the formula reads nothing but numbers and parameters."""
         if formula.text.isdecimal():
             return float(formula.text)
         names = set(_WORD.findall(formula.text)) - {"pi", "True"}
         if "[" in formula.text or not names <= self._values.keys():
             return None
-        return float(self.expression(self.with_numbers(formula.text, names), line))
+        try:
+            return float(parse(self.with_numbers(formula.text, names)))
+        except ModelError:  # undefined at these values, as 1/k is while k is 0
+            return None
 
     def with_numbers(self, text: str, names: Mapping[str, Line] | set[str]) -> str:
         """The formula with these constants replaced by their values."""
@@ -136,17 +142,17 @@ class Translator:
         return _WORD.sub(number, text) if names else text
 
     def derive(self, entry: Declared) -> Text:
-        """A `!` line. Its value is noted, so that a later sum or shift can use it."""
+        """A `!` line or a fixed quantity. A constant one is noted, for later sums and shifts."""
         formula = self.formula(entry.formula, entry.line)
-        self._note(self.name_of(entry), formula, entry.line)
+        self._note(self.name_of(entry), formula)
         return formula
 
-    def _note(self, name: str, formula: Text, line: Line) -> None:
-        if (value := self.constant(formula, line)) is not None:
+    def _note(self, name: str, formula: Text) -> None:
+        if (value := self.constant(formula)) is not None:
             self._values[name], self._derived[name] = value, formula
 
     def in_parameters(self, formula: Text, line: Line) -> Text:
-        """A constant formula with the `!` lines that it reads written out."""
+        """A constant formula with the definitions that it reads written out."""
 
         def written(word: re.Match[str]) -> str:
             inner = self._derived.get(word[0])
@@ -156,8 +162,17 @@ class Translator:
             formula = formula._replace(text=_WORD.sub(written, formula.text))
         return formula
 
+    def varies_over(self, dimension: str, formula: Text, line: Line) -> bool:
+        seen: set[str] = set()
+        waiting = [formula]
+        while waiting:
+            names = names_in(self.expression(waiting.pop(), line)) - seen
+            waiting += [self.inner[name][1] for name in names if name in self.inner]
+            seen |= names
+        return dimension in seen
+
     def constants_in(self, formula: Text | str) -> set[str]:
-        """Those that it reads, directly or through `!` lines."""
+        """Those that it reads, directly or through definitions."""
         found, waiting = set(), _WORD.findall(str(formula))
         while waiting:
             if (name := waiting.pop()) in self._values and name not in found:
@@ -168,9 +183,12 @@ class Translator:
     def whole_number(self, node: Node, scope: Scope, what: str) -> int:
         """A number that settles what the equations are, and so cannot change afterwards."""
         formula = self.text(node, scope)
-        value = self.constant(formula, scope.line)
+        value = self.constant(formula)
         if value is None:
-            scope.line.refuse(formula.text, f"makes {what} change during a run")
+            scope.line.fail(
+                f"'{formula.text[:60]}' settles {what}, so it must be a constant: made of numbers, "
+                "parameters, and constants that are declared above."
+            )
         for name in sorted(self.constants_in(formula)):
             self.frozen.setdefault(name, scope.line)
         return math.trunc(value)
@@ -270,7 +288,7 @@ class Translator:
 
     def _mod(self, x: Text, y: Text, scope: Scope) -> Text:
         """XPPAUT adds the divisor to a negative remainder, which is `Mod` if that is positive."""
-        if (self.constant(y, scope.line) or 0) > 0:
+        if (self.constant(y) or 0) > 0:
             return Text(f"Mod({x}, {y})")
         x, y = (self._side(part, scope.line) for part in (x, y))
         plain = f"Mod({x}, Abs({y}))"
@@ -297,7 +315,7 @@ class Translator:
         if formula not in self._inner_names:
             name = self._inner_names[formula] = self.fresh("inner")
             self.inner[name] = line, self.counted(formula, line)
-            self._note(name, formula, line)
+            self._note(name, formula)
         return Text(self._inner_names[formula])
 
     def _sum(self, *parts: Node, scope: Scope) -> Text:

@@ -133,8 +133,8 @@ class _Writer:
         pulses = self._pulses()
         fixed, rules = self._formulas()
         still = [*(spelled[symbol] for symbol in self._symbols(self.assigned)), *pulses.helpers]
-        shown = [s for s in [*self.constraints, *fixed] if s in self.constraints or s in spelled]
-        shown = [s for s in shown if s in self.constraints or not self.scalars.elements[s].labels]
+        outputs = [s for s in self.scalars.formulas if not self.scalars.elements[s].labels]
+        shown = [*self.constraints, *outputs]
         variables = len(self.rates) + len(self.constraints) + len(still) + len(fixed) + len(shown)
         _check_room(variables, _MOST_VARIABLES, "variables and named quantities")
         differential = [s for s in self._symbols(self.variables) if s not in self.constraints]
@@ -216,10 +216,7 @@ class _Writer:
     def _sets(self) -> list[str]:
         """A set keeps what an earlier one changed, so each gives all values that any changes."""
         sets, lines = {}, []
-        settable = {*self.parameters, *self.variables} - {
-            *self.model.constraints,
-            self.model.t_start,
-        }
+        settable = {*self.parameters, *self.model.equations, *self.assigned} - {self.model.t_start}
         for name, scenario in self.model.scenarios.items():
             given = scenario.values
             if unfit := [k for k in given if k not in settable or isinstance(given[k], Forcing)]:

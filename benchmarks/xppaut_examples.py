@@ -108,6 +108,8 @@ def compare(text, model, names):
     step = 1 if model.kind == "map" else (model.t_end - model.t_start) / ROWS
     even = model.t_start + step * np.arange(len(theirs))
     times = np.where(np.isclose(theirs[:, 0], even, rtol=2e-7, atol=0), even, theirs[:, 0])
+    if model.dimensions and len(model.states) >= 200:  # each saved row is a costly step
+        theirs, times = theirs[::20], times[::20]
     try:
         run = fd.simulate(model, times[-1], times=times, rtol=1e-12, atol=1e-14)
     except fd.FishdynError as error:

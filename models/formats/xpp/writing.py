@@ -100,8 +100,8 @@ class _Writer:
     def _values(self, changes: Mapping[str, Any]) -> dict[sp.Symbol, float]:
         """The numbers that a run starts from. XPPAUT takes no formula for them."""
         model = self.model
-        given = {name: p.value for name, p in {**model.parameters, **model.states}.items()}
-        given |= changes
+        given = {name: parameter.value for name, parameter in model.parameters.items()}
+        given |= {name: state.value for name, state in model.states.items()} | dict(changes)
         start = given[model.t_start] if isinstance(model.t_start, str) else model.t_start
         rules = {t: sp.Float(start)}
         for name in [*self.parameters, *self.variables]:
@@ -215,7 +215,8 @@ class _Writer:
 
     def _sets(self) -> list[str]:
         """A set keeps what an earlier one changed, so each gives all values that any changes."""
-        sets, lines = {}, []
+        sets = {}
+        lines: list[str] = []
         settable = {*self.parameters, *self.model.equations, *self.assigned} - {self.model.t_start}
         for name, scenario in self.model.scenarios.items():
             given = scenario.values

@@ -258,10 +258,10 @@ def _each_group(
 
 
 def _model_and_files(arguments: list[str]) -> tuple[str, list[str]]:
-    from ..models.loading import builtin_names
+    from ..models.loading import SUFFIXES, builtin_names
 
     last = arguments[-1]
-    if last in builtin_names() or last.lower().endswith((".toml", ".py", ".ode", ".sbml")):
+    if last in builtin_names() or last.lower().endswith(SUFFIXES):
         raise InputError(
             "Give a model and then a table of observations, as in: fishdyn fit stock.toml "
             "survey.csv --estimate r --estimate K"

@@ -36,7 +36,8 @@ _OUR_FUNCTIONS = {f.__name__ for f in FUNCTIONS if not f.__module__.startswith("
 def _usage(model: Parts, file: str) -> list[str]:
     return [
         f"See it:       fishdyn show {file}",
-        f"Simulate it:  fishdyn simulate {file}" + " --t-end 100" * (not model.t_start),
+        f"Simulate it:  fishdyn simulate {file}"
+        + " --t-end 100" * (not model.t_start and model.t_end is None),
         f"Trace it:     fishdyn continue {file} --param NAME",
     ]
 

@@ -120,6 +120,9 @@ class _Parser:
         return node
 
     def condition(self, node: sp.Basic) -> sp.Basic:
+        # A model may declare `True`, and its cases must still end in one.
+        if isinstance(node, sp.Symbol) and node.name in ("True", "False"):
+            return sp.true if node.name == "True" else sp.false
         if not is_condition(node):
             self.fail(f"'{node}' is not a condition; compare it with something, as in 'x > 0'.")
         return node

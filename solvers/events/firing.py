@@ -1,4 +1,7 @@
-"""Which events are waiting to fire, and firing them one at a time in the order declared."""
+"""Which events are waiting to fire, and firing them one at a time in the order declared.
+
+Under a model's `sbml_rules`, a `Queue` reads the conditions and may choose another order.
+"""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,7 +14,7 @@ from ...models.expressions import names_in
 from ..dynamics.rates import Conditions, Dynamics
 from ..layout import Layout
 from ..status import Status
-from . import thresholds
+from . import queue, thresholds
 from .schedule import Schedule
 from .triggers import Thresholds, Truths
 
@@ -50,13 +53,16 @@ class Firings:
         self.numbers = np.arange(len(self.declared))
         self.schedule = Schedule(dynamics.system)
         self.thresholds, self.truths = Thresholds(dynamics), Truths(dynamics)
+        self.queue = None
+        if dynamics.model.sbml_rules and self.truths.size:
+            self.queue = queue.Queue(dynamics)
         self.owner = np.append(self.thresholds.owner, self.truths.owner)
         self.timed = np.array([event.when is None for event in self.declared])
         self.stops = np.array([event.stop for event in self.declared])
 
     def begin(self, since: Array, y: Array, p: Array, fire: Array, held: Any) -> Events:
         """The conditions that `held` already do not fire at the start."""
-        n = len(self.owner)
+        n, reader = len(self.owner), self.queue or self.truths
         return Events(
             times=self.schedule.after(since, p),
             waiting=jnp.zeros(len(self.declared), bool),
@@ -68,23 +74,32 @@ class Firings:
             hit=jnp.zeros(n, bool) if n else None,
             pace=Pace(jnp.full(n, -np.inf), *jnp.zeros((4, n))) if n else None,
             thresholds=self.thresholds.begin() if self.thresholds.size else None,
-            truths=self.truths.begin(~fire if held is None else held) if self.truths.size else None,
+            truths=reader.begin(~fire if held is None else held) if reader.size else None,
         )
 
     def fire(
         self, e: Events, t: Array, y: Array, given: Conditions, instant: Array, ready: Any
     ) -> tuple[Array, Events]:
         """The state after the first waiting event, if there is one and the run is `ready`."""
-        fired = jnp.where(e.waiting.any() & ready, jnp.argmax(e.waiting), -1)
-        chosen = self.numbers == fired
-        effects = [
+        given, ready = self.dynamics.at_the_instant(t, y, given), e.waiting.any() & ready
+        effects: list[queue.Effect] = [
             partial(self._effect, i, e.hit, given, t + instant) for i in self.numbers.tolist()
         ]
+        fired = jnp.where(ready, jnp.argmax(e.waiting), -1)
+        if self.queue:
+            agenda, effects = self.queue.with_snapshots(e.truths, effects, t, y, ready)
+            p = self.dynamics.locked(given)
+            first, by_lot, undefined = self.queue.first(agenda, e.waiting, t, y, p, t + instant)
+            fired = jnp.where(ready, first, -1)
+            e = e._replace(truths=self.queue.after(agenda, fired, by_lot, t))
+            e = _flag(e, undefined & ready, Status.BAD_EVENT)
+        chosen = self.numbers == fired
         after = lax.switch(fired + 1, [lambda t, y: y, *effects], t, y)
         e = e._replace(waiting=e.waiting & ~chosen, fired=fired, before=lax.stop_gradient(y))
         if e.pace is not None:
             firing = e.hit & (self.owner == fired)
-            allowed = np.repeat([0, _MOST_AT_ONCE], [self.thresholds.size, self.truths.size])
+            most = queue.MOST_AT_ONCE if self.queue else _MOST_AT_ONCE
+            allowed = np.repeat([0, most], [self.thresholds.size, self.truths.size])
             pace, piling = _paced(e.pace, lax.stop_gradient(t), firing, instant, allowed)
             e = e._replace(pace=pace, hit=e.hit & ~firing)
             e = _flag(e, chosen & piling.any(), Status.EVENTS_PILE_UP)
@@ -128,9 +143,34 @@ class Firings:
     ) -> Events:
         if e.truths is None:
             return e
+        if self.queue:
+            return self._review_queue(self.queue, e, t, y, given, nearby, jnp.asarray(deferred))
         state = lax.stop_gradient((t, y, given, nearby, e.before))
         seen, firing = self.truths.review(e.truths, *state, jnp.asarray(deferred))
         return self._queued(e._replace(truths=seen), firing, self.thresholds.size)
+
+    def _review_queue(
+        self,
+        line: queue.Queue,
+        e: Events,
+        t: Array,
+        y: Array,
+        given: Conditions,
+        nearby: Array,
+        deferred: Array,
+    ) -> Events:
+        state = lax.stop_gradient((t, y, given, nearby))
+        agenda, imminent = line.review(e.truths, *state, e.fired >= 0, e.starting, deferred)
+        # The run is to stop again, and read the conditions, once it is clear of this instant.
+        again = jnp.where(imminent, t + 4 * lax.stop_gradient(abs(nearby - t)), np.inf)
+        e = e._replace(
+            truths=agenda,
+            times=e.times.at[line.owner].set(again),
+            hit=e.hit.at[self.thresholds.size :].set(agenda.count > 0),
+            waiting=e.waiting.at[line.owner].set(agenda.count > 0),
+        )
+        full = jnp.zeros_like(e.waiting).at[line.owner].set(line.overflowing(agenda))
+        return _flag(e, full, Status.EVENTS_PILE_UP)
 
     def reached(
         self, e: Events, t0: Array, t: Array, p: Array, scan: Any, instant: Array
@@ -138,7 +178,8 @@ class Firings:
         """After a step from `t0`: add the events that are due, or whose threshold it is on."""
         e = self._due(e, t, p, instant)
         if e.truths is not None:
-            e = e._replace(truths=self.truths.reached(e.truths, t0, t - t0 > 2 * instant))
+            reader = self.queue or self.truths
+            e = e._replace(truths=reader.reached(e.truths, t0, t - t0 > 2 * instant))
         if e.thresholds is None:
             return e
         seen, firing = self.thresholds.reached(e.thresholds, scan.watch, t0)
@@ -181,7 +222,7 @@ class Firings:
     def _due(self, e: Events, t: Array, p: Array, instant: Array) -> Events:
         if not self.timed.any():
             return e
-        due = e.times <= t + 2 * instant
+        due = (e.times <= t + 2 * instant) & self.timed
         times = lax.cond(
             due.any(),
             lambda: jnp.where(due, self.schedule.after(t + 2 * instant, p), e.times),

@@ -21,7 +21,7 @@ class Lookout(NamedTuple):
     missed: Array  # when that first came true, or infinity
 
 
-class _Kind:
+class Kind:
     """The events of one kind. `owner` gives the event of each element."""
 
     def __init__(self, dynamics: Dynamics, conditions: bool) -> None:
@@ -44,7 +44,7 @@ def _noted(missed: Array, now: Array, t: Array) -> Array:
     return jnp.where(now, jnp.minimum(missed, lax.stop_gradient(t)), missed)
 
 
-class Thresholds(_Kind):
+class Thresholds(Kind):
     """Expressions that cross zero. One that leaves zero without having crossed it is missed."""
 
     def __init__(self, dynamics: Dynamics) -> None:
@@ -82,7 +82,7 @@ class Thresholds(_Kind):
         return Lookout(watch, old.doubt & ~left, missed), firing
 
 
-class Truths(_Kind):
+class Truths(Kind):
     """Conditions that turn true. One that stays true while its flag is reset is missed."""
 
     def __init__(self, dynamics: Dynamics) -> None:

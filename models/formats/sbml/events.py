@@ -1,0 +1,150 @@
+"""SBML's events, and its constraints, as events that follow a model's `sbml_rules`."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import sympy as sp
+
+from ...declarations import Event
+from ...expressions import nodes
+from .declaring import changeable
+from .formulas import Term, opposite, product
+from .quantities import Formula, Quantities
+from .refusal import Place, place_of
+
+_STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Rel)
+
+
+class Events:
+    """Making it marks what the events assign, which must be known before the rates are."""
+
+    def __init__(self, found: Quantities, model: Any) -> None:
+        self.found = found
+        self.read = [each for event in model.getListOfEvents() for each in self._read(event)]
+        self.limits = [self._limit(c) for c in model.getListOfConstraints() if c.isSetMath()]
+
+    def _read(self, event: Any) -> Iterator[tuple[Any, Formula, dict[str, Formula], Any]]:
+        """Nothing for an event that can never fire."""
+        found, trigger = self.found, event.getTrigger()
+        what = f"the event '{event.getId()}'" if event.isSetId() else "an event"
+        if trigger is None or not trigger.isSetMath():
+            return
+        if _has_math(delay := event.getDelay()):
+            wait = found.read(delay, f"the delay of {what}")
+            if not wait.expression.is_zero:
+                wait.place.refuse("fishdyn has no delays: an event acts when it is triggered.")
+        place = place_of(trigger, f"the trigger of {what}")
+        term = found.formulas.condition(trigger.getMath(), found.symbols, place)
+        when = _varying(found, term, place)
+        values: dict[str, Formula] = {}
+        for assignment in filter(_has_math, event.getListOfEventAssignments()):
+            name = assignment.getVariable()
+            value = found.read(assignment, f"the assignment to '{name}' in {what}")
+            target = changeable(found, name, value.place)
+            if other := target.rule or values.get(target.name):
+                value.place.refuse(f"Line {other.place.line} assigns it too. Delete one.")
+            target.jumps, values[target.name] = True, value
+        ranked = _has_math(priority := event.getPriority())
+        yield (
+            event,
+            when,
+            values,
+            found.read(priority, f"the priority of {what}") if ranked else None,
+        )
+
+    def _limit(self, constraint: Any) -> Formula:
+        found, place = self.found, place_of(constraint, "the constraint")
+        holds = found.formulas.condition(constraint.getMath(), found.symbols, place)
+        return _varying(found, opposite(holds), place)
+
+    def formulas(self) -> Iterator[Formula]:
+        for _, when, values, priority in self.read:
+            yield from (when, *values.values(), *filter(None, [priority]))
+        yield from self.limits
+
+    def written(self) -> list[Event]:
+        """Once the rates are known, and with them which amounts stand for concentrations."""
+        found = self.found
+        self._refuse_fleeting([when for _, when, _, _ in self.read] + self.limits)
+        targets = [{found[name].amount or name for name in each[2]} for each in self.read]
+        assigned = Counter(name for own in targets for name in own)
+        events = []
+        for (event, when, values, priority), own in zip(self.read, targets, strict=True):
+            others = {name for name, count in assigned.items() if count > (name in own)}
+            # Only what another event changes can differ between the trigger and the firing. If
+            # others can trigger it anew, its own first firing comes between too.
+            between = others | own if others & found.behind(when.names) else others
+            read = found.behind(name for value in values.values() for name in value.names)
+            snapshot = event.getUseValuesFromTriggerTime() and bool(read & between)
+            resized = own | others if snapshot else own
+            events.append(
+                Event(
+                    set=dict(self._assignment(name, v, resized) for name, v in values.items()),
+                    when=when.term.text,
+                    name=" ".join(event.getName().split()) or event.getId(),
+                    priority=priority and priority.term.text,
+                    skip_start=event.getTrigger().getInitialValue(),
+                    lapses=not event.getTrigger().getPersistent(),
+                    snapshot=snapshot,
+                )
+            )
+        # Coming last, and lapsing, these overlook the states between simultaneous events.
+        name = "the constraint on line {} fails".format
+        return events + [
+            Event(when=limit.term.text, stop=True, name=name(limit.place.line), lapses=True)
+            for limit in self.limits
+        ]
+
+    def _assignment(self, name: str, value: Formula, resized: set[str]) -> tuple[str, str]:
+        quantity = self.found[name]
+        if not quantity.amount:
+            return name, value.term.text
+        if resized & self.found.behind([quantity.compartment]):
+            value.place.refuse(
+                f"The size of '{quantity.compartment}' may change between working out this "
+                "concentration and assigning it, and tools differ on which size then counts. "
+                "Change the size in an event of its own, order the two by their priorities, and "
+                'give this one useValuesFromTriggerTime="false".'
+            )
+        return quantity.amount, product(value.term, Term(quantity.compartment)).text
+
+    def _refuse_fleeting(self, conditions: list[Formula]) -> None:
+        """The solver stops at a given time exactly, but only just past a given state."""
+        found = self.found
+
+        @cache
+        def glides(node: sp.Basic) -> bool:
+            if not node.is_Symbol:
+                return not isinstance(node, _STEPS) and any(map(glides, node.args))
+            if node.name == "t":
+                return False
+            quantity = found[node.name]
+            if quantity.rule:
+                return glides(quantity.rule.expression)
+            return bool(quantity.constraint or (quantity.rate and quantity.rate.expression != 0))
+
+        for when in conditions:
+            rules = (found[name].rule for name in sorted(found.behind(when.names) - {"t"}))
+            for formula in (when, *filter(None, rules)):
+                for node in nodes(formula.expression):
+                    if isinstance(node, sp.Eq | sp.Ne) and any(map(glides, node.args)):
+                        when.place.refuse(
+                            f"'{node.lhs}' and '{node.rhs}' are equal only for an instant, which "
+                            "no run would hit. Compare them with <geq/> or <leq/>."
+                        )
+
+
+def _has_math(element: Any) -> bool:
+    return element is not None and element.isSetMath()
+
+
+def _varying(found: Quantities, condition: Term, place: Place) -> Formula:
+    """One that is always true, or never, in a form that still reads as a condition."""
+    when = found.formula(condition, place)
+    if when.expression.is_number:
+        return found.formula(
+            condition._replace(text="t >= 0" if when.expression else "t < 0"), place
+        )
+    return when

@@ -166,8 +166,8 @@ class Firings:
         e = e._replace(
             truths=agenda,
             times=e.times.at[line.owner].set(again),
-            hit=e.hit.at[self.thresholds.size :].set(agenda.count > 0),
-            waiting=e.waiting.at[line.owner].set(agenda.count > 0),
+            hit=e.hit.at[self.thresholds.size :].set(agenda.pending > 0),
+            waiting=e.waiting.at[line.owner].set(agenda.pending > 0),
         )
         full = jnp.zeros_like(e.waiting).at[line.owner].set(line.overflowing(agenda))
         return _flag(e, full, Status.EVENTS_PILE_UP)

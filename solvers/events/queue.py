@@ -25,7 +25,7 @@ MOST_SNAPSHOTS = 32  # that one event may have waiting
 class Agenda(NamedTuple):
     seen: Array  # whether each holds at this instant, and whether it also does just after
     missed: Array  # when it won the run's first draw of lots, or infinity
-    count: Array  # of its firings that are waiting
+    pending: Array  # how many of its firings are waiting
     taken: Array  # how many of those have their snapshot
     snapshots: dict[int, Array]  # by event: a row of assigned values for each, the oldest first
     sides: Any  # the levels that the switches were last read at, and their gaps then
@@ -58,7 +58,7 @@ class Queue(Kind):
         return Agenda(
             seen=jnp.broadcast_to(held, (2, self.size)),
             missed=jnp.full(self.size, np.inf),
-            count=none,
+            pending=none,
             taken=none,
             snapshots={k: jnp.zeros((MOST_SNAPSHOTS, at.size)) for k, at in self.targets.items()},
             sides=jnp.full((2, switches), np.nan) if switches else None,
@@ -88,12 +88,12 @@ class Queue(Kind):
             now, later = switches.locked(given.p, sides[0]), switches.locked(given.p, ahead)
         holds = system.flattened(self.rules, t, y, now, nearby) & (old.seen[0] | ~deferred)
         follows = system.flattened(self.rules, nearby, y, later)
-        count = old.count + (holds & ~old.seen[0] & ~(starting & self.skips))
-        count = jnp.where(self.lapses & ~holds, 0, count)
+        pending = old.pending + (holds & ~old.seen[0] & ~(starting & self.skips))
+        pending = jnp.where(self.lapses & ~holds, 0, pending)
         new = old._replace(
             seen=jnp.stack([holds, holds & follows]),
-            count=count,
-            taken=jnp.minimum(old.taken, count),
+            pending=pending,
+            taken=jnp.minimum(old.taken, pending),
             sides=sides,
         )
         return new, follows & ~holds
@@ -110,13 +110,13 @@ class Queue(Kind):
         for number, places in self.targets.items():
             i, rows = self.numbers.index(number), old.snapshots[number]
             add = partial(_added, effects[number], places, old.taken[i], t, y)
-            rows = lax.cond(ready & (old.count[i] > old.taken[i]), add, lambda rows: rows, rows)
+            rows = lax.cond(ready & (old.pending[i] > old.taken[i]), add, lambda rows: rows, rows)
             snapshots[number], effects[number] = rows, partial(_assigned, places, rows[0])
-        taken = jnp.where(ready, old.count, old.taken)
+        taken = jnp.where(ready, old.pending, old.taken)
         return old._replace(snapshots=snapshots, taken=taken), effects
 
     def overflowing(self, agenda: Agenda) -> Array:
-        return np.isin(self.numbers, list(self.targets)) & (agenda.count > MOST_SNAPSHOTS)
+        return (agenda.pending > MOST_SNAPSHOTS) & np.isin(self.numbers, list(self.targets))
 
     def first(
         self, agenda: Agenda, waiting: Array, t: Array, y: Array, p: Array, nearby: Array
@@ -140,7 +140,7 @@ class Queue(Kind):
         noted = own & by_lot & jnp.isinf(old.missed).all()
         return old._replace(
             missed=jnp.where(noted, lax.stop_gradient(t), old.missed),
-            count=old.count - own,
+            pending=old.pending - own,
             taken=old.taken - own,
             snapshots={
                 number: jnp.where(fired == number, jnp.roll(rows, -1, axis=0), rows)

@@ -1,4 +1,4 @@
-"""Algebraic rules. A rule names no variable, so each is matched with one that nothing else fixes."""
+"""Algebraic rules. They name no variable, so each is matched with one that nothing else fixes."""
 
 from typing import Any
 

@@ -12,7 +12,7 @@ from ...expressions import nodes
 from . import algebraic
 from .declaring import declared
 from .events import Events
-from .quantities import Formula, Quantities, Quantity
+from .quantities import Quantities
 from .rates import add_rates
 from .refusal import Place, place_of
 from .units import Units
@@ -29,13 +29,12 @@ def arguments_of(core: str) -> dict[str, Any]:
     events = Events(found, model)
     algebraic.match(found, model)
     add_rates(found)
-    formulas = [*events.formulas(), *(f for q in found.values() for f in _formulas_of(q))]
+    formulas = [*events.formulas(), *(f for q in found.values() for f in q.formulas)]
     used = {name for formula in formulas for name in formula.names}
-    for name in (found.symbols[c.getId()].text for c in model.getListOfCompartments()):
-        # A compartment may be no more than a label for where its species are.
-        if name not in used and not (any(_formulas_of(found[name])) or found[name].jumps):
-            if not model.getCompartment(name) or not model.getCompartment(name).isSetSize():
-                del found[name]
+    # A compartment may be no more than a label for where its species are.
+    for name, quantity in list(found.items()):
+        if quantity.optional and not (name in used or quantity.formulas or quantity.jumps):
+            del found[name]
     solutions = {name: algebraic.solved(found, q) for name, q in found.items() if q.constraint}
     _check_order(found, {name for name, solution in solutions.items() if solution is None})
     parts = _parts(found, solutions)
@@ -63,12 +62,6 @@ def _check_read(document: Any) -> None:
             )
     if document.getModel() is None:
         raise ModelError("The SBML file holds no <model>.")
-
-
-def _formulas_of(quantity: Quantity) -> list[Formula]:
-    if quantity.rule:
-        return [quantity.rule]
-    return [f for f in (quantity.constraint, quantity.rate, quantity.start) if f]
 
 
 def _check_order(found: Quantities, implicit: set[str]) -> None:

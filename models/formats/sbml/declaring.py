@@ -6,7 +6,7 @@ from typing import Any
 
 from .formulas import ONE, ZERO, Term, negative, number, product, quotient, total
 from .quantities import Quantities, Quantity, participants
-from .refusal import Place, place_of
+from .refusal import place_of
 from .units import Units, per
 
 
@@ -17,6 +17,7 @@ def declared(model: Any, units: Units) -> Quantities:
         known = {"constant": element.getConstant(), "unit": units.size(element)}
         quantity = found.declare(element, "compartment", **known)
         quantity.unstarted = 'It has no size, and the model needs one. Give it one, as size="1".'
+        quantity.optional = not element.isSetSize()
         if element.isSetSize():
             _start(found, quantity, element.getSize())
     for element in model.getListOfSpecies():
@@ -43,17 +44,6 @@ def declared(model: Any, units: Units) -> Quantities:
     return found
 
 
-def changeable(found: Quantities, name: str, place: Place) -> Quantity:
-    """The quantity that a rule or an event gives values to."""
-    quantity = found.find(name, place)
-    if quantity.constant:
-        place.refuse(
-            f"'{name}' is constant (line {quantity.place.line}), so nothing may change it. "
-            'If it is no reaction, declare it with constant="false".'
-        )
-    return quantity
-
-
 def _start(found: Quantities, quantity: Quantity, value: float) -> None:
     """A value that is not finite does no harm if a rule or an initial assignment replaces it."""
     if math.isfinite(value):
@@ -69,6 +59,7 @@ def _declare_reaction(found: Quantities, reaction: Any) -> None:
         if reaction.getLevel() > 2 and reference.isSetId():
             quantity = found.declare(reference, "stoichiometry", constant=reference.getConstant())
             quantity.doc = f"the stoichiometry of {reference.getSpecies()} in {reaction.getId()}"
+            quantity.optional = not reference.isSetStoichiometry()
             if reference.isSetStoichiometry():
                 _start(found, quantity, reference.getStoichiometry())
 
@@ -83,7 +74,7 @@ def _rules(found: Quantities, model: Any) -> None:
             continue
         what = f"the {'rate' if rule.isRate() else 'assignment'} rule for '{rule.getVariable()}'"
         formula = found.read(rule, what)
-        quantity = changeable(found, rule.getVariable(), formula.place)
+        quantity = found.target(rule.getVariable(), formula.place)
         if other := quantity.rule or quantity.rate:
             formula.place.refuse(f"Line {other.place.line} has a rule for it too. Delete one.")
         if rule.isRate():
@@ -99,9 +90,7 @@ def _initial_assignments(found: Quantities, model: Any) -> None:
             continue
         name = assignment.getSymbol()
         formula = found.read(assignment, f"the initial assignment to '{name}'")
-        quantity = found.find(name, formula.place)
-        if model.getReaction(name):
-            formula.place.refuse("A reaction's rate comes from its kinetic law alone.")
+        quantity = found.target(name, formula.place, at_start=True)
         if other := lines.get(name) or (quantity.rule and quantity.rule.place.line):
             formula.place.refuse(f"Line {other} gives it a value at the start too. Delete one.")
         quantity.start, quantity.start_amount, lines[name] = formula, None, formula.place.line

@@ -2,19 +2,24 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
 from ...declarations import Event
 from ...expressions import nodes
-from .declaring import changeable
 from .formulas import Term, opposite, product
-from .quantities import Formula, Quantities
+from .quantities import Formula, Quantities, closure
 from .refusal import Place, place_of
 
 _STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Rel)
+
+
+class _Read(NamedTuple):
+    element: Any
+    when: Formula
+    values: dict[str, Formula]
+    priority: Formula | None
 
 
 class Events:
@@ -22,15 +27,12 @@ class Events:
 
     def __init__(self, found: Quantities, model: Any) -> None:
         self.found = found
-        self.read = [each for event in model.getListOfEvents() for each in self._read(event)]
+        self.read = [self._read(e) for e in model.getListOfEvents() if _has_math(e.getTrigger())]
         self.limits = [self._limit(c) for c in model.getListOfConstraints() if c.isSetMath()]
 
-    def _read(self, event: Any) -> Iterator[tuple[Any, Formula, dict[str, Formula], Any]]:
-        """Nothing for an event that can never fire."""
+    def _read(self, event: Any) -> _Read:
         found, trigger = self.found, event.getTrigger()
         what = f"the event '{event.getId()}'" if event.isSetId() else "an event"
-        if trigger is None or not trigger.isSetMath():
-            return
         if _has_math(delay := event.getDelay()):
             wait = found.read(delay, f"the delay of {what}")
             if not wait.expression.is_zero:
@@ -42,17 +44,13 @@ class Events:
         for assignment in filter(_has_math, event.getListOfEventAssignments()):
             name = assignment.getVariable()
             value = found.read(assignment, f"the assignment to '{name}' in {what}")
-            target = changeable(found, name, value.place)
+            target = found.target(name, value.place)
             if other := target.rule or values.get(target.name):
                 value.place.refuse(f"Line {other.place.line} assigns it too. Delete one.")
             target.jumps, values[target.name] = True, value
-        ranked = _has_math(priority := event.getPriority())
-        yield (
-            event,
-            when,
-            values,
-            found.read(priority, f"the priority of {what}") if ranked else None,
-        )
+        if _has_math(priority := event.getPriority()):
+            return _Read(event, when, values, found.read(priority, f"the priority of {what}"))
+        return _Read(event, when, values, None)
 
     def _limit(self, constraint: Any) -> Formula:
         found, place = self.found, place_of(constraint, "the constraint")
@@ -67,8 +65,9 @@ class Events:
     def written(self) -> list[Event]:
         """Once the rates are known, and with them which amounts stand for concentrations."""
         found = self.found
-        self._refuse_fleeting([when for _, when, _, _ in self.read] + self.limits)
-        targets = [{found[name].amount or name for name in each[2]} for each in self.read]
+        for when in [each.when for each in self.read] + self.limits:
+            self._refuse_fleeting(when)
+        targets = [{found[name].amount or name for name in each.values} for each in self.read]
         assigned = Counter(name for own in targets for name in own)
         events = []
         for (event, when, values, priority), own in zip(self.read, targets, strict=True):
@@ -110,30 +109,29 @@ class Events:
             )
         return quantity.amount, product(value.term, Term(quantity.compartment)).text
 
-    def _refuse_fleeting(self, conditions: list[Formula]) -> None:
+    def _refuse_fleeting(self, when: Formula) -> None:
         """The solver stops at a given time exactly, but only just past a given state."""
         found = self.found
 
-        @cache
-        def glides(node: sp.Basic) -> bool:
-            if not node.is_Symbol:
-                return not isinstance(node, _STEPS) and any(map(glides, node.args))
-            if node.name == "t":
-                return False
-            quantity = found[node.name]
-            if quantity.rule:
-                return glides(quantity.rule.expression)
-            return bool(quantity.constraint or (quantity.rate and quantity.rate.expression != 0))
+        def followed(name: str) -> set[str]:
+            rule = found[name].rule
+            return _smooth_in(rule.expression) if rule else set()
 
-        for when in conditions:
-            rules = (found[name].rule for name in sorted(found.behind(when.names) - {"t"}))
-            for formula in (when, *filter(None, rules)):
-                for node in nodes(formula.expression):
-                    if isinstance(node, sp.Eq | sp.Ne) and any(map(glides, node.args)):
-                        when.place.refuse(
-                            f"'{node.lhs}' and '{node.rhs}' are equal only for an instant, which "
-                            "no run would hit. Compare them with <geq/> or <leq/>."
-                        )
+        rules = (found[name].rule for name in sorted(found.behind(when.names) & found.keys()))
+        for formula in (when, *filter(None, rules)):
+            for node in (n for n in nodes(formula.expression) if isinstance(n, sp.Eq | sp.Ne)):
+                read = map(found.__getitem__, closure(_smooth_in(*node.args), followed))
+                if any(q.constraint or (q.rate and q.rate.expression != 0) for q in read):
+                    when.place.refuse(
+                        f"'{node.lhs}' and '{node.rhs}' are equal only for an instant, which no "
+                        "run would hit. Compare them with <geq/> or <leq/>."
+                    )
+
+
+def _smooth_in(*parts: sp.Basic) -> set[str]:
+    """The names, other than time, that stand outside every step."""
+    inner = (_smooth_in(*part.args) for part in parts if not isinstance(part, _STEPS))
+    return {part.name for part in parts if part.is_Symbol}.union(*inner) - {"t"}
 
 
 def _has_math(element: Any) -> bool:

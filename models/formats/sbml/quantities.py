@@ -25,11 +25,12 @@ class Formula(NamedTuple):
 
 @dataclass
 class Quantity:
-    """Anything with a value: a compartment, species, parameter, stoichiometry or reaction's rate."""
+    """A compartment, species, parameter, stoichiometry or reaction's rate."""
 
     name: str
     place: Place
     constant: bool = True
+    optional: bool = False  # it was given no value, and may do without while nothing uses it
     unit: str = ""
     doc: str = ""
     start: Formula | None = None
@@ -45,16 +46,23 @@ class Quantity:
     rate_of: str = ""  # the quantity whose rate of change it is
     flows: list[Term] = field(default_factory=list)  # what each reaction adds to its amount
 
+    @property
+    def formulas(self) -> list[Formula]:
+        """Those that count: a rule overrides a start."""
+        given = [self.rule] if self.rule else [self.constraint, self.rate, self.start]
+        return [formula for formula in given if formula]
+
 
 class Quantities(dict[str, Quantity]):
     """By their names in the model. `symbols` gives those names for the file's ids."""
 
     def __init__(self, model: Any) -> None:
         super().__init__()
-        self.ids = _ids(model)
-        self.taken = {"t", *self.ids}
+        ids = _ids(model)
+        self.taken = {"t", *ids}
+        self.reactions = {reaction.getId() for reaction in model.getListOfReactions()}
         self.symbols: dict[str, Term] = {}
-        self.formulas = Formulas(model, self.ids, self._rate_of)
+        self.formulas = Formulas(model, ids, self._rate_of)
         self._rates: dict[str, str] = {}
 
     def add(self, wanted: str, place: Place, **known: Any) -> Quantity:
@@ -80,6 +88,18 @@ class Quantities(dict[str, Quantity]):
             place.refuse(unknown("name", name, self.symbols))
         return self[self.symbols[name].text]
 
+    def target(self, name: str, place: Place, at_start: bool = False) -> Quantity:
+        """The quantity that a rule, an event or an initial assignment gives a value to."""
+        if name in self.reactions:
+            place.refuse(f"'{name}' is a reaction, whose rate comes from its kinetic law alone.")
+        quantity = self.find(name, place)
+        if quantity.constant and not at_start:
+            place.refuse(
+                f"'{name}' is constant, so nothing may change it. To let it change, declare it "
+                f'with constant="false" on line {quantity.place.line}.'
+            )
+        return quantity
+
     def formula(self, term: Term, place: Place) -> Formula:
         try:
             return Formula(term, parse(term.text, self.taken), place)
@@ -104,7 +124,7 @@ class Quantities(dict[str, Quantity]):
 
     def inputs(self, name: str) -> Iterable[str]:
         """The names that this one follows at once, as opposed to through a rate."""
-        if name == "t":
+        if name not in self:
             return ()
         quantity = self[name]
         if formula := quantity.rule or quantity.constraint:
@@ -115,7 +135,7 @@ class Quantities(dict[str, Quantity]):
 
     def behind(self, names: Iterable[str]) -> set[str]:
         """These names, and all that they follow at once."""
-        return _closure(names, self.inputs)
+        return closure(names, self.inputs)
 
     def following(self, names: Iterable[str]) -> set[str]:
         """These names, and all that follows them at once."""
@@ -123,7 +143,7 @@ class Quantities(dict[str, Quantity]):
         for name in self:
             for used in self.inputs(name):
                 users.setdefault(used, []).append(name)
-        return _closure(names, lambda name: users.get(name, ()))
+        return closure(names, lambda name: users.get(name, ()))
 
     def flowing(self) -> set[str]:
         """What can change between events."""
@@ -134,7 +154,7 @@ class Quantities(dict[str, Quantity]):
         return self.following(name for name, quantity in self.items() if quantity.jumps)
 
 
-def _closure(names: Iterable[str], next_to: Callable[[str], Iterable[str]]) -> set[str]:
+def closure(names: Iterable[str], next_to: Callable[[str], Iterable[str]]) -> set[str]:
     found, waiting = set(), list(names)
     while waiting:
         if (name := waiting.pop()) not in found:

@@ -9,7 +9,7 @@ from .quantities import Quantities, Quantity
 
 
 def add_rates(found: Quantities) -> None:
-    """Afterwards each quantity has a `rule`, a `constraint` or a `rate`, or changes only by jumps."""
+    """Afterwards, whatever changes between events has a `rule`, a `constraint` or a `rate`."""
     flowing, jumping = found.flowing(), found.jumping()
     changing = flowing | jumping
     for quantity in found.values():

@@ -1,4 +1,4 @@
-"""The arguments of `Model`, from an SBML file. The text is data: it names no file and runs no code."""
+"""The arguments of `Model`, from an SBML file. The text is data, and opens no other file."""
 
 import sys
 from typing import Any

@@ -59,7 +59,8 @@ def per(above: str, below: str) -> str:
 
 
 def _label(definition: Any) -> str:
-    above, below = [], []
+    above: list[str] = []
+    below: list[str] = []
     for unit in definition.getListOfUnits():
         power = unit.getExponentAsDouble()
         if symbol := _symbol(unit):

@@ -84,7 +84,8 @@ class Queue(Kind):
             # A firing may turn a state round on its boundary, but has not yet taken it back across.
             ahead, gaps = switches.on_boundary(given.modes), self.dynamics.gaps(t, y, given)
             kept = jnp.where(gaps == old.sides[1], old.sides[0], np.nan)
-            sides = jnp.stack([jnp.where(jumped | starting, kept, ahead), gaps])
+            resumed = jnp.isnan(old.sides[1]) & (switches.offset(gaps) == 0)
+            sides = jnp.stack([jnp.where(jumped | starting | resumed, kept, ahead), gaps])
             now, later = switches.locked(given.p, sides[0]), switches.locked(given.p, ahead)
         holds = system.flattened(self.rules, t, y, now, nearby) & (old.seen[0] | ~deferred)
         follows = system.flattened(self.rules, nearby, y, later)

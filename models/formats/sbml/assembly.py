@@ -17,7 +17,12 @@ from .rates import add_rates
 from .refusal import Place, place_of
 from .units import Units
 
-_STEPS = (sp.Rel, sp.floor, sp.ceiling, sp.sign, sp.Mod)
+_SWITCHES = (sp.Rel, sp.floor, sp.ceiling, sp.sign, sp.Mod)
+# Empty lists and lists out of order, which many programs write, leave no doubt of the meaning.
+_HARMLESS = {
+    *(libsbml.EmptyListElement, libsbml.EmptyListInReaction, libsbml.EmptyListInKineticLaw),
+    *(libsbml.IncorrectOrderInModel, libsbml.IncorrectOrderInReaction),
+}
 
 
 def arguments_of(core: str) -> dict[str, Any]:
@@ -38,14 +43,14 @@ def arguments_of(core: str) -> dict[str, Any]:
     solutions = {name: algebraic.solved(found, q) for name, q in found.items() if q.constraint}
     _check_order(found, {name for name, solution in solutions.items() if solution is None})
     parts = _parts(found, solutions)
+    parts["plot"] = _plotted(found, parts["states"])
     if not parts["states"]:
-        _add_clock(found, parts, place_of(model, "the model"))
+        _add_state(found, parts, place_of(model, "the model"))
     written = events.written()
-    stepped = any(isinstance(node, _STEPS) for f in formulas for node in nodes(f.expression))
+    stepped = any(isinstance(node, _SWITCHES) for f in formulas for node in nodes(f.expression))
     return parts | {
         "events": written,
         "sbml_rules": bool(written) or stepped,
-        "plot": _plotted(found, parts["states"]),
         "time_unit": units.time(),
         "doc": " ".join(model.getName().split()),
     }
@@ -53,7 +58,7 @@ def arguments_of(core: str) -> dict[str, Any]:
 
 def _check_read(document: Any) -> None:
     for error in map(document.getError, range(document.getNumErrors())):
-        if error.isError() or error.isFatal():
+        if (error.isError() or error.isFatal()) and error.getErrorId() not in _HARMLESS:
             # The rule that was broken comes first, then its source, then what was found.
             rule, _, rest = error.getMessage().partition("\nReference:")
             detail = " ".join((rest.partition("\n")[2].strip() or rule).split())
@@ -115,7 +120,7 @@ def _parts(found: Quantities, solutions: dict[str, Any]) -> dict[str, Any]:
     return parts
 
 
-def _add_clock(found: Quantities, parts: dict[str, Any], place: Place) -> None:
+def _add_state(found: Quantities, parts: dict[str, Any], place: Place) -> None:
     """A run needs a state. Parameters that events assign will do, and otherwise the time."""
     for name in [name for name in parts["parameters"] if found[name].jumps]:
         parts["states"][name] = State(**vars(parts["parameters"].pop(name)))
@@ -123,7 +128,7 @@ def _add_clock(found: Quantities, parts: dict[str, Any], place: Place) -> None:
     if not parts["states"]:
         name = found.add("elapsed", place).name
         parts["states"][name] = State(0, doc="the time run: the SBML file itself has no state")
-        parts["equations"][name] = 1
+        parts["equations"][name], parts["plot"] = 1, list(parts["definitions"])
 
 
 def _plotted(found: Quantities, states: dict[str, State]) -> list[str]:

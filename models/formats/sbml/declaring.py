@@ -53,8 +53,9 @@ def _start(found: Quantities, quantity: Quantity, value: float) -> None:
 
 
 def _declare_reaction(found: Quantities, reaction: Any) -> None:
-    if _has_law(reaction):
-        found.declare(reaction, "reaction")
+    rate = found.declare(reaction, "reaction")
+    if not (reaction.isSetKineticLaw() and reaction.getKineticLaw().isSetMath()):
+        rate.place.refuse("It has no kinetic law, so its rate is unknown. Give it one.")
     for _, reference in participants(reaction):
         if reaction.getLevel() > 2 and reference.isSetId():
             quantity = found.declare(reference, "stoichiometry", constant=reference.getConstant())
@@ -62,10 +63,6 @@ def _declare_reaction(found: Quantities, reaction: Any) -> None:
             quantity.optional = not reference.isSetStoichiometry()
             if reference.isSetStoichiometry():
                 _start(found, quantity, reference.getStoichiometry())
-
-
-def _has_law(reaction: Any) -> bool:
-    return reaction.isSetKineticLaw() and reaction.getKineticLaw().isSetMath()
 
 
 def _rules(found: Quantities, model: Any) -> None:
@@ -138,10 +135,9 @@ def _reaction(found: Quantities, reaction: Any, model: Any, units: Units) -> Non
             'It is marked fast="true", to be at equilibrium at all times, which fishdyn cannot '
             'do. To use its rate as written, set fast="false".'
         )
-    if _has_law(reaction):
-        law = reaction.getKineticLaw()
-        names = ChainMap(_local_parameters(found, law, name, units), found.symbols)
-        found.find(name, place).rule = found.read(law, f"the kinetic law of '{name}'", names)
+    law = reaction.getKineticLaw()
+    names = ChainMap(_local_parameters(found, law, name, units), found.symbols)
+    found.find(name, place).rule = found.read(law, f"the kinetic law of '{name}'", names)
     for sign, reference in participants(reaction):
         species = model.getSpecies(reference.getSpecies())
         if species is None:
@@ -154,8 +150,6 @@ def _reaction(found: Quantities, reaction: Any, model: Any, units: Units) -> Non
                 f"It would change '{species.getId()}', which is constant or has a rule. For the "
                 'reaction to leave it alone, give the species boundaryCondition="true".'
             )
-        if not _has_law(reaction):
-            place.refuse("It has no kinetic law, so its rate is unknown. Give it one.")
         flow = product(_stoichiometry(found, reference, name), found.symbols[name])
         quantity.flows.append(flow if sign > 0 else negative(flow))
 

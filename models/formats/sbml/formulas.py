@@ -122,6 +122,10 @@ def _piecewise(*terms: Term) -> Term:
 
 def _truncated(a: Term, b: Term) -> Term:
     """MathML rounds a quotient towards zero, and gives a remainder the sign of the dividend."""
+    if b.text.isdigit():
+        # Division by a number is compiled as a product, and 49*(1/49) falls short of 1.
+        whole = quotient(total(a, negative(_remainder(a, b))), b)
+        return _call("floor", total(whole, number(0.5)))
     ratio = quotient(a, b)
     return product(_call("sign", ratio), _call("floor", _call("Abs", ratio)))
 
@@ -220,12 +224,6 @@ class Formulas:
         self.calls: list[str] = []
 
     def value(self, node: Any, names: Mapping[str, Term], place: Place) -> Term:
-        return _value(self._whole(node, names, place))
-
-    def condition(self, node: Any, names: Mapping[str, Term], place: Place) -> Term:
-        return _condition(self._whole(node, names, place))
-
-    def _whole(self, node: Any, names: Mapping[str, Term], place: Place) -> Term:
         try:
             term = self._term(node, names, 0)
         except ModelError as error:
@@ -236,7 +234,10 @@ class Formulas:
             place.refuse(
                 f"Written out, the formulas pass the limit of {MAX_CHARACTERS / 1e6:g} MB."
             )
-        return term
+        return _value(term)
+
+    def condition(self, node: Any, names: Mapping[str, Term], place: Place) -> Term:
+        return _condition(self.value(node, names, place))
 
     def _term(self, node: Any, names: Mapping[str, Term], depth: int) -> Term:
         if depth > MAX_DEPTH:
@@ -294,8 +295,8 @@ class Formulas:
         if function.getBody() is None:
             raise ModelError(f"The function '{name}' has no formula.")
         arguments = [function.getArgument(i).getName() for i in range(function.getNumArguments())]
-        if len(set(arguments)) != len(arguments):
-            raise ModelError(f"The function '{name}' has two arguments of one name.")
+        if len(set(filter(None, arguments))) != len(arguments):
+            raise ModelError(f"Each argument of the function '{name}' needs a name of its own.")
         if len(arguments) != len(terms):
             raise ModelError(f"'{name}' takes {_arguments(len(arguments))}, not {len(terms)}.")
         self.calls.append(name)

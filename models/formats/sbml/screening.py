@@ -1,16 +1,16 @@
 """An SBML file cut down to its core, with every element on the line that it had.
 
-libsbml would expand entities, overflow its stack on deep nesting, and read the number `1,5` as 1.
-So it is given only what has passed through here. Notes, annotations and diagrams are left behind.
+libsbml is given only what has passed through here, so it meets no entity, no deep nesting and no
+malformed formula. Notes, annotations and diagrams are left behind.
 """
 
 import re
-from dataclasses import dataclass
+from html import escape
 from typing import NoReturn
 from xml.parsers import expat
-from xml.sax.saxutils import escape, quoteattr
 
 from ....errors import ModelError
+from .grammar import Element, fault_in
 from .refusal import Place
 
 MAX_DEPTH = 1000
@@ -28,13 +28,6 @@ _PURPOSES = {
     "fbc": "describes a flux balance, which is an optimisation and has no rates",
     "distrib": "describes random draws",
     "qual": "describes a logical network, which has no rates",
-}
-_WHOLE, _DECIMAL = r"[-+]?[0-9]+", r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)"
-_NUMBERS = {
-    "real": rf"{_DECIMAL}([eE]{_WHOLE})?",
-    "integer": _WHOLE,
-    "rational": rf"{_WHOLE} \| {_WHOLE}",
-    "e-notation": rf"{_DECIMAL}([eE]{_WHOLE})? \| {_WHOLE}",
 }
 
 
@@ -57,22 +50,13 @@ def core_of(text: str) -> str:
     return "".join(screen.kept)
 
 
-@dataclass
-class _Element:
-    namespace: str
-    tag: str
-    attributes: dict[str, str]
-    children: int = 0
-    text: str = ""
-
-
 class _Screen:
     def __init__(self) -> None:
         self.parser = parser = expat.ParserCreate(namespace_separator=" ")
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = self._text, self._doctype
         self.kept = ['<?xml version="1.0" encoding="UTF-8"?>']
-        self.open: list[_Element] = []
+        self.open: list[Element] = []
         self.line = 1
         self.skipped = 0  # how deep it stands inside an element that is left behind
         self.formula_size = 0
@@ -101,24 +85,24 @@ class _Screen:
                 self._refuse("It stands for a random draw, and fishdyn has no noise.")
             self.skipped += 1
             return
-        parent = self.open[-1] if self.open else _Element("", "", {})
-        parent.children += 1
-        self.open.append(element := _Element(namespace, tag, {}))
-        for key, value in attributes.items():
+        parent = self.open[-1] if self.open else Element("", "", {})
+        parent.children.append(tag)
+        self.open.append(element := Element(namespace, tag, {}))
+        for key, value in sorted(attributes.items(), key=lambda pair: pair[0] != "id"):
             space, _, key = key.rpartition(" ")
             if space not in ("", self.open[0].namespace):
                 self._check_package(space, key)
             elif key not in ("metaid", "sboTerm") and not (space and namespace == _MATHML):
-                element.attributes[key] = value.strip()
+                element.attributes[key] = " ".join(value.split())
         if namespace == _MATHML:
-            self._check_formula(element, parent)
+            self._count(element, parent)
         written = element.attributes | (
             {} if namespace == parent.namespace else {"xmlns": namespace}
         )
         if tag == "cn" and written.get("type") == "integer":
             del written["type"]  # libsbml's integers end at 2^31
         gap, self.line = self.parser.CurrentLineNumber - self.line, self.parser.CurrentLineNumber
-        pairs = "".join(f" {key}={quoteattr(value)}" for key, value in written.items())
+        pairs = "".join(f' {key}="{escape(value)}"' for key, value in written.items())
         self.kept.append("\n" * gap + f"<{tag}{pairs}>")
 
     def _root(self, namespace: str, tag: str, attributes: dict[str, str]) -> None:
@@ -155,14 +139,12 @@ class _Screen:
                 f"read.{purpose}"
             )
 
-    def _check_formula(self, element: _Element, parent: _Element) -> None:
+    def _count(self, element: Element, parent: Element) -> None:
         self.formula_size = 0 if parent.namespace != _MATHML else self.formula_size + 1
         if self.formula_size > MAX_FORMULA_ELEMENTS:
             self._refuse(
                 f"The formula has more than the limit of {MAX_FORMULA_ELEMENTS:,} elements."
             )
-        if element.tag in ("degree", "logbase") and parent.children != 2:
-            self._refuse(f"<{element.tag}> must follow straight after its operator.")
         if element.tag == "sep":
             parent.text += " | "
 
@@ -171,7 +153,7 @@ class _Screen:
             return
         if self.open[-1].tag in ("ci", "cn", "csymbol"):
             self.open[-1].text += text
-            self.kept.append(escape(text.replace("\n", " ")))
+            self.kept.append(escape(re.sub(r"\s", " ", text)))
         elif text.strip():
             self._refuse(f"The text '{text.strip()[:40]}' has no meaning in <{self.open[-1].tag}>.")
 
@@ -179,14 +161,9 @@ class _Screen:
         if self.skipped:
             self.skipped -= 1
             return
-        if self.open[-1].tag == "cn":
-            self._check_number(self.open[-1])
+        element = self.open[-1]
+        if element.namespace == _MATHML and (problem := fault_in(element)):
+            self._refuse(problem)
+        if element.tag == "csymbol" and not element.text.strip():
+            self.kept.append("symbol")  # without a label, libsbml swallows what follows
         self.kept.append(f"</{self.open.pop().tag}>")
-
-    def _check_number(self, number: _Element) -> None:
-        text, kind = " ".join(number.text.split()), number.attributes.get("type", "real")
-        if number.attributes.get("base", "10") != "10" or kind not in _NUMBERS:
-            self._refuse(f"Write the number '{text[:40]}' as a plain decimal.")
-        if len(text) > 1000 or not re.fullmatch(_NUMBERS[kind], text):
-            advice = " Write 0.5 for 0,5." * ("," in text)
-            self._refuse(f"'{text[:40]}' is not a finite number of the type '{kind}'.{advice}")

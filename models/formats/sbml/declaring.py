@@ -105,7 +105,7 @@ def _species(found: Quantities, species: Any, model: Any, units: Units) -> None:
         is_amount = not (home.start or home.rule or assigned)
         if not is_amount and (assigned or not home.constant or compartment.getSize() != 1):
             place.refuse(
-                f"Its compartment, '{home.name}', has a size but no dimensions, so tools differ on "
+                f"Its compartment, '{home.name}', has a size but no dimensions, which leaves open "
                 "whether it is an amount or a concentration. For a concentration, give the "
                 'compartment spatialDimensions="3"; for an amount, give the species '
                 'hasOnlySubstanceUnits="true".'

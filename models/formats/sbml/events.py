@@ -103,7 +103,7 @@ class Events:
         if resized & self.found.behind([quantity.compartment]):
             value.place.refuse(
                 f"The size of '{quantity.compartment}' may change between working out this "
-                "concentration and assigning it, and tools differ on which size then counts. "
+                "concentration and assigning it, which leaves open which size then counts. "
                 "Change the size in an event of its own, order the two by their priorities, and "
                 'give this one useValuesFromTriggerTime="false".'
             )

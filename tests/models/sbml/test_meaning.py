@@ -137,7 +137,7 @@ REFUSED = {
     "no delays": (lambda f: f.event("e", "N < 1", {"N": "2"}, delay="1"), "<event "),
     "equal only for an instant": (lambda f: f.event("e", "death == 1", {"N": "2"}), "<event "),
     "'m' is constant": (lambda f: f.event("e", "N < 1", {"m": "2"}), "<event "),
-    "tools differ on which size": (
+    "which size then counts": (
         lambda f: resized(f).event("e", "N < 1", {"P": "2", "pond": "3"}),
         "<event ",
     ),

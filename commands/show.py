@@ -14,7 +14,9 @@ def command(
     *,
     model: Annotated[
         str | None,
-        typer.Argument(metavar="[MODEL]", help="A built-in model, or a .toml, .py or .ode file."),
+        typer.Argument(
+            metavar="[MODEL]", help="A built-in model, or a .toml, .py, .ode or SBML file."
+        ),
     ] = None,
     latex: Annotated[
         bool, typer.Option("--latex", help="Print LaTeX, to paste in a paper.")

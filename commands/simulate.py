@@ -26,7 +26,7 @@ def command(
         str | None,
         typer.Argument(
             metavar="[MODEL]",
-            help="A built-in model, or a .toml, .py or .ode file. By default the food web, "
+            help="A built-in model, or a .toml, .py, .ode or SBML file. By default the food web, "
             "or the model of the run given with --from.",
         ),
     ] = None,

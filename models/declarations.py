@@ -89,6 +89,10 @@ class Event:
     zero in a `direction`; if it is an array, each element fires for itself. The right sides of
     `set` read the state just before the event. In a map, a timed event can `repeat`: it fires
     that many times in a row, as the twelve months within a yearly step.
+
+    In a model with `sbml_rules`, a condition may also have a `priority` (the highest fires first),
+    `skip_start` (being true at the start is not turning true), `lapses` (it does not fire if
+    another event makes it false first) and `snapshot` (`set` reads the state as it turned true).
     """
 
     set: Mapping[Any, Any] = field(default_factory=dict)
@@ -100,6 +104,10 @@ class Event:
     stop: bool = False
     name: str = ""
     repeat: int = 1
+    priority: Any = None
+    skip_start: bool = False
+    lapses: bool = False
+    snapshot: bool = False
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,8 @@ def rules_of(model: Model, name: str) -> list[sp.Basic]:
 
 
 def _timing(event: Event) -> list[sp.Basic]:
-    return [part for part in (event.every, event.when, *event.first, *event.at) if part is not None]
+    parts = (event.every, event.when, event.priority, *event.first, *event.at)
+    return [part for part in parts if part is not None]
 
 
 def is_read(model: Model, name: str) -> bool:

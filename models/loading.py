@@ -14,6 +14,7 @@ from ..errors import InputError, ModelError, unknown
 from ..tables.text import decode, is_unicode, read_bytes
 from . import library
 from .formats import toml_reading
+from .formats.sbml.reading import sbml_arguments
 from .formats.xpp import reading as xpp_reading
 from .model import Model
 
@@ -25,6 +26,8 @@ ModelSource = Model | str | os.PathLike[str]
 _READERS: dict[str, Callable[[str, Path], dict[str, Any]]] = {
     ".toml": lambda text, path: toml_reading.model_arguments(text),
     ".ode": lambda text, path: xpp_reading.model_arguments(text, path.parent),
+    ".xml": lambda text, path: sbml_arguments(text),
+    ".sbml": lambda text, path: sbml_arguments(text),
 }
 SUFFIXES = (*_READERS, ".py")
 
@@ -35,7 +38,7 @@ def builtin_names() -> list[str]:
 
 
 def load_model(source: ModelSource = "foodweb") -> Model:
-    """A built-in model by name, or the model in a `.toml`, `.py` or XPPAUT `.ode` file.
+    """A built-in model by name, or the model in a `.toml`, `.py`, XPPAUT or SBML file.
 
     A `.py` file is a program, and is run; it must define `model`. The others are only read.
     """

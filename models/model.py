@@ -56,6 +56,8 @@ class Model(Parts):
         The options that `fit` takes where its caller gives none.
     plot
         The states and definitions that figures show. By default, the states.
+    sbml_rules
+        Whether conditions and steps follow SBML's rules, as in a model read from an SBML file.
     """
 
     def __init__(
@@ -79,6 +81,7 @@ class Model(Parts):
         plot: Iterable[Name] = (),
         time_unit: str = "",
         doc: str = "",
+        sbml_rules: bool = False,
     ) -> None:
         if kind not in ("ode", "map"):
             raise ModelError(unknown("kind of model", str(kind), ("ode", "map")))
@@ -98,6 +101,7 @@ class Model(Parts):
             t_end=t_end,
             fit=checked_defaults(fit, check),
             time_unit=text(time_unit, "unit of time"),
+            sbml_rules=sbml_rules,
             dimensions=FrozenMap(check.dimensions),
             parameters=FrozenMap(check.parameters),
             states=FrozenMap(check.states),
@@ -119,6 +123,7 @@ class Model(Parts):
         check.one_rule_each(self.equations, self.constraints)
         check.initial_values(self.constraints)
         check.fixed_times(self.events)
+        check.sbml_rules(sbml_rules, self.events, kind)
 
     def edit(self, *, remove: Iterable[Name] = (), **changes: Any) -> "Model":
         """A new model with these changes, which take the same keywords as `Model`.
@@ -308,5 +313,6 @@ def _structure_digest(model: Model) -> str:
     parts = (
         *(model.kind, model.period, model.dimensions, model.parameters, model.states),
         *(model.definitions, model.equations, model.constraints, model.events, model.nonnegative),
+        model.sbml_rules,
     )
     return hashlib.sha256(repr(code(parts)).encode()).hexdigest()

@@ -16,6 +16,7 @@ class Parts:
     t_start: float | str
     t_end: float | None
     time_unit: str
+    sbml_rules: bool
     dimensions: FrozenMap[tuple[Any, ...]]
     parameters: FrozenMap[Parameter]
     states: FrozenMap[State]

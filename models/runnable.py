@@ -10,7 +10,7 @@ from .formats.printing import to_text
 from .loading import ModelSource, load_model
 from .model import Model
 from .parser import is_condition
-from .switches import Variation, nodes_behind
+from .switches import CONSTANT, CURVED, Variation, nodes_behind
 
 
 def runnable(source: ModelSource) -> Model:
@@ -39,11 +39,12 @@ def assigned_parameters(model: Model) -> list[str]:
 
 
 def _refuse_fleeting_conditions(model: Model) -> None:
+    exact = CURVED if model.sbml_rules else CONSTANT  # SBML's rules read the instant of a time
     for number, event in enumerate(model.events, 1):
         if model.kind == "ode" and is_condition(event.when):
             variation = Variation(model, locked=True)
             for node in nodes_behind(model, [event.when]):
-                if isinstance(node, sp.Eq | sp.Ne) and any(map(variation.of, node.args)):
+                if isinstance(node, sp.Eq | sp.Ne) and max(map(variation.of, node.args)) > exact:
                     left, right = (to_text(side, model) for side in node.args)
                     raise ModelError(
                         f"In event {number}: '{left}' and '{right}' are equal only for an instant, "

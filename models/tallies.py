@@ -41,7 +41,9 @@ class Tallies:
             repeated = (
                 part != 0 for part, e in zip(parts[1:], model.events, strict=True) if e.repeat > 1
             )
-            if None in parts or any(repeated) or not self._is_steady(name, parts):
+            # A snapshot may undo what another event has just added.
+            undone = any(e.snapshot for e in model.events) and any(p != 0 for p in parts[1:])
+            if None in parts or any(repeated) or undone or not self._is_steady(name, parts):
                 continue
             if not dependencies(model, parts).isdisjoint(idle):
                 continue
@@ -80,7 +82,7 @@ class Tallies:
         while names:
             rules = [*model.equations.items(), *model.constraints.items()]
             rules += [item for event in model.events for item in event.set.items()]
-            whens = [event.when for event in model.events if event.when is not None]
+            whens = [r for e in model.events for r in (e.when, e.priority) if r is not None]
             read = dependencies(model, whens + [rule for n, rule in rules if n not in names])
             if read.isdisjoint(names):
                 break

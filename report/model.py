@@ -17,6 +17,7 @@ def print_model(model: Model) -> None:
     facts = [f"time in {model.time_unit}"] * bool(model.time_unit)
     facts += [f"starts at t = {start_time(model):g}"] if model.t_start else []
     facts += [f"period {model.period:g}"] if model.period else []
+    facts += ["events and steps follow SBML's rules"] * model.sbml_rules
     for name, labels in model.dimensions.items():
         shown = f"{labels[0]} to {labels[-1]}" if isinstance(labels[0], int) else ", ".join(labels)
         if len(labels) > _MOST_LABELS and isinstance(labels[0], str):

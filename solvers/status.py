@@ -60,7 +60,13 @@ def missed_firings(model: Model, missed: Any) -> list[str]:
     for index in np.flatnonzero(np.isfinite(missed)):
         event, when = model.events[index], f"t = {missed[index]:.8g}"
         name, rule = _event(model, index), to_text(event.when, model)
-        if is_condition(event.when):
+        if is_condition(event.when) and model.sbml_rules:
+            notes.append(
+                f"At {when} {name} and another of equal priority were due together. SBML leaves "
+                "their order to chance, so this is one of the possible runs: lots were drawn, the "
+                "same each time. To choose the order, give them different priorities."
+            )
+        elif is_condition(event.when):
             notes.append(
                 f"At {when} another event undid {name}, whose condition, {rule}, was still true. "
                 "It fires only when that turns true. To let it fire again, add what was undone "
@@ -148,6 +154,8 @@ def _about_event(model: Model, status: Status, when: str, index: int) -> str:
             "pass. Move the state clear of the threshold, or stop the run with another event. "
             "To close and reopen at one level, write the limit into the rate, as in F*(B > Blim)."
         )
+    if event.priority is not None:
+        return f"The priority of {name}, {event.priority}, is not a number at {when}."
     if event.when is not None:
         return f"The threshold of {name}, {event.when}, is not a number beyond {when}."
     return f"The times of {name} must be numbers, and its interval above 0."

@@ -23,7 +23,8 @@ class FigureFormat(StrEnum):
 _MODEL, _OUTPUT = "Model", "Output"
 
 ModelArgument = Annotated[
-    str, typer.Argument(metavar="[MODEL]", help="A built-in model, or a .toml, .py or .ode file.")
+    str,
+    typer.Argument(metavar="[MODEL]", help="A built-in model, or a .toml, .py, .ode or SBML file."),
 ]
 Set = Annotated[
     list[str] | None,

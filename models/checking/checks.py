@@ -254,8 +254,9 @@ class Checker:
                 )
             if event.direction != "either" and event.when is None:
                 raise ModelError("`direction` goes with `when`.")
-            if not isinstance(event.stop, bool):
-                raise ModelError(f"`stop` is true or false, but got {event.stop!r}.")
+            for key in ("stop", "skip_start", "lapses", "snapshot"):
+                if not isinstance(flag := getattr(event, key), bool):
+                    raise ModelError(f"`{key}` is true or false, but got {flag!r}.")
             if type(event.repeat) is not int or not 1 <= event.repeat <= _MOST_REPEATS:
                 raise ModelError(
                     f"`repeat` is a whole number from 1 to {_MOST_REPEATS}, not {event.repeat!r}."
@@ -279,6 +280,7 @@ class Checker:
                 first=first or (() if every is None else (every,)),
                 at=at,
                 when=when,
+                priority=None if event.priority is None else self.expression(event.priority, ()),
                 name=text(event.name, "name"),
             )
 
@@ -301,6 +303,20 @@ class Checker:
                         f"In event {number}: Its times are fixed before a run, but an event "
                         f"assigns '{name}'. For a time that moves, write when = \"t >= {name}\"."
                     )
+
+    def sbml_rules(self, chosen: Any, events: tuple[Event, ...], kind: str) -> None:
+        if not isinstance(chosen, bool) or (chosen and kind == "map"):
+            raise ModelError("`sbml_rules` is true or false, and a map cannot follow them.")
+        for number, event in enumerate(events, 1):
+            queued = chosen and is_condition(event.when)
+            with place(f"event {number}"):
+                if queued and self._dims_of(event.when):
+                    raise ModelError("With `sbml_rules`, a condition cannot be an array.")
+                for key in () if queued else ("priority", "skip_start", "lapses", "snapshot"):
+                    if (given := getattr(event, key)) is not None and given is not False:
+                        raise ModelError(
+                            f"`{key}` goes with a condition, in a model with `sbml_rules = true`."
+                        )
 
     def scenario(self, name: str, given: Any) -> Scenario:
         scenario = given if isinstance(given, Scenario) else Scenario(given)

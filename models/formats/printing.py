@@ -89,4 +89,8 @@ def event_timing(event: Event) -> str:
     else:
         timing = f"every {to_text(event.every)}, from t = {times(event.first)}"
     timing += f", {event.repeat} times in a row" * (event.repeat > 1)
+    timing += ", but not at the start" * event.skip_start
+    timing += "" if event.priority is None else f", with priority {to_text(event.priority)}"
+    timing += ", if still true at its turn" * event.lapses
+    timing += ", with the values as it turned true" * event.snapshot
     return (f"{event.name}: " if event.name else "") + timing + (", and stop" if event.stop else "")

@@ -78,6 +78,7 @@ def header(model: Parts) -> dict[str, Any]:
         "period": model.period,
         "t_start": model.t_start,
         "time_unit": model.time_unit,
+        "sbml_rules": model.sbml_rules,
         "nonnegative": model.nonnegative,
         "plot": model.plot,
     }

@@ -52,7 +52,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("A scheduler needs Dask: pip install 'fishdyn[cluster]'.") from None
+        raise InputError('A scheduler needs Dask: pip install "dask[distributed]".') from None
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:

@@ -49,6 +49,40 @@ class Sides:
         return self.nearby.value(node)
 
 
+class ExactSides(Sides):
+    """SBML's way: at a step in time, `t > 5` and `t < 5` are both false, as they read."""
+
+    def __init__(self, levels: Mapping[Switch, Any], timed: Container[str], nearby: Scope) -> None:
+        super().__init__(levels, timed, nearby)
+        self.found: dict[sp.Basic, Any] = {}
+        # An instant later, but with every step as it is now: only the smooth change remains.
+        self.drifted = Scope(nearby.model, nearby.values)
+        self.drifted.sides = self._as_found
+
+    def _as_found(self, scope: Scope, node: sp.Basic) -> Any:
+        if node in self.found:
+            return self._at(scope, node, self.found[node])
+        return Sides(self.levels)(scope, node)
+
+    def __call__(self, scope: Scope, node: sp.Basic) -> Any:
+        switch = Switch(*node.args) if isinstance(node, sp.Rel) else switch_of(node)
+        locked = switch_of(node) in self.levels
+        if not switch or locked or not any(name in self.timed for name in names_in(node)):
+            return super().__call__(scope, node)
+        gap, later = (s.value(switch.left) - s.value(switch.right) for s in (scope, self.drifted))
+        edge = jnp.round(gap) if switch.repeats else 0.0
+        on_edge = (jnp.abs(gap - edge) <= 1.5 * jnp.abs(later - gap)) & jnp.isfinite(later - gap)
+        plain = jnp.floor(gap) if switch.repeats else jnp.sign(gap)
+        self.found[node] = lax.stop_gradient(jnp.where(on_edge, edge, plain))
+        return self._at(scope, node, self.found[node])
+
+    @staticmethod
+    def _at(scope: Scope, node: sp.Basic, level: Array) -> Array:
+        if switch := switch_of(node):
+            return _locked(scope, node, switch, level)
+        return level == 0 if isinstance(node, sp.Eq) else level != 0
+
+
 def _locked(scope: Scope, node: sp.Basic, switch: Switch, level: Array) -> Array:
     gap = scope.value(switch.left) - scope.value(switch.right)
     level = jnp.where(jnp.isnan(level), jnp.floor(gap) if switch.repeats else jnp.sign(gap), level)

@@ -25,7 +25,7 @@ from ...models.model import (
 from ...models.switches import Switch
 from ..layout import Layout
 from .compiler import Scope, initial_values
-from .sides import Sides
+from .sides import ExactSides, Sides
 
 
 class System:
@@ -81,7 +81,8 @@ class System:
             level = lax.stop_gradient(p[first : first + size]).reshape(self._shape(dims))
             levels[switch], first = scope.spread(level, dims), first + size
         if nearby is not None and self.model.kind == "ode":
-            scope.sides = Sides(levels, self._timed, self.scope(nearby, y, p, known=known))
+            kind = ExactSides if self.model.sbml_rules else Sides
+            scope.sides = kind(levels, self._timed, self.scope(nearby, y, p, known=known))
         elif levels:
             scope.sides = Sides(levels)
         return scope

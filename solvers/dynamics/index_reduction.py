@@ -152,6 +152,7 @@ def _differentiated(
         constraints=rules,
         events=model.events,
         nonnegative=model.nonnegative,
+        sbml_rules=model.sbml_rules,
     )
     return reduced, renamed
 

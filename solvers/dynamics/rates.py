@@ -76,6 +76,14 @@ class Dynamics:
         """The parameters, with each switch held on its level."""
         return given.p if given.modes is None else self.switches.locked(given.p, given.modes.level)
 
+    def at_the_instant(self, t: Array, y: Array, given: Conditions) -> Conditions:
+        """Under SBML's rules, a switch exactly on its boundary is on neither side of it."""
+        if (modes := given.modes) is None or not self.model.sbml_rules:
+            return given
+        exact = self.switches.offset(self.gaps(*lax.stop_gradient((t, y, given)))) == 0
+        level = jnp.where(exact & (modes.slide < 0), jnp.nan, modes.level)
+        return given._replace(modes=modes._replace(level=level))
+
     def inside(self, t: Array, season: Any) -> Array:
         """The time, moved off a breakpoint to the side that is being integrated."""
         if season is None:
@@ -102,6 +110,12 @@ class Dynamics:
     def _one_sided(self, t: Array, y: Array, p: Array) -> Array:
         whole = self.complete(t, self.floor(y), p)
         f = self.system.rhs(t, whole, p)
+        if self.model.sbml_rules and self.switches.in_rates.any():
+            # A case guarded by `S > 0` may have no value at 0 itself, where a run may start.
+            exact = self.switches.offset(self.switches.gaps(t, whole, p)) == 0
+            level = jnp.where(exact, jnp.nan, p[self.system.parameters.size :])
+            guarded = self.system.rhs(t, whole, self.switches.locked(p, level))
+            f = jnp.where(jnp.isfinite(f), f, guarded)
         if self.constraints:
             f = jnp.where(self.system.differential, f, jnp.where(jnp.isnan(whole), jnp.nan, 0.0))
         return f
@@ -155,7 +169,7 @@ class Dynamics:
         self, names: Iterable[str], t: Array, y: Array, given: Conditions, nearby: Array
     ) -> Array:
         """States and definitions, flat, on the side of any breakpoint that `nearby` is on."""
-        wanted = [sp.Symbol(name) for name in names]
+        wanted, given = [sp.Symbol(name) for name in names], self.at_the_instant(t, y, given)
 
         def values(p: Array) -> Array:
             whole = self.complete(nearby, y, p) if self._constraints_switch else y

@@ -216,6 +216,7 @@ def is_autonomous(system: System) -> bool:
     """Whether nothing in it tells the time. Its events, if any, wait for the state."""
     model = system.model
     rules = [rule for event in model.events for rule in (event.when, *event.set.values())]
+    rules += [event.priority for event in model.events if event.priority is not None]
     timed = any(event.when is None for event in model.events) or "t" in dependencies(model, rules)
     return not timed and not system.depends_on_time
 

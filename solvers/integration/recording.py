@@ -16,6 +16,7 @@ from jax import Array, lax
 from ...models.switches import state_switches
 from ..compiling.programs import program
 from ..compiling.system import System
+from ..events.queue import agenda_size
 from ..linear import LARGE
 from ..status import Status
 from .trajectory import Settings, sparingly
@@ -114,7 +115,8 @@ def _memory_size(system: System) -> int:
     algebraic = int(np.sum(~system.differential))
     whens = sum(system.size_of(e.when) if e.when is not None else 1 for e in system.model.events)
     switches = sum(system.size_of(*switch[:2]) for switch in state_switches(system.model).all)
-    return 4 * (system.states.size + 8 * algebraic) + 14 * whens + 12 * switches + 32
+    queue = agenda_size(system, switches)
+    return 4 * (system.states.size + 8 * algebraic) + 14 * whens + 12 * switches + queue + 32
 
 
 def _build(system: System, solver: str, slides: bool, size: int) -> Callable[..., Any]:

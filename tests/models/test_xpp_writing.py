@@ -196,3 +196,10 @@ def test_new_writes_the_model_with_its_edits(cli):
     run = cli("new", "web.ode", "--from", "foodweb", "--set", "N=0.03")
     assert run.status == 0 and "xppaut web.ode" in run.out
     assert fd.load_model("web.ode").parameters["N"].value == 0.03
+
+
+def test_an_event_under_sbml_s_rules_is_refused():
+    event = fd.Event({"x": 0}, when="x > 1", priority=2)
+    model = fd.Model(states={"x": 0}, equations={"x": 1}, events=[event], sbml_rules=True)
+    with pytest.raises(fd.ModelError, match="Event 1 needs SBML's rules"):
+        to_ode(model)

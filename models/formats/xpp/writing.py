@@ -51,6 +51,9 @@ class _Writer:
             raise ModelError(
                 "It is a map with events, which XPPAUT applies part-way through a step."
             )
+        for number, event in enumerate(model.events, 1):
+            if event.priority is not None or event.skip_start or event.lapses or event.snapshot:
+                raise ModelError(f"Event {number} needs SBML's rules, which XPPAUT lacks.")
         # A parameter that an event assigns is a variable, so that XPPAUT changes it at once.
         assigned = {name for event in model.events for name in event.set}
         self.assigned = [name for name in model.parameters if name in assigned]

@@ -15,6 +15,8 @@ def main() -> None:
     gc.set_threshold(500_000)
     # A GPU build of JAX would otherwise start the GPU, which we do not use.
     os.environ["JAX_PLATFORMS"] = "cpu"
+    # Our matrices are small, and on a busy machine BLAS's waiting threads slow them many times.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         importlib.import_module("fishdyn.commands._app").run()
     except (KeyboardInterrupt, SystemExit) as ending:

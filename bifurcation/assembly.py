@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..models.tallies import Tallies
 from ..solvers.compiling.system import System
+from ..solvers.equilibria.residuals import SET_ASIDE
 from ..solvers.layout import Layout
 from ..solvers.result import coordinates, describe, labelled
 from .attractors.outcomes import Outcome
@@ -79,6 +80,7 @@ def assemble(system: System, axis: Axis, branches: list[Branch]) -> xr.Dataset:
     spectrum = np.full((len(values), int(system.differential.sum())), complex(np.nan, np.nan))
     for number, table in enumerate(tables, 1):
         own = table.path.spectrum
+        own[own.imag == SET_ASIDE.imag] = complex(np.nan, np.nan)
         spectrum[columns["branch"] == number, : own.shape[1]] = own
     for part in ("real", "imag"):
         variables[f"eigenvalue.{part}"] = xr.Variable(
@@ -125,6 +127,8 @@ def with_runs(
     model, samples = system.model, np.array([run.samples for run in runs])
     states = samples[..., : len(typical)]
     gone = system.nonnegative & ~(states > 1e-9 * typical).any(1, keepdims=True)
+    for own in system.populations:
+        gone[..., own] = ~(states[..., own] > 1e-9 * typical[own]).any((1, 2))[:, None, None]
     states[gone & np.isfinite(states)] = 0
     layout = Layout(model, [*model.states, *model.definitions])
     variables = labelled(model, layout, samples, (RUN, "sample.number"), "simulated.")

@@ -10,7 +10,7 @@ import xarray as xr
 from ..errors import ComputationError, InputError
 from ..models.declarations import Name
 from ..models.loading import ModelSource
-from ..models.model import Model
+from ..models.model import Model, with_nodes
 from ..models.papers import lack_of_feedback
 from ..models.runnable import runnable
 from ..models.tallies import Tallies
@@ -18,9 +18,14 @@ from ..solvers.compiling.calls import computation
 from ..solvers.compiling.system import System
 from ..solvers.equilibria.calendar import needs_runs
 from ..solvers.equilibria.periodic_orbits import Aperiodic
+from ..solvers.populations.grids import on_grid_of
+from ..solvers.populations.refinement import grid_sentences
 from .assembly import assemble, with_tallies
+from .attractors.orbit_diagram import grid_along
 from .axes import check_values, free_parameter, levelled, maximised_output, steady_balance
 from .diagram import Diagram
+from .populations.agreement import agreed_survey
+from .populations.oscillations import complete_gaps
 from .survey import Plan, Survey
 from .tracing.problem import Axis
 from .tracing.requests import Requests
@@ -85,17 +90,12 @@ def continuation(
         raise InputError("A second range needs a second parameter (--param2).")
     if not (isinstance(doublings, int) and 0 <= doublings <= _MAX_DOUBLINGS):
         raise InputError(f"The number of doublings is from 0 to {_MAX_DOUBLINGS}, not {doublings}.")
-    settings = {
-        "parameters": [axis.name for axis in axes],
-        "ranges": [[axis.low, axis.high] for axis in axes],
-        "values": None,
+    settings = _settings(axes) | {
         "at": check_values(axes[0], at),
         "cycles": cycles,
         "doublings": doublings,
         "maximise": None if maximise is None else str(maximise),
         "search": search,
-        "shooting_segments": None,
-        "check": None,
     }
     return _diagram(model, axes, settings, check, progress)
 
@@ -105,9 +105,31 @@ def retraced(
     diagram: Diagram, model: Model, progress: Callable[[int], None] | None = None
 ) -> Diagram:
     """The same diagram at other values, quickly: its branches stand in for the search."""
-    model, settings = runnable(model), {**diagram.settings, "search": False}
+    model, settings = on_grid_of(runnable(model), diagram.model), {**diagram.settings, "search": False}
     axis = free_parameter(System(model), diagram.parameters[0], settings["ranges"][0])
-    return _diagram(model, [axis], settings, False, progress, diagram.data)
+    return _diagram(model, [axis], settings, False, progress, diagram.data, refine=False)
+
+
+def on_own_grid(model: Model, parameter: Name, span: Sequence[float] | None) -> Diagram:
+    """The usual diagram, but with any populations on the grid that they have, and no runs."""
+    axis = free_parameter(System(model), parameter, span)
+    return _diagram(model, [axis], _settings([axis]), False, None, refine=False)
+
+
+def _settings(axes: list[Axis]) -> dict[str, Any]:
+    """The defaults."""
+    return {
+        "parameters": [axis.name for axis in axes],
+        "ranges": [[axis.low, axis.high] for axis in axes],
+        "values": None,
+        "at": [],
+        "cycles": False,
+        "doublings": 2,
+        "maximise": None,
+        "search": True,
+        "shooting_segments": None,
+        "check": None,
+    }
 
 
 def _diagram(
@@ -117,7 +139,11 @@ def _diagram(
     check: bool,
     progress: Callable[[int], None] | None,
     earlier: xr.Dataset | None = None,
+    refine: bool = True,
 ) -> Diagram:
+    if model.populations and refine and not _is_traceable(model, axes):
+        settings["grid"] = grid_along(model, axes[0])
+        model, refine = with_nodes(model, settings["grid"]["nodes"]), False
     system, tallies, name = System(model), Tallies(model), settings["maximise"]
     requests = Requests(settings["at"], None if name is None else maximised_output(tallies, name))
     settings["values"] = [float(np.median(system.parameter_values()[a.places])) for a in axes]
@@ -133,14 +159,23 @@ def _diagram(
             )
         data, notes, more = survey_by_runs(plan, axes[0], requests)
     else:
-        data, notes, more = _traced(plan, axes, requests, check)
+        data, notes, more = _traced(plan, axes, requests, check, refine)
+    model = with_nodes(model, more["grid"]["nodes"]) if "grid" in more else model
+    notes = grid_sentences(settings | more, agreed=False) + notes
     notes = list(dict.fromkeys(levelled(system, axes) + notes))
     text = xr.Variable("note.number", np.array(notes, dtype=str))
     return Diagram(data.assign({"note.text": text}), model, settings | more)
 
 
+def _is_traceable(model: Model, axes: list[Axis]) -> bool:
+    try:
+        return bool(steady_balance(Tallies(model), axes))
+    except Aperiodic:
+        return False
+
+
 def _traced(
-    plan: Plan, axes: list[Axis], requests: Requests, check: bool
+    plan: Plan, axes: list[Axis], requests: Requests, check: bool, refine: bool
 ) -> tuple[xr.Dataset, list[str], dict[str, Any]]:
     """The diagram's data, its notes, and what its settings add."""
     balance, notes = None, []
@@ -151,7 +186,13 @@ def _traced(
             raise InputError(f"{reason} It can be simulated along one parameter only.") from None
         notes.append(f"{reason} The whole diagram is drawn from simulation.")
     plan = replace(plan, balance=balance)
-    survey = Survey(plan, axes[0], requests, (axes[1], axes[1].value) if axes[1:] else None).made()
+    added: dict[str, Any] = {}
+    if refine and plan.tallies.model.populations:
+        survey, added["grid"] = agreed_survey(plan, axes, requests)
+        added["grid"] |= complete_gaps(survey) if survey.leaves_gaps else {}
+    else:
+        moved = (axes[1], axes[1].value) if axes[1:] else None
+        survey = Survey(plan, axes[0], requests, moved).made()
     branches, data = survey.atlas.branches, survey.look()[0]
     notes += survey.notes()
     if not branches and all(run.behaviour == "fails" for run in survey.runs):
@@ -169,8 +210,8 @@ def _traced(
     notes += checked["disagreements"] if checked else []
     costly = branches and balance and balance.costly
     segments = branches[0].problem.balance.nodes if costly else None
-    data = with_tallies(survey.with_runs(data), plan.tallies)
-    return data, notes, {"shooting_segments": segments, "check": checked}
+    data = with_tallies(survey.with_runs(data), survey.plan.tallies)
+    return data, notes, added | {"shooting_segments": segments, "check": checked}
 
 
 def _counter(progress: Callable[[int], None] | None) -> Callable[[int], None]:

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ..models.model import Model
+from ..models.parts import species
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def regimes(data: xr.Dataset, model: Model, parameter: str, span: Sequence[float
     kinds = data["branch.kind"].values[data["point.branch"].values - 1]
     oscillating: Any = (kinds == "cycle") | (repeats(data) > 1)
     # A tally that grows for ever has no value, and so is never absent.
-    present = {name: 1.0 * (flat(data, [name], "max.") != 0).any(1) for name in model.nonnegative}
+    present = {name: 1.0 * (flat(data, [name], "max.") != 0).any(1) for name in species(model)}
     stretches = list(stable_stretches(data))
     neutral = list(stable_stretches(data, "neutral")) if "point.neutral" in data else []
     neutral = [rows for rows in neutral if data["point.neutral"].values[rows].sum() > 5]
@@ -122,7 +123,7 @@ def telling(data: xr.Dataset, model: Model, parameter: str) -> np.ndarray:
     p, numbers = data[parameter].values, data["point.branch"].values
     shown = np.char.endswith(data["branch.kind"].values.astype(str), "curve")[numbers - 1]
     whole = np.ones(len(p), bool)
-    for name in model.nonnegative:
+    for name in species(model):
         whole &= np.isin(numbers, numbers[(flat(data, [name], "max.") != 0).any(1)])
     for column in ("stable", "neutral")[: 1 + ("point.neutral" in data)]:
         for rows in stable_stretches(data, column):
@@ -159,7 +160,7 @@ def _simulated(data: xr.Dataset, model: Model, gap: Regime) -> list[Regime]:
     # Chaos is full of periodic windows, too many to list.
     if "irregular" in behaviours:
         behaviours = [behaviour.replace("cycles", "irregular") for behaviour in behaviours]
-    samples = {name: flat(data, [name], "simulated.") for name in model.nonnegative}
+    samples = {name: flat(data, [name], "simulated.") for name in species(model)}
     edges = [low, *((values[inside][1:] + values[inside][:-1]) / 2).tolist(), high]
     return [
         Regime(

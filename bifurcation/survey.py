@@ -71,9 +71,9 @@ class Survey:
                 self._explore(plan.balance.segmented())
             self._tidy()
             hopfs = [
-                mark for mark in self.atlas.marks("HB") if plan.cycles or _bounds_stability(mark)
+                mark for mark in self.atlas.marks("HB") if plan.cycles or bounds_stability(mark)
             ]
-            if hopfs and not switched:
+            if hopfs and not switched and not self.leaves_gaps:
                 follow_cycles(self.atlas, hopfs, plan.doublings)
                 self._seen = None
         ends = [half.end for branch in self.atlas.branches for half in branch.halves]
@@ -83,14 +83,25 @@ class Survey:
                 model.kind == "map" and plan.search
             )
             # What a torus point or a last doubling leads to may lie beside another stable state.
-            doubtful |= any(map(_bounds_stability, self.atlas.marks("NS", "PD")))
-        if doubtful or self._has_gaps():
+            doubtful |= any(map(bounds_stability, self.atlas.marks("NS", "PD")))
+        if not self.leaves_gaps and (doubtful or self._has_gaps()):
             self.runs = complete(self.observer, self.look, self._follow, doubtful, not plan.sketch)
         for mark in self.atlas.marks("HB"):
             point, frequency = mark.point, mark.details["frequency"]
             mark.details["lyapunov"] = lyapunov_coefficient(point.problem, point.x, frequency)
             self._seen = None
         return self
+
+    @property
+    def leaves_gaps(self) -> bool:
+        """Whether cycles are left to populations/, which knows when a grid cannot hold them."""
+        model, balance = self.system.model, self.plan.balance
+        smooth = not (model.events or state_switches(model).rates)
+        return bool(model.populations and balance and not balance.discrete and smooth)
+
+    def changed(self) -> None:
+        """To be called when the atlas has been changed from outside."""
+        self._seen = None
 
     def look(self) -> tuple[xr.Dataset, list[Regime]]:
         """The branches so far, without what is only simulated."""
@@ -254,7 +265,7 @@ def _stable_length(found: list[Regime]) -> float:
     return sum(r.stable * (r.high - r.low) for r in found) / (found[-1].high - found[0].low)
 
 
-def _bounds_stability(mark: Mark) -> bool:
+def bounds_stability(mark: Mark) -> bool:
     """Whether nothing is unstable but what crosses there."""
     return bool(mark.point.margins[0] <= 2 * abs(mark.point.margins).min() + 1e-12)
 

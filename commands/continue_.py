@@ -170,6 +170,7 @@ def _report(output: Output, diagram: "Diagram") -> None:
         "summary": summary(diagram),
         "warnings": warnings(diagram),
         **({"check": diagram.settings["check"]} if diagram.settings["check"] else {}),
+        **({"grid": diagram.settings["grid"]} if "grid" in diagram.settings else {}),
         "branches": [
             {key: getattr(branch, key) for key in ("number", "kind", "origin", "ends", "complete")}
             for branch in (diagram.branches if output.as_json else [])

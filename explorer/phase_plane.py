@@ -74,12 +74,12 @@ def _equilibria(balance: Balance) -> tuple[np.ndarray, list[str]]:
         if not any((abs(root - other) <= 1e-6 * roots.typical)[:2].all() for other in distinct):
             distinct.append(root)
     states = np.reshape(distinct, (-1, balance.size))
-    kinds = [_kind(balance, jacobian[:, :-1]) for jacobian in _rates(balance, states)[1]]
+    spectra = map(balance.sorted_spectrum, _rates(balance, states)[1][..., :-1], states)
+    kinds = [_kind(balance, spectrum) for spectrum in spectra]
     return states[:, :2], kinds
 
 
-def _kind(balance: Balance, jacobian: np.ndarray) -> str:
-    spectrum = balance.sorted_spectrum(jacobian)
+def _kind(balance: Balance, spectrum: np.ndarray) -> str:
     margins = abs(spectrum) - 1 if balance.discrete else spectrum.real
     noise = 1e-9 * abs(spectrum).max(initial=0)
     if (margins > noise).any():

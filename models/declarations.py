@@ -80,6 +80,25 @@ class Definition:
 
 
 @dataclass(frozen=True)
+class Population:
+    """The rates of a state that is spread over one continuous `size` or age.
+
+    Individuals are born at the low end of `range`, and leave if they grow past the high end.
+    `growth` and `mortality` are those of one individual, and `births` is the whole number born in
+    a unit of time. `Total(C*size**3, size)` is an integral over the population `C`. `stages` gives
+    each stage's name and the size at which it starts. `nodes` records the grid of a result.
+    """
+
+    size: Name
+    range: Sequence[Expression]
+    growth: Expression
+    mortality: Expression
+    births: Expression
+    stages: Mapping[Any, Expression] = field(default_factory=dict)
+    nodes: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
 class Event:
     """Assignments to states or parameters, made at given times or when something happens.
 

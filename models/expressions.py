@@ -13,9 +13,11 @@ from sympy.logic.boolalg import ITE
 from ..errors import ModelError, unknown
 from .functions import CASES, FUNCTIONS, Moved, Reduction, RunningTotal, Total
 from .parser import as_number, is_condition, parse
+from .transport import GRID_FUNCTIONS
 
 _ALLOWED = (
     *FUNCTIONS,
+    *GRID_FUNCTIONS,
     *(sp.Symbol, sp.Number, sp.NumberSymbol, sp.Add, sp.Mul, sp.Pow, sp.Indexed),
     *(*CASES, ExprCondPair, sp.Rel, sp.And, sp.Or, sp.Not, ITE),
     *(type(sp.true), type(sp.false)),
@@ -66,7 +68,7 @@ def _plain(node: sp.Basic, done: dict[sp.Basic, sp.Basic]) -> sp.Basic:
             if isinstance(node, ITE):
                 _check_unopened(node)
             parts = tuple(_plain(part, done) for part in node.args)
-            if isinstance(node, sp.Sum):
+            if isinstance(node, sp.Sum | sp.Integral):
                 done[node] = _total(*parts)
             elif node.is_Indexed:
                 done[node] = sp.Indexed(parts[0].name, *parts[1:])
@@ -88,8 +90,10 @@ def _check_unopened(test: ITE) -> None:
 
 
 def _total(body: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
-    for dimension, low, high in limits:
-        inside = (dimension >= low) & (dimension <= high)
+    for dimension, *ends in limits:
+        if len(ends) == 1:
+            raise ModelError(f"An Integral over {dimension} takes both limits, or neither.")
+        inside = (dimension >= ends[0]) & (dimension <= ends[1]) if ends else sp.true
         body = Total(sp.Piecewise((body, inside), (0, True)), dimension)
     return body
 

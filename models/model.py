@@ -1,7 +1,8 @@
 """The model: an immutable value, checked when made. Edits return a new one."""
 
 import hashlib
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal, NoReturn
@@ -18,7 +19,16 @@ from .expressions import dimensions_of, names_in
 from .formats.latex import equations_latex
 from .formats.toml_reading import model_arguments
 from .formats.toml_writing import to_toml
-from .parts import KEYWORDS, Parts
+from .parts import KEYWORDS, Parts, as_declared
+from .populations.cohorts import by_cohorts
+from .populations.cuts import Cuts, check_order, cuts_of
+from .populations.declaring import (
+    check_uses,
+    checked_populations,
+    with_placeholders,
+    without_placeholders,
+)
+from .populations.expansion import gridded, on_nodes
 
 _NONE: Mapping[Any, Any] = FrozenMap()
 
@@ -34,6 +44,8 @@ class Model(Parts):
         Initial values and values: numbers, or `State` and `Parameter` for units and dimensions.
     equations
         Each state's time derivative or, with `kind="map"`, its next value.
+    populations
+        For each state that is spread over a size or an age, its `Population`.
     constraints
         For each algebraic state, an expression that equals zero.
     definitions
@@ -65,6 +77,7 @@ class Model(Parts):
         states: Mapping[Any, Any] = _NONE,
         parameters: Mapping[Any, Any] = _NONE,
         equations: Mapping[Any, Any] = _NONE,
+        populations: Mapping[Any, Any] = _NONE,
         constraints: Mapping[Any, Any] = _NONE,
         definitions: Mapping[Any, Any] = _NONE,
         events: Iterable[Event] = (),
@@ -80,45 +93,9 @@ class Model(Parts):
         time_unit: str = "",
         doc: str = "",
     ) -> None:
-        if kind not in ("ode", "map"):
-            raise ModelError(unknown("kind of model", str(kind), ("ode", "map")))
-        with place("the period"):
-            period = None if period is None else values.positive(period)
-        with place("t_end"):
-            t_end = None if t_end is None else float(values.shaped(t_end, ()))
-        check = Checker(dimensions, parameters, states, definitions)
-        if not check.states and not check.definitions:
-            raise ModelError("The model has no states. Declare at least one, with its equation.")
-        vars(self).update(
-            name=text(name, "model's name"),
-            doc=text(doc, "model's description"),
-            kind=kind,
-            period=period,
-            t_start=check.start(t_start),
-            t_end=t_end,
-            fit=checked_defaults(fit, check),
-            time_unit=text(time_unit, "unit of time"),
-            dimensions=FrozenMap(check.dimensions),
-            parameters=FrozenMap(check.parameters),
-            states=FrozenMap(check.states),
-            definitions=FrozenMap({key: d.value for key, d in check.definitions.items()}),
-            equations=check.per_state(equations, "equation"),
-            constraints=check.per_state(constraints, "constraint"),
-            events=tuple(check.event(i, event, kind) for i, event in enumerate(listed(events), 1)),
-            scenarios=FrozenMap(
-                {key: check.scenario(key, s) for key, s in by_name(scenarios, "scenarios").items()}
-            ),
-            nonnegative=check.nonnegative(nonnegative),
-            plot=check.known(plot, "plot", "state", "definition"),
-            _described=FrozenMap(check.definitions),
-            _dims=FrozenMap(check.dims),
-            _spelling=check.spelling,
-            _order=check.order,
-            _start_order=check.start_order,
-        )
-        check.one_rule_each(self.equations, self.constraints)
-        check.initial_values(self.constraints)
-        check.fixed_times(self.events)
+        given = locals()
+        fields = {key: given[key] for key in KEYWORDS}
+        vars(self).update(_expanded(fields) if populations else _checked(fields))
 
     def edit(self, *, remove: Iterable[Name] = (), **changes: Any) -> "Model":
         """A new model with these changes, which take the same keywords as `Model`.
@@ -144,7 +121,8 @@ class Model(Parts):
             else:
                 fields[key] = change
         edited = Model(**fields)
-        vars(edited)["_spelling"] = self._spelling | edited._spelling
+        written = as_declared(edited)
+        vars(written)["_spelling"] = as_declared(self)._spelling | written._spelling
         return edited
 
     def with_values(self, values: Mapping[Any, Any] = _NONE, /, **named: Any) -> "Model":
@@ -190,11 +168,19 @@ class Model(Parts):
         vars(made).update(vars(self), _structure=self._structure)
         vars(made).update({key: FrozenMap(group) for key, group in groups.items()})
         vars(made).pop("_text", None)
+        if self._written:
+            vars(made)["_written"] = written = copy(self._written)
+            written.parameters = made.parameters
+            changed = {name: made.states[name] for name in changes if name in made.states}
+            written.states = FrozenMap({**written.states, **changed})
+            for name in self.populations:
+                check_order(written, name)
         return made
 
     def _fields(self) -> dict[str, Any]:
         """The arguments that would make this model again."""
-        fields = {key: vars(self)[key] for key in KEYWORDS} | {"definitions": self._described}
+        own = as_declared(self)
+        fields = {key: vars(own)[key] for key in KEYWORDS} | {"definitions": own._described}
         return {k: dict(v) if isinstance(v, FrozenMap) else v for k, v in fields.items()}
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
@@ -226,6 +212,85 @@ class Model(Parts):
 
     def _repr_latex_(self) -> str:
         return f"$${equations_latex(self)}$$"
+
+
+def _checked(given: dict[str, Any]) -> dict[str, Any]:
+    """A model's attributes, from its arguments."""
+    kind, period, t_end = given["kind"], given["period"], given["t_end"]
+    if kind not in ("ode", "map"):
+        raise ModelError(unknown("kind of model", str(kind), ("ode", "map")))
+    with place("the period"):
+        period = None if period is None else values.positive(period)
+    with place("t_end"):
+        t_end = None if t_end is None else float(values.shaped(t_end, ()))
+    check = Checker(*(given[key] for key in ("dimensions", "parameters", "states", "definitions")))
+    if not check.states and not check.definitions:
+        raise ModelError("The model has no states. Declare at least one, with its equation.")
+    events, scenarios = listed(given["events"]), by_name(given["scenarios"], "scenarios")
+    own: dict[str, Any] = dict(
+        name=text(given["name"], "model's name"),
+        doc=text(given["doc"], "model's description"),
+        kind=kind,
+        period=period,
+        t_start=check.start(given["t_start"]),
+        t_end=t_end,
+        fit=checked_defaults(given["fit"], check),
+        time_unit=text(given["time_unit"], "unit of time"),
+        dimensions=FrozenMap(check.dimensions),
+        parameters=FrozenMap(check.parameters),
+        states=FrozenMap(check.states),
+        definitions=FrozenMap({key: d.value for key, d in check.definitions.items()}),
+        equations=check.per_state(given["equations"], "equation"),
+        populations=checked_populations(given["populations"], check),
+        constraints=check.per_state(given["constraints"], "constraint"),
+        events=tuple(check.event(i, event, kind) for i, event in enumerate(events, 1)),
+        scenarios=FrozenMap({key: check.scenario(key, s) for key, s in scenarios.items()}),
+        nonnegative=check.nonnegative(given["nonnegative"]),
+        plot=check.known(given["plot"], "plot", "state", "definition"),
+        _described=FrozenMap(check.definitions),
+        _dims=FrozenMap(check.dims),
+        _spelling=check.spelling,
+        _order=check.order,
+        _start_order=check.start_order,
+    )
+    check.one_rule_each(own["equations"], own["constraints"])
+    check.initial_values(own["constraints"])
+    check.fixed_times(own["events"])
+    return own
+
+
+def _expanded(given: dict[str, Any]) -> dict[str, Any]:
+    """The same with populations: the solvers read array equations, and people what was written."""
+    parts, cuts = _checked_with_sizes(given)
+    written = without_placeholders(parts)
+    for name in parts.populations:
+        check_order(written, name)
+    populations = {name: gridded(own, cuts[name]) for name, own in parts.populations.items()}
+    return _checked(on_nodes(parts, cuts)) | {
+        "populations": FrozenMap(populations),
+        "scenarios": parts.scenarios,
+        "_written": written,
+    }
+
+
+def _checked_with_sizes(given: dict[str, Any]) -> tuple[Parts, dict[str, Cuts]]:
+    """The parts with each size as a dimension, and where each population's range is cut."""
+    parts = Parts()
+    vars(parts).update(_checked(with_placeholders(given)))
+    for name in parts.populations:
+        check_uses(parts, name)
+    return parts, {name: cuts_of(parts, name) for name in parts.populations}
+
+
+def with_nodes(model: Model, nodes: Mapping[str, Sequence[int]]) -> Model:
+    """The model on another grid: for each population, a count for each piece of its range."""
+    own = as_declared(model).populations
+    return model.edit(populations={n: replace(own[n], nodes=tuple(nodes[n])) for n in nodes})
+
+
+def cohort_model(model: Model, count: int) -> Model:
+    """The ordinary model that follows this many cohorts of each population."""
+    return Model(**by_cohorts(*_checked_with_sizes(model._fields()), count))
 
 
 def from_toml(text: str, default_name: str = "model") -> Model:
@@ -281,7 +346,7 @@ def _remove(fields: dict[str, Any], name: str) -> None:
     def without(mapping: Mapping[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in mapping.items() if key != name}
 
-    for group in (*groups, fields["equations"], fields["constraints"]):
+    for group in (*groups, fields["equations"], fields["populations"], fields["constraints"]):
         group.pop(name, None)
     for key in ("nonnegative", "plot"):
         fields[key] = [other for other in fields[key] if other != name]
@@ -309,4 +374,5 @@ def _structure_digest(model: Model) -> str:
         *(model.kind, model.period, model.dimensions, model.parameters, model.states),
         *(model.definitions, model.equations, model.constraints, model.events, model.nonnegative),
     )
-    return hashlib.sha256(repr(code(parts)).encode()).hexdigest()
+    grids = tuple(population.nodes for population in model.populations.values())
+    return hashlib.sha256(repr(code(parts + grids)).encode()).hexdigest()

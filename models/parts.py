@@ -5,7 +5,7 @@ from typing import Any, Literal
 import sympy as sp
 
 from ..errors import ModelError, unknown
-from .declarations import Definition, Event, FrozenMap, Name, Parameter, Scenario, State
+from .declarations import Definition, Event, FrozenMap, Name, Parameter, Population, Scenario, State
 
 
 class Parts:
@@ -21,6 +21,7 @@ class Parts:
     states: FrozenMap[State]
     definitions: FrozenMap[sp.Expr]
     equations: FrozenMap[sp.Expr]
+    populations: FrozenMap[Population]
     constraints: FrozenMap[sp.Expr]
     events: tuple[Event, ...]
     scenarios: FrozenMap[Scenario]
@@ -32,6 +33,7 @@ class Parts:
     _spelling: dict[sp.Basic, str]  # the text that an expression was given as
     _order: tuple[str, ...]
     _start_order: tuple[str, ...]
+    _written: "Parts | None" = None  # with populations, the parts before they were expanded
 
     def dims(self, name: Name) -> tuple[str, ...]:
         """The dimensions of a state, parameter or definition."""
@@ -54,6 +56,16 @@ class Parts:
             if name in group:
                 return group[name]
         raise ModelError(unknown("name", str(name), self._dims))
+
+
+def as_declared(model: Parts) -> Parts:
+    """The model in its author's form."""
+    return model._written or model
+
+
+def species(model: Parts) -> tuple[str, ...]:
+    """The states that can die out."""
+    return tuple(n for n in model.states if n in model.populations) + model.nonnegative
 
 
 KEYWORDS = [key for key in Parts.__annotations__ if not key.startswith("_")]

@@ -7,15 +7,18 @@ from typing import Any
 from ..models.formats.printing import event_timing, value_text
 from ..models.formats.spelling import written_text
 from ..models.model import Model, start_time
+from ..models.parts import Parts, as_declared
+from ..models.populations.declaring import RATES
 from .terminal import print_table, say
 
 _MOST_LABELS = 30
 
 
-def print_model(model: Model) -> None:
+def print_model(expanded: Model) -> None:
+    model = as_declared(expanded)
     say(model.name + (f": {model.doc}" if model.doc else ""), "bold")
     facts = [f"time in {model.time_unit}"] * bool(model.time_unit)
-    facts += [f"starts at t = {start_time(model):g}"] if model.t_start else []
+    facts += [f"starts at t = {start_time(expanded):g}"] if model.t_start else []
     facts += [f"period {model.period:g}"] if model.period else []
     for name, labels in model.dimensions.items():
         shown = f"{labels[0]} to {labels[-1]}" if isinstance(labels[0], int) else ", ".join(labels)
@@ -29,6 +32,11 @@ def print_model(model: Model) -> None:
 
     equations = partial(_equations, model)
     left = "next {}" if model.kind == "map" else "d{}/dt"
+    for name, own in model.populations.items():
+        low, high = (written_text(end, model) for end in own.range)
+        stages = "".join(f"; {s} from {written_text(at, model)}" for s, at in own.stages.items())
+        rates = [(rate, getattr(own, rate), "") for rate in RATES]
+        equations(f"Population {name}, over {own.size} from {low} to {high}{stages}", rates)
     equations("Equations", [(left.format(name_of(n)), e, "") for n, e in model.equations.items()])
     equations("Constraints", [("0", e, f"for {n}") for n, e in model.constraints.items()])
     equations(
@@ -56,7 +64,7 @@ def print_model(model: Model) -> None:
 
 
 def _equations(
-    model: Model,
+    model: Parts,
     title: str,
     rows: list[tuple[str, Any, str]],
     sign: str = "=",
@@ -71,7 +79,7 @@ def _equations(
         say()
 
 
-def _note(model: Model, name: str) -> str:
+def _note(model: Parts, name: str) -> str:
     unit = model.unit(name)
     return (model.description(name) + (f" ({unit})" if unit else "")).strip()
 

@@ -31,6 +31,9 @@ from .integration.arguments import (
 from .integration.recording import SAVED, Record, record
 from .integration.trajectory import Settings
 from .layout import Layout
+from .populations.grids import carried, starting_values
+from .populations.refinement import grid_sentences
+from .populations.runs import refined_run
 from .result import Result, coordinates, labelled
 from .status import Status, event_name, explain, missed_firings, switch_names
 from .undefined import undefined_part
@@ -147,15 +150,21 @@ def simulate(
     t0, y0 = _starting_point(system, t_start, start, assigned)
     saves = save_times(system, t0, number("t_end", t_end), times)
     check_firings(system, t0, saves[-1], settings.max_steps)
-    rows = record(system, settings, y0, t0, saves, start is None, _held(system, start), progress)
-    if rows.status > Status.STOPPED:
-        t, y = rows.t[-1], rows.values[-1, : system.states.size]
-        message = explain(model, rows.status, t, y, rows.culprit)
-        if rows.status in (Status.UNDEFINED, Status.STALLED):
-            part = undefined_part(system, t, y, system.parameter_values())
-            message += f" Here {part}" * bool(part)
-        raise ComputationError(message)
-    described = {
+    described: dict[str, Any] = {}
+    if model.populations:
+
+        def solve(gridded: Model, settings: Settings) -> Record:
+            own = System(gridded)
+            y = _starting_point(own, t_start, start, assigned)[1]
+            return _rows(own, settings, y, t0, saves, start, progress)
+
+        earlier = None if start is None else (start.model, _carried_on(model, start, assigned))
+        model, rows, described["grid"] = refined_run(model, solve, settings, t0, saves, earlier)
+        system = System(model)
+        y0 = _starting_point(system, t_start, start, assigned)[1]
+    else:
+        rows = _rows(system, settings, y0, t0, saves, start, progress)
+    described |= {
         "t_start": t0,
         "t_end": float(t_end),
         "rtol": settings.rtol,
@@ -166,9 +175,29 @@ def simulate(
         "firings": rows.firings,
         "stopped": event_name(model, rows.culprit) if rows.status == Status.STOPPED else None,
         "assigned": [name for name in model.states if name in assigned],
-        "notes": _notes(system, rows, t0, y0),
+        "notes": _notes(system, rows, t0, y0) + _size_notes(described, start),
     }
     return Simulation(_dataset(model, rows), model, described)
+
+
+def _rows(
+    system: System,
+    settings: Settings,
+    y0: np.ndarray,
+    t0: float,
+    saves: np.ndarray,
+    start: Simulation | None,
+    progress: Callable[[int, int], None] | None,
+) -> Record:
+    rows = record(system, settings, y0, t0, saves, start is None, _held(system, start), progress)
+    if rows.status > Status.STOPPED:
+        t, y = rows.t[-1], rows.values[-1, : system.states.size]
+        message = explain(system.model, rows.status, t, y, rows.culprit)
+        if rows.status in (Status.UNDEFINED, Status.STALLED):
+            part = undefined_part(system, t, y, system.parameter_values())
+            message += f" Here {part}" * bool(part)
+        raise ComputationError(message)
+    return rows
 
 
 def _names(model: Model) -> list[str]:
@@ -182,7 +211,6 @@ def _plain(value: np.ndarray) -> Any:
 def _starting_point(
     system: System, t_start: float | None, start: Simulation | None, parameters: list[str]
 ) -> tuple[float, np.ndarray]:
-    """Of the states that were `parameters`, one that was given another value starts from that."""
     t0 = starting_time(system.model, t_start)
     y0 = np.array(system.initial_values(start.t_end if isinstance(start, Simulation) else t0))
     if start is not None:
@@ -190,23 +218,49 @@ def _starting_point(
             raise InputError(f"A run continues from a simulation, not a {type(start).__name__}.")
         if t_start is not None and t0 != start.t_end:
             raise InputError(f"The run continues from t = {start.t_end:g}; give no other start.")
-        t0, final = start.t_end, start.final
+        t0, final = start.t_end, _carried_on(system.model, start, parameters)
+        if system.model.populations:
+            sizes = starting_values(system, t0, system.parameter_values())
+            final = carried(start.model, final, system.model, sizes)
         shared = [name for name in system.model.states if name in start.model.states]
         if not shared:
             raise InputError(
                 f"The run to continue is of '{start.model.name}', which shares no state with "
                 f"'{system.model.name}'."
             )
-        for name in shared:
+        for name in final.keys() & shared:
             if np.shape(final[name]) != system.states.shapes[name]:
                 raise InputError(f"'{name}' has another shape in the run to continue.")
-            values = (model.states[name].value for model in (system.model, start.model))
-            if name not in parameters or np.array_equal(*values):
-                y0[system.states.slices[name]] = np.ravel(final[name])
+            y0[system.states.slices[name]] = np.ravel(final[name])
     for i in np.flatnonzero(~np.isfinite(y0) | (system.nonnegative & (y0 < 0))):
         wanted = "non-negative" if y0[i] < 0 else "finite"
         raise InputError(f"'{system.states.labels[i]}' must be {wanted}, but starts at {y0[i]:g}.")
+    for name in system.model.populations:
+        numbers = y0[system.states.slices[name]]
+        if start is None and numbers.min() < -1e-9 * abs(numbers).max():
+            raise InputError(f"The population '{name}' starts at a negative density at some sizes.")
     return t0, y0
+
+
+def _carried_on(model: Model, start: Simulation, parameters: list[str]) -> dict[str, Any]:
+    """Of the states that were `parameters`, one that was given another value starts from that."""
+
+    def is_kept(name: str) -> bool:
+        if name not in start.model.states or name not in model.states:
+            return name not in model.states
+        values = (own.states[name].value for own in (model, start.model))
+        return name not in parameters or np.array_equal(*values)
+
+    return {name: value for name, value in start.final.items() if is_kept(name)}
+
+
+def _size_notes(settings: dict[str, Any], start: Simulation | None) -> list[str]:
+    rebuilt = "grid" in settings and start is not None and "cohorts" in start.settings.get("grid", ())
+    note = (
+        "The run to continue followed cohorts, but kept only their numbers by size. That adds an "
+        "error which is not measured. To avoid it, make one long run."
+    )
+    return grid_sentences(settings, agreed=False) + [note] * rebuilt
 
 
 def _held(system: System, start: Simulation | None) -> np.ndarray:

@@ -14,7 +14,7 @@ from ...models.checking import values as checked
 from ...models.checking.checks import place
 from ...models.declarations import Name
 from ...models.loading import ModelSource
-from ...models.model import Model, start_time
+from ...models.model import Model, start_time, with_nodes
 from ...models.papers import lack_of_feedback
 from ...models.runnable import runnable
 from ...solvers.batches.executor import run_tasks
@@ -24,9 +24,14 @@ from ...solvers.compiling.system import System
 from ...solvers.equilibria.calendar import needs_runs
 from ...solvers.equilibria.periodic_orbits import PeriodBalance, is_autonomous
 from ...solvers.integration.trajectory import Settings, integrator
+from ...solvers.populations.cohort_runs import lifetime_in
+from ...solvers.populations.grids import at_parameters, starting_values
+from ...solvers.populations.refinement import grid_sentences
+from ...solvers.populations.runs import grid_for_runs
 from ...solvers.result import Result, coordinates, describe, labelled
 from ...solvers.status import explain
 from ..axes import free_parameter
+from ..tracing.problem import Axis
 from .runs import KEPT, turning_values
 
 _BATCH = 10
@@ -71,6 +76,11 @@ def attractor(
     with place("t_end"):
         t_end = None if t_end is None else checked.positive(t_end)
     times, periodic = _sample_times(system, axis.name, t_end)
+    grid = {"grid": grid_along(system.model, axis, times[-1])} if system.model.populations else {}
+    if grid:
+        system = System(with_nodes(system.model, grid["grid"]["nodes"]))
+        for sentence in grid_sentences(grid, agreed=False):
+            warnings.warn(sentence, stacklevel=2)
     values = np.linspace(axis.low, axis.high, count)
     p = np.tile(system.parameter_values(), (count, 1))
     p[:, axis.places] = values[:, None]
@@ -106,10 +116,24 @@ def attractor(
         "ranges": [[axis.low, axis.high]],
         "t_end": float(times[-1]),
         "sampling": "period" if periodic else "extremes",
+        **grid,
     }
     return OrbitDiagram(
         xr.Dataset(variables, {**coordinates(model), axis.name: along}), model, settings
     )
+
+
+def grid_along(model: Model, axis: Axis, t_end: float | None = None) -> dict[str, Any]:
+    """The report on a grid for runs across a parameter's range, from three of them."""
+    system, t0 = System(model), start_time(model)
+    if t_end is None:
+        lifetime = lifetime_in(model, starting_values(system, t0, system.parameter_values()))
+        t_end = t0 + (5 * lifetime if np.isfinite(lifetime) else 2000)
+    rows = np.tile(system.parameter_values(), (3, 1))
+    rows[:, axis.places] = (axis.low + np.array([[0.02], [0.5], [0.98]]) * (axis.high - axis.low))
+    models = [at_parameters(model, p) for p in rows]
+    times = np.linspace((t0 + t_end) / 2, t_end, 50)
+    return grid_for_runs(models, Settings(), t0, times, "three runs across the range")
 
 
 def _sample_times(system: System, varied: str, t_end: float | None) -> tuple[np.ndarray, bool]:

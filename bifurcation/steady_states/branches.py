@@ -11,7 +11,7 @@ from ...solvers.equilibria.search import Roots
 from ...solvers.linear import LARGE
 from ..tracing.borders import BORDER, collision
 from ..tracing.branch import CLOSED, Branch, End, Half, Tracer
-from ..tracing.engine import NEGATIVE, Status, correct
+from ..tracing.engine import Status, correct
 from ..tracing.locate import Mark
 from ..tracing.path import Path, joined
 from .extinction import is_singular
@@ -56,7 +56,7 @@ class Atlas:
 def explore(atlas: Atlas, problem: SteadyProblem, roots: Roots, doublings: int) -> None:
     """Trace the branches through `roots`, those that cross them, and their period doublings."""
     seeds = np.column_stack([roots.states, roots.values])
-    if problem.balance.system.states.size > LARGE:
+    if _species(problem) > LARGE:
         atlas.tracer = replace(atlas.tracer, conclude=_far_from_stable)
     start = f"{problem.axes[0].name} = {roots.values[0]:g}" if len(seeds) else ""
     _exhaust(atlas, problem, seeds, start)
@@ -117,6 +117,20 @@ def _found_end(atlas: Atlas) -> Callable[[Path, Status], Half | None]:
         )
 
     return conclude
+
+
+def _species(problem: SteadyProblem) -> int:
+    """How many states could die out on their own. The ages of one stock feed each other."""
+    balance, n = problem.balance, problem.balance.system.states.size
+    if n <= LARGE:
+        return n
+    own = np.flatnonzero(~balance.system.populations.any(0))
+    if balance.costly or len(own) <= LARGE:
+        return len(own)
+    data, emptied = problem.data, np.where(np.eye(n, dtype=bool)[own], 0, problem.typical)
+    middle = np.full(len(own), (data.low[-1] + data.high[-1]) / 2)
+    rates = balance.probe(emptied, middle, data.directions[0], data.setting)[0]
+    return int((rates[np.arange(len(own)), own] == 0).sum())
 
 
 def _far_from_stable(path: Path, status: Status) -> Half | None:
@@ -183,7 +197,7 @@ def coincide(one: Path, other: Path) -> bool:
 
 def _admissible(point: Path) -> bool:
     problem, x = point.problem, point.x
-    negative = problem.nonnegative & (x < NEGATIVE * problem.scale(x, problem.data))
+    negative = problem.negative(x, problem.scale(x, problem.data))
     margin = 1e-12 * problem.data.cap[-1]
     return (
         not negative.any()
@@ -226,7 +240,7 @@ def _side_directions(problem: SteadyProblem, point: Path) -> Iterator[np.ndarray
     _, singular, basis = np.linalg.svd(np.vstack([rows / (size + (size == 0))[:, None], tangent]))
     count = int(np.clip((singular < max(1e-4, 10 * singular[-1])).sum(), 1, 3))
     null = basis[-count:]
-    vanishing = problem.nonnegative & (point.x == 0) & (tangent != 0)
+    vanishing = problem.living & (point.x == 0) & (tangent != 0)
     if count == 1 and vanishing.any():
         # The species that died out here stay out on the other branch, so leave exactly along it.
         k = np.argmax(abs(tangent) * vanishing)

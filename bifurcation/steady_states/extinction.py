@@ -23,7 +23,7 @@ def join_at_zero(branches: list[Branch]) -> None:
     steady = [branch for branch in branches if isinstance(branch.problem, SteadyProblem)]
     for half in (half for branch in steady for half in branch.halves):
         path, problem = half.path, half.path.problem
-        lost = problem.nonnegative & (path.x[-1] == 0) & (path.x > 0).any(0)
+        lost = problem.living & (problem.amounts(path.x[-1]) == 0) & (path.x != 0).any(0)
         if not (half.end.reason.endswith("zero") and lost.any()):
             continue
         last, n = len(path) - 1, problem.balance.system.states.size
@@ -58,7 +58,7 @@ def join_at_zero(branches: list[Branch]) -> None:
 
 
 def _is_faded(path: Path, row: int, lost: np.ndarray) -> bool:
-    return bool((path.x[row, lost] < 1e-3 * path.problem.data.floor[lost]).all())
+    return bool((abs(path.x[row, lost]) < 1e-3 * path.problem.data.floor[lost]).all())
 
 
 def _faded_for(path: Path, lost: np.ndarray) -> float:

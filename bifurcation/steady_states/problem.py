@@ -32,7 +32,7 @@ class SteadyProblem(DenseProblem):
             size = jnp.sqrt((self.weights[:n] * self.balance.nodes * gap**2).sum())
             shrinks = (data.setting.repeats > 1) | (self.kind == "cycle")
             amplitude = jnp.where(shrinks, size, amplitude)
-        return self.balance.spectrum(jacobian[:, :-1]), amplitude
+        return self.balance.spectrum(jacobian[:, :-1], x[:-1]), amplitude
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
         """By the states and the parameter, outside the compiled loop."""
@@ -49,7 +49,7 @@ class SteadyProblem(DenseProblem):
         # At a branch point a whole row of the Jacobian may vanish; the others give the measure.
         rates = (reach / self.scale(x, data)[:-1]).max() * self.scale(x, data)[:-1]
         miss = (abs(residual[0]) / (reach + 1e-3 * rates + 1e-300)).max()
-        return self.balance.sorted_spectrum(jacobian[0, :, :-1]), float(miss)
+        return self.balance.sorted_spectrum(jacobian[0, :, :-1], x[:-1]), float(miss)
 
     def doubled(self, x: np.ndarray) -> np.ndarray:
         """An orbit of half this problem's period, gone round twice."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from .borders import BORDER
 from .detection import is_line
-from .engine import NEGATIVE, Cursor, Status, advance, correct
+from .engine import Cursor, Status, advance, correct
 from .locate import Mark, locate, passing
 from .path import Path, joined
 from .problem import Problem
@@ -166,7 +166,9 @@ def name_of(problem: Problem, unknown: int) -> str:
     labels = problem.balance.system.states.labels
     if problem.balance.kind == "cycle" and unknown == len(labels):
         return "the period"
-    return labels[unknown % len(labels)]
+    label = labels[unknown % len(labels)]
+    name = label.partition("[")[0]
+    return name if name in problem.balance.system.model.populations else label
 
 
 def _at_bound(problem: Problem, x: np.ndarray) -> End:
@@ -271,16 +273,16 @@ def _cut_at_zero(half: Half) -> Half:
     path, problem = half.path, half.path.problem
     last = len(path) - 1
     scale = problem.scale(path.origin[last], problem.data)
-    crossed = np.flatnonzero(problem.nonnegative & (path.x[last] < NEGATIVE * scale))
+    crossed = np.flatnonzero(problem.negative(path.x[last], scale))
     if not crossed.size or not last:
         return half
-    before, after = path.origin[last, crossed], path.x[last, crossed]
+    before, after = (problem.amounts(x[last])[crossed] for x in (path.origin, path.x))
     unknown = crossed[np.argmin(before / (before - after))]
-    zero = locate(path, last, lambda point: point.x[unknown])
+    zero = locate(path, last, lambda point: problem.amounts(point.x)[unknown])
     near = 0.1 * problem.resolution
     coincident = [m for m in half.marks if problem.distance(zero.point.x, m.point.x) < near]
     x = zero.point.x.copy()
-    vanished = crossed[abs(x[crossed]) < 1e-4 * abs(before - after)]
+    vanished = crossed[abs(problem.amounts(x)[crossed]) < 1e-4 * abs(before - after)]
     x[vanished] = 0
     end = zero.point.placed(x)
     end.origin[:], end.origin_tangent[:] = path.origin[last], path.origin_tangent[last]

@@ -17,8 +17,6 @@ from .problem import Data, Problem
 _LARGEST_TURN = 0.25  # radians between successive tangents
 _CORNER_STEP = 1e-6  # below this a sharp turn is a kink in the equations, and is let through
 _SHORTEST_STEP = 1e-9
-# A state counts as negative below this share of its scale; above it, it is rounding.
-NEGATIVE = -1e-9
 
 
 class Status(IntEnum):
@@ -167,7 +165,7 @@ def _attempt(
     longer = jnp.clip(longer, 2 * _SHORTEST_STEP, problem.longest_step)
     following = jnp.minimum(longer, _cautious_step(problem, state.watched, watched, taken))
 
-    negative = (problem.nonnegative & (new < NEGATIVE * scale)).any()
+    negative = problem.negative(new, scale).any()
     collapsed = (tests[0] < 2 * problem.resolution) & (tests[0] < state.watched[0])
     status = jnp.where(collapsed, Status.COLLAPSED, jnp.where(landing.any(), Status.BOUND, 0))
     status = jnp.where(negative, Status.NEGATIVE, status)

@@ -13,6 +13,9 @@ from ...solvers.equilibria.newton import absent
 from ...solvers.equilibria.residuals import Balance, Setting, linearised, moved
 from ...solvers.linear import LARGE, solve
 
+# A state counts as negative below this share of its scale; above it, it is rounding.
+_NEGATIVE = -1e-9
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -79,6 +82,26 @@ class Problem:
         """`data` as one vector, and the shapes of its parts."""
         leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(self.data)]
         return np.concatenate([leaf.ravel() for leaf in leaves]), str([a.shape for a in leaves])
+
+    @cached_property
+    def populations(self) -> np.ndarray:
+        """A row for each structured population at whose zero the curve ends, marking its nodes."""
+        return np.zeros((0, len(self.weights)), bool)
+
+    @cached_property
+    def living(self) -> np.ndarray:
+        """The unknowns of what can die out."""
+        return self.nonnegative | self.populations.any(0)
+
+    def amounts(self, x: Any) -> Any:
+        """`x`, with each node of a population standing for the mean of them all."""
+        for own in self.populations:
+            x = x * ~own + own * (x * own).sum(-1, keepdims=True) / own.sum()
+        return x
+
+    def negative(self, x: Any, scale: Any) -> Any:
+        """The unknowns of what has passed below zero."""
+        return self.living & (self.amounts(x) < _NEGATIVE * self.amounts(scale))
 
     def newton(self, x: Array, normal: Array, frame: Array, data: Data) -> tuple[Array, Array, Any]:
         """Newton's step at right angles to `normal`, the tangent, and what `inspect` needs."""
@@ -154,6 +177,11 @@ class DenseProblem(Problem):
         self.weights = np.append(np.full(n, min(1, 4 / balance.system.states.size)), np.ones(k))
         self.weights[:n] /= balance.nodes
         self.data = data_for(setting, axes, 0.02 * typical, np.full(n, np.inf))
+
+    @cached_property
+    def populations(self) -> np.ndarray:
+        own = self.balance.populations
+        return np.pad(own, ((0, 0), (0, len(self.weights) - own.shape[1])))
 
     def residual(self, x: Array, frame: Array, data: Data) -> tuple[Array, Any]:
         """F(x), and anything else that `inspect` needs."""

@@ -90,7 +90,7 @@ class RealCurve(Curve):
         left = self._left(jacobian, frame)
         quadratic = (left[:, None] * jacobian[n : 2 * n, :n] * v).sum()
         overlap = (left * self.balance.differential * v).sum()
-        return self.balance.spectrum(jacobian[:n, :n]), jnp.stack([1.0, quadratic, overlap])
+        return self.balance.spectrum(jacobian[:n, :n], x[:n]), jnp.stack([1.0, quadratic, overlap])
 
     def reframe(
         self, x: Array, tangent: Array, linear: Any, frame: Array, data: Data
@@ -135,7 +135,7 @@ class ComplexCurve(Curve):
         return jnp.concatenate([residual, *eigen, normalised]), ()
 
     def inspect(self, x: Array, linear: Any, frame: Array, data: Data) -> tuple[Array, Array]:
-        return self.balance.spectrum(linear[0][: self.n, : self.n]), jnp.ones(1)
+        return self.balance.spectrum(linear[0][: self.n, : self.n], x[: self.n]), jnp.ones(1)
 
     def reframe(
         self, x: Array, tangent: Array, linear: Any, frame: Array, data: Data

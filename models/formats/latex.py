@@ -1,13 +1,16 @@
 """A model's equations and parameter table as LaTeX."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter, greek_letters_set
+from sympy.printing.precedence import PRECEDENCE
 
-from ..parts import Parts
+from ..declarations import Population
+from ..functions import Total
+from ..parts import Parts, as_declared
 from .printing import ReadingOrder, event_timing, value_text
 
 _CAPITALS = {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega"}
@@ -23,6 +26,8 @@ _ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
 class _Printer(ReadingOrder, LatexPrinter):
     """Names print as they are spelt: SymPy alone would read `yield_dot` or `Nbar` as accents."""
 
+    sizes: Collection[str] = ()  # a total over one of these is an integral
+
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         first, *rest = [part for part in symbol.name.split("_") if part] or [r"\_"]
         if not rest and (numbered := re.fullmatch(r"(\D+)(\d+)", first)):
@@ -32,6 +37,15 @@ class _Printer(ReadingOrder, LatexPrinter):
     def _print_Indexed(self, element: sp.Indexed) -> str:
         indices = ", ".join(map(self._print, element.indices))
         return rf"{self._print(element.base.label)}\left[{indices}\right]"
+
+    def _print(self, node: Any, **options: Any) -> str:
+        if isinstance(node, Total) and (over := [d for d in node.args[1:] if str(d) in self.sizes]):
+            others = [dim for dim in node.args[1:] if dim not in over]
+            body = Total(node.args[0], *others) if others else node.args[0]
+            steps = "".join(rf"\, d{self._print(size)}" for size in over)
+            power = f"^{{{options['exp']}}}" if options.get("exp") else ""
+            return rf"\left(\int {self.parenthesize(body, PRECEDENCE['Mul'], True)}{steps}\right){power}"
+        return super()._print(node, **options)
 
     def _hprint_Function(self, name: str) -> str:
         return r"\operatorname{" + name.replace("_", r"\_") + "}"
@@ -45,6 +59,7 @@ def _word(word: str) -> str:
 
 def _typesetter(model: Parts) -> Callable[[Any], str]:
     printer = _Printer(model, mul_symbol=r"\,", ln_notation=True)
+    printer.sizes = [str(population.size) for population in model.populations.values()]
     return lambda item: printer.doprint(sp.Symbol(item) if isinstance(item, str) else item)
 
 
@@ -53,7 +68,10 @@ def _text(text: str) -> str:
 
 
 def _lines(model: Parts) -> Iterator[str]:
+    model = as_declared(model)
     math = _typesetter(model)
+    for name, population in model.populations.items():
+        yield from _population_lines(name, population, math)
     for name, rate in model.equations.items():
         left = rf"{math(name)}(t + 1)" if model.kind == "map" else rf"\frac{{d {math(name)}}}{{dt}}"
         yield f"{left} &= {math(rate)}"
@@ -65,6 +83,20 @@ def _lines(model: Parts) -> Iterator[str]:
         yield rf"&\text{{{_text(event_timing(event))}}}"
         for name, value in event.set.items():
             yield rf"{math(name)} &\leftarrow {math(value)}"
+
+
+def _population_lines(
+    name: str, population: Population, math: Callable[[Any], str]
+) -> Iterator[str]:
+    density, size = math(name), math(population.size)
+    flow = rf"\left({math(population.growth)}\right) {density}"
+    low, high = map(math, population.range)
+    yield (
+        rf"\frac{{\partial {density}}}{{\partial t}} + \frac{{\partial}}{{\partial {size}}}"
+        rf"\left[{flow}\right] &= -\left({math(population.mortality)}\right) {density}, "
+        rf"\quad {low} < {size} < {high}"
+    )
+    yield rf"\left[{flow}\right]_{{{size} = {low}}} &= {math(population.births)}"
 
 
 def equations_latex(model: Parts) -> str:

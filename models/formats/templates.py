@@ -13,7 +13,7 @@ import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 
 from ..functions import CASES, FUNCTIONS
-from ..parts import Parts
+from ..parts import Parts, as_declared
 from .printing import TextPrinter
 from .spelling import WrittenPrinter, written_text, written_tree
 from .toml_writing import (
@@ -52,6 +52,7 @@ def toml_file(model: Parts, file: str, headings: Headings) -> str:
 
 
 def python_file(model: Parts, file: str, headings: Headings) -> str:
+    model = as_declared(model)
     code = _Code(model)
     arguments = [
         f"    {key}={code.value(value, key != 'name')}," for key, value in header(model).items()
@@ -97,6 +98,8 @@ class _Code(TextPrinter):
         super().__init__(model)
         self.model = model
         declared = ["t", *model.dimensions, *model.states, *model.parameters, *model.definitions]
+        declared += [name for name in model._dims if name not in declared]
+        declared += [str(population.size) for population in model.populations.values()]
         self.names: dict[str, str] = {}
         for name in declared:
             variable = name

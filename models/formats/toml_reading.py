@@ -8,7 +8,7 @@ from typing import Any
 
 from ...errors import ModelError, unknown
 from ..checking.checks import by_name, listed, place
-from ..declarations import Definition, Event, Forcing, Parameter, Scenario, State
+from ..declarations import Definition, Event, Forcing, Parameter, Population, Scenario, State
 from ..parts import KEYWORDS
 
 FORMAT_VERSION = 1
@@ -23,7 +23,8 @@ def model_arguments(text: str) -> dict[str, Any]:
             f"{FORMAT_VERSION}. Upgrade fishdyn."
         )
     _check_keys(document, KEYWORDS)
-    kinds = {"parameters": Parameter, "states": State, "definitions": Definition}
+    kinds: dict[str, Any] = {"parameters": Parameter, "states": State, "definitions": Definition}
+    kinds |= {"populations": Population}
     for section, kind in kinds.items():
         document[section] = {
             name: _declaration(kind, entry, f"'{name}' of [{section}]")

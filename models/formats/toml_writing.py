@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from ..declarations import Definition, Event, Forcing, Parameter, State
-from ..parts import Parts
+from ..parts import Parts, as_declared
 from .printing import TextPrinter
 from .spelling import written_text
 
@@ -21,6 +21,7 @@ SECTION_NOTES = {
     "states": "Initial values.",
     "definitions": "Named expressions. Equations can use them, and results include them.",
     "equations": "The time derivative of each state (for a map, its next value).",
+    "populations": "A state spread over a size or age. Total(..., size) is an integral over it.",
     "constraints": "For each algebraic state, an expression that equals zero.",
     "events": "One of every (with first), at and when. `set` reads the state before the event.",
     "fit": "The options that `fit` takes if it is given none.",
@@ -28,7 +29,7 @@ SECTION_NOTES = {
 }
 WIDTH = 100
 _EQUATIONS_FIRST = (
-    *("equations", "constraints", "events", "definitions"),
+    *("populations", "equations", "constraints", "events", "definitions"),
     *("states", "parameters", "dimensions"),
 )
 
@@ -38,6 +39,7 @@ Headings = Mapping[tuple[str, str], str]
 
 def to_toml(model: Parts, headings: Headings | None = None) -> str:
     """With `headings`, the file is for people: commented, and with expressions as written."""
+    model = as_declared(model)
     written = partial(written_text, model=model)
     printed = TextPrinter(model).doprint if headings is None else written
     lines = [_entry(key, value, printed) for key, value in header(model).items()]
@@ -53,7 +55,10 @@ def to_toml(model: Parts, headings: Headings | None = None) -> str:
             lines += [_entry(key, value, printed) for key, value in given.items()]
             lines += ["[events.set]"] * bool(apart)
             lines += [_entry(key, value, printed) for key, value in apart.items()]
-        if section != "events":
+        for name, population in table.items() if section == "populations" else ():
+            begin(section, f"[populations.{_key(name)}]")
+            lines += [_entry(k, value, printed) for k, value in given_fields(population).items()]
+        if section not in ("events", "populations"):
             begin(section, f"[{section}]")
             for name, value in table.items():
                 if headings and (section, name) in headings:
@@ -99,6 +104,11 @@ def sections(model: Parts, headings: Headings | None) -> dict[str, Any]:
             for name, value in model.definitions.items()
         },
         "equations": model.equations,
+        # The grid belongs to a result, and not to a file for people.
+        "populations": {
+            name: own if headings is None else replace(own, nodes=())
+            for name, own in model.populations.items()
+        },
         "constraints": model.constraints,
         "events": model.events,
     }

@@ -9,6 +9,8 @@ from ...analysis.reference_points import ReferencePoints, reference_points
 from ...bifurcation.diagram import Diagram
 from ...bifurcation.regimes import Regime, flat, stable_stretches
 from ...bifurcation.tracing.branch import LINE
+from ...models.parts import species
+from ...solvers.populations.refinement import grid_sentences
 
 _NUMBERS = {2: "Two", 3: "Three", 4: "Four"}
 _BEHAVIOURS = {
@@ -42,7 +44,7 @@ def summary(diagram: Diagram) -> list[str]:
         sentences.append(
             f"One stable state for every {p} from {found[0].low:g} to {found[-1].high:g}."
         )
-    return [*sentences, *others, *_losses(diagram), *_oddities(diagram)]
+    return [*sentences, *others, *_losses(diagram), *_oddities(diagram), *_sizes(diagram)]
 
 
 def _without_windows(found: list[Regime]) -> list[Regime]:
@@ -59,7 +61,7 @@ def _without_windows(found: list[Regime]) -> list[Regime]:
 
 def _kind(diagram: Diagram, regime: Regime) -> tuple[int, int, str, bool]:
     extinct = regime.behaviour == "settles" and 0 < len(regime.absent) == len(
-        diagram.model.nonnegative
+        species(diagram.model)
     )
     return regime.stable, regime.cycles, regime.behaviour, extinct
 
@@ -144,6 +146,22 @@ def _oddities(diagram: Diagram) -> list[str]:
             else "all agree"
         )
         sentences.append(f"Checked against {checked['runs']} simulations: {verdict}.")
+    return sentences
+
+
+def _sizes(diagram: Diagram) -> list[str]:
+    """How far the grid of a structured population can be trusted."""
+    sentences, grid = grid_sentences(diagram.settings, agreed=True), diagram.settings.get("grid", {})
+    if count := grid.get("points_left_out"):
+        sentences.append(
+            f"Left out, as the coarser grid does not confirm them: {count} of the points where a "
+            "further oscillation starts on an unstable branch."
+        )
+    if (error := grid.get("simulation_error")) is not None:
+        sentences.append(
+            "Runs were made only where nothing traced is stable, so a cycle beside a stable state "
+            f"is missed. At a coarser resolution, their extremes differ by {100 * error:.2g}% at most."
+        )
     return sentences
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...bifurcation.diagram import Diagram, Point
 from ...bifurcation.regimes import flat, telling
+from ...models.parts import species
 from ..terminal import print_table, say, warn
 from .sentences import summary
 
@@ -50,15 +51,15 @@ def _told(diagram: Diagram) -> list[Point]:
 
 def _holds(diagram: Diagram, number: int) -> str:
     """The species on a branch."""
-    data, names = diagram.data, diagram.model.nonnegative
+    data, names = diagram.data, species(diagram.model)
     own = {
         name: flat(data, [name], "max.")[data["point.branch"].values == number] for name in names
     }
-    species = [name for name in names if np.isfinite(own[name]).any()]
-    absent = [name for name in species if not own[name].any()]
-    if len(absent) in (0, len(species)):
+    counted = [name for name in names if np.isfinite(own[name]).any()]
+    absent = [name for name in counted if not own[name].any()]
+    if len(absent) in (0, len(counted)):
         return "none" if absent else "all"
-    present = [name for name in species if name not in absent]
+    present = [name for name in counted if name not in absent]
     return (
         ", ".join(present)
         if len(present) <= max(len(absent), 3)
@@ -116,13 +117,13 @@ def print_diagram(diagram: Diagram, more: list[str]) -> None:
             for p in diagram.at
         ]
         _print_some("Solutions at the values asked for", [*header, "Stability", ""], rows, "at.csv")
-    species = bool(diagram.model.nonnegative)
+    living = bool(species(diagram.model))
     rows = [
-        [number, kind, *[_holds(diagram, number)] * species, first, last]
+        [number, kind, *[_holds(diagram, number)] * living, first, last]
         for number, (kind, first, last, _) in enumerate(_branch_rows(diagram), 1)
     ]
     if rows:
-        columns = ["", "Kind", *["Species"] * species, "One end", "Other end"]
+        columns = ["", "Kind", *["Species"] * living, "One end", "Other end"]
         _print_some("Branches", columns, rows, "branch_ends.csv")
     for sentence in summary(diagram) + more:
         say(sentence)

@@ -31,7 +31,9 @@ from ...models.model import (
 )
 from ...models.removable import quotient
 from ...models.switches import rounded
+from ...models.transport import GRID_FUNCTIONS
 from . import arrays, special
+from .galerkin import grid_value
 
 _ELEMENTWISE: dict[str, Callable[..., Array]] = {
     **{name: getattr(lax, name) for name in ("exp", "log", "expm1", "log1p", "logistic", "sign")},
@@ -165,6 +167,8 @@ class Scope:
             return self._reduction(node)
         if isinstance(node, functions.Moved):
             return self._moved(node)
+        if isinstance(node, GRID_FUNCTIONS):
+            return grid_value(self, node)
         return _ELEMENTWISE[type(node).__name__](*map(self.value, node.args))
 
     def _is_forced(self, name: str) -> bool:

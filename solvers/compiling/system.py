@@ -25,6 +25,7 @@ from ...models.model import (
 from ...models.switches import Switch
 from ..layout import Layout
 from .compiler import Scope, initial_values
+from .programs import program
 from .sides import Sides
 
 
@@ -44,6 +45,10 @@ class System:
         self.definitions = Layout(model, model.definitions)
         self.differential = self.states.mask(model.equations)
         self.nonnegative = self.states.mask(model.nonnegative)
+        # A row for each structured population, which marks its nodes.
+        self.populations = np.array(
+            [self.states.mask([name]) for name in model.populations], bool
+        ).reshape(-1, self.states.size)
         self._rules = {**model.equations, **model.constraints}
 
     @property
@@ -60,7 +65,10 @@ class System:
         fixed = self.states.pack(
             {n: 0 if isinstance(v, sp.Basic) else v for n, v in values.items()}
         )
-        return np.asarray(self.initial_state(fixed, self.parameter_values(), t))
+        start = self.initial_state
+        if self.model.populations:  # one program is quicker than their many small operations
+            start = program(("initial state", self.key), lambda: self.initial_state)
+        return np.asarray(start(fixed, self.parameter_values(), float(t)))
 
     def initial_state(self, y: Any, p: Any, t: Any = 0.0, pinned: Any = None) -> Any:
         """`y`, with the initial values that are expressions worked out, except where `pinned`."""

@@ -36,6 +36,7 @@ def improved(
     jacobian: Array,
     sizes: Array,
     nonnegative: np.ndarray,
+    populations: np.ndarray,
     differential: np.ndarray,
     costly: bool,
 ) -> tuple[Iterate, Array]:
@@ -55,6 +56,11 @@ def improved(
     new = u + step * jnp.minimum(1, jnp.where(now.settling, 1, 10) / change)
     vanishing = (abs(new) < 1e-7 * abs(u)) | (abs(new) < 1e-30 * sizes) & (new * u < 0)
     new = jnp.where(nonnegative & (new < 0), u * 0.03, new)
+    for own in populations:
+        before, after = (own * u).sum(), (own * new).sum()
+        new = jnp.where(own & (after < 0), u * 0.03, new)
+        gone = (abs(after) < 1e-7 * abs(before)) | (abs(before) < 1e-30 * sizes[own].sum())
+        vanishing = jnp.where(own, gone & (abs(after) < abs(before)), vanishing)
 
     undamped = shift <= 1e-3 * abs(jacobian).max()
     exact = undamped & (abs(step) <= tolerance * abs(u)).all()

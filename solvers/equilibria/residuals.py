@@ -11,6 +11,8 @@ import sympy as sp
 from jax import Array, lax
 
 from ...models.functions import Largest, Smallest
+from ...models.model import Model, dimensions_in
+from ...models.populations.declaring import node_dimension
 from ...models.switches import nodes_behind, switch_of
 from ..compiling.programs import batched, program
 from ..compiling.system import System
@@ -20,6 +22,9 @@ from .newton import GOING, Iterate, improved
 # Rates such as x*log(x), sqrt(x) and x*y/(x + y) have a limit at zero but no value there.
 _JUST_ABOVE_ZERO = 1e-150
 _NEGLIGIBLE = 1e-40
+# The imaginary part that marks an eigenvalue as standing in for one that means nothing.
+SET_ASIDE = 1e-300j
+_FAR = -1e100
 
 
 class Setting(NamedTuple):
@@ -53,6 +58,7 @@ class Balance:
         self.system = system
         self.size = system.states.size * self.nodes
         self.nonnegative = np.tile(system.nonnegative, self.nodes)
+        self.populations = np.tile(system.populations, self.nodes)
         # The unknowns that have dynamics of their own. The others follow from them.
         self.differential = np.pad(system.differential, (0, self.size - system.states.size))
 
@@ -103,24 +109,45 @@ class Balance:
 
         return program(("linear", self.key), lambda: function)(x, direction, setting)
 
-    def spectrum(self, jacobian: Array) -> Array:
+    def spectrum(self, jacobian: Array, u: Array) -> Array:
         """Eigenvalues or Floquet multipliers, with the dependent unknowns eliminated."""
         if not self.differential.all():
             d, a = np.flatnonzero(self.differential), np.flatnonzero(~self.differential)
             slaved = jnp.linalg.solve(jacobian[np.ix_(a, a)], jacobian[np.ix_(a, d)])
             jacobian = jacobian[np.ix_(d, d)] - jacobian[np.ix_(d, a)] @ slaved
-        return eigenvalues(jacobian) + self.discrete
+        return self._eigenvalues(jacobian, u, eigenvalues, jnp)
 
-    def sorted_spectrum(self, jacobian: np.ndarray) -> np.ndarray:
+    def sorted_spectrum(self, jacobian: np.ndarray, u: np.ndarray) -> np.ndarray:
         """`spectrum` outside compiled code, with the least stable first."""
         d, a = self.differential, ~self.differential
         try:
             slaved = np.linalg.solve(jacobian[a][:, a], jacobian[a][:, d])
-            values = np.linalg.eigvals(jacobian[d][:, d] - jacobian[d][:, a] @ slaved)
+            reduced = jacobian[d][:, d] - jacobian[d][:, a] @ slaved
+            values = self._eigenvalues(reduced, u, np.linalg.eigvals, np)
         except np.linalg.LinAlgError:
             values = np.full(d.sum(), np.nan)
-        values = values.astype(complex) + self.discrete
+        values = values.astype(complex)
         return values[np.argsort(-abs(values) if self.discrete else -values.real, kind="stable")]
+
+    def _eigenvalues(self, matrix: Any, u: Any, of: Callable[[Any], Any], xp: Any) -> Any:
+        """What is absent can only grow or fade as a whole, at a real rate.
+
+        So the complex eigenvalues of an absent population are `SET_ASIDE`, as stable ones. They
+        are the grid's own, or ripples that would make its density negative.
+        """
+        if not len(self.populations):
+            return of(matrix) + self.discrete
+        gone = ~(self.populations & (u != 0)).any(1)
+        absent = (self.populations & gone[:, None]).any(0) | (self.nonnegative & (u == 0))
+        absent = (absent & gone.any())[self.differential]
+        padding = _FAR * np.eye(len(matrix))
+        present, lacking = (
+            of(xp.where(own[:, None] & own, matrix, padding)) for own in (~absent, absent)
+        )
+        stable = -1.0 if self.discrete else -abs(lacking)
+        both = xp.append(present, xp.where(lacking.imag == 0, lacking, stable + SET_ASIDE))
+        kept = both[xp.argsort(both.real < 0.5 * _FAR)[: len(matrix)]] + self.discrete
+        return xp.where(xp.isnan(both).any(), np.nan, kept)
 
     def observed(self, u: Array, setting: Setting) -> Array:
         """States and definitions in one row; over an orbit, also rows of minimum, maximum, mean."""
@@ -143,7 +170,7 @@ class Balance:
         rules = [*model.equations.values(), *model.constraints.values()]
         rules += [value for event in model.events for value in event.set.values()]
         rough = (sp.Min, sp.Max, sp.Abs, Largest, Smallest)
-        found = (isinstance(n, rough) or switch_of(n) for n in nodes_behind(model, rules))
+        found = (isinstance(n, rough) or switch_of(n) for n in _apart_from_size(model, rules))
         return any(found) or any(event.when is not None for event in model.events)
 
     @cached_property
@@ -152,7 +179,7 @@ class Balance:
         model = self.system.model
         rules = [value for event in model.events for value in event.set.values()]
         rules += [*model.equations.values()] * (model.kind == "map" or not self.costly)
-        found = map(switch_of, nodes_behind(model, rules))
+        found = map(switch_of, _apart_from_size(model, rules))
         return any(found) or any(event.when is not None for event in model.events)
 
     @property
@@ -227,7 +254,7 @@ class Balance:
         def once(state: tuple[Any, ...]) -> tuple[Any, ...]:
             now, _, done = state
             residual, jacobian, _ = self.linear(jnp.append(now.u, row[n]), direction, setting)
-            kinds = self.nonnegative, self.differential, self.costly
+            kinds = self.nonnegative, self.populations, self.differential, self.costly
             new, step = improved(now, residual, jacobian[:, :-1], sizes, *kinds)
             return new, jnp.column_stack([jacobian, residual, step]), done + 1
 
@@ -266,6 +293,13 @@ class MapBalance(Balance):
         first = Balance.observed(self, u, setting)
         _, low, high, total = lax.fori_loop(0, setting.repeats, step, (u, first, first, 0 * first))
         return jnp.concatenate([first, low, high, total / setting.repeats])
+
+
+def _apart_from_size(model: Model, rules: list[sp.Basic]) -> list[sp.Basic]:
+    """The nodes behind these rules. A step at some size acts smoothly on a whole population."""
+    grids = set(map(node_dimension, model.populations.values()))
+    found = nodes_behind(model, rules)
+    return [node for node in found if not grids or grids.isdisjoint(dimensions_in(model, node))]
 
 
 def eigenvalues(matrix: Array) -> Array:

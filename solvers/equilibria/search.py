@@ -1,11 +1,12 @@
 """A bounded, repeatable search for steady states from many starts at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ...models.populations.grid import pieces
 from ..linear import LARGE
 from .newton import FOUND, GOING, Iterate
 from .residuals import Balance, Setting
@@ -56,6 +57,7 @@ def find_roots(
         found.append(_solve(balance, iterate, Iterate.at(near[:, :-1]), near[:, -1], 12))
     if thorough or not any(len(states) for states, _ in found):
         count = 40 if balance.costly else int(np.clip(40_000 // balance.size**2, 16, 400))
+        count = max(count, 48 * (len(balance.populations) > 0 and not balance.costly))
         settling = np.arange(count) % 3 == 0
         starts = Iterate.at(_starts(balance, own, declared, count, random), settling)
         spread = span[0] + (span[1] - span[0]) * random.permutation(count) / (count - 1)
@@ -65,6 +67,8 @@ def find_roots(
         )
     states, values = map(np.concatenate, zip(*found, strict=True))
     states = _without_rounding_noise(iterate, states, values, declared)
+    possible = are_possible(balance, states)
+    states, values = states[possible], values[possible]
     if balance.costly and len(states):
         states[0] = polished(balance, states[0], values[0], direction, setting)
     return Roots(
@@ -88,10 +92,37 @@ def polished(
 def _declared_sizes(balance: Balance, setting: Setting) -> np.ndarray:
     system = balance.system
     sizes = np.where(setting.start == 0, 1.0, abs(setting.start))
+    for own in system.populations:
+        sizes[own] = abs(setting.start[own]) if setting.start[own].any() else 1 / own.sum()
     for name, state in system.model.states.items():
         if state.range:
             sizes[system.states.slices[name]] = max(map(abs, state.range)) / 2
-    return sizes
+    return _evened(balance, sizes)
+
+
+def _pieces(balance: Balance) -> Iterator[tuple[slice, slice]]:
+    """Where each piece of a population's range lies among the states, and where the whole does."""
+    system = balance.system
+    for name, population in system.model.populations.items():
+        whole = system.states.slices[name]
+        for own in pieces(population.nodes):
+            yield slice(whole.start + own.start, whole.start + own.stop), whole
+
+
+def _evened(balance: Balance, sizes: np.ndarray) -> np.ndarray:
+    """The number at one node may pass through zero, so the nodes of a piece share one size."""
+    evened = sizes.reshape(-1, balance.system.states.size).copy()
+    for own, whole in _pieces(balance):
+        evened[:, own] = max(sizes[own].max(), 1e-4 * sizes[whole].max())
+    return evened.ravel()
+
+
+def are_possible(balance: Balance, states: np.ndarray) -> np.ndarray:
+    """Not where part of a population is negative, as in a root that only its grid has."""
+    possible = np.ones(len(states), bool)
+    for own, whole in _pieces(balance):
+        possible &= states[:, own].sum(1) >= -1e-9 * abs(states[:, whole]).sum(1)
+    return possible
 
 
 def _starts(
@@ -103,6 +134,9 @@ def _starts(
     shared = random.normal(size=(count, 1)) * random.integers(0, 2, (count, 1))
     starts = sizes[:n] * 10 ** (decades * (shared + random.normal(size=(count, n))) / 1.5)
     starts *= np.where(balance.system.nonnegative, 1, random.choice([1, 1, -1], (count, n)))
+    for nodes in balance.system.populations:
+        shape = own[:n][nodes] if own[:n][nodes].any() else sizes[:n][nodes]
+        starts[:, nodes] = abs(starts[:, nodes][:, :1]) / sizes[:n][nodes][0] * shape
     # Whole arrays die out together: the ages of one stock cannot do so one by one.
     chance = random.choice([0, 0, 0.2, 0.5], count)
     for where in balance.system.states.slices.values():
@@ -151,7 +185,7 @@ def _typical_sizes(
         if present.size:
             usual = present[int(0.8 * present.size)]
             sizes[i] = usual if thorough else max(usual, declared[i])
-    return sizes
+    return _evened(balance, sizes)
 
 
 def _with_conserved_totals(

@@ -1,6 +1,7 @@
 """A model's steady state, found without a good guess."""
 
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,19 @@ from ..compiling.calls import computation
 from ..compiling.system import System
 from ..dynamics.index_reduction import reduce_index
 from ..layout import Layout
+from ..populations.grids import plain_outputs
+from ..populations.refinement import (
+    STEADY_TOLERANCE,
+    grid_report,
+    grid_sentence,
+    largest_gap,
+    refined,
+)
 from .calendar import needs_runs
 from .free_orbits import RestBalance
 from .limits import relaxed
 from .periodic_orbits import Aperiodic, Jumps, PeriodBalance, has_triggers, is_autonomous
-from .residuals import Balance, MapBalance
+from .residuals import SET_ASIDE, Balance, MapBalance
 from .search import find_roots, polished
 
 
@@ -28,6 +37,7 @@ class SteadyState:
 
     `eigenvalues` are multipliers for orbits and maps. `steady["S"]` is a state or definition.
     A tally that grows for ever is NaN, and `gain` holds what it gains in a unit of time.
+    `grid` gives the nodes of any structured populations, and the error that they leave.
     """
 
     state: dict[str, Any]
@@ -35,6 +45,7 @@ class SteadyState:
     stable: bool
     eigenvalues: np.ndarray
     gain: dict[str, Any] = field(default_factory=dict)
+    grid: dict[str, Any] = field(default_factory=dict)
 
     def __getitem__(self, name: Any) -> Any:
         values = self.state | self.definitions
@@ -76,6 +87,25 @@ def steady_state(model: ModelSource = "foodweb") -> SteadyState:
     unstable one, preferring those with the most species present.
     """
     model = runnable(model)
+    if not model.populations:
+        return steady_on_grid(model)
+    names = plain_outputs(model)
+
+    def values(steady: SteadyState) -> dict[str, Any]:
+        return steady.state | steady.definitions
+
+    def difference(one: SteadyState, other: SteadyState) -> float:
+        return largest_gap(values(one), values(other), names) if one.stable == other.stable else np.inf
+
+    found = refined(model, steady_on_grid, difference, values, STEADY_TOLERANCE)
+    report = grid_report(found.model, found.error, 10 * STEADY_TOLERANCE, "the steady values")
+    if not report["agreed"]:
+        warnings.warn(grid_sentence(report), stacklevel=2)
+    return replace(found.answer, grid=report)
+
+
+def steady_on_grid(model: Model) -> SteadyState:
+    """With any populations on the grid that they have."""
     if has_triggers(model):
         raise InputError(
             "Where a model settles depends on which of its `when` events fire. `continuation` "
@@ -89,7 +119,7 @@ def steady_state(model: ModelSource = "foodweb") -> SteadyState:
     for thorough in (False, True):
         roots = find_roots(balance, setting, nowhere, 0.0, (0.0, 0.0), thorough)
         jacobians = balance.probe(roots.states, roots.values, nowhere, roots.setting)[1]
-        spectra = [balance.sorted_spectrum(jacobian[:, :-1]) for jacobian in jacobians]
+        spectra = list(map(balance.sorted_spectrum, jacobians[..., :-1], roots.states))
         stable = [bool(((abs(s) - 1 if balance.discrete else s.real) < 0).all()) for s in spectra]
         if any(stable):
             break
@@ -100,7 +130,8 @@ def steady_state(model: ModelSource = "foodweb") -> SteadyState:
         )
     distance = (abs(roots.states - setting.start) / (abs(setting.start) + roots.typical)).sum(1)
     distance[0] *= thorough  # the first root is where the initial state leads
-    absent = ((roots.states == 0) & balance.nonnegative).sum(1) * ~np.array(stable)
+    absent = ((roots.states == 0) & balance.nonnegative).sum(1)
+    absent = (absent + (abs(roots.states) @ balance.populations.T == 0).sum(1)) * ~np.array(stable)
     best = np.lexsort([distance, absent, np.logical_not(stable)])[0]
     root = polished(balance, roots.states[best], 0.0, nowhere, roots.setting)
     jacobian = balance.probe(root[None], np.zeros(1), nowhere, roots.setting)[1][0, :, :-1]
@@ -116,4 +147,5 @@ def steady_state(model: ModelSource = "foodweb") -> SteadyState:
         for names in (model.states, model.definitions)
     )
     gain = {name: plain(means[own]) for name, own in tallies.gains.items()}
-    return SteadyState(state, definitions, stable[best], balance.sorted_spectrum(jacobian), gain)
+    spectrum = balance.sorted_spectrum(jacobian, root)
+    return SteadyState(state, definitions, stable[best], spectrum[spectrum.imag != SET_ASIDE.imag], gain)

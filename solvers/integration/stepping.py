@@ -124,6 +124,12 @@ class Stepper:
             relative = accuracy.rtol * jnp.abs(trial.y) + trial.rounding + EXTINCT * 1e-20
             tracked = populations & (y != 0) & strict
             tolerance = jnp.where(tracked, jnp.minimum(tolerance, relative), tolerance)
+        for own in self.dynamics.system.populations:
+            # One node's number may pass through zero, so it is measured against them all too.
+            size = jnp.maximum(jnp.abs(y), jnp.abs(trial.y))
+            size += 1e-2 * (size * own).sum() / own.sum()
+            relative = accuracy.rtol * size + trial.rounding + EXTINCT
+            tolerance = jnp.where(own & strict, relative, tolerance)
         if floored.any():
             error = jnp.where(floored & strict, jnp.maximum(error, -trial.y), error)
         finite = jnp.isfinite(trial.y) & jnp.isfinite(trial.f) & jnp.isfinite(error)

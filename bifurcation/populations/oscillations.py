@@ -1,0 +1,169 @@
+"""What a model with populations does where nothing stable was traced, from runs.
+
+Cohort cycles are too sharp for a grid, and cycles under heavy mortality too quick for cohorts. So
+each run is made at two resolutions, by whichever method agrees better with itself.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...errors import ComputationError
+from ...models.model import Model
+from ...models.populations.declaring import rate_name
+from ...solvers.batches.executor import run_tasks
+from ...solvers.compiling.system import System
+from ...solvers.integration.trajectory import Settings
+from ...solvers.layout import Layout
+from ...solvers.populations.cohort_runs import Cohorts, lifetime_in
+from ...solvers.populations.grids import at_parameters, grid_in, plain_outputs, starting_values
+from ...solvers.populations.refinement import Values, finer, first_grid, largest_gap
+from ...solvers.populations.runs import plain_run
+from ..attractors.outcomes import Outcome
+from ..attractors.runs import KEPT, turning_values
+from ..limit_cycles.branches import follow_cycles
+from ..regimes import Regime
+from ..survey import Survey, bounds_stability
+
+_RUNS = 24  # if the whole range needs them
+_TURNS, _SEEN = 24, 8  # periods in a run, and how many of them are kept
+_SAMPLES = 512
+_CLOSE, TOLERANCE = 0.01, 0.05
+_SETTINGS = Settings(1e-6, 1e-20, max_steps=400_000)
+
+# The run at a value of the parameter and these times, at a level of resolution: 0 or 1.
+Method = Callable[[float, np.ndarray, int], Values]
+
+
+def complete_gaps(survey: Survey) -> dict[str, Any]:
+    """Adds cycles if they were asked for, and runs. Returns what the report on the grid adds."""
+    if survey.plan.cycles:
+        hopfs = [mark for mark in survey.atlas.marks("HB") if bounds_stability(mark)]
+        with np.errstate(all="ignore"):
+            follow_cycles(survey.atlas, hopfs, survey.plan.doublings)
+        survey.changed()
+    gaps = [regime for regime in survey.look()[1] if not (regime.stable or regime.behaviour)]
+    if not gaps:
+        return {}
+    runner = _Runner(survey)
+    found = [run for _, runs in run_tasks(runner.across, gaps) for run in runs]
+    survey.runs = sorted((outcome for outcome, _ in found), key=lambda outcome: outcome.value)
+    error = max((error for outcome, error in found if not outcome.problem), default=math.inf)
+    return {"simulation_error": error if math.isfinite(error) else None}
+
+
+class _Runner:
+    def __init__(self, survey: Survey) -> None:
+        self.survey, self.axis, self.model = survey, survey.axis, survey.system.model
+        self.names = plain_outputs(self.model)
+        totals = [rate_name(name, "total") for name in self.model.populations]
+        self.states = [name for name in self.model.states if name in self.names] + totals
+
+    def across(self, gap: Regime) -> list[tuple[Outcome, float]]:
+        count = max(round(_RUNS * (gap.high - gap.low) / (self.axis.high - self.axis.low)), 3)
+        methods: list[Method] = [self._on_grid, self._by_cohorts]
+        found = []
+        for value in gap.low + (np.arange(count) + 0.5) / count * (gap.high - gap.low):
+            period = self._period(value)
+            times = period * np.linspace(_TURNS - _SEEN, _TURNS, _SAMPLES)
+            tried, problem = [], ""
+            for method in methods:
+                try:
+                    rough, fine = (method(value, times, level) for level in (0, 1))
+                except ComputationError as error:
+                    problem = problem or str(error)
+                    continue
+                tried.append((self._difference(rough, fine, value), method, fine))
+                if tried[-1][0] <= (_CLOSE if method == self._on_grid else TOLERANCE):
+                    break
+            if not tried:
+                width = self.survey.system.states.size + self.survey.system.definitions.size
+                nothing = np.full((KEPT, width), np.nan)
+                found.append((Outcome(value, "fails", nothing, None, problem), math.inf))
+                continue
+            error, best, values = min(tried, key=lambda entry: entry[0])
+            methods.sort(key=lambda method: method != best)
+            found.append((Outcome(value, self._behaviour(values, value), self._kept(values)), error))
+        return found
+
+    def _p(self, value: float) -> np.ndarray:
+        return self.survey.observer.at(value).p[: self.survey.system.parameters.size]
+
+    def _start(self, value: float) -> Values:
+        return starting_values(self.survey.system, 0.0, self._p(value))
+
+    def _period(self, value: float) -> float:
+        """That of the nearest oscillation to start, or else a lifetime."""
+        hopfs = [mark for mark in self.survey.atlas.marks("HB") if bounds_stability(mark)]
+        if nearest := min(hopfs, key=lambda mark: abs(mark.point.x[-1] - value), default=None):
+            return 2 * math.pi / nearest.details["frequency"]
+        lifetime = lifetime_in(self.model, self._start(value))
+        return lifetime if math.isfinite(lifetime) else 100.0
+
+    @cached_property
+    def _grids(self) -> tuple[Model, Model]:
+        first = first_grid(self.model)
+        start = starting_values(System(first), 0.0, self._p(self.axis.value))
+        return first, finer(first, start) or first
+
+    @cached_property
+    def _cohorts(self) -> Cohorts:
+        return Cohorts(self.model, 1)
+
+    def _on_grid(self, value: float, times: np.ndarray, level: int) -> Values:
+        model = self._grids[level]
+        values = dict(plain_run(at_parameters(model, self._p(value)), _SETTINGS, 0.0, times))
+        target = self._start(value)
+        for name in model.populations:
+            old = grid_in(model, name, {key: own[0] for key, own in values.items()})
+            values[name] = old.carried(values[name].T, grid_in(self.model, name, target)).T
+        return values
+
+    def _by_cohorts(self, value: float, times: np.ndarray, level: int) -> Values:
+        cohorts, p = self._cohorts, self._p(value)
+        y, lifetime = cohorts.start(0.0, p)
+        # Doubling the interval in one program saves compiling another.
+        lifetime = min(lifetime, 3 * self._period(value)) * (2 - level)
+        run = cohorts.run(y, p, 0.0, times, lifetime, most_steps=_SETTINGS.max_steps)
+        return cohorts.on_grid(run.values, self.model, p)
+
+    def _difference(self, one: Values, other: Values, value: float) -> float:
+        """In the extremes of the states, since two runs drift apart in phase."""
+        alive = self._alive(one, value) | self._alive(other, value)
+        extremes = ({n: [run[n].min(0), run[n].max(0)] for n in alive} for run in (one, other))
+        return largest_gap(*extremes, alive)
+
+    def _alive(self, values: Values, value: float) -> set[str]:
+        start = self._start(value)
+        return {n for n in self.states if abs(values[n]).max() > 1e-9 * abs(start[n]).max()}
+
+    def _behaviour(self, values: Values, value: float) -> str:
+        columns = [values[name].reshape(_SAMPLES, -1) for name in self._alive(values, value)]
+        table = np.hstack([np.zeros((_SAMPLES, 1)), *columns])
+        table = table / (abs(table).max(0) + 1e-300)
+        swing = np.ptp(table, axis=0).max()
+        if swing < 1e-3:
+            return "settles"
+        steps = np.diff(table[:, np.argmax(np.ptp(table, axis=0))])
+        if (steps >= 0).all() or (steps <= 0).all():
+            return "drifts"
+        early, late = (np.array([half.min(0), half.max(0)]) for half in np.split(table, 2))
+        return "cycles" if abs(late - early).max() < 0.05 * swing else "varies"
+
+    def _kept(self, values: Values) -> np.ndarray:
+        """Each output's peaks and troughs. A population is taken at those of its total."""
+        model = self.model
+        layout = Layout(model, [*model.states, *model.definitions])
+        kept = np.full((KEPT, layout.size), np.nan)
+        for name in self.names:
+            own = values[name].reshape(_SAMPLES, -1)
+            kept[:, layout.slices[name]] = turning_values(own, own)
+        for name in model.populations:
+            total = rate_name(name, "total")
+            turns = kept[:, layout.slices[total].start]
+            rows = [np.argmin(abs(values[total] - turn)) for turn in turns[np.isfinite(turns)]]
+            kept[: len(rows), layout.slices[name]] = values[name][rows]
+        return kept

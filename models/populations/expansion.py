@@ -1,0 +1,98 @@
+"""A model with populations as ordinary array equations, over the nodes of a grid in size."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from ..declarations import Definition, Population
+from ..functions import Total
+from ..parts import KEYWORDS, Parts
+from ..transport import Sizes, Transport, Widths
+from .cuts import Cuts
+from .declaring import RATES, node_dimension, rate_name
+
+FIRST_NODES = 16  # in each piece
+
+
+def gridded(population: Population, cuts: Cuts) -> Population:
+    """With a count of nodes for each piece. An edit may have changed how many pieces there are."""
+    fits = len(population.nodes) == cuts.pieces
+    return population if fits else replace(population, nodes=(FIRST_NODES,) * cuts.pieces)
+
+
+def on_nodes(parts: Parts, cuts: Mapping[str, Cuts]) -> dict[str, Any]:
+    """The arguments of the ordinary model. A population's state holds its number at each node."""
+    along = {name: [node_dimension(own)] for name, own in parts.populations.items()}
+    fields = rewritten(parts, along, {})
+    for name, population in parts.populations.items():
+        size, bounds, node = str(population.size), cuts[name].bounds, sp.Symbol(along[name][0])
+        numbers = sp.Symbol(name)
+        growth, mortality, births = (sp.Symbol(rate_name(name, rate)) for rate in RATES)
+        fields["dimensions"][node.name] = sum(gridded(population, cuts[name]).nodes)
+        fields["definitions"][size] = Definition(Sizes(node, *bounds), size_unit(parts, name))
+        fields["equations"][name] = (
+            Transport(node, numbers, growth, births, cuts[name].stages, *bounds)
+            - mortality * numbers
+        )
+        for rate in RATES[:2]:  # an array, even if it is the same at all sizes
+            own = fields["definitions"][rate_name(name, rate)]
+            if size not in parts._dims[rate_name(name, rate)]:
+                spread = own.value * sp.Heaviside(node**2 + 1, evaluate=False)
+                fields["definitions"][rate_name(name, rate)] = replace(own, value=spread)
+        widths, state = Widths(node, *bounds), fields["states"][name]
+        start = density(state.value) * widths
+        fields["states"][name] = replace(state, value=start, dims=(node.name,), range=None)
+    return fields
+
+
+def density(value: Any) -> sp.Expr:
+    """A population's initial value, where one number stands for all sizes."""
+    return value if isinstance(value, sp.Basic) else sp.Float(float(value.flat[0]))
+
+
+def size_unit(parts: Parts, name: str) -> str:
+    """That of a parameter among the bounds."""
+    population = parts.populations[name]
+    bounds = map(str, (*population.range, *population.stages.values()))
+    units = (parts.parameters[key].unit for key in bounds if key in parts.parameters)
+    return next(filter(None, units), "")
+
+
+def rewritten(
+    parts: Parts, along: Mapping[str, list[str]], swaps: Mapping[sp.Basic, sp.Basic]
+) -> dict[str, Any]:
+    """The arguments of `parts`, with totals over each population taken `along` these dimensions.
+
+    Its size is left for the caller to declare.
+    """
+    sizes = {str(parts.populations[name].size): dims for name, dims in along.items()}
+
+    def summed(total: Total) -> sp.Expr:
+        over = [dim for own in map(str, total.args[1:]) for dim in sizes.get(own, [own])]
+        return Total(total.args[0], *map(sp.Symbol, over))
+
+    def new(rule: Any) -> Any:
+        if not isinstance(rule, sp.Basic):
+            return rule
+        return rule.xreplace(swaps).replace(lambda node: isinstance(node, Total), summed)
+
+    def each(group: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: new(rule) for name, rule in group.items()}
+
+    def valued(group: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: replace(own, value=new(own.value)) for name, own in group.items()}
+
+    fields = {key: vars(parts)[key] for key in KEYWORDS}
+    return fields | {
+        "populations": {},
+        "dimensions": {n: labels for n, labels in parts.dimensions.items() if n not in sizes},
+        "parameters": dict(parts.parameters),
+        "states": valued(parts.states),
+        "definitions": valued(parts._described),
+        "equations": each(parts.equations),
+        "constraints": each(parts.constraints),
+        "events": [replace(e, set=each(e.set), when=new(e.when)) for e in parts.events],
+        "scenarios": {},
+    }

@@ -29,6 +29,7 @@ from .populations.oscillations import complete_gaps
 from .survey import Plan, Survey
 from .tracing.problem import Axis
 from .tracing.requests import Requests
+from .two_parameters.yields import yield_surface
 
 _MAX_DOUBLINGS = 8
 
@@ -105,13 +106,19 @@ def retraced(
     diagram: Diagram, model: Model, progress: Callable[[int], None] | None = None
 ) -> Diagram:
     """The same diagram at other values, quickly: its branches stand in for the search."""
-    model, settings = on_grid_of(runnable(model), diagram.model), {**diagram.settings, "search": False}
+    model, settings = (
+        on_grid_of(runnable(model), diagram.model),
+        {**diagram.settings, "search": False},
+    )
+    settings.pop("grid", None)  # its error was measured at the other values
     axis = free_parameter(System(model), diagram.parameters[0], settings["ranges"][0])
     return _diagram(model, [axis], settings, False, progress, diagram.data, refine=False)
 
 
 def on_own_grid(model: Model, parameter: Name, span: Sequence[float] | None) -> Diagram:
     """The usual diagram, but with any populations on the grid that they have, and no runs."""
+    if reason := lack_of_feedback(model):
+        raise InputError(reason)
     axis = free_parameter(System(model), parameter, span)
     return _diagram(model, [axis], _settings([axis]), False, None, refine=False)
 
@@ -193,6 +200,7 @@ def _traced(
     else:
         moved = (axes[1], axes[1].value) if axes[1:] else None
         survey = Survey(plan, axes[0], requests, moved).made()
+    survey.classify_hopf_points()
     branches, data = survey.atlas.branches, survey.look()[0]
     notes += survey.notes()
     if not branches and all(run.behaviour == "fails" for run in survey.runs):
@@ -204,6 +212,8 @@ def _traced(
 
         curves, grid, more = survey_plane(survey, axes[1])
         data, notes = assemble(survey.system, axes[0], branches + curves).assign(grid), notes + more
+        if requests.maximised and balance and not balance.costly:
+            data = data.assign(yield_surface(survey, axes[1]))
         if axes[1].name not in data:
             data[axes[1].name] = xr.full_like(data[axes[0].name], axes[1].value)
     checked = survey.check() if check else None

@@ -129,6 +129,9 @@ def telling(data: xr.Dataset, model: Model, parameter: str) -> np.ndarray:
         for rows in stable_stretches(data, column):
             if data[f"point.{column}"].values[rows].sum() > (5 if column == "neutral" else 0):
                 shown |= np.isclose(p[:, None], p[rows][[0, -1]], 1e-7, 0).any(1)
+    # Cohort cycles unsettle most branches of a population, but an invasion there is still news.
+    if model.populations:
+        shown |= data["point.type"].values == "BP"
     return (shown | whole) & (data["point.type"].values != "")
 
 

@@ -86,11 +86,13 @@ class Survey:
             doubtful |= any(map(bounds_stability, self.atlas.marks("NS", "PD")))
         if not self.leaves_gaps and (doubtful or self._has_gaps()):
             self.runs = complete(self.observer, self.look, self._follow, doubtful, not plan.sketch)
+        return self
+
+    def classify_hopf_points(self) -> None:
         for mark in self.atlas.marks("HB"):
             point, frequency = mark.point, mark.details["frequency"]
             mark.details["lyapunov"] = lyapunov_coefficient(point.problem, point.x, frequency)
             self._seen = None
-        return self
 
     @property
     def leaves_gaps(self) -> bool:

@@ -160,7 +160,12 @@ def _with_yield(model: "Model", given: str | None) -> tuple["Model", str | None]
 
 def _report(output: Output, diagram: "Diagram") -> None:
     from ..analysis.reference_points import reference_points
-    from ..report.diagram.sentences import has_reference_points, reference_summary, summary
+    from ..report.diagram.sentences import (
+        has_reference_points,
+        plane_summary,
+        reference_summary,
+        summary,
+    )
     from ..report.diagram.summary import print_diagram, warnings
 
     record = {
@@ -170,7 +175,6 @@ def _report(output: Output, diagram: "Diagram") -> None:
         "summary": summary(diagram),
         "warnings": warnings(diagram),
         **({"check": diagram.settings["check"]} if diagram.settings["check"] else {}),
-        **({"grid": diagram.settings["grid"]} if "grid" in diagram.settings else {}),
         "branches": [
             {key: getattr(branch, key) for key in ("number", "kind", "origin", "ends", "complete")}
             for branch in (diagram.branches if output.as_json else [])
@@ -181,6 +185,7 @@ def _report(output: Output, diagram: "Diagram") -> None:
         found = reference_points(diagram)
         more = reference_summary(found)
         record["reference_points"] = vars(found) | {"point": _record(found.point)}  # type: ignore[assignment]
+    more += plane_summary(diagram)
     output.finish(diagram, record, lambda: print_diagram(diagram, more))
 
 

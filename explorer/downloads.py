@@ -83,7 +83,7 @@ def _item(value: Any) -> Any:
 
 def commands(exploration: Exploration) -> list[str]:
     """Those that repeat the pictures. An edited model is named as its download is."""
-    lines = []
+    lines, remarks = [], []
     if picture := exploration.diagram:
         view, (low, high) = picture.view, picture.result.settings["ranges"][0]
         asked = ["--param", view.parameter, "--range", _number(low), _number(high)]
@@ -93,8 +93,12 @@ def commands(exploration: Exploration) -> list[str]:
         times = ["--t-start", _number(settings["t_start"])] if view.start else []
         times += ["--t-end", _number(settings["t_end"])]
         state = view.start.state if view.start else {}
+        if view.start and view.start.grid:
+            state = {name: own for name, own in state.items() if name not in view.model.populations}
+            remarks = ["# The page's run started from other sizes than the model's initial ones."]
         lines.append(["simulate", *_model(exploration.source, view, state), *times])
-    return [" ".join(["fishdyn", *(_quoted(str(word)) for word in line)]) for line in lines]
+    said = [" ".join(["fishdyn", *(_quoted(str(word)) for word in line)]) for line in lines]
+    return said + remarks
 
 
 def _model(source: Source, view: View, state: dict[str, Any]) -> list[str]:

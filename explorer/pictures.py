@@ -12,6 +12,7 @@ from ..models.runnable import runnable
 from ..report.diagram.curves import Panel, panel_names, panels_of
 from ..report.diagram.sentences import whole_summary
 from ..report.diagram.summary import warnings
+from ..solvers.populations.grids import on_grid_of
 from ..solvers.simulation import Simulation
 from .phase_plane import PhasePlane, phase_plane
 from .runs import run_of
@@ -50,10 +51,8 @@ def diagram_picture(
 
     if last and same_branches(last, view) and (dragging or not last.draft):
         settings = {**last.result.settings, "values": [view.value(parameter)]}
-        diagram, draft = (
-            replace(last.result, model=runnable(view.model), settings=settings),
-            last.draft,
-        )
+        model = on_grid_of(runnable(view.model), last.result.model)
+        diagram, draft = replace(last.result, model=model, settings=settings), last.draft
     elif last and dragging and _frame(last.view) == _frame(view):
         diagram, draft = retraced(last.result, view.model, progress), True
     else:

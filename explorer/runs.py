@@ -5,7 +5,9 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
+import xarray as xr
 
+from ..bifurcation.axes import free_parameter
 from ..bifurcation.diagram import Diagram
 from ..bifurcation.regimes import at_value, flat
 from ..errors import ComputationError, InputError
@@ -17,6 +19,7 @@ from ..solvers.compiling.system import System
 from ..solvers.equilibria.calendar import period_of
 from ..solvers.equilibria.periodic_orbits import is_autonomous, orbit_origin
 from ..solvers.layout import Layout
+from ..solvers.populations.grids import at_parameters, starting_values
 from ..solvers.simulation import Simulation, simulate
 from .view import Start, View
 
@@ -29,13 +32,27 @@ _JUST_AFTER = 1e-9
 
 
 def run_of(view: View, progress: Progress = None) -> Simulation:
-    model = view.model.with_values(view.start.state) if view.start else view.model
-    t0 = view.start.t if view.start else start_time(model)
-    if view.length:
-        return simulate(model, t0 + view.length, t_start=t0, progress=progress)
+    model, start, earlier = view.model, view.start, None
+    if start and start.grid:
+        earlier = _as_run(start, start.grid)
+    elif start:
+        model = model.with_values(start.state)
+    t0 = start.t if start else start_time(model)
+    # Each run of a structured population is several, so its length is not searched for.
+    stated = model.populations and model.t_end and model.t_end - start_time(model)
+    if length := view.length or stated:
+        return simulate(model, t0 + length, t_start=t0, start=earlier, progress=progress)
     # Runs keep one length where they can, so that they can be compared by eye.
     usual = _usual_length(view.base)
-    return _until_settled(model, t0, [usual, 3 * usual, 10 * usual], progress)
+    return _until_settled(model, t0, [usual, 3 * usual, 10 * usual], progress, earlier)
+
+
+def _as_run(start: Start, model: Model) -> Simulation:
+    """A run of no length, from which `simulate` carries the populations to its own grid."""
+    system = System(model)
+    values = starting_values(system, start.t, system.parameter_values()) | start.state
+    variables = {name: (("t", *model.dims(name)), [value]) for name, value in values.items()}
+    return Simulation(xr.Dataset(variables, {"t": [start.t]}), model, {})
 
 
 @lru_cache(maxsize=8)
@@ -49,9 +66,15 @@ def _usual_length(model: Model) -> float:
     return run.settings["t_end"] - t0 if np.ptp(_course(run), axis=0).any() else 100 * unit
 
 
-def _until_settled(model: Model, t0: float, lengths: list[float], progress: Progress) -> Simulation:
+def _until_settled(
+    model: Model,
+    t0: float,
+    lengths: list[float],
+    progress: Progress,
+    earlier: Simulation | None = None,
+) -> Simulation:
     """The first run that settles, on a state or a cycle, or else the last that can be afforded."""
-    run = simulate(model, t0 + lengths[0], t_start=t0, progress=progress)
+    run = simulate(model, t0 + lengths[0], t_start=t0, start=earlier, progress=progress)
     for length in lengths[1:]:
         values = _course(run)
         if run.stopped_by or run.settings["steps"] * System(run.model).states.size > _AFFORDABLE:
@@ -60,7 +83,7 @@ def _until_settled(model: Model, t0: float, lengths: list[float], progress: Prog
         if (abs(last - before) <= 0.01 * np.ptp(values, axis=0) + 1e-3 * abs(last)).all():
             break
         try:
-            run = simulate(model, t0 + length, t_start=t0, progress=progress)
+            run = simulate(model, t0 + length, t_start=t0, start=earlier, progress=progress)
         except (ComputationError, InputError):
             break
     return run
@@ -76,7 +99,8 @@ def end_of(run: Simulation) -> Start:
     model, t = run.model, start_time(run.model)
     if (period := _period(model)) and model.kind == "ode":
         t += (run.t_end - t) % period + _JUST_AFTER * period
-    return Start(t, {name: run.final[name] for name in Tallies(model).core.states})
+    state = {name: run.final[name] for name in Tallies(model).core.states}
+    return Start(t, state, model if model.populations else None)
 
 
 def clicked(diagram: Diagram, panel: Panel, x: float, y: float, near: float) -> Start | None:
@@ -101,7 +125,14 @@ def clicked(diagram: Diagram, panel: Panel, x: float, y: float, near: float) -> 
     if is_state and abs(height - y) > near and not diagram.settings.get("by_runs"):
         state[panel.name] = np.array(y)
     kept = {name: value for name, value in state.items() if np.isfinite(value).all()}
-    return start_from(model, kept, after_pulse=not diagram.settings.get("by_runs"))
+    start = start_from(model, kept, after_pulse=not diagram.settings.get("by_runs"))
+    if not model.populations:
+        return start
+    # The parameter may move the grid, as a stage boundary does.
+    system = System(model)
+    p = system.parameter_values()
+    p[free_parameter(system, diagram.parameters[0], diagram.settings["ranges"][0]).places] = x
+    return start._replace(grid=at_parameters(model, p))
 
 
 def start_from(model: Model, state: dict[str, np.ndarray], after_pulse: bool = False) -> Start:

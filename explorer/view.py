@@ -33,6 +33,7 @@ class Start(NamedTuple):
 
     t: float
     state: dict[str, Any]
+    grid: Model | None = None  # that of the populations in `state`, with their sizes
 
 
 @dataclass(frozen=True, eq=False)

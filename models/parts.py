@@ -65,7 +65,9 @@ def as_declared(model: Parts) -> Parts:
 
 def species(model: Parts) -> tuple[str, ...]:
     """The states that can die out."""
-    return tuple(n for n in model.states if n in model.populations) + model.nonnegative
+    if not model.populations:
+        return model.nonnegative
+    return tuple(n for n in model.states if n in model.populations or n in model.nonnegative)
 
 
 KEYWORDS = [key for key in Parts.__annotations__ if not key.startswith("_")]

@@ -10,7 +10,10 @@ _MAX_PANELS = 8
 
 
 def shown_names(model: Model) -> list[str]:
-    return list(model.plot or model.states)[:_MAX_PANELS]
+    """A population with stages is shown as the number in each."""
+    stages = {name: own.stages for name, own in model.populations.items()}
+    names = (own for name in model.plot or model.states for own in stages.get(name) or [name])
+    return list(dict.fromkeys(names))[:_MAX_PANELS]
 
 
 def totalled(variable: xr.DataArray | xr.Variable, leading: int) -> np.ndarray:

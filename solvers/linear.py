@@ -33,6 +33,11 @@ def eliminate(matrix: Array, columns: int, pivot_rows: int) -> Array:
     The top `columns` rows then give those unknowns in terms of the others, and the remaining
     rows no longer contain them.
     """
+    if matrix.shape[0] > 2 * LARGE:
+        factors, _, order = lax.linalg.lu(matrix[:pivot_rows, :columns])
+        matrix = jnp.concatenate([matrix[order], matrix[pivot_rows:]])
+        top = jax.scipy.linalg.lu_solve((factors[:columns], np.arange(columns)), matrix[:columns])
+        return jnp.concatenate([top, matrix[columns:] - matrix[columns:, :columns] @ top])
     rows = jnp.arange(matrix.shape[0])
 
     def step(k: Array, matrix: Array) -> Array:

@@ -255,7 +255,9 @@ def _carried_on(model: Model, start: Simulation, parameters: list[str]) -> dict[
 
 
 def _size_notes(settings: dict[str, Any], start: Simulation | None) -> list[str]:
-    rebuilt = "grid" in settings and start is not None and "cohorts" in start.settings.get("grid", ())
+    rebuilt = (
+        "grid" in settings and start is not None and "cohorts" in start.settings.get("grid", ())
+    )
     note = (
         "The run to continue followed cohorts, but kept only their numbers by size. That adds an "
         "error which is not measured. To avoid it, make one long run."

@@ -19,6 +19,16 @@ from ...solvers.equilibria.periodic_orbits import Aperiodic
 from ...solvers.integration.arguments import checked_settings, number, starting_time
 from ...solvers.integration.trajectory import Settings
 from ...solvers.layout import Layout
+from ...solvers.populations.grids import by_totals, plain_outputs, starting_values
+from ...solvers.populations.refinement import (
+    STEADY_TOLERANCE,
+    first_grid,
+    grid_report,
+    grid_sentences,
+    largest_gap,
+    refined,
+)
+from ...solvers.populations.runs import tolerances
 from ...solvers.result import Result
 from ..inputs import Inputs, output_names, tidy
 from ..sampling import spaced
@@ -94,34 +104,73 @@ def sensitivity(
     model = runnable(model)
     if t_end is None:
         model = _with_steady_values(model, outputs)
-    inputs, change = Inputs(model, starting_time(model, t_start)), number("change", change, -100)
+    t0, change = starting_time(model, t_start), number("change", change, -100)
     settings = checked_settings(rtol, atol, solver, max_steps)
     _refuse_mixtures(t_end, t_start, fold, range, outputs, change)
-    names = list(dict.fromkeys([*model.states, *model.plot]))
-    names = names if outputs is None else output_names(model, outputs)
-    shown = Layout(model, (model.plot if outputs is None else ()) or names).labels
+    names = _outputs(model, outputs)
+    shown = Layout(model, by_totals(model, model.plot if outputs is None else ()) or names).labels
     described: dict[str, Any]
     if t_end is not None:
-        from .run_effects import on_trajectory
-
-        span = (inputs.t_start, number("t_end", t_end))
-        effects = on_trajectory(inputs, parameters, names, shown, span, settings, workers)
+        span = (t0, number("t_end", t_end))
         described = {"of": "trajectory", "t_start": span[0], "t_end": span[1], "solver": solver}
         described |= {"rtol": settings.rtol, "atol": float(atol)}
     else:
+        described = {"of": "equilibrium"} if fold is None else {"of": "fold", "fold": tidy(fold)}
+
+    def effects_in(model: Model) -> Effects:
+        inputs = Inputs(model, t0)
+        if t_end is not None:
+            from .run_effects import on_trajectory
+
+            return on_trajectory(inputs, parameters, names, shown, span, settings, workers)
         from .steady_effects import on_equilibrium, on_folds
 
-        described = {"of": "equilibrium"} if fold is None else {"of": "fold", "fold": tidy(fold)}
         try:
             if fold is None:
-                effects = on_equilibrium(inputs, parameters, names, shown)
-            elif needs_runs(model):
+                return on_equilibrium(inputs, parameters, names, shown)
+            if needs_runs(model):
                 raise Aperiodic(f"The folds of '{model.name}' can only be bracketed.")
-            else:
-                effects = on_folds(inputs, parameters, fold, range)
+            return on_folds(inputs, parameters, fold, range)
         except Aperiodic as reason:
             raise InputError(f"{reason} For the sensitivities of a run, give --t-end.") from None
-    return _result(effects, change, described, progress)
+
+    if not model.populations:
+        return _result(effects_in(model), change, described, progress)
+    aim = STEADY_TOLERANCE if t_end is None else 10 * tolerances(settings)[0]
+    found = refined(
+        first_grid(model), effects_in, _difference, _at_start, aim, 4, hopeless=300 * aim
+    )
+    described["grid"] = grid_report(found.model, found.error, 10 * aim, "the values and effects")
+    found.answer.notes.extend(grid_sentences(described, agreed=False))
+    return _result(found.answer, change, described, progress)
+
+
+def _outputs(model: Model, given: Any) -> list[str]:
+    if given is None:
+        return by_totals(model, [*model.states, *model.plot])
+    names = output_names(model, given)
+    for name in set(names).difference(plain_outputs(model)):
+        raise InputError(
+            f"'{name}' varies with size. Take a Total as the output, such as "
+            f"{by_totals(model, model.populations)[0]}."
+        )
+    return names
+
+
+def _difference(one: Effects, other: Effects) -> float:
+    """Between two grids: in each output, and in what each parameter does to it."""
+    if one.outputs != other.outputs:
+        return np.inf
+    tables = (
+        dict(zip(own.outputs, np.column_stack([own.values, own.slopes]), strict=True))
+        for own in (one, other)
+    )
+    return largest_gap(*tables, one.outputs)
+
+
+def _at_start(effects: Effects) -> dict[str, np.ndarray]:
+    inputs = effects.perturbations.inputs
+    return starting_values(inputs.system, inputs.t_start, inputs.system.parameter_values())
 
 
 def _with_steady_values(model: Model, outputs: Any) -> Model:

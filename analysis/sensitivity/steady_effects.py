@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ...bifurcation.continuation import continuation
+from ...bifurcation.continuation import on_own_grid
 from ...bifurcation.diagram import Diagram, Point
 from ...errors import ComputationError, InputError
 from ...solvers.equilibria.periodic_orbits import PeriodBalance, check_period, has_triggers
 from ...solvers.equilibria.residuals import Balance
 from ...solvers.equilibria.search import find_roots
-from ...solvers.equilibria.steady_state import balance_of, steady_state
+from ...solvers.equilibria.steady_state import balance_of, steady_on_grid
 from ...solvers.layout import Layout
 from ..inputs import Inputs, base_name
 from .implicit import Implicit
@@ -26,7 +26,7 @@ def on_equilibrium(
     inputs: Inputs, parameters: Any, outputs: list[str], shown: list[str]
 ) -> Effects:
     model, system, balance = inputs.model, inputs.system, balance_of(inputs.model)
-    steady = steady_state(model)
+    steady = steady_on_grid(model)
     u = system.states.pack(steady.state)
     nowhere = np.zeros(system.parameters.size)
     if _slides(balance, balance.setting(), u):
@@ -46,7 +46,7 @@ def on_equilibrium(
 
     def again(index: int, factor: float) -> np.ndarray:
         changed = balance_of(chosen.model(index, factor))
-        state = system.states.pack(steady_state(changed.system.model).state)
+        state = system.states.pack(steady_on_grid(changed.system.model).state)
         observed = changed.observe(state[None], np.zeros((0, nowhere.size)), changed.setting())
         return observed[0][rows][:, columns].ravel()
 
@@ -68,7 +68,7 @@ def on_folds(inputs: Inputs, parameters: Any, parameter: Any, span: Any) -> Effe
     if has_triggers(inputs.model):
         raise InputError("With `when` events, only a trajectory can be examined (--t-end).")
     balance = balance_of(inputs.model)
-    diagram = continuation(inputs.model, parameter, span)
+    diagram = on_own_grid(inputs.model, parameter, span)
     name, (low, high) = diagram.parameters[0], diagram.settings["ranges"][0]
     chosen = Perturbations.chosen(inputs, parameters, initial_values=False).without([name])
     chosen, notes = _with_period_held(balance, chosen)
@@ -89,7 +89,7 @@ def on_folds(inputs: Inputs, parameters: Any, parameter: Any, span: Any) -> Effe
         expected = values + np.nan_to_num(slopes[:, index]) * (factor - 1)
         reach = values + 2 * (expected - values)
         wide = (min(low, *reach), max(high, *reach))
-        moved = continuation(chosen.model(index, factor), name, wide)
+        moved = on_own_grid(chosen.model(index, factor), name, wide)
         return _matched(points, expected, _turning_points(moved), name, high - low)
 
     types = [point.type for point in points]

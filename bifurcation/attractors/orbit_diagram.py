@@ -130,7 +130,7 @@ def grid_along(model: Model, axis: Axis, t_end: float | None = None) -> dict[str
         lifetime = lifetime_in(model, starting_values(system, t0, system.parameter_values()))
         t_end = t0 + (5 * lifetime if np.isfinite(lifetime) else 2000)
     rows = np.tile(system.parameter_values(), (3, 1))
-    rows[:, axis.places] = (axis.low + np.array([[0.02], [0.5], [0.98]]) * (axis.high - axis.low))
+    rows[:, axis.places] = axis.low + np.array([[0.02], [0.5], [0.98]]) * (axis.high - axis.low)
     models = [at_parameters(model, p) for p in rows]
     times = np.linspace((t0 + t_end) / 2, t_end, 50)
     return grid_for_runs(models, Settings(), t0, times, "three runs across the range")

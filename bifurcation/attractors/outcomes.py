@@ -171,6 +171,10 @@ class Observer:
     def _is_recovering(self, seen: Stretch) -> bool:
         """Whether a species that is too rare to see is on its way back."""
         early, late = (part.max(0) for part in np.array_split(seen.states, 2))
+        for nodes in self.system.populations:
+            before, after, usual = (own[nodes].sum() for own in (early, late, self.typical))
+            if 1.1 * abs(before) < after < 1e-4 * usual:
+                return True
         return bool(
             (self.system.nonnegative & (late > 1.1 * early) & (late < 1e-4 * self.typical)).any()
         )
@@ -202,7 +206,10 @@ class Observer:
 
     def _cleaned(self, seen: Stretch, y: np.ndarray) -> np.ndarray:
         """With the species that are dying out absent."""
-        return np.where(self.system.nonnegative & (y < 1e-9 * self.typical), 0.0, y)
+        gone = self.system.nonnegative & (y < 1e-9 * self.typical)
+        for nodes in self.system.populations:
+            gone[nodes] = (abs(y) < 1e-9 * self.typical)[nodes].all()
+        return np.where(gone, 0.0, y)
 
     def _solutions(self, seen: Stretch, value: float) -> Iterator[Path]:
         """Stable solutions beside the end of this stretch."""

@@ -82,6 +82,9 @@ def starts(
         centre = np.where(own == 0, observer.typical, own) if turn % 2 else observer.typical
         spread = 10 ** random.uniform(-1.5, 0.7, len(own))
         signs = np.where(system.nonnegative | (own > 0), 1, random.choice([-1, 1], len(own)))
+        for nodes in system.populations:  # a population keeps its shape
+            spread[nodes], signs[nodes] = spread[nodes][0], 1
+            centre = np.where(nodes & own[nodes].any(), own, centre)
         # The model's own start may be an unstable equilibrium, or lack a species.
         near = np.where(own == 0, 0.01 * observer.typical, own) * spread**0.001
         y = np.where(fixed, own, abs(centre) * spread * signs if turn else near)

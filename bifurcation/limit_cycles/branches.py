@@ -1,10 +1,13 @@
 """Branches of limit cycles: from each Hopf point, through their doublings, to a stated end."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from ...models.populations.grid import gauss, pieces, to_legendre
+from ...solvers.populations.refinement import closed
 from ..steady_states.branches import Atlas
 from ..tracing.branch import CLOSED, Branch, End, Half
 from ..tracing.engine import Status, correct
@@ -16,6 +19,8 @@ from .starts import MESHES, at_rest, from_branch_point, from_doubling, from_hopf
 _LARGEST_ERROR = 2e-5  # between nodes, relative to a state's scale; at mesh points it is far less
 _TOO_ROUGH = End("the cycle is too sharp for the finest mesh", complete=False)
 _TOO_SLOW = End("the period has grown ten-thousandfold, and is followed no further", complete=False)
+_SHARPEST = 1e-3  # the last Legendre coefficients of a density, against the largest
+_TOO_SHARP = End("its cohorts grow too sharp for the grid of sizes", complete=False)
 _STEPS_OFF = (0.02, 0.006, 0.05)
 
 _STARTS = {
@@ -111,7 +116,9 @@ def _follow(atlas: Atlas, parent: Mark, parents: list[Mark], used: list[Mark]) -
 
 
 def _wants_finer_mesh(half: Half) -> bool:
-    stalled = not half.end.complete and half.end != _TOO_SLOW and len(half.path) > 10
+    stalled = (
+        not half.end.complete and half.end not in (_TOO_SLOW, _TOO_SHARP) and len(half.path) > 10
+    )
     return stalled or half.end == _TOO_ROUGH
 
 
@@ -135,7 +142,7 @@ def _closing(path: Path) -> list[tuple[int, End]]:
 
 def _conclusion(parents: list[Mark], used: list[Mark]) -> Callable[[Path, Status], Half | None]:
     def conclude(path: Path, status: Status) -> Half | None:
-        ends = [*_diverging(path), *_dying_out(path), *_closing(path)]
+        ends = [*_diverging(path), *_dying_out(path), *_closing(path), *_sharpening(path)]
         ends += [
             (row, _TOO_ROUGH) for row in np.flatnonzero(path.tests[:, 1] > 1 + _LARGEST_ERROR)[:1]
         ]
@@ -181,6 +188,25 @@ def _dying_out(path: Path) -> list[tuple[int, End]]:
     labels = path.problem.balance.system.states.labels
     gone = np.argwhere(shape.logged & (highest < 1e-8 * np.minimum(shape.typical, highest[0])))
     return [(row, End(f"{labels[state]} reaches zero")) for row, state in gone[:1]]
+
+
+def _sharpening(path: Path) -> list[tuple[int, End]]:
+    """Where a population's density is no longer smooth on its grid, in a piece with a way out."""
+    problem = path.problem
+    assert isinstance(problem, CycleProblem)
+    system = problem.balance.system
+    if not system.model.populations:
+        return []
+    observed = problem.observe(path.x, path.frame)[:, 2, system.states.size :]
+    greatest, rough = system.definitions.unpack(observed), np.zeros(len(path), bool)
+    for name, population in system.model.populations.items():
+        numbers = problem.curve(path.x)[..., system.states.slices[name]]
+        shut = closed(system.model, name, greatest)
+        for own in itertools.compress(pieces(population.nodes), (not is_shut for is_shut in shut)):
+            count = own.stop - own.start
+            terms = abs(numbers[..., own] / gauss(count)[1] @ to_legendre(count).T).max((1, 2))
+            rough |= terms[:, -2:].max(1) > _SHARPEST * terms.max(1)
+    return [(int(row), _TOO_SHARP) for row in np.flatnonzero(rough)[:1]]
 
 
 def _collapsed(path: Path, parents: list[Mark], used: list[Mark]) -> Half:

@@ -11,8 +11,16 @@ import xarray as xr
 from ...models.model import Model
 from ...models.populations.declaring import RATES, rate_name
 from ...models.tallies import Tallies
+from ...solvers.compiling.system import System
 from ...solvers.populations.grids import plain_outputs
-from ...solvers.populations.refinement import STEADY_TOLERANCE, grid_report, largest_gap, refined
+from ...solvers.populations.refinement import (
+    STEADY_TOLERANCE,
+    first_grid,
+    grid_report,
+    largest_gap,
+    refined,
+    second_grid,
+)
 from ..assembly import STATISTICS
 from ..axes import steady_balance
 from ..regimes import flat
@@ -24,6 +32,7 @@ from ..tracing.requests import AT, MAXIMUM, Requests
 # Where along the range the solutions are compared.
 _SHARES = (0.013, 0.11, 0.23, 0.37, 0.49, 0.61, 0.73, 0.87, 0.99)
 _ORBIT_TOLERANCE = 1e-4
+_SMALL = 80  # states
 _RIPPLES = ("HB", "NS", "PD")
 _SAME_RIPPLE = 1e-3
 
@@ -48,13 +57,17 @@ def agreed_survey(
         return [Survey(own, axis, sampled, moved).made() for moved in moves]
 
     tolerance = _ORBIT_TOLERANCE if costly else STEADY_TOLERANCE
+    # Compiling is most of the work of a small diagram, so it starts on a finer grid.
+    start = second_grid(plan.tallies.model)
+    if costly or axes[1:] or System(start).states.size > _SMALL:
+        start = first_grid(start)
     found = refined(
-        plan.tallies.model,
+        start,
         solve,
         lambda *pair: max(map(_difference, *pair)),
         _rates,
         tolerance,
-        3 if costly else 5,
+        3 if costly else 4,
     )
     survey = found.answer[0]
     left_out = _drop(survey, _unconfirmed(survey, found.coarser[0])) if found.coarser else 0
@@ -128,7 +141,11 @@ def _solutions(data: xr.Dataset, survey: Survey) -> tuple[dict[str, np.ndarray],
     names = plain_outputs(model)
     # An orbit may be reported from any of its periods, but has one mean.
     table = {name: flat(data, [name], STATISTICS[2])[rows] for name in names}
-    sizes = [np.nan_to_num(abs(own) / (np.nanmax(abs(own), initial=0) or 1)) for own in table.values()]
+    sizes = [
+        np.nan_to_num(abs(own) / (np.nanmax(abs(own), initial=0) or 1)) for own in table.values()
+    ]
     p, stable = data[survey.axis.name].values[rows], data["point.stable"].values[rows]
     order = np.lexsort([np.hstack(sizes).sum(1), stable, p])
-    return {name: own[order] for name, own in table.items()}, [*zip(p[order], stable[order], strict=True)]
+    return {name: own[order] for name, own in table.items()}, [
+        *zip(p[order], stable[order], strict=True)
+    ]

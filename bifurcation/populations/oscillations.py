@@ -13,14 +13,20 @@ import numpy as np
 
 from ...errors import ComputationError
 from ...models.model import Model
+from ...models.parts import species
 from ...models.populations.declaring import rate_name
 from ...solvers.batches.executor import run_tasks
-from ...solvers.compiling.system import System
 from ...solvers.integration.trajectory import Settings
 from ...solvers.layout import Layout
 from ...solvers.populations.cohort_runs import Cohorts, lifetime_in
-from ...solvers.populations.grids import at_parameters, grid_in, plain_outputs, starting_values
-from ...solvers.populations.refinement import Values, finer, first_grid, largest_gap
+from ...solvers.populations.grids import (
+    at_parameters,
+    by_totals,
+    grid_in,
+    plain_outputs,
+    starting_values,
+)
+from ...solvers.populations.refinement import Values, first_grid, largest_gap, second_grid
 from ...solvers.populations.runs import plain_run
 from ..attractors.outcomes import Outcome
 from ..attractors.runs import KEPT, turning_values
@@ -28,13 +34,13 @@ from ..limit_cycles.branches import follow_cycles
 from ..regimes import Regime
 from ..survey import Survey, bounds_stability
 
-_RUNS = 24  # if the whole range needs them
+_RUNS = 18  # if the whole range needs them
 _TURNS, _SEEN = 24, 8  # periods in a run, and how many of them are kept
 _SAMPLES = 512
-_CLOSE, TOLERANCE = 0.01, 0.05
+_CLOSE, _TOLERANCE = 0.01, 0.05
 _SETTINGS = Settings(1e-6, 1e-20, max_steps=400_000)
 
-# The run at a value of the parameter and these times, at a level of resolution: 0 or 1.
+# The run at a value of the parameter and these times, at a level of resolution from 0.
 Method = Callable[[float, np.ndarray, int], Values]
 
 
@@ -52,6 +58,10 @@ def complete_gaps(survey: Survey) -> dict[str, Any]:
     found = [run for _, runs in run_tasks(runner.across, gaps) for run in runs]
     survey.runs = sorted((outcome for outcome, _ in found), key=lambda outcome: outcome.value)
     error = max((error for outcome, error in found if not outcome.problem), default=math.inf)
+    if _TOLERANCE < error < math.inf:
+        survey.atlas.notes.append(
+            f"The simulated extremes are rough: two resolutions differ by up to {error:.0%}."
+        )
     return {"simulation_error": error if math.isfinite(error) else None}
 
 
@@ -59,8 +69,7 @@ class _Runner:
     def __init__(self, survey: Survey) -> None:
         self.survey, self.axis, self.model = survey, survey.axis, survey.system.model
         self.names = plain_outputs(self.model)
-        totals = [rate_name(name, "total") for name in self.model.populations]
-        self.states = [name for name in self.model.states if name in self.names] + totals
+        self.states = by_totals(self.model, self.model.states)
 
     def across(self, gap: Regime) -> list[tuple[Outcome, float]]:
         count = max(round(_RUNS * (gap.high - gap.low) / (self.axis.high - self.axis.low)), 3)
@@ -72,22 +81,33 @@ class _Runner:
             tried, problem = [], ""
             for method in methods:
                 try:
-                    rough, fine = (method(value, times, level) for level in (0, 1))
+                    tried.append((*self._compared(method, value, times), method))
                 except ComputationError as error:
                     problem = problem or str(error)
                     continue
-                tried.append((self._difference(rough, fine, value), method, fine))
-                if tried[-1][0] <= (_CLOSE if method == self._on_grid else TOLERANCE):
+                if tried[-1][0] <= (_CLOSE if method == self._on_grid else _TOLERANCE):
                     break
             if not tried:
                 width = self.survey.system.states.size + self.survey.system.definitions.size
                 nothing = np.full((KEPT, width), np.nan)
                 found.append((Outcome(value, "fails", nothing, None, problem), math.inf))
                 continue
-            error, best, values = min(tried, key=lambda entry: entry[0])
+            gap_between, values, best = min(tried, key=lambda entry: entry[0])
             methods.sort(key=lambda method: method != best)
-            found.append((Outcome(value, self._behaviour(values, value), self._kept(values)), error))
+            values = self._without_the_dying(values, value)
+            found.append(
+                (Outcome(value, self._behaviour(values, value), self._kept(values)), gap_between)
+            )
         return found
+
+    def _compared(self, method: Method, value: float, times: np.ndarray) -> tuple[float, Values]:
+        """The finer run, after its difference from the coarser."""
+        last = method(value, times, 0)
+        for level in (1, 2) if method == self._by_cohorts else (1,):
+            before, last = last, method(value, times, level)
+            if (error := self._difference(before, last, value)) <= _TOLERANCE:
+                break
+        return error, last
 
     def _p(self, value: float) -> np.ndarray:
         return self.survey.observer.at(value).p[: self.survey.system.parameters.size]
@@ -105,9 +125,7 @@ class _Runner:
 
     @cached_property
     def _grids(self) -> tuple[Model, Model]:
-        first = first_grid(self.model)
-        start = starting_values(System(first), 0.0, self._p(self.axis.value))
-        return first, finer(first, start) or first
+        return first_grid(self.model), second_grid(self.model)
 
     @cached_property
     def _cohorts(self) -> Cohorts:
@@ -125,8 +143,8 @@ class _Runner:
     def _by_cohorts(self, value: float, times: np.ndarray, level: int) -> Values:
         cohorts, p = self._cohorts, self._p(value)
         y, lifetime = cohorts.start(0.0, p)
-        # Doubling the interval in one program saves compiling another.
-        lifetime = min(lifetime, 3 * self._period(value)) * (2 - level)
+        # Changing the interval in one program saves compiling another.
+        lifetime = min(lifetime, 3 * self._period(value)) * 2.0 ** (1 - level)
         run = cohorts.run(y, p, 0.0, times, lifetime, most_steps=_SETTINGS.max_steps)
         return cohorts.on_grid(run.values, self.model, p)
 
@@ -137,8 +155,19 @@ class _Runner:
         return largest_gap(*extremes, alive)
 
     def _alive(self, values: Values, value: float) -> set[str]:
-        start = self._start(value)
-        return {n for n in self.states if abs(values[n]).max() > 1e-9 * abs(start[n]).max()}
+        """The states that are not both rare and still falling."""
+        start, alive = self._start(value), set()
+        for name in self.states:
+            early, late = (abs(half).max() for half in np.split(values[name], 2))
+            usual = abs(start[name]).max()
+            if late > 1e-9 * usual and (late > 1e-4 * usual or late > 0.5 * early):
+                alive.add(name)
+        return alive
+
+    def _without_the_dying(self, values: Values, value: float) -> Values:
+        alive = self._alive(values, value)
+        gone = [n for n in species(self.model) if by_totals(self.model, [n])[0] not in alive]
+        return {**values, **{n: 0 * values[n] for n in (*gone, *by_totals(self.model, gone))}}
 
     def _behaviour(self, values: Values, value: float) -> str:
         columns = [values[name].reshape(_SAMPLES, -1) for name in self._alive(values, value)]

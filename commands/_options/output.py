@@ -50,6 +50,7 @@ class Output:
         from ...report.kinds import figures, tables
         from ...report.saved import write_result
         from ...report.terminal import say
+        from ...solvers.populations.refinement import grid_sentences
 
         outdated = [name for name in written_before(self.folder) if name not in self.arguments]
         with staged(self.folder, outdated) as scratch:
@@ -66,9 +67,12 @@ class Output:
             write_result(result, scratch / saved, listing(scratch, saved))
             names = sorted(file.name for file in scratch.iterdir())
         if self.as_json:
-            print_json({**record, "files": [str(self.folder / name) for name in names]})
+            grid = {key: result.settings[key] for key in result.settings.keys() & {"grid"}}
+            print_json({**record, **grid, "files": [str(self.folder / name) for name in names]})
         else:
             summarise()
+            for sentence in grid_sentences(result.settings, agreed=True):
+                say(sentence)
             say(f"Written to {self.folder}: {', '.join(names)}", "dim")
             if removed := sorted(set(outdated) - set(names)):
                 say(f"Removed, as they were from an earlier run: {', '.join(removed)}", "dim")

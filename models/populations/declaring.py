@@ -111,7 +111,9 @@ def without_placeholders(parts: Parts) -> Parts:
     written = Parts()
     vars(written).update(
         vars(parts),
-        **{key: kept(vars(parts)[key], gone) for key in ("dimensions", "definitions", "_described")},
+        **{
+            key: kept(vars(parts)[key], gone) for key in ("dimensions", "definitions", "_described")
+        },
         equations=kept(parts.equations, populations),
         states=FrozenMap(
             {

@@ -19,7 +19,11 @@ def gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
 def to_legendre(count: int) -> np.ndarray:
     """The matrix from values at the nodes to the coefficients of Legendre polynomials."""
     nodes, weights = gauss(count)
-    return (2 * np.arange(count) + 1)[:, None] * legendre.legvander(2 * nodes - 1, count - 1).T * weights
+    return (
+        (2 * np.arange(count) + 1)[:, None]
+        * legendre.legvander(2 * nodes - 1, count - 1).T
+        * weights
+    )
 
 
 def lagrange(count: int, places: np.ndarray, derivative: int = 0) -> np.ndarray:

@@ -14,6 +14,7 @@ from ..plotted_outputs import totalled_label
 from ..style import COLOURS, axis_label, panels, plain
 from .curves import BISTABLE, Panel, moment, panel_names, panels_of, pieces
 from .summary import MEANINGS
+from .surfaces import sizes_figure, yields_figure
 
 _MARKERS = {
     "BC": "X",
@@ -46,6 +47,11 @@ def figures(diagram: Diagram) -> dict[str, Figure]:
     drawn = {"diagram": branches_figure(diagram)}
     if len(diagram.parameters) == 2:
         drawn["plane"] = plane_figure(diagram)
+    if "yield.grid" in diagram.data and np.nansum(abs(diagram["yield.grid"].values)):
+        drawn["yields"] = yields_figure(diagram)
+    for name in diagram.model.populations:
+        if figure := sizes_figure(diagram, name):
+            drawn[f"sizes_{name}"] = figure
     return drawn
 
 
@@ -74,6 +80,8 @@ def branches_figure(diagram: Diagram) -> Figure:
     legend = _Legend()
     for axes, panel in zip(grid.flat, panels_of(diagram, names), strict=False):
         axes.set(**{f"{axis}scale": "log" for axis in diagram.settings.get("log", "")})
+        if axes.get_xscale() == "linear":
+            axes.ticklabel_format(axis="x", scilimits=(-4, 6))  # longer labels would collide
         _draw(axes, diagram, panel, legend)
     for axes in grid.flat[len(names) :]:
         axes.remove()

@@ -150,8 +150,8 @@ def _oddities(diagram: Diagram) -> list[str]:
 
 
 def _sizes(diagram: Diagram) -> list[str]:
-    """How far the grid of a structured population can be trusted."""
-    sentences, grid = grid_sentences(diagram.settings, agreed=True), diagram.settings.get("grid", {})
+    """What the grid of a structured population leaves in doubt."""
+    sentences, grid = [], diagram.settings.get("grid", {})
     if count := grid.get("points_left_out"):
         sentences.append(
             f"Left out, as the coarser grid does not confirm them: {count} of the points where a "
@@ -176,7 +176,19 @@ def has_reference_points(diagram: Diagram) -> bool:
 
 def whole_summary(diagram: Diagram) -> list[str]:
     more = reference_summary(reference_points(diagram)) if has_reference_points(diagram) else []
-    return summary(diagram) + more
+    return summary(diagram) + more + grid_sentences(diagram.settings, agreed=True)
+
+
+def plane_summary(diagram: Diagram) -> list[str]:
+    """The greatest yield over two parameters."""
+    if "yield.best" not in diagram.data or not np.nansum(abs(diagram["yield.best"].values)):
+        return []
+    line, (first, second) = np.nanargmax(diagram["yield.best"].values), diagram.parameters
+    top, x, y = (diagram[f"yield.{key}"].values[line] for key in ("best", "best_x", "y"))
+    return [
+        f"Over {diagram['yield.y'].size} values of {second}, the greatest sustainable yield is "
+        f"{top:.6g}, at {first} = {x:.6g} and {second} = {y:.6g}."
+    ]
 
 
 def reference_summary(found: ReferencePoints) -> list[str]:

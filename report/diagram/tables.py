@@ -8,6 +8,9 @@ import numpy as np
 from ...bifurcation.diagram import Diagram
 from ...bifurcation.regimes import flat
 from ...solvers.layout import Layout
+from ...solvers.populations.grids import by_totals
+from ..sizes import size_table
+from .sizes import distributions
 
 _MOST_ELEMENTS = 20
 
@@ -15,7 +18,7 @@ _MOST_ELEMENTS = 20
 def tables(diagram: Diagram) -> dict[str, dict[str, Any]]:
     data, model = diagram.data, diagram.model
     values = {name: data[name].values for name in diagram.parameters}
-    names = [*model.states, *model.definitions]
+    names = by_totals(model, [*model.states, *model.definitions])
     if diagram.settings.get("by_runs"):  # no spreadsheet has room for every element
         kept = (*model.plot, (diagram.settings["maximise"] or "").partition("[")[0])
         names = [
@@ -56,6 +59,15 @@ def tables(diagram: Diagram) -> dict[str, dict[str, Any]]:
             },
         },
     }
+    for name in model.populations:
+        if found := distributions(diagram, name):
+            kept = ("branch", "stable", "point.branch", "point.stable", diagram.parameters[0])
+            keys = {key: own[found.rows] for key, own in branches.items() if key in kept}
+            written[f"sizes_{name}"] = size_table(keys, found.edges, found.numbers)
+    if "yield.grid" in data:
+        x, y = np.meshgrid(data["yield.x"].values, data["yield.y"].values)
+        written["yields"] = dict(zip(diagram.parameters, (x.ravel(), y.ravel()), strict=True))
+        written["yields"][diagram.settings["maximise"]] = data["yield.grid"].values.ravel()
     if diagram.settings["at"]:
         written["at"] = {name: column[data["point.at"].values] for name, column in branches.items()}
     if "run.value" in data:

@@ -11,8 +11,9 @@ from matplotlib.ticker import MaxNLocator
 from ...models.model import Model
 from ...solvers.layout import Layout
 from ...solvers.simulation import Simulation
+from ..sizes import draw_sizes, with_stages
 from ..style import panels, plain, short_label
-from .tables import MOST_NAMED_LINES, MOST_PANELS, plotted, with_jumps
+from .tables import MOST_NAMED_LINES, MOST_PANELS, by_size, plotted, with_jumps
 
 _MOST_LINES = 200
 
@@ -27,13 +28,39 @@ def figures(result: Simulation) -> dict[str, Figure]:
         if i >= len(names):
             axes.remove()
             continue
-        _draw(axes, result, names[i])
+        (_draw_stages if names[i] in model.populations else _draw)(axes, result, names[i])
         if i >= len(names) - columns:
             axes.set_xlabel(short_label(model, "t"))
             axes.tick_params(labelbottom=True)
     figure.suptitle(plain(model.name), fontsize=11)
     figure.align_ylabels()
-    return {"simulation": figure}
+    sizes = {f"sizes_{name}": _sizes_figure(result, name) for name in model.populations}
+    return {"simulation": figure} | (sizes if result["t"].size > 1 else {})
+
+
+def _sizes_figure(result: Simulation, name: str) -> Figure:
+    figure, grid = panels(size=(7, 4.2))
+    draw_sizes(grid[0, 0], result.model, name, result["t"].values, *by_size(result, name))
+    grid[0, 0].set_xlabel(short_label(result.model, "t"))
+    figure.suptitle(plain(result.model.name), fontsize=11)
+    return figure
+
+
+def _draw_stages(axes: Axes, result: Simulation, name: str) -> None:
+    """A population's total, and the number in each stage."""
+    total, *stages = with_stages(result.model, [name])
+    series = [with_jumps(result, own) for own in (total, *stages)]
+    axes.plot(*series[0], color="black" if stages else None, linewidth=1.3, label="all")
+    for stage, own in zip(stages, series[1:], strict=True):
+        axes.plot(*own, linewidth=1, label=plain(stage))
+    peaks = [values.max() for _, values in series]
+    if 0 < min(peaks) < 0.05 * peaks[0]:
+        axes.set_yscale("log", nonpositive="mask")
+        axes.set_ylim(max(axes.get_ylim()[0], 1e-3 * min(peaks)), 2 * peaks[0])
+    if stages:
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=8)
+    axes.set_ylabel(short_label(result.model, name, width=26), fontsize=9)
+    axes.margins(x=0.01)
 
 
 def _draw(axes: Axes, result: Simulation, name: str) -> None:

@@ -7,8 +7,10 @@ import numpy as np
 
 from ...models.model import Model
 from ...solvers.layout import Layout
+from ...solvers.populations.grids import by_totals
 from ...solvers.simulation import Simulation
 from ...solvers.status import event_name
+from ..sizes import class_edges, in_cells, in_classes, size_table, with_stages
 from ..terminal import print_table, say
 
 MOST_PANELS = 12
@@ -42,14 +44,24 @@ def record(result: Simulation) -> dict[str, Any]:
 
 def tables(result: Simulation) -> dict[str, dict[str, Any]]:
     model = result.model
-    series = _columns(result, [*model.states, *model.definitions])
+    series = _columns(result, by_totals(model, [*model.states, *model.definitions]))
     found: dict[str, dict[str, Any]] = {"simulation": {"t": result["t"].values, **series}}
+    for name in model.populations:
+        found[f"sizes_{name}"] = size_table({"t": result["t"].values}, *by_size(result, name))
     if model.events:
-        before, after = (_columns(result, list(model.states), s) for s in ("before.", "after."))
+        states = by_totals(model, model.states)
+        before, after = (_columns(result, states, side) for side in ("before.", "after."))
         found["events"] = {"t": result["event.t"].values, "event": _event_names(result)}
         for label in before:
             found["events"] |= {f"{label} before": before[label], f"{label} after": after[label]}
     return found
+
+
+def by_size(result: Simulation, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The edges of size classes, and a population's numbers in them at each time."""
+    edges = class_edges(result.model, name, result.data)
+    read = in_cells if "cohorts" in result.settings["grid"] else in_classes
+    return edges, read(result.model, name, result.data, edges)
 
 
 def _columns(result: Simulation, names: list[str], prefix: str = "") -> dict[str, np.ndarray]:
@@ -82,8 +94,8 @@ def summarise(result: Simulation) -> None:
         say(f"Stopped by {result.stopped_by}.")
     say()
     rows = []
-    many = Layout(model, model.states).size > _MOST_ROWS
-    for name in dict.fromkeys([*model.plot * many, *model.states, *model.plot]):
+    many = Layout(model, by_totals(model, model.states)).size > _MOST_ROWS
+    for name in with_stages(model, [*model.plot * many, *model.states, *model.plot]):
         saved, path = _columns(result, [name]), with_jumps(result, name)[1]
         if len(saved) > MOST_NAMED_LINES:
             saved, path = (

@@ -24,52 +24,66 @@ _THINNEST = 1e-8
 
 
 class _Tables(NamedTuple):
-    """For pieces of width 1. `member`, `bottom` and `top` have a row for each piece."""
+    """For pieces of width 1."""
 
-    member: np.ndarray
+    piece: np.ndarray  # of each node
     places: np.ndarray
     weights: np.ndarray
-    slopes: np.ndarray
-    bottom: np.ndarray
-    top: np.ndarray
+    ends: np.ndarray  # from the nodes to the top of each piece, and then to the bottom of each
+    gains: np.ndarray  # from the flow at the nodes, and out at those ends, to the nodes' rates
 
 
 @cache
 def _tables(counts: tuple[int, ...]) -> _Tables:
     n = sum(counts)
-    slopes, (member, bottom, top) = np.zeros((n, n)), np.zeros((3, len(counts), n))
+    slopes, (bottom, top) = np.zeros((n, n)), np.zeros((2, len(counts), n))
     for k, (count, own) in enumerate(zip(counts, pieces(counts), strict=True)):
         slopes[own, own] = lagrange(count, gauss(count)[0], 1).T
-        member[k, own] = 1
         bottom[k, own], top[k, own] = lagrange(count, np.array([0.0, 1.0]))
-    places, weights = np.hstack([gauss(count) for count in counts])
-    return _Tables(member, places, weights, slopes, bottom, top)
+    # What leaves by the top enters the next piece, and what leaves by the bottom the one before.
+    upwards = np.eye(len(counts), k=1) @ bottom - top
+    downwards = np.eye(len(counts), k=-1) @ top - bottom
+    return _Tables(
+        np.repeat(np.arange(len(counts)), counts),
+        *np.hstack([gauss(count) for count in counts]),
+        np.vstack([top, bottom]),
+        np.hstack([slopes, upwards.T, downwards.T]),
+    )
 
 
 def grid_value(scope: Any, node: sp.Basic) -> Array:
     """That of one of the functions in models/transport.py, in a compiler's `Scope`."""
     if isinstance(node, Edge):
         number, *bounds = map(scope.value, node.args)
-        return sum(edge * (number == k) for k, edge in enumerate(_edges(bounds)))
+        return _by_piece(_edges(bounds), number)
     along, first = node.args[0].name, 5 if isinstance(node, Transport) else 1
     (counts,) = (p.nodes for p in scope.model.populations.values() if node_dimension(p) == along)
     tables = _tables(counts)
     bounds = [jnp.reshape(scope.value(bound), ()) for bound in node.args[first:]]
-    edges = jnp.stack(_edges(bounds))
+    edges, piece = _edges(bounds), tables.piece
     span = jnp.where(bounds[1] > bounds[0], bounds[1] - bounds[0], jnp.nan)
-    widths = jnp.maximum(jnp.diff(edges), _THINNEST * span)
+    # Choices by piece fuse with what uses them, where look-ups would each be compiled apart.
+    starts, ends = (_by_piece(own, piece) for own in (edges[:-1], edges[1:]))
+    widths = jnp.maximum(ends - starts, _THINNEST * span)
     if isinstance(node, Transport):
         numbers, growth = (scope.over(scope.value(part), (along,)) for part in node.args[1:3])
-        births = jnp.reshape(scope.value(node.args[3]), 1)
-        two_way = jnp.ones(len(counts) - 1, bool)
+        births = jnp.reshape(scope.value(node.args[3]), ())
+        two_way = np.arange(len(counts)) > 0
         for boundary in bounds[2 : 2 + int(node.args[4])]:
-            two_way &= edges[1:-1] != boundary
+            two_way &= jnp.stack(edges[:-1]) != boundary
         value = _transport(tables, widths, two_way, numbers, growth, births)
     elif isinstance(node, Sizes):
-        value = times(tables.member.T, edges[:-1]) + tables.places * times(tables.member.T, widths)
+        value = starts + tables.places * widths
     else:
-        value = tables.weights * times(tables.member.T, widths)
+        value = tables.weights * widths
     return scope.spread(value, (along,))
+
+
+def _by_piece(values: Sequence[Any], piece: Any) -> Array:
+    chosen = values[0] + 0 * piece
+    for k, value in enumerate(values[1:], 1):
+        chosen = jnp.where(piece == k, value, chosen)
+    return chosen
 
 
 def _edges(bounds: Sequence[Any]) -> list[Any]:
@@ -87,11 +101,11 @@ def _edges(bounds: Sequence[Any]) -> list[Any]:
 def _transport(
     tables: _Tables, widths: Array, two_way: Array, numbers: Array, growth: Array, births: Array
 ) -> Array:
-    per_width = numbers / times(tables.member.T, widths)
-    density = per_width / tables.weights
-    rising = jnp.maximum(times(tables.top, growth), 0) * times(tables.top, density)
-    sinking = jnp.minimum(times(tables.bottom, growth), 0) * times(tables.bottom, density)
-    upwards = rising + jnp.append(jnp.where(two_way, sinking[1:], 0.0), 0.0)
-    inflow = jnp.concatenate([births, upwards[:-1]])
-    within = times(tables.slopes, growth * per_width)
-    return within + times(tables.bottom.T, inflow) - times(tables.top.T, upwards)
+    count, per_width = len(tables.ends) // 2, numbers / widths
+    speeds = times(tables.ends, growth) * np.repeat([1.0, -1.0], count)
+    is_open = jnp.append(np.ones(count, bool), two_way)
+    leaving = jnp.where(is_open & (speeds > 0), speeds, 0.0)
+    leaving *= times(tables.ends / tables.weights, per_width)
+    return (
+        times(tables.gains, jnp.append(growth * per_width, leaving)) + tables.ends[count] * births
+    )

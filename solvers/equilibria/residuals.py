@@ -146,8 +146,9 @@ class Balance:
         )
         stable = -1.0 if self.discrete else -abs(lacking)
         both = xp.append(present, xp.where(lacking.imag == 0, lacking, stable + SET_ASIDE))
-        kept = both[xp.argsort(both.real < 0.5 * _FAR)[: len(matrix)]] + self.discrete
-        return xp.where(xp.isnan(both).any(), np.nan, kept)
+        counted = ~(both.real < 0.5 * _FAR)
+        places = counted & (xp.cumsum(counted) == 1 + np.arange(len(matrix))[:, None])
+        return xp.where(places, both, 0).sum(1) + self.discrete
 
     def observed(self, u: Array, setting: Setting) -> Array:
         """States and definitions in one row; over an orbit, also rows of minimum, maximum, mean."""

@@ -18,6 +18,7 @@ from ..layout import Layout
 from ..populations.grids import plain_outputs
 from ..populations.refinement import (
     STEADY_TOLERANCE,
+    first_grid,
     grid_report,
     grid_sentence,
     largest_gap,
@@ -95,9 +96,11 @@ def steady_state(model: ModelSource = "foodweb") -> SteadyState:
         return steady.state | steady.definitions
 
     def difference(one: SteadyState, other: SteadyState) -> float:
-        return largest_gap(values(one), values(other), names) if one.stable == other.stable else np.inf
+        return (
+            largest_gap(values(one), values(other), names) if one.stable == other.stable else np.inf
+        )
 
-    found = refined(model, steady_on_grid, difference, values, STEADY_TOLERANCE)
+    found = refined(first_grid(model), steady_on_grid, difference, values, STEADY_TOLERANCE)
     report = grid_report(found.model, found.error, 10 * STEADY_TOLERANCE, "the steady values")
     if not report["agreed"]:
         warnings.warn(grid_sentence(report), stacklevel=2)
@@ -148,4 +151,6 @@ def steady_on_grid(model: Model) -> SteadyState:
     )
     gain = {name: plain(means[own]) for name, own in tallies.gains.items()}
     spectrum = balance.sorted_spectrum(jacobian, root)
-    return SteadyState(state, definitions, stable[best], spectrum[spectrum.imag != SET_ASIDE.imag], gain)
+    return SteadyState(
+        state, definitions, stable[best], spectrum[spectrum.imag != SET_ASIDE.imag], gain
+    )

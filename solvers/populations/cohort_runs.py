@@ -74,7 +74,9 @@ class Cohorts:
             grid = grid_in(model, name, sizes)
             cells = grid.edges[0] + np.append(0, np.cumsum(grid.widths))
             trains = (values[own_name(name, what)] for what in ("number", "size"))
-            found[name] = np.array([_in_cells(*train, cells) for train in zip(*trains, strict=True)])
+            found[name] = np.array(
+                [_in_cells(*train, cells) for train in zip(*trains, strict=True)]
+            )
         return found
 
     def run(

@@ -1,6 +1,6 @@
 """A population's grid at given values, and its numbers carried from one grid to another."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import sympy as sp
 
 from ...models.declarations import Forcing
 from ...models.model import Model, with_nodes
-from ...models.populations.declaring import node_dimension
+from ...models.populations.declaring import node_dimension, rate_name
 from ...models.populations.grid import Grid
 from ..compiling.programs import program
 from ..compiling.system import System
@@ -35,10 +35,19 @@ def plain_outputs(model: Model) -> list[str]:
     return [n for n in (*model.states, *model.definitions) if grids.isdisjoint(model.dims(n))]
 
 
+def by_totals(model: Model, names: Iterable[str]) -> list[str]:
+    """These names, with a population's total in its place and nothing else that varies in size."""
+    plain = set(plain_outputs(model))
+    own = (rate_name(name, "total") if name in model.populations else name for name in names)
+    return [name for name in dict.fromkeys(own) if name in plain]
+
+
 def starting_values(system: System, t: float, p: np.ndarray) -> dict[str, np.ndarray]:
     """Every state and definition at the start of a run, at these values of the parameters."""
     declared = {name: state.value for name, state in system.model.states.items()}
-    fixed = system.states.pack({n: 0 if isinstance(v, sp.Basic) else v for n, v in declared.items()})
+    fixed = system.states.pack(
+        {n: 0 if isinstance(v, sp.Basic) else v for n, v in declared.items()}
+    )
 
     def start(fixed: Any, p: Any, t: Any) -> tuple[Any, Any]:
         y = system.initial_state(fixed, p, t)

@@ -7,11 +7,12 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from ...errors import ComputationError
-from ...models.model import Model, with_nodes
+from ...models.model import Model, start_time, with_nodes
 from ...models.populations.declaring import rate_name
 from ...models.populations.expansion import FIRST_NODES
 from ...models.populations.grid import lagrange, pieces, to_legendre
-from .grids import nodes_of
+from ..compiling.system import System
+from .grids import nodes_of, starting_values
 
 # For smooth rates, the finer of two grids that differ by this is itself good to about 1e-7.
 STEADY_TOLERANCE = 5e-5
@@ -42,10 +43,9 @@ def refined(
 ) -> Refined[Answer]:
     """The answer that differs least from the one before. `values` gives an answer's definitions.
 
-    The third grid is the last if the difference is still above `hopeless`. Raises the solver's
-    error if no grid gives an answer.
+    It starts on the model's own grid. The third is the last if the difference is still above
+    `hopeless`. Raises the solver's error if no grid gives an answer.
     """
-    model = first_grid(model)
     best: Refined[Answer] | None = None
     last: Refined[Answer] | None = None
     faults: list[ComputationError] = []
@@ -74,6 +74,12 @@ def refined(
 
 def first_grid(model: Model) -> Model:
     return with_nodes(model, {n: [FIRST_NODES] * len(own) for n, own in nodes_of(model).items()})
+
+
+def second_grid(model: Model) -> Model:
+    system = System(first := first_grid(model))
+    start = starting_values(system, start_time(model), system.parameter_values())
+    return finer(first, start) or first
 
 
 def finer(model: Model, values: Values | None) -> Model | None:

@@ -20,7 +20,7 @@ from ..layout import Layout
 from ..status import Status, explain
 from .cohort_runs import Cohorts, Earlier
 from .grids import nodes_of, plain_outputs
-from .refinement import Values, grid_report, largest_gap, refined
+from .refinement import Values, first_grid, grid_report, largest_gap, refined
 
 _MOST_WORK = 4e7  # steps times cohorts
 _SHOWN_NODES = 160  # on which cohorts are reported
@@ -89,7 +89,7 @@ def refined_run(
     rows, error, fault = None, math.inf, None
     try:
         model, (_, rows), _, error = refined(
-            model, on_grid, difference, saved_values, aim, hopeless=30 * enough
+            first_grid(model), on_grid, difference, saved_values, aim, hopeless=30 * enough
         )
     except ComputationError as failure:
         fault = failure
@@ -136,7 +136,9 @@ def _by_cohorts(
         last = run
         if error <= tolerance or (level and 3 * run.steps * cohorts.count > _MOST_WORK):
             break
-    counts = {n: [min(_SHOWN_NODES // len(own), 64)] * len(own) for n, own in nodes_of(model).items()}
+    counts = {
+        n: [min(_SHOWN_NODES // len(own), 64)] * len(own) for n, own in nodes_of(model).items()
+    }
     shown = with_nodes(model, counts)
     table = _completed(System(shown), p, every, cohorts.on_grid(run.values, shown, p))
     t, event = np.append(fired[0], times), np.append(fired[1], np.full(len(times), SAVED))
@@ -195,10 +197,18 @@ def grid_for_runs(
 
     def values(runs: list[Values | None]) -> Values:
         done = [run for run in runs if run]
-        return {name: np.concatenate([run[name] for run in done]) for name in done[0]} if done else {}
+        return (
+            {name: np.concatenate([run[name] for run in done]) for name in done[0]} if done else {}
+        )
 
     found = refined(
-        models[0], solve, lambda *pair: max(map(gap, *pair)), values, aim, 4, 30 * enough
+        first_grid(models[0]),
+        solve,
+        lambda *pair: max(map(gap, *pair)),
+        values,
+        aim,
+        4,
+        30 * enough,
     )
     error = found.error if any(found.answer) else math.inf
     return grid_report(found.model, error, enough, checked)

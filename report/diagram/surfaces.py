@@ -1,0 +1,50 @@
+"""A diagram's pictures in colour: sizes along its branches, and the yield over two parameters."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...bifurcation.diagram import Diagram
+from ..sizes import draw_sizes
+from ..style import axis_label, panels, plain
+from .sizes import distributions, stretches
+
+_MOST_PANELS = 4
+
+
+def sizes_figure(diagram: Diagram, name: str) -> Figure | None:
+    """A panel for each stretch of a branch, and a bar along its foot where it is stable."""
+    found, parameter = distributions(diagram, name), diagram.parameters[0]
+    if not found or not (chosen := stretches(diagram, found.rows)[:_MOST_PANELS]):
+        return None
+    figure, grid = panels(len(chosen), size=(7, 2.3 * len(chosen) + 1.4), sharex=True)
+    for axes, own in zip(grid.flat, chosen, strict=True):
+        rows = found.rows[own]
+        p, stable = (diagram[key].values[rows] for key in (parameter, "point.stable"))
+        axes.set_xscale("log" if "x" in diagram.settings.get("log", "") else "linear")
+        draw_sizes(axes, diagram.model, name, p, found.edges, found.numbers[own])
+        foot = np.where(stable, 0, np.nan)
+        axes.plot(p, foot, "k", linewidth=4, transform=axes.get_xaxis_transform(), clip_on=False)
+        verdict = "stable along the black bar" if stable.any() else "unstable"
+        number = diagram["point.branch"].values[rows[0]]
+        axes.set_title(f"Branch {number}, {verdict}", loc="left", fontsize=9)
+    grid[-1, 0].set(xlabel=axis_label(diagram.model, parameter), xlim=diagram.settings["ranges"][0])
+    return figure
+
+
+def yields_figure(diagram: Diagram) -> Figure:
+    model, (first, second) = diagram.model, diagram.parameters
+    x, y, surface = (diagram[f"yield.{key}"].values for key in ("x", "y", "grid"))
+    figure, grid = panels(size=(6.6, 5.2))
+    axes = grid[0, 0]
+    filled = axes.contourf(x, y, surface, 12, cmap="YlGnBu")
+    axes.clabel(axes.contour(filled, colors="0.25", linewidths=0.5), fontsize=7)
+    figure.colorbar(filled, ax=axes).set_label(axis_label(model, diagram.settings["maximise"]))
+    best = diagram["yield.best_x"].values
+    inside = np.where((x[0] < best) & (best < x[-1]), best, np.nan)
+    axes.plot(inside, y, color="#D55E00", label=plain(f"the best {first} for each {second}"))
+    today = diagram.settings["values"]
+    axes.plot(*today, "o", color="black", markerfacecolor="white", label="the model's values")
+    axes.set(xlim=x[[0, -1]], xlabel=axis_label(model, first))
+    axes.set(ylim=y[[0, -1]], ylabel=axis_label(model, second))
+    figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+    return figure

@@ -28,7 +28,7 @@ from .populations.declaring import (
     with_placeholders,
     without_placeholders,
 )
-from .populations.expansion import gridded, on_nodes
+from .populations.expansion import gridded, on_nodes, unexpanded
 
 _NONE: Mapping[Any, Any] = FrozenMap()
 
@@ -106,6 +106,7 @@ class Model(Parts):
         equation, so a name can be removed as a parameter and added as a state in one call.
         """
         fields = self._fields()
+        changes = unexpanded(changes, self.populations) if self.populations else changes
         for name in map(str, listed(remove)):
             _remove(fields, name)
         for key, change in changes.items():

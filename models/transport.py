@@ -19,6 +19,13 @@ class Widths(sp.Function):
     """`Widths(node, *bounds)`: how much of the range each node stands for."""
 
 
+class Beside(sp.Function):
+    """`Beside(node, number, *bounds)`: a size just beside this cut, on the side of each node.
+
+    Of two cuts at one size the earlier is the lower, so that derivatives by either hold there.
+    """
+
+
 class Transport(sp.Function):
     """`Transport(node, numbers, growth, births, stages, *bounds)`: the gain by growth and birth.
 
@@ -26,4 +33,4 @@ class Transport(sp.Function):
     """
 
 
-GRID_FUNCTIONS = (Edge, Sizes, Widths, Transport)
+GRID_FUNCTIONS = (Edge, Sizes, Widths, Beside, Transport)

@@ -81,7 +81,7 @@ def size_table(keys: dict[str, Any], edges: np.ndarray, numbers: np.ndarray) -> 
 def draw_sizes(
     axes: "Axes", model: Model, name: str, x: np.ndarray, edges: np.ndarray, numbers: np.ndarray
 ) -> None:
-    """The density in colour, on a logarithmic scale. What the grid cannot tell from none is blank."""
+    """The density in colour, on a logarithmic scale. What is lost in the ripples stays blank."""
     from matplotlib.colors import LogNorm
 
     from .style import plain, short_label
@@ -93,7 +93,7 @@ def draw_sizes(
     ripple = np.max([padded[:, k : k + ripple.shape[1]] for k in range(13)], axis=0)
     top = np.nanmax(np.where(np.isfinite(density), density, 0), initial=0) or 1.0
     shown = np.ma.masked_where(~(density > np.maximum(2 * ripple, top / 10**_DECADES)), density)
-    least = min(shown.min() if shown.count() else top, top / 10)
+    least = min(np.quantile(shown.compressed(), 0.03) if shown.count() else top, top / 10)
     mesh = axes.pcolormesh(
         np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]]),
         edges,
@@ -102,6 +102,6 @@ def draw_sizes(
         cmap="viridis_r",
         rasterized=True,
     )
-    bar = axes.figure.colorbar(mesh, ax=axes, pad=0.01)
+    bar = axes.figure.colorbar(mesh, ax=axes, pad=0.01, extend="min")
     bar.set_label(plain(f"{name} per {model.unit(size) or f'unit of {size}'}"), fontsize=9)
     axes.set_ylabel(short_label(model, size))

@@ -136,9 +136,9 @@ def sensitivity(
 
     if not model.populations:
         return _result(effects_in(model), change, described, progress)
-    aim = STEADY_TOLERANCE if t_end is None else 10 * tolerances(settings)[0]
+    aim = STEADY_TOLERANCE if t_end is None else tolerances(settings)[0]
     found = refined(
-        first_grid(model), effects_in, _difference, _at_start, aim, 4, hopeless=300 * aim
+        first_grid(model), effects_in, _difference, _at_start, aim, 4, hopeless=max(30 * aim, 0.03)
     )
     described["grid"] = grid_report(found.model, found.error, 10 * aim, "the values and effects")
     found.answer.notes.extend(grid_sentences(described, agreed=False))

@@ -121,7 +121,7 @@ class Problem:
 
     def scale(self, x: Any, data: Data) -> Any:
         """The change in each unknown that counts as 1. For NumPy and JAX alike."""
-        return (abs(x) + data.floor).clip(max=data.cap)
+        return (self.amounts(abs(x)) + data.floor).clip(max=data.cap)
 
     def margins(self, spectrum: Any) -> Any:
         """For each eigenvalue, a number that is positive if it is unstable."""
@@ -173,8 +173,13 @@ class DenseProblem(Problem):
             self.chunk = 16
         n, k = balance.size, len(axes)
         self.nonnegative = np.append(balance.nonnegative, np.zeros(k, dtype=bool))
+        populations = balance.system.populations
+        states = balance.system.states.size - populations.sum() + len(populations)
         # Many states moving together should not shorten the steps.
-        self.weights = np.append(np.full(n, min(1, 4 / balance.system.states.size)), np.ones(k))
+        self.weights = np.append(np.full(n, min(1, 4 / states)), np.ones(k))
+        # Where two cuts in a range of sizes pass each other, numbers at nodes turn sharply about.
+        for own in balance.populations:
+            self.weights[:n][own] = 0.5 * balance.nodes / own.sum()
         self.weights[:n] /= balance.nodes
         self.data = data_for(setting, axes, 0.02 * typical, np.full(n, np.inf))
 

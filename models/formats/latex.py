@@ -44,7 +44,8 @@ class _Printer(ReadingOrder, LatexPrinter):
             body = Total(node.args[0], *others) if others else node.args[0]
             steps = "".join(rf"\, d{self._print(size)}" for size in over)
             power = f"^{{{options['exp']}}}" if options.get("exp") else ""
-            return rf"\left(\int {self.parenthesize(body, PRECEDENCE['Mul'], True)}{steps}\right){power}"
+            integrand = self.parenthesize(body, PRECEDENCE["Add"])
+            return rf"\left(\int {integrand}{steps}\right){power}"
         return super()._print(node, **options)
 
     def _hprint_Function(self, name: str) -> str:

@@ -23,7 +23,7 @@ _INTERVAL, _FIRST = "__cohort_interval", "__cohort_first"
 
 
 def own_name(population: str, what: str) -> str:
-    """The states are a cohort's "number", its mean "size", and its share past each stage's start."""
+    """Among the states are each cohort's "number" and its mean "size"."""
     return f"__{population}_{what}"
 
 
@@ -39,7 +39,7 @@ def by_cohorts(parts: Parts, cuts: Mapping[str, Cuts], count: int) -> dict[str, 
     for name, own in cuts.items():
         piece, size = sp.Symbol(along[name][1]), sp.Symbol(str(parts.populations[name].size))
         middle = (Edge(piece, *own.bounds) + Edge(piece + 1, *own.bounds)) / 2
-        swaps |= {node: step.xreplace({size: middle}) for node, step in own.jumps.items()}
+        swaps |= {node: step.xreplace({size: middle}) for node, (step, _) in own.jumps.items()}
     fields = rewritten(parts, along, swaps)
     fields |= {"plot": (), "fit": {}}
     fields["parameters"] |= {_INTERVAL: 1.0, _FIRST: 1.0}

@@ -23,7 +23,8 @@ class Cuts(NamedTuple):
 
     bounds: tuple[sp.Expr, ...]
     stages: int
-    jumps: dict[sp.Basic, sp.Basic]  # each step in size, with its definitions written out
+    # For each step in size: the same with its definitions written out, and its place in `bounds`.
+    jumps: dict[sp.Basic, tuple[sp.Basic, int | None]]
 
     @property
     def pieces(self) -> int:
@@ -54,10 +55,11 @@ def cuts_of(parts: Parts, name: str) -> Cuts:
             if isinstance(node, _JUMPS):
                 with place(where):
                     _check_jump(parts, node, found, size)
-                jumps[node] = opened(parts, node, size)
             for cut in found:
                 if cut is not None and not _moving(parts, cut):
-                    _append(bounds, opened(parts, cut))
+                    number = _append(bounds, opened(parts, cut))
+                    if isinstance(node, _JUMPS):
+                        jumps[node] = opened(parts, node, size), number
     if len(bounds) - 2 > _MOST_CUTS:
         raise ModelError(
             f"The rates of '{name}' change at {len(bounds) - 2} sizes, and the limit is "
@@ -91,12 +93,17 @@ def check_order(written: Parts, name: str) -> None:
             )
 
 
-def _append(bounds: list[sp.Expr], cut: sp.Expr) -> None:
+def _append(bounds: list[sp.Expr], cut: sp.Expr) -> int | None:
+    """Its place among the bounds, unless it is known to lie outside the range."""
     gaps = [cut - bound for bound in bounds]
     outside = gaps[0].is_negative if gaps[0].is_number else False
     outside |= gaps[1].is_positive if gaps[1].is_number else False
-    if not (outside or any(gap.is_zero for gap in gaps)):
-        bounds.append(cut)
+    if same := [number for number, gap in enumerate(gaps) if gap.is_zero]:
+        return same[0]
+    if outside:
+        return None
+    bounds.append(cut)
+    return len(bounds) - 1
 
 
 def _is_rough(node: sp.Basic) -> bool:

@@ -6,10 +6,10 @@ from typing import Any
 
 import sympy as sp
 
-from ..declarations import Definition, Population
+from ..declarations import Definition, Event, Population, State
 from ..functions import Total
 from ..parts import KEYWORDS, Parts
-from ..transport import Sizes, Transport, Widths
+from ..transport import Beside, Sizes, Transport, Widths
 from .cuts import Cuts
 from .declaring import RATES, node_dimension, rate_name
 
@@ -25,7 +25,10 @@ def gridded(population: Population, cuts: Cuts) -> Population:
 def on_nodes(parts: Parts, cuts: Mapping[str, Cuts]) -> dict[str, Any]:
     """The arguments of the ordinary model. A population's state holds its number at each node."""
     along = {name: [node_dimension(own)] for name, own in parts.populations.items()}
-    fields = rewritten(parts, along, {})
+    swaps: dict[sp.Basic, sp.Basic] = {}
+    for name, own in cuts.items():
+        swaps |= _by_side(parts.populations[name], own)
+    fields = rewritten(parts, along, swaps)
     for name, population in parts.populations.items():
         size, bounds, node = str(population.size), cuts[name].bounds, sp.Symbol(along[name][0])
         numbers = sp.Symbol(name)
@@ -37,14 +40,41 @@ def on_nodes(parts: Parts, cuts: Mapping[str, Cuts]) -> dict[str, Any]:
             - mortality * numbers
         )
         for rate in RATES[:2]:  # an array, even if it is the same at all sizes
-            own = fields["definitions"][rate_name(name, rate)]
+            even = fields["definitions"][rate_name(name, rate)]
             if size not in parts._dims[rate_name(name, rate)]:
-                spread = own.value * sp.Heaviside(node**2 + 1, evaluate=False)
-                fields["definitions"][rate_name(name, rate)] = replace(own, value=spread)
+                spread = even.value * sp.Heaviside(node**2 + 1, evaluate=False)
+                fields["definitions"][rate_name(name, rate)] = replace(even, value=spread)
         widths, state = Widths(node, *bounds), fields["states"][name]
         start = density(state.value) * widths
         fields["states"][name] = replace(state, value=start, dims=(node.name,), range=None)
     return fields
+
+
+def _by_side(population: Population, cuts: Cuts) -> dict[sp.Basic, sp.Basic]:
+    """Each step in size, decided by the side of its cut that a node's whole piece lies on."""
+    size, node = sp.Symbol(str(population.size)), sp.Symbol(node_dimension(population))
+    return {
+        original: step.xreplace({size: Beside(node, number - 2, *cuts.bounds)})
+        for original, (step, number) in cuts.jumps.items()
+        if number is not None and number >= 2
+    }
+
+
+def unexpanded(given: Any, populations: Mapping[str, Population]) -> Any:
+    """An edit in its author's terms, if it was made from a model's expanded expressions."""
+    if isinstance(given, sp.Basic):
+        sizes = {sp.Symbol(node_dimension(p)): sp.Symbol(str(p.size)) for p in populations.values()}
+        beside = {node: node.args[0] for node in given.atoms(Beside)}
+        return given.xreplace(beside).xreplace(sizes) if given.has(*sizes) else given
+    if isinstance(given, Mapping):
+        return {key: unexpanded(value, populations) for key, value in given.items()}
+    if isinstance(given, list | tuple):
+        return [unexpanded(item, populations) for item in given]
+    if isinstance(given, Event):
+        return replace(given, **unexpanded({"set": given.set, "when": given.when}, populations))
+    if isinstance(given, Definition | State):
+        return replace(given, value=unexpanded(given.value, populations))
+    return given
 
 
 def density(value: Any) -> sp.Expr:

@@ -10,7 +10,7 @@ from ...bifurcation.diagram import Diagram
 from ...bifurcation.regimes import Regime, flat, stable_stretches
 from ...bifurcation.tracing.branch import LINE
 from ...models.parts import species
-from ...solvers.populations.refinement import grid_sentences
+from ...solvers.populations.refinement import grid_sentences, share
 
 _NUMBERS = {2: "Two", 3: "Three", 4: "Four"}
 _BEHAVIOURS = {
@@ -160,7 +160,7 @@ def _sizes(diagram: Diagram) -> list[str]:
     if (error := grid.get("simulation_error")) is not None:
         sentences.append(
             "Runs were made only where nothing traced is stable, so a cycle beside a stable state "
-            f"is missed. At a coarser resolution, their extremes differ by {100 * error:.2g}% at most."
+            f"is missed. At a coarser resolution, their extremes differ by {share(error)} at most."
         )
     return sentences
 

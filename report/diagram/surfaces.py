@@ -36,8 +36,10 @@ def yields_figure(diagram: Diagram) -> Figure:
     x, y, surface = (diagram[f"yield.{key}"].values for key in ("x", "y", "grid"))
     figure, grid = panels(size=(6.6, 5.2))
     axes = grid[0, 0]
-    filled = axes.contourf(x, y, surface, 12, cmap="YlGnBu")
-    axes.clabel(axes.contour(filled, colors="0.25", linewidths=0.5), fontsize=7)
+    filled = axes.contourf(x, y, surface, 12, cmap="YlGnBu", alpha=0.6)
+    # Where the stock collapses is drawn exactly in the plane, and would be a staircase here.
+    levels = [level for level in filled.levels if level]
+    axes.clabel(axes.contour(x, y, surface, levels, colors="0.2", linewidths=0.5), fontsize=7)
     figure.colorbar(filled, ax=axes).set_label(axis_label(model, diagram.settings["maximise"]))
     best = diagram["yield.best_x"].values
     inside = np.where((x[0] < best) & (best < x[-1]), best, np.nan)

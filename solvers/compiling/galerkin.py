@@ -14,9 +14,10 @@ import numpy as np
 import sympy as sp
 from jax import Array
 
+from ...models.model import Model, dependencies
 from ...models.populations.declaring import node_dimension
 from ...models.populations.grid import gauss, lagrange, pieces
-from ...models.transport import Edge, Sizes, Transport
+from ...models.transport import Beside, Edge, Sizes, Transport
 from ..linear import times
 
 # Where two cuts meet, the piece between them keeps this share of the range.
@@ -56,7 +57,7 @@ def grid_value(scope: Any, node: sp.Basic) -> Array:
     if isinstance(node, Edge):
         number, *bounds = map(scope.value, node.args)
         return _by_piece(_edges(bounds), number)
-    along, first = node.args[0].name, 5 if isinstance(node, Transport) else 1
+    along, first = node.args[0].name, {Transport: 5, Beside: 2}.get(type(node), 1)
     (counts,) = (p.nodes for p in scope.model.populations.values() if node_dimension(p) == along)
     tables = _tables(counts)
     bounds = [jnp.reshape(scope.value(bound), ()) for bound in node.args[first:]]
@@ -64,14 +65,19 @@ def grid_value(scope: Any, node: sp.Basic) -> Array:
     span = jnp.where(bounds[1] > bounds[0], bounds[1] - bounds[0], jnp.nan)
     # Choices by piece fuse with what uses them, where look-ups would each be compiled apart.
     starts, ends = (_by_piece(own, piece) for own in (edges[:-1], edges[1:]))
-    widths = jnp.maximum(ends - starts, _THINNEST * span)
+    widths = ends - starts + jnp.where(ends - starts >= _THINNEST * span, 0.0, _THINNEST * span)
     if isinstance(node, Transport):
         numbers, growth = (scope.over(scope.value(part), (along,)) for part in node.args[1:3])
         births = jnp.reshape(scope.value(node.args[3]), ())
         two_way = np.arange(len(counts)) > 0
         for boundary in bounds[2 : 2 + int(node.args[4])]:
             two_way &= jnp.stack(edges[:-1]) != boundary
+        if _is_autonomous(scope.model):
+            two_way |= _is_deserted(tables, numbers, growth)
         value = _transport(tables, widths, two_way, numbers, growth, births)
+    elif isinstance(node, Beside):
+        cut = int(node.args[1])
+        value = bounds[2 + cut] + span * jnp.where(piece > _ranked(bounds)[cut][1], 1e-6, -1e-6)
     elif isinstance(node, Sizes):
         value = starts + tables.places * widths
     else:
@@ -86,16 +92,39 @@ def _by_piece(values: Sequence[Any], piece: Any) -> Array:
     return chosen
 
 
-def _edges(bounds: Sequence[Any]) -> list[Any]:
-    """In rising order. Unlike minima and maxima, choices keep each derivative whole at a tie."""
+def _ranked(bounds: Sequence[Any]) -> list[tuple[Any, Any]]:
+    """Each cut, held within the range, and how many lie below it."""
     low, high, *cuts = bounds
-    edges: list[Any] = []
-    for cut in cuts:
-        cut = jnp.where(cut < low, low, jnp.where(cut > high, high, cut))
-        for k, edge in enumerate(edges):
-            edges[k], cut = jnp.where(cut < edge, cut, edge), jnp.where(cut < edge, edge, cut)
-        edges.append(cut)
-    return [low, *edges, high]
+    ranks = [
+        sum(1 * (other <= cut if j < k else other < cut) for j, other in enumerate(cuts))
+        for k, cut in enumerate(cuts)
+    ]
+    # Unlike a minimum or a maximum, a choice keeps a derivative whole at a tie.
+    held = [jnp.where(cut < low, low, jnp.where(cut > high, high, cut)) for cut in cuts]
+    return list(zip(held, ranks, strict=True))
+
+
+def _edges(bounds: Sequence[Any]) -> list[Any]:
+    cuts = _ranked(bounds)
+    inner = [sum(jnp.where(rank == k, cut, 0.0) for cut, rank in cuts) for k in range(len(cuts))]
+    return [bounds[0], *inner, bounds[1]]
+
+
+def _is_autonomous(model: Model) -> bool:
+    timed = any(event.when is None for event in model.events)
+    return not timed and "t" not in dependencies(model, model.equations.values())
+
+
+def _is_deserted(tables: _Tables, numbers: Array, growth: Array) -> Array:
+    """The pieces that are empty, and that nobody can grow into.
+
+    Those who shrink against a closed boundary give a grid false unstable eigenvalues. Where there
+    are none to shrink, opening the boundary removes these and changes no true stability.
+    """
+    count = len(tables.ends) // 2
+    empty = ~((tables.piece == np.arange(count)[:, None]) & (numbers != 0)).any(1)
+    reached = jnp.append(True, times(tables.ends[: count - 1], growth) > 0)
+    return empty & ~reached & (np.arange(count) > 0)
 
 
 def _transport(

@@ -48,6 +48,11 @@ def reduce_index(model: Model) -> Reduction:
         constraints, unknowns, _ = unmatched
         if model.kind == "map" or max(levels.values()) > len(model.equations):
             raise _singular(model, unmatched)
+        if model.populations:
+            raise ModelError(
+                f"Beside a structured population, the constraint for '{min(constraints)}' must "
+                "contain an algebraic state itself (index 1)."
+            )
         for name in constraints:
             invariants.setdefault(levels[name], []).append(model.constraints[name])
             levels[name] += 1

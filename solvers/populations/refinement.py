@@ -57,7 +57,7 @@ def refined(
             faults.append(fault)
         else:
             error = difference(last.answer, answer) if last else math.inf
-            # If refining the other pieces did not help, the fault may lie in those that were spared.
+            # If refining the other pieces did not help, the fault may lie in those spared.
             sparing = None if last and error > last.error / 2 else values(answer)
             last = Refined(model, answer, last.answer if last else None, error)
             best = last if best is None or error <= best.error else best
@@ -124,8 +124,8 @@ def _exact(model: Model, name: str, values: Values) -> Iterator[bool]:
         yield shut and has_degree(growth, 1) and has_degree(mortality, 0)
 
 
-def largest_gap(one: Values, other: Values, names: Iterable[str], rows: Any = ...) -> float:
-    """Among these `rows`, as a share of each output's greatest size in any row."""
+def largest_gap(one: Values, other: Values, names: Iterable[str], rows: Any = ..., among: Any = np.max) -> float:
+    """Of any output `among` these `rows`, as a share of its greatest size in any row."""
     gaps = [0.0]
     for name in names:
         a, b = np.asarray(one[name], float), np.asarray(other[name], float)
@@ -134,7 +134,7 @@ def largest_gap(one: Values, other: Values, names: Iterable[str], rows: Any = ..
         known = np.isfinite(a) & np.isfinite(b)
         a, b = np.where(known, a, 0), np.where(known, b, 0)
         if size := max(abs(a).max(initial=0), abs(b).max(initial=0)):
-            gaps.append(float(abs(a - b)[rows].max(initial=0) / size))
+            gaps.append(float(among(abs(a - b)[rows]) / size))
     return max(gaps)
 
 
@@ -148,6 +148,12 @@ def grid_report(model: Model, error: float, tolerance: float, checked: str) -> d
     }
 
 
+def share(error: float) -> str:
+    if error >= 1e-3:
+        return f"{100 * error:.{0 if error >= 0.1 else 1}f}%"
+    return f"{max(error, 1e-15):.1e}"
+
+
 def grid_sentence(report: Mapping[str, Any]) -> str:
     checked, error = report["checked"], report["error"]
     used = ", ".join(f"{sum(own)} nodes for {name}" for name, own in report["nodes"].items())
@@ -156,11 +162,14 @@ def grid_sentence(report: Mapping[str, Any]) -> str:
         used = f"no grid would do, so {report['cohorts']} cohorts were followed"
         other = "about half as many"
     if error is None:
-        return f"Sizes: {used}. No other grid confirms {checked}, so the error is unknown."
-    gap = f"{100 * error:.2g}%" if 1e-3 <= error < 1 else f"{max(error, 1e-15):.0e}"
-    gap = "more than 100%" if error >= 1 else gap
+        return (
+            f"Sizes: {used}. No other grid gave answers of the same kind, so {checked} are not "
+            "confirmed, and some may belong to the grid alone."
+        )
+    gap = share(error)
+    gap += f" ({share(report['mean_error'])} on average)" if "mean_error" in report else ""
     if report["agreed"]:
-        return f"Sizes: {used}. With {other}, {checked} differ by {gap} at most."
+        return f"Sizes: {used}. With {other}, {checked} differ by up to {gap}."
     return (
         f"Sizes: {used}. The answers do not agree: with {other}, {checked} differ by up to {gap}. "
         "A sharp cohort or a steep rate can cause this, and so can a long run that oscillates."

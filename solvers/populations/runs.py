@@ -30,7 +30,7 @@ Run = tuple[Model, Record]
 
 def tolerances(settings: Settings) -> tuple[float, float]:
     """The difference between grids that a run aims for, and the most that counts as agreement."""
-    aim = math.sqrt(settings.rtol)
+    aim = min(10 * math.sqrt(settings.rtol), 0.01)
     return aim, 10 * aim
 
 
@@ -89,16 +89,16 @@ def refined_run(
     rows, error, fault = None, math.inf, None
     try:
         model, (_, rows), _, error = refined(
-            first_grid(model), on_grid, difference, saved_values, aim, hopeless=30 * enough
+            first_grid(model), on_grid, difference, saved_values, aim, hopeless=3 * enough
         )
     except ComputationError as failure:
         fault = failure
     checked = "the saved values"
     if error > enough and (fired := _firings(model, rows)) is not None:
         with suppress(ComputationError):
-            shown, own, gap, count = _by_cohorts(model, t0, times, fired, earlier, enough)
-            if gap < min(error, 1):
-                return shown, own, grid_report(shown, gap, enough, checked) | {"cohorts": count}
+            shown, own, gap, more = _by_cohorts(model, t0, times, fired, earlier, settings)
+            if gap < error:
+                return shown, own, grid_report(shown, gap, enough, checked) | more
     if rows is None:
         raise fault or AssertionError
     return model, rows, grid_report(model, error, enough, checked)
@@ -120,21 +120,23 @@ def _by_cohorts(
     times: np.ndarray,
     fired: tuple[np.ndarray, np.ndarray],
     earlier: Earlier | None,
-    tolerance: float,
-) -> tuple[Model, Record, float, int]:
-    """With the difference from the level before, and the number of cohorts."""
+    settings: Settings,
+) -> tuple[Model, Record, float, dict[str, Any]]:
+    """With the difference from the level before, and what the report adds."""
     p, names = System(model).parameter_values(), plain_outputs(model)
     just_before = fired[0] - 1e-9 * (times[-1] - t0)
     every = np.unique(np.concatenate([times, fired[0], np.maximum(just_before, t0)]))
-    last, error = None, math.inf
+    last, error, mean = None, math.inf, math.inf
     for level in range(7):
         cohorts = Cohorts(model, level)
         y, lifetime = cohorts.start(t0, p, earlier)
         lifetime = min(lifetime, times[-1] - t0)
-        run = cohorts.run(y, p, t0, every, lifetime, earlier is None)
-        error = largest_gap(last.values, run.values, names) if last else math.inf
+        run = cohorts.run(y, p, t0, every, lifetime, earlier is None, settings.max_steps)
+        if last:
+            error = largest_gap(last.values, run.values, names)
+            mean = largest_gap(last.values, run.values, names, among=np.mean)
         last = run
-        if error <= tolerance or (level and 3 * run.steps * cohorts.count > _MOST_WORK):
+        if error <= tolerances(settings)[0] or (level and 3 * run.steps * cohorts.count > _MOST_WORK):
             break
     counts = {
         n: [min(_SHOWN_NODES // len(own), 64)] * len(own) for n, own in nodes_of(model).items()
@@ -157,7 +159,7 @@ def _by_cohorts(
         missed=np.full(len(model.events), np.inf),
         slides=np.zeros((2, 0)),
     )
-    return shown, rows, error, cohorts.count
+    return shown, rows, error, {"cohorts": cohorts.count, "mean_error": mean}
 
 
 def _completed(system: System, p: np.ndarray, times: np.ndarray, values: Values) -> np.ndarray:
@@ -208,7 +210,7 @@ def grid_for_runs(
         values,
         aim,
         4,
-        30 * enough,
+        3 * enough,
     )
     error = found.error if any(found.answer) else math.inf
     return grid_report(found.model, error, enough, checked)

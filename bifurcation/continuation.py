@@ -25,7 +25,6 @@ from .attractors.orbit_diagram import grid_along
 from .axes import check_values, free_parameter, levelled, maximised_output, steady_balance
 from .diagram import Diagram
 from .populations.agreement import agreed_survey
-from .populations.oscillations import complete_gaps
 from .survey import Plan, Survey
 from .tracing.problem import Axis
 from .tracing.requests import Requests
@@ -106,10 +105,8 @@ def retraced(
     diagram: Diagram, model: Model, progress: Callable[[int], None] | None = None
 ) -> Diagram:
     """The same diagram at other values, quickly: its branches stand in for the search."""
-    model, settings = (
-        on_grid_of(runnable(model), diagram.model),
-        {**diagram.settings, "search": False},
-    )
+    model = on_grid_of(runnable(model), diagram.model)
+    settings = {**diagram.settings, "search": False}
     settings.pop("grid", None)  # its error was measured at the other values
     axis = free_parameter(System(model), diagram.parameters[0], settings["ranges"][0])
     return _diagram(model, [axis], settings, False, progress, diagram.data, refine=False)
@@ -196,7 +193,6 @@ def _traced(
     added: dict[str, Any] = {}
     if refine and plan.tallies.model.populations:
         survey, added["grid"] = agreed_survey(plan, axes, requests)
-        added["grid"] |= complete_gaps(survey) if survey.leaves_gaps else {}
     else:
         moved = (axes[1], axes[1].value) if axes[1:] else None
         survey = Survey(plan, axes[0], requests, moved).made()

@@ -60,22 +60,30 @@ class Survey:
         self.runs: list[Outcome] = []
         self._seen: tuple[xr.Dataset, list[Regime]] | None = None
 
-    @np.errstate(all="ignore")  # wild guesses and runs overflow, and are then discarded
     def made(self) -> "Survey":
+        return self.traced() if self.leaves_gaps else self.traced().completed()
+
+    @np.errstate(all="ignore")  # wild guesses and runs overflow, and are then discarded
+    def traced(self) -> "Survey":
+        """With the steady states that a search finds."""
+        balance = self.plan.balance
+        # With triggers, most solutions of the equations are ones that no run could reach.
+        if balance and not has_triggers(self.system.model):
+            self._explore(balance)
+            if balance.costly and _ill_conditioned(self.atlas):
+                self._explore(balance.segmented())
+            self._tidy()
+        return self
+
+    @np.errstate(all="ignore")
+    def completed(self) -> "Survey":
+        """With the cycles too, and what simulations find."""
         plan, model = self.plan, self.system.model
         switched = bool(state_switches(model).rates)
-        # With triggers, most solutions of the equations are ones that no run could reach.
-        if plan.balance and not has_triggers(model):
-            self._explore(plan.balance)
-            if plan.balance.costly and _ill_conditioned(self.atlas):
-                self._explore(plan.balance.segmented())
-            self._tidy()
-            hopfs = [
-                mark for mark in self.atlas.marks("HB") if plan.cycles or bounds_stability(mark)
-            ]
-            if hopfs and not switched and not self.leaves_gaps:
-                follow_cycles(self.atlas, hopfs, plan.doublings)
-                self._seen = None
+        hopfs = [mark for mark in self.atlas.marks("HB") if plan.cycles or bounds_stability(mark)]
+        if hopfs and not switched:
+            follow_cycles(self.atlas, hopfs, plan.doublings)
+            self._seen = None
         ends = [half.end for branch in self.atlas.branches for half in branch.halves]
         doubtful = switched or has_triggers(model) or self._has_year_classes()
         if not plan.sketch:
@@ -84,7 +92,7 @@ class Survey:
             )
             # What a torus point or a last doubling leads to may lie beside another stable state.
             doubtful |= any(map(bounds_stability, self.atlas.marks("NS", "PD")))
-        if not self.leaves_gaps and (doubtful or self._has_gaps()):
+        if doubtful or self._has_gaps():
             self.runs = complete(self.observer, self.look, self._follow, doubtful, not plan.sketch)
         return self
 

@@ -45,8 +45,7 @@ def in_classes(model: Model, name: str, data: xr.Dataset, edges: np.ndarray) -> 
 def in_cells(model: Model, name: str, data: xr.Dataset, edges: np.ndarray) -> np.ndarray:
     """The same for a run by cohorts, where each node has the number that lies around it."""
     population = model.populations[name]
-    grid = Grid(population.nodes, data[str(population.size)].values[0])
-    cells = grid.edges[0] + np.append(0, np.cumsum(grid.widths))
+    cells = Grid(population.nodes, data[str(population.size)].values[0]).cells
     below = np.pad(np.cumsum(data[name].values, axis=1), ((0, 0), (1, 0)))
     return np.diff([np.interp(edges, cells, row) for row in below], axis=1)
 

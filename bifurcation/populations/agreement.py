@@ -10,8 +10,10 @@ import xarray as xr
 
 from ...models.model import Model
 from ...models.populations.declaring import RATES, rate_name
+from ...models.switches import state_switches
 from ...models.tallies import Tallies
 from ...solvers.compiling.system import System
+from ...solvers.equilibria.periodic_orbits import has_triggers
 from ...solvers.populations.grids import plain_outputs
 from ...solvers.populations.refinement import (
     STEADY_TOLERANCE,
@@ -28,6 +30,7 @@ from ..survey import Plan, Survey, bounds_stability
 from ..tracing.locate import Mark
 from ..tracing.problem import Axis
 from ..tracing.requests import AT, MAXIMUM, Requests
+from .oscillations import complete_gaps
 
 # Where along the range the solutions are compared.
 _SHARES = (0.013, 0.11, 0.23, 0.37, 0.49, 0.61, 0.73, 0.87, 0.99)
@@ -45,6 +48,7 @@ def agreed_survey(
     samples = [axis.low + share * (axis.high - axis.low) for share in _SHARES]
     samples = [value for value in samples if value not in requests.values]
     sampled = replace(requests, values=[*requests.values, *samples])
+    triggered = has_triggers(plan.tallies.model)  # then only runs find anything to trace
     # A plane is checked along its own line, and near its two edges.
     moves: list[Any] = [None]
     for second in axes[1:]:
@@ -54,12 +58,13 @@ def agreed_survey(
     def solve(model: Model) -> list[Survey]:
         tallies = Tallies(model)
         own = replace(plan, tallies=tallies, balance=steady_balance(tallies, axes))
-        return [Survey(own, axis, sampled, moved).made() for moved in moves]
+        surveys = [Survey(own, axis, sampled, moved).traced() for moved in moves]
+        return [survey.completed() for survey in surveys] if triggered else surveys
 
     tolerance = _ORBIT_TOLERANCE if costly else STEADY_TOLERANCE
     # Compiling is most of the work of a small diagram, so it starts on a finer grid.
     start = second_grid(plan.tallies.model)
-    if costly or axes[1:] or System(start).states.size > _SMALL:
+    if costly or state_switches(start).all or axes[1:] or System(start).states.size > _SMALL:
         start = first_grid(start)
     found = refined(
         start,
@@ -76,6 +81,10 @@ def agreed_survey(
     survey.atlas.tracer = replace(survey.atlas.tracer, detect=requests.marks)
     checked = f"the special points and the {'orbits' if costly else 'equilibria'}"
     report = grid_report(found.model, found.error, 10 * tolerance, checked)
+    if survey.leaves_gaps:
+        report |= complete_gaps(survey)
+    elif not triggered:
+        survey.completed()
     return survey, report | {"points_left_out": left_out}
 
 

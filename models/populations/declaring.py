@@ -14,14 +14,14 @@ from ..functions import CASES, Moved, Reduction, Total
 from ..parts import Parts
 
 RATES = ("growth", "mortality", "births")
-MOST_NODES = 200  # in one piece
+_MOST_NODES = 200  # in one piece
 
 
 def rate_name(population: str, rate: str) -> str:
     return f"{population}_{rate}"
 
 
-def added_names(name: str, population: Population) -> list[str]:
+def _added_names(name: str, population: Population) -> list[str]:
     """The definitions that a population brings with it."""
     return [*(rate_name(name, rate) for rate in (*RATES, "total")), *map(str, population.stages)]
 
@@ -49,11 +49,11 @@ def _add(own: dict[str, dict[str, Any]], name: str, population: Population, kind
         raise ModelError(f"'{name}' must be among the states, with its initial density.")
     if name in own["equations"] or name in own["constraints"]:
         raise ModelError(f"Its rates give '{name}' its equation, so it takes no other.")
-    for new in (size, node_dimension(population), *added_names(name, population)):
-        if any(new in group for group in own.values()):
+    added = [size, node_dimension(population), *_added_names(name, population)]
+    for new in added:
+        if added.count(new) > 1 or any(new in group for group in own.values()):
             raise ModelError(f"It needs the name '{new}', which is taken. Rename one of the two.")
-        own["dimensions" if new == size else "definitions"][new] = 1
-    del own["definitions"][node_dimension(population)]
+    own["dimensions"][size] = 1
     state = own["states"][name]
     state = state if isinstance(state, State) else State(state)
     if listed(state.dims):
@@ -84,8 +84,8 @@ def checked_populations(given: Any, check: Checker) -> FrozenMap[Population]:
             if len(ends := listed(population.range)) != 2:
                 raise ModelError("Its range is the size at birth and the greatest size.")
             counts = listed(population.nodes)
-            if not all(type(count) is int and 2 <= count <= MOST_NODES for count in counts):
-                raise ModelError(f"`nodes` lists whole numbers from 2 to {MOST_NODES}.")
+            if not all(type(count) is int and 2 <= count <= _MOST_NODES for count in counts):
+                raise ModelError(f"`nodes` lists whole numbers from 2 to {_MOST_NODES}.")
             stages = by_name(population.stages, "stages")
             found[name] = Population(
                 size,
@@ -100,13 +100,12 @@ def checked_populations(given: Any, check: Checker) -> FrozenMap[Population]:
 def without_placeholders(parts: Parts) -> Parts:
     """What the author wrote, in normal form."""
     populations = parts.populations
-    gone = {new for name, own in populations.items() for new in (own.size, *added_names(name, own))}
+    gone = {
+        new for name, own in populations.items() for new in (own.size, *_added_names(name, own))
+    }
 
     def kept(group: Mapping[str, Any], left_out: Any) -> FrozenMap[Any]:
         return FrozenMap({key: value for key, value in group.items() if key not in left_out})
-
-    def plain(value: Any) -> Any:
-        return value if isinstance(value, sp.Basic) else float(value.flat[0])
 
     written = Parts()
     vars(written).update(
@@ -117,7 +116,7 @@ def without_placeholders(parts: Parts) -> Parts:
         equations=kept(parts.equations, populations),
         states=FrozenMap(
             {
-                name: replace(state, value=plain(state.value), dims=())
+                name: replace(state, value=initial_density(state), dims=())
                 if name in populations
                 else state
                 for name, state in parts.states.items()
@@ -125,6 +124,11 @@ def without_placeholders(parts: Parts) -> Parts:
         ),
     )
     return written
+
+
+def initial_density(state: State) -> Any:
+    """An expression, or one number for all sizes."""
+    return state.value if isinstance(state.value, sp.Basic) else float(state.value.flat[0])
 
 
 def rules(parts: Parts) -> Iterator[tuple[str, sp.Basic]]:

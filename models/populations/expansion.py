@@ -11,7 +11,7 @@ from ..functions import Total
 from ..parts import KEYWORDS, Parts
 from ..transport import Beside, Sizes, Transport, Widths
 from .cuts import Cuts
-from .declaring import RATES, node_dimension, rate_name
+from .declaring import RATES, initial_density, node_dimension, rate_name
 
 FIRST_NODES = 16  # in each piece
 
@@ -34,7 +34,7 @@ def on_nodes(parts: Parts, cuts: Mapping[str, Cuts]) -> dict[str, Any]:
         numbers = sp.Symbol(name)
         growth, mortality, births = (sp.Symbol(rate_name(name, rate)) for rate in RATES)
         fields["dimensions"][node.name] = sum(gridded(population, cuts[name]).nodes)
-        fields["definitions"][size] = Definition(Sizes(node, *bounds), size_unit(parts, name))
+        fields["definitions"][size] = Definition(Sizes(node, *bounds), _size_unit(parts, name))
         fields["equations"][name] = (
             Transport(node, numbers, growth, births, cuts[name].stages, *bounds)
             - mortality * numbers
@@ -45,7 +45,7 @@ def on_nodes(parts: Parts, cuts: Mapping[str, Cuts]) -> dict[str, Any]:
                 spread = even.value * sp.Heaviside(node**2 + 1, evaluate=False)
                 fields["definitions"][rate_name(name, rate)] = replace(even, value=spread)
         widths, state = Widths(node, *bounds), fields["states"][name]
-        start = density(state.value) * widths
+        start = initial_density(state) * widths
         fields["states"][name] = replace(state, value=start, dims=(node.name,), range=None)
     return fields
 
@@ -77,12 +77,7 @@ def unexpanded(given: Any, populations: Mapping[str, Population]) -> Any:
     return given
 
 
-def density(value: Any) -> sp.Expr:
-    """A population's initial value, where one number stands for all sizes."""
-    return value if isinstance(value, sp.Basic) else sp.Float(float(value.flat[0]))
-
-
-def size_unit(parts: Parts, name: str) -> str:
+def _size_unit(parts: Parts, name: str) -> str:
     """That of a parameter among the bounds."""
     population = parts.populations[name]
     bounds = map(str, (*population.range, *population.stages.values()))

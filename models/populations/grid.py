@@ -58,6 +58,11 @@ class Grid(NamedTuple):
             [gauss(n)[1] * np.ptp(self.sizes[rows]) / np.ptp(gauss(n)[0]) for n, rows in own]
         )
 
+    @property
+    def cells(self) -> np.ndarray:
+        """The edges of the stretches that the nodes stand for."""
+        return self.edges[0] + np.append(0, np.cumsum(self.widths))
+
     def interpolation(self, sizes: np.ndarray) -> np.ndarray:
         """The matrix from values at the nodes to those at other sizes, and to 0 outside."""
         matrix, edges = np.zeros((len(sizes), len(self.sizes))), self.edges

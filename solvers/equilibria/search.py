@@ -67,7 +67,7 @@ def find_roots(
         )
     states, values = map(np.concatenate, zip(*found, strict=True))
     states = _without_rounding_noise(iterate, states, values, declared)
-    possible = are_possible(balance, states)
+    possible = _are_possible(balance, states)
     states, values = states[possible], values[possible]
     if balance.costly and len(states):
         states[0] = polished(balance, states[0], values[0], direction, setting)
@@ -117,11 +117,13 @@ def _evened(balance: Balance, sizes: np.ndarray) -> np.ndarray:
     return evened.ravel()
 
 
-def are_possible(balance: Balance, states: np.ndarray) -> np.ndarray:
-    """Not where part of a population is negative, as in a root that only its grid has."""
+def _are_possible(balance: Balance, states: np.ndarray) -> np.ndarray:
+    """Not the roots that only a grid has: part of a population is negative, or all ripples."""
     possible = np.ones(len(states), bool)
     for own, whole in _pieces(balance):
-        possible &= states[:, own].sum(1) >= -1e-9 * abs(states[:, whole]).sum(1)
+        total, least = states[:, own].sum(1), 1e-9 * states[:, whole].sum(1)
+        ripples = abs(states[:, own]).sum(1) * (not balance.discrete)
+        possible &= total + least >= 0.01 * ripples
     return possible
 
 

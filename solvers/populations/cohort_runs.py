@@ -35,7 +35,7 @@ class Cohorts:
     """Each `level` halves the interval between cohorts, and keeps them apart for longer."""
 
     def __init__(self, model: Model, level: int) -> None:
-        self.model, self.level = model, level
+        self.model = model
         seeds = min(_FIRST_SEEDS * 2**level, 192)
         counts = {name: [seeds] * len(own.nodes) for name, own in model.populations.items()}
         self.seeded = System(with_nodes(model, counts))
@@ -71,8 +71,7 @@ class Cohorts:
         found = {name: values[name] for name in plain_outputs(self.model)}
         sizes = starting_values(System(model), 0.0, p)
         for name in model.populations:
-            grid = grid_in(model, name, sizes)
-            cells = grid.edges[0] + np.append(0, np.cumsum(grid.widths))
+            cells = grid_in(model, name, sizes).cells
             trains = (values[own_name(name, what)] for what in ("number", "size"))
             found[name] = np.array(
                 [_in_cells(*train, cells) for train in zip(*trains, strict=True)]

@@ -124,7 +124,9 @@ def _exact(model: Model, name: str, values: Values) -> Iterator[bool]:
         yield shut and has_degree(growth, 1) and has_degree(mortality, 0)
 
 
-def largest_gap(one: Values, other: Values, names: Iterable[str], rows: Any = ..., among: Any = np.max) -> float:
+def largest_gap(
+    one: Values, other: Values, names: Iterable[str], rows: Any = ..., among: Any = np.max
+) -> float:
     """Of any output `among` these `rows`, as a share of its greatest size in any row."""
     gaps = [0.0]
     for name in names:

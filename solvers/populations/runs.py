@@ -34,15 +34,11 @@ def tolerances(settings: Settings) -> tuple[float, float]:
     return aim, 10 * aim
 
 
-def named(model: Model, rows: np.ndarray) -> dict[str, np.ndarray]:
-    return Layout(model, [*model.states, *model.definitions]).unpack(rows)
-
-
-def saved_values(run: Run) -> dict[str, np.ndarray]:
+def _saved_values(run: Run) -> dict[str, np.ndarray]:
     model, rows = run
     kept = rows.event == SAVED
     kept[-1] = True
-    return named(model, rows.values[kept])
+    return Layout(model, [*model.states, *model.definitions]).unpack(rows.values[kept])
 
 
 def plain_run(model: Model, settings: Settings, t0: float, times: np.ndarray) -> Values:
@@ -54,17 +50,7 @@ def plain_run(model: Model, settings: Settings, t0: float, times: np.ndarray) ->
     if rows.status > Status.STOPPED:
         y = rows.values[-1, : system.states.size]
         raise ComputationError(explain(model, rows.status, rows.t[-1], y, rows.culprit))
-    return saved_values((model, rows))
-
-
-class Budget:
-    """An unstable grid can take steps without end, so each gets a multiple of the last one's."""
-
-    def __init__(self, settings: Settings) -> None:
-        self.most, self.settings = settings.max_steps, settings
-
-    def spent(self, steps: int) -> None:
-        self.settings = replace(self.settings, max_steps=min(self.most, 10 * steps + 20_000))
+    return _saved_values((model, rows))
 
 
 def refined_run(
@@ -76,20 +62,22 @@ def refined_run(
     earlier: Earlier | None,
 ) -> tuple[Model, Record, dict[str, Any]]:
     """The model on the grid that the rows are on, the rows, and the report on their error."""
-    (aim, enough), names, budget = tolerances(settings), plain_outputs(model), Budget(settings)
+    (aim, enough), names, most = tolerances(settings), plain_outputs(model), settings.max_steps
 
     def on_grid(model: Model) -> Run:
-        rows = solve(model, budget.settings)
-        budget.spent(int(rows.steps.sum()) + 5 * rows.firings)
+        nonlocal most
+        rows = solve(model, replace(settings, max_steps=most))
+        # An unstable grid can take steps without end, so the next gets a multiple of these.
+        most = min(settings.max_steps, 10 * int(rows.steps.sum()) + 50 * rows.firings + 20_000)
         return model, rows
 
     def difference(one: Run, other: Run) -> float:
-        return largest_gap(saved_values(one), saved_values(other), names)
+        return largest_gap(_saved_values(one), _saved_values(other), names)
 
     rows, error, fault = None, math.inf, None
     try:
         model, (_, rows), _, error = refined(
-            first_grid(model), on_grid, difference, saved_values, aim, hopeless=3 * enough
+            first_grid(model), on_grid, difference, _saved_values, aim, hopeless=3 * enough
         )
     except ComputationError as failure:
         fault = failure
@@ -136,7 +124,9 @@ def _by_cohorts(
             error = largest_gap(last.values, run.values, names)
             mean = largest_gap(last.values, run.values, names, among=np.mean)
         last = run
-        if error <= tolerances(settings)[0] or (level and 3 * run.steps * cohorts.count > _MOST_WORK):
+        if error <= tolerances(settings)[0] or (
+            level and 3 * run.steps * cohorts.count > _MOST_WORK
+        ):
             break
     counts = {
         n: [min(_SHOWN_NODES // len(own), 64)] * len(own) for n, own in nodes_of(model).items()

@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from ..checking.checks import listed
 from ..declarations import Definition, Event, Population, State
 from ..functions import Total
 from ..parts import KEYWORDS, Parts
@@ -44,9 +45,12 @@ def on_nodes(parts: Parts, cuts: Mapping[str, Cuts]) -> dict[str, Any]:
             if size not in parts._dims[rate_name(name, rate)]:
                 spread = even.value * sp.Heaviside(node**2 + 1, evaluate=False)
                 fields["definitions"][rate_name(name, rate)] = replace(even, value=spread)
-        widths, state = Widths(node, *bounds), fields["states"][name]
-        start = initial_density(state) * widths
-        fields["states"][name] = replace(state, value=start, dims=(node.name,), range=None)
+        # Beside the population, the solvers add states for the time integrals of outputs.
+        for other, state in fields["states"].items():
+            if size in state.dims:
+                start = initial_density(state) * (Widths(node, *bounds) if other == name else 1)
+                dims = tuple(node.name if dim == size else dim for dim in state.dims)
+                fields["states"][other] = replace(state, value=start, dims=dims, range=None)
     return fields
 
 
@@ -72,6 +76,9 @@ def unexpanded(given: Any, populations: Mapping[str, Population]) -> Any:
         return [unexpanded(item, populations) for item in given]
     if isinstance(given, Event):
         return replace(given, **unexpanded({"set": given.set, "when": given.when}, populations))
+    if isinstance(given, State):
+        along = {node_dimension(own): own.size for own in populations.values()}
+        given = replace(given, dims=tuple(along.get(str(dim), dim) for dim in listed(given.dims)))
     if isinstance(given, Definition | State):
         return replace(given, value=unexpanded(given.value, populations))
     return given

@@ -82,7 +82,8 @@ def refined_run(
     except ComputationError as failure:
         fault = failure
     checked = "the saved values"
-    if error > enough and (fired := _firings(model, rows)) is not None:
+    sized = set(model.states).difference(names, model.populations)
+    if error > enough and not sized and (fired := _firings(model, rows)) is not None:
         with suppress(ComputationError):
             shown, own, gap, more = _by_cohorts(model, t0, times, fired, earlier, settings)
             if gap < error:

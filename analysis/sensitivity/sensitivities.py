@@ -161,11 +161,11 @@ def _difference(one: Effects, other: Effects) -> float:
     """Between two grids: in each output, and in what each parameter does to it."""
     if one.outputs != other.outputs:
         return np.inf
-    tables = (
+    first, second = (
         dict(zip(own.outputs, np.column_stack([own.values, own.slopes]), strict=True))
         for own in (one, other)
     )
-    return largest_gap(*tables, one.outputs)
+    return largest_gap(first, second, one.outputs)
 
 
 def _at_start(effects: Effects) -> dict[str, np.ndarray]:

@@ -151,8 +151,8 @@ class _Runner:
     def _difference(self, one: Values, other: Values, value: float) -> float:
         """In the extremes of the states, since two runs drift apart in phase."""
         alive = self._alive(one, value) | self._alive(other, value)
-        extremes = ({n: [run[n].min(0), run[n].max(0)] for n in alive} for run in (one, other))
-        return largest_gap(*extremes, alive)
+        first, second = ({n: [run[n].min(0), run[n].max(0)] for n in alive} for run in (one, other))
+        return largest_gap(first, second, alive)
 
     def _alive(self, values: Values, value: float) -> set[str]:
         """The states that are not both rare and still falling."""

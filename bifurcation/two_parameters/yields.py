@@ -15,7 +15,7 @@ _LINES, _COLUMNS = 25, 201
 
 def yield_surface(own: Survey, second: Axis) -> dict[str, xr.Variable]:
     """The greatest yield of a stable solution, or NaN. `best` is where it peaks on each line."""
-    first, label, system = own.axis, own.requests.maximised, own.system
+    first, label, system = own.axis, str(own.requests.maximised), own.system
     column = (system.states.labels + system.definitions.labels).index(label)
     names = [*system.model.states, *system.model.definitions]
     x = np.linspace(first.low, first.high, _COLUMNS)
@@ -26,8 +26,8 @@ def yield_surface(own: Survey, second: Axis) -> dict[str, xr.Variable]:
         data = Survey(plan, first, Requests((), label), (second, value)).made().look()[0]
         p, yields = data[first.name].values, flat(data, names, "mean.")[:, column]
         for rows in stable_stretches(data):
-            found = (at_value(p[rows], yields[rows], at) for at in x)
-            surface[k] = np.fmax(surface[k], [np.nan if v is None else v for v in found])
+            found = [at_value(p[rows], yields[rows], at) for at in x]  # None becomes NaN
+            surface[k] = np.fmax(surface[k], np.array(found, float))
             top = rows.start + np.argmax(yields[rows])
             if not yields[top] <= best[1, k]:
                 best[:, k] = p[top], yields[top]

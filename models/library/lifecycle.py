@@ -13,7 +13,7 @@ from ..declarations import Definition, Parameter, State
 from ..formats.spelling import as_written, spelled
 from ..functions import RunningTotal, Total, logistic, t
 from ..model import Model
-from ._lifecycle_tables import SCENARIOS, SEASONAL_MORTALITY, SR1
+from ._shrimp.lifecycle_tables import SCENARIOS, SEASONAL_MORTALITY, SR1
 
 COHORTS = 30
 YEAR = 365

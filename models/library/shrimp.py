@@ -1,6 +1,6 @@
 """Brown shrimp cohorts in nine areas (van Kooten et al. 2026). See docs/papers/shrimp.md.
 
-Numbers in brackets are equations of the paper's Table 2. The individual is in `_shrimp_biology`.
+Numbers in brackets are equations of the paper's Table 2. The individual is in `_shrimp.biology`.
 Each area has a store of cohort slots, and spawning fills the one that hatched longest ago.
 """
 
@@ -10,8 +10,8 @@ from ..declarations import Definition, Event, Parameter, State
 from ..formats.spelling import as_written, spelled
 from ..functions import Largest, RunningTotal, Smallest, Total, logistic, t
 from ..model import Model
-from . import _shrimp_biology as biology
-from ._shrimp_biology import (
+from ._shrimp import biology
+from ._shrimp.biology import (
     E_G,
     E_L,
     K_W,

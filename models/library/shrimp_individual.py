@@ -5,8 +5,8 @@ from sympy import Piecewise, Symbol
 from ..declarations import Definition, Event, Parameter, State
 from ..formats.spelling import spelled
 from ..model import Model
-from . import _shrimp_biology as biology
-from ._shrimp_biology import K_W, L_S, V_M, V_P, E, E_r, L, L_c, N, T, V, food, mu_n, mu_s, settled
+from ._shrimp import biology
+from ._shrimp.biology import K_W, L_S, V_M, V_P, E, E_r, L, L_c, N, T, V, food, mu_n, mu_s, settled
 
 R = Symbol("R")
 

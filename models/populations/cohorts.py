@@ -35,7 +35,7 @@ def by_cohorts(parts: Parts, cuts: Mapping[str, Cuts], count: int) -> dict[str, 
     """
     along = {name: [own_name(name, "cohort"), own_name(name, "piece")] for name in cuts}
     # A cohort that straddles a cut has the rates of each side for its share on that side.
-    swaps = {}
+    swaps: dict[sp.Basic, sp.Basic] = {}
     for name, own in cuts.items():
         piece, size = sp.Symbol(along[name][1]), sp.Symbol(str(parts.populations[name].size))
         middle = (Edge(piece, *own.bounds) + Edge(piece + 1, *own.bounds)) / 2

@@ -30,8 +30,8 @@ class _Tables(NamedTuple):
     piece: np.ndarray  # of each node
     places: np.ndarray
     weights: np.ndarray
-    ends: np.ndarray  # from the nodes to the top of each piece, and then to the bottom of each
-    gains: np.ndarray  # from the flow at the nodes, and out at those ends, to the nodes' rates
+    ends: Any  # from the nodes to the top of each piece, and then to the bottom of each
+    gains: Any  # from the flow at the nodes, and out at those ends, to the nodes' rates
 
 
 @cache
@@ -44,9 +44,11 @@ def _tables(counts: tuple[int, ...]) -> _Tables:
     # What leaves by the top enters the next piece, and what leaves by the bottom the one before.
     upwards = np.eye(len(counts), k=1) @ bottom - top
     downwards = np.eye(len(counts), k=-1) @ top - bottom
+    places, weights = np.hstack([gauss(count) for count in counts])
     return _Tables(
         np.repeat(np.arange(len(counts)), counts),
-        *np.hstack([gauss(count) for count in counts]),
+        places,
+        weights,
         np.vstack([top, bottom]),
         np.hstack([slopes, upwards.T, downwards.T]),
     )
@@ -69,7 +71,7 @@ def grid_value(scope: Any, node: sp.Basic) -> Array:
     if isinstance(node, Transport):
         numbers, growth = (scope.over(scope.value(part), (along,)) for part in node.args[1:3])
         births = jnp.reshape(scope.value(node.args[3]), ())
-        two_way = np.arange(len(counts)) > 0
+        two_way: Any = np.arange(len(counts)) > 0
         for boundary in bounds[2 : 2 + int(node.args[4])]:
             two_way &= jnp.stack(edges[:-1]) != boundary
         if _is_autonomous(scope.model):

@@ -65,7 +65,7 @@ class System:
         fixed = self.states.pack(
             {n: 0 if isinstance(v, sp.Basic) else v for n, v in values.items()}
         )
-        start = self.initial_state
+        start: Any = self.initial_state
         if self.model.populations:  # one program is quicker than their many small operations
             start = program(("initial state", self.key), lambda: self.initial_state)
         return np.asarray(start(fixed, self.parameter_values(), float(t)))

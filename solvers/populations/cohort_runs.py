@@ -73,9 +73,7 @@ class Cohorts:
         for name in model.populations:
             cells = grid_in(model, name, sizes).cells
             trains = (values[own_name(name, what)] for what in ("number", "size"))
-            found[name] = np.array(
-                [_in_cells(*train, cells) for train in zip(*trains, strict=True)]
-            )
+            found[name] = np.array([_in_cells(n, x, cells) for n, x in zip(*trains, strict=True)])
         return found
 
     def run(

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, Generic, NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -23,7 +24,8 @@ Answer = TypeVar("Answer")
 Values = Mapping[str, Any]
 
 
-class Refined(NamedTuple, Generic[Answer]):
+@dataclass(frozen=True)
+class Refined(Generic[Answer]):
     """`error` is how far `answer` is from `coarser`, which is None if no other grid gave one."""
 
     model: Model

@@ -74,11 +74,13 @@ def refined_run(
     def difference(one: Run, other: Run) -> float:
         return largest_gap(_saved_values(one), _saved_values(other), names)
 
-    rows, error, fault = None, math.inf, None
+    rows: Record | None = None
+    error, fault = math.inf, ComputationError()
     try:
-        model, (_, rows), _, error = refined(
+        found = refined(
             first_grid(model), on_grid, difference, _saved_values, aim, hopeless=3 * enough
         )
+        model, rows, error = found.model, found.answer[1], found.error
     except ComputationError as failure:
         fault = failure
     checked = "the saved values"
@@ -89,7 +91,7 @@ def refined_run(
             if gap < error:
                 return shown, own, grid_report(shown, gap, enough, checked) | more
     if rows is None:
-        raise fault or AssertionError
+        raise fault
     return model, rows, grid_report(model, error, enough, checked)
 
 
@@ -141,7 +143,10 @@ def _by_cohorts(
         before[0] = _completed(System(shown), p, every[:1], cohorts.on_grid(unfired, shown, p))[0]
     order = np.argsort(t, kind="stable")
     rows = Record(
-        *(column[order] for column in (t, event, table[np.searchsorted(every, t)], before)),
+        t=t[order],
+        event=event[order],
+        values=table[np.searchsorted(every, t[order])],
+        before=before[order],
         firings=len(fired[0]),
         status=Status.OK,
         culprit=0,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ...models.library._lifecycle_tables import SR1, SR2
+from ...models.library._shrimp.lifecycle_tables import SR1, SR2
 from ...solvers.batches.executor import Progress
 from ..comparison import Comparison, Reproduction, claim, fitted, unchecked, within
 from .months import NAMES, chosen_months

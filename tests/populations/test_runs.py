@@ -87,6 +87,7 @@ def test_a_run_goes_on_from_another_and_a_sweep_and_a_fit_choose_a_grid(stocked)
         fd.sweep(stocked, 5, vary={"N": [1, 2]})
 
 
+@pytest.mark.slow
 def test_a_sensitivity_to_a_minimum_size_that_equals_the_size_at_maturity(sustained):
     stock = fd.load_model("sized-stock").with_values(Lmin=55)
     found = fd.sensitivity(stock, parameters=["Lmin"], outputs=["yield"])

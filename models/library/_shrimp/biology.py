@@ -6,8 +6,8 @@ docs/papers/shrimp.md describes. A model that uses these supplies `food` and the
 
 from sympy import Expr, Max, Min, Piecewise, Rational, exp, symbols
 
-from ..declarations import Definition, Parameter
-from ..formats.spelling import as_written
+from ...declarations import Definition, Parameter
+from ...formats.spelling import as_written
 
 V, E, E_r, N, V_m, food, T = symbols("V E E_r N V_m food T")
 a_m, p_Xm, p_M, E_G, E_m, kappa, epsilon = symbols("a_m p_Xm p_M E_G E_m kappa epsilon")

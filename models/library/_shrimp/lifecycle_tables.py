@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..declarations import Scenario
+from ...declarations import Scenario
 
 SEASONAL_MORTALITY = {
     "sM_larva": [0.23, 0.23, 0.27, 0.28, 0.56, 1.13, 1.69, 2.26, 2.26, 1.69, 1.13, 0.28],

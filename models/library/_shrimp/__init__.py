@@ -1,0 +1,1 @@
+"""What the brown shrimp models share, and the life cycle's tables."""

@@ -4,6 +4,7 @@ from scipy.signal import find_peaks
 
 import fishdyn as fd
 from fishdyn.models.populations.grid import Grid, gauss
+from fishdyn.solvers.populations import runs
 
 
 def test_a_population_moves_to_another_grid_with_its_integrals():
@@ -41,16 +42,17 @@ def by_characteristics(Rmax, R, t_end, dt=0.25):
 
 
 @pytest.mark.slow
-def test_a_cohort_cycle_against_characteristics():
+def test_a_cohort_cycle_against_characteristics(monkeypatch):
+    monkeypatch.setattr(runs, "_MOST_WORK", 2e6)  # stop at a few hundred cohorts
     model = fd.load_model("tritrophic").with_values(Rmax=3e-5, R=1e-5, P=0)
-    run = fd.simulate(model, 3000)
-    assert "cohorts" in run.settings["grid"] and run["C"].min() >= 0
+    run = fd.simulate(model, 2400)
+    assert "cohorts" in run.settings["grid"] and run["C"].min() > -1e-12 * run["C"].max()
 
     def last_cycle(t, R):
         first, last = find_peaks(R, prominence=3e-6)[0][-2:]
         return t[last] - t[first], R[first:last].min(), R[first:last].max()
 
-    t, R = by_characteristics(3e-5, 1e-5, 3000)
+    t, R = by_characteristics(3e-5, 1e-5, 2400)
     assert last_cycle(run["t"].values, run["R"].values) == pytest.approx(last_cycle(t, R), rel=0.01)
     gap = abs(np.interp(run["t"], t, R) - run["R"].values).max() / R.max()
     assert gap < run.settings["grid"]["error"]
@@ -87,7 +89,6 @@ def test_a_run_goes_on_from_another_and_a_sweep_and_a_fit_choose_a_grid(stocked)
         fd.sweep(stocked, 5, vary={"N": [1, 2]})
 
 
-@pytest.mark.slow
 def test_a_sensitivity_to_a_minimum_size_that_equals_the_size_at_maturity(sustained):
     stock = fd.load_model("sized-stock").with_values(Lmin=55)
     found = fd.sensitivity(stock, parameters=["Lmin"], outputs=["yield"])

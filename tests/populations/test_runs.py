@@ -1,9 +1,12 @@
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.signal import find_peaks
 
 import fishdyn as fd
 from fishdyn.models.populations.grid import Grid, gauss
+from fishdyn.solvers.compiling.calls import computation
+from fishdyn.solvers.linear import eliminate
 from fishdyn.solvers.populations import runs
 
 
@@ -94,3 +97,12 @@ def test_a_sensitivity_to_a_minimum_size_that_equals_the_size_at_maturity(sustai
     found = fd.sensitivity(stock, parameters=["Lmin"], outputs=["yield"])
     slope = (sustained(0.3, 55.0001) - sustained(0.3, 55)) / 0.0001
     assert found["derivative"].item() == pytest.approx(slope, rel=1e-4)
+
+
+def test_large_blocks_of_a_cycle_are_eliminated_as_small_ones_are():
+    matrix = np.random.default_rng(0).normal(size=(90, 100))
+    reduced = np.asarray(computation(eliminate)(jnp.asarray(matrix), 60, 88))
+    np.testing.assert_allclose(reduced[:, :60], np.eye(90, 60), atol=1e-11)
+    null = np.linalg.svd(matrix)[2][90:].T
+    np.testing.assert_allclose(reduced @ null, 0, atol=1e-10)
+    assert np.linalg.matrix_rank(reduced) == 90

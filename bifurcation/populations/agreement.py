@@ -34,7 +34,7 @@ from .oscillations import complete_gaps
 
 # Where along the range the solutions are compared.
 _SHARES = (0.013, 0.11, 0.23, 0.37, 0.49, 0.61, 0.73, 0.87, 0.99)
-_ORBIT_TOLERANCE = 1e-4
+_ORBIT_TOLERANCE = 1e-3  # as for runs: each further grid takes minutes
 _SMALL = 80  # states
 _RIPPLES = ("HB", "NS", "PD")
 _SAME_RIPPLE = 1e-3

@@ -60,22 +60,30 @@ class Survey:
         self.runs: list[Outcome] = []
         self._seen: tuple[xr.Dataset, list[Regime]] | None = None
 
-    @np.errstate(all="ignore")  # wild guesses and runs overflow, and are then discarded
     def made(self) -> "Survey":
+        return self.traced() if self.leaves_gaps else self.traced().completed()
+
+    @np.errstate(all="ignore")  # wild guesses and runs overflow, and are then discarded
+    def traced(self) -> "Survey":
+        """With the steady states that a search finds."""
+        balance = self.plan.balance
+        # With triggers, most solutions of the equations are ones that no run could reach.
+        if balance and not has_triggers(self.system.model):
+            self._explore(balance)
+            if balance.costly and _ill_conditioned(self.atlas):
+                self._explore(balance.segmented())
+            self._tidy()
+        return self
+
+    @np.errstate(all="ignore")
+    def completed(self) -> "Survey":
+        """With the cycles too, and what simulations find."""
         plan, model = self.plan, self.system.model
         switched = bool(state_switches(model).rates)
-        # With triggers, most solutions of the equations are ones that no run could reach.
-        if plan.balance and not has_triggers(model):
-            self._explore(plan.balance)
-            if plan.balance.costly and _ill_conditioned(self.atlas):
-                self._explore(plan.balance.segmented())
-            self._tidy()
-            hopfs = [
-                mark for mark in self.atlas.marks("HB") if plan.cycles or _bounds_stability(mark)
-            ]
-            if hopfs and not switched:
-                follow_cycles(self.atlas, hopfs, plan.doublings)
-                self._seen = None
+        hopfs = [mark for mark in self.atlas.marks("HB") if plan.cycles or bounds_stability(mark)]
+        if hopfs and not switched:
+            follow_cycles(self.atlas, hopfs, plan.doublings)
+            self._seen = None
         ends = [half.end for branch in self.atlas.branches for half in branch.halves]
         doubtful = switched or has_triggers(model) or self._has_year_classes()
         if not plan.sketch:
@@ -83,14 +91,27 @@ class Survey:
                 model.kind == "map" and plan.search
             )
             # What a torus point or a last doubling leads to may lie beside another stable state.
-            doubtful |= any(map(_bounds_stability, self.atlas.marks("NS", "PD")))
+            doubtful |= any(map(bounds_stability, self.atlas.marks("NS", "PD")))
         if doubtful or self._has_gaps():
             self.runs = complete(self.observer, self.look, self._follow, doubtful, not plan.sketch)
+        return self
+
+    def classify_hopf_points(self) -> None:
         for mark in self.atlas.marks("HB"):
             point, frequency = mark.point, mark.details["frequency"]
             mark.details["lyapunov"] = lyapunov_coefficient(point.problem, point.x, frequency)
             self._seen = None
-        return self
+
+    @property
+    def leaves_gaps(self) -> bool:
+        """Whether cycles are left to populations/, which knows when a grid cannot hold them."""
+        model, balance = self.system.model, self.plan.balance
+        smooth = not (model.events or state_switches(model).rates)
+        return bool(model.populations and balance and not balance.discrete and smooth)
+
+    def changed(self) -> None:
+        """To be called when the atlas has been changed from outside."""
+        self._seen = None
 
     def look(self) -> tuple[xr.Dataset, list[Regime]]:
         """The branches so far, without what is only simulated."""
@@ -254,7 +275,7 @@ def _stable_length(found: list[Regime]) -> float:
     return sum(r.stable * (r.high - r.low) for r in found) / (found[-1].high - found[0].low)
 
 
-def _bounds_stability(mark: Mark) -> bool:
+def bounds_stability(mark: Mark) -> bool:
     """Whether nothing is unstable but what crosses there."""
     return bool(mark.point.margins[0] <= 2 * abs(mark.point.margins).min() + 1e-12)
 

@@ -13,6 +13,9 @@ from ...solvers.equilibria.newton import absent
 from ...solvers.equilibria.residuals import Balance, Setting, linearised, moved
 from ...solvers.linear import LARGE, solve
 
+# A state counts as negative below this share of its scale; above it, it is rounding.
+_NEGATIVE = -1e-9
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -80,6 +83,26 @@ class Problem:
         leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(self.data)]
         return np.concatenate([leaf.ravel() for leaf in leaves]), str([a.shape for a in leaves])
 
+    @cached_property
+    def populations(self) -> np.ndarray:
+        """A row for each structured population at whose zero the curve ends, marking its nodes."""
+        return np.zeros((0, len(self.weights)), bool)
+
+    @cached_property
+    def living(self) -> np.ndarray:
+        """The unknowns of what can die out."""
+        return self.nonnegative | self.populations.any(0)
+
+    def amounts(self, x: Any) -> Any:
+        """`x`, with each node of a population standing for the mean of them all."""
+        for own in self.populations:
+            x = x * ~own + own * (x * own).sum(-1, keepdims=True) / own.sum()
+        return x
+
+    def negative(self, x: Any, scale: Any) -> Any:
+        """The unknowns of what has passed below zero."""
+        return self.living & (self.amounts(x) < _NEGATIVE * self.amounts(scale))
+
     def newton(self, x: Array, normal: Array, frame: Array, data: Data) -> tuple[Array, Array, Any]:
         """Newton's step at right angles to `normal`, the tangent, and what `inspect` needs."""
         raise NotImplementedError
@@ -98,7 +121,7 @@ class Problem:
 
     def scale(self, x: Any, data: Data) -> Any:
         """The change in each unknown that counts as 1. For NumPy and JAX alike."""
-        return (abs(x) + data.floor).clip(max=data.cap)
+        return (self.amounts(abs(x)) + data.floor).clip(max=data.cap)
 
     def margins(self, spectrum: Any) -> Any:
         """For each eigenvalue, a number that is positive if it is unstable."""
@@ -150,10 +173,20 @@ class DenseProblem(Problem):
             self.chunk = 16
         n, k = balance.size, len(axes)
         self.nonnegative = np.append(balance.nonnegative, np.zeros(k, dtype=bool))
+        populations = balance.system.populations
+        states = balance.system.states.size - populations.sum() + len(populations)
         # Many states moving together should not shorten the steps.
-        self.weights = np.append(np.full(n, min(1, 4 / balance.system.states.size)), np.ones(k))
+        self.weights = np.append(np.full(n, min(1, 4 / states)), np.ones(k))
+        # Where two cuts in a range of sizes pass each other, numbers at nodes turn sharply about.
+        for own in balance.populations:
+            self.weights[:n][own] = 0.5 * balance.nodes / own.sum()
         self.weights[:n] /= balance.nodes
         self.data = data_for(setting, axes, 0.02 * typical, np.full(n, np.inf))
+
+    @cached_property
+    def populations(self) -> np.ndarray:
+        own = self.balance.populations
+        return np.pad(own, ((0, 0), (0, len(self.weights) - own.shape[1])))
 
     def residual(self, x: Array, frame: Array, data: Data) -> tuple[Array, Any]:
         """F(x), and anything else that `inspect` needs."""

@@ -48,11 +48,16 @@ class Output:
         texts: Mapping[str, str] | None = None,
     ) -> None:
         """Write the result, its tables, figures and `texts`; then print `record` or the summary."""
+        from ...solvers.populations.refinement import grid_sentences
+
         files, remarks = self.write(result, texts, self.folder)
         if self.as_json:
-            print_json({**record, "files": files})
+            grid = {key: result.settings[key] for key in result.settings.keys() & {"grid"}}
+            print_json({**record, **grid, "files": files})
         else:
             summarise()
+            for sentence in grid_sentences(result.settings, agreed=True):
+                say(sentence)
             for remark in remarks:
                 say(remark, "dim")
 

@@ -9,6 +9,8 @@ from ...analysis.reference_points import ReferencePoints, reference_points
 from ...bifurcation.diagram import Diagram
 from ...bifurcation.regimes import Regime, flat, stable_stretches
 from ...bifurcation.tracing.branch import LINE
+from ...models.parts import species
+from ...solvers.populations.refinement import grid_sentences, share
 
 _NUMBERS = {2: "Two", 3: "Three", 4: "Four"}
 _BEHAVIOURS = {
@@ -42,7 +44,7 @@ def summary(diagram: Diagram) -> list[str]:
         sentences.append(
             f"One stable state for every {p} from {found[0].low:g} to {found[-1].high:g}."
         )
-    return [*sentences, *others, *_losses(diagram), *_oddities(diagram)]
+    return [*sentences, *others, *_losses(diagram), *_oddities(diagram), *_sizes(diagram)]
 
 
 def _without_windows(found: list[Regime]) -> list[Regime]:
@@ -59,7 +61,7 @@ def _without_windows(found: list[Regime]) -> list[Regime]:
 
 def _kind(diagram: Diagram, regime: Regime) -> tuple[int, int, str, bool]:
     extinct = regime.behaviour == "settles" and 0 < len(regime.absent) == len(
-        diagram.model.nonnegative
+        species(diagram.model)
     )
     return regime.stable, regime.cycles, regime.behaviour, extinct
 
@@ -147,6 +149,22 @@ def _oddities(diagram: Diagram) -> list[str]:
     return sentences
 
 
+def _sizes(diagram: Diagram) -> list[str]:
+    """What the grid of a structured population leaves in doubt."""
+    sentences, grid = [], diagram.settings.get("grid", {})
+    if count := grid.get("points_left_out"):
+        sentences.append(
+            f"Left out, as the coarser grid does not confirm them: {count} of the points where a "
+            "further oscillation starts on an unstable branch."
+        )
+    if (error := grid.get("simulation_error")) is not None:
+        sentences.append(
+            "Runs were made only where nothing traced is stable, so a cycle beside a stable state "
+            f"is missed. At a coarser resolution, their extremes differ by {share(error)} at most."
+        )
+    return sentences
+
+
 def _named(diagram: Diagram, names: list[str]) -> str:
     described = [f"{n} ({doc})" if (doc := diagram.model.description(n)) else n for n in names]
     return " and ".join(filter(None, [", ".join(described[:-1]), described[-1]]))
@@ -158,7 +176,19 @@ def has_reference_points(diagram: Diagram) -> bool:
 
 def whole_summary(diagram: Diagram) -> list[str]:
     more = reference_summary(reference_points(diagram)) if has_reference_points(diagram) else []
-    return summary(diagram) + more
+    return summary(diagram) + more + grid_sentences(diagram.settings, agreed=True)
+
+
+def plane_summary(diagram: Diagram) -> list[str]:
+    """The greatest yield over two parameters."""
+    if "yield.best" not in diagram.data or not np.nansum(abs(diagram["yield.best"].values)):
+        return []
+    line, (first, second) = np.nanargmax(diagram["yield.best"].values), diagram.parameters
+    top, x, y = (diagram[f"yield.{key}"].values[line] for key in ("best", "best_x", "y"))
+    return [
+        f"Over {diagram['yield.y'].size} values of {second}, the greatest sustainable yield is "
+        f"{top:.6g}, at {first} = {x:.6g} and {second} = {y:.6g}."
+    ]
 
 
 def reference_summary(found: ReferencePoints) -> list[str]:

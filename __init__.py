@@ -19,7 +19,7 @@ _PUBLIC = {
     "errors": "FishdynError InputError ModelError ComputationError",
     "tables.options": "TableOptions",
     "models.model": "Model",
-    "models.declarations": "Parameter State Definition Event Forcing Scenario",
+    "models.declarations": "Parameter State Definition Population Event Forcing Scenario",
     "models.functions": "Total RunningTotal Largest Smallest Moved "
     "expm1 log1p logistic softplus x_over_expm1",
     "models.loading": "load_model",

@@ -85,6 +85,11 @@ class Inputs:
             raise InputError(
                 f"'{name}' is a definition. Name one of the parameters that it is made from."
             )
+        if name in self.model.populations:
+            raise InputError(
+                f"'{name}' is a whole size distribution. Multiply its initial density by a new "
+                "parameter, and name that."
+            )
         return places(self.layout, label, "parameter or state")
 
     def separate_places(self, labels: Iterable[str]) -> list[np.ndarray]:

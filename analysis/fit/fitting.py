@@ -18,6 +18,7 @@ from ...solvers.compiling.calls import computation
 from ...solvers.integration.arguments import checked_settings, number, save_times
 from ...solvers.integration.trajectory import Settings
 from ...tables.reader import TableOptions
+from ..grids import on_agreed_grid
 from ..inputs import Inputs, base_name, distinct
 from ..sampling import whole_number
 from ..unknowns import with_estimates
@@ -35,6 +36,7 @@ from .traced import fishery_to_trace, trace, untraced
 
 
 @computation
+@on_agreed_grid
 def fit(
     model: ModelSource,
     data: Sources,

@@ -15,7 +15,7 @@ import xarray as xr
 from ... import __version__
 from ...errors import ComputationError, InputError, unknown
 from ...models.loading import ModelSource
-from ...models.model import Model
+from ...models.model import Model, with_nodes
 from ...models.runnable import runnable
 from ...models.tallies import unused_name
 from ...solvers.batches.checkpoints import Arrays, Checkpoint, discard
@@ -25,8 +25,11 @@ from ...solvers.compiling.system import System
 from ...solvers.integration.arguments import checked_settings, even_times, starting_time
 from ...solvers.integration.trajectory import Settings, with_integrals
 from ...solvers.layout import Layout
+from ...solvers.populations.grids import by_totals
+from ...solvers.populations.refinement import grid_sentences
 from ...solvers.result import Result, coordinates, labelled
 from ...solvers.status import missed_firings
+from ..grids import sweep_grid
 from ..inputs import Inputs, output_names
 from ..sampling import whole_number
 from .design import Design
@@ -125,6 +128,12 @@ def sweep(
     own = Inputs(model, t_start)
     own.separate_places(design.labels)
     names, shown = _outputs(model, outputs, keep)
+    sized = {}
+    if model.populations:
+        wanted = _times(own.system, keep, t_start, t_from, t_end, points)
+        sized["grid"] = sweep_grid(own, design.labels, design.rows(slice(None)), settings, wanted)
+        design.model = model = with_nodes(model, sized["grid"]["nodes"])
+        own = Inputs(model, t_start)
     extended, integrals = with_integrals(model, names) if keep == "summary" else (model, {})
     inputs = Inputs(extended, t_start) if integrals else own
     times = _times(inputs.system, keep, t_start, t_from, t_end, points)
@@ -157,7 +166,7 @@ def sweep(
             discard(saved.folder)
         first = ", ".join(map("{} = {:g}".format, design.labels, design.rows(slice(1))[0]))
         raise ComputationError(f"Every run failed. The first, at {first}: {runs.reason[0]}")
-    return _result(design, job, runs, described | {"shown": shown, "latin": bool(latin)})
+    return _result(design, job, runs, described | sized | {"shown": shown, "latin": bool(latin)})
 
 
 def _outputs(model: Model, given: Any, keep: str) -> tuple[tuple[str, ...], list[str]]:
@@ -168,7 +177,8 @@ def _outputs(model: Model, given: Any, keep: str) -> tuple[tuple[str, ...], list
         names = output_names(model, given)
         return tuple(names), names
     more = model.definitions if keep == "final" else model.plot
-    return tuple(dict.fromkeys([*model.states, *more])), list(model.plot or model.states)
+    shown = by_totals(model, model.plot) or by_totals(model, model.states)
+    return tuple(by_totals(model, [*model.states, *more])), shown
 
 
 def _times(
@@ -278,7 +288,7 @@ def _result(design: Design, job: Job, runs: _Runs, described: dict[str, Any]) ->
         "sampled": {design.name(label): source for label, source in design.sources.items()},
         "sample_dim": design.sample_dim,
         "statistic_dim": statistic,
-        "warnings": missed_firings(model, runs.missed),
+        "warnings": missed_firings(model, runs.missed) + grid_sentences(described, agreed=False),
     }
     data = xr.Dataset(variables, design.coordinates() | inner | coordinates(model))
     return Sweep(data, model, settings)

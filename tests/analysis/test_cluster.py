@@ -123,5 +123,5 @@ def test_bad_requests_for_a_cluster(closed_address, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match="an address such as"):
         list(run_tasks(abs, [1], scheduler=" "))
-    with pytest.raises(InputError, match=r"fishdyn\[cluster\]"):
+    with pytest.raises(InputError, match=r"pip install .dask\[distributed\]"):
         list(run_tasks(abs, [1], scheduler=closed_address))

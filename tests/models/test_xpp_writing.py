@@ -198,6 +198,11 @@ def test_new_writes_the_model_with_its_edits(cli):
     assert fd.load_model("web.ode").parameters["N"].value == 0.03
 
 
+def test_a_structured_population_is_refused():
+    with pytest.raises(fd.ModelError, match="'N' is a population by size"):
+        to_ode(fd.load_model("sized-stock"))
+
+
 def test_an_event_under_sbml_s_rules_is_refused():
     event = fd.Event({"x": 0}, when="x > 1", priority=2)
     model = fd.Model(states={"x": 0}, equations={"x": 1}, events=[event], sbml_rules=True)

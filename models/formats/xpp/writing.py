@@ -47,6 +47,8 @@ class _Writer:
         self.remarks: list[str] = []
         if not model.equations:
             raise ModelError("It has no equation.")
+        for name in model.populations:
+            raise ModelError(f"'{name}' is a population by size or age, which XPPAUT lacks.")
         if model.kind == "map" and model.events:
             raise ModelError(
                 "It is a map with events, which XPPAUT applies part-way through a step."

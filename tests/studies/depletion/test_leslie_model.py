@@ -19,6 +19,7 @@ def fished(rate, M=0.0, R=0.0):
 
 
 @pytest.mark.parametrize("ricker", [False, True])
+@pytest.mark.filterwarnings("ignore:These estimates are hard to separate")
 def test_the_plain_model_is_the_regression(ricker):
     line, model = (
         fd.estimate_depletion(NOISY, ricker=ricker, model=m).fits.iloc[0] for m in (None, "leslie")

@@ -6,7 +6,7 @@ out, the part of it for the absent states. Newton's method follows the point to 
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -21,7 +21,7 @@ from ...bifurcation.diagram import Diagram, Point
 from ...errors import ComputationError, InputError, unknown
 from ...models.declarations import Definition, Parameter
 from ...models.influence import names_of, reach
-from ...models.model import Model, dependencies, start_time
+from ...models.model import Model, dependencies, start_time, with_nodes
 from ...models.tallies import Tallies
 from ...solvers.compiling.programs import program
 from ...solvers.equilibria.periodic_orbits import PeriodBalance, has_triggers
@@ -29,6 +29,7 @@ from ...solvers.equilibria.residuals import Balance, Setting, linearised, moved
 from ...solvers.equilibria.steady_state import balance_of
 from ...solvers.integration.trajectory import Settings, integrator
 from ...solvers.layout import Layout
+from ...solvers.populations.grids import nodes_of
 from ..fishery import Fishery, at_last_values, fishing_parameter
 from ..inputs import base_name
 from ..reference_points import reference_points
@@ -36,6 +37,7 @@ from ..reference_points import reference_points
 _WIDENINGS, _ITERATIONS, _MOST_STAGES = 5, 20, 16
 # Of a point: the fishing parameter, the yield and the stock.
 _FISHING, _YIELD, _STOCK = range(3)
+_DESCRIBED = ("t", "points", "sources", "nodes")
 _HELD = "from continuation at the estimates; it follows no edit"
 
 
@@ -79,7 +81,8 @@ class Traced:
     """`points` holds the states and then the fishing parameter of each, at the estimates `x`.
 
     `sources` gives the point, and the entry of it, behind each parameter that was added. On an
-    orbit the yield is the mean, and the stock is that in the same season as the time `t`.
+    orbit the yield is the mean, and the stock is that in the same season as the time `t`. The
+    points of structured populations are on the diagram's own grid, `nodes`.
     """
 
     fishery: Fishery
@@ -88,16 +91,17 @@ class Traced:
     t: float
     points: Mapping[str, Sequence[float]]
     sources: Mapping[str, Sequence[Any]]
+    nodes: Mapping[str, Sequence[int]]
 
     def described(self) -> dict[str, Any]:
         """What `Traced.of` needs beside the fitted model, as JSON holds it."""
         names = [self.fishery.parameter, self.fishery.catch, self.fishery.stock]
-        return {"fishery": names, "t": self.t, "points": self.points, "sources": self.sources}
+        return {"fishery": names} | {key: vars(self)[key] for key in _DESCRIBED}
 
     @classmethod
     def of(cls, model: Model, estimates: Mapping[str, float], given: Mapping[str, Any]) -> "Traced":
         x, fishery = np.array([*estimates.values()]), Fishery(model, *given["fishery"])
-        return cls(fishery, tuple(estimates), x, given["t"], given["points"], given["sources"])
+        return cls(fishery, tuple(estimates), x, *(given[key] for key in _DESCRIBED))
 
     def at(self, x: np.ndarray, labels: Iterable[str]) -> dict[str, tuple[float, np.ndarray]]:
         """The added parameters that these labels read, each with its derivatives by `x`."""
@@ -122,20 +126,28 @@ class Traced:
                 stages *= 4
         raise ComputationError("The reference points cannot be followed to these values.")
 
+    @cached_property
+    def _on_grid(self) -> Fishery:
+        return _with_grid(self.fishery, self.nodes)
+
     @property
     def _steady(self) -> "_Steady":
-        return _steady_of(self.fishery, self.labels, self.t)
+        return _steady_of(self._on_grid, self.labels, self.t)
 
     @cached_property
     def _at_estimates(self) -> dict[str, tuple[np.ndarray, ...]]:
         return {k: self._steady.solved(k, np.array(z), self.x) for k, z in self.points.items()}
 
 
+def _with_grid(fishery: Fishery, nodes: Mapping[str, Sequence[int]]) -> Fishery:
+    return replace(fishery, model=with_nodes(fishery.model, nodes)) if nodes else fishery
+
+
 def _predicted(z: np.ndarray, moves: np.ndarray, x: np.ndarray, to: np.ndarray) -> np.ndarray:
     """As a power law where that can be, which reference points mostly are."""
     with np.errstate(all="ignore"):
         change = moves @ np.where(x * to > 0, x * np.log(to / x), to - x)
-        return np.where(z > 0, z * np.exp(np.clip(change / z, -30, 30)), z + change * (z != 0))
+        return np.where(abs(change) < 5 * z, z * np.exp(change / z), z + change * (z != 0))
 
 
 @lru_cache(maxsize=8)
@@ -190,12 +202,14 @@ class _Steady:
     def solved(self, kind: str, z: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, ...]:
         """The point and its derivatives by `x`; then the same of what `followed` gives."""
         n = self.balance.size
-        absent = (z[:n] == 0) & self.balance.nonnegative
+        absent = (z[:n] == 0) & (self.balance.nonnegative | self.balance.populations.any(0))
         present, free = np.flatnonzero(~absent), np.flatnonzero(np.append(~absent, True))
         singular = {"MSY": free, "fold": present, "extinction": np.flatnonzero(absent)}[kind]
         # From zero there is no rounding to fear, and x^p is straight only very near it.
         step = 1e-5 if self.balance.costly else 1e-30 if kind == "extinction" else 1e-7
         scale = np.where(z == 0, 1.0, abs(z))
+        for own in self.balance.populations:  # the number at one node may be all but zero
+            scale[:n][own] = scale[:n][own].max()
         for _ in range(_ITERATIONS):
             values, slopes = self._linear(z, x)
             # The yield's row is the n-th, as the fishing parameter's column is.
@@ -240,13 +254,14 @@ def trace(fishery: Fishery, estimates: Mapping[str, float], t: float, notes: lis
             "or find them at the estimates with `fishdyn continue` on the fitted model."
         )
     labels, x = tuple(estimates), np.array([*estimates.values()])
-    steady, name = _steady_of(fishery, labels, t), fishery.parameter
+    diagram, name = _diagram(fishery), fishery.parameter
+    nodes = nodes_of(diagram.model)
+    steady = _steady_of(_with_grid(fishery, nodes), labels, t)
     if steady.season != steady.season_of(start_time(fishery.model)):
         notes.append(
             f"B_MSY is the stock in the season of the last observation, t = {t:g}. At other "
             "seasons, such as that of the start, it is a poorer yardstick."
         )
-    diagram = _diagram(fishery)
     found = reference_points(diagram)
     layout = steady.balance.system.states
     points: dict[str, list[float]] = {}
@@ -280,7 +295,7 @@ def trace(fishery: Fishery, estimates: Mapping[str, float], t: float, notes: lis
         )
     model, sources = _with_names(fishery, values)
     added = Fishery(model, name, fishery.catch, fishery.stock)
-    return Traced(added, labels, x, float(t), points, sources)
+    return Traced(added, labels, x, float(t), points, sources, nodes)
 
 
 def _diagram(fishery: Fishery) -> Diagram:

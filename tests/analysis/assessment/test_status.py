@@ -205,6 +205,28 @@ def test_a_pulsed_stock_s_reference_points():
     np.testing.assert_allclose(table.loc[traced], table.loc[closed], rtol=1e-4)
 
 
+@pytest.mark.slow
+def test_a_structured_stock_s_reference_points():
+    """Survival to age a is exp(-(M + F)*a), so the stock dies out where F = b - M."""
+    ages = fd.Population(size="a", range=(0, 60), growth=1, mortality="M + F", births="b*B/(1 + B)")
+    model = fd.Model(
+        populations={"N": ages},
+        parameters={"b": 1.1, "M": 0.4, "F": fd.Parameter(0.1, range=(0, 1.5))},
+        states={"N": "0.5*exp(-0.5*a)"},
+        definitions={
+            "B": "Total(N, a)",
+            "yield": "F*B",
+            "top": "(sqrt(b) - sqrt(M))^2",
+            "end": "b - M",
+        },
+    )
+    data = {"t": [1, 2, 3, 4], "B": [1.01, 0.98, 1.03, 1.0]}
+    names = ["MSY", "F_collapse", "top", "end"]
+    table = fd.fit(model, data, estimate=["b"], derive=names, starts=1, profile=False).derived
+    values = table[["estimate", "standard_error"]]
+    np.testing.assert_allclose(values[:2], values[2:], rtol=1e-4)
+
+
 def coverage(stocks, draws, level):
     """The shares of synthetic stocks whose profile and bootstrap intervals hold the truth."""
     catch = np.concatenate([np.linspace(20, 150, 14), np.linspace(120, 50, 9)])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import ComputationError
-from ...solvers.batches.executor import Progress, run_tasks
+from ...solvers.batches.executor import Progress, results_in_order
 from .problem import Problem
 from .statistics.likelihood import Likelihood
 from .statistics.uncertainty import Uncertainty
@@ -43,8 +43,8 @@ def bootstrap(
     firsts = range(0, count, _DRAWS_A_TASK)
     draws = [range(first, min(first + _DRAWS_A_TASK, count)) for first in firsts]
     tasks = [(problem, x, spread, seed, numbers) for numbers in draws]
-    done = dict(run_tasks(_refits, tasks, workers=workers, scheduler=scheduler, progress=progress))
-    rows = [row for index in sorted(done) for row in done[index]]
+    done = results_in_order(_refits, tasks, workers, scheduler, progress)
+    rows = [row for batch in done for row in batch]
     found, failed = (
         [r for r in rows if not isinstance(r, str)],
         [r for r in rows if isinstance(r, str)],

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...solvers.batches.executor import Progress, run_tasks
+from ...solvers.batches.executor import Progress, results_in_order
 from .problem import Problem
 from .statistics.caveats import NOT_PROFILED, verdict
 from .statistics.derived import profile_end
@@ -30,7 +30,7 @@ def derived_rows(
         for i in varying
         for way in (-1, 1)
     ]
-    ends = dict(run_tasks(_end, tasks, workers=workers, scheduler=scheduler, progress=progress))
+    ends = results_in_order(_end, tasks, workers, scheduler, progress)
     rows = []
     for value, error in zip(values, errors, strict=True):
         margin = spread.quantile(confidence) * error

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import ComputationError, InputError
-from ...solvers.batches.executor import Progress, run_tasks
+from ...solvers.batches.executor import Progress, results_in_order
 from ...tables.times import is_yearly
 from .problem import Problem
 from .statistics.estimation import estimate_unknowns
@@ -48,8 +48,8 @@ def refits(
 ) -> Retrospective:
     ends = last_times(problem, peels)
     tasks = [(problem, x, end, seed) for end in ends]
-    done = dict(run_tasks(_peeled, tasks, workers=workers, scheduler=scheduler, progress=progress))
-    estimates, trends, revisions, notes = zip(*(done[i] for i in range(peels)), strict=True)
+    done = results_in_order(_peeled, tasks, workers, scheduler, progress)
+    estimates, trends, revisions, notes = zip(*done, strict=True)
     usable = [revision for revision, note in zip(revisions, notes, strict=True) if not note]
     rho = np.mean(usable, axis=0) if usable else np.full(len(problem.trends), np.nan)
     said = [f"{note} It is left out of Mohn's rho." for note in notes if note]

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...solvers.batches.executor import Progress, run_tasks
+from ...solvers.batches.executor import Progress, results_in_order
 from ...solvers.integration.arguments import even_times
 from ...solvers.integration.trajectory import Settings
 from ...solvers.layout import Layout
@@ -48,10 +48,8 @@ def history(
     columns = [slices[name].start for name in (fishery.stock, fishery.catch)]
     firsts = range(0, len(rows), job.capacity)
     tasks = [(job, rows[first : first + job.capacity], columns) for first in firsts]
-    done = dict(run_tasks(_batch, tasks, workers=workers, scheduler=scheduler, progress=progress))
-    series, states = (
-        np.concatenate(part) for part in zip(*map(done.get, sorted(done)), strict=True)
-    )
+    done = results_in_order(_batch, tasks, workers, scheduler, progress)
+    series, states = map(np.concatenate, zip(*done, strict=True))
     return History(times, series[..., 0], series[..., 1], states)
 
 

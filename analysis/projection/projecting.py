@@ -13,7 +13,7 @@ from ...models.checking.checks import by_name, listed
 from ...models.influence import is_read, names_of, reach
 from ...models.model import dependencies
 from ...solvers.batches.checkpoints import Arrays
-from ...solvers.batches.executor import Progress, run_tasks, stages
+from ...solvers.batches.executor import Progress, results_in_order, stages
 from ...solvers.compiling.calls import computation
 from ...solvers.equilibria.periodic_orbits import has_triggers
 from ...solvers.integration.arguments import number, save_times
@@ -21,6 +21,7 @@ from ...solvers.layout import Layout
 from ..fishery import Fishery, fishing_parameter, one_off_tables, usual_interval
 from ..fit.result import Fit
 from ..fit.saved_sample import DEFAULT_DRAWS, joint_sample, run_settings
+from ..fit.statistics.caveats import NOT_PROFILED
 from ..inputs import Inputs
 from ..sampling import whole_number
 from .history import History, end_of, history
@@ -125,10 +126,8 @@ def project(
     job = Job(inputs, *names, future.rules, (future.limit, future.target), times, settings)
     parts = [slice(first, first + DRAWS_A_BATCH) for first in range(0, count, DRAWS_A_BATCH)]
     tasks = [(job, option, starts[p], factors[p]) for option in future.options for p in parts]
-    done = dict(
-        run_tasks(run_futures, tasks, workers=workers, scheduler=scheduler, progress=reports[2])
-    )
-    batches = [[done[i + k] for k in range(len(parts))] for i in range(0, len(tasks), len(parts))]
+    done = results_in_order(run_futures, tasks, *running, reports[2])
+    batches = [done[first : first + len(parts)] for first in range(0, len(done), len(parts))]
     notes += _failures(future, batches)
 
     described = {
@@ -194,7 +193,7 @@ def _doubts(
     if not fit.converged:
         notes.append("The fit did not converge, so neither its estimates nor these risks hold.")
     for label, row in fit.table.iterrows():
-        if row["verdict"] not in ("determined", "not profiled"):
+        if row["verdict"] not in ("determined", NOT_PROFILED):
             notes.append(
                 f"The fit's verdict on {label} is '{row['verdict']}': the risks are rough."
             )

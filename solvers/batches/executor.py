@@ -48,6 +48,18 @@ def run_tasks(
     return _reported(finished, len(listed), progress)
 
 
+def results_in_order(
+    function: Callable[[Any], Any],
+    tasks: Iterable[Any],
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> list[Any]:
+    """`run_tasks`, for a caller that wants all the results, in the order of the tasks."""
+    done = dict(run_tasks(function, tasks, workers=workers, scheduler=scheduler, progress=progress))
+    return [done[index] for index in range(len(done))]
+
+
 def worker_count(workers: int | None = None) -> int:
     """`workers`, or else the number of cores that this process may use."""
     if workers is None:

@@ -58,17 +58,18 @@ class System:
     def parameter_values(self) -> np.ndarray:
         return self.parameters.pack({n: p.value for n, p in self.model.parameters.items()})
 
+    def fixed_initial_values(self) -> np.ndarray:
+        """Those that are numbers, with 0 for the expressions that `initial_state` works out."""
+        values = {name: state.value for name, state in self.model.states.items()}
+        return self.states.pack({n: 0 if isinstance(v, sp.Basic) else v for n, v in values.items()})
+
     def initial_values(self, t: float | None = None) -> np.ndarray:
         """The model's initial state at the model's parameter values, by default at its start."""
         t = start_time(self.model) if t is None else t
-        values = {name: state.value for name, state in self.model.states.items()}
-        fixed = self.states.pack(
-            {n: 0 if isinstance(v, sp.Basic) else v for n, v in values.items()}
-        )
         start: Any = self.initial_state
         if self.model.populations:  # one program is quicker than their many small operations
             start = program(("initial state", self.key), lambda: self.initial_state)
-        return np.asarray(start(fixed, self.parameter_values(), float(t)))
+        return np.asarray(start(self.fixed_initial_values(), self.parameter_values(), float(t)))
 
     def initial_state(self, y: Any, p: Any, t: Any = 0.0, pinned: Any = None) -> Any:
         """`y`, with the initial values that are expressions worked out, except where `pinned`."""

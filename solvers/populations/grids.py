@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from ...models.declarations import Forcing
 from ...models.model import Model, with_nodes
@@ -44,10 +43,7 @@ def by_totals(model: Model, names: Iterable[str]) -> list[str]:
 
 def starting_values(system: System, t: float, p: np.ndarray) -> dict[str, np.ndarray]:
     """Every state and definition at the start of a run, at these values of the parameters."""
-    declared = {name: state.value for name, state in system.model.states.items()}
-    fixed = system.states.pack(
-        {n: 0 if isinstance(v, sp.Basic) else v for n, v in declared.items()}
-    )
+    fixed = system.fixed_initial_values()
 
     def start(fixed: Any, p: Any, t: Any) -> tuple[Any, Any]:
         y = system.initial_state(fixed, p, t)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....errors import ComputationError
-from ....solvers.batches.executor import Progress, run_tasks
+from ....solvers.batches.executor import Progress, results_in_order
 from .likelihood import Likelihood, Point
 from .profiles import BETTER, HalfProfile, at_bound, half_profile
 from .uncertainty import Uncertainty, uncertainty
@@ -50,8 +50,7 @@ def estimate_unknowns(
 
     def run(function: Any, tasks: list[Any], before: int) -> list[Any]:
         report = progress and (lambda done, _: progress(before + done, total))
-        found = run_tasks(function, tasks, workers=workers, scheduler=scheduler, progress=report)
-        return [result for _, result in sorted(found, key=lambda pair: pair[0])]
+        return results_in_order(function, tasks, workers, scheduler, report)
 
     trials = unknowns.scattered((starts - 1) * _TRIALS, seed).reshape(
         -1, _TRIALS, len(unknowns.start)

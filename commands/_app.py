@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import os
 import pkgutil
 import sys
 import warnings
@@ -39,6 +40,8 @@ def _spliced(command: Callable[..., None]) -> Callable[..., None]:
     parts = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     def call(**given: Any) -> None:
+        # Windows has no shell that expands `~`.
+        given |= {n: Path(os.path.expanduser(v)) for n, v in given.items() if isinstance(v, Path)}
         arguments = repr(list(given.values()))
         made = {name: groups[name](*map(given.pop, fields)) for name, fields in parts.items()}
         if "output" in made:
@@ -104,7 +107,8 @@ def run(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            application()(arguments)
+            # Typer would take the `F*B` of `--yield "F*B"` for a pattern of file names.
+            application()(arguments, windows_expand_args=False)
     except (FishdynError, OSError, MemoryError) as error:
         from ..report.terminal import say
 

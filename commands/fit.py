@@ -1,7 +1,9 @@
 """`fishdyn fit`."""
 
+import os
 import re
 from collections.abc import Callable
+from glob import glob
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -260,6 +262,7 @@ def _each_group(
 def _model_and_files(arguments: list[str]) -> tuple[str, list[str]]:
     from ..models.loading import SUFFIXES, builtin_names
 
+    arguments = [name for argument in arguments for name in _matching(argument)]
     last = arguments[-1]
     if last in builtin_names() or last.lower().endswith(SUFFIXES):
         raise InputError(
@@ -267,6 +270,12 @@ def _model_and_files(arguments: list[str]) -> tuple[str, list[str]]:
             "survey.csv --estimate r --estimate K"
         )
     return (arguments[0], arguments[1:]) if len(arguments) > 1 else ("foodweb", arguments)
+
+
+def _matching(pattern: str) -> list[str]:
+    """The files meant by `survey*.csv`, which the shells of Windows pass on as it is."""
+    path = os.path.expanduser(pattern)
+    return [pattern] if os.path.lexists(path) else sorted(glob(path)) or [pattern]
 
 
 def _perhaps_valued(given: list[str] | None) -> dict[str, str | None]:

@@ -98,7 +98,6 @@ def _earlier_run(path: Path, values: list[str] | None) -> "Simulation":
     from ..report.saved import load_result
     from ..solvers.simulation import Simulation
 
-    path = path.expanduser()
     result = load_result(path / "simulation.nc" if path.is_dir() else path)
     if not isinstance(result, Simulation):
         raise InputError(f"'{path}' holds a {result.kind}, and --from needs a simulation.")

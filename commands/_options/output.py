@@ -2,7 +2,6 @@
 
 import json
 import math
-import sys
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -30,9 +29,8 @@ class Output:
 
     def prepare(self, command: str) -> Path:
         """Call this before the work starts, so that an unwritable folder is refused at once."""
-        self.folder = (self.out or Path("results", command)).expanduser()
+        self.folder = self.out or Path("results", command)
         check_writable(self.folder, written_before(self.folder))
-        _import_xarray_alone()
         return self.folder
 
     def import_meanwhile(self) -> None:
@@ -89,16 +87,6 @@ class Output:
         if older := [f.name for f in folder.iterdir() if f.suffix in kinds and f.name not in names]:
             remarks.append(f"Not from this run: {', '.join(sorted(older)[:12])}")
         return [str(folder / name) for name in names], remarks
-
-
-def _import_xarray_alone() -> None:
-    """It would import Dask, slowly, to ask whether an array is Dask's. Ours never are."""
-    if sys.modules.keys().isdisjoint(["xarray", "dask"]):
-        sys.modules["dask"] = None  # type: ignore[assignment]
-        try:
-            import_module("xarray").Dataset({"x": ("t", [0])}, {"t": [0]})
-        finally:
-            del sys.modules["dask"]
 
 
 def print_json(record: Mapping[str, Any]) -> None:

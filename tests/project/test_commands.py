@@ -1,10 +1,14 @@
 """What all commands share: bad input, output folders, and the edit-and-look loop."""
 
 import csv
+import os
+from types import SimpleNamespace
 
 import pytest
 
 import fishdyn as fd
+from fishdyn.commands._app import run as run_command
+from fishdyn.commands.fit import _model_and_files
 
 STOCK = """\
 [parameters]
@@ -152,3 +156,30 @@ def test_only_model_files_are_offered_for_an_unknown_name(cli, tmp_path):
     assert "pyproject" not in cli("show", "project").err
     cli("new", "projection")
     assert "projection.toml" in cli("show", "project").err
+
+
+def test_on_windows_an_expression_is_not_taken_for_a_pattern_of_files(
+    tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "stock.toml").write_text(STOCK)
+    (tmp_path / "Fish.xlsx").touch()
+    windows = SimpleNamespace(**vars(os) | {"name": "nt"})
+    monkeypatch.setattr("typer.core.os", windows)
+    asked = "fishdyn continue stock.toml --yield F*x --no-plot"
+    monkeypatch.setattr("sys.argv", asked.split())
+    with pytest.raises(SystemExit) as stop:
+        run_command()
+    assert not stop.value.code and "(yield): 0.25 at F = 0.5." in capsys.readouterr().out
+
+
+def test_a_tilde_and_a_pattern_of_tables_need_no_shell(cli, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    assert cli("new", "mine", "--out", "~/models").status == 0
+    assert cli("show", "~/models/mine.toml", "--out", "~/models").status == 0
+    assert {file.suffix for file in (tmp_path / "home/models").iterdir()} == {".toml", ".tex"}
+    for name in ("a1.csv", "a2.csv", "a[1].csv"):
+        (tmp_path / name).touch()
+    found = _model_and_files(["m.toml", "a?.csv", "a[1].csv", "none*.csv"])
+    assert found == ("m.toml", ["a1.csv", "a2.csv", "a[1].csv", "none*.csv"])

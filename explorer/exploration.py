@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from functools import partial, wraps
+from typing import Any, ParamSpec
 
 import numpy as np
 
@@ -31,10 +31,23 @@ _HISTORY = 200
 # The seconds that older work may take before a newer request ends it.
 _PATIENCE, _PATIENCE_IN_A_DRAG = 0.1, 2.0
 _QUICK_RUN = 0.03
+Arguments = ParamSpec("Arguments")
+
+
+def _atomic(method: Callable[Arguments, None]) -> Callable[Arguments, None]:
+    """For a change that builds on the view, which another tab or a saved file could replace."""
+
+    @wraps(method)
+    def call(*arguments: Arguments.args, **named: Arguments.kwargs) -> None:
+        exploration: Any = arguments[0]
+        with exploration.lock:
+            method(*arguments, **named)
+
+    return call
 
 
 class Exploration:
-    """Read it under `lock`. Each of the `listeners` is called after a change, from any thread."""
+    """Change it from any thread, and read it under `lock`. The `listeners` hear of each change."""
 
     def __init__(self, model: ModelSource) -> None:
         self.source = Source(model)
@@ -77,9 +90,11 @@ class Exploration:
             work = partial(self._compute, view, dragging, self._request)
             self._worker.submit(work, _PATIENCE_IN_A_DRAG if dragging else _PATIENCE)
 
+    @_atomic
     def choose(self, **choices: Any) -> None:
         self.show(replace(self.view, **choices))
 
+    @_atomic
     def move(self, label: str, value: float, dragging: bool = False) -> None:
         view = self.view
         if label in view.knobs and math.isfinite(value) and value != view.value(label):
@@ -88,9 +103,11 @@ class Exploration:
                 view = replace(view, start=end_of(self.run.result))
         self.show(view, dragging)
 
+    @_atomic
     def choose_scenario(self, name: str | None) -> None:
         self.show(self.view.rebased(self.view.text, self.view.written, name))
 
+    @_atomic
     def edit(self, text: str) -> None:
         """A text with a fault leaves the view as it is."""
         view, fault = self.view, ""
@@ -112,6 +129,7 @@ class Exploration:
                 with self._changing():
                     self.text_fault = str(error)
 
+    @_atomic
     def click_diagram(self, number: int, x: float, y: float, near: float) -> None:
         picture, view = self.diagram, self.view
         if picture and picture.view is view and view.parameter and number < len(picture.panels):
@@ -119,6 +137,7 @@ class Exploration:
             start = clicked(picture.result, picture.panels[number], x, y, near)
             self.show(replace(view.moved(view.parameter, x), start=start))
 
+    @_atomic
     def click_plane(self, x: float, y: float) -> None:
         if self.run and self.run.plane and self.run.view.base is self.view.base:
             state = dict(zip(self.run.plane.names, np.array([x, y]), strict=True))

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from importlib import resources
-from typing import Any
 
 from bokeh.document import Document
 from bokeh.layouts import column, row
@@ -41,8 +40,12 @@ cb_obj.tags = [];
 
 
 class Page:
-    def __init__(self, exploration: Exploration, document: Document) -> None:
-        self.exploration, self.document = exploration, document
+    """Bokeh builds it, and calls it back, in any thread, but for one tab never in two at once."""
+
+    def __init__(
+        self, exploration: Exploration, document: Document, loop: asyncio.AbstractEventLoop
+    ) -> None:
+        self.exploration, self.document, self._loop = exploration, document, loop
         self.controls = Controls(exploration)
         self.editor = TextAreaInput(name="editor", sizing_mode="stretch_both", max_length=None)
         self.editor.stylesheets = ["textarea.bk-input {font: 12px monospace; resize: none}"]
@@ -70,8 +73,8 @@ class Page:
         }
         self._plots: dict[str, list[Plot]] = {DIAGRAM: [], RUN: []}
         self._typed: str | None = None
-        self._timer: Any = None
-        self._loop, self._diagram = asyncio.get_running_loop(), exploration.diagram
+        self._keys = 0
+        self._diagram = exploration.diagram
         self._due: set[float] = set()
         self._trouble = ""
         actions = row(self.stop, self.pin, self.undo, self.menu, name="actions")
@@ -88,10 +91,11 @@ class Page:
     def _changed(self) -> None:
         """A diagram that is about to come is waited for, so that the browser paints once."""
         exploration = self.exploration
-        coming = DIAGRAM in exploration.under_way and exploration.diagram is self._diagram
-        if (delay := _GATHERING_SECONDS * coming) not in self._due:
-            self._due.add(delay)
-            self._soon(lambda: self.show() if self._due else None, delay)
+        with exploration.lock:
+            coming = DIAGRAM in exploration.under_way and exploration.diagram is self._diagram
+            if (delay := _GATHERING_SECONDS * coming) not in self._due:
+                self._due.add(delay)
+                self._soon(lambda: self.show() if self._due else None, delay)
 
     def _soon(self, action: Callable[[], None], delay: float = 0) -> None:
         """From any thread. The tab, or the server, may have just closed."""
@@ -146,7 +150,8 @@ class Page:
 
     def _stop_or_go(self) -> None:
         exploration = self.exploration
-        exploration.stop() if exploration.under_way else exploration.show(exploration.view)
+        with exploration.lock:
+            exploration.stop() if exploration.under_way else exploration.show(exploration.view)
 
     def _stack(self, part: str, count: int, make: Callable[[int], Plot]) -> list[Plot]:
         plots = self._plots[part]
@@ -220,14 +225,13 @@ class Page:
     def _typing(self) -> None:
         """The text is read once the typing pauses."""
 
-        def read() -> None:
-            self._timer = None
-            if self.editor.value_input != self.exploration.typed:
+        # A timer cannot be withdrawn once it waits for its turn, so each asks if it is the last.
+        def read(keys: int) -> None:
+            if keys == self._keys and self.editor.value_input != self.exploration.typed:
                 self.exploration.edit(self.editor.value_input)
 
-        if self._timer:
-            self.document.remove_timeout_callback(self._timer)
-        self._timer = self.document.add_timeout_callback(read, _TYPING_MS)
+        self._keys += 1
+        self.document.add_timeout_callback(partial(read, self._keys), _TYPING_MS)
 
     def _download(self, choice: str) -> None:
         def prepare() -> None:

@@ -9,9 +9,12 @@ import logging
 import secrets
 import socket
 import threading
+from collections.abc import Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from html import escape
 from typing import Any
+from weakref import WeakSet
 
 from bokeh.document import Document
 from bokeh.resources import Resources
@@ -19,6 +22,7 @@ from bokeh.server.server import BaseServer
 from bokeh.server.tornado import BokehTornado
 from tornado.httpserver import HTTPServer
 from tornado.ioloop import IOLoop
+from tornado.iostream import IOStream
 from tornado.netutil import bind_sockets
 from tornado.web import ErrorHandler
 
@@ -30,11 +34,7 @@ from .page import Page
 
 _ADDRESS = "127.0.0.1"
 _WATCH_SECONDS = 0.15
-
-# A tab that closes in the middle of an update would fill the terminal with this.
-logging.getLogger("bokeh.server.views.ws").addFilter(
-    lambda record: "connection was closed" not in str(record.msg)
-)
+_CLOSING_TURNS = 500
 
 
 def explore(model: ModelSource = "foodweb", *, port: int | None = None) -> "Explorer":
@@ -95,26 +95,70 @@ class Explorer:
         )
 
     async def _serve(self, host: str, token: str, ready: Future[None]) -> None:
+        loop = asyncio.get_running_loop()
+
         def open_page(document: Document) -> None:
             document.template_variables.update(prefix=f"/{token}", socket=f"ws://{host}")
-            Page(self._exploration, document)
+            Page(self._exploration, document, loop)
 
         try:
             application = _Guarded(open_page, host, token)
-            http = HTTPServer(application)
+            http = _Server(application)
             http.add_sockets(self._sockets)
             server = BaseServer(IOLoop.current(), application, http)
             server.start()
         except Exception as error:
             return ready.set_exception(error)
         ready.set_result(None)
-        while not self._stopped.is_set():
-            self._exploration.follow_file()
-            await asyncio.sleep(_WATCH_SECONDS)
-        for connection in list(application._clients):
-            connection._socket.close()
-        server.stop()
-        await http.close_all_connections()
+        with _quiet_about_closed_tabs():
+            while not self._stopped.is_set():
+                self._exploration.follow_file()
+                await asyncio.sleep(_WATCH_SECONDS)
+            await _shut_down(server, http)
+
+
+async def _shut_down(server: BaseServer, http: HTTPServer) -> None:
+    """The tabs go first, since Bokeh 3.10 fails on a socket that closes after its session."""
+    http.stop()
+    await http.close_all_connections()
+    for _ in range(_CLOSING_TURNS):
+        if any(session.connection_count for session in server.get_sessions()):
+            await asyncio.sleep(0.01)
+    server.stop()
+    if hasattr(server, "wait_until_stopped"):  # from Bokeh 3.10, whose threads must end
+        await server.wait_until_stopped()
+
+
+@contextmanager
+def _quiet_about_closed_tabs() -> Iterator[None]:
+    """Bokeh logs a line for each message of an update that a tab closes in the middle of."""
+    log, thread = logging.getLogger("bokeh.server.views.ws"), threading.get_ident()
+
+    def matters(record: logging.LogRecord) -> bool:
+        return record.thread != thread or "connection was closed" not in str(record.msg)
+
+    log.addFilter(matters)
+    try:
+        yield
+    finally:
+        log.removeFilter(matters)
+
+
+class _Server(HTTPServer):
+    """It closes its web sockets too, which Tornado forgets once they are open."""
+
+    def initialize(self, *arguments: Any, **options: Any) -> None:
+        super().initialize(*arguments, **options)
+        self.streams: WeakSet[IOStream] = WeakSet()
+
+    def handle_stream(self, stream: IOStream, address: tuple[Any, ...]) -> None:
+        self.streams.add(stream)
+        super().handle_stream(stream, address)
+
+    async def close_all_connections(self) -> None:
+        for stream in list(self.streams):
+            stream.close()
+        await super().close_all_connections()
 
 
 class _Guarded(BokehTornado):

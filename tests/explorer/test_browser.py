@@ -152,3 +152,19 @@ def test_a_model_s_words_stay_text(opened, stock):
     tab.page.mouse.move(*tab.at("diagram 0", 0.16, 0.6), steps=3)
     tab.page.locator(".bk-tooltip-row-label", has_text="<img").first.wait_for()
     assert tab.page.locator("img, mjx-container").count() == 0
+
+
+def test_two_tabs_share_every_change_and_both_notice_the_end(opened, browser, stock, caplog):
+    tab = opened(stock)
+    other = browser.new_page()
+    other.goto(tab.explorer.url)
+    other.get_by_text("Equations", exact=True).click()
+    other.locator("textarea").fill(stock.read_text().replace('"F*B"', '"2*F*B"'))
+    tab.enter("box A", "0.3")
+    for page in (tab.page, other):
+        page.get_by_text("0.06125").first.wait_for(timeout=120_000)
+    tab.explorer.stop()
+    for page in (tab.page, other):
+        page.get_by_text("lost its link").wait_for()
+    other.close()
+    assert not [record for record in caplog.records if record.levelname == "ERROR"]

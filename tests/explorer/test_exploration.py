@@ -224,3 +224,19 @@ def test_a_model_without_parameters_still_runs(settled):
     page = settled(fd.Model("decay", states={"x": 1}, equations={"x": "1 - 2*x"}))
     assert "parameter" in page.faults[DIAGRAM]
     assert page.run.result.final["x"] == approx(0.5, rel=1e-5)
+
+
+def test_a_slider_that_moves_while_a_text_is_read_loses_neither(stock, settled, monkeypatch):
+    page, text = settled(stock), stock.read_text().replace("B = 1\n", "B = 0.9\n")
+    parsed, slider = page.source.parsed, threading.Thread(target=page.move, args=("A", 0.3))
+
+    def parsed_slowly(text):
+        slider.start()
+        slider.join(0.3)
+        return parsed(text)
+
+    monkeypatch.setattr(page.source, "parsed", parsed_slowly)
+    page.edit(text)
+    slider.join()
+    assert (page.view.text, page.view.value("A")) == (text, 0.3)
+    assert fold(settled(page).diagram) == approx(0.1225)

@@ -1,6 +1,8 @@
 """Who may reach the page. Every request here goes to the server that the test itself starts."""
 
+import asyncio
 import http.client
+import logging
 import re
 import signal
 import subprocess
@@ -9,6 +11,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
+from tornado.websocket import websocket_connect
 
 import fishdyn as fd
 
@@ -64,6 +67,20 @@ def test_a_port_in_use_is_refused_and_a_stopped_one_is_free(explorer, stock):
     assert again.url != explorer.url and f'<iframe src="{again.url}"' in again._repr_html_()
     assert again.model == fd.load_model(stock)
     again.stop()
+
+
+def test_stopping_closes_the_tabs_sockets_and_leaves_bokeh_as_it_was(explorer, caplog):
+    async def tab():
+        token = re.search(r'"token": ?"([^"]+)"', get(explorer.url)[1])[1]
+        address = explorer.url.replace("http", "ws").replace("?token=", "") + "/ws"
+        socket = await websocket_connect(address, subprotocols=["bokeh", token])
+        assert "ACK" in await socket.read_message()
+        await asyncio.to_thread(explorer.stop)
+        while await socket.read_message() is not None:
+            pass
+
+    asyncio.run(asyncio.wait_for(tab(), 60))
+    assert not logging.getLogger("bokeh.server.views.ws").filters and not caplog.records
 
 
 def test_a_bad_model_is_refused_before_anything_listens(cli):

@@ -15,9 +15,10 @@ def scratch_path(folder: Path) -> Path:
     return folder / UNFINISHED.replace("*", uuid4().hex[:12])
 
 
-def write_whole(path: Path, content: bytes) -> None:
+def write_whole(path: Path, content: bytes, mode: int = 0o666) -> None:
     scratch = scratch_path(path.parent)
     try:
+        scratch.touch(mode)
         scratch.write_bytes(content)
         os.replace(scratch, path)
     finally:

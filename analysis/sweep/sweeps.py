@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ... import __version__
 from ...errors import ComputationError, InputError, unknown
 from ...models.loading import ModelSource
 from ...models.model import Model, with_nodes
@@ -22,6 +21,7 @@ from ...solvers.batches.checkpoints import Arrays, Checkpoint, discard
 from ...solvers.batches.executor import Progress, run_tasks
 from ...solvers.compiling.calls import computation
 from ...solvers.compiling.system import System
+from ...solvers.fingerprint import fingerprint
 from ...solvers.integration.arguments import checked_settings, even_times, starting_time
 from ...solvers.integration.trajectory import Settings, with_integrals
 from ...solvers.layout import Layout
@@ -152,7 +152,7 @@ def sweep(
     saved = None
     if checkpoint is not None:
         identity = {"the model": own.text.splitlines(), **design.identity(), **described}
-        identity |= {"the size of a batch": tasks.batch, "fishdyn's version": __version__}
+        identity |= {"the size of a batch": tasks.batch, "fishdyn's version": fingerprint()}
         saved = Checkpoint(Path(checkpoint).expanduser(), identity)
     done = 0
     for index, arrays in _batches(tasks, saved, workers, scheduler):
@@ -243,8 +243,7 @@ class _Runs:
     def add(self, rows: slice, arrays: Arrays) -> None:
         self.values[rows], self.t[rows] = arrays["values"], arrays["t"]
         self.failed[rows] = arrays["failed"]
-        if "missed" in arrays:  # a checkpoint of 0.1.0 has none
-            self.missed = np.minimum(self.missed, arrays["missed"].min(axis=0))
+        self.missed = np.minimum(self.missed, arrays["missed"].min(axis=0))
         self.reason[rows][arrays["failed"]] = arrays["reasons"].tolist()
 
 

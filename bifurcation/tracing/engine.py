@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array, lax
 
 from ...solvers.compiling.calls import meanwhile
-from ...solvers.compiling.programs import Program, link_lapack, program
+from ...solvers.compiling.programs import Program, program
+from ...solvers.compiling.runtime import link_lapack
 from .path import Path
 from .problem import Data, Problem
 

@@ -3,9 +3,11 @@
 import itertools
 import logging
 import math
+import operator
 import pickle
 import threading
 import time
+import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing
@@ -13,8 +15,8 @@ from queue import Empty, SimpleQueue
 from typing import Any
 from uuid import uuid4
 
-from ... import __version__
 from ...errors import ComputationError, InputError
+from ..fingerprint import fingerprint, library_versions
 
 CONNECT_SECONDS = 10.0
 _POLL_SECONDS = 2.0
@@ -80,7 +82,8 @@ def _finished(
             if before and not threads:
                 _log.warning("The cluster has no workers. Waiting for one to join.")
         for index, task in itertools.islice(waiting, max(0, 2 * threads + 1 - len(running))):
-            future = client.submit(_Call(function, task), key=f"fishdyn-{uuid4().hex}")
+            key = f"fishdyn-{uuid4().hex}"
+            future = client.submit(pickle.loads, _packed(function, task), key=key)
             future.add_done_callback(finished.put)
             running[future] = index
         if not running:
@@ -89,30 +92,61 @@ def _finished(
             future = finished.get(timeout=_POLL_SECONDS)
         except Empty:
             continue
-        yield running.pop(future), future.result()
+        yield running.pop(future), _unpacked(future)
+
+
+def _packed(function: Callable[[Any], Any], task: Any) -> bytes:
+    """A task as bytes which run it when they are unpickled, in the worker's thread for tasks.
+
+    So the scheduler needs no fishdyn, a worker's event loop never imports JAX, and Dask cannot take
+    a tuple or a string in the task for a part of its graph.
+    """
+    import cloudpickle
+
+    return pickle.dumps(_CalledOnLoading(_Call(cloudpickle.dumps((function, task)))))
+
+
+def _unpacked(future: Any) -> Any:
+    try:
+        result, libraries = future.result()
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"A worker cannot import {error.name}. Install fishdyn {fingerprint()} on every "
+            "machine that has workers, in the Python that runs them, and start them again."
+        ) from None
+    ours = library_versions()
+    if others := [f"{n} {v} (here {ours[n]})" for n, v in libraries.items() if v != ours[n]]:
+        warnings.warn(
+            f"A worker has {', '.join(others)}, so its results may differ slightly from those of "
+            "this machine.",
+            stacklevel=1,
+        )
+    return result
+
+
+class _CalledOnLoading:
+    def __init__(self, call: Callable[[], Any]) -> None:
+        self.call = call
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return operator.call, (self.call,)
 
 
 class _Call:
-    """A task as bytes, which are opened only in the thread that runs it.
+    """Keep its name and attributes: a worker of another release refuses it by `version`."""
 
-    Otherwise the scheduler, and each worker's event loop, would import JAX and read the model,
-    and Dask would take a tuple or a string in the task for a part of its graph.
-    """
+    def __init__(self, content: bytes) -> None:
+        self.content, self.version = content, fingerprint()
 
-    def __init__(self, function: Callable[[Any], Any], task: Any) -> None:
-        import cloudpickle
-
-        self.content, self.version = cloudpickle.dumps((function, task)), __version__
-
-    def __call__(self) -> Any:
-        if self.version != __version__:
+    def __call__(self) -> tuple[Any, dict[str, str]]:
+        if self.version != fingerprint():
             raise InputError(
-                f"A worker has fishdyn {__version__}, and this is {self.version}. "
-                "Install the same version on every machine."
+                f"A worker has fishdyn {fingerprint()}, and this is {self.version}. Install the "
+                "same release or commit on every machine, and start the workers again."
             )
         # Threads that import the same packages at once can find them half made.
         with _opening:
             from ..compiling.calls import computation
 
             function, task = pickle.loads(self.content)
-        return computation(function)(task)
+        return computation(function)(task), library_versions()

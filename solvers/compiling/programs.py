@@ -1,39 +1,19 @@
-"""Compiled programs, kept in memory and on disk.
+"""Compiled programs: one for each key, compiled on its first call or loaded from the cache."""
 
-A program on disk is machine code, so loading it skips tracing as well as compiling. Its name is
-a digest of everything that shaped it: the caller's key, the argument shapes, fishdyn's source,
-the libraries' versions, XLA's options and the processor. A missing, damaged or unwritable cache
-only costs time.
-"""
-
-import contextlib
-import hashlib
-import importlib.metadata
-import os
-import pickle
-import platform
 import threading
 import time
-import zlib
 from collections import OrderedDict
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
-import platformdirs
-from jax.experimental import serialize_executable
 
-from ..scratch import UNFINISHED, write_whole
+from . import disk_cache
 from .calls import CALL_SECONDS, computation, is_out_of_memory, stop_if_abandoned
-from .runtime import compiler_options, cpu
 
-MAX_CACHE_BYTES = 500_000_000
 _MAX_IN_MEMORY = 64
-_LAYERS = ("models", "solvers", "bifurcation", "analysis", "studies")
-_LIBRARIES = ("jax", "jaxlib", "diffrax", "equinox", "sympy", "numpy")
 
 _programs: OrderedDict[str, "Program"] = OrderedDict()
 _lock = threading.Lock()
@@ -148,17 +128,19 @@ class Program:
         return self._compiled[signature](*arguments), start
 
     def _obtain(self, signature: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
-        digest = hashlib.sha256(f"{self._name}{signature}{_environment()}".encode()).hexdigest()
-        path = cache_folder() / f"{digest}.program"
+        path = disk_cache.place_for(f"{self._name}{signature}")
         shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), arguments)
 
         def compiled_anew() -> Callable[..., Any]:
             lowered = self._jitted().lower(*shapes)
             stop_if_abandoned()
             compiled = lowered.compile()
-            with contextlib.suppress(Exception):
-                _store(path, compiled)
+            if path:
+                disk_cache.store(path, compiled)
             return compiled
+
+        if not (loaded := path and disk_cache.load(path)):
+            return compiled_anew()
 
         def on_trial(*arguments: Any) -> Any:
             try:
@@ -166,74 +148,9 @@ class Program:
             except Exception as error:
                 if is_out_of_memory(error):
                     raise
-                with contextlib.suppress(OSError):
-                    path.unlink()
                 self._compiled[signature] = compiled_anew()
                 return self._compiled[signature](*arguments)
             self._compiled[signature] = loaded
             return result
 
-        with contextlib.suppress(Exception):
-            loaded = _load(path)
-            return on_trial
-        return compiled_anew()
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("FISHDYN_CACHE") or platformdirs.user_cache_dir("fishdyn"))
-
-
-@cache
-def _environment() -> str:
-    digest = hashlib.sha256()
-    root = Path(__file__).parents[2]
-    digest.update((root / "defaults.py").read_bytes())
-    for layer in _LAYERS:
-        for source in sorted((root / layer).rglob("*.py")):
-            digest.update(source.read_bytes())
-    versions = [importlib.metadata.version(library) for library in _LIBRARIES]
-    machine = [platform.python_version(), platform.machine(), _processor()]
-    return repr([digest.hexdigest(), versions, compiler_options(), machine])
-
-
-def _processor() -> str:
-    """The instruction set: a home folder may be shared between unlike machines."""
-    with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
-        for line in lines:
-            if line.startswith(("flags", "Features")):
-                return line
-    vector_units = np.show_config(mode="dicts")["SIMD Extensions"]
-    return f"{platform.processor()} {vector_units}"
-
-
-@cache
-def link_lapack() -> None:
-    """JAX does this while lowering, which a loaded program skips."""
-    jax.jit(jax.lax.linalg.lu).lower(np.eye(2))
-
-
-def _load(path: Path) -> Callable[..., Any]:
-    # zlib's checksum turns a damaged file into an exception before any of it is used.
-    content = zlib.decompress(path.read_bytes())
-    if b"lapack_" in content:
-        link_lapack()
-    code, arguments, results = pickle.loads(content)
-    compiled = serialize_executable.deserialize_and_load(
-        code, arguments, results, backend=cpu().client, execution_devices=[cpu()]
-    )
-    with contextlib.suppress(OSError):
-        path.touch()
-    return compiled
-
-
-def _store(path: Path, compiled: Any) -> None:
-    content = zlib.compress(pickle.dumps(serialize_executable.serialize(compiled)), 1)
-    path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-    write_whole(path, content)
-    files = [*path.parent.glob("*.program"), *path.parent.glob(UNFINISHED)]
-    newest_first = sorted(files, key=lambda file: -file.stat().st_mtime)
-    total = 0
-    for stored in newest_first:
-        total += stored.stat().st_size
-        if total > MAX_CACHE_BYTES:
-            stored.unlink()
+        return on_trial

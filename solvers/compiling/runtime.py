@@ -1,6 +1,7 @@
 """JAX, set up for fishdyn. Import this before making any array."""
 
 import os
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from typing import Any
 
 import jax
 import jax.experimental
+import numpy as np
 
 from ...errors import ComputationError
 
@@ -18,6 +20,7 @@ jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 _enable_x64 = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
 _FUSING = "xla_cpu_small_while_loop_byte_threshold"
+_linking = threading.Lock()
 
 
 @contextmanager
@@ -53,6 +56,13 @@ def _started() -> tuple[Any, int]:
         raise ComputationError(
             f"JAX offers no CPU, which fishdyn needs. If JAX_PLATFORMS is set, add cpu. {error}"
         ) from None
+
+
+@cache
+def link_lapack() -> None:
+    """JAX does this while lowering, which a loaded program skips."""
+    with _linking:  # it imports SciPy, which two threads at once can find half made
+        jax.jit(jax.lax.linalg.lu).lower(np.eye(2))
 
 
 @cache

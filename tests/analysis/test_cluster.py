@@ -1,16 +1,19 @@
 """Real Dask clusters, on loopback only and with no dashboard."""
 
+import asyncio
 import math
 import os
 import socket
+import subprocess
 import sys
+import threading
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
 import xarray as xr
 
-from fishdyn import ComputationError, InputError
+from fishdyn import ComputationError, InputError, __version__, load_model
 from fishdyn.analysis.fit.fitting import fit
 from fishdyn.analysis.sweep.sweeps import sweep
 from fishdyn.solvers.batches import cluster as cluster_module
@@ -97,6 +100,66 @@ def test_a_fit_is_the_same_on_a_cluster(cluster, stock, biomass):
     here = fit(stock, data, estimate=["r", "K"], starts=3)
     there = fit(stock, data, estimate=["r", "K"], starts=3, scheduler=cluster.scheduler_address)
     xr.testing.assert_identical(here.data, there.data)
+
+
+@contextmanager
+def without_fishdyn(*arguments):
+    """`dask scheduler` or `dask worker`, in a Python that cannot import us."""
+    start = "import sys; sys.modules['fishdyn'] = None; from dask.__main__ import main; main()"
+    options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with subprocess.Popen([sys.executable, "-c", start, *arguments, *options]) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+@pytest.mark.slow
+def test_a_scheduler_needs_no_fishdyn(closed_address, stock, monkeypatch):
+    async def work_until(done):
+        async with distributed.Worker(closed_address, **LOOPBACK, nthreads=1):
+            await asyncio.to_thread(done.wait)
+
+    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 60)
+    with without_fishdyn("scheduler", "--port", closed_address.rpartition(":")[2]):
+        worker = threading.Thread(target=asyncio.run, args=[work_until(done := threading.Event())])
+        worker.start()
+        try:
+            there = sweep(stock, 20, **SWEEP, scheduler=closed_address)
+            with pytest.raises(InputError, match="fodweb"):
+                list(run_tasks(load_model, ["fodweb"], scheduler=closed_address))
+        finally:
+            done.set()
+            worker.join()
+    xr.testing.assert_identical(sweep(stock, 20, **SWEEP).data, there.data)
+
+
+@pytest.mark.slow
+def test_a_worker_without_fishdyn_is_named():
+    with local_cluster(distributed.Worker, 0) as empty:
+        with without_fishdyn("worker", empty.scheduler_address, "--no-nanny"):
+            with pytest.raises(InputError, match="A worker cannot import fishdyn.*Install"):
+                list(run_tasks(abs, [1], scheduler=empty.scheduler_address))
+
+
+def on_workers(monkeypatch, name, answer):
+    """Workers in this process get another answer from one of the module's functions."""
+    own, here = getattr(cluster_module, name), threading.current_thread()
+    monkeypatch.setattr(
+        cluster_module, name, lambda: own() if threading.current_thread() is here else answer
+    )
+
+
+def test_a_worker_with_the_same_version_and_other_code_is_refused(cluster, monkeypatch):
+    on_workers(monkeypatch, "fingerprint", f"{__version__}+other")
+    with pytest.raises(InputError, match=rf"{__version__}\+other, and this is {__version__}\+\w"):
+        list(run_tasks(abs, [1], scheduler=cluster.scheduler_address))
+
+
+def test_a_worker_with_other_libraries_works_with_a_warning(cluster, monkeypatch):
+    on_workers(monkeypatch, "library_versions", {"jax": "0.0.1"})
+    with pytest.warns(UserWarning, match=r"A worker has jax 0.0.1 \(here"):
+        assert list(run_tasks(abs, [-1], scheduler=cluster.scheduler_address)) == [(0, 1)]
 
 
 def test_a_scheduler_that_goes_away_is_reported(monkeypatch):

@@ -4,7 +4,7 @@ import sys
 import pytest
 import xarray as xr
 
-from fishdyn import InputError, load_result
+from fishdyn import InputError, __version__, load_result
 from fishdyn.analysis.sweep import sweeps
 from fishdyn.analysis.sweep.sweeps import sweep
 from fishdyn.solvers.batches.checkpoints import saved_batches
@@ -76,6 +76,13 @@ def test_restart_discards_only_the_checkpoint(cli, stock, stock_file, tmp_path):
     assert refused.status == 2 and "--restart" in refused.err
     assert cli("sweep", stock_file, *ARGUMENTS, "--restart").status == 0
     assert [file.name for file in folder.iterdir()] == ["mine.txt"]
+
+
+def test_batches_from_other_code_of_the_same_version_are_refused(stock, tmp_path, monkeypatch):
+    interrupt(stock, tmp_path, after=3)
+    monkeypatch.setattr(sweeps, "fingerprint", lambda: f"{__version__}+other")
+    with pytest.raises(InputError, match="Cannot resume.*fishdyn's version"):
+        sweep(stock, 20, **ASKED, checkpoint=tmp_path)
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ import os
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 # Fusing small loops into one kernel speeds a solve several times, and changes no result. It is set
 # here because JAX reads its flags once, when it is first used.

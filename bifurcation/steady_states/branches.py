@@ -187,7 +187,10 @@ def _instability(mark: Mark) -> int:
 
 
 def _among(mark: Mark, others: list[Mark]) -> bool:
-    return any(coincide(mark.point, other.point) for other in others)
+    """Whether it coincides with any. A large community has thousands, so all are tried at once."""
+    problem, x = mark.point.problem, mark.point.x
+    places = [other.point.x for other in others if other.point.problem is problem]
+    return bool(places) and (problem.distance(x, np.array(places)) < problem.resolution).any()
 
 
 def coincide(one: Path, other: Path) -> bool:

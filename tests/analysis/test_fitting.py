@@ -98,6 +98,7 @@ def test_a_model_that_cannot_be_solved(stock, survey):
 
 
 @pytest.mark.slow
+@pytest.mark.long_runs
 def test_intervals_cover_the_truth_as_often_as_they_say(stock, survey):
     replicates, covered, scores = 200, [], []
     truth = np.array([*TRUTH.values()])

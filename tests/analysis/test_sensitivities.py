@@ -72,7 +72,6 @@ def test_a_fold_and_an_extinction_threshold(stock):
     assert np.isnan(result.ranking("BP1")["derivative"]["q"])
 
 
-@pytest.mark.slow
 def test_a_map(ricker):
     gain = np.log(0.8 * 3)
     assert elasticities(sensitivity(ricker)) == pytest.approx(

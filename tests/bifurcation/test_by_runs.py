@@ -36,6 +36,7 @@ def test_a_large_map_has_its_doubling_greatest_yield_and_extinction(places):
 
 
 @pytest.mark.slow
+@pytest.mark.long_runs
 def test_saithe_settles_where_its_diagram_says():
     model = fd.load_model("saithe").with_values(creep=0)
     diagram = fd.continuation(model, "effort", maximise="yield", at=[0.5])

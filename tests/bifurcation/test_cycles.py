@@ -44,7 +44,6 @@ def test_a_branch_between_two_hopf_points_is_traced_once(rings):
     assert [point.type for point in diagram.special_points] == ["HB", "HB"]
 
 
-@pytest.mark.slow
 def test_deep_crashes_keep_their_period(predator_prey):
     diagram = fd.continuation(predator_prey, "K", (0.05, 30), cycles=True, at=[3, 5, 30])
     found = [point for point in diagram.at if point.period]
@@ -125,7 +124,6 @@ def test_a_canard_explosion_shows_no_false_folds(ode):
     assert [(r.stable, r.cycles) for r in diagram.regimes] == [(1, 1), (1, 0)]
 
 
-@pytest.mark.slow
 def test_a_cycle_with_no_hopf_point_is_found_by_simulation(rings, places):
     diagram = fd.continuation(rings.with_values(x=1), "p", (0.5, 2), at=[2])
     (point,) = (point for point in diagram.at if point.stable)

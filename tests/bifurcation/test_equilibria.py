@@ -80,6 +80,7 @@ def test_a_close_pair_of_hopf_points_and_their_lyapunov_coefficient(ode, half_ga
         assert (point.frequency, point.lyapunov) == pytest.approx((3, 0.4), rel=1e-7)
 
 
+@pytest.mark.long_runs
 def test_neutral_saddles_and_centres_are_not_hopf_points(ode):
     model = ode({"x": "x*(p - y)", "y": "y*(s*x - s)*k + y*(y - p)*c"}, p=1, s=1, k=1, c=0)
     centres = fd.continuation(model, "p", (0.5, 3), search=False)
@@ -226,6 +227,7 @@ def test_one_huge_term_is_not_taken_for_a_conserved_total(ode, places):
 
 
 @pytest.mark.slow
+@pytest.mark.long_runs
 def test_a_large_community_loses_every_species_in_turn():
     rates = np.linspace(0.2, 0.9, 36)
     model = fd.Model(

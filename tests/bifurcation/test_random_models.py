@@ -78,7 +78,9 @@ def faults(model, random):
         periodic = model.kind == "map" or model.events
         times = (6000 + (np.arange(129) if periodic else np.linspace(0, 400, 8001))) / k
         chosen = model.with_values(dict(zip(names, y, strict=True)), F=value)
-        run = fd.simulate(chosen, times[-1], times=times, atol=1e-12 * unit.min())
+        run = fd.simulate(
+            chosen, times[-1], times=times, atol=1e-12 * unit.min(), solver="explicit"
+        )
         return np.array([run[name].values for name in names]).T / unit
 
     def outline(point):

@@ -136,6 +136,7 @@ def test_reproduce_writes_one_page_with_computed_verdicts(cli, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long_runs
 def test_reproduce_covers_all_five_papers_in_a_page_that_stands_alone(cli, tmp_path):
     papers = cli("reproduce", "--quick", "--json").json["papers"]
     assert len(papers) == 5 and all(

@@ -74,10 +74,15 @@ def test_every_public_name_loads_and_is_in_the_reference():
         assert getattr(fishdyn, name).__doc__ and f"`{name}" in reference, name
 
 
-def test_ci_runs_the_readme_s_test_command():
+def test_ci_runs_the_readme_s_two_commands_on_every_system():
     readme = (ROOT / "README.md").read_text(encoding="utf-8").splitlines()
-    (command,) = (line for line in readme if line.startswith("python3") and "pytest" in line)
-    assert command in (ROOT / ".ci" / "run").read_text().splitlines()
+    first, tests = (line for line in readme if line.startswith("python3"))
+    assert first in (ROOT / ".ci/newest").read_text().splitlines()
+    assert tests in (ROOT / ".ci/run").read_text().splitlines()
+    workflow = (ROOT / ".github/workflows/ci.yml").read_text()
+    for command in (first, tests):
+        on_windows = command.replace("python3", "py").replace(".venv/bin/", ".venv\\Scripts\\")
+        assert f"run: {command}\n" in workflow and f"run: {on_windows}\n" in workflow
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["continue", "--help"]])

@@ -30,6 +30,8 @@ from fishdyn.models import functions
 from fishdyn.models.formats.printing import to_text
 from fishdyn.solvers.compiling.runtime import compiler_options
 
+# Slow only so that CI runs them at both ends: on the newest libraries, and on the floors.
+pytestmark = pytest.mark.slow
 ROOT = Path(__file__).resolve().parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 # The first version of each that has not been tested.
@@ -95,7 +97,6 @@ def test_equinox_internal_while_loop_is_differentiated_in_reverse_without_a_boun
     assert jax.jit(jax.grad(power))(1.01) == approx(100 * 1.01**99)
 
 
-@pytest.mark.slow
 def test_jax_serialize_executable_loads_a_program_that_calls_lapack_in_a_new_process(tmp_path):
     """Without `link_lapack` the second process would crash."""
     script = (

@@ -16,14 +16,17 @@ from fishdyn.solvers.layout import Layout
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?:\bas\s`(\S+\.\w+)`:\n\n)?^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+STUDIES = ("shrimp.md", "lifecycle.md")
 COMMAND = re.compile(r"^(?:fishdyn|python cli\.py) (.*)", re.MULTILINE)
 
 
 def cases(paths, quick):
-    marks = {True: [], False: [pytest.mark.slow]}
-    return [
-        pytest.param(p, id=str(p.relative_to(ROOT)), marks=marks[p.name in quick]) for p in paths
-    ]
+    def marks(name):
+        return [pytest.mark.slow] * (name not in quick) + [pytest.mark.long_runs] * (
+            name in STUDIES
+        )
+
+    return [pytest.param(p, id=str(p.relative_to(ROOT)), marks=marks(p.name)) for p in paths]
 
 
 def blocks(page):

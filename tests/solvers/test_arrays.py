@@ -96,21 +96,29 @@ def closed_at(rule):
     )
 
 
-@pytest.mark.parametrize(
-    "rule",
-    [
-        "Total(N*(age >= 2), age) > 1.5",
-        "2*(Total(Piecewise((N*(age > 0), age >= 2), (0, True)), age) > 1.5) > 1",
-        "Largest(RunningTotal(N*(age >= 2), age), age) > 1.5",
-        "Smallest(Piecewise((N, age == 2), (9, True)), age) > 0.75",
-        "Largest(Moved(N, age == 1, age + 1, age), age) > 1.5",
-        sp.Piecewise((1, fd.Total(MATURE, age) / 3 > 0.5), (0, True)),
-    ],
-)
-def test_a_rule_on_some_ages_closes_the_fishery_for_all(rule):
-    model = closed_at(rule)
-    assert model.dims("F") == ()
-    assert fd.simulate(model, 3).final["N"] == approx([0.75] * 3)
+RULES = [
+    "Total(N*(age >= 2), age) > 1.5",
+    "2*(Total(Piecewise((N*(age > 0), age >= 2), (0, True)), age) > 1.5) > 1",
+    "Largest(RunningTotal(N*(age >= 2), age), age) > 1.5",
+    "Smallest(Piecewise((N, age == 2), (9, True)), age) > 0.75",
+    "Largest(Moved(N, age == 1, age + 1, age), age) > 1.5",
+    sp.Piecewise((1, fd.Total(MATURE, age) / 3 > 0.5), (0, True)),
+]
+
+
+def test_a_rule_on_some_ages_closes_the_fishery_for_all(run):
+    """Each rule has its own stock, which starts higher than the last and so closes later."""
+    stocks = range(len(RULES))
+    assert all(closed_at(rule).dims("F") == () for rule in RULES)
+    rules = [closed_at(rule).definitions["F"] for rule in RULES]
+    model = fd.Model(
+        dimensions={"age": [1, 2, 3]},
+        states={f"N{i}": fd.State(1 + i, dims=["age"]) for i in stocks},
+        definitions={f"F{i}": rules[i].xreplace({N: sp.Symbol(f"N{i}")}) for i in stocks},
+        equations={f"N{i}": f"-F{i}*N{i}" for i in stocks},
+    )
+    final = run(model, 3).final
+    assert np.array([final[f"N{i}"] for i in stocks]) == approx(np.full((len(RULES), 3), 0.75))
 
 
 @pytest.mark.parametrize(("file", "write"), [("m.toml", toml_file), ("m.py", python_file)])

@@ -155,7 +155,8 @@ def test_a_closure_that_a_zero_quota_defeats_is_reported(run, model):
     (note,) = run(model, 2.5).notes
     assert "At t = 1 " in note and "'taken'" in note and "(open == 1) & (C" in note
     assert not run(model.with_values(TAC=0.3), 5).notes
-    assert "'taken'" in fd.sweep(model, 2.5, vary={"Y": [0, 1]}).settings["warnings"][0]
+    swept = fd.sweep(model, 2.5, vary={"Y": [0, 1]}, solver="explicit")
+    assert "'taken'" in swept.settings["warnings"][0]
 
 
 def test_closing_and_reopening_at_one_level_is_reported(run):

@@ -1,5 +1,8 @@
 """Rates that switch on a changing state, against closed forms."""
 
+import re
+from functools import cache
+
 import jax
 import numpy as np
 import pytest
@@ -42,21 +45,20 @@ WINDOWS = {
 }
 
 
-def windows(rates):
-    return Model(
+def test_no_window_on_a_state_is_stepped_over(run):
+    """Each has its own x. It also runs with the others at rest, so that none shortens its steps."""
+    each = range(len(WINDOWS))
+    rates = [re.sub(r"\bx\b", f"x{i}", f"on{i}*(1 + x)*({r})") for i, r in enumerate(WINDOWS)]
+    model = Model(
         dimensions={"k": 3},
-        parameters={"w": Parameter([1, 2, 3], dims=["k"])},
-        states={"x": 0} | {f"y{i}": 0 for i in range(len(rates))},
-        equations={"x": "1 + x"} | {f"y{i}": f"(1 + x)*({r})" for i, r in enumerate(rates)},
+        parameters={"w": Parameter([1, 2, 3], dims=["k"])} | {f"on{i}": 0 for i in each},
+        states={f"{name}{i}": 0 for name in "xy" for i in each},
+        equations={f"x{i}": f"on{i}*(1 + x{i})" for i in each} | {f"y{i}": rates[i] for i in each},
     )
-
-
-@pytest.mark.parametrize(
-    "rates", [list(WINDOWS), *(pytest.param([r], marks=slow) for r in WINDOWS)]
-)
-def test_no_window_on_a_state_is_stepped_over(run, rates):
-    final = list(run(windows(rates), np.log(11), rtol=1e-11).final.values())
-    assert final[1:] == approx([WINDOWS[rate] for rate in rates], rel=1e-6)
+    totals = list(WINDOWS.values())
+    for moving in (each, *([i] for i in each)):
+        final = run(model.with_values({f"on{i}": 1 for i in moving}), np.log(11), rtol=1e-11).final
+        assert [final[f"y{i}"] for i in moving] == approx([totals[i] for i in moving], rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +87,6 @@ def test_a_stock_slides_on_its_limit_and_yields_its_surplus(run, solver):
 
 
 @pytest.mark.parametrize("start", [0.3, 0.1])
-@pytest.mark.slow
 def test_a_slide_can_begin_at_the_start_or_from_below(run, start):
     arrival = 2 * np.log((1 / start - 1) / (1 / 0.3 - 1))
     result = run(LIMIT.with_values(B=start), 20, times=[0])
@@ -303,45 +304,52 @@ TWINS = Model(
 )
 
 
+def outputs(model, solver="explicit", reverse=False):
+    """States and catch as a function of the initial values and parameters, and those."""
+    system = System(model)
+    n, times = system.states.size, np.array([1.6, 7.9])
+    settings = Settings(1e-11, solver=solver, reverse=reverse, outputs=(*model.states, "catch"))
+    point = np.append(system.initial_values(), system.parameter_values())
+    return lambda u: integrator(system, settings)(u[:n], u[n:], 0, times).values, point
+
+
+@cache
+def differences(model):
+    function, point = outputs(model)
+    plain, steps = jax.jit(function), 1e-5 * np.eye(len(point))
+    return np.stack([(plain(point + h) - plain(point - h)) / 2e-5 for h in steps], -1)
+
+
 @pytest.mark.parametrize(
     ("model", "solver", "reverse"),
     [
         pytest.param(LIMIT, "explicit", False, id="sliding"),
-        pytest.param(TWINS, "explicit", False, id="two-at-once", marks=slow),
+        pytest.param(TWINS, "explicit", False, id="two-at-once"),
         pytest.param(QUOTA, "explicit", False, id="conditions"),
-        pytest.param(SEASONAL, "explicit", False, id="seasonal", marks=slow),
-        pytest.param(LIMIT, "stiff", False, id="stiff", marks=slow),
-        pytest.param(LIMIT, "explicit", True, id="reverse", marks=slow),
+        pytest.param(SEASONAL, "explicit", False, id="seasonal"),
+        pytest.param(LIMIT, "stiff", False, id="stiff"),
+        pytest.param(LIMIT, "explicit", True, id="reverse"),
     ],
 )
 @pytest.mark.slow
 def test_derivatives_equal_finite_differences(model, solver, reverse):
-    system = System(model)
-    n = system.states.size
-
-    def outputs(reverse):
-        settings = Settings(1e-11, solver=solver, reverse=reverse, outputs=(*model.states, "catch"))
-        return lambda u: integrator(system, settings)(u[:n], u[n:], 0, np.array([1.6, 7.9])).values
-
-    point = np.append(system.initial_values(), system.parameter_values())
-    plain = jax.jit(outputs(False))
-    steps = 1e-5 * np.eye(len(point))
-    expected = np.stack([(plain(point + h) - plain(point - h)) / 2e-5 for h in steps], -1)
-    found = jax.jit((jax.jacrev if reverse else jax.jacfwd)(outputs(reverse)))(point)
-    assert np.asarray(found) == approx(expected, rel=1e-5, abs=1e-5)
+    function, point = outputs(model, solver, reverse)
+    found = jax.jit((jax.jacrev if reverse else jax.jacfwd)(function))(point)
+    assert np.asarray(found) == approx(differences(model), rel=1e-5, abs=1e-5)
 
 
 @slow
 def test_fit_sweep_and_sensitivity_see_the_limit():
-    times = np.arange(1.0, 11)
-    data = {"t": times, "Y": fd.simulate(LIMIT, 10, times=times)["Y"].values}
+    times, explicit = np.arange(1.0, 11), {"solver": "explicit"}
+    data = {"t": times, "Y": fd.simulate(LIMIT, 10, times=times, **explicit)["Y"].values}
     start = LIMIT.with_values(Blim=0.36, r=0.4)
     found = fd.fit(start, data, estimate=["Blim", "r"], sd={"Y": 0.01}, starts=1, profile=False)
     assert found.estimates == approx({"Blim": 0.3, "r": 0.5}, rel=1e-5)
-    swept = fd.sweep(LIMIT, 50, vary={"Blim": [0.2, 0.3]}, keep="summary", t_from=20)
+    limits = {"vary": {"Blim": [0.2, 0.3]}, **explicit}
+    swept = fd.sweep(LIMIT, 50, keep="summary", t_from=20, **limits)
     assert swept["B"].values == approx(np.array([[0.2] * 4, [0.3] * 4]))
-    assert fd.sweep(LIMIT, 50, vary={"Blim": [0.2, 0.3]})["catch"].values == approx([0.08, SURPLUS])
-    effects = fd.sensitivity(LIMIT, t_end=50, outputs=["catch"])["elasticity"].squeeze()
+    assert fd.sweep(LIMIT, 50, **limits)["catch"].values == approx([0.08, SURPLUS])
+    effects = fd.sensitivity(LIMIT, t_end=50, outputs=["catch"], **explicit)["elasticity"].squeeze()
     assert effects.sel(parameter=["r", "Blim", "F"]).values == approx([1, 0.4 / 0.7, 0], abs=1e-7)
 
 

@@ -1,5 +1,7 @@
 """The traceable integrator under jit, vmap and derivatives."""
 
+from functools import cache
+
 import jax
 import numpy as np
 import pytest
@@ -48,8 +50,15 @@ def solution(model, **settings):
     return lambda u: integrate(u[:n], u[n:-2], u[-2], u[-1] * saves).ys, point
 
 
-def differences(function, point):
-    function, steps = jax.jit(function), np.diag(1e-5 * np.maximum(np.abs(point), 1))
+@cache
+def compiled(model, solver):
+    function, point = solution(model, solver=solver)
+    return jax.jit(function), point
+
+
+def differences(model, solver):
+    function, point = compiled(model, solver)
+    steps = np.diag(1e-5 * np.maximum(np.abs(point), 1))
     return np.stack(
         [(function(point + h) - function(point - h)) / (2 * h.max()) for h in steps], -1
     )
@@ -68,7 +77,7 @@ def test_derivatives_through_pulses_event_times_and_seasons(model, solver):
     function, point = solution(model, solver=solver)
     derivatives = np.asarray(jax.jit(jax.jacfwd(function))(point))
     assert np.abs(derivatives).max() > 0.01
-    assert derivatives == approx(differences(function, point), rel=1e-5, abs=2e-6)
+    assert derivatives == approx(differences(model, solver), rel=1e-5, abs=2e-6)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +92,7 @@ def test_derivatives_through_pulses_event_times_and_seasons(model, solver):
 def test_reverse_derivatives(model, solver):
     function, point = solution(model, solver=solver, reverse=True)
     gradient = jax.jit(jax.grad(lambda u: function(u).sum()))(point)
-    expected = differences(solution(model, solver=solver)[0], point).sum(axis=(0, 1))
+    expected = differences(model, solver).sum(axis=(0, 1))
     assert np.asarray(gradient) == approx(expected, rel=1e-5, abs=2e-6)
 
 
@@ -103,14 +112,12 @@ def test_derivatives_are_accurate_where_the_state_does_not_move():
         assert final(np.array([absent, 1, 0, 1, 0.0])) == approx(np.array(exact), rel=1e-9)
 
 
-@pytest.mark.parametrize(
-    "model", [MANAGED, pytest.param(CONSTRAINED, marks=slow), pytest.param(STIFF, marks=slow)]
-)
-@pytest.mark.slow
+@slow
+@pytest.mark.parametrize("model", [MANAGED, CONSTRAINED, STIFF])
 def test_a_batch_equals_its_members(model):
-    function, point = solution(model, solver="auto" if model is STIFF else "explicit")
+    function, point = compiled(model, "auto" if model is STIFF else "explicit")
     points = point * np.random.default_rng(1).uniform(0.7, 1.4, (4, point.size))
-    members = np.array([*map(jax.jit(function), points)])
+    members = np.array([*map(function, points)])
     assert np.isfinite(members).all()
     assert jax.jit(jax.vmap(function))(points) == approx(members, rel=1e-8)
 

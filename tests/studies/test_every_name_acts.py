@@ -81,6 +81,7 @@ def test_leslie():
     assert idle_names([model], lambda m: [fd.simulate(m, 5)["catch_rate"].values], reasons) == []
 
 
+@pytest.mark.long_runs
 def test_the_shrimp_fleet():
     reasons = {
         "Z_j": "the fleet sets it, with a warning",
@@ -96,12 +97,14 @@ def test_the_shrimp_fleet():
     assert idle_names([model, cold, model.with_values(S_t=1)], outputs, reasons) == []
 
 
+@pytest.mark.long_runs
 def test_the_life_cycle(few_cohorts):
     measures = {"closed": [1] + [0] * 11, "displaced": 0.5, "selection_range": 8, "L_landed": 50}
     model = nudgeable(few_cohorts).with_values(measures, discard_mortality=0.2, lifespan=500)
     assert idle_names([model], lambda m: numbers(fd.run_lifecycle("SR1", model=m))) == []
 
 
+@pytest.mark.long_runs
 def test_saithe(small_saithe):
     reasons = {
         **dict.fromkeys(["effort", "spread", "yield"], "for runs without the optimiser"),

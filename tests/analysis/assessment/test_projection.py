@@ -107,7 +107,6 @@ def test_bad_requests(assessed, options, message):
         fd.project(assessed, **{"t_end": 2000, **options})
 
 
-@pytest.mark.slow
 def test_edits_act_only_after_the_history(assessed, albacore, schaefer):
     r, K, _ = assessed.estimates.values()
     result = fd.project(assessed, 1995, values={"r": 0.1}, definitions={"catch": "t - 1989"})

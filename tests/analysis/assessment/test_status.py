@@ -247,6 +247,7 @@ def coverage(stocks, draws, level):
 
 
 @pytest.mark.slow
+@pytest.mark.long_runs
 def test_intervals_cover_the_truth_of_synthetic_stocks():
     low, high = np.array(stats.binom.interval(0.999, 80, 0.8)) / 80
     shares = coverage(80, 19, 0.8)

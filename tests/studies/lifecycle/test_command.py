@@ -6,6 +6,8 @@ import pytest
 from fishdyn.models.formats.toml_writing import to_toml
 from fishdyn.studies.lifecycle.study import run_lifecycle
 
+pytestmark = pytest.mark.long_runs
+
 
 @pytest.fixture
 def lifecycle(cli, small):

@@ -8,6 +8,7 @@ from fishdyn.report import kinds
 from fishdyn.studies.lifecycle.published import comparisons, reproduce
 from fishdyn.studies.lifecycle.study import run_lifecycle
 
+pytestmark = pytest.mark.long_runs
 LANDINGS_AND_BIOMASS = {
     "SR1": (11372, 8559),
     "SR2": (11489, 4739),

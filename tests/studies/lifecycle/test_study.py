@@ -10,6 +10,8 @@ from fishdyn.studies.lifecycle import per_recruit
 from fishdyn.studies.lifecycle.months import chosen_months
 from fishdyn.studies.lifecycle.study import run_lifecycle
 
+pytestmark = pytest.mark.long_runs
+
 
 def landings(result):
     return result.yearly["landings_t"].values

@@ -26,6 +26,7 @@ def with_seals(model):
     )
 
 
+@pytest.mark.slow
 def test_without_fishing_a_year_class_dies_at_its_natural_rate(small):
     run = fd.simulate(small.with_values(effort=0), 2008)
     first, M = (small.parameters[name].value for name in ("N_first", "M"))

@@ -1,5 +1,7 @@
 """Movement, and the two optimisers, on the small fishery."""
 
+from functools import cache
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,9 +16,13 @@ from fishdyn.studies.saithe.optimiser.optimality import residual
 from fishdyn.studies.saithe.running import run_saithe
 
 
+@cache
+def movement(model):
+    return jax.jit(lambda given: evaluate(model, ["N_moved"], given)["N_moved"])
+
+
 def move(model, numbers, month, occupied=99):
-    given = {"survivors": numbers, "month": month, "occupied": occupied}
-    return np.asarray(evaluate(model, ["N_moved"], given)["N_moved"])
+    return np.asarray(movement(model)({"survivors": numbers, "month": month, "occupied": occupied}))
 
 
 def only_in(model, rectangle):
@@ -125,6 +131,7 @@ def test_the_general_optimiser_agrees_with_the_fast_one(small):
     )
 
 
+@pytest.mark.slow
 def test_the_residual_exposes_a_worse_plan(small):
     fishery = Fishery(small)
     conditions = fishery.first_conditions()
@@ -134,9 +141,8 @@ def test_the_residual_exposes_a_worse_plan(small):
         assert fishery.call(residual, conditions, best._replace(plan=plan)) > 5 * TOLERANCE
 
 
-@pytest.mark.parametrize(
-    "values", [{"alpha": 1}, pytest.param({"beta": 1}, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("values", [{"alpha": 1}, {"beta": 1}])
 def test_nearly_linear_catches_fall_back_to_the_general_optimiser(small, values):
     model = small.with_values(values)
     choice, _, quota_used, days_used = solve(model)

@@ -9,6 +9,7 @@ from pytest import approx
 from fishdyn.models.formats.toml_writing import to_toml
 from fishdyn.report import kinds
 
+pytestmark = pytest.mark.long_runs
 SHORT = ("shrimp", "--spin-up", 2, "--years", 1, "--replicates", 1, "--no-plot")
 
 

@@ -8,12 +8,14 @@ import fishdyn as fd
 
 @pytest.mark.slow
 def test_vessels_avoid_an_area_that_is_closed_in_the_mortality(model, short):
-    def closed(name):
-        return short(
-            model=model.edit(definitions={name: f"({model.definitions[name]})*(area != 7)"})
-        )
-
-    by_mortality, by_gear = closed("mu_f").summary(), closed("Omega").summary()
+    names = ("mu_f", "Omega")
+    edited = model.edit(
+        parameters={f"closed_{name}": -1 for name in names},
+        definitions={n: f"({model.definitions[n]})*(area != closed_{n})" for n in names},
+    )
+    by_mortality, by_gear = (
+        short(model=edited.with_values({f"closed_{name}": 7})).summary() for name in names
+    )
     assert by_mortality["landings_t"].item() == approx(by_gear["landings_t"].item(), rel=1e-6)
 
 
@@ -40,6 +42,7 @@ def test_edits_that_the_fleet_overrides_or_never_reads_get_a_warning(model, shor
 
 
 @pytest.mark.slow
+@pytest.mark.long_runs
 def test_the_stock_runs_unfished(model):
     run = fd.simulate(model.with_values(Z_j=0), 12 * 364, solver="explicit")
     assert run.final["stock"] > 0 and run.final["landings"].sum() == 0

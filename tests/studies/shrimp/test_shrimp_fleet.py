@@ -11,6 +11,7 @@ from fishdyn.studies.shrimp.fleet import SCENARIOS, ShrimpFleet
 from fishdyn.studies.shrimp.timetable import timetable
 from fishdyn.studies.shrimp.vessels import Register, Rules, chosen_areas, draws
 
+pytestmark = pytest.mark.long_runs
 # Weeks 50 to 52 and 1 to 8 count half.
 WORKING_WEEKS = 41 + 11 / 2
 EAGER = {"local_threshold": 0, "mobile_threshold": 0}

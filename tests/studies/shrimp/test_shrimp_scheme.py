@@ -14,6 +14,7 @@ from fishdyn.studies.shrimp.scheme import backward_euler
 from fishdyn.studies.shrimp.stock import with_slots
 from fishdyn.studies.shrimp.vessels import Register
 
+pytestmark = pytest.mark.long_runs
 REGISTER = Register.of([ShrimpFleet()], 9)
 # 18 vessels in each area that never rest: the constant effort that the bare model has.
 STEADY = ShrimpFleet(days=7, local=18, mobile=0, local_threshold=0, winter=None)

@@ -13,6 +13,7 @@ from fishdyn.studies.shrimp.fleet import ShrimpFleet
 from fishdyn.studies.shrimp.published import CUTS, alternates, comparisons, reproduce
 from fishdyn.studies.shrimp.study import run_shrimp
 
+pytestmark = pytest.mark.long_runs
 TOTALS = ["landings_t", "discards_t", "effort_days"]
 
 

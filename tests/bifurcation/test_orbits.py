@@ -97,6 +97,7 @@ def test_a_violently_unstable_orbit_is_followed_by_multiple_shooting(ode):
 
 
 @pytest.mark.slow
+@pytest.mark.long_runs
 def test_a_seasonal_predator_folds_and_doubles(ode, places):
     intake = "4*pi*x*y/(0.4*(1 + eps*sin(2*pi*t)) + x)"
     equations = {"x": f"2*pi*x*(1 - x) - {intake}", "y": f"{intake} - 2*pi*y"}

@@ -1,5 +1,6 @@
 """The page in Chromium, driven by mouse and keys."""
 
+import gc
 import os
 import re
 import shutil
@@ -18,7 +19,9 @@ def browser():
     if not (shutil.which("chromium") or os.environ.get("FISHDYN_NEEDS_BROWSER")):
         pytest.skip("needs chromium")
     with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        gc.freeze()  # Bokeh collects garbage for each tab, among all that earlier tests left
         yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        gc.unfreeze()
 
 
 class Tab:

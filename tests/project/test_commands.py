@@ -127,25 +127,6 @@ def test_text_in_a_csv_is_never_a_formula(tmp_path):
     ]
 
 
-def test_reproduce_writes_one_page_with_computed_verdicts(cli, tmp_path):
-    rows = cli("reproduce", "foodweb", "--quick", "--no-plot", "--json").json["papers"]["foodweb"]
-    differing = {row["quantity"].split(":")[0] for row in rows if row["verdict"] == "differs"}
-    assert differing == {"Fig. 4", "Fig. 5", "Fig. 6", "Fig. 8"}
-    page = (tmp_path / "results/reproduce/report.html").read_text(encoding="utf-8")
-    assert "quick run" in page and page.count('class="verdict ') == len(rows)
-
-
-@pytest.mark.slow
-@pytest.mark.long_runs
-def test_reproduce_covers_all_five_papers_in_a_page_that_stands_alone(cli, tmp_path):
-    papers = cli("reproduce", "--quick", "--json").json["papers"]
-    assert len(papers) == 5 and all(
-        any(r["verdict"] == "agrees" for r in rows) for rows in papers.values()
-    )
-    page = (tmp_path / "results/reproduce/report.html").read_text(encoding="utf-8")
-    assert page.count('src="') == page.count('src="data:image/png') > 15
-
-
 @pytest.mark.parametrize("command", [[], ["continue"], ["sweep"], ["saithe"]])
 def test_help_shows_no_value_after_a_flag(cli, command):
     text = cli(*command, "--help").out

@@ -16,15 +16,14 @@ from fishdyn.solvers.layout import Layout
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?:\bas\s`(\S+\.\w+)`:\n\n)?^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-STUDIES = ("shrimp.md", "lifecycle.md")
+LONG_RUNS = ("shrimp.md", "lifecycle.md", "saithe.md", "pulsed_foodweb.py")
 COMMAND = re.compile(r"^(?:fishdyn|python cli\.py) (.*)", re.MULTILINE)
 
 
 def cases(paths, quick):
     def marks(name):
-        return [pytest.mark.slow] * (name not in quick) + [pytest.mark.long_runs] * (
-            name in STUDIES
-        )
+        slow = [pytest.mark.slow] * (name not in quick)
+        return slow + [pytest.mark.long_runs] * (name in LONG_RUNS)
 
     return [pytest.param(p, id=str(p.relative_to(ROOT)), marks=marks(p.name)) for p in paths]
 

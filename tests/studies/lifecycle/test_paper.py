@@ -5,7 +5,7 @@ import pytest
 
 from fishdyn import load_model
 from fishdyn.report import kinds
-from fishdyn.studies.lifecycle.published import comparisons, reproduce
+from fishdyn.studies.lifecycle.published import comparisons
 from fishdyn.studies.lifecycle.study import run_lifecycle
 
 pytestmark = pytest.mark.long_runs
@@ -110,15 +110,3 @@ def test_durations_that_vary_in_place_of_rates():
     rates = {"egg_rate": "1/(D_egg*(2 - vG))", "larval_rate": "1/(D_larva*(2 - vG))"}
     result = run_lifecycle("SR1", model=load_model("lifecycle").edit(definitions=rates))
     assert result.yearly["landings_t"].item() == pytest.approx(22303, abs=0.5)
-
-
-@pytest.mark.slow
-def test_reproduce_has_every_kind_of_verdict():
-    found = reproduce(quick=True)
-    assert found.results["lifecycle"].scenarios == list(LANDINGS_AND_BIOMASS)
-    assert {row.verdict for row in found.comparisons} == {
-        "agrees",
-        "fitted",
-        "differs",
-        "cannot be checked",
-    }

@@ -8,7 +8,8 @@ import fishdyn as fd
 from fishdyn.studies.saithe.published import claims
 
 
-def with_seals(model):
+def edited(model):
+    """With seals, and a kill in 2008 that `killed` switches on. One program serves both."""
     month = model.events[1]
     eats = fd.Event(
         {**month.set, "eaten": "eaten + Total(appetite*seals*N*w, age, rectangle)"},
@@ -19,10 +20,10 @@ def with_seals(model):
     )
     return model.edit(
         states={"seals": 10, "eaten": 0},
-        parameters={"appetite": 0.001},
+        parameters={"appetite": 0.001, "killed": 0},
         equations={"seals": "1.1*seals", "eaten": 0},
         definitions={"survivors": f"{model.definitions['survivors']} - appetite*seals*N"},
-        events=[model.events[0], eats],
+        events=[model.events[0], eats, fd.Event({"N": "(1 - killed)*N"}, at=[2008])],
     )
 
 
@@ -37,7 +38,7 @@ def test_without_fishing_a_year_class_dies_at_its_natural_rate(small):
 
 @pytest.mark.slow
 def test_seals_eat_saithe_and_are_outputs(small):
-    plain, result = (fd.run_saithe(model, years=3) for model in (small, with_seals(small)))
+    plain, result = (fd.run_saithe(model, years=3) for model in (small, edited(small)))
     assert result["model.seals"].values.ravel() == approx([10, 11, 12.1])
     met = result["map.biomass"].sum(["month", "rectangle"]).values.ravel()
     assert result["model.eaten"].values.ravel() == approx(0.001 * np.array([10, 11, 12.1]) * met)
@@ -47,10 +48,9 @@ def test_seals_eat_saithe_and_are_outputs(small):
 
 @pytest.mark.slow
 def test_an_added_event_happens(small):
-    kill = fd.Event({"N": "0.5*N"}, at=[2008])
     plain, result = (
         fd.run_saithe(model, years=3)["SSB"].values.ravel()
-        for model in (small, small.edit(events=[*small.events, kill]))
+        for model in (small, edited(small).with_values(appetite=0, killed=0.5))
     )
     assert result[:2] == approx(plain[:2]) and result[2] < 0.7 * plain[2]
 

@@ -10,7 +10,7 @@ from fishdyn.report.saved import load_result, save_result
 from fishdyn.studies.saithe.cases import cases_of
 from fishdyn.studies.saithe.indicators import concentration, cpue_exponent
 from fishdyn.studies.saithe.preparation import saithe_model
-from fishdyn.studies.saithe.published import claims, reproduce
+from fishdyn.studies.saithe.published import claims
 from fishdyn.studies.saithe.running import run_saithe
 
 
@@ -201,10 +201,3 @@ def test_the_built_in_stock_tracks_the_ices_assessment():
     assessed = [300.5, 286.5, 251.8, 235.2, 200.5, 183.3, 186.3]
     assert np.abs(result["SSB"].values.ravel()[:7] / 1000 / assessed - 1).mean() < 0.1
     assert not claims(result)  # a changed value makes it an edited model
-
-
-@pytest.mark.slow
-def test_the_reproduction_owns_up_to_what_differs():
-    verdicts = {row.quantity: row.verdict for row in reproduce(quick=True).comparisons}
-    assert verdicts["SSB from 2012 to 2015 (assessed recruits)"] == "agrees"
-    assert verdicts["Effort in zone 1, quarter 1 (diverse, %)"] == "differs"

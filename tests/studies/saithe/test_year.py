@@ -161,9 +161,15 @@ def test_a_fishery_at_an_extreme_still_has_an_optimum(small, values):
     assert (result["landings"] <= result["quota"]).all()
 
 
+def saturating(model):
+    """A catch that is no power of effort, and has no value once `void` passes 1."""
+    catch = "A*X**beta*8*D/(20 + D)*sqrt(1 - void)"
+    return model.edit(parameters={"void": 0}, definitions={"catch": catch})
+
+
 @pytest.mark.slow
 def test_an_edited_catch_that_is_no_power_of_effort_is_optimised_as_edited(small):
-    edited = small.edit(definitions={"catch": "A*X**beta*8*D/(20 + D)"})
+    edited = saturating(small)
     choice, profit, *_ = solve(edited)
     assert choice.method == Method.NOT_A_POWER and choice.residual < TOLERANCE
     fishery = Fishery(edited)
@@ -183,4 +189,4 @@ def test_an_edit_that_keeps_the_power_of_effort_stays_fast(small):
 @pytest.mark.slow
 def test_an_equation_without_a_value_fails_by_year(small):
     with pytest.raises(ComputationError, match="2007.*not finite"):
-        run_saithe(small.edit(definitions={"catch": "A*D**alpha*sqrt(X - 1e9)"}))
+        run_saithe(saturating(small).with_values(void=2))

@@ -39,10 +39,3 @@ def test_edits_that_the_fleet_overrides_or_never_reads_get_a_warning(model, shor
         short(model=model.with_values(Z_j=5))
     with pytest.warns(UserWarning, match="'unused' was changed, but nothing"):
         short(model=model.edit(parameters={"unused": 1}))
-
-
-@pytest.mark.slow
-@pytest.mark.long_runs
-def test_the_stock_runs_unfished(model):
-    run = fd.simulate(model.with_values(Z_j=0), 12 * 364, solver="explicit")
-    assert run.final["stock"] > 0 and run.final["landings"].sum() == 0

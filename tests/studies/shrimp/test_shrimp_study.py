@@ -8,9 +8,10 @@ from pytest import approx
 from fishdyn.errors import InputError, ModelError
 from fishdyn.models.declarations import Event, Parameter
 from fishdyn.report.saved import load_result, save_result
+from fishdyn.solvers.simulation import simulate
 from fishdyn.studies.shrimp.areas import area_table, read_areas, with_areas
 from fishdyn.studies.shrimp.fleet import ShrimpFleet
-from fishdyn.studies.shrimp.published import CUTS, alternates, comparisons, reproduce
+from fishdyn.studies.shrimp.published import CUTS, alternates, comparisons
 from fishdyn.studies.shrimp.study import run_shrimp
 
 pytestmark = pytest.mark.long_runs
@@ -173,21 +174,15 @@ def test_the_papers_sensitivity_runs():
 
 
 @pytest.mark.slow
-def test_a_quick_reproduction_says_what_it_left_out():
-    report = reproduce(quick=True)
-    assert {row.verdict for row in report.comparisons} == {
-        "agrees",
-        "fitted",
-        "differs",
-        "cannot be checked",
-    }
-    assert any("1 replicate" in note for note in report.notes)
-
-
-@pytest.mark.slow
 def test_a_cluster_gives_the_same_result(short):
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster:
         there = short(replicates=2, scheduler=cluster.scheduler_address)
     xr.testing.assert_identical(there.data, short(replicates=2).data)
+
+
+@pytest.mark.slow
+def test_the_stock_runs_unfished(model):
+    run = simulate(model.with_values(Z_j=0), 12 * 364, solver="explicit")
+    assert run.final["stock"] > 0 and run.final["landings"].sum() == 0

@@ -163,6 +163,7 @@ def command(
     """
     output.prepare("fit")
     model, files = _model_and_files(arguments)
+    output.arguments += repr(files)  # those that a pattern stands for are inputs too
     fixed = _perhaps_valued(fix)
     edits.values = [*(edits.values or ()), *(f"{n}={v}" for n, v in fixed.items() if v)]
     chosen = edits.applied(model)

@@ -12,7 +12,6 @@ from packaging.version import Version
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
-
 # The tests mostly compile, so XLA is asked to spare its effort. `--as-shipped` asks nothing.
 QUICK_COMPILING = "--xla_cpu_parallel_codegen_split_count=1"
 if Version(version("jaxlib")) < Version("0.11"):
@@ -29,6 +28,11 @@ def pytest_configure(config):
     # As on the command line.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(500_000)
+
+
+def pytest_collection_modifyitems(items):
+    """The long runs come first, so that they share their programs and none is left for the end."""
+    items.sort(key=lambda item: not item.get_closest_marker("long_runs"))
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -90,14 +90,16 @@ def store(path: Path, compiled: Any) -> None:
 
 def _exposed(folder: Path) -> str | None:
     """What to do about it, if other users can write to the folder."""
-    elsewhere = "Set FISHDYN_CACHE to a new folder inside your home folder."
+    elsewhere = "Set FISHDYN_CACHE to a new folder inside your home folder"
     if platform.system() == "Windows":
         # Python cannot read a folder's access list, and only the user's own is private by default.
-        return None if folder.resolve().is_relative_to(Path.home().resolve()) else elsewhere
+        return None if folder.resolve().is_relative_to(Path.home().resolve()) else f"{elsewhere}."
     found = folder.stat()
     if _is_foreign(found) or found.st_mode & stat.S_ISVTX and _is_shared(found):
-        return elsewhere  # a sticky folder, such as /tmp, is meant to be shared
-    return f"To use it, run: chmod go-w {shlex.quote(str(folder))}" if _is_shared(found) else None
+        return f"{elsewhere}."  # a sticky folder, such as /tmp, is meant to be shared
+    return (
+        f"{elsewhere}, or run: chmod go-w {shlex.quote(str(folder))}" if _is_shared(found) else None
+    )
 
 
 def _is_foreign(found: os.stat_result) -> bool:

@@ -115,6 +115,10 @@ def test_xla_s_small_while_loop_option_shows_in_get_compile_options():
     assert b"xla_cpu_small_while_loop_byte_threshold" in compiler_options()
 
 
+def test_jax_has_the_two_settings_that_our_first_use_makes_for_the_process():
+    assert jnp.ones(1).dtype == "float64" and not jax.config.read("jax_cpu_enable_async_dispatch")
+
+
 def test_sympy_s_printers_ask_as_ordered_terms_for_the_order_of_a_sum():
     a, z = sp.symbols("a z")
     assert (str(z - a), to_text(z - a)) == ("-a + z", "z - a")

@@ -16,11 +16,11 @@ _COMPUTING = ("models", "solvers", "bifurcation", "analysis", "studies")
 _LIBRARIES = ("jax", "jaxlib", "diffrax", "equinox", "sympy", "numpy")
 
 # `ast` or `tokenize` would add a second to every start. A test holds this against `ast`.
-_LONG = r'"""(?:[^"\\]++|\\.|"(?!""))*+"""'
-_SHORT = r""" "(?:[^"\\]++|\\.)*+" | '(?:[^'\\]++|\\.)*+' """
-_DOCSTRING = rf"(?: \A | (?<=:) (?:\s*+ \#[^\n]*+)*+ \n\ ++ ) {_LONG} (?=\n)"
-_CODE = rf"""(?: [^"'\#:\n]++ | :(?!\s*+[\#"]) | \n(?!\n) | {_LONG} | {_SHORT} )++ :? | :"""
-_PIECE = re.compile(rf"{_DOCSTRING} | \#[^\n]*+ | ({_CODE})", re.VERBOSE | re.DOTALL)
+_STRING_OR_COMMENT = re.compile(
+    r"""( \"\"\" (?:\\.|[^\\])*? \"\"\" | " (?:\\.|[^"\\])* " | ' (?:\\.|[^'\\])* ' | \#[^\n]* )""",
+    re.VERBOSE | re.DOTALL,
+)
+_BLANK_LINE = re.compile(r"\n(?=\n)")
 
 
 @cache
@@ -38,10 +38,20 @@ def library_versions() -> dict[str, str]:
 
 
 def sources() -> list[Path]:
-    found = [path for layer in _COMPUTING for path in (_ROOT / layer).rglob("*.py")]
+    found = [path for layer in _COMPUTING for path in (_ROOT / layer).rglob("[!.]*.py")]
     return [_ROOT / "defaults.py", *sorted(found, key=Path.as_posix)]
 
 
 def code_alone(source: str) -> str:
-    """Python without its comments and docstrings, and the space that they leave."""
-    return "".join(piece.rstrip() for piece in _PIECE.findall(source))
+    """Python without its comments, docstrings and blank lines."""
+    pieces = _STRING_OR_COMMENT.split(source)
+    kept: list[str] = []
+    code = pieces[0]
+    for text, following in zip(pieces[1::2], pieces[2::2], strict=True):
+        opens_a_body = code.rstrip(" ").endswith(":\n") or not (kept or code.strip())
+        if text.startswith("#") or text.startswith('"""') and opens_a_body:
+            code = code.rstrip() + following
+        else:
+            kept += [_BLANK_LINE.sub("", code), text]
+            code = following
+    return "".join([*kept, _BLANK_LINE.sub("", code)]).strip()

@@ -124,9 +124,7 @@ async def _shut_down(server: BaseServer, http: HTTPServer) -> None:
     for _ in range(_CLOSING_TURNS):
         if any(session.connection_count for session in server.get_sessions()):
             await asyncio.sleep(0.01)
-    server.stop()
-    if hasattr(server, "wait_until_stopped"):  # from Bokeh 3.10, whose threads must end
-        await server.wait_until_stopped()
+    server.stop(wait=False)  # or it would collect garbage once for each tab
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from ..errors import InputError, unknown
 from ..models.declarations import Forcing
 from ..models.functions import Total
 from ..models.model import Model, dependencies
-from ..models.tallies import unused_name
+from ..models.structure.tallies import unused_name
 from ..tables.headers import CATCH_NAMES, folded
 from .fished_stock import fished_stock
 

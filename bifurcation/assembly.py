@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..models.tallies import Tallies
+from ..models.structure.tallies import Tallies
 from ..solvers.compiling.system import System
 from ..solvers.equilibria.residuals import SET_ASIDE
 from ..solvers.layout import Layout, base_name

@@ -10,7 +10,7 @@ from ..models.checking import values
 from ..models.checking.checks import place
 from ..models.declarations import Forcing, Name
 from ..models.model import Model
-from ..models.tallies import Tallies
+from ..models.structure.tallies import Tallies
 from ..solvers.compiling.system import System
 from ..solvers.equilibria.periodic_orbits import Aperiodic, PeriodBalance, check_period
 from ..solvers.equilibria.residuals import Balance

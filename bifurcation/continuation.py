@@ -13,7 +13,7 @@ from ..models.loading import ModelSource
 from ..models.model import Model, with_nodes
 from ..models.papers import lack_of_feedback
 from ..models.runnable import runnable
-from ..models.tallies import Tallies
+from ..models.structure.tallies import Tallies
 from ..solvers.compiling.calls import computation
 from ..solvers.compiling.system import System
 from ..solvers.equilibria.calendar import needs_runs

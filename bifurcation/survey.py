@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..models.switches import state_switches
-from ..models.tallies import Tallies
+from ..models.structure.switches import state_switches
+from ..models.structure.tallies import Tallies
 from ..solvers.compiling.system import System
 from ..solvers.equilibria.periodic_orbits import has_triggers
 from ..solvers.equilibria.residuals import Balance, Setting

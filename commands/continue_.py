@@ -152,7 +152,7 @@ def _with_yield(model: "Model", given: str | None) -> tuple["Model", str | None]
         return model, default_yield(model)
     if given in model.definitions or given in model.states:
         return model, given
-    from ..models.tallies import unused_name
+    from ..models.structure.tallies import unused_name
     from ..solvers.layout import Layout, tidy
 
     name = unused_name(model, "yield")

@@ -17,7 +17,7 @@ from ._options.solver import MaxSteps, Solving
 from ._options.tables import Reading, is_file
 
 if TYPE_CHECKING:
-    from ..analysis.fit.result import Fit
+    from ..inference.result import Fit
     from ..tables.options import TableOptions
 
 _DATA, _STATUS = "Data", "Stock status and uncertainty"
@@ -167,7 +167,7 @@ def command(
     edits.values = [*(edits.values or ()), *(f"{n}={v}" for n, v in fixed.items() if v)]
     chosen = edits.applied(model)
 
-    from ..analysis.fit.fitting import fit
+    from ..inference.fitting import fit
     from ..report.fit.tables import model_files, record, summarise
 
     def fitted(options: "TableOptions", about: str = "") -> "Fit":
@@ -224,7 +224,7 @@ def _each_group(
     names: list[str],
 ) -> None:
     """Each has a folder of its own, for files of these `names`. A failure stops no other."""
-    from ..analysis.fit.data.sheets import groups, within
+    from ..inference.data.sheets import groups, within
     from ..report.fit.tables import model_files, of_groups, record, summarise
 
     found = groups(files, by, options)

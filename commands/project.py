@@ -89,7 +89,7 @@ def command(
     output.prepare("project")
     fitted = saved_fit(fit)
 
-    from ..analysis.projection.projecting import project
+    from ..management.projecting import project
     from ..report.projection.tables import record, summarise
 
     with progress("Projecting") as report:
@@ -119,9 +119,9 @@ def command(
 
 
 def _levels(given: list[str] | None, option: str) -> list[Any]:
-    from ..analysis.projection.options import check_options
     from ..analysis.sampling import grid
     from ..analysis.sweep.design import grid_size
+    from ..management.options import check_options
 
     levels: list[Any] = []
     for text in given or ():

@@ -6,7 +6,7 @@ import numpy as np
 from contourpy import contour_generator
 
 from ..models.model import Model
-from ..models.tallies import Tallies
+from ..models.structure.tallies import Tallies
 from ..solvers.compiling.calls import computation
 from ..solvers.compiling.system import System
 from ..solvers.equilibria.residuals import Balance, MapBalance

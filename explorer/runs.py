@@ -13,7 +13,7 @@ from ..bifurcation.regimes import at_value, flat
 from ..errors import ComputationError, InputError
 from ..models.model import Model, start_time
 from ..models.runnable import runnable
-from ..models.tallies import Tallies
+from ..models.structure.tallies import Tallies
 from ..report.diagram.curves import Panel
 from ..solvers.compiling.system import System
 from ..solvers.equilibria.calendar import period_of

@@ -4,9 +4,9 @@ from importlib import import_module
 
 from . import library
 from .formats.toml_writing import Headings
-from .influence import names_of
 from .loading import load_model
 from .model import Model
+from .structure.influence import names_of
 
 # For each built-in model: its study's command, and names that mark it.
 _STUDIES = {

@@ -10,7 +10,7 @@ from .formats.printing import to_text
 from .loading import ModelSource, load_model
 from .model import Model
 from .parser import is_condition
-from .switches import CONSTANT, CURVED, Variation, nodes_behind
+from .structure.switches import CONSTANT, CURVED, Variation, nodes_behind
 
 
 def runnable(source: ModelSource) -> Model:

@@ -12,7 +12,7 @@ from pathlib import Path
 from .. import __version__
 
 _ROOT = Path(__file__).parents[1]
-_COMPUTING = ("models", "solvers", "bifurcation", "analysis", "studies")
+_COMPUTING = ("models", "solvers", "bifurcation", "analysis", "inference", "management", "studies")
 _LIBRARIES = ("jax", "jaxlib", "diffrax", "equinox", "sympy", "numpy")
 
 # `ast` or `tokenize` would add a second to every start. A test holds this against `ast`.

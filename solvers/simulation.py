@@ -13,11 +13,11 @@ from ..defaults import MAX_STEPS_ALONE
 from ..errors import ComputationError, InputError
 from ..models.declarations import Forcing
 from ..models.expressions import names_in
-from ..models.influence import rules_of
 from ..models.loading import ModelSource, load_model
 from ..models.model import Model, dependencies
 from ..models.parser import is_condition
 from ..models.runnable import assigned_parameters, runnable
+from ..models.structure.influence import rules_of
 from .compiling.calls import computation
 from .compiling.compiler import Scope
 from .compiling.system import System

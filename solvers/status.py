@@ -11,7 +11,7 @@ from ..models.expressions import dimensions_of
 from ..models.formats.printing import to_text
 from ..models.model import Model
 from ..models.parser import is_condition
-from ..models.switches import state_switches
+from ..models.structure.switches import state_switches
 from .layout import Layout, base_name
 
 

@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Container, Iterable
 
 from ..models.expressions import names_in
-from ..models.influence import edited_names, names_of, reach, rules_of
 from ..models.model import Model
+from ..models.structure.influence import edited_names, names_of, reach, rules_of
 
 
 def own_names(model: Model, original: Model) -> list[str]:

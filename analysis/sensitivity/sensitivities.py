@@ -11,7 +11,7 @@ from ...errors import FishdynError, InputError, unknown
 from ...models.loading import ModelSource
 from ...models.model import Model
 from ...models.runnable import runnable
-from ...models.tallies import Tallies
+from ...models.structure.tallies import Tallies
 from ...solvers.batches.executor import Progress
 from ...solvers.compiling.calls import computation
 from ...solvers.equilibria.calendar import needs_runs

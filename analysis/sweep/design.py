@@ -11,7 +11,7 @@ import xarray as xr
 
 from ...errors import InputError
 from ...models.model import Model
-from ...models.tallies import unused_name
+from ...models.structure.tallies import unused_name
 from ...solvers.batches.limits import check_count
 from ...solvers.layout import base_name, tidy
 from ...solvers.result import describe

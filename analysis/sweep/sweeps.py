@@ -16,7 +16,7 @@ from ...errors import ComputationError, InputError, unknown
 from ...models.loading import ModelSource
 from ...models.model import Model, with_nodes
 from ...models.runnable import runnable
-from ...models.tallies import unused_name
+from ...models.structure.tallies import unused_name
 from ...solvers.batches.checkpoints import Arrays, Checkpoint, discard
 from ...solvers.batches.executor import Progress, run_tasks
 from ...solvers.compiling.calls import computation

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.switches import state_switches
+from ...models.structure.switches import state_switches
 from ...solvers.equilibria.free_orbits import CycleBalance, ReturnBalance
 from ...solvers.equilibria.periodic_orbits import Jumps, flags, has_triggers
 from ...solvers.equilibria.residuals import Balance, Setting

@@ -9,7 +9,7 @@ from jax import Array
 
 from ...errors import ComputationError, InputError
 from ...models.model import dependencies, start_time
-from ...models.tallies import Tallies
+from ...models.structure.tallies import Tallies
 from ...solvers.compiling.programs import program
 from ...solvers.compiling.system import System
 from ...solvers.equilibria.calendar import period_of, periods_to_settle

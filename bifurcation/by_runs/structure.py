@@ -4,9 +4,9 @@ import numpy as np
 import sympy as sp
 
 from ...models.functions import t
-from ...models.influence import rules_of
 from ...models.model import Model, dependencies, start_time
-from ...models.switches import nodes_behind
+from ...models.structure.influence import rules_of
+from ...models.structure.switches import nodes_behind
 from ...solvers.compiling.system import System
 
 _LARGE_COUNT = 30

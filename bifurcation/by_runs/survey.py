@@ -13,8 +13,8 @@ import xarray as xr
 
 from ...defaults import MAX_STEPS
 from ...errors import ComputationError
-from ...models.influence import reach
-from ...models.tallies import Tallies
+from ...models.structure.influence import reach
+from ...models.structure.tallies import Tallies
 from ...solvers.batches.executor import run_tasks
 from ...solvers.layout import base_name
 from ..assembly import STATISTICS, with_runs, with_tallies

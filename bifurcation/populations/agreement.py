@@ -10,8 +10,8 @@ import xarray as xr
 
 from ...models.model import Model
 from ...models.populations.declaring import RATES, rate_name
-from ...models.switches import state_switches
-from ...models.tallies import Tallies
+from ...models.structure.switches import state_switches
+from ...models.structure.tallies import Tallies
 from ...solvers.compiling.system import System
 from ...solvers.equilibria.periodic_orbits import has_triggers
 from ...solvers.populations.grids import plain_outputs

@@ -85,8 +85,8 @@ class Edits:
 
     def applied(self, source: "str | Model") -> "Model":
         """With a warning of each edit that nothing reads."""
-        from ...models.influence import is_read
         from ...models.loading import load_model
+        from ...models.structure.influence import is_read
         from ...report.terminal import warn
 
         model = load_model(source)

@@ -9,13 +9,13 @@ from ...report.earlier_runs import GROUPS
 from ...report.terminal import progress, warn
 
 if TYPE_CHECKING:
-    from ...analysis.fit.result import Fit
+    from ...inference.result import Fit
     from ...models.model import Model
 
 
 def saved_fit(given: str) -> "Fit":
     """From `fit.nc`, or the folder that holds it."""
-    from ...analysis.fit.result import Fit
+    from ...inference.result import Fit
     from ...report.saved import load_result
 
     path = Path(given).expanduser()
@@ -47,8 +47,8 @@ def joint_draws(
     scheduler: str | None,
 ) -> dict[str, Any]:
     """For a sweep over these `grids`, which is refused before the draws if it is too large."""
-    from ...analysis.fit.saved_sample import draw_count, joint_sample
     from ...analysis.sweep.design import check_runs
+    from ...inference.saved_sample import draw_count, joint_sample
     from ...solvers.layout import Layout
     from ...tables.reader import Column, read_table
 

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.interpolate import PchipInterpolator
 
-from ...analysis.fit.result import Fit
+from ...inference.result import Fit
 from ...solvers.layout import base_name
 from ..style import COLOURS, panels, plain, short_label
 from ..tiling import legend_below, tiled

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from ...analysis.fit.problem import STATUS
-from ...analysis.fit.result import Fit
+from ...inference.problem import STATUS
+from ...inference.result import Fit
 from ..style import COLOURS, panels, plain, short_label
 from ..tiling import legend_below, tiled
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.fit.problem import STATUS
-from ...analysis.fit.result import Fit
-from ...analysis.fit.statistics.caveats import SAME_FIT
+from ...inference.problem import STATUS
+from ...inference.result import Fit
+from ...inference.statistics.caveats import SAME_FIT
 from ...models.formats.toml_writing import to_toml
 from ...solvers.layout import base_name
 from ..terminal import percent, print_table, say

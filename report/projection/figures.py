@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ...analysis.projection.result import Projection
+from ...management.result import Projection
 from ..style import COLOURS, panels, plain, short_label
 from ..tiling import legend_below
 

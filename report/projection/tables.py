@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.projection.result import Projection
+from ...management.result import Projection
 from ..terminal import percent, print_table, say
 
 _QUANTILES = {"5%": 0.05, "median": 0.5, "95%": 0.95}

@@ -30,7 +30,7 @@ from ...models.model import (
     evaluation_order,
 )
 from ...models.removable import Logarithm, logarithm, quotient
-from ...models.switches import rounded
+from ...models.structure.switches import rounded
 from ...models.transport import GRID_FUNCTIONS
 from . import arrays, special
 from .galerkin import grid_value

@@ -11,7 +11,7 @@ import sympy as sp
 from jax import Array, lax
 
 from ...models.expressions import names_in
-from ...models.switches import Switch, switch_of
+from ...models.structure.switches import Switch, switch_of
 from .compiler import Scope
 
 

@@ -22,7 +22,7 @@ from ...models.model import (
     start_time,
     structure_key,
 )
-from ...models.switches import Switch
+from ...models.structure.switches import Switch
 from ..layout import Layout
 from .compiler import Scope, initial_values
 from .programs import program

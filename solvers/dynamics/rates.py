@@ -10,7 +10,7 @@ import sympy as sp
 from jax import Array, lax
 
 from ...models.model import Model
-from ...models.switches import Switch, state_switches
+from ...models.structure.switches import Switch, state_switches
 from ..compiling.system import System
 from .constraints import Constraints
 from .index_reduction import reduce_index, slope_table

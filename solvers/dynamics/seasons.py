@@ -19,7 +19,7 @@ from jax import Array, lax
 from ...models import functions
 from ...models.declarations import Forcing
 from ...models.model import dependencies
-from ...models.switches import CONSTANT, CURVED, STRAIGHT, Variation, clocks, nodes_behind
+from ...models.structure.switches import CONSTANT, CURVED, STRAIGHT, Variation, clocks, nodes_behind
 from ..compiling.system import System
 
 # Smooth, but with all their change near a zero of the argument: a ramp that a step could miss.

@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 from jax import Array
 
-from ...models.switches import OF_STATE, StateSwitches, Switch, Variation, clocks
+from ...models.structure.switches import OF_STATE, StateSwitches, Switch, Variation, clocks
 from ..compiling.system import System
 from ..status import MOST_SLIDING
 

@@ -9,9 +9,9 @@ import sympy as sp
 from ...models.declarations import Forcing
 from ...models.expressions import names_in
 from ...models.functions import t
-from ...models.influence import rules_of
 from ...models.model import Model, dependencies, start_time
-from ...models.switches import nodes_behind, state_switches
+from ...models.structure.influence import rules_of
+from ...models.structure.switches import nodes_behind, state_switches
 from ..compiling.compiler import Scope
 from ..compiling.system import System
 from .periodic_orbits import Aperiodic, common_period, is_autonomous

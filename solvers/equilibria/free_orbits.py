@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from ...models.declarations import Event
 from ...models.parser import is_condition
-from ...models.tallies import unused_name
+from ...models.structure.tallies import unused_name
 from ..compiling.programs import batched
 from ..compiling.system import System
 from ..integration.trajectory import Trajectory, integrator

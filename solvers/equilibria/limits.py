@@ -14,8 +14,8 @@ import numpy as np
 import sympy as sp
 from jax import Array, lax
 
-from ...models.switches import state_switches
-from ...models.tallies import unused_name
+from ...models.structure.switches import state_switches
+from ...models.structure.tallies import unused_name
 from ..compiling.programs import batched
 from ..compiling.system import System
 from ..dynamics.switches import Switches

@@ -13,7 +13,7 @@ from jax import Array, lax
 from ...models.functions import Largest, Smallest
 from ...models.model import Model, dimensions_in
 from ...models.populations.declaring import node_dimension
-from ...models.switches import nodes_behind, switch_of
+from ...models.structure.switches import nodes_behind, switch_of
 from ..compiling.programs import batched, program
 from ..compiling.system import System
 from .limits import Relaxed

@@ -10,7 +10,7 @@ from ...errors import ComputationError, InputError, unknown
 from ...models.loading import ModelSource
 from ...models.model import Model
 from ...models.runnable import runnable
-from ...models.tallies import Tallies
+from ...models.structure.tallies import Tallies
 from ..compiling.calls import computation
 from ..compiling.system import System
 from ..dynamics.index_reduction import reduce_index

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ...models.switches import state_switches
+from ...models.structure.switches import state_switches
 from ..compiling.programs import program
 from ..compiling.system import System
 from ..events.queue import agenda_size

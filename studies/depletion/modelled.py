@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ...analysis.fit.fitting import fit
 from ...errors import ComputationError, InputError, ModelError, unknown
+from ...inference.fitting import fit
 from ...models.declarations import Forcing
-from ...models.influence import reach
 from ...models.library.leslie import model as built_in
 from ...models.model import Model
+from ...models.structure.influence import reach
 from ...solvers.simulation import simulate
 from ..edits import own_names, warn, warn_of_idle_edits
 from ..own_outputs import PREFIX, variable

@@ -9,8 +9,8 @@ import sympy as sp
 import xarray as xr
 from jax import Array, lax
 
-from ...models.influence import reach
 from ...models.model import Model, dependencies, structure_key
+from ...models.structure.influence import reach
 from ...solvers.compiling.compiler import Scope
 from ...solvers.compiling.programs import program
 from ..own_outputs import PREFIX, variable

@@ -16,10 +16,10 @@ from ...errors import ComputationError, ModelError
 from ...models.declarations import Parameter
 from ...models.formats.printing import to_text
 from ...models.functions import Reduction, Total
-from ...models.influence import reach
 from ...models.model import Model, dependencies, dimensions_in, structure_key
-from ...models.switches import nodes_behind
-from ...models.tallies import unused_name
+from ...models.structure.influence import reach
+from ...models.structure.switches import nodes_behind
+from ...models.structure.tallies import unused_name
 from ...solvers.compiling.programs import program
 from .cohorts import CROWDING, OUTPUTS, Arrays, Cohorts, inputs
 from .months import YEAR

@@ -11,10 +11,10 @@ import xarray as xr
 from ...errors import InputError, unknown
 from ...models.checking.checks import by_name, listed
 from ...models.declarations import Scenario
-from ...models.influence import edited_names, is_copy, reach
 from ...models.library import lifecycle as library
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
+from ...models.structure.influence import edited_names, is_copy, reach
 from ...solvers.batches.executor import Progress, run_tasks
 from ...solvers.compiling.calls import computation
 from ...tables.options import TableOptions

@@ -7,9 +7,9 @@ import numpy as np
 from ...errors import InputError, ModelError
 from ...models.declarations import Forcing
 from ...models.functions import MOST_MOVES
-from ...models.influence import names_of, rules_of
 from ...models.library.saithe import model as built_in
 from ...models.model import Model, dependencies
+from ...models.structure.influence import names_of, rules_of
 from ...solvers.compiling.compiler import Scope
 from ..edits import warn, warn_of_idle_edits
 from .fishery import REPORTED

@@ -11,9 +11,9 @@ from jax import Array
 
 from ...errors import ComputationError
 from ...models.expressions import names_in
-from ...models.influence import rules_of
 from ...models.library.saithe import model as built_in
 from ...models.model import Model, start_time, structure_key
+from ...models.structure.influence import rules_of
 from ...solvers.compiling.programs import program
 from ...solvers.compiling.system import System
 from ..edits import own_names

@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from ...errors import ComputationError, InputError, unknown
-from ...models.influence import is_copy
 from ...models.library.saithe import model as built_in
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
+from ...models.structure.influence import is_copy
 from ...solvers.batches.executor import Progress, run_tasks
 from ...solvers.batches.limits import check_count
 from ...solvers.compiling.calls import computation

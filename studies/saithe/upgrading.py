@@ -7,10 +7,10 @@ import numpy as np
 
 from ...errors import ModelError
 from ...models.declarations import Definition, Parameter, State
-from ...models.influence import names_of
 from ...models.library._saithe.routes import lattice, routes
 from ...models.library.saithe import model as built_in
 from ...models.model import Model
+from ...models.structure.influence import names_of
 from ..edits import warn
 
 ROUTES = ("neighbour", "hops", "nearness")

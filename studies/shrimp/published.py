@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...models.influence import is_copy
 from ...models.library.shrimp import model as published_model
+from ...models.structure.influence import is_copy
 from ...solvers.batches.executor import Progress
 from ..comparison import (
     Comparison,

@@ -10,10 +10,10 @@ import sympy as sp
 
 from ...errors import ModelError
 from ...models.declarations import Forcing
-from ...models.influence import reach
 from ...models.library.shrimp import YEAR
 from ...models.library.shrimp import model as built_in
 from ...models.model import Model, start_time
+from ...models.structure.influence import reach
 from ..edits import warn, warn_of_idle_edits
 
 COHORTS, HABITATS = ("area", "cohort"), ("area", "habitat")

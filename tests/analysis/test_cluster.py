@@ -14,8 +14,8 @@ import pytest
 import xarray as xr
 
 from fishdyn import ComputationError, InputError, __version__, load_model
-from fishdyn.analysis.fit.fitting import fit
 from fishdyn.analysis.sweep.sweeps import sweep
+from fishdyn.inference.fitting import fit
 from fishdyn.solvers.batches import cluster as cluster_module
 from fishdyn.solvers.batches.executor import run_tasks
 

@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import optimize, stats
 
 from fishdyn import ComputationError, Forcing, load_model, load_result
-from fishdyn.analysis.fit.fitting import fit
+from fishdyn.inference.fitting import fit
 from fishdyn.models.formats.toml_writing import to_toml
 from fishdyn.studies.depletion import den_oever
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from fishdyn import InputError
-from fishdyn.analysis.fit.data.observations import read_data
 from fishdyn.analysis.inputs import Inputs
 from fishdyn.analysis.unknowns import chosen_unknowns
+from fishdyn.inference.data.observations import read_data
 
 
 def read(model, table, errors="normal", sd=None, drivers=(), t_start=None):

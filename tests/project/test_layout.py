@@ -10,7 +10,8 @@ import pytest
 import fishdyn
 
 ROOT = Path(__file__).resolve().parents[2]
-LAYERS = "commands explorer studies report analysis bifurcation solvers models tables".split()
+LAYERS = ["commands", "explorer", "studies", "report", "management", "inference", "analysis"]
+LAYERS += ["bifurcation", "solvers", "models", "tables"]
 
 
 def imports(path):

@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 
 import fishdyn as fd
 from fishdyn import ComputationError, Event, Forcing, Model, Parameter, State
-from fishdyn.models.switches import state_switches
+from fishdyn.models.structure.switches import state_switches
 from fishdyn.solvers.compiling.system import System
 from fishdyn.solvers.integration.trajectory import Settings, integrator
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fishdyn import InputError, TableOptions, load_model
-from fishdyn.analysis.fit.data.observations import read_data
+from fishdyn.inference.data.observations import read_data
 
 MODEL = load_model("surplus-production")
 YEARS = {"year": [2001, 2002, 2003, 2004]}

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import fishdyn as fd
-from fishdyn.analysis.fit import saved_sample
+from fishdyn.inference import saved_sample
 
 QUICK = "--no-profile --no-plot --starts 1 --out F"
 FOLDER = Path("F")

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import fishdyn as fd
-from fishdyn.analysis.fit.saved_sample import joint_sample
+from fishdyn.inference.saved_sample import joint_sample
 
 BUILT_IN = fd.load_model("surplus-production")
 QUICK = {"profile": False, "starts": 2}

@@ -1,0 +1,47 @@
+"""Each derived quantity's estimate, interval and verdict."""
+
+from typing import Any
+
+import numpy as np
+
+from ..solvers.batches.executor import Progress, results_in_order
+from .problem import Problem
+from .statistics.caveats import NOT_PROFILED, verdict
+from .statistics.derived import profile_end
+from .statistics.estimation import Estimation
+
+
+def derived_rows(
+    problem: Problem,
+    found: Estimation,
+    confidence: float,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> list[tuple[Any, ...]]:
+    x, spread, count = found.best.x, found.spread, len(problem.derived)
+    if not count:
+        return []
+    point = problem.likelihood(*problem.derived).at(x)
+    values, errors = point.derived[-count:], spread.of(point.derived_slopes[-count:])
+    varying = np.flatnonzero(np.isfinite(values) & (errors > 0) & bool(found.profiles))
+    tasks = [
+        (problem.likelihood(problem.derived[i]), x, way, spread.rise(confidence), errors[i])
+        for i in varying
+        for way in (-1, 1)
+    ]
+    ends = results_in_order(_end, tasks, workers, scheduler, progress)
+    rows = []
+    for value, error in zip(values, errors, strict=True):
+        margin = spread.quantile(confidence) * error
+        word = "not determined" if np.isinf(error) else NOT_PROFILED if error else "fixed"
+        word = word if np.isfinite(value) else "undefined"
+        rows.append((value, error, value - margin, value + margin, word))
+    for k, i in enumerate(varying):
+        below, above = ends[2 * k], ends[2 * k + 1]
+        rows[i] = (*rows[i][:2], below.value, above.value, verdict(below.ending, above.ending))
+    return rows
+
+
+def _end(task: tuple[Any, ...]) -> Any:
+    return profile_end(*task)

@@ -1,0 +1,93 @@
+"""A model's values for each observation, as a function of the unknowns."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..analysis.inputs import Inputs
+from ..analysis.tangents import Response, Tangents
+from ..analysis.unknowns import Unknowns
+from ..errors import ComputationError
+from ..solvers.integration.trajectory import Settings
+from ..solvers.layout import Layout, base_name
+from .data.observations import Observations
+from .traced import Traced
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """The values of the observations, followed by those of `derived` at the last of them.
+
+    `labels` holds all that is ever asked for, so that one program serves. The parameters of
+    `traced` follow the unknowns; those that the labels asked for do not read are left alone.
+    """
+
+    inputs: Inputs
+    unknowns: Unknowns
+    observations: Observations
+    settings: Settings
+    labels: tuple[str, ...]
+    traced: Traced | None = None
+    derived: tuple[str, ...] = ()
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        return np.unique(self.observations.t)
+
+    @cached_property
+    def _tangents(self) -> Tangents:
+        inputs, places = self.inputs, self.unknowns.places
+        outputs = tuple(dict.fromkeys(map(base_name, self.labels)))
+        directions = (places[:, None] == np.arange(inputs.values.size)).astype(float)
+        pinned = inputs.pinned([places])
+        return Tangents(inputs, outputs, directions, pinned, inputs.t_start, self.settings)
+
+    @cached_property
+    def _columns(self) -> dict[str, int]:
+        labels = Layout(self.inputs.model, self._tangents.outputs).labels
+        return {label: column for column, label in enumerate(labels)}
+
+    @cached_property
+    def _wanted(self) -> tuple[np.ndarray, np.ndarray]:
+        seen, last = self.observations, [len(self.times) - 1] * len(self.derived)
+        columns = np.array([self._columns[name] for name in seen.names])[seen.series]
+        return (
+            np.append(np.searchsorted(self.times, seen.t), last).astype(int),
+            np.append(columns, [self._columns[name] for name in self.derived]).astype(int),
+        )
+
+    def inputs_at(self, x: np.ndarray, labels: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """All the model's inputs, and their derivatives, for working out these labels."""
+        values, directions = self.inputs.values.copy(), self._tangents.directions.copy()
+        values[self.unknowns.places] = x
+        for name, (value, slopes) in self.traced.at(x, labels).items() if self.traced else ():
+            (place,) = self.inputs.places(name)
+            values[place], directions[:, place] = value, slopes
+        return values, directions
+
+    def _run(self, at: tuple[np.ndarray, np.ndarray], times: np.ndarray) -> Response:
+        return replace(self._tangents, directions=at[1])(at[0], times)
+
+    def __call__(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        response = self._run(self.inputs_at(x, self.derived), self.times)
+        if response.stopped and np.isnan(response.values[-1]).all():
+            raise ComputationError(f"{response.stopped} The observations go on beyond that.")
+        return response.values[self._wanted], response.slopes[self._wanted]
+
+    def warnings(self, x: np.ndarray) -> list[str]:
+        return self._run(self.inputs_at(x, ()), self.times).warnings
+
+    def curves(
+        self, x: np.ndarray, labels: tuple[str, ...], times: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Any of `labels` and their derivatives, at any times.
+
+        They are taken as many at once as there are times observed, so that nothing recompiles.
+        """
+        size, at = len(self.times), self.inputs_at(x, labels)
+        padded = np.pad(times, (0, -len(times) % size), mode="edge").reshape(-1, size)
+        parts = [self._run(at, chunk)[:2] for chunk in padded]
+        values, slopes = (np.concatenate(part) for part in zip(*parts, strict=True))
+        columns = np.array([self._columns[label] for label in labels], int)
+        return values[: len(times), columns], slopes[: len(times), columns]

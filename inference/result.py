@@ -1,0 +1,218 @@
+"""The result of a fit, and its variables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.fishery import at_last_values
+from ..errors import InputError
+from ..models.model import Model
+from ..solvers.integration.arguments import even_times
+from ..solvers.result import Result
+from .bootstrap import Sample
+from .problem import Problem
+from .retrospective import Retrospective
+from .statistics.caveats import verdicts
+from .statistics.estimation import Estimation
+from .statistics.likelihood import Likelihood
+
+COLUMNS = ("estimate", "standard_error", "lower", "upper", "verdict")
+_CURVE_POINTS = 481
+
+
+class Fit(Result):
+    """Estimates over the dimension `parameter`, and the fitted curves. `model` holds the estimates.
+
+    An interval that the data leave open ends at the bound, which may be infinite.
+    """
+
+    kind = "fit"
+    model: Model
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        return dict(
+            zip(self["parameter"].values.tolist(), self["estimate"].values.tolist(), strict=True)
+        )
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each estimate with its standard error, its interval and a verdict on it."""
+        return self.data[list(COLUMNS)].to_dataframe()
+
+    @property
+    def derived(self) -> pd.DataFrame:
+        """The same for each derived quantity, at the time of the last observation."""
+        if "derived" not in self.data.dims:
+            return pd.DataFrame(columns=COLUMNS).rename_axis("derived")
+        names = {f"derived_{column}": column for column in COLUMNS}
+        return self.data[list(names)].to_dataframe().rename(columns=names)
+
+    @property
+    def sample(self) -> dict[str, np.ndarray]:
+        """The joint draws of the estimates, as `sweep` takes them."""
+        if "sample" not in self.data:
+            raise InputError("This fit has no sample. Fit with samples=1000.")
+        return dict(zip(self["sampled"].values.tolist(), self["sample"].values.T, strict=True))
+
+    @property
+    def mohns_rho(self) -> dict[str, float]:
+        """For each quantity through time, if the fit has a retrospective analysis."""
+        if "mohns_rho" not in self.data:
+            return {}
+        return dict(
+            zip(*(self[name].values.tolist() for name in ("trend_of", "mohns_rho")), strict=True)
+        )
+
+    @property
+    def inseparable(self) -> list[list[str]]:
+        """Groups of estimates whose changes can offset each other exactly."""
+        return [list(group) for group in self.settings["inseparable"]]
+
+    @property
+    def notes(self) -> list[str]:
+        """How the table was read, and whatever limits the trust that the fit deserves."""
+        return [*self.settings["reading"], *self.settings["findings"]]
+
+    @property
+    def converged(self) -> bool:
+        return self.settings["converged"]
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.settings["log_likelihood"]
+
+    @property
+    def aic(self) -> float:
+        """It counts estimated standard deviations, and only what the data can separate."""
+        return 2 * (self.settings["estimated"] - self.log_likelihood)
+
+    @property
+    def unforced_model(self) -> Model:
+        """`model` for continuation: a parameter that follows a one-off table has its last value."""
+        return at_last_values(self.model)
+
+
+def of_estimates(likelihood: Likelihood, found: Estimation, confidence: float) -> dict[str, Any]:
+    unknowns, x, errors = likelihood.unknowns, found.best.x, found.spread.errors
+    if found.profiles:
+        lower, upper = np.array([[half.end for half in pair] for pair in found.profiles]).T
+    else:
+        margin = found.spread.quantile(confidence) * errors
+        lower = np.where(found.runs_off < 0, unknowns.lower, np.maximum(x - margin, unknowns.lower))
+        upper = np.where(found.runs_off > 0, unknowns.upper, np.minimum(x + margin, unknowns.upper))
+    columns = dict(
+        zip(COLUMNS, (x, errors, lower, upper, verdicts(likelihood, found)), strict=True)
+    )
+    columns |= {"lower_bound": unknowns.lower, "upper_bound": unknowns.upper}
+    labels = list(unknowns.labels)
+    return {name: ("parameter", column) for name, column in columns.items()} | {
+        "parameter": ("parameter", labels),
+        "other": ("other", labels),
+        "correlation": (("parameter", "other"), found.spread.correlation),
+        "start_deviance": ("start", found.reached - found.best.deviance),
+    }
+
+
+def of_derived(labels: tuple[str, ...], rows: list[tuple[Any, ...]]) -> dict[str, Any]:
+    columns = zip(COLUMNS, zip(*rows, strict=True), strict=False)
+    found = {f"derived_{name}": ("derived", list(column)) for name, column in columns}
+    return found and found | {"derived": ("derived", list(labels))}
+
+
+def of_observations(likelihood: Likelihood, found: Estimation) -> dict[str, Any]:
+    data, residuals = likelihood.observations, found.best.residuals
+    fitted = likelihood.observed + residuals
+    np.exp(fitted, out=fitted, where=likelihood.logged)
+    each = {
+        "observed_series": np.array(data.names)[data.series],
+        "observed_t": data.t,
+        "observed": data.value,
+        "observed_sd": data.sd if data.least_sd is None else data.least_sd,
+        "fitted": fitted,
+        "residual": -residuals / found.spread.sd,
+    }
+    by_series = {
+        "series": list(data.names),
+        "errors": np.where(data.lognormal, "lognormal", "normal"),
+        "sd": np.sqrt(likelihood.by_series(found.spread.sd**2) / likelihood.counts),
+        "sd_given": likelihood.given,
+    }
+    return {name: ("observation", column) for name, column in each.items()} | {
+        name: ("series", column) for name, column in by_series.items()
+    }
+
+
+def of_curves(problem: Problem, found: Estimation) -> dict[str, Any]:
+    predictions, names = problem.predictions, problem.observations.names
+    system, start, last = (
+        predictions.inputs.system,
+        predictions.inputs.t_start,
+        predictions.times[-1],
+    )
+    times = np.union1d(even_times(system, start, start, last, _CURVE_POINTS), predictions.times)
+    values, slopes = predictions.curves(found.best.x, names, times)
+    return {
+        "t": ("t", times),
+        "curve": (("t", "series"), values),
+        "curve_error": (("t", "series"), np.linalg.norm(slopes @ found.spread.root, axis=-1)),
+    }
+
+
+def of_trends(
+    problem: Problem, found: Estimation, sample: Sample | None, confidence: float
+) -> dict[str, Any]:
+    """The band is the sample's, or else from the derivatives: of the logarithm, where positive."""
+    if not problem.trends:
+        return {}
+    values, slopes = problem.trend(found.best.x)
+    with np.errstate(all="ignore"):
+        if sample:
+            shares = (1 + confidence * np.array([-1, 1])) / 2
+            lower, upper = np.quantile(sample.trends, shares, axis=0, method="closest_observation")
+        else:
+            margin = found.spread.quantile(confidence) * found.spread.of(slopes)
+            factor, positive = np.exp(margin / values), (values >= 0).all(axis=0) & (values > 0)
+            lower = np.where(positive, values / factor, values - margin)
+            upper = np.where(positive, values * factor, values + margin)
+    columns = {"trend": values, "trend_lower": lower, "trend_upper": upper}
+    return {name: (("trend_t", "trend_of"), column) for name, column in columns.items()} | {
+        "trend_t": ("trend_t", problem.trend_times),
+        "trend_of": ("trend_of", list(problem.trends)),
+    }
+
+
+def of_profiles(found: Estimation) -> dict[str, Any]:
+    """For each unknown, its values and the rise in deviance at each, padded with NaN."""
+    if not found.profiles:
+        return {}
+    length = max(len(below.x) + len(above.x) - 1 for below, above in found.profiles)
+    value, rise = np.full((2, len(found.profiles), length), np.nan)
+    for i, (below, above) in enumerate(found.profiles):
+        x = np.append(below.x[:0:-1, i], above.x[:, i])
+        value[i, : len(x)] = x
+        rise[i, : len(x)] = np.append(below.deviance[:0:-1], above.deviance) - found.best.deviance
+    dims = ("parameter", "profile_point")
+    return {"profile_value": (dims, value), "profile_rise": (dims, rise)}
+
+
+def of_sample(sample: Sample) -> dict[str, Any]:
+    found = {
+        "sampled": ("sampled", list(sample.labels)),
+        "sample": (("draw", "sampled"), sample.values),
+    }
+    if sample.derived.size:
+        found["derived_sample"] = (("draw", "derived"), sample.derived)
+    if sample.trends.size:
+        found["trend_sample"] = (("draw", "trend_of"), sample.trends[:, -1])
+    return found
+
+
+def of_retrospective(peeled: Retrospective) -> dict[str, Any]:
+    return {
+        "peel": ("peel", peeled.ends),
+        "peel_estimate": (("peel", "parameter"), peeled.estimates),
+        "peel_trend": (("peel", "trend_t", "trend_of"), peeled.trends),
+        "mohns_rho": ("trend_of", peeled.rho),
+    }

@@ -1,0 +1,78 @@
+"""Refits without the last years, and Mohn's rho: how the latest estimate is revised later."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import ComputationError, InputError
+from ..solvers.batches.executor import Progress, results_in_order
+from ..tables.times import is_yearly
+from .problem import Problem
+from .statistics.estimation import estimate_unknowns
+
+_STARTS = 4
+
+
+class Retrospective(NamedTuple):
+    """A row for each refit. `ends` is its last time observed, and its trends are NaN after that."""
+
+    ends: np.ndarray
+    estimates: np.ndarray
+    trends: np.ndarray
+    rho: np.ndarray
+    notes: list[str]
+
+
+def last_times(problem: Problem, peels: int) -> np.ndarray:
+    """The last time observed in each refit. A yearly model loses whole years."""
+    times = problem.predictions.times
+    if is_yearly(problem.predictions.inputs.model.time_unit):
+        times = times[np.append(np.diff(np.floor(times + 1e-9)) > 0, True)]
+    ends = times[-2::-1]
+    likelihood = problem.likelihood()
+    needed = len(likelihood.unknowns.labels) + np.sum(~likelihood.given)
+    most = sum(np.sum(problem.observations.t <= end) > needed for end in ends)
+    if peels > most:
+        raise InputError(f"The observations allow --retrospective {most} at most, not {peels}.")
+    return ends[:peels]
+
+
+def refits(
+    problem: Problem,
+    x: np.ndarray,
+    peels: int,
+    seed: int,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> Retrospective:
+    ends = last_times(problem, peels)
+    tasks = [(problem, x, end, seed) for end in ends]
+    done = results_in_order(_peeled, tasks, workers, scheduler, progress)
+    estimates, trends, revisions, notes = zip(*done, strict=True)
+    usable = [revision for revision, note in zip(revisions, notes, strict=True) if not note]
+    rho = np.mean(usable, axis=0) if usable else np.full(len(problem.trends), np.nan)
+    said = [f"{note} It is left out of Mohn's rho." for note in notes if note]
+    return Retrospective(ends, np.array(estimates), np.array(trends), rho, said)
+
+
+def _peeled(task: tuple[Problem, np.ndarray, float, int]) -> tuple:
+    problem, x, end, seed = task
+    likelihood = problem.likelihood(kept=problem.observations.t <= end)
+    times, about = problem.trend_times, f"The refit up to t = {end:g}"
+    try:
+        found = estimate_unknowns(likelihood, _STARTS, seed, None, 1, None, None, x)
+        trend = problem.trend(found.best.x)[0]
+        own, full = (
+            problem.predictions.curves(values, problem.trends, np.array([end]))[0][0]
+            for values in (found.best.x, x)
+        )
+    except ComputationError as error:
+        blank = np.full((len(times), len(problem.trends)), np.nan)
+        return x * np.nan, blank, blank[0], f"{about} failed: {error}"
+    trend[times > end] = np.nan
+    note = "" if found.best.converged else f"{about} did not converge."
+    for i in np.flatnonzero(found.runs_off > 0):
+        note = f"{about} has no finite estimate of {likelihood.unknowns.labels[i]}."
+    with np.errstate(all="ignore"):
+        return found.best.x, trend, own / full - 1, note

@@ -1,0 +1,68 @@
+"""The joint sample of a finished fit, drawn now if the fit holds none or too few."""
+
+import numpy as np
+
+from ..analysis.inputs import Inputs
+from ..analysis.sampling import whole_number
+from ..analysis.unknowns import chosen_unknowns
+from ..defaults import MAX_STEPS_IN_FIT
+from ..solvers.batches.executor import Progress
+from ..solvers.compiling.calls import computation
+from ..solvers.integration.arguments import checked_settings, stated_tolerances
+from ..solvers.integration.trajectory import Settings
+from .bootstrap import bootstrap
+from .data.observations import Observations
+from .problem import Problem
+from .result import Fit
+from .statistics.uncertainty import uncertainty
+from .traced import Traced
+
+DEFAULT_DRAWS, MAX_DRAWS = 1000, 1_000_000
+
+
+def draw_count(fit: Fit, asked: int | None) -> int:
+    usual = fit.data.sizes.get("draw") or DEFAULT_DRAWS
+    return whole_number(usual if asked is None else asked, "--samples", 1, MAX_DRAWS)
+
+
+@computation
+def joint_sample(
+    fit: Fit,
+    count: int | None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    """Draws by label, and what limits trust in them. `fit` itself would make the same."""
+    count = draw_count(fit, count)
+    if count <= fit.data.sizes.get("draw", 0):
+        return {name: x[:count] for name, x in fit.sample.items()}, fit.settings["sample_notes"]
+    problem, x = _problem(fit), fit["estimate"].values
+    likelihood = problem.likelihood()
+    spread, seed = uncertainty(likelihood, likelihood.at(x)), fit.settings["seed"]
+    sample = bootstrap(problem, x, spread, count, seed, workers, scheduler, progress)
+    return dict(zip(sample.labels, sample.values.T, strict=True)), sample.notes
+
+
+def run_settings(fit: Fit) -> Settings:
+    most = fit.settings.get("max_steps", MAX_STEPS_IN_FIT)
+    return checked_settings(*stated_tolerances(fit.settings), fit.settings["solver"], most)
+
+
+def _problem(fit: Fit) -> Problem:
+    """A fit of the first release has no priors, and keeps one given deviation for each series."""
+    inputs, names = Inputs(fit.model, fit.settings["t_start"]), fit["series"].values.tolist()
+    bounds = zip(fit["lower_bound"].values, fit["upper_bound"].values, strict=True)
+    unknowns = chosen_unknowns(inputs, dict(zip(fit.estimates, bounds, strict=True)))
+    series = np.array([names.index(name) for name in fit["observed_series"].values])
+    sd = np.where(fit["sd_given"], fit["sd"], np.nan)[series]
+    sd = fit["observed_sd"].values if "observed_sd" in fit.data else sd
+    lognormal, t, value = fit["errors"] == "lognormal", fit["observed_t"], fit["observed"]
+    seen = Observations(tuple(names), lognormal.values, series, t.values, value.values, sd)
+    seen = seen.with_extra_error() if fit.settings.get("extra_sd") else seen
+    traced = fit.settings.get("traced") and Traced.of(
+        fit.model, fit.estimates, fit.settings["traced"]
+    )
+    derived = tuple(fit.derived.index)
+    priors = fit.settings.get("priors", {})
+    return Problem.of(inputs, unknowns, seen, run_settings(fit), priors, derived, traced)

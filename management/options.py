@@ -1,0 +1,159 @@
+"""The harvest options of a projection, and the model that they run in."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from ..analysis.fishery import Fishery, at_last_values
+from ..errors import InputError, ModelError
+from ..models.checking.checks import by_name, listed
+from ..models.declarations import Forcing
+from ..models.model import Model
+from ..models.structure.influence import names_of
+from ..models.structure.tallies import unused_name
+from ..solvers.batches.limits import check_count
+from ..solvers.integration.trajectory import with_integrals
+
+# How an option sets the fishing parameter. From `RULES` on, each number is one of the rules.
+HOLD, CONSTANT, SHARE, RULES = range(4)
+INITIAL_STOCK = "initial_stock"
+MAX_OPTIONS = 1000
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    kind: int
+    level: float = 0.0
+
+
+@dataclass(frozen=True)
+class Future:
+    """The model after the history, and its names. `caught` is the state that adds up the catch."""
+
+    model: Model
+    options: list[Option]
+    rules: tuple[str, ...]
+    limit: str
+    target: str
+    caught: str
+    initial_stock: str
+    levels: dict[str, str]  # the limit and the target as text
+
+
+def future_of(
+    fishery: Fishery,
+    asked: Mapping[str, Any],
+    values: Mapping[str, Any],
+    definitions: Mapping[str, Any],
+    levels: Mapping[str, Any],
+) -> Future:
+    """`asked` has the `catches`, `F` and `rules`; `levels`, any `limit` and `target`."""
+    model, parameter = fishery.model, fishery.parameter
+    check_options(sum(map(len, asked.values())))
+    wanted = _wanted(fishery, asked)
+    if wanted:
+        if parameter in values or parameter in definitions:
+            raise InputError(
+                f"The options set '{parameter}', so --set and --define cannot. Give it as one more "
+                "option instead."
+            )
+        model = at_last_values(model, [parameter])
+        if isinstance(model.parameters[parameter].value, Forcing):
+            raise InputError(
+                f"'{parameter}' follows a repeating table. Multiply it by a new parameter, and "
+                "name that with --param."
+            )
+    model = model.edit(
+        remove=[n for n in definitions if n in model.parameters], definitions=definitions
+    )
+    initial = unused_name(model, INITIAL_STOCK)
+    model = model.with_values(values).edit(parameters={initial: 1.0})
+    options, rules = list[Option](), list[str]()
+    for name, (kind, level) in wanted.items():
+        if (constant := _number(level)) is not None:
+            if not 0 <= constant < math.inf:
+                raise InputError(f"The option '{name}' must be a finite number, at least 0.")
+            options.append(Option(name, kind, constant))
+            continue
+        rule = f"({level})*{fishery.stock}" if kind == SHARE else level
+        model, defined = _with_definition(model, "rule", rule, f"the option '{name}'")
+        options.append(Option(name, RULES + len(rules)))
+        rules.append(defined)
+    changes = ", ".join(f"{name}={text}" for name, text in {**definitions, **values}.items())
+    options = options or [Option(changes or "unchanged", HOLD)]
+    texts = _levels(model, fishery.stock, initial, levels)
+    model, limit = _with_definition(model, "limit", texts["limit"], "--limit")
+    model, target = _with_definition(model, "target", texts["target"], "--target")
+    caught = fishery.catch
+    if caught not in model.states:
+        model, integrals = with_integrals(model, [caught])
+        caught = integrals[caught]
+    return Future(model, options, tuple(rules), limit, target, caught, initial, texts)
+
+
+def check_options(count: float) -> None:
+    check_count(count, "options", MAX_OPTIONS, "Give fewer catches, rates or rules.")
+
+
+def _wanted(fishery: Fishery, asked: Mapping[str, Any]) -> dict[str, tuple[int, Any]]:
+    """The kind and the level of each option, by its name."""
+    name, rules = fishery.parameter, asked["rules"]
+    catches, rates = listed(asked["catches"]), listed(asked["F"])
+    if (catches and not fishery.sets_catch) or (rates and not fishery.sets_catch and name != "F"):
+        raise InputError(
+            f"The fishing parameter is '{name}', which is not the catch{' or F' * bool(rates)}. "
+            f'Give values or expressions for it as rules, as in --rule 0.5 or --rule "0.9*{name}"; '
+            "or name another parameter with --param."
+        )
+    named = by_name(rules, "rules") if isinstance(rules, Mapping) else {}
+    rows = [(f"{name}={_shown(level)}", CONSTANT, level) for level in catches]
+    rows += [
+        (f"F={_shown(level)}", SHARE if fishery.sets_catch else CONSTANT, level) for level in rates
+    ]
+    rows += [(label, CONSTANT, rule) for label, rule in named.items()]
+    unnamed = () if isinstance(rules, Mapping) else listed(rules)
+    rows += [(f"{name}={_shown(rule)}", CONSTANT, rule) for rule in unnamed]
+    labels = [row[0] for row in rows]
+    for label in (label for label in labels if labels.count(label) > 1):
+        raise InputError(f"The option '{label}' is given twice.")
+    return {label: (kind, level) for label, kind, level in rows}
+
+
+def _number(level: Any) -> float | None:
+    try:
+        return float(level)
+    except (TypeError, ValueError):
+        return None
+
+
+def _shown(level: Any) -> str:
+    return str(level) if (number := _number(level)) is None else f"{number:.12g}"
+
+
+def _levels(model: Model, stock: str, initial: str, given: Mapping[str, Any]) -> dict[str, str]:
+    """By default the target is B_MSY, or a usual stand-in for it, and the limit is half of that."""
+    names, limit, target = names_of(model), given["limit"], given["target"]
+    if "B_MSY" in names or "B_over_BMSY" in names:
+        usual = "B_MSY" if "B_MSY" in names else f"{stock}/B_over_BMSY"
+        half = f"0.5*{usual}"
+    else:
+        usual, half = f"0.4*{initial}", f"0.2*{initial}" if target is None else f"0.5*({target})"
+    return {
+        "limit": str(half if limit is None else limit),
+        "target": str(usual if target is None else target),
+    }
+
+
+def _with_definition(model: Model, name: str, rule: str | sp.Expr, where: str) -> tuple[Model, str]:
+    name = unused_name(model, name)
+    try:
+        model = model.edit(definitions={name: rule})
+    except ModelError as error:
+        raise ModelError(f"In {where}:{str(error).partition(':')[2]}") from None
+    if dims := model.dims(name):
+        raise ModelError(f"In {where}: It must be one number. Sum it with Total(..., {dims[0]}).")
+    return model, name

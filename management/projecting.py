@@ -1,0 +1,324 @@
+"""`project`: on from a fit, under each harvest option, with the same draws for all."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+import xarray as xr
+
+from ..analysis.fishery import Fishery, fishing_parameter, one_off_tables, usual_interval
+from ..analysis.inputs import Inputs
+from ..analysis.sampling import whole_number
+from ..errors import ComputationError, InputError, unknown
+from ..inference.result import Fit
+from ..inference.saved_sample import DEFAULT_DRAWS, draw_count, joint_sample, run_settings
+from ..inference.statistics.caveats import NOT_PROFILED
+from ..models.checking.checks import by_name, listed
+from ..models.model import dependencies
+from ..models.structure.influence import is_read, names_of, reach
+from ..solvers.batches.checkpoints import Arrays
+from ..solvers.batches.executor import Progress, results_in_order, stages
+from ..solvers.batches.limits import check_count
+from ..solvers.compiling.calls import computation
+from ..solvers.equilibria.periodic_orbits import has_triggers
+from ..solvers.integration.arguments import number, save_times
+from ..solvers.layout import Layout
+from .history import History, end_of, history
+from .options import HOLD, Future, future_of
+from .result import Projection, measures
+from .runs import DRAWS_A_BATCH, Job, run_futures
+
+MAX_DECISIONS, MAX_VALUES = 100_000, 50_000_000
+
+
+@computation
+def project(
+    fit: Fit,
+    t_end: float,
+    *,
+    catches: Iterable[Any] = (),
+    F: Iterable[Any] = (),
+    rules: Iterable[Any] | Mapping[str, Any] = (),
+    values: Mapping[Any, Any] | None = None,
+    definitions: Mapping[Any, Any] | None = None,
+    limit: Any = None,
+    target: Any = None,
+    process_sd: float = 0.0,
+    observation_sd: float = 0.0,
+    every: float | None = None,
+    parameter: Any = None,
+    yield_: Any = None,
+    stock: Any = None,
+    samples: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Projection:
+    """Run a fitted stock on to `t_end` under each option, for each joint draw of the estimates.
+
+    Drivers keep their history to the end of their last interval, and the options begin there.
+
+    Parameters
+    ----------
+    catches, F
+        Options that take a constant catch, or a constant share of the stock seen. Each is a number
+        or an expression such as "0.75*F_MSY".
+    rules
+        Options that set the fishing parameter from an expression, perhaps by name. In it, that
+        parameter's own name stands for its value in the interval before.
+    values, definitions
+        Changes to the model, for all options, from where they begin.
+    limit, target
+        Expressions for the stock to stay above and to rebuild to. By default half of B_MSY, and
+        B_MSY.
+    process_sd, observation_sd
+        Standard deviations of the logarithm: of the stock's change over a unit of time, and of
+        the error in the stock that an option sees.
+    every
+        The time between decisions. By default that between the driver's rows, or 1.
+    parameter, yield_, stock
+        The fishing parameter, what is caught, and the stock's size, if they are not plain.
+    samples
+        How many draws: by default the fit's own, or 1000. With 0, all have the best estimates.
+    seed
+        Of the noise and the errors.
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"A projection starts from the result of `fit`, not from {fit!r:.60}.")
+    sizes = (
+        number("--observation-sd", observation_sd, 0, 5),
+        number("--process-sd", process_sd, 0, 5),
+    )
+    seed = whole_number(seed, "The seed", 0, 2**32 - 1)
+    values, definitions = by_name(values or {}, "values"), by_name(definitions or {}, "definitions")
+    asked = {
+        "catches": listed(catches),
+        "F": listed(F),
+        "rules": rules if isinstance(rules, Mapping) else listed(rules),
+    }
+    drivers = fit.settings.get("drivers", list(one_off_tables(fit.model)))
+    fishery = _fishery(fit, drivers, any(asked.values()), parameter, yield_, stock)
+    for name in definitions.keys() - {*fishery.model.definitions, *fishery.model.parameters}:
+        raise InputError(unknown("definition", name, fit.model.definitions))
+    future = future_of(fishery, asked, values, definitions, {"limit": limit, "target": target})
+    times = _times(fit, fishery, drivers, number("t_end", t_end), every)
+    count = (DEFAULT_DRAWS if any(sizes) else 1) if samples == 0 else draw_count(fit, samples)
+    shape = count, len(future.options), len(times)
+    what = "values (draws: {:,}; options: {:,}; times: {:,})".format(*shape)
+    remedy = "Give fewer --samples or options, or a longer --every."
+    check_count(math.prod(shape), what, MAX_VALUES, remedy)
+    inputs, settings = Inputs(future.model, times[0]), run_settings(fit)
+    save_times(inputs.system, times[0], times[-1], times)  # refuses what a map misses
+    notes = _doubts(fit, fishery, future, {*values, *definitions}, *sizes)
+
+    running, reports = (
+        (workers, scheduler),
+        stages(progress, ["draw" not in fit.data.dims and 20, 1, 5]),
+    )
+    draws = _draws(fit, count, samples != 0, notes, *running, reports[0])
+    count = len(next(iter(draws.values())))  # with the best, and without refits that failed
+    past = history(
+        fishery, (fit.settings["t_start"], times[0]), draws, settings, *running, reports[1]
+    )
+    starts = _starts(inputs, future, past, draws, {*values, *definitions})
+    factors = _factors(count, times, *sizes, seed)
+    held = future.options[0].kind == HOLD
+    names = None if held else fishery.parameter, fishery.stock, tuple(fishery.states), future.caught
+    job = Job(inputs, *names, future.rules, (future.limit, future.target), times, settings)
+    parts = [slice(first, first + DRAWS_A_BATCH) for first in range(0, count, DRAWS_A_BATCH)]
+    tasks = [(job, option, starts[p], factors[p]) for option in future.options for p in parts]
+    done = results_in_order(run_futures, tasks, *running, reports[2])
+    batches = [done[first : first + len(parts)] for first in range(0, len(done), len(parts))]
+    notes += _failures(future, batches)
+
+    described = {
+        **{"t_start": float(times[0]), "t_end": float(times[-1]), "seed": seed, **future.levels},
+        **{"observation_sd": sizes[0], "process_sd": sizes[1], "sampled": samples != 0},
+        **{"parameter": fishery.parameter, "stock": fishery.stock, "notes": notes},
+        "yield": fishery.catch if fishery.has_catch else None,
+    }
+    variables = _variables(future, past, times, batches) | _best(fit, job, batches)
+    stocks, taken = variables["stock"][1], variables["catch"][1]
+    if fishery.catch_is_nominal and (taken[..., :-1] > stocks[..., :-1] + stocks[..., 1:]).any():
+        notes.append(
+            "Some catches are larger than the stock, yet it survives. If the model caps what is "
+            "taken, give the true catch with --yield: the mean catch is that which was asked for."
+        )
+    return Projection(xr.Dataset(variables), fishery.model, described)
+
+
+def _fishery(
+    fit: Fit, drivers: list[str], has_options: bool, parameter: Any, yield_: Any, stock: Any
+) -> Fishery:
+    """With no options, any model can be run on, whether or not it is fished."""
+    if traced := fit.settings.get("traced"):
+        parameter, yield_, stock = (
+            given or own
+            for given, own in zip((parameter, yield_, stock), traced["fishery"], strict=True)
+        )
+    try:
+        parameter = fishing_parameter(fit.model, parameter, drivers)
+    except InputError:
+        if has_options or parameter:
+            raise
+        parameter = ""
+    return Fishery.of(fit.model, parameter, yield_, stock, needs_catch=False)
+
+
+def _times(
+    fit: Fit, fishery: Fishery, drivers: list[str], t_end: float, every: float | None
+) -> np.ndarray:
+    """Where the options begin, each later decision, and the end."""
+    tables, is_map = one_off_tables(fit.model), fit.model.kind == "map"
+    names = [fishery.parameter] if fishery.parameter in tables else drivers
+    ends = [end_of(tables[name].times, is_map) for name in names]
+    start = max([float(fit["observed_t"].max()), *ends])
+    if t_end <= start:
+        raise InputError(f"The history runs to t = {start:g}. Give a later --t-end than {t_end:g}.")
+    usual = usual_interval(tables[names[0]].times) if names and not is_map else 1.0
+    every = usual if every is None else number("--every", every, 1e-300)
+    count = np.ceil((t_end - float(start)) / float(every) - 1e-6)
+    remedy = f"Give an earlier --t-end, or a longer --every than {every:g}."
+    check_count(count, "decisions", MAX_DECISIONS, remedy)
+    return np.append(start + every * np.arange(max(count, 1)), t_end)
+
+
+def _doubts(
+    fit: Fit,
+    fishery: Fishery,
+    future: Future,
+    changed: set[str],
+    observation_sd: float,
+    process_sd: float,
+) -> list[str]:
+    model, notes = future.model, []
+    if not fit.converged:
+        notes.append("The fit did not converge, so neither its estimates nor these risks hold.")
+    for label, row in fit.table.iterrows():
+        if row["verdict"] not in ("determined", NOT_PROFILED):
+            notes.append(
+                f"The fit's verdict on {label} is '{row['verdict']}': the risks are rough."
+            )
+    if (observation_sd or process_sd) and not (
+        fishery.states
+        and dependencies(model, [sp.Symbol(fishery.stock)]).isdisjoint(model.constraints)
+    ):
+        raise InputError(
+            f"Noise acts on the states that have equations, and '{fishery.stock}' is not made of "
+            "those alone. Write it in their terms with --stock."
+        )
+    if process_sd and has_triggers(model):
+        notes.append("A `when` event does not fire if it is the noise that crosses its threshold.")
+    if future.options[0].kind != HOLD:
+        if fishery.parameter not in reach(model, [fishery.stock]):
+            notes.append(f"'{fishery.parameter}' does not act on the stock, so no option does.")
+    elif observation_sd:
+        notes.append("--observation-sd has no effect, since it is only --F and --rule that see it.")
+    for name in sorted(changed):
+        if name in model.parameters and not is_read(model, name):
+            notes.append(f"Nothing in the model reads '{name}', so changing it changes nothing.")
+    if fit.settings.get("traced") and changed - {fishery.parameter}:
+        notes.append("The reference points are those of the fit, without --set and --define.")
+    if not fishery.has_catch:
+        notes.append('No catch is reported. To have one, say what it is, as in --yield "F*B".')
+    return notes
+
+
+def _draws(
+    fit: Fit,
+    count: int,
+    sampled: bool,
+    notes: list[str],
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> dict[str, np.ndarray]:
+    """The best estimates, and then the draws."""
+    traced = (fit.settings.get("traced") or {}).get("sources", ())
+    best = fit.estimates | {name: fit.model.parameters[name].value for name in traced}
+    if not sampled:
+        notes.append("Every draw has the best estimates, so the risks leave out their uncertainty.")
+        return {k: np.full(1 + count, x) for k, x in best.items()}
+    sample, more = joint_sample(fit, count, workers, scheduler, progress)
+    notes += more
+    return {label: np.append(x, sample[label]) for label, x in best.items()}
+
+
+def _starts(
+    inputs: Inputs, future: Future, past: History, draws: dict[str, np.ndarray], changed: set[str]
+) -> np.ndarray:
+    """Each draw's inputs where the options begin. What the user has changed is the same in all."""
+    rows = np.tile(inputs.values, (len(past.states), 1))
+    rows[:, : past.states.shape[1]] = past.states
+    rows[:, inputs.places(future.initial_stock)] = past.stock[:, :1]
+    for label, x in draws.items():
+        if not inputs.is_initial_value(label) and label in inputs.labels:
+            rows[:, inputs.places(label)] = x[:, None]
+    for name in changed - future.model.definitions.keys():
+        rows[:, inputs.places(name)] = inputs.values[inputs.places(name)]
+    return rows
+
+
+def _factors(
+    count: int, times: np.ndarray, observation_sd: float, process_sd: float, seed: int
+) -> np.ndarray:
+    """By draw: log-normal errors and noise at each time, with mean 1. The best draw has none."""
+    lengths = np.diff(times, prepend=times[0])
+    sd = np.array([observation_sd + 0 * times, process_sd * np.sqrt(lengths)])
+    # Time is the slowest axis, so a later end leaves the earlier noise as it was.
+    z = np.random.default_rng(seed).standard_normal((len(times), 2, count - 1)).T
+    return np.concatenate([np.ones((1, *sd.shape)), np.exp(sd * z - sd**2 / 2)])
+
+
+def _failures(future: Future, batches: list[list[Arrays]]) -> list[str]:
+    notes = []
+    for option, own in zip(future.options, batches, strict=True):
+        failed = np.concatenate([np.isnan(batch["stock"][:, -1]) for batch in own])
+        reasons = [batch["reason"].item() for batch in own if batch["reason"].item()]
+        reason = reasons[0] if reasons else "The stock is not a number."
+        if failed.all():
+            raise ComputationError(f"Under '{option.name}' every run failed. The first: {reason}")
+        if failed.any():
+            notes.append(
+                f"Under '{option.name}', {failed.sum()} of the {len(failed)} runs failed or were "
+                f"stopped, and count as collapsed. The first: {reason}"
+            )
+    return notes
+
+
+def _variables(
+    future: Future, past: History, times: np.ndarray, batches: list[list[Arrays]]
+) -> dict[str, Any]:
+    stock, catch, levels = (
+        np.array([np.concatenate([batch[key] for batch in own]) for own in batches])
+        for key in ("stock", "catch", "levels")
+    )
+    padded = np.pad(catch, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
+    return {
+        "option": ("option", [option.name for option in future.options]),
+        "t": ("t", times),
+        **measures(stock[:, 1:], catch[:, 1:], levels[:, 1:], times),
+        "stock": (("option", "draw", "t"), stock[:, 1:]),
+        "catch": (("option", "draw", "t"), padded[:, 1:]),
+        "limit": ("draw", levels[0, 1:, 0]),
+        "target": ("draw", levels[0, 1:, 1]),
+        "best_stock": (("option", "t"), stock[:, 0]),
+        "past_t": ("past_t", past.times),
+        "past_stock": (("draw", "past_t"), past.stock[1:]),
+        "past_catch": ("past_t", past.catch[0]),
+    }
+
+
+def _best(fit: Fit, job: Job, batches: list[list[Arrays]]) -> dict[str, Any]:
+    """The fitted model's own outputs at the end, and the fishing parameter."""
+    system, model = job.inputs.system, job.inputs.model
+    names = [n for n in names_of(fit.model) if n not in model.parameters or n == job.parameter]
+    rows = []
+    for own in batches:
+        y, p = np.split(own[0]["last"], [system.states.size])
+        found = system.flattened(map(sp.Symbol, names), job.times[-1], y, p)
+        rows.append(np.where(np.isnan(own[0]["stock"][0, -1]), np.nan, found))
+    return {"name": ("name", Layout(model, names).labels), "best": (("option", "name"), rows)}

@@ -1,0 +1,61 @@
+"""The result of a projection, and the measures of each option."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..models.model import Model
+from ..solvers.result import Result
+
+MEASURES = ("risk", "risk_at_end", "collapsed", "rebuilt", "mean_catch", "catch_variability")
+# A stock below this share of its target has collapsed.
+_GONE = 1e-3
+
+
+class Projection(Result):
+    """`stock` and `catch` for each `option`, `draw` and time `t`; the measures for each option.
+
+    A catch is the rate over the interval that starts at its time, so the last is NaN.
+    """
+
+    kind = "projection"
+    model: Model
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """For each option, the shares of the draws with each outcome, and the catch."""
+        return self.data[list(MEASURES)].to_dataframe()
+
+    @property
+    def best(self) -> pd.DataFrame:
+        """For each option, the states and definitions at the end, at the best estimates."""
+        return self["best"].to_pandas()  # type: ignore[return-value]
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self.settings["notes"])
+
+
+def measures(
+    stock: np.ndarray, catch: np.ndarray, levels: np.ndarray, times: np.ndarray
+) -> dict[str, Any]:
+    """From arrays by option and draw. A run that failed counts as collapsed."""
+    limit, target = levels[..., :1], levels[..., 1:]
+    below, above = ~(stock >= limit), stock >= target
+    total = catch.sum(axis=-1)
+    changes = (
+        abs(np.diff(catch, axis=-1)).sum(axis=-1) * catch.shape[-1] / max(catch.shape[-1] - 1, 1)
+    )
+    each = {
+        "risk": below[..., 1:].any(axis=-1),
+        "risk_at_end": below[..., -1],
+        "collapsed": ~(stock > _GONE * target)[..., -1],
+        "rebuilt": above[..., -1],
+        "mean_catch": np.average(catch, axis=-1, weights=np.diff(times)),
+        "catch_variability": np.divide(changes, total, out=np.zeros_like(total), where=total > 0),
+    }
+    by_time = {"below_limit": below, "above_target": above}
+    return {name: ("option", values.mean(axis=1)) for name, values in each.items()} | {
+        name: (("option", "t"), values.mean(axis=1)) for name, values in by_time.items()
+    }

@@ -1,0 +1,75 @@
+"""What acts on what in a model, and what differs between two models."""
+
+from collections.abc import Container, Iterable
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..declarations import Event
+from ..expressions import names_in
+from ..model import Model
+
+
+def reach(model: Model, names: Iterable[str], given: Container[str] = ()) -> set[str]:
+    """These names and all that acts on them, through any rule. What is `given` hides its rules."""
+    stops = [part for event in model.events if event.stop for part in _timing(event)]
+    waiting, found = {*names}.union(*map(names_in, stops)), set[str]()
+    while waiting:
+        found.add(name := waiting.pop())
+        if name not in given:
+            waiting |= set().union(*map(names_in, rules_of(model, name))) - found
+    return found | ({model.t_start} if isinstance(model.t_start, str) else set())
+
+
+def rules_of(model: Model, name: str) -> list[sp.Basic]:
+    """Every expression that gives this name a value, or says when."""
+    rules = [own[name] for own in (model.definitions, model.equations) if name in own]
+    rules += model.constraints.values() if name in model.constraints else []
+    if name in model.states and isinstance(model.states[name].value, sp.Basic):
+        rules.append(model.states[name].value)
+    for event in model.events:
+        rules += [event.set[name], *_timing(event)] if name in event.set else []
+    return rules
+
+
+def _timing(event: Event) -> list[sp.Basic]:
+    parts = (event.every, event.when, event.priority, *event.first, *event.at)
+    return [part for part in parts if part is not None]
+
+
+def is_read(model: Model, name: str) -> bool:
+    """Whether any other name's rule, or any event, uses this one."""
+    others = (
+        other for other in (*model.states, *model.definitions, *model.parameters) if other != name
+    )
+    rules = [rule for other in others for rule in rules_of(model, other)]
+    rules += [part for event in model.events for part in _timing(event)]
+    return name == model.t_start or any(name in names_in(rule) for rule in rules)
+
+
+def names_of(model: Model) -> list[str]:
+    return [*model.states, *model.definitions, *model.parameters]
+
+
+def edited_names(model: Model, original: Model) -> list[str]:
+    """The names that are new, or whose value or rules differ from the original's."""
+
+    def value(owner: Model, name: str) -> Any:
+        declared = owner.parameters.get(name) or owner.states.get(name)
+        return declared and declared.value
+
+    known = set(names_of(original))
+    return [
+        name
+        for name in names_of(model)
+        if name not in known
+        or rules_of(model, name) != rules_of(original, name)
+        or not np.array_equal(value(model, name), value(original, name))
+    ]
+
+
+def is_copy(model: Model, original: Model) -> bool:
+    """Whether they differ at most in names for people, plots and scenarios."""
+    same = model.dimensions == original.dimensions and model.events == original.events
+    return same and not edited_names(model, original) and not edited_names(original, model)

@@ -1,0 +1,207 @@
+"""Where a model's expressions jump, read from the expressions themselves.
+
+A switch is a comparison, or a function such as `Heaviside` or `floor`, of something that changes.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import cache
+from typing import NamedTuple
+
+import sympy as sp
+
+from ..declarations import Forcing
+from ..expressions import nodes
+from ..formats.printing import to_text
+from ..functions import CASES, Reduction
+from ..model import Model, dependencies, evaluation_order, structure_key
+from ..parser import is_condition
+from ..removable import quotient
+
+CONSTANT, STRAIGHT, CURVED, OF_STATE = range(4)
+_STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Heaviside, sp.Rel, sp.And, sp.Or, sp.Not)
+_KINKS = (sp.Add, sp.Abs, sp.Min, sp.Max, Reduction)
+_READ: dict[str, "StateSwitches"] = {}
+
+
+class Switch(NamedTuple):
+    """The sign of `left - right` or, if it `repeats`, its whole part."""
+
+    left: sp.Expr
+    right: sp.Expr = sp.S.Zero
+    repeats: bool = False
+
+
+def switch_of(node: sp.Basic) -> Switch | None:
+    """The switch at which this node jumps, if it is a node that can."""
+    if isinstance(node, sp.Rel):
+        return None if isinstance(node, sp.Eq | sp.Ne) else Switch(*node.args)
+    if isinstance(node, sp.Heaviside | sp.sign):
+        return Switch(node.args[0])
+    if isinstance(node, sp.floor | sp.ceiling):
+        return Switch(node.args[0] if node.func is sp.floor else -node.args[0], repeats=True)
+    return Switch(node.args[0] / node.args[1], repeats=True) if isinstance(node, sp.Mod) else None
+
+
+def rounded(index: sp.Expr) -> sp.Expr:
+    return sp.floor(index + sp.S.Half, evaluate=False)
+
+
+def nodes_behind(model: Model, rules: Iterable[sp.Basic]) -> list[sp.Basic]:
+    """Each node of these rules and of the definitions that they use, and each rounded index."""
+    rules = list(rules)
+    used = dependencies(model, rules)
+    rules += [rule for name, rule in model.definitions.items() if name in used]
+    found = [node for rule in rules for node in nodes(rule)]
+    found += [rounded(index) for node in found if node.is_Indexed for index in node.indices]
+    return list(dict.fromkeys(found))
+
+
+class Variation:
+    """How expressions vary with time between breakpoints and events.
+
+    The states in `clocks` count as straight lines. With `locked`, every step counts as constant,
+    as it is while the integrator holds its switch on one side.
+    """
+
+    def __init__(self, model: Model, clocks: Iterable[str] = (), locked: bool = False) -> None:
+        self.model, self.clocks, self.locked = model, set(clocks), locked
+        self.of = cache(self._of)
+        for name in evaluation_order(model):
+            self.of(sp.Symbol(name))
+
+    def _of(self, node: sp.Basic) -> int:
+        if isinstance(node, sp.Symbol):
+            return self._symbol(node.name)
+        parts = (node.base.label, *node.indices) if node.is_Indexed else node.args
+        kinds = [self.of(part) for part in parts]
+        most = max(kinds, default=CONSTANT)
+        if most == CONSTANT or (most == OF_STATE and not self.locked):
+            return most
+        if isinstance(node, _STEPS):
+            return CONSTANT
+        if node.is_Indexed or (isinstance(node, sp.Mod) and kinds[1] == CONSTANT):
+            return kinds[0]
+        if node.is_Mul:
+            return max(most, min(sum(kinds), CURVED))
+        straight = isinstance(node, (*_KINKS, *CASES, sp.Tuple))
+        return most if straight else max(most, CURVED)
+
+    def _symbol(self, name: str) -> int:
+        model = self.model
+        if name in model.definitions:
+            return self.of(model.definitions[name])
+        if name in model.states and name not in self.clocks:
+            # A state that only events change, such as the date of a closure, is as a parameter.
+            rate = model.equations.get(name)
+            return CONSTANT if rate is not None and rate.is_zero else OF_STATE
+        value = model.parameters[name].value if name in model.parameters else None
+        interpolated = isinstance(value, Forcing) and value.interpolation == "linear"
+        return STRAIGHT if name == "t" or name in self.clocks or interpolated else CONSTANT
+
+
+def clocks(model: Model) -> list[str]:
+    """The states that change at a steady rate, such as the day of the year."""
+    variation = Variation(model)
+    steady = (name for name, rate in model.equations.items() if variation.of(rate) == CONSTANT)
+    return [name for name in steady if not model.equations[name].is_zero]
+
+
+class StateSwitches:
+    """A model's switches on its changing states.
+
+    The integrator must locate those in `rates` and `conditions`. The others are in thresholds,
+    assignments and outputs, and matter only while the state slides on one of those in `rates`.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._plain, self._locked = Variation(model), Variation(model, locked=True)
+        self.nodes: dict[Switch, sp.Basic] = {}  # the first that each was found in
+        whens = [event.when for event in model.events if event.when is not None]
+        self.rates = self._within([*model.equations.values(), *model.constraints.values()])
+        self.conditions = self._within(filter(is_condition, whens))
+        self.slidable = [switch for switch in self.rates if self._feeds_back(switch)]
+        self.all = list(dict.fromkeys(self.rates + self.conditions))
+        if self.slidable:
+            assigned = [value for event in model.events for value in event.set.values()]
+            more = self._within([*model.definitions.values(), *assigned, *whens])
+            more += [Switch(when) for when in whens if not is_condition(when)]
+            self.all = list(dict.fromkeys(self.all + more))
+
+    def _within(self, rules: Iterable[sp.Basic]) -> list[Switch]:
+        if self.model.kind == "map":
+            return []
+        found = {}
+        for node in _jumping(self.model, nodes_behind(self.model, rules)):
+            switch = switch_of(node)
+            if switch and self._moves(switch) and not self._is_implicit(switch):
+                found[switch] = self.nodes.setdefault(switch, node)
+        return list(found)
+
+    def _moves(self, switch: Switch) -> bool:
+        sides = switch[:2]
+        return OF_STATE in map(self._plain.of, sides) and any(map(self._locked.of, sides))
+
+    def _is_implicit(self, switch: Switch) -> bool:
+        """Whether it is part of the solving of constraints, so that its side is an unknown."""
+        constraints = self.model.constraints
+        return bool(
+            dependencies(self.model, switch[:2]) & constraints.keys()
+            and switch in self.behind(constraints.values())
+        )
+
+    def behind(self, rules: Iterable[sp.Basic]) -> set[Switch | None]:
+        """The switches that these rules read, directly or through definitions."""
+        return set(map(switch_of, nodes_behind(self.model, rules)))
+
+    def _feeds_back(self, switch: Switch) -> bool:
+        """Whether it acts on the rate of a state that it reads. Only then can it hold one."""
+        model = self.model
+        read = dependencies(model, switch[:2])
+        if read & model.constraints.keys():
+            read |= dependencies(model, model.constraints.values())
+        rules = [rate for name, rate in model.equations.items() if name in read]
+        if dependencies(model, rules) & model.constraints.keys():
+            rules += model.constraints.values()
+        return switch in self.behind(rules)
+
+    def text(self, switch: Switch) -> str:
+        return to_text(self.nodes.get(switch, switch.left), self.model).replace("**", "^")
+
+
+def state_switches(model: Model) -> StateSwitches:
+    """Reading a large model takes longer than running it, so the last few are kept."""
+    key = structure_key(model)
+    found = _READ.get(key) or StateSwitches(model)
+    if len(_READ) >= 64:
+        _READ.clear()
+    return _READ.setdefault(key, found)
+
+
+def _jumping(model: Model, found: list[sp.Basic]) -> Iterator[sp.Basic]:
+    """The nodes, less the comparisons that only ever start a ramp, as in Max(v, 0)*rate."""
+    ramps = [node.args[0] for node in found if _is_ramp(model, node)]
+    harmless = {piece.cond for piece in ramps}
+    harmless -= {part for node in found if node not in ramps for part in node.args}
+    harmless -= {
+        piece.cond
+        for node in found
+        if isinstance(node, CASES) and not _is_ramp(model, node)
+        for piece in node.args
+    }
+    return (node for node in found if node not in harmless)
+
+
+def _is_ramp(model: Model, node: sp.Basic) -> bool:
+    if not (isinstance(node, CASES) and node.args[1:] == ((sp.S.Zero, sp.true),)):
+        return False
+    value, condition = node.args[0]
+    if not (isinstance(condition, sp.Rel) and value.is_Mul):
+        return False
+    # De Roos's maturation rate shows its factor only in its safe form.
+    if (form := quotient(model, value)) and form.power == 1:
+        value = form.near
+    gap = condition.lhs - condition.rhs
+    divisors = [factor for factor in value.args if factor.is_Pow and factor.exp.is_negative]
+    shared = any(divisor.free_symbols & gap.free_symbols for divisor in divisors)
+    return bool({gap, -gap} & set(value.args)) and not shared

@@ -6,6 +6,7 @@ import sympy as sp
 
 from ..models.functions import CASES, Reduction
 from ..models.model import Model, dependencies
+from ..models.structure.outline import structure
 from ..solvers.layout import base_name
 
 
@@ -15,12 +16,10 @@ def fished_stock(model: Model, output: str) -> list[str]:
     For the yield q*E*B, that is B with its loss q*E*B, and not the fleet E with its cost c*E.
     """
     name = base_name(output)
-    rules = {state: [rule] for state, rule in model.equations.items()}
-    for event in model.events:
-        for state in event.set.keys() & rules.keys():
-            rules[state].append(event.set[state])
+    found = structure(model)
+    rules = {state: [rule, *found.assignments(state)] for state, rule in model.equations.items()}
     wanted = dependencies(model, [sp.Symbol(name)])
-    tallied = [n for n in wanted & rules.keys() if n not in dependencies(model, rules[n][:1])]
+    tallied = [state for state in found.tallies if state in wanted]
     wanted |= dependencies(model, [rule for n in tallied for rule in rules[n]])
     wanted -= {"t", *model.dimensions, *model.definitions}
 
@@ -47,9 +46,7 @@ def fished_stock(model: Model, output: str) -> list[str]:
         return (None, names) if node.is_Number and node < 0 else (names, None)
 
     losses = {n: len(_most([shared(rule)[1] for rule in own]) or ()) for n, own in rules.items()}
-    living = [
-        n for n in rules if n in dependencies(model, model.equations.values()) or n not in tallied
-    ]
+    living = [n for n in rules if n not in tallied or n in found.read_apart_from(tallied)]
     candidates = [n for n in living if n in wanted] or living or list(rules)
     return [n for n in candidates if losses[n] == max(map(losses.__getitem__, candidates))]
 

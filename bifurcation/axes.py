@@ -10,31 +10,53 @@ from ..models.checking import values
 from ..models.checking.checks import place
 from ..models.declarations import Forcing, Name
 from ..models.model import Model
+from ..models.structure.calendar import Aperiodic
 from ..models.structure.tallies import Tallies
 from ..solvers.compiling.system import System
-from ..solvers.equilibria.periodic_orbits import Aperiodic, PeriodBalance, check_period
+from ..solvers.equilibria.periodic_orbits import PeriodBalance, check_period
 from ..solvers.equilibria.residuals import Balance
 from ..solvers.equilibria.steady_state import balance_of, with_limits
 from ..solvers.layout import Layout, base_name, tidy
 from .tracing.problem import Axis
 
 
+def lasting_along(model: Model, axes: Sequence[Axis]) -> tuple[Model, list[str]]:
+    """The equations after the last dated change, which must be the same along the axes; a note."""
+    system = System(model)
+    endings = [system.calendar.ending]
+    if any(base_name(axis.name) in endings[0].asked for axis in axes):
+        endings = [_at(system, axes, row).calendar.ending for row in _rows(system, axes)[1:-1:2]]
+    if any(ending.edits != endings[0].edits for ending in endings):
+        raise Aperiodic(f"Which equations the model ends up with depends on '{axes[0].name}'.")
+    latest = max(endings, key=lambda ending: ending.date)
+    return latest.checked(model if len(endings) > 1 else None), latest.notes()
+
+
 def steady_balance(tallies: Tallies, axes: Sequence[Axis]) -> Balance:
     """What to trace along these axes. Raises `Aperiodic` if the model can only be simulated."""
     balance = balance_of(tallies.core, tallies.jumps)
-    own = balance.setting()
-    marked = np.array([axis.direction(len(own.p)) for axis in axes])
-    values = np.linspace([axis.low for axis in axes], [axis.high for axis in axes], 7)
-    rows = own.p * (1 - marked.sum(0)) + values @ marked
+    rows = _rows(balance.system, axes)
     if isinstance(balance, PeriodBalance):
         timing = [axis for axis in axes if base_name(axis.name) in balance.timing]
         for axis, row in itertools.product(timing, rows[1:-1] * 1.001):
-            name = base_name(axis.name)
-            other = tallies.core.with_values({name: balance.system.parameters.unpack(row)[name]})
-            if not np.isclose(PeriodBalance(System(other)).setting().clock[0], own.clock[0]):
+            other = PeriodBalance(_at(balance.system, [axis], row))
+            if not np.isclose(other.setting().clock[0], balance.setting().clock[0]):
                 raise Aperiodic(f"'{axis.name}' moves one of the model's periods against another.")
-        check_period(balance, marked, values)
+        check_period(balance, rows[1:-1] if timing else rows)
     return with_limits(balance, rows[[1, 3, 5]])
+
+
+def _rows(system: System, axes: Sequence[Axis]) -> np.ndarray:
+    """The parameters at seven places, from the low end of each axis to its high end."""
+    rows = np.tile(system.parameter_values(), (7, 1))
+    for axis in axes:
+        rows[:, axis.places] = np.linspace(axis.low, axis.high, 7)[:, None]
+    return rows
+
+
+def _at(system: System, axes: Sequence[Axis], row: np.ndarray) -> System:
+    names, values = (base_name(axis.name) for axis in axes), system.parameters.unpack(row)
+    return System(system.model.with_values({name: values[name] for name in names}))
 
 
 def free_parameter(system: System, parameter: Name, span: Sequence[float] | None) -> Axis:

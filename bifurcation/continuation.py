@@ -1,7 +1,6 @@
 """From a model and a parameter to a whole diagram."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,19 +10,26 @@ from ..errors import ComputationError, InputError
 from ..models.declarations import Name
 from ..models.loading import ModelSource
 from ..models.model import Model, with_nodes
-from ..models.papers import lack_of_feedback
 from ..models.runnable import runnable
+from ..models.structure.calendar import Aperiodic
 from ..models.structure.tallies import Tallies
 from ..solvers.compiling.calls import computation
 from ..solvers.compiling.system import System
-from ..solvers.equilibria.calendar import needs_runs
-from ..solvers.equilibria.periodic_orbits import Aperiodic
-from ..solvers.layout import tidy
+from ..solvers.equilibria.long_run import needs_runs, state_after
+from ..solvers.equilibria.residuals import Balance
+from ..solvers.layout import base_name, tidy
 from ..solvers.populations.grids import on_grid_of
 from ..solvers.populations.refinement import grid_sentences
 from .assembly import assemble, with_tallies
 from .attractors.orbit_diagram import grid_along
-from .axes import check_values, free_parameter, levelled, maximised_output, steady_balance
+from .axes import (
+    check_values,
+    free_parameter,
+    lasting_along,
+    levelled,
+    maximised_output,
+    steady_balance,
+)
 from .diagram import Diagram
 from .populations.agreement import agreed_survey
 from .survey import Plan, Survey
@@ -79,8 +85,6 @@ def continuation(
         Called now and then with the number of points traced so far.
     """
     model = runnable(model)
-    if reason := lack_of_feedback(model):
-        raise InputError(reason)
     system = System(model)
     axes = [free_parameter(system, parameter, range)]
     if parameter2 is not None:
@@ -115,8 +119,6 @@ def retraced(
 
 def on_own_grid(model: Model, parameter: Name, span: Sequence[float] | None) -> Diagram:
     """The usual diagram, but with any populations on the grid that they have, and no runs."""
-    if reason := lack_of_feedback(model):
-        raise InputError(reason)
     axis = free_parameter(System(model), parameter, span)
     return _diagram(model, [axis], _settings([axis]), False, None, refine=False)
 
@@ -146,15 +148,24 @@ def _diagram(
     earlier: xr.Dataset | None = None,
     refine: bool = True,
 ) -> Diagram:
-    if model.populations and refine and not _is_traceable(model, axes):
-        settings["grid"] = grid_along(model, axes[0])
-        model, refine = with_nodes(model, settings["grid"]["nodes"]), False
-    system, tallies, name = System(model), Tallies(model), settings["maximise"]
-    requests = Requests(settings["at"], None if name is None else maximised_output(tallies, name))
+    system, name = System(model), settings["maximise"]
     settings["values"] = [float(np.median(system.parameter_values()[a.places])) for a in axes]
     cycles, doublings, search = (settings[key] for key in ("cycles", "doublings", "search"))
-    plan = Plan(tallies, None, cycles, doublings, search, _counter(progress), earlier=earlier)
-    if needs_runs(tallies.core):
+
+    def planned(tallies: Tallies, balance: Balance | None = None) -> tuple[Plan, Requests]:
+        plan = Plan(
+            tallies, balance, cycles, doublings, search, _counter(progress), earlier=earlier
+        )
+        return plan, Requests(settings["at"], name and maximised_output(tallies, name))
+
+    def on_grid() -> Tallies:
+        """Without a balance, only runs can tell which grid its populations need."""
+        if model.populations and refine:
+            settings["grid"] = grid_along(model, axes[0])
+            return Tallies(with_nodes(model, settings["grid"]["nodes"]))
+        return Tallies(model)
+
+    if needs_runs(model):
         from .by_runs.survey import survey_by_runs
 
         if len(axes) == 2 or check:
@@ -162,44 +173,51 @@ def _diagram(
                 f"The diagram of '{model.name}' is made from simulations, as that of any large "
                 f"periodic model is. It takes no {'--check' if check else 'second parameter'}."
             )
-        data, notes, more = survey_by_runs(plan, axes[0], requests)
+        data, notes, more = survey_by_runs(*planned(on_grid()), axes[0])
     else:
-        data, notes, more = _traced(plan, axes, requests, check, refine)
-    model = with_nodes(model, more["grid"]["nodes"]) if "grid" in more else model
-    notes = grid_sentences(settings | more, agreed=False) + notes
-    notes = list(dict.fromkeys(levelled(system, axes) + notes))
-    text = xr.Variable("note.number", np.array(notes, dtype=str))
-    return Diagram(data.assign({"note.text": text}), model, settings | more)
-
-
-def _is_traceable(model: Model, axes: list[Axis]) -> bool:
-    try:
-        return bool(steady_balance(Tallies(model), axes))
-    except Aperiodic:
-        return False
+        try:
+            lasting, dated = lasting_along(model, axes)
+            own = [free_parameter(System(lasting), a.name, (a.low, a.high)) for a in axes]
+            tallies = Tallies(lasting)
+            plan, requests = planned(tallies, steady_balance(tallies, own))
+            data, notes, more = _traced(
+                plan, requests, own, check, refine, model if dated else None
+            )
+            notes = dated + notes
+        except Aperiodic as reason:
+            if len(axes) == 2:
+                raise InputError(
+                    f"{reason} It can be simulated along one parameter only."
+                ) from None
+            data, notes, more = _traced(*planned(on_grid()), axes, check)
+            notes.insert(0, f"{reason} The whole diagram is drawn from simulation.")
+    settings |= more
+    model = with_nodes(model, settings["grid"]["nodes"]) if "grid" in settings else model
+    notes = levelled(system, axes) + grid_sentences(settings, agreed=False) + notes
+    text = xr.Variable("note.number", np.array(list(dict.fromkeys(notes)), dtype=str))
+    return Diagram(data.assign({"note.text": text}), model, settings)
 
 
 def _traced(
-    plan: Plan, axes: list[Axis], requests: Requests, check: bool, refine: bool
+    plan: Plan,
+    requests: Requests,
+    axes: list[Axis],
+    check: bool,
+    refine: bool = False,
+    dated: Model | None = None,
 ) -> tuple[xr.Dataset, list[str], dict[str, Any]]:
-    """The diagram's data, its notes, and what its settings add."""
-    balance, notes = None, []
-    try:
-        balance = steady_balance(plan.tallies, axes)
-    except Aperiodic as reason:
-        if len(axes) == 2:
-            raise InputError(f"{reason} It can be simulated along one parameter only.") from None
-        notes.append(f"{reason} The whole diagram is drawn from simulation.")
-    plan = replace(plan, balance=balance)
-    added: dict[str, Any] = {}
+    """The diagram's data, notes, and further settings. `dated` has the earlier equations."""
+    balance, added = plan.balance, dict[str, Any]()
     if refine and plan.tallies.model.populations:
         survey, added["grid"] = agreed_survey(plan, axes, requests)
     else:
         moved = (axes[1], axes[1].value) if axes[1:] else None
         survey = Survey(plan, axes[0], requests, moved).made()
+    if dated and survey.steady and not dated.populations:
+        _check_totals(dated, survey.system, survey.steady.data.setting.laws, axes[0])
     survey.classify_hopf_points()
     branches, data = survey.atlas.branches, survey.look()[0]
-    notes += survey.notes()
+    notes = survey.notes()
     if not branches and all(run.behaviour == "fails" for run in survey.runs):
         raise ComputationError(
             f"No solution was found, and no simulation reached its end. {notes[-1]}"
@@ -219,6 +237,20 @@ def _traced(
     segments = branches[0].problem.balance.nodes if costly else None
     data = with_tallies(survey.with_runs(data), survey.plan.tallies)
     return data, notes, added | {"shooting_segments": segments, "check": checked}
+
+
+def _check_totals(dated: Model, lasting: System, laws: np.ndarray, axis: Axis) -> None:
+    """Conserved totals are traced at their initial values, which earlier equations may change."""
+    if not len(laws):
+        return
+    name, n = base_name(axis.name), lasting.states.size
+    for value in axis.low + np.array([0.3, 0.7]) * (axis.high - axis.low):
+        p = np.where(axis.direction(lasting.parameters.size), value, lasting.parameter_values())
+        moved = dated.with_values({name: lasting.parameters.unpack(p)[name]})
+        first = np.asarray(lasting.initial_state(lasting.fixed_initial_values(), p))
+        last = lasting.states.pack(state_after(moved))
+        if (abs(laws[:, :n] @ (last - first)) > 1e-7 * abs(laws[:, :n]) @ abs(first)).any():
+            raise Aperiodic("A total that the model conserves in the end changes before that.")
 
 
 def _counter(progress: Callable[[int], None] | None) -> Callable[[int], None]:

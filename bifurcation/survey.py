@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..models.structure.switches import state_switches
+from ..models.structure.outline import structure
 from ..models.structure.tallies import Tallies
 from ..solvers.compiling.system import System
-from ..solvers.equilibria.periodic_orbits import has_triggers
 from ..solvers.equilibria.residuals import Balance, Setting
 from ..solvers.equilibria.search import find_roots
 from ..solvers.undefined import undefined_part
@@ -68,7 +67,7 @@ class Survey:
         """With the steady states that a search finds."""
         balance = self.plan.balance
         # With triggers, most solutions of the equations are ones that no run could reach.
-        if balance and not has_triggers(self.system.model):
+        if balance and not self.system.structure.has_triggers:
             self._explore(balance)
             if balance.costly and _ill_conditioned(self.atlas):
                 self._explore(balance.segmented())
@@ -79,13 +78,13 @@ class Survey:
     def completed(self) -> "Survey":
         """With the cycles too, and what simulations find."""
         plan, model = self.plan, self.system.model
-        switched = bool(state_switches(model).rates)
+        switched = bool(structure(model).switches.rates)
         hopfs = [mark for mark in self.atlas.marks("HB") if plan.cycles or bounds_stability(mark)]
         if hopfs and not switched:
             follow_cycles(self.atlas, hopfs, plan.doublings)
             self._seen = None
         ends = [half.end for branch in self.atlas.branches for half in branch.halves]
-        doubtful = switched or has_triggers(model) or self._has_year_classes()
+        doubtful = switched or structure(model).has_triggers or self._has_year_classes()
         if not plan.sketch:
             doubtful |= not all(end.complete for end in ends) or (
                 model.kind == "map" and plan.search
@@ -106,7 +105,7 @@ class Survey:
     def leaves_gaps(self) -> bool:
         """Whether cycles are left to populations/, which knows when a grid cannot hold them."""
         model, balance = self.system.model, self.plan.balance
-        smooth = not (model.events or state_switches(model).rates)
+        smooth = not (model.events or structure(model).switches.rates)
         return bool(model.populations and balance and not balance.discrete and smooth)
 
     def changed(self) -> None:
@@ -139,7 +138,9 @@ class Survey:
             x = path.x[-1]
             p = self._setting().p[: self.system.parameters.size].copy()
             p[self.axis.places] = x[-1]
-            if part := undefined_part(self.system, 0.0, x[: self.system.states.size], p):
+            if part := undefined_part(
+                self.system, self.system.start(p), x[: self.system.states.size], p
+            ):
                 notes.append(f"Near {self.axis.name} = {x[-1]:.6g}, {part}")
         for run in [run for run in self.runs if run.behaviour == "fails"][:1]:
             notes.append(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError
-from ..report.terminal import counter, progress
+from ..report.terminal import counter, progress, warn
 from ._options.common import Edits, ModelArgument, Plot
 from ._options.forcing import Forcings
 from ._options.output import Output
@@ -99,7 +99,12 @@ def command(
     chosen = chosen.edit(plot=plot) if plot else chosen
 
     from ..bifurcation.axes import default_parameter, free_parameter
+    from ..studies.catalogue import lack_of_feedback
 
+    if reason := lack_of_feedback(chosen):
+        if not attractor:
+            raise InputError(reason)
+        warn(f"The ends of these runs are no attractor. {reason}")
     param = param or default_parameter(chosen)
     if attractor:
         given = {

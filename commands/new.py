@@ -46,8 +46,8 @@ def command(
     from ..models.formats import templates
     from ..models.formats.xpp.writing import to_ode
     from ..models.library._starter import model as starter
-    from ..models.papers import headings_of, study_of
     from ..report.terminal import printable, say
+    from ..studies.catalogue import headings_of, study_of
 
     model, suffix = edits.applied(source or starter), path.suffix.lower()
     if suffix == ".ode":

@@ -6,6 +6,7 @@ import numpy as np
 from contourpy import contour_generator
 
 from ..models.model import Model
+from ..models.structure.rules import Role
 from ..models.structure.tallies import Tallies
 from ..solvers.compiling.calls import computation
 from ..solvers.compiling.system import System
@@ -44,7 +45,7 @@ def phase_plane(run: Simulation, view: View) -> PhasePlane | None:
         return None
     system = System(Tallies(run.model).bare)
     path = _reached(run, view, names)
-    if system.depends_on_time:
+    if "t" in system.structure.uses(Role.BETWEEN_EVENTS):
         return PhasePlane(names, _limits(system, path), [], np.zeros((0, 2)), [])
     balance = MapBalance(system) if system.model.kind == "map" else Balance(system)
     equilibria, kinds = _equilibria(with_limits(balance, balance.setting().p[None]))

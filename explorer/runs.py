@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache, partial
 
 import numpy as np
@@ -16,8 +17,7 @@ from ..models.runnable import runnable
 from ..models.structure.tallies import Tallies
 from ..report.diagram.curves import Panel
 from ..solvers.compiling.system import System
-from ..solvers.equilibria.calendar import period_of
-from ..solvers.equilibria.periodic_orbits import is_autonomous, orbit_origin
+from ..solvers.equilibria.long_run import lasting_period
 from ..solvers.layout import Layout
 from ..solvers.populations.grids import at_parameters, starting_values
 from ..solvers.simulation import Simulation, simulate
@@ -173,16 +173,13 @@ def clicked(diagram: Diagram, panel: Panel, x: float, y: float, near: float) -> 
 def start_from(model: Model, state: dict[str, np.ndarray], after_pulse: bool = False) -> Start:
     t = start_time(model)
     if after_pulse and model.kind == "ode" and (period := _period(model)):
-        origin = orbit_origin(model)
+        origin = System(System(model).calendar.ending.model).calendar.origin
         t = origin + period * (math.ceil((t - origin) / period) + _JUST_AFTER)
     floors = {name: 0 if name in model.nonnegative else -np.inf for name in state}
     return Start(t, {name: np.maximum(value, floors[name])[()] for name, value in state.items()})
 
 
 def _period(model: Model) -> float | None:
-    if is_autonomous(System(model)):
-        return None
-    try:
-        return period_of(model)
-    except InputError:
-        return None
+    with suppress(InputError):  # the run will say what is wrong with it
+        return lasting_period(System(model))
+    return None

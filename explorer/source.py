@@ -8,7 +8,7 @@ from ..errors import ModelError
 from ..models.formats.toml_writing import to_toml
 from ..models.loading import MAX_FILE_BYTES, ModelSource, builtin_names, load_model
 from ..models.model import Model, from_toml
-from ..models.papers import headings_of
+from ..studies.catalogue import headings_of
 from ..tables.text import decode, read_bytes
 
 

@@ -24,9 +24,11 @@ from ..errors import ComputationError, InputError, unknown
 from ..models.declarations import Definition, Parameter
 from ..models.model import Model, dependencies, start_time, with_nodes
 from ..models.structure.influence import names_of, reach
+from ..models.structure.outline import structure
 from ..models.structure.tallies import Tallies
 from ..solvers.compiling.programs import program
-from ..solvers.equilibria.periodic_orbits import PeriodBalance, has_triggers
+from ..solvers.equilibria.long_run import lasting
+from ..solvers.equilibria.periodic_orbits import PeriodBalance
 from ..solvers.equilibria.residuals import Balance, Setting, linearised, moved
 from ..solvers.equilibria.steady_state import balance_of
 from ..solvers.integration.trajectory import Settings, integrator
@@ -158,7 +160,7 @@ class _Steady:
     """The model's balance, with its yield and stock, as a function of a point and the unknowns."""
 
     def __init__(self, fishery: Fishery, labels: tuple[str, ...], t: float) -> None:
-        tallies = Tallies(at_last_values(fishery.model))
+        tallies = Tallies(lasting(at_last_values(fishery.model))[0])
         self.balance: Balance = balance_of(tallies.core, tallies.jumps)
         self.setting, core = self.balance.setting(), tallies.core
         outputs = Layout(core, [*core.states, *core.definitions]).labels
@@ -247,7 +249,7 @@ def _singular_parts(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndar
 
 def trace(fishery: Fishery, estimates: Mapping[str, float], t: float, notes: list[str]) -> Traced:
     """The reference points of a model at its estimates. Its model gains those that it lacks."""
-    if has_triggers(fishery.model):
+    if structure(fishery.model).has_triggers:
         raise InputError(
             "Reference points cannot be followed through `when` events. Write them as definitions, "
             "or find them at the estimates with `fishdyn continue` on the fitted model."

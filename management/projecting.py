@@ -18,11 +18,11 @@ from ..inference.statistics.caveats import NOT_PROFILED
 from ..models.checking.checks import by_name, listed
 from ..models.model import dependencies
 from ..models.structure.influence import is_read, names_of, reach
+from ..models.structure.outline import structure
 from ..solvers.batches.checkpoints import Arrays
 from ..solvers.batches.executor import Progress, results_in_order, stages
 from ..solvers.batches.limits import check_count
 from ..solvers.compiling.calls import computation
-from ..solvers.equilibria.periodic_orbits import has_triggers
 from ..solvers.integration.arguments import number, save_times
 from ..solvers.layout import Layout
 from .history import History, end_of, history
@@ -210,7 +210,7 @@ def _doubts(
             f"Noise acts on the states that have equations, and '{fishery.stock}' is not made of "
             "those alone. Write it in their terms with --stock."
         )
-    if process_sd and has_triggers(model):
+    if process_sd and structure(model).has_triggers:
         notes.append("A `when` event does not fire if it is the noise that crosses its threshold.")
     if future.options[0].kind != HOLD:
         if fishery.parameter not in reach(model, [fishery.stock]):

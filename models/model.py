@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Container, Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NoReturn
 
@@ -14,7 +14,17 @@ from ..errors import ModelError, unknown
 from .checking import values
 from .checking.checks import Checker, by_name, listed, place, text
 from .checking.fit_defaults import checked_defaults, defaults_without
-from .declarations import Definition, Event, Forcing, FrozenMap, Name, Parameter, Scenario, State
+from .declarations import (
+    Definition,
+    Event,
+    Expression,
+    Forcing,
+    FrozenMap,
+    Name,
+    Parameter,
+    Scenario,
+    State,
+)
 from .expressions import dimensions_of, names_in
 from .formats.latex import equations_latex
 from .formats.toml_reading import model_arguments
@@ -31,6 +41,7 @@ from .populations.declaring import (
 from .populations.expansion import gridded, on_nodes, unexpanded
 
 _NONE: Mapping[Any, Any] = FrozenMap()
+_NOT_COMPILED = ("name", "doc", "time_unit", "t_end", "scenarios", "fit", "plot")
 
 
 class Model(Parts):
@@ -59,7 +70,7 @@ class Model(Parts):
     nonnegative
         States that cannot fall below zero.
     period
-        The period of the equations, if they depend on `t` periodically.
+        The period of the equations, if they depend on `t` periodically. It may use parameters.
     t_start
         The time of the initial values, where every run starts: a number, or a parameter's name.
     t_end
@@ -87,7 +98,7 @@ class Model(Parts):
         scenarios: Mapping[str, Any] = _NONE,
         nonnegative: Iterable[Name] = (),
         kind: Literal["ode", "map"] = "ode",
-        period: float | None = None,
+        period: Expression | None = None,
         t_start: float | Name = 0.0,
         t_end: float | None = None,
         fit: Mapping[str, Any] = _NONE,
@@ -220,11 +231,9 @@ class Model(Parts):
 
 def _checked(given: dict[str, Any]) -> dict[str, Any]:
     """A model's attributes, from its arguments."""
-    kind, period, t_end = given["kind"], given["period"], given["t_end"]
+    kind, t_end = given["kind"], given["t_end"]
     if kind not in ("ode", "map"):
         raise ModelError(unknown("kind of model", str(kind), ("ode", "map")))
-    with place("the period"):
-        period = None if period is None else values.positive(period)
     with place("t_end"):
         t_end = None if t_end is None else float(values.shaped(t_end, ()))
     check = Checker(*(given[key] for key in ("dimensions", "parameters", "states", "definitions")))
@@ -235,7 +244,7 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
         name=text(given["name"], "model's name"),
         doc=text(given["doc"], "model's description"),
         kind=kind,
-        period=period,
+        period=check.period(given["period"]),
         t_start=check.start(given["t_start"]),
         t_end=t_end,
         fit=checked_defaults(given["fit"], check),
@@ -260,7 +269,7 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
     )
     check.one_rule_each(own["equations"], own["constraints"])
     check.initial_values(own["constraints"])
-    check.fixed_times(own["events"])
+    check.fixed_times(own["events"], own["period"])
     check.sbml_rules(own["sbml_rules"], own["events"], kind)
     return own
 
@@ -363,6 +372,8 @@ def _remove(fields: dict[str, Any], name: str) -> None:
 
 
 def _structure_digest(model: Model) -> str:
+    """Every part counts, and so a new one does too, but for what only people and options read."""
+
     def code(item: Any) -> Any:
         if isinstance(item, sp.Basic):
             return sp.srepr(item, order="none")
@@ -370,16 +381,14 @@ def _structure_digest(model: Model) -> str:
             return item.times, item.interpolation, item.period
         if isinstance(item, Parameter | State):
             return item.dims, code(item.value) if isinstance(item.value, sp.Basic | Forcing) else 0
-        if isinstance(item, Event):
+        if is_dataclass(item):
             return code(vars(item))
         if isinstance(item, Mapping):
             return [(key, code(value)) for key, value in item.items()]
         return [code(part) for part in item] if isinstance(item, tuple) else item
 
-    parts = (
-        *(model.kind, model.period, model.dimensions, model.parameters, model.states),
-        *(model.definitions, model.equations, model.constraints, model.events, model.nonnegative),
-        model.sbml_rules,
-    )
-    grids = tuple(population.nodes for population in model.populations.values())
-    return hashlib.sha256(repr(code(parts + grids)).encode()).hexdigest()
+    parts = {key: vars(model)[key] for key in KEYWORDS if key not in _NOT_COMPILED}
+    if isinstance(model.t_start, float):  # a value like any other, unless initial values read it
+        reads = "t" in dependencies(model, derived_initial_values(model).values())
+        parts["t_start"] = model.t_start if reads else None
+    return hashlib.sha256(repr(code(parts)).encode()).hexdigest()

@@ -12,7 +12,7 @@ class Parts:
     name: str
     doc: str
     kind: Literal["ode", "map"]
-    period: float | None
+    period: float | sp.Expr | None
     t_start: float | str
     t_end: float | None
     time_unit: str

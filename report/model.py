@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from ..models.formats.printing import event_timing, value_text
+from ..models.formats.printing import event_timing, to_text, value_text
 from ..models.formats.spelling import written_text
 from ..models.model import Model, start_time
 from ..models.parts import Parts, as_declared
@@ -19,7 +19,10 @@ def print_model(expanded: Model) -> None:
     say(model.name + (f": {model.doc}" if model.doc else ""), "bold")
     facts = [f"time in {model.time_unit}"] * bool(model.time_unit)
     facts += [f"starts at t = {start_time(expanded):g}"] if model.t_start else []
-    facts += [f"period {model.period:g}"] if model.period else []
+    if isinstance(model.period, float):
+        facts.append(f"period {model.period:g}")
+    elif model.period:
+        facts.append(f"period {to_text(model.period, model)}")
     facts += ["events and steps follow SBML's rules"] * model.sbml_rules
     for name, labels in model.dimensions.items():
         shown = f"{labels[0]} to {labels[-1]}" if isinstance(labels[0], int) else ", ".join(labels)

@@ -17,7 +17,7 @@ from ..models.loading import ModelSource, load_model
 from ..models.model import Model, dependencies
 from ..models.parser import is_condition
 from ..models.runnable import assigned_parameters, runnable
-from ..models.structure.influence import rules_of
+from ..models.structure.outline import structure
 from .compiling.calls import computation
 from .compiling.compiler import Scope
 from .compiling.system import System
@@ -348,8 +348,7 @@ def _is_read_at(model: Model, name: str, t: float) -> bool:
                 return False
         return node.is_Indexed or any(map(reads, node.args))
 
-    rules = [rule for other in _names(model) for rule in rules_of(model, other)]
-    return any(map(reads, rules + [event.when for event in model.events if event.when is not None]))
+    return any(reads(rule.expression) for rule in structure(model).rules)
 
 
 def _listed(system: System, chosen: np.ndarray) -> str:

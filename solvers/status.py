@@ -11,7 +11,7 @@ from ..models.expressions import dimensions_of
 from ..models.formats.printing import to_text
 from ..models.model import Model
 from ..models.parser import is_condition
-from ..models.structure.switches import state_switches
+from ..models.structure.outline import structure
 from .layout import Layout, base_name
 
 
@@ -40,7 +40,7 @@ def event_name(model: Model, index: int) -> str:
 
 def switch_names(model: Model) -> list[str]:
     """One for each element of each switch on a state: `'B > Blim' for area north`."""
-    found, dims = state_switches(model), {name: model.dims(name) for name in _names(model)}
+    found, dims = structure(model).switches, {name: model.dims(name) for name in _names(model)}
     names = []
     for switch in found.all:
         over = dimensions_of(sp.Tuple(*switch[:2]), dims, model.dimensions)

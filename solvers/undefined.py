@@ -5,7 +5,7 @@ import sympy as sp
 
 from ..models.formats.printing import to_text
 from ..models.removable import logarithm, quotient
-from ..models.structure.switches import nodes_behind
+from ..models.structure.rules import Role
 from .compiling.system import System
 
 _MOST_NODES = 2000
@@ -14,7 +14,7 @@ _MOST_NODES = 2000
 def undefined_part(system: System, t: float, y: np.ndarray, p: np.ndarray) -> str:
     """Words on a quotient that is 0/0 in this state, or all but so; empty if there is none."""
     model = system.model
-    found = nodes_behind(model, [*model.equations.values(), *model.constraints.values()])
+    found = system.structure.nodes(Role.BETWEEN_EVENTS)
     if len(found) > _MOST_NODES or not np.isfinite(y).all():
         return ""
     nudge = 1 + 0.01 * np.random.default_rng(0).uniform(0.5, 1, len(y) + len(p) + 1)

@@ -1,6 +1,8 @@
 """`sensitivity`: which parameters matter to a trajectory, a steady state or a collapse."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,11 @@ from ...errors import FishdynError, InputError, unknown
 from ...models.loading import ModelSource
 from ...models.model import Model
 from ...models.runnable import runnable
+from ...models.structure.calendar import Aperiodic
 from ...models.structure.tallies import Tallies
 from ...solvers.batches.executor import Progress
 from ...solvers.compiling.calls import computation
-from ...solvers.equilibria.calendar import needs_runs
-from ...solvers.equilibria.periodic_orbits import Aperiodic
+from ...solvers.equilibria.long_run import lasting
 from ...solvers.integration.arguments import checked_settings, number, starting_time
 from ...solvers.integration.trajectory import Settings
 from ...solvers.layout import Layout, spelt, tidy
@@ -102,7 +104,10 @@ def sensitivity(
         The change, in per cent, for which the leading effects are also solved in full.
     """
     model = runnable(model)
+    dated: list[str] = []
     if t_end is None:
+        with _or_a_run():
+            model, dated = lasting(model)
         model = _with_steady_values(model, outputs)
     t0, change = starting_time(model, t_start), number("change", change, -100)
     settings = checked_settings(rtol, atol, solver, max_steps)
@@ -126,14 +131,12 @@ def sensitivity(
             return on_trajectory(inputs, parameters, names, shown, span, settings, workers)
         from .steady_effects import on_equilibrium, on_folds
 
-        try:
+        with _or_a_run():
             if fold is None:
-                return on_equilibrium(inputs, parameters, names, shown)
-            if needs_runs(model):
-                raise Aperiodic(f"The folds of '{model.name}' can only be bracketed.")
-            return on_folds(inputs, parameters, fold, range)
-        except Aperiodic as reason:
-            raise InputError(f"{reason} For the sensitivities of a run, give --t-end.") from None
+                found = on_equilibrium(inputs, parameters, names, shown, bool(dated))
+            else:
+                found = on_folds(inputs, parameters, fold, range)
+        return replace(found, notes=dated + found.notes)
 
     if not model.populations:
         return _result(effects_in(model), change, described, progress)
@@ -144,6 +147,14 @@ def sensitivity(
     described["grid"] = grid_report(found.model, found.error, 10 * aim, "the values and effects")
     found.answer.notes.extend(grid_sentences(described, agreed=False))
     return _result(found.answer, change, described, progress)
+
+
+@contextmanager
+def _or_a_run() -> Iterator[None]:
+    try:
+        yield
+    except Aperiodic as reason:
+        raise InputError(f"{reason} For the sensitivities of a run, give --t-end.") from None
 
 
 def _outputs(model: Model, given: Any) -> list[str]:

@@ -9,7 +9,9 @@ from scipy.optimize import linear_sum_assignment
 from ...bifurcation.continuation import on_own_grid
 from ...bifurcation.diagram import Diagram, Point
 from ...errors import ComputationError, InputError
-from ...solvers.equilibria.periodic_orbits import PeriodBalance, check_period, has_triggers
+from ...models.structure.calendar import Aperiodic
+from ...models.structure.outline import structure
+from ...solvers.equilibria.periodic_orbits import PeriodBalance, check_period, repeats
 from ...solvers.equilibria.residuals import Balance
 from ...solvers.equilibria.search import find_roots
 from ...solvers.equilibria.steady_state import balance_of, steady_on_grid
@@ -23,7 +25,7 @@ _KINDS = {"LP": "fold", "LPC": "fold", "BP": "extinction threshold"}
 
 
 def on_equilibrium(
-    inputs: Inputs, parameters: Any, outputs: list[str], shown: list[str]
+    inputs: Inputs, parameters: Any, outputs: list[str], shown: list[str], dated: bool
 ) -> Effects:
     model, system, balance = inputs.model, inputs.system, balance_of(inputs.model)
     steady = steady_on_grid(model)
@@ -35,6 +37,8 @@ def on_equilibrium(
             "(--t-end), which takes the limit into account."
         )
     roots = find_roots(balance, balance.setting(), nowhere, 0.0, (0.0, 0.0), False, u)
+    if dated and len(roots.setting.laws):
+        raise Aperiodic("The model conserves a total, which depends on its earlier equations.")
     chosen = Perturbations.chosen(inputs, parameters, initial_values=len(roots.setting.laws) > 0)
     chosen, notes = _with_period_held(balance, chosen)
     values, slopes = Implicit(balance, roots.setting, u, roots.typical, chosen).observed_slopes()
@@ -65,7 +69,7 @@ def on_equilibrium(
 
 
 def on_folds(inputs: Inputs, parameters: Any, parameter: Any, span: Any) -> Effects:
-    if has_triggers(inputs.model):
+    if structure(inputs.model).has_triggers:
         raise InputError("With `when` events, only a trajectory can be examined (--t-end).")
     balance = balance_of(inputs.model)
     diagram = on_own_grid(inputs.model, parameter, span)
@@ -130,15 +134,11 @@ def _with_period_held(balance: Balance, chosen: Perturbations) -> tuple[Perturba
     """Without the parameters that would change the period of the orbit."""
     timing = []
     if isinstance(balance, PeriodBalance):
-        n, size = balance.system.states.size, balance.system.parameters.size
-        for label, where in zip(chosen.labels, chosen.places, strict=True):
-            marked = (where[:, None] - n == np.arange(size)).astype(float)
-            try:
-                check_period(balance, marked, 1.01 * chosen.inputs.values[where][None])
-            except InputError:
-                timing.append(label)
+        n = balance.system.states.size
+        for index, label in enumerate(chosen.labels):
+            timing += [label] * (not repeats(balance, chosen.scaled(index, 1.01)[n:]))
         if timing:
-            check_period(balance, np.zeros((0, size)), np.zeros((1, 0)))
+            check_period(balance)
         timing += [label for label in chosen.labels if base_name(label) in balance.timing]
     notes = [f"{label} sets the period, and is left out." for label in dict.fromkeys(timing)]
     return chosen.without(timing), notes
@@ -166,9 +166,9 @@ def _shifts(
     system, name = balance.system, diagram.parameters[0]
     inputs = Inputs(system.model)
     inputs.values[inputs.places(name)] = point.params[name]
-    repeats = 1 if point.period is None else round(point.period / balance.period)
+    periods = 1 if point.period is None else round(point.period / balance.period)
     p, u = inputs.values[system.states.size :], system.states.pack(point.state)
-    setting = balance.setting()._replace(p=p, repeats=np.int64(repeats))
+    setting = balance.setting()._replace(p=p, repeats=np.int64(periods))
     if _slides(balance, setting, u):
         return None
     roots = find_roots(balance, setting, 0 * p, 0.0, (0.0, 0.0), False, u)

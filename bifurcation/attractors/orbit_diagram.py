@@ -15,16 +15,14 @@ from ...models.checking import values as checked
 from ...models.checking.checks import place
 from ...models.declarations import Name
 from ...models.loading import ModelSource
-from ...models.model import Model, start_time, with_nodes
-from ...models.papers import lack_of_feedback
+from ...models.model import Model, dependencies, start_time, with_nodes
 from ...models.runnable import runnable
 from ...solvers.batches.executor import run_tasks
 from ...solvers.batches.limits import check_count
 from ...solvers.compiling.calls import computation
 from ...solvers.compiling.programs import batched
 from ...solvers.compiling.system import System
-from ...solvers.equilibria.calendar import needs_runs
-from ...solvers.equilibria.periodic_orbits import PeriodBalance, is_autonomous
+from ...solvers.equilibria.long_run import is_large, lasting_period
 from ...solvers.integration.trajectory import Settings, integrator
 from ...solvers.layout import base_name
 from ...solvers.populations.cohort_runs import lifetime_in
@@ -68,16 +66,15 @@ def attractor(
     """Simulate at `count` values of a parameter, and keep where each run ends up.
 
     Every run starts from the model's initial state and lasts until `t_end`: by default 1000
-    periods, or 2000 time units if the model has no period. The last part is kept.
+    periods past its last dated change, or 2000 time units if it has no period. The last part is
+    kept.
     """
     system = System(runnable(model))
-    if reason := lack_of_feedback(system.model):
-        warnings.warn(f"The ends of these runs are no attractor. {reason}", stacklevel=2)
     axis = free_parameter(system, parameter, range)
     if not (isinstance(count, int) and 2 <= count <= 100_000):
         raise InputError(f"The number of parameter values is from 2 to 100,000, not {count}.")
     with place("t_end"):
-        t_end = None if t_end is None else checked.positive(t_end)
+        t_end = None if t_end is None else float(checked.shaped(t_end, ()))
     times, periodic = _sample_times(system, axis.name, t_end)
     grid = {"grid": grid_along(system.model, axis, times[-1])} if system.model.populations else {}
     if grid:
@@ -140,23 +137,22 @@ def grid_along(model: Model, axis: Axis, t_end: float | None = None) -> dict[str
 
 
 def _sample_times(system: System, varied: str, t_end: float | None) -> tuple[np.ndarray, bool]:
-    t0 = start_time(system.model)
-    origin, period = t0, 1.0 if system.model.kind == "map" else None
-    if not is_autonomous(system):
-        try:
-            balance = PeriodBalance(system)
-        except InputError:
-            period = period or system.model.period
-        else:
-            if base_name(varied) not in balance.timing:
-                period = balance.period
-                origin = balance.origin + period * np.floor(t0 / period)
+    t0, ending = system.calendar.start, system.calendar.ending
+    lasting, is_map = System(ending.model), system.model.kind == "map"
+    origin, period = t0, lasting_period(system)
+    if period and base_name(varied) not in dependencies(system.model, lasting.calendar.intervals):
+        origin += (lasting.calendar.origin - t0) % period
+    else:
+        declared = None if period or lasting.structure.is_autonomous else system.model.period
+        period = 1.0 if is_map else declared and system.calendar.number(declared)
+    waiting = max(ending.date, system.calendar.settled) - t0
     if period is None:
-        length = _DEFAULT_TIME if t_end is None else t_end - t0
+        length = waiting + _DEFAULT_TIME if t_end is None else t_end - t0
         if length <= 0:
             raise InputError(f"t_end must be after the start, t = {t0:g}.")
-        return t0 + length * np.linspace(0.75, 1, _WINDOWS + 1), False
-    usual = _FEW_PERIODS if system.model.kind == "ode" and needs_runs(system.model) else _PERIODS
+        kept = _DEFAULT_TIME if t_end is None else length
+        return t0 + length - kept * np.linspace(0.25, 0, _WINDOWS + 1), False
+    usual = waiting // period + (_FEW_PERIODS if is_large(system) and not is_map else _PERIODS)
     covered = usual if t_end is None else (t_end - origin) / period
     check_count(covered, "periods in each run", MAX_STEPS, "Give an earlier --t-end.")
     if (periods := int(covered)) < 4:

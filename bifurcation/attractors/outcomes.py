@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.structure.switches import state_switches
+from ...models.structure.outline import structure
 from ...solvers.equilibria.free_orbits import CycleBalance, ReturnBalance
-from ...solvers.equilibria.periodic_orbits import Jumps, flags, has_triggers
+from ...solvers.equilibria.periodic_orbits import Jumps
 from ...solvers.equilibria.residuals import Balance, Setting
 from ...solvers.equilibria.search import find_roots
 from ...solvers.status import Status
@@ -60,7 +60,10 @@ class Observer:
         self.n, model = self.system.states.size, self.system.model
         start = abs(setting.start[: self.n])
         self.typical = steady.typical[: self.n] if steady else np.where(start > 0, start, 1.0)
-        self.triggered, self.switched = has_triggers(model), bool(state_switches(model).rates)
+        self.triggered, self.switched = (
+            structure(model).has_triggers,
+            bool(structure(model).switches.rates),
+        )
         self.problems: dict[object, SteadyProblem] = {1: steady} if steady else {}
         self.runs = self._lost_cycles = 0
         self._returns: list[ReturnBalance] = []
@@ -114,10 +117,10 @@ class Observer:
         moving = system.states.mask(
             n for n, rule in system.model.equations.items() if not rule.is_number
         )
-        moving &= ~system.states.mask(flags(system.model))
+        moving &= ~system.states.mask(system.structure.flags)
         scale = sizes(envelope, self.typical)
         push = np.where(y == 0, 1e-3 * self.typical, y * random.choice([-1, 1], len(y)))
-        origin = self.runner.period(setting)[0] if self.runner.periodic else 0.0
+        origin = self.runner.period(setting)[0]
         for seen in self.runner.stages(
             y + 1e-4 * moving * push, setting, self.pace(y, value), origin
         ):

@@ -75,7 +75,7 @@ class Runner:
     def period(self, setting: Setting) -> tuple[float, float]:
         """When the first whole period starts, and its length."""
         if not isinstance(self.balance, PeriodBalance):
-            return 0.0, 1.0
+            return self.system.start(setting.p), 1.0
         once = setting._replace(repeats=np.int64(1))
         first, second = np.asarray(self.balance.times(once, np.array([0.0, 1.0])))
         return first, second - first
@@ -87,10 +87,13 @@ class Runner:
 
         With `t0` the run goes on from then, and no event fires at its start.
         """
-        p, t, fire = setting.p, t0 or 0.0, t0 is None
+        p, fire = setting.p, t0 is None
+        t = self.system.start(p) if t0 is None else t0
+        # A model that is only simulated still has its dates.
+        settled = t if self.balance else max(t, self.system.calendar.ending.date)
         if self.periodic:
             origin, period = self.period(setting)
-            done = max(np.ceil(-origin / period), 0)
+            done = max(np.ceil((settled - origin) / period), 0)
             is_map = self.system.model.kind == "map"
             for wait in (1000, 8000, 60_000) if is_map else (200, 1500, 8000):
                 times = origin + period * (done + wait + np.arange(KEPT + 1))
@@ -99,8 +102,8 @@ class Runner:
                     return
                 y, t, done, fire = seen.states[-1], times[-1], done + wait + KEPT, False
             return
-        if self.balance is None and self.system.depends_on_time or _has_timed_events(self.system):
-            yield self.run(y, p, 0.0, _UNHURRIED * np.linspace(0.75, 1, SAMPLES), fire=True)
+        if not self.system.structure.is_autonomous:
+            yield self.run(y, p, t, settled + _UNHURRIED * np.linspace(0.75, 1, SAMPLES), fire)
             return
         for stage in range(12):
             length = 100 * 6.0**stage / pace
@@ -113,10 +116,6 @@ class Runner:
             if seen.status or passed.steps > _LONG_RUN:
                 return
             y = seen.states[-1]
-
-
-def _has_timed_events(system: System) -> bool:
-    return any(event.when is None for event in system.model.events)
 
 
 def turning_values(lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:

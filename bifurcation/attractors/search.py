@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ...models.parser import is_condition
-from ...solvers.equilibria.periodic_orbits import flags
+from ...models.structure.rules import Role
 from ..regimes import Regime, at_value, flat, stable_stretches
 from ..tracing.path import Path
 from .outcomes import TRACED, Known, Observer, Outcome
@@ -60,14 +60,10 @@ def starts(
     """
     system, own = observer.system, observer.start(value)
     model, p = system.model, observer.at(value).p[: system.parameters.size]
-    still = [name for name, rule in model.equations.items() if rule.is_zero or name in flags(model)]
-    clocked = [
-        name for name, rule in model.equations.items() if rule.is_number and model.kind == "ode"
-    ]
-    fixed = system.states.mask(
-        [n for n in still if n not in model.nonnegative or n in flags(model)] + clocked
-    )
-    rules = [e.when for e in model.events if e.when is not None and not is_condition(e.when)]
+    known = system.structure
+    still = [name for name in known.still if name not in model.nonnegative or name in known.flags]
+    fixed = system.states.mask([*still, *(n for n in known.clocks if known.change(n).is_number)])
+    rules = [when for when in known.expressions(Role.TRIGGER) if not is_condition(when)]
     laws = (
         observer.steady.data.setting.laws[:, : observer.n]
         if observer.steady
@@ -75,7 +71,11 @@ def starts(
     )
 
     def sides(y: np.ndarray) -> list[bool]:
-        return (np.asarray(system.flattened(rules, 0.0, y, p)) > 0).tolist() if rules else []
+        return (
+            (np.asarray(system.flattened(rules, system.start(p), y, p)) > 0).tolist()
+            if rules
+            else []
+        )
 
     found: list[np.ndarray] = []
     for turn in range(8 * count):

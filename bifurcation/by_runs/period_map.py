@@ -8,17 +8,16 @@ import numpy as np
 from jax import Array
 
 from ...errors import ComputationError, InputError
-from ...models.model import dependencies, start_time
+from ...models.model import dependencies
 from ...models.structure.tallies import Tallies
 from ...solvers.compiling.programs import program
 from ...solvers.compiling.system import System
-from ...solvers.equilibria.calendar import period_of, periods_to_settle
 from ...solvers.equilibria.periodic_orbits import integrating
 from ...solvers.integration.trajectory import Settings, integrator, sparingly
 from ...solvers.layout import Layout
 from ...solvers.status import explain
 from ..tracing.problem import Axis
-from .structure import birth_dates, slot_dimension
+from .structure import slot_dimension
 
 _SAMPLES = 52
 _RTOL = 1e-5
@@ -43,12 +42,13 @@ class PeriodMap:
 
     def __init__(self, tallies: Tallies, axis: Axis, shown: list[str]) -> None:
         model = tallies.core
-        if axis.name in dependencies(model, [e.every for e in model.events if e.every]):
-            raise InputError(f"'{axis.name}' sets the period, which a large model must keep.")
         self.system, self.axis = System(model), axis
+        calendar = self.system.calendar
+        if axis.name in dependencies(model, calendar.intervals):
+            raise InputError(f"'{axis.name}' sets the period, which a large model must keep.")
         self.layout = Layout(model, [*model.states, *model.definitions])
-        self.period, self.start = period_of(model), start_time(model)
-        self.lead = periods_to_settle(model, self.period)
+        self.period, self.start = System(calendar.ending.model).calendar.period, calendar.start
+        self.lead = int((calendar.settled - self.start) // self.period) + 1
         self.origin = self.start + self.lead * self.period
         self.sizes = np.ones(self.system.states.size)  # what is usual for each state
         self._usual, self._shown = np.ones(1), Layout(model, shown)
@@ -57,7 +57,9 @@ class PeriodMap:
         self.solver, self.most_steps = "explicit", _EXPLICIT_STEPS
         self._exact = list(dict.fromkeys([*shown, *tallies.jumps]))
         self._integrating = integrating(model, self._exact, tallies.jumps)
-        self._stamps = {name: slot_dimension(model, name) for name in birth_dates(model)}
+        self._stamps = {
+            name: slot_dimension(model, name) for name in self.system.structure.birth_dates
+        }
         self._values, self._initial = self.system.parameter_values(), self.system.initial_values()
 
     def parameters(self, value: float) -> np.ndarray:

@@ -3,10 +3,9 @@
 import numpy as np
 import sympy as sp
 
-from ...models.functions import t
 from ...models.model import Model, dependencies, start_time
-from ...models.structure.influence import rules_of
-from ...models.structure.switches import nodes_behind
+from ...models.structure.outline import structure
+from ...models.structure.rules import Role
 from ...solvers.compiling.system import System
 
 _LARGE_COUNT = 30
@@ -31,25 +30,11 @@ def smoothed(model: Model) -> tuple[Model, list[str]]:
     return model.edit(definitions=edits) if edits else model, list(edits)
 
 
-def birth_dates(model: Model) -> list[str]:
-    """The states that only events change, and that they set to the time."""
-
-    def is_stamp(rule: sp.Basic) -> bool:
-        return rule == t or isinstance(rule, sp.Piecewise) and any(c.expr == t for c in rule.args)
-
-    return [
-        name
-        for name, rate in model.equations.items()
-        if rate == (sp.Symbol(name) if model.kind == "map" else 0)
-        and any(is_stamp(event.set[name]) for event in model.events if name in event.set)
-    ]
-
-
 def slot_dimension(model: Model, stamp: str) -> str | None:
     """A dimension of this birth date whose places are alike, so that they can be put in order."""
     dims = model.dims(stamp)
-    rules = [rule for name in model.states for rule in rules_of(model, name)]
-    indexed = [node.base.name for node in nodes_behind(model, rules) if node.is_Indexed]
+    found = structure(model).nodes(Role.DYNAMICS | Role.INITIAL)
+    indexed = [node.base.name for node in found if node.is_Indexed]
     for dim in dims:
         told_apart = any(dim in model.dims(name) for name in (*model.parameters, *indexed))
         if not told_apart and all(

@@ -67,7 +67,7 @@ class Run(NamedTuple):
 
 
 def survey_by_runs(
-    plan: Plan, axis: Axis, requests: Requests
+    plan: Plan, requests: Requests, axis: Axis
 ) -> tuple[xr.Dataset, list[str], dict[str, Any]]:
     """The diagram's data, its notes, and what its settings add."""
     whole = plan.tallies

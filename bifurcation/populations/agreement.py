@@ -10,10 +10,9 @@ import xarray as xr
 
 from ...models.model import Model
 from ...models.populations.declaring import RATES, rate_name
-from ...models.structure.switches import state_switches
+from ...models.structure.outline import structure
 from ...models.structure.tallies import Tallies
 from ...solvers.compiling.system import System
-from ...solvers.equilibria.periodic_orbits import has_triggers
 from ...solvers.populations.grids import plain_outputs
 from ...solvers.populations.refinement import (
     STEADY_TOLERANCE,
@@ -48,7 +47,7 @@ def agreed_survey(
     samples = [axis.low + share * (axis.high - axis.low) for share in _SHARES]
     samples = [value for value in samples if value not in requests.values]
     sampled = replace(requests, values=[*requests.values, *samples])
-    triggered = has_triggers(plan.tallies.model)  # then only runs find anything to trace
+    triggered = structure(plan.tallies.model).has_triggers  # then only runs find anything to trace
     # A plane is checked along its own line, and near its two edges.
     moves: list[Any] = [None]
     for second in axes[1:]:
@@ -64,7 +63,7 @@ def agreed_survey(
     tolerance = _ORBIT_TOLERANCE if costly else STEADY_TOLERANCE
     # Compiling is most of the work of a small diagram, so it starts on a finer grid.
     start = second_grid(plan.tallies.model)
-    if costly or state_switches(start).all or axes[1:] or System(start).states.size > _SMALL:
+    if costly or structure(start).switches.all or axes[1:] or System(start).states.size > _SMALL:
         start = first_grid(start)
     found = refined(
         start,

@@ -173,6 +173,12 @@ class Checker:
             self.spelling[expression] = " ".join(given.split())
         return expression
 
+    def period(self, given: Any) -> float | sp.Expr | None:
+        with place("the period"):
+            if isinstance(given, str | sp.Basic) and not (given := self._time(given)).is_number:
+                return given
+            return None if given is None else values.positive(given)
+
     def start(self, given: Any) -> float | str:
         """A time, or the name of the parameter that holds it."""
         with place("t_start"):
@@ -294,8 +300,10 @@ class Checker:
             return condition
         return expression
 
-    def fixed_times(self, events: tuple[Event, ...]) -> None:
+    def fixed_times(self, events: tuple[Event, ...], period: Any) -> None:
         assigned = {name for event in events for name in event.set}
+        for name in sorted(names_in(period) & assigned) if isinstance(period, sp.Basic) else ():
+            raise ModelError(f"In the period: It is fixed in a run, but an event assigns '{name}'.")
         for number, event in enumerate(events, 1):
             for time in (*event.at, *event.first, *filter(None, [event.every])):
                 for name in sorted(names_in(time) & assigned):

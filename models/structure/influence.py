@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..declarations import Event
 from ..expressions import names_in
 from ..model import Model
+from .outline import structure
 
 
 def reach(model: Model, names: Iterable[str], given: Container[str] = ()) -> set[str]:
     """These names and all that acts on them, through any rule. What is `given` hides its rules."""
-    stops = [part for event in model.events if event.stop for part in _timing(event)]
-    waiting, found = {*names}.union(*map(names_in, stops)), set[str]()
+    stops = (structure(model).timing(i) for i, event in enumerate(model.events) if event.stop)
+    waiting, found = {*names}.union(*(names_in(part) for own in stops for part in own)), set[str]()
     while waiting:
         found.add(name := waiting.pop())
         if name not in given:
@@ -24,28 +24,14 @@ def reach(model: Model, names: Iterable[str], given: Container[str] = ()) -> set
 
 def rules_of(model: Model, name: str) -> list[sp.Basic]:
     """Every expression that gives this name a value, or says when."""
-    rules = [own[name] for own in (model.definitions, model.equations) if name in own]
-    rules += model.constraints.values() if name in model.constraints else []
-    if name in model.states and isinstance(model.states[name].value, sp.Basic):
-        rules.append(model.states[name].value)
-    for event in model.events:
-        rules += [event.set[name], *_timing(event)] if name in event.set else []
-    return rules
-
-
-def _timing(event: Event) -> list[sp.Basic]:
-    parts = (event.every, event.when, event.priority, *event.first, *event.at)
-    return [part for part in parts if part is not None]
+    own = model.constraints if name in model.constraints else ()  # they are solved together
+    return [rule for key in own or [name] for rule in structure(model).behind.get(key, ())]
 
 
 def is_read(model: Model, name: str) -> bool:
     """Whether any other name's rule, or any event, uses this one."""
-    others = (
-        other for other in (*model.states, *model.definitions, *model.parameters) if other != name
-    )
-    rules = [rule for other in others for rule in rules_of(model, other)]
-    rules += [part for event in model.events for part in _timing(event)]
-    return name == model.t_start or any(name in names_in(rule) for rule in rules)
+    others = (rule.expression for rule in structure(model).rules if rule.name != name)
+    return name == model.t_start or any(name in names_in(rule) for rule in others)
 
 
 def names_of(model: Model) -> list[str]:

@@ -3,8 +3,9 @@
 A switch is a comparison, or a function such as `Heaviside` or `floor`, of something that changes.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
+from itertools import combinations
 from typing import NamedTuple
 
 import sympy as sp
@@ -12,15 +13,17 @@ import sympy as sp
 from ..declarations import Forcing
 from ..expressions import nodes
 from ..formats.printing import to_text
-from ..functions import CASES, Reduction
-from ..model import Model, dependencies, evaluation_order, structure_key
+from ..functions import CASES, Reduction, logistic, softplus
+from ..model import Model, dependencies, evaluation_order
 from ..parser import is_condition
 from ..removable import quotient
+from .rules import Role
 
 CONSTANT, STRAIGHT, CURVED, OF_STATE = range(4)
 _STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Heaviside, sp.Rel, sp.And, sp.Or, sp.Not)
 _KINKS = (sp.Add, sp.Abs, sp.Min, sp.Max, Reduction)
-_READ: dict[str, "StateSwitches"] = {}
+# Smooth, but with all their change near a zero of the argument.
+_RAMPS = (sp.tanh, sp.atan, sp.erf, sp.erfc, logistic, softplus)
 
 
 class Switch(NamedTuple):
@@ -44,6 +47,11 @@ def switch_of(node: sp.Basic) -> Switch | None:
 
 def rounded(index: sp.Expr) -> sp.Expr:
     return sp.floor(index + sp.S.Half, evaluate=False)
+
+
+def spread(expression: sp.Expr, dims: Iterable[str]) -> sp.Expr:
+    """The same value, but varying over these dimensions too, by zeros that SymPy keeps."""
+    return expression + sum(sp.Heaviside(sp.Symbol(dim) ** 2 + 1) - 1 for dim in dims)
 
 
 def nodes_behind(model: Model, rules: Iterable[sp.Basic]) -> list[sp.Basic]:
@@ -99,11 +107,43 @@ class Variation:
         return STRAIGHT if name == "t" or name in self.clocks or interpolated else CONSTANT
 
 
-def clocks(model: Model) -> list[str]:
-    """The states that change at a steady rate, such as the day of the year."""
-    variation = Variation(model)
-    steady = (name for name, rate in model.equations.items() if variation.of(rate) == CONSTANT)
-    return [name for name in steady if not model.equations[name].is_zero]
+class TimeSwitches:
+    """The switches that the time alone decides, with the `clocks` and `tables` that tell it.
+
+    Between breakpoints those in `straight` are straight lines in time, and those in `curved` are
+    not. A smooth but steep ramp counts too, since a step could miss it.
+    """
+
+    def __init__(
+        self, model: Model, found: list[sp.Basic], clocks: list[str], tables: list[str]
+    ) -> None:
+        self.clocks, self.tables = clocks, tables
+        self.straight: list[Switch] = []
+        self.curved: list[Switch] = []
+        variation = Variation(model, clocks)
+        for node in found:
+            sharp = _corners(node)
+            for switch in sharp or _turns(node, variation):
+                kind = variation.of(switch.left)
+                group = self.straight if kind == STRAIGHT else self.curved
+                if (kind == STRAIGHT or (kind == CURVED and sharp)) and switch not in group:
+                    group.append(switch)
+
+
+def _corners(node: sp.Basic) -> list[Switch]:
+    """Where a node jumps or has a kink."""
+    if isinstance(node, sp.Rel | sp.Min | sp.Max):
+        return [Switch(a - b) for a, b in combinations(node.args, 2)]
+    switch = Switch(node.args[0]) if isinstance(node, sp.Abs) else switch_of(node)
+    return [switch] if switch else []
+
+
+def _turns(node: sp.Basic, variation: Variation) -> list[Switch]:
+    """Where a smooth node peaks, or changes fastest."""
+    if isinstance(node, sp.sin | sp.cos):
+        return [Switch(node.args[0] / sp.pi + sp.S.Half * int(node.func is sp.sin), repeats=True)]
+    steep = isinstance(node, _RAMPS) or (node.is_Pow and variation.of(node.exp) == CONSTANT)
+    return [Switch(node.args[0])] if steep else []
 
 
 class StateSwitches:
@@ -113,18 +153,17 @@ class StateSwitches:
     assignments and outputs, and matter only while the state slides on one of those in `rates`.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, expressions: Callable[[Role], list[sp.Basic]]) -> None:
         self.model = model
         self._plain, self._locked = Variation(model), Variation(model, locked=True)
         self.nodes: dict[Switch, sp.Basic] = {}  # the first that each was found in
-        whens = [event.when for event in model.events if event.when is not None]
-        self.rates = self._within([*model.equations.values(), *model.constraints.values()])
+        whens = expressions(Role.TRIGGER)
+        self.rates = self._within(expressions(Role.BETWEEN_EVENTS))
         self.conditions = self._within(filter(is_condition, whens))
         self.slidable = [switch for switch in self.rates if self._feeds_back(switch)]
         self.all = list(dict.fromkeys(self.rates + self.conditions))
         if self.slidable:
-            assigned = [value for event in model.events for value in event.set.values()]
-            more = self._within([*model.definitions.values(), *assigned, *whens])
+            more = self._within(expressions(Role.DEFINITION | Role.ASSIGNMENT | Role.TRIGGER))
             more += [Switch(when) for when in whens if not is_condition(when)]
             self.all = list(dict.fromkeys(self.all + more))
 
@@ -167,15 +206,6 @@ class StateSwitches:
 
     def text(self, switch: Switch) -> str:
         return to_text(self.nodes.get(switch, switch.left), self.model).replace("**", "^")
-
-
-def state_switches(model: Model) -> StateSwitches:
-    """Reading a large model takes longer than running it, so the last few are kept."""
-    key = structure_key(model)
-    found = _READ.get(key) or StateSwitches(model)
-    if len(_READ) >= 64:
-        _READ.clear()
-    return _READ.setdefault(key, found)
 
 
 def _jumping(model: Model, found: list[sp.Basic]) -> Iterator[sp.Basic]:

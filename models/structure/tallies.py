@@ -9,9 +9,12 @@ from typing import Any
 
 import sympy as sp
 
-from ..declarations import Forcing
-from ..functions import RunningTotal, Total
+from ..functions import RunningTotal, Total, t
 from ..model import Model, dependencies
+from ..parts import as_declared
+from .outline import structure
+from .rules import Role
+from .switches import spread
 
 Leaf = Callable[[str], sp.Expr]
 
@@ -26,18 +29,21 @@ class Tallies:
 
     def __init__(self, model: Model, idle: Sequence[str] = ()) -> None:
         self.model = model
-        shaped = [name for name in model.equations if self._adds_up(name)]
-        self.endless = self._unread([name for name in shaped if not self._is_reset(name)])
+        self._structure = found = structure(model)
+        self.endless = found.endless
         left_out = list(dict.fromkeys([*self.endless, *idle]))
         self.dropped = left_out + [n for n in model.definitions if self._reads(n, left_out)]
-        self.bare = self.core = model.edit(remove=self.dropped) if self.dropped else model
-        self._tallied = self.endless + [name for name in shaped if self._is_reset(name)]
+        self.bare = self.core = _timeless(model.edit(remove=self.dropped) if left_out else model)
+        self._tallied = self.endless + list(filter(found.is_reset, found.tallies))
         self.gains: dict[str, str] = {}
         self.jumps: dict[str, tuple[sp.Expr, ...]] = {}
         flows = {}
+        leaves: list[Leaf] = [
+            found.change,
+            *(partial(self._jump, i) for i in range(len(model.events))),
+        ]
         for name in self._tallied + [n for n in model.definitions if self._reads(n, self._tallied)]:
-            leaves: list[Leaf] = [partial(self._jump, i) for i in range(len(model.events))]
-            parts: list[Any] = [self._gain(sp.Symbol(name), leaf) for leaf in (self._flow, *leaves)]
+            parts: list[Any] = [self._gain(sp.Symbol(name), leaf) for leaf in leaves]
             repeated = (
                 part != 0 for part, e in zip(parts[1:], model.events, strict=True) if e.repeat > 1
             )
@@ -48,59 +54,28 @@ class Tallies:
             if not dependencies(model, parts).isdisjoint(idle):
                 continue
             self.gains[name] = gain = unused_name(model, f"{name}_gain")
-            # The added zero spreads the gain over all the tally's dimensions.
-            flows[gain] = parts[0] + sum(
-                sp.Heaviside(sp.Symbol(dim) ** 2 + 1) - 1 for dim in model.dims(name)
-            )
+            flows[gain] = spread(parts[0], model.dims(name))
             self.jumps[gain] = tuple(parts[1:])
         if flows:
             self.core = self.bare.edit(definitions=flows)
 
-    def _flow(self, name: str) -> sp.Expr:
-        rule = self.model.equations[name]
-        return rule - sp.Symbol(name) if self.model.kind == "map" else rule
-
     def _jump(self, number: int, name: str) -> sp.Expr:
-        """What an event adds. One that resets a tally adds the value that it resets it to."""
-        value = self.model.events[number].set.get(name, sp.Symbol(name))
-        return value - sp.Symbol(name) if name in dependencies(self.model, [value]) else value
-
-    def _adds_up(self, name: str) -> bool:
-        jumps = [self._jump(number, name) for number in range(len(self.model.events))]
-        parts = [self._flow(name), *jumps]
-        return name not in dependencies(self.model, parts) and any(part != 0 for part in parts)
-
-    def _is_reset(self, name: str) -> bool:
-        values = [event.set[name] for event in self.model.events if name in event.set]
-        return any(name not in dependencies(self.model, [value]) for value in values)
+        return self._structure.jumps(name)[number]
 
     def _reads(self, name: str, others: list[str]) -> bool:
         return bool(others) and not dependencies(self.model, [sp.Symbol(name)]).isdisjoint(others)
 
-    def _unread(self, names: list[str]) -> list[str]:
-        model = self.model
-        while names:
-            rules = [*model.equations.items(), *model.constraints.items()]
-            rules += [item for event in model.events for item in event.set.items()]
-            whens = [r for e in model.events for r in (e.when, e.priority) if r is not None]
-            read = dependencies(model, whens + [rule for n, rule in rules if n not in names])
-            if read.isdisjoint(names):
-                break
-            names = [name for name in names if name not in read]
-        return names if len(names) < len(model.equations) else []
-
     def _is_steady(self, name: str, parts: list[sp.Expr]) -> bool:
         """Not a clock or a flag, nor a tally of a tally, nor one that is discounted in time."""
-        model, used = self.model, dependencies(self.model, parts)
-        rules = [rule for n, rule in model.equations.items() if n not in self.endless]
-        timed = "t" in dependencies(model, [*rules, *model.constraints.values()])
-        counts = name in self.dropped or not used.isdisjoint(model.states)
+        used = dependencies(self.model, parts)
+        timed = "t" in structure(self.bare).uses(Role.BETWEEN_EVENTS)
+        counts = name in self.dropped or not used.isdisjoint(self.model.states)
         return counts and used.isdisjoint(self.endless) and (timed or "t" not in used)
 
     def _gain(self, node: sp.Expr, leaf: Leaf) -> sp.Expr | None:
         """That of a sum of tallies with fixed weights, such as prices. None for anything else."""
         model = self.model
-        if self._is_fixed(node):
+        if self._structure.is_constant(node):
             return sp.S.Zero
         if isinstance(node, sp.Symbol):
             if node.name in self._tallied:
@@ -110,16 +85,21 @@ class Tallies:
         if node.is_Add:
             terms = [self._gain(term, leaf) for term in node.args]
             return None if None in terms else sp.Add(*terms)
-        varying = [part for part in node.args if not self._is_fixed(part)]
+        varying = [part for part in node.args if not self._structure.is_constant(part)]
         if len(varying) == 1 and (node.is_Mul or isinstance(node, Total | RunningTotal)):
             if (inner := self._gain(varying[0], leaf)) is not None:
                 return node.func(*(inner if part is varying[0] else part for part in node.args))
         return None
 
-    def _is_fixed(self, node: sp.Basic) -> bool:
-        model = self.model
-        tables = [n for n, p in model.parameters.items() if isinstance(p.value, Forcing)]
-        return dependencies(model, [node]).isdisjoint(["t", *model.states, *tables])
+
+def _timeless(model: Model) -> Model:
+    """A steady state has no date, so an output that tells the time is taken at the start."""
+    found = structure(model)
+    if not (model.t_start and found.is_autonomous and "t" in found.uses(Role.DEFINITION)):
+        return model
+    start = sp.Symbol(model.t_start) if isinstance(model.t_start, str) else sp.Float(model.t_start)
+    written = as_declared(model).definitions
+    return model.edit(definitions={n: rule.xreplace({t: start}) for n, rule in written.items()})
 
 
 def unused_name(model: Model, name: str) -> str:

@@ -14,9 +14,9 @@ import numpy as np
 import sympy as sp
 from jax import Array
 
-from ...models.model import Model, dependencies
 from ...models.populations.declaring import node_dimension
 from ...models.populations.grid import gauss, lagrange, pieces
+from ...models.structure.outline import structure
 from ...models.transport import Beside, Edge, Sizes, Transport
 from ..linear import times
 
@@ -74,7 +74,7 @@ def grid_value(scope: Any, node: sp.Basic) -> Array:
         two_way: Any = np.arange(len(counts)) > 0
         for boundary in bounds[2 : 2 + int(node.args[4])]:
             two_way &= jnp.stack(edges[:-1]) != boundary
-        if _is_autonomous(scope.model):
+        if structure(scope.model).is_autonomous:
             two_way |= _is_deserted(tables, numbers, growth)
         value = _transport(tables, widths, two_way, numbers, growth, births)
     elif isinstance(node, Beside):
@@ -110,11 +110,6 @@ def _edges(bounds: Sequence[Any]) -> list[Any]:
     cuts = _ranked(bounds)
     inner = [sum(jnp.where(rank == k, cut, 0.0) for cut, rank in cuts) for k in range(len(cuts))]
     return [bounds[0], *inner, bounds[1]]
-
-
-def _is_autonomous(model: Model) -> bool:
-    timed = any(event.when is None for event in model.events)
-    return not timed and "t" not in dependencies(model, model.equations.values())
 
 
 def _is_deserted(tables: _Tables, numbers: Array, growth: Array) -> Array:

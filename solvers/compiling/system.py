@@ -11,17 +11,16 @@ import sympy as sp
 from jax import Array, lax
 
 from ...errors import ModelError
-from ...models.declarations import Event, Forcing
-from ...models.expressions import names_in
+from ...models.declarations import Event
 from ...models.model import (
     Model,
-    dependencies,
     derived_initial_values,
     dimensions_in,
-    evaluation_order,
     start_time,
     structure_key,
 )
+from ...models.structure.calendar import Calendar
+from ...models.structure.outline import Structure, structure
 from ...models.structure.switches import Switch
 from ..layout import Layout
 from .compiler import Scope, initial_values
@@ -51,9 +50,18 @@ class System:
         ).reshape(-1, self.states.size)
         self._rules = {**model.equations, **model.constraints}
 
-    @property
-    def depends_on_time(self) -> bool:
-        return "t" in dependencies(self.model, self._rules.values())
+    @cached_property
+    def structure(self) -> Structure:
+        return structure(self.model)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(self.model, Scope(self.model, {}).value)
+
+    def start(self, p: Any) -> Any:
+        """The time of the initial values, which may be among the parameters."""
+        own = self.model.t_start
+        return p[self.parameters.slices[own].start] if isinstance(own, str) else own
 
     def parameter_values(self) -> np.ndarray:
         return self.parameters.pack({n: p.value for n, p in self.model.parameters.items()})
@@ -71,12 +79,12 @@ class System:
             start = program(("initial state", self.key), lambda: self.initial_state)
         return np.asarray(start(self.fixed_initial_values(), self.parameter_values(), float(t)))
 
-    def initial_state(self, y: Any, p: Any, t: Any = 0.0, pinned: Any = None) -> Any:
+    def initial_state(self, y: Any, p: Any, t: Any = None, pinned: Any = None) -> Any:
         """`y`, with the initial values that are expressions worked out, except where `pinned`."""
         if not derived_initial_values(self.model):
             return y
         states = _split(self.states, y)
-        values = {"t": t, **states, **_split(self.parameters, p)}
+        values = {"t": self.start(p) if t is None else t, **states, **_split(self.parameters, p)}
         kept = None if pinned is None else _split(self.states, pinned)
         return _joined([*(states | initial_values(self.model, values, kept)).values()])
 
@@ -91,19 +99,10 @@ class System:
             levels[switch], first = scope.spread(level, dims), first + size
         if nearby is not None and self.model.kind == "ode":
             kind = ExactSides if self.model.sbml_rules else Sides
-            scope.sides = kind(levels, self._timed, self.scope(nearby, y, p, known=known))
+            scope.sides = kind(levels, self.structure.timed, self.scope(nearby, y, p, known=known))
         elif levels:
             scope.sides = Sides(levels)
         return scope
-
-    @cached_property
-    def _timed(self) -> set[str]:
-        """The names that depend on `t` other than through the states."""
-        model = self.model
-        timed = {"t", *(n for n, p in model.parameters.items() if isinstance(p.value, Forcing))}
-        for name in evaluation_order(model):
-            timed |= {name} if names_in(model.definitions[name]) & timed else set()
-        return timed
 
     def rhs(self, t: Any, y: Any, p: Any) -> Array:
         """In the order of `y`: derivatives (a map's next values), and constraints' residuals."""
@@ -117,13 +116,6 @@ class System:
         """Expressions without dimensions, such as thresholds and event times, as one vector."""
         wanted = list(expressions)
         return _joined(self.scope(t, y, p).compute(wanted, [()] * len(wanted)))
-
-    def constant(self, expression: sp.Expr) -> float:
-        """An expression of the parameters, such as an event's interval, at the model's values."""
-        if expression.is_number:
-            return float(expression)
-        y, p = self.initial_values(), self.parameter_values()
-        return float(self.scalars([expression], 0.0, y, p)[0])
 
     def residuals(self, t: Any, y: Any, p: Any) -> Array:
         """The constraints alone, in the order of their states in `y`."""

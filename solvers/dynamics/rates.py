@@ -10,7 +10,7 @@ import sympy as sp
 from jax import Array, lax
 
 from ...models.model import Model
-from ...models.structure.switches import Switch, state_switches
+from ...models.structure.switches import Switch
 from ..compiling.system import System
 from .constraints import Constraints
 from .index_reduction import reduce_index, slope_table
@@ -42,7 +42,7 @@ class Dynamics:
     def __init__(self, original: System, nonnegative: bool, slides: bool = True) -> None:
         reduction = reduce_index(original.model)
         self._sloped = reduction.sloped
-        found = state_switches(original.model)
+        found = original.structure.switches
         self.system = system = System(reduction.model, found.all)
         self.switches = switches = Switches(system, found)
         self.sliding = None

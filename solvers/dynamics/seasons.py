@@ -1,4 +1,4 @@
-"""The times at which a model's expressions switch, read from the expressions themselves.
+"""The next breakpoint: the next time at which one of a model's switches on time turns.
 
 A switch is a function of time whose sign, or whole part, some expression depends on. Between
 breakpoints most switches are straight lines, however they are nested, so the next one is found
@@ -6,31 +6,19 @@ by following each line from the present. The few that curve are searched. A stat
 a steady rate counts as time.
 """
 
-from collections.abc import Iterator
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import sympy as sp
 from jax import Array, lax
 
-from ...models import functions
 from ...models.declarations import Forcing
-from ...models.model import dependencies
-from ...models.structure.switches import CONSTANT, CURVED, STRAIGHT, Variation, clocks, nodes_behind
+from ...models.structure.switches import Switch
 from ..compiling.system import System
 
-# Smooth, but with all their change near a zero of the argument: a ramp that a step could miss.
-_RAMPS = (sp.tanh, sp.atan, sp.erf, sp.erfc, functions.logistic, functions.softplus)
 _SAMPLES = 64
 _ROUNDING = 4 * np.finfo(float).eps
-
-
-class _Switch(NamedTuple):
-    expression: sp.Expr
-    repeats: bool  # at every whole number, and not only at zero
 
 
 class _Course(NamedTuple):
@@ -45,26 +33,10 @@ class _Course(NamedTuple):
 class Seasons:
     def __init__(self, system: System) -> None:
         self.system = system
-        model = system.model
-        rules = [*model.equations.values(), *model.constraints.values()]
-        rules += [event.when for event in model.events if event.when is not None]
-        used = dependencies(model, rules)
-        values = [p.value for name, p in model.parameters.items() if name in used]
-        self.tables = [value for value in values if isinstance(value, Forcing)]
-        self.straight: list[_Switch] = []
-        self.curved: list[_Switch] = []
-        steady = [name for name in clocks(model) if name in used]
-        self.clocks = system.states.mask(steady)
-        if ("t" in used or steady) and model.kind == "ode":
-            self._collect(nodes_behind(model, rules), Variation(model, steady))
-
-    def _collect(self, every_node: list[sp.Basic], shape: Variation) -> None:
-        for node in every_node:
-            for switch, exact in _switches(node, shape):
-                kind = shape.of(switch.expression)
-                group = self.straight if kind == STRAIGHT else self.curved
-                if (kind == STRAIGHT or (kind == CURVED and exact)) and switch not in group:
-                    group.append(switch)
+        found = system.structure.time_switches
+        self.tables = [system.model.parameters[name].value for name in found.tables]
+        self.straight, self.curved = found.straight, found.curved
+        self.clocks = system.states.mask(found.clocks)
 
     def __bool__(self) -> bool:
         return self.system.model.kind == "ode" and bool(self.tables or self.straight or self.curved)
@@ -86,9 +58,9 @@ class Seasons:
         crossing = self._next_curved(t, jnp.maximum(limit, t), course, instant)
         return jnp.where(crossing < end, crossing, end)
 
-    def _read(self, switches: list[_Switch], t: Array, course: _Course) -> tuple[Any, ...]:
+    def _read(self, switches: list[Switch], t: Array, course: _Course) -> tuple[Any, ...]:
         """Values, slopes in time, and which of them repeat."""
-        expressions = [switch.expression for switch in switches]
+        expressions = [switch.left for switch in switches]
         sizes = [self.system.size_of(expression) for expression in expressions]
 
         def values(t: Array) -> Array:
@@ -148,26 +120,6 @@ def _next_row(table: Forcing, t: Array) -> Array:
         offset = jnp.floor((t - rows[0]) / table.period) * table.period
     rows = np.append(rows, np.inf if table.period is None else rows[0] + table.period)
     return offset + jnp.asarray(rows)[jnp.searchsorted(rows[:-1], t - offset, side="right")]
-
-
-def _switches(node: sp.Basic, shape: Variation) -> Iterator[tuple[_Switch, bool]]:
-    """The switches of one node, and whether it is not smooth there or merely changes fast."""
-    parts = node.args
-    if isinstance(node, sp.Rel):
-        yield _Switch(parts[0] - parts[1], False), True
-    elif isinstance(node, sp.Heaviside | sp.sign | sp.Abs):
-        yield _Switch(parts[0], False), True
-    elif isinstance(node, sp.Min | sp.Max):
-        for a, b in combinations(parts, 2):
-            yield _Switch(a - b, False), True
-    elif isinstance(node, sp.floor | sp.ceiling):
-        yield _Switch(parts[0], True), True
-    elif isinstance(node, sp.Mod):
-        yield _Switch(parts[0] / parts[1], True), True
-    elif isinstance(node, sp.sin | sp.cos):
-        yield _Switch(parts[0] / sp.pi + (sp.S.Half if node.func is sp.sin else 0), True), False
-    elif isinstance(node, _RAMPS) or (node.is_Pow and shape.of(parts[1]) == CONSTANT):
-        yield _Switch(parts[0], False), False
 
 
 def earliest(times: Array) -> Array:

@@ -12,7 +12,8 @@ import numpy as np
 import sympy as sp
 from jax import Array
 
-from ...models.structure.switches import OF_STATE, StateSwitches, Switch, Variation, clocks
+from ...models.structure.outline import structure
+from ...models.structure.switches import OF_STATE, StateSwitches, Switch, Variation
 from ..compiling.system import System
 from ..status import MOST_SLIDING
 
@@ -43,7 +44,7 @@ class Switches:
         self.nested = self.mask([s for s in found.all if found.behind(s[:2]) & slidable])
         counts = [s for s, node in found.nodes.items() if isinstance(node, sp.floor | sp.ceiling)]
         if counts:
-            variation = Variation(found.model, clocks(found.model))
+            variation = Variation(found.model, structure(found.model).clocks)
             counts = [switch for switch in counts if variation.of(switch.left) == OF_STATE]
         self._counts = self.mask(counts)
 

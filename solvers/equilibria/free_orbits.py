@@ -16,7 +16,7 @@ from ..compiling.programs import batched
 from ..compiling.system import System
 from ..integration.trajectory import Trajectory, integrator
 from ..status import Status
-from .periodic_orbits import Jumps, OrbitBalance, flagged, flags
+from .periodic_orbits import Jumps, OrbitBalance, flagged
 from .residuals import Balance, Setting, moved
 
 
@@ -26,7 +26,7 @@ class RestBalance(Balance):
     def imbalance(self, u: Array, setting: Setting) -> tuple[Array, Array]:
         y, system = flagged(self.system, u, setting), self.system
         return jnp.where(
-            system.states.mask(flags(system.model)), y - u, system.rhs(0.0, y, setting.p)
+            system.states.mask(system.structure.flags), y - u, system.rhs(0.0, y, setting.p)
         ), u
 
     def sets_off(self, x: np.ndarray, directions: np.ndarray, setting: Setting) -> np.ndarray:

@@ -14,7 +14,6 @@ import numpy as np
 import sympy as sp
 from jax import Array, lax
 
-from ...models.structure.switches import state_switches
 from ...models.structure.tallies import unused_name
 from ..compiling.programs import batched
 from ..compiling.system import System
@@ -35,7 +34,7 @@ class Relaxed(System):
     """
 
     def __init__(self, plain: System, members: np.ndarray, sizes: np.ndarray) -> None:
-        model, found = plain.model, state_switches(plain.model)
+        model, found = plain.model, plain.structure.switches
         shares = [unused_name(model, f"limit_{k}") for k in range(len(members))]
         scales = [unused_name(model, f"limit_size_{k}") for k in range(len(members))]
         super().__init__(
@@ -91,7 +90,7 @@ class Relaxed(System):
 
 def relaxed(system: System, values: np.ndarray) -> System:
     """The system with an unknown for each limit at which a rate jumps, for any row of `values`."""
-    found = state_switches(system.model)
+    found = system.structure.switches
     switches = Switches(system, found)
     candidates = np.flatnonzero(switches.in_rates & ~switches.repeats)
     if not 0 < len(candidates) <= _MOST_LIMITS:
@@ -124,7 +123,7 @@ def _reader(system: System) -> Callable[[np.ndarray], Any]:
     """For rows of states and parameters: the switches' gaps, their slopes, and the rates."""
 
     def build() -> Callable[..., Any]:
-        locked, n = System(system.model, state_switches(system.model).all), system.states.size
+        locked, n = System(system.model, system.structure.switches.all), system.states.size
         free = np.full(sum(locked.size_of(*switch[:2]) for switch in locked.locked), np.nan)
 
         def read(row: Array) -> tuple[Array, ...]:

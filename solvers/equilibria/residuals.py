@@ -11,9 +11,10 @@ import sympy as sp
 from jax import Array, lax
 
 from ...models.functions import Largest, Smallest
-from ...models.model import Model, dimensions_in
+from ...models.model import dimensions_in
 from ...models.populations.declaring import node_dimension
-from ...models.structure.switches import nodes_behind, switch_of
+from ...models.structure.rules import Role
+from ...models.structure.switches import switch_of
 from ..compiling.programs import batched, program
 from ..compiling.system import System
 from .limits import Relaxed
@@ -167,21 +168,18 @@ class Balance:
     @cached_property
     def has_kinks(self) -> bool:
         """Whether its derivatives, or it itself, can jump."""
-        model = self.system.model
-        rules = [*model.equations.values(), *model.constraints.values()]
-        rules += [value for event in model.events for value in event.set.values()]
         rough = (sp.Min, sp.Max, sp.Abs, Largest, Smallest)
-        found = (isinstance(n, rough) or switch_of(n) for n in _apart_from_size(model, rules))
-        return any(found) or any(event.when is not None for event in model.events)
+        found = _apart_from_size(self.system, Role.BETWEEN_EVENTS | Role.ASSIGNMENT)
+        kinked = any(isinstance(node, rough) or switch_of(node) for node in found)
+        return kinked or self.system.structure.has_triggers
 
     @cached_property
     def has_jumps(self) -> bool:
         """Whether it can jump as the state or a parameter changes."""
-        model = self.system.model
-        rules = [value for event in model.events for value in event.set.values()]
-        rules += [*model.equations.values()] * (model.kind == "map" or not self.costly)
-        found = map(switch_of, _apart_from_size(model, rules))
-        return any(found) or any(event.when is not None for event in model.events)
+        integrated = self.costly and self.system.model.kind == "ode"
+        roles = Role.ASSIGNMENT if integrated else Role.ASSIGNMENT | Role.RATE
+        found = map(switch_of, _apart_from_size(self.system, roles))
+        return any(found) or self.system.structure.has_triggers
 
     @property
     def limits(self) -> int:
@@ -296,10 +294,10 @@ class MapBalance(Balance):
         return jnp.concatenate([first, low, high, total / setting.repeats])
 
 
-def _apart_from_size(model: Model, rules: list[sp.Basic]) -> list[sp.Basic]:
+def _apart_from_size(system: System, roles: Role) -> list[sp.Basic]:
     """The nodes behind these rules. A step at some size acts smoothly on a whole population."""
+    model, found = system.model, system.structure.nodes(roles)
     grids = set(map(node_dimension, model.populations.values()))
-    found = nodes_behind(model, rules)
     return [node for node in found if not grids or grids.isdisjoint(dimensions_in(model, node))]
 
 

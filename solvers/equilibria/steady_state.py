@@ -10,6 +10,8 @@ from ...errors import ComputationError, InputError, unknown
 from ...models.loading import ModelSource
 from ...models.model import Model
 from ...models.runnable import runnable
+from ...models.structure.calendar import Aperiodic
+from ...models.structure.outline import structure
 from ...models.structure.tallies import Tallies
 from ..compiling.calls import computation
 from ..compiling.system import System
@@ -24,10 +26,10 @@ from ..populations.refinement import (
     largest_gap,
     refined,
 )
-from .calendar import needs_runs
 from .free_orbits import RestBalance
 from .limits import relaxed
-from .periodic_orbits import Aperiodic, Jumps, PeriodBalance, has_triggers, is_autonomous
+from .long_run import lasting
+from .periodic_orbits import Jumps, PeriodBalance
 from .residuals import SET_ASIDE, Balance, MapBalance
 from .search import find_roots, polished
 
@@ -47,6 +49,7 @@ class SteadyState:
     eigenvalues: np.ndarray
     gain: dict[str, Any] = field(default_factory=dict)
     grid: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     def __getitem__(self, name: Any) -> Any:
         values = self.state | self.definitions
@@ -58,17 +61,12 @@ class SteadyState:
 def balance_of(model: Model, jumps: Jumps | None = None) -> Balance:
     """The function whose zeros are the model's equilibria, fixed points or periodic orbits."""
     system = System(model)
-    if needs_runs(model):
-        raise Aperiodic(
-            f"The orbits of '{model.name}' can be found only from runs, as `continuation` does; "
-            "its `at` gives those at one value."
-        )
     if model.constraints and (index := reduce_index(model).index) > 1:
         raise Aperiodic(
             f"The constraints have index {index}. Such a model can be simulated, but steady states "
             "need index 1: the constraints must determine the algebraic states directly."
         )
-    if not is_autonomous(system):
+    if not system.structure.is_autonomous:
         return PeriodBalance(system, jumps)
     if model.kind == "ode":
         return RestBalance(system) if model.events else Balance(system)
@@ -87,9 +85,17 @@ def steady_state(model: ModelSource = "foodweb") -> SteadyState:
     Failing that, the stable one nearest to it that a search finds; failing that, the nearest
     unstable one, preferring those with the most species present.
     """
-    model = runnable(model)
-    if not model.populations:
-        return steady_on_grid(model)
+    written = runnable(model)
+    model, notes = lasting(written)
+    found = _on_agreed_grid(model) if model.populations else steady_on_grid(model)
+    values = found.state | found.definitions  # what dated events left is a definition by now
+    state, definitions = (
+        {n: values[n] for n in own} for own in (written.states, written.definitions)
+    )
+    return replace(found, state=state, definitions=definitions, notes=notes + found.notes)
+
+
+def _on_agreed_grid(model: Model) -> SteadyState:
     names = plain_outputs(model)
 
     def values(steady: SteadyState) -> dict[str, Any]:
@@ -102,14 +108,15 @@ def steady_state(model: ModelSource = "foodweb") -> SteadyState:
 
     found = refined(first_grid(model), steady_on_grid, difference, values, STEADY_TOLERANCE)
     report = grid_report(found.model, found.error, 10 * STEADY_TOLERANCE, "the steady values")
-    if not report["agreed"]:
-        warnings.warn(grid_sentence(report), stacklevel=2)
-    return replace(found.answer, grid=report)
+    notes = [] if report["agreed"] else [grid_sentence(report)]
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return replace(found.answer, grid=report, notes=notes)
 
 
 def steady_on_grid(model: Model) -> SteadyState:
     """With any populations on the grid that they have."""
-    if has_triggers(model):
+    if structure(model).has_triggers:
         raise InputError(
             "Where a model settles depends on which of its `when` events fire. `continuation` "
             "finds that out, and gives the solutions with `at`. For sensitivities, give --t-end."

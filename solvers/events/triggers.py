@@ -4,10 +4,8 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-import sympy as sp
 from jax import Array, lax
 
-from ...models.model import dependencies
 from ...models.parser import is_condition
 from ..dynamics.rates import Conditions, Dynamics
 from . import thresholds
@@ -91,14 +89,13 @@ class Truths(Kind):
 
     def _flags(self, number: int) -> np.ndarray:
         """The states, such as `open`, to which this event and another each assign fixed values."""
-        model = self.dynamics.model
-        others = {name for i, event in enumerate(model.events) if i != number for name in event.set}
-        still = sp.Symbol if model.kind == "map" else lambda name: 0
-        kept = {name for name, rule in model.equations.items() if (rule - still(name)).is_zero}
-        return self.dynamics.system.states.mask(
+        system, events = self.dynamics.system, self.dynamics.model.events
+        others = {name for i, event in enumerate(events) if i != number for name in event.set}
+        return system.states.mask(
             name
-            for name, value in model.events[number].set.items()
-            if name in others & kept and not dependencies(model, [value]) & {"t", *model.states}
+            for name, value in events[number].set.items()
+            if name in others.intersection(system.structure.still)
+            and system.structure.is_constant(value)
         )
 
     def begin(self, held: Array) -> Lookout:

@@ -86,7 +86,7 @@ def check_firings(system: System, t0: float, t_end: float, max_steps: float) -> 
     for index, event in enumerate(model.events):
         if event.every is None:
             continue
-        every, *first = (system.constant(time) for time in (event.every, *event.first))
+        every, *first = (system.calendar.number(time) for time in (event.every, *event.first))
         spans = t_end - np.maximum(first, t0)
         count = (spans // every + 1).clip(0).sum() if every > 0 else 0
         if count > max_steps:

@@ -13,7 +13,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ...models.structure.switches import state_switches
 from ..compiling.programs import program
 from ..compiling.system import System
 from ..events.queue import agenda_size
@@ -128,7 +127,7 @@ def _memory_size(system: System) -> int:
     """Room for the loop's state between batches, known without tracing the loop."""
     algebraic = int(np.sum(~system.differential))
     whens = sum(system.size_of(e.when) if e.when is not None else 1 for e in system.model.events)
-    switches = sum(system.size_of(*switch[:2]) for switch in state_switches(system.model).all)
+    switches = sum(system.size_of(*switch[:2]) for switch in system.structure.switches.all)
     queue = agenda_size(system, switches)
     return 6 * (system.states.size + 8 * algebraic) + 14 * whens + 12 * switches + queue + 32
 

@@ -11,6 +11,8 @@ import sympy as sp
 from jax import Array, lax
 
 from ...models.model import Model, dependencies
+from ...models.structure.outline import structure
+from ...models.structure.rules import Role
 from ...solvers.compiling.compiler import Scope, evaluate
 from .fleet import WEEKS
 from .scheme import GrazingMidpoint, State
@@ -44,8 +46,8 @@ class _FixedStep(diffrax.ConstantStepSize):
 
 
 def fixed_steps(model: Model) -> Integrator:
-    used = dependencies(model, model.equations.values())
-    tallies = tuple(n for n, rate in model.equations.items() if n not in used and rate != 0)
+    found = structure(model)
+    tallies = tuple(n for n in model.equations if n not in {*found.uses(Role.RATE), *found.still})
     held = [n for n in model.definitions if not dependencies(model, [sp.Symbol(n)]) & {"R", "N"}]
 
     def prepare(t: Array, y: State, args: State) -> State:

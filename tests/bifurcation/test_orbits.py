@@ -142,7 +142,7 @@ def test_small_frequent_pulses_approach_the_continuous_folds(places):
         ("sin(t) - p*x", {}, "no period"),
         pytest.param(
             "-p*x",
-            {"events": [fd.Event({"x": 2}, at=[1])]},
+            {"events": [fd.Event(at=[1e9], stop=True)]},
             "does not repeat",
             marks=pytest.mark.slow,
         ),

@@ -8,8 +8,8 @@ import fishdyn as fd
 from fishdyn.models.formats.templates import python_file, toml_file
 from fishdyn.models.loading import builtin_names
 from fishdyn.models.model import from_toml
-from fishdyn.models.papers import headings_of
 from fishdyn.models.parser import parse
+from fishdyn.studies.catalogue import headings_of
 
 TEXT = """\
 name = "crevette grisé"

@@ -9,9 +9,9 @@ import pytest
 
 from fishdyn.models.loading import builtin_names, load_model
 from fishdyn.models.model import start_time
-from fishdyn.models.papers import study_of
 from fishdyn.solvers.compiling.programs import Program
 from fishdyn.solvers.layout import Layout
+from fishdyn.studies.catalogue import study_of
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

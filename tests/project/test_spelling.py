@@ -112,7 +112,6 @@ def test_a_sweep(own):
     assert found[own.name["C"]].values / own.tonne == approx(expected, rel=1e-6)
 
 
-@pytest.mark.xfail(strict=True, reason="a dated switch is not yet read as one")
 def test_a_diagram(own):
     name, year = own.name, own.year
     diagram = fishdyn.continuation(own.model, name["F"], at=[0.4 / year], maximise=name["yield"])

@@ -11,8 +11,8 @@ import numpy as np
 from ..errors import ComputationError, ModelError
 from ..models.loading import ModelSource, load_model
 from ..models.model import with_nodes
-from ..solvers.integration.arguments import stated_tolerances
-from ..solvers.integration.trajectory import Settings
+from ..solvers.integration.arguments import checked_settings, stated_tolerances
+from ..solvers.integration.settings import Settings
 from ..solvers.populations.grids import nodes_of
 from ..solvers.populations.refinement import first_grid, grid_sentences
 from ..solvers.populations.runs import grid_for_runs
@@ -65,6 +65,8 @@ def on_agreed_grid(fit: Fitting) -> Fitting:
 
 
 def _report(fit: Any) -> dict[str, Any]:
-    settings = Settings(*stated_tolerances(fit.settings))
+    settings = checked_settings(
+        *stated_tolerances(fit.settings), Settings.solver, Settings.max_steps
+    )
     times = np.unique(fit["observed_t"].values)
     return grid_for_runs([fit.model], settings, fit.settings["t_start"], times, "the fitted values")

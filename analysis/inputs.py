@@ -11,6 +11,7 @@ from ..errors import InputError, unknown
 from ..models.formats.toml_writing import to_toml
 from ..models.model import Model, from_toml
 from ..solvers.compiling.system import System
+from ..solvers.integration.arguments import starting_time
 from ..solvers.layout import Layout, base_name, tidy
 
 
@@ -50,13 +51,19 @@ def output_names(model: Model, given: Any) -> list[str]:
 
 
 class Inputs:
-    """The initial state followed by the parameters. `values` holds the model's own."""
+    """The initial state followed by the parameters. `values` holds the model's own.
 
-    def __init__(self, model: Model, t_start: float = 0.0) -> None:
-        self.model, self.system, self.t_start = model, System(model), t_start
+    Without `t_start`, runs start when the model does. If that is a parameter, `start` is NaN, so
+    that each run takes its own.
+    """
+
+    def __init__(self, model: Model, t_start: float | None = None) -> None:
+        self.model, self.system, self._given = model, System(model), t_start
+        self.t_start = starting_time(model, t_start)
+        self.start = np.nan if t_start is None and isinstance(model.t_start, str) else self.t_start
         self.layout = Layout(self.model, [*self.model.states, *self.model.parameters])
         self.labels = self.layout.labels
-        y0 = self.system.initial_values(t_start)
+        y0 = self.system.initial_values(self.t_start)
         self.values = np.concatenate([y0, self.system.parameter_values()])
 
     @cached_property
@@ -65,7 +72,7 @@ class Inputs:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A cluster's worker is sent the model as text, and reads it once for all its tasks.
-        return _from_text, (self.text, self.t_start)
+        return _from_text, (self.text, self._given)
 
     def places(self, label: str) -> np.ndarray:
         name = base_name(label)
@@ -105,18 +112,5 @@ class Inputs:
 
 
 @lru_cache(maxsize=8)
-def _from_text(text: str, t_start: float) -> Inputs:
+def _from_text(text: str, t_start: float | None) -> Inputs:
     return Inputs(from_toml(text), t_start)
-
-
-def split(system: System, x: Any, pinned: Any, t_start: Any) -> tuple[Any, Any]:
-    """The initial state and the parameters in a vector of inputs. Traceable."""
-    y, p = x[: system.states.size], x[system.states.size :]
-    return system.initial_state(y, p, t_start, pinned), p
-
-
-def negative_start(system: System, y0: np.ndarray) -> str:
-    """Why a run cannot start from `y0`, if it cannot. The solver would start it from zero."""
-    for i in np.flatnonzero(system.nonnegative & (y0 < 0)):
-        return f"'{system.states.labels[i]}' must be non-negative, but starts at {y0[i]:g}."
-    return ""

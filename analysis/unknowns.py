@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..models.declarations import Forcing
 from ..models.model import Model
 from ..solvers.layout import base_name, tidy
-from .inputs import Inputs, distinct, split
+from .inputs import Inputs, distinct
 
 # Without a bound, the search stops at this many times a value's typical size.
 _FARTHEST = 1e12
@@ -124,7 +124,7 @@ def with_estimates(inputs: Inputs, x: np.ndarray, labels: tuple[str, ...]) -> Mo
     """The model with the values in `x`, a whole vector of inputs, for these labels."""
     model, system = inputs.model, inputs.system
     pinned = inputs.pinned(map(inputs.places, labels))
-    arrays = inputs.layout.unpack(np.concatenate(split(system, x, pinned, inputs.t_start)))
+    arrays = inputs.layout.unpack(np.concatenate(system.opening(x, pinned, inputs.start)[:2]))
     values = {name: arrays[name] for name in map(base_name, labels)}
     for name in values.keys() & model.parameters.keys():
         if isinstance(table := model.parameters[name].value, Forcing):

@@ -18,7 +18,8 @@ from fishdyn import load_model
 from fishdyn.models.model import evaluation_order
 from fishdyn.solvers.compiling.programs import program
 from fishdyn.solvers.compiling.system import System
-from fishdyn.solvers.integration.trajectory import Settings, integrator
+from fishdyn.solvers.integration.flow import Flow
+from fishdyn.solvers.integration.settings import Settings
 
 T_END, ACCURACY, SAME_RTOL, RUNS = 2000.0, 1e-6, 1e-8, 10_000
 TOLERANCES = 10 ** -np.arange(4, 12, 0.5)
@@ -33,7 +34,7 @@ def ours():
     is_N = system.parameters.mask(["N"])
 
     def many(intensities, rtol):
-        integrate = integrator(system, Settings(rtol=rtol, atol=rtol * 1e-3))
+        integrate = Flow(system, Settings(rtol=rtol, atol=rtol * 1e-3)).advance
         return jax.lax.map(lambda N: integrate(y0, p + N * is_N, 0, T_END).ys[0], intensities)
 
     compiled = program(("benchmark", system.key), lambda: many)

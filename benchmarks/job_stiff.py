@@ -14,7 +14,8 @@ from scipy.integrate import solve_ivp
 from fishdyn import Model
 from fishdyn.solvers.compiling.programs import program
 from fishdyn.solvers.compiling.system import System
-from fishdyn.solvers.integration.trajectory import Settings, integrator
+from fishdyn.solvers.integration.flow import Flow
+from fishdyn.solvers.integration.settings import Settings
 
 PEER_RTOL = 1e-6
 # Each has its rates, initial values, end time, and atol as a multiple of rtol.
@@ -61,7 +62,7 @@ def compare(name, rates, y0, t_end, floor):
         return solve_ivp(rhs, (0, t_end), y0, "Radau", **options).y[:, -1]
 
     def solve(rtol):
-        integrate = integrator(system, Settings(rtol=rtol, atol=rtol * floor))
+        integrate = Flow(system, Settings(rtol=rtol, atol=rtol * floor)).advance
         return integrate(y0, np.zeros(0), 0, t_end).ys[0]
 
     def error(final):

@@ -156,6 +156,11 @@ def fit(
             f"Estimating {needed} values, standard deviations included, needs at least as many "
             f"observations, and there are {len(seen.t)}."
         )
+    if model.t_start in unknowns.labels:
+        raise InputError(
+            f"'{model.t_start}' is the model's start, which a fit keeps fixed. Estimate the initial "
+            "values instead."
+        )
     if peels:
         last_times(problem, peels)  # refuses too many before the work
 

@@ -1,16 +1,18 @@
 """A model's values for each observation, as a function of the unknowns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..analysis.inputs import Inputs
-from ..analysis.tangents import Response, Tangents
 from ..analysis.unknowns import Unknowns
 from ..errors import ComputationError
-from ..solvers.integration.trajectory import Settings
+from ..solvers.integration.flow import Flow
+from ..solvers.integration.settings import Settings
+from ..solvers.integration.trajectory import Trajectory
 from ..solvers.layout import Layout, base_name
+from ..solvers.status import missed_firings
 from .data.observations import Observations
 from .traced import Traced
 
@@ -36,16 +38,13 @@ class Predictions:
         return np.unique(self.observations.t)
 
     @cached_property
-    def _tangents(self) -> Tangents:
-        inputs, places = self.inputs, self.unknowns.places
+    def _flow(self) -> Flow:
         outputs = tuple(dict.fromkeys(map(base_name, self.labels)))
-        directions = (places[:, None] == np.arange(inputs.values.size)).astype(float)
-        pinned = inputs.pinned([places])
-        return Tangents(inputs, outputs, directions, pinned, inputs.t_start, self.settings)
+        return Flow(self.inputs.system, self.settings).changed(outputs=outputs)
 
     @cached_property
     def _columns(self) -> dict[str, int]:
-        labels = Layout(self.inputs.model, self._tangents.outputs).labels
+        labels = Layout(self.inputs.model, self._flow.settings.outputs).labels
         return {label: column for column, label in enumerate(labels)}
 
     @cached_property
@@ -59,24 +58,30 @@ class Predictions:
 
     def inputs_at(self, x: np.ndarray, labels: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
         """All the model's inputs, and their derivatives, for working out these labels."""
-        values, directions = self.inputs.values.copy(), self._tangents.directions.copy()
+        values = self.inputs.values.copy()
+        directions = (self.unknowns.places[:, None] == np.arange(values.size)).astype(float)
         values[self.unknowns.places] = x
         for name, (value, slopes) in self.traced.at(x, labels).items() if self.traced else ():
             (place,) = self.inputs.places(name)
             values[place], directions[:, place] = value, slopes
         return values, directions
 
-    def _run(self, at: tuple[np.ndarray, np.ndarray], times: np.ndarray) -> Response:
-        return replace(self._tangents, directions=at[1])(at[0], times)
+    def _run(self, at: tuple[np.ndarray, np.ndarray], times: np.ndarray) -> Trajectory:
+        pinned = self.inputs.pinned([self.unknowns.places])
+        run = self._flow.tangents(at[0], pinned, self.inputs.start, times, at[1])
+        return self._flow.checked(run, may_stop=True)
 
     def __call__(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        response = self._run(self.inputs_at(x, self.derived), self.times)
-        if response.stopped and np.isnan(response.values[-1]).all():
-            raise ComputationError(f"{response.stopped} The observations go on beyond that.")
-        return response.values[self._wanted], response.slopes[self._wanted]
+        run = self._run(self.inputs_at(x, self.derived), self.times)
+        values, slopes = run.values
+        if run.status and np.isnan(values[-1]).all():
+            raise ComputationError(f"{self._flow.explain(run)} The observations go on beyond that.")
+        return values[self._wanted], slopes[self._wanted]
 
     def warnings(self, x: np.ndarray) -> list[str]:
-        return self._run(self.inputs_at(x, ()), self.times).warnings
+        return missed_firings(
+            self.inputs.model, self._run(self.inputs_at(x, ()), self.times).missed
+        )
 
     def curves(
         self, x: np.ndarray, labels: tuple[str, ...], times: np.ndarray
@@ -87,7 +92,7 @@ class Predictions:
         """
         size, at = len(self.times), self.inputs_at(x, labels)
         padded = np.pad(times, (0, -len(times) % size), mode="edge").reshape(-1, size)
-        parts = [self._run(at, chunk)[:2] for chunk in padded]
+        parts = [self._run(at, chunk).values for chunk in padded]
         values, slopes = (np.concatenate(part) for part in zip(*parts, strict=True))
         columns = np.array([self._columns[label] for label in labels], int)
         return values[: len(times), columns], slopes[: len(times), columns]

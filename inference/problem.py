@@ -10,7 +10,7 @@ import numpy as np
 from ..analysis.inputs import Inputs
 from ..analysis.unknowns import Unknowns
 from ..models.model import Model
-from ..solvers.integration.trajectory import Settings
+from ..solvers.integration.settings import Settings
 from .data.observations import Observations
 from .predictions import Predictions
 from .statistics.likelihood import Likelihood

@@ -31,7 +31,8 @@ from ..solvers.equilibria.long_run import lasting
 from ..solvers.equilibria.periodic_orbits import PeriodBalance
 from ..solvers.equilibria.residuals import Balance, Setting, linearised, moved
 from ..solvers.equilibria.steady_state import balance_of
-from ..solvers.integration.trajectory import Settings, integrator
+from ..solvers.integration.flow import Flow
+from ..solvers.integration.settings import Settings
 from ..solvers.layout import Layout, base_name
 from ..solvers.populations.grids import nodes_of
 
@@ -186,9 +187,11 @@ class _Steady:
                     at = moved(setting, directions, v[n:])
                     both = balance.observed(v[:n], at)[-1][self.rows]
                     if isinstance(balance, PeriodBalance):
-                        wanted = Settings(at.rtol, solver=balance.solver, outputs=(self.stock,))
+                        wanted = Settings(
+                            rtol=at.rtol, solver=balance.solver, outputs=(self.stock,)
+                        )
                         t0, t1 = balance.times(at, 0), balance.times(at, season)
-                        run = integrator(balance.system, wanted)(v[:n], at.p, t0, t1, fire=False)
+                        run = Flow(balance.system, wanted).advance(v[:n], at.p, t0, t1, fire=False)
                         both = both.at[1].set(run.last[0])
                     return jnp.concatenate([balance.residual(v[:n], at)[0], both]), ()
 

@@ -41,9 +41,7 @@ def history(
     inputs, model = Inputs(fishery.model, span[0]), fishery.model
     times = even_times(inputs.system, span[0], *span, _POINTS)
     outputs = tuple(dict.fromkeys([*model.states, fishery.stock, fishery.catch]))
-    job = Job(
-        inputs, inputs.separate_places(draws), outputs, (), "series", span[0], times, settings
-    )
+    job = Job(inputs, inputs.separate_places(draws), outputs, (), "series", times, settings)
     slices, rows = Layout(model, outputs).slices, np.column_stack([*draws.values()])
     columns = [slices[name].start for name in (fishery.stock, fishery.catch)]
     firsts = range(0, len(rows), job.capacity)

@@ -13,9 +13,8 @@ from ..models.checking.checks import by_name, listed
 from ..models.declarations import Forcing
 from ..models.model import Model
 from ..models.structure.influence import names_of
-from ..models.structure.tallies import unused_name
+from ..models.structure.tallies import unused_name, with_integrals
 from ..solvers.batches.limits import check_count
-from ..solvers.integration.trajectory import with_integrals
 
 # How an option sets the fishing parameter. From `RULES` on, each number is one of the rules.
 HOLD, CONSTANT, SHARE, RULES = range(4)

@@ -28,7 +28,7 @@ from ..solvers.layout import Layout
 from .history import History, end_of, history
 from .options import HOLD, Future, future_of
 from .result import Projection, measures
-from .runs import DRAWS_A_BATCH, Job, run_futures
+from .runs import DRAWS_A_BATCH, Job, Names, run_futures
 
 MAX_DECISIONS, MAX_VALUES = 100_000, 50_000_000
 
@@ -127,7 +127,7 @@ def project(
     factors = _factors(count, times, *sizes, seed)
     held = future.options[0].kind == HOLD
     names = None if held else fishery.parameter, fishery.stock, tuple(fishery.states), future.caught
-    job = Job(inputs, *names, future.rules, (future.limit, future.target), times, settings)
+    job = Job(inputs, Names(*names, future.rules, (future.limit, future.target)), times, settings)
     parts = [slice(first, first + DRAWS_A_BATCH) for first in range(0, count, DRAWS_A_BATCH)]
     tasks = [(job, option, starts[p], factors[p]) for option in future.options for p in parts]
     done = results_in_order(run_futures, tasks, *running, reports[2])
@@ -315,7 +315,9 @@ def _variables(
 def _best(fit: Fit, job: Job, batches: list[list[Arrays]]) -> dict[str, Any]:
     """The fitted model's own outputs at the end, and the fishing parameter."""
     system, model = job.inputs.system, job.inputs.model
-    names = [n for n in names_of(fit.model) if n not in model.parameters or n == job.parameter]
+    names = [
+        n for n in names_of(fit.model) if n not in model.parameters or n == job.names.parameter
+    ]
     rows = []
     for own in batches:
         y, p = np.split(own[0]["last"], [system.states.size])

@@ -29,7 +29,7 @@ from .integration.arguments import (
     starting_time,
 )
 from .integration.recording import SAVED, Record, record
-from .integration.trajectory import Settings
+from .integration.settings import Settings
 from .layout import Layout
 from .populations.grids import carried, starting_values
 from .populations.refinement import grid_sentences

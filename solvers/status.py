@@ -29,6 +29,7 @@ class Status(IntEnum):
     BAD_EVENT = 8
     BAD_TIMES = 9
     NO_WAY_ON = 10
+    NEGATIVE_START = 11
 
 
 MOST_SLIDING = 100  # limits at once
@@ -94,7 +95,10 @@ def explain(model: Model, status: Any, t: Any, y: Any, culprit: Any) -> str:
     if status == Status.OK:
         return f"The run reached {when}."
     if status == Status.BAD_TIMES:
-        return "The times to save must be finite, in rising order, and not before the start."
+        steps = " A map takes whole steps from there." * (model.kind == "map")
+        return (
+            f"The times to save must be finite, in rising order, and not before the start.{steps}"
+        )
     if status in (Status.STOPPED, Status.EVENTS_PILE_UP, Status.BAD_EVENT):
         return _about_event(model, status, when, culprit)
     if status == Status.NO_WAY_ON:
@@ -109,6 +113,8 @@ def explain(model: Model, status: Any, t: Any, y: Any, culprit: Any) -> str:
         name, value = next(iter(model.constraints)), np.nan
     else:
         name, value = labels[culprit], float(np.asarray(y)[culprit])
+    if status == Status.NEGATIVE_START:
+        return f"'{name}' must be non-negative, but starts at {value:g}."
     there = f", where it is {value:.6g}" if np.isfinite(value) else ""
     if status == Status.UNDEFINED and (gap := _open_cases(model, base_name(name))):
         return f"'{name}' is not a finite number beyond {when}. {gap}"

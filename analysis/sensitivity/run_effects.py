@@ -7,10 +7,12 @@ import numpy as np
 from ...errors import ComputationError
 from ...solvers.batches.executor import run_tasks
 from ...solvers.integration.arguments import even_times
-from ...solvers.integration.trajectory import Settings
+from ...solvers.integration.flow import Flow
+from ...solvers.integration.settings import Settings
+from ...solvers.integration.trajectory import Trajectory
 from ...solvers.layout import Layout
+from ...solvers.status import missed_firings
 from ..inputs import Inputs
-from ..tangents import Response, Tangents
 from .perturbations import Effects, Perturbations
 
 _POINTS = 201
@@ -28,24 +30,32 @@ def on_trajectory(
     chosen = Perturbations.chosen(inputs, parameters, initial_values=True).without([])
     (t_start, t_end), directions, places = span, chosen.directions, chosen.places
 
-    def run(index: int, x: np.ndarray = inputs.values) -> Response:
+    flow = Flow(inputs.system, settings).changed(outputs=tuple(outputs))
+
+    def run(index: int, x: np.ndarray = inputs.values, saves: Any = None) -> Trajectory:
         # One direction at a time, so that one compiled program serves any choice of parameters.
-        pinned = inputs.pinned([places[index]])
-        along = Tangents(inputs, tuple(outputs), directions[[index]], pinned, t_start, settings)
-        return along(x, times)
+        pinned, saves = inputs.pinned([places[index]]), times if saves is None else saves
+        done = flow.tangents(x, pinned, inputs.start, saves, directions[[index]])
+        return flow.checked(done, may_stop=True)
+
+    def again(index: int, factor: float) -> np.ndarray:
+        # Only the end is saved, since the change may move the start.
+        return run(index, chosen.scaled(index, factor), np.full_like(times, times[-1])).values[0][
+            -1
+        ]
 
     times = even_times(inputs.system, t_start, t_start, t_end, _POINTS)
     first = run(0)
-    notes = first.warnings
-    if first.stopped:
+    notes = missed_firings(inputs.model, first.missed)
+    if stopped := flow.explain(first):
         early = 1 if inputs.model.kind == "map" else 1e-6 * (first.t - t_start)
         if first.t <= t_start:
-            raise ComputationError(f"{first.stopped} There is no trajectory to examine.")
+            raise ComputationError(f"{stopped} There is no trajectory to examine.")
         times = even_times(inputs.system, t_start, t_start, first.t - early, _POINTS)
-        notes.append(f"{first.stopped} The elasticities end just before that.")
-    responses = dict(run_tasks(run, range(len(directions)), workers=workers))
-    values = responses[0].values
-    slopes = np.concatenate([responses[i].slopes for i in sorted(responses)], axis=-1)
+        notes.append(f"{stopped} The elasticities end just before that.")
+    runs = dict(run_tasks(run, range(len(directions)), workers=workers))
+    values = runs[0].values[0]
+    slopes = np.concatenate([runs[i].values[1] for i in sorted(runs)], axis=-1)
     return Effects(
         f"at t = {times[-1]:.6g}",
         chosen,
@@ -53,7 +63,7 @@ def on_trajectory(
         shown,
         values[-1],
         slopes[-1],
-        lambda index, factor: run(index, chosen.scaled(index, factor)).values[-1],
+        again,
         notes,
         history=(times, values, slopes),
     )

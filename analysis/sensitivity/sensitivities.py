@@ -19,7 +19,7 @@ from ...solvers.batches.executor import Progress
 from ...solvers.compiling.calls import computation
 from ...solvers.equilibria.long_run import lasting
 from ...solvers.integration.arguments import checked_settings, number, starting_time
-from ...solvers.integration.trajectory import Settings
+from ...solvers.integration.settings import Settings
 from ...solvers.layout import Layout, spelt, tidy
 from ...solvers.populations.grids import by_totals, plain_outputs, starting_values
 from ...solvers.populations.refinement import (
@@ -124,7 +124,7 @@ def sensitivity(
         described = {"of": "fold", "fold": tidy(fold, model)}
 
     def effects_in(model: Model) -> Effects:
-        inputs = Inputs(model, t0)
+        inputs = Inputs(model, t_start)
         if t_end is not None:
             from .run_effects import on_trajectory
 

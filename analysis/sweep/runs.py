@@ -1,28 +1,21 @@
-"""A batch of a sweep's runs, as one compiled loop that keeps only what was asked for.
+"""A batch of a sweep's runs, as one compiled loop that keeps only what was asked for."""
 
-The runs of a batch go one after another. Under `vmap` each would take every branch of the solver
-and wait for the slowest, which measures slower, and cost more to compile.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ...solvers.batches.checkpoints import Arrays
-from ...solvers.compiling.programs import batched
-from ...solvers.integration.trajectory import Settings, Trajectory, integrator, sparingly
+from ...solvers.integration.flow import Flow, batch_size
+from ...solvers.integration.settings import Settings
+from ...solvers.integration.trajectory import Trajectory
 from ...solvers.layout import Layout
-from ...solvers.status import Status, explain
-from ..inputs import Inputs, negative_start, split
+from ...solvers.status import Status
+from ..inputs import Inputs
 
 STATISTICS = ("mean", "min", "max", "final")
-_VALUES_A_BATCH = 2**18
-_RUNS_A_BATCH = 256
 
 
 @dataclass(frozen=True)
@@ -37,7 +30,6 @@ class Job:
     outputs: tuple[str, ...]
     integrals: tuple[str, ...]
     keep: str
-    t_start: float
     times: np.ndarray
     settings: Settings
 
@@ -50,67 +42,42 @@ class Job:
     @cached_property
     def capacity(self) -> int:
         """The most runs in a batch."""
-        values = int(np.prod(self.shape)) + self.inputs.values.size
-        return int(np.clip(_VALUES_A_BATCH // values, 1, _RUNS_A_BATCH))
+        return batch_size(int(np.prod(self.shape)) + self.inputs.values.size)
 
 
 def run_batch(task: tuple[Job, np.ndarray]) -> Arrays:
     """Run once for each row of varied values. A run that fails has NaN values and a reason."""
     job, varied = task
-    inputs, settings = job.inputs, job.settings
+    inputs, extremes = job.inputs, job.outputs if job.keep == "summary" else ()
     rows = np.tile(inputs.values, (len(varied), 1))
     for where, column in zip(job.places, varied.T, strict=True):
         rows[:, where] = column[:, None]
-    numbers = np.array([job.t_start, settings.rtol, settings.atol, settings.max_steps], dtype=float)
-
-    def attempt(chosen: Settings) -> tuple[Any, np.ndarray]:
-        key = ("sweep", inputs.system.key, job.outputs, job.integrals, job.keep, chosen.solver)
-        build = partial(_member, job, chosen)
-        run = batched((*key, chosen.slides), build, job.capacity, costly=True)
-        answer = run(rows, inputs.pinned(job.places), numbers, job.times)
-        return answer, answer[2]
-
-    values, y0, status, t, y, culprit, missed = sparingly(inputs.system, settings, attempt)
-    refused = (inputs.system.nonnegative & (y0 < 0)).any(axis=1)
-    failed = refused | (status > Status.STOPPED)
-    reasons = [
-        negative_start(inputs.system, y0[i])
-        or explain(inputs.model, status[i], t[i], y[i], culprit[i])
-        for i in np.flatnonzero(failed)
-    ]
-    values[failed] = np.nan
+    flow = Flow(inputs.system, job.settings).changed(outputs=job.outputs, extremes=extremes)
+    shared = inputs.pinned(job.places), inputs.start, job.times
+    runs = flow.batch(
+        _one, rows, *shared, size=job.capacity, keep=job.keep, integrals=job.integrals
+    )
+    failed = runs.status > Status.STOPPED
+    runs.values[failed] = np.nan
     return {
-        "values": values,
-        "t": np.where(refused, job.t_start, np.where(status == Status.OK, job.times[-1], t)),
+        "values": runs.values,
+        "t": np.where(runs.status == Status.OK, job.times[-1], runs.t),
         "failed": failed,
-        "missed": missed,
-        "reasons": np.array(reasons, dtype=str),
+        "missed": runs.missed,
+        "reasons": np.array([flow.explain(runs, i) for i in np.flatnonzero(failed)], dtype=str),
     }
 
 
-def _member(job: Job, chosen: Settings) -> Callable[..., Any]:
-    system = job.inputs.system
-    extremes = job.outputs if job.keep == "summary" else ()
-
-    def one(x: Array, pinned: Array, numbers: Array, times: Array) -> tuple[Any, Array]:
-        t_start, rtol, atol, max_steps = numbers
-        settings = replace(chosen, rtol=rtol, atol=atol, max_steps=max_steps)
-        settings = replace(settings, extremes=extremes, outputs=job.outputs)
-        y0, p = split(system, x, pinned, t_start)
-        run = integrator(system, settings)(y0, p, t_start, times)
-        ending = run.status, run.t, run.y, run.culprit, run.missed
-        return (_kept(job, run, times), y0, *ending), run.work()
-
-    return one
-
-
-def _kept(job: Job, run: Trajectory, times: Array) -> Array:
-    if job.keep != "summary":
-        return run.values if job.keep == "series" else run.last
-    first, final, states = run.values[0], run.last, job.inputs.system.states
+def _one(
+    flow: Flow, x: Array, pinned: Array, t0: Array, times: Array, keep: str, integrals: tuple[str]
+) -> Trajectory:
+    run = flow.launch(x, pinned, t0, times)
+    if keep != "summary":
+        return run.keeping(run.values if keep == "series" else run.last)
+    first, final, states = run.values[0], run.last, flow.system.states
     lowest = jnp.minimum(first, jnp.nanmin(jnp.vstack([run.lowest[1:], final]), axis=0))
     highest = jnp.maximum(first, jnp.nanmax(jnp.vstack([run.highest[1:], final]), axis=0))
-    before, after = (y[states.mask(job.integrals)] for y in (run.ys[0], run.y))
+    before, after = (y[states.mask(integrals)] for y in (run.ys[0], run.y))
     # The integrals' difference is all rounding for a state that has long since vanished.
     mean = jnp.clip((after - before) / (run.t - times[0]), lowest, highest)
-    return jnp.stack([mean, lowest, highest, final])
+    return run.keeping(jnp.stack([mean, lowest, highest, final]))

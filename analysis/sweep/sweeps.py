@@ -16,14 +16,14 @@ from ...errors import ComputationError, InputError, unknown
 from ...models.loading import ModelSource
 from ...models.model import Model, with_nodes
 from ...models.runnable import runnable
-from ...models.structure.tallies import unused_name
+from ...models.structure.tallies import unused_name, with_integrals
 from ...solvers.batches.checkpoints import Arrays, Checkpoint, discard
 from ...solvers.batches.executor import Progress, run_tasks
 from ...solvers.compiling.calls import computation
 from ...solvers.compiling.system import System
 from ...solvers.fingerprint import fingerprint
-from ...solvers.integration.arguments import checked_settings, even_times, starting_time
-from ...solvers.integration.trajectory import Settings, with_integrals
+from ...solvers.integration.arguments import checked_settings, even_times
+from ...solvers.integration.settings import Settings
 from ...solvers.layout import Layout
 from ...solvers.populations.grids import by_totals
 from ...solvers.populations.refinement import grid_sentences
@@ -124,21 +124,23 @@ def sweep(
     model = runnable(model)
     design = Design(model, vary, sample, samples, seed, latin)
     settings = checked_settings(rtol, atol, solver, max_steps)
-    t_start = starting_time(model, t_start)
-    own = Inputs(model, t_start)
+    own, given_start = Inputs(model, t_start), t_start
     own.separate_places(design.labels)
+    t_start = own.t_start
+    if np.isnan(own.start) and model.t_start in design.labels:  # the times suit the latest start
+        t_start = float(design.rows(slice(None))[:, design.labels.index(model.t_start)].max())
     names, shown = _outputs(model, outputs, keep)
     sized = {}
     if model.populations:
         wanted = _times(own.system, keep, t_start, t_from, t_end, points)
         sized["grid"] = sweep_grid(own, design.labels, design.rows(slice(None)), settings, wanted)
         design.model = model = with_nodes(model, sized["grid"]["nodes"])
-        own = Inputs(model, t_start)
+        own = Inputs(model, given_start)
     extended, integrals = with_integrals(model, names) if keep == "summary" else (model, {})
-    inputs = Inputs(extended, t_start) if integrals else own
+    inputs = Inputs(extended, given_start) if integrals else own
     times = _times(inputs.system, keep, t_start, t_from, t_end, points)
     places = inputs.separate_places(design.labels)
-    job = Job(inputs, places, names, tuple(integrals.values()), keep, t_start, times, settings)
+    job = Job(inputs, places, names, tuple(integrals.values()), keep, times, settings)
     described = {
         **{"t_start": t_start, "t_end": float(times[-1]), "keep": keep, "outputs": list(names)},
         "t_from": None if keep == "final" else float(times[0]),

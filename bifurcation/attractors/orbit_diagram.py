@@ -20,17 +20,17 @@ from ...models.runnable import runnable
 from ...solvers.batches.executor import run_tasks
 from ...solvers.batches.limits import check_count
 from ...solvers.compiling.calls import computation
-from ...solvers.compiling.programs import batched
 from ...solvers.compiling.system import System
 from ...solvers.equilibria.long_run import is_large, lasting_period
-from ...solvers.integration.trajectory import Settings, integrator
+from ...solvers.integration.flow import Flow
+from ...solvers.integration.settings import Settings
+from ...solvers.integration.trajectory import Trajectory
 from ...solvers.layout import base_name
 from ...solvers.populations.cohort_runs import lifetime_in
 from ...solvers.populations.grids import at_parameters, starting_values
 from ...solvers.populations.refinement import grid_sentences
 from ...solvers.populations.runs import grid_for_runs
 from ...solvers.result import Result, coordinates, describe, labelled
-from ...solvers.status import explain
 from ..axes import free_parameter
 from ..tracing.problem import Axis
 from .runs import KEPT, turning_values
@@ -82,34 +82,35 @@ def attractor(
         for sentence in grid_sentences(grid, agreed=False):
             warnings.warn(sentence, stacklevel=2)
     values = np.linspace(axis.low, axis.high, count)
-    p = np.tile(system.parameter_values(), (count, 1))
-    p[:, axis.places] = values[:, None]
-    key = ("attractor", system.key, periodic)
-    run = batched(key, lambda: _runner(system, periodic), _BATCH, costly=True)
-    start = system.initial_values()
+    own = np.append(system.fixed_initial_values(), system.parameter_values())
+    inputs = np.tile(own, (count, 1))
+    inputs[:, system.states.size :][:, axis.places] = values[:, None]
+    model = system.model
+    names = (*model.states, *model.definitions)
+    flow = Flow(system, Settings(outputs=names) if periodic else Settings(extremes=names))
+    t0 = np.nan if isinstance(model.t_start, str) else model.t_start
 
-    def batch(rows: np.ndarray) -> tuple[np.ndarray, ...]:
-        kept, *ending = run(rows, start, start_time(system.model), times)
-        return kept if periodic else np.array([turning_values(*ends) for ends in kept]), *ending
+    def batch(rows: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        runs = flow.batch(_sampled, rows, t0, times, size=_BATCH)
+        kept = runs.values if periodic else [turning_values(*ends) for ends in runs.values]
+        return np.array(kept), [flow.explain(runs, i) for i in np.arange(len(rows))]
 
-    parts: dict[int, tuple[np.ndarray, ...]] = {}
-    for index, part in run_tasks(batch, np.split(p, np.arange(_BATCH, count, _BATCH))):
+    parts: dict[int, tuple[np.ndarray, list[str]]] = {}
+    for index, part in run_tasks(batch, np.split(inputs, np.arange(_BATCH, count, _BATCH))):
         parts[index] = part
         if progress:
             progress(min(len(parts) * _BATCH, count), count)
-    samples, *endings = map(np.concatenate, zip(*map(parts.get, sorted(parts)), strict=True))
-    model = system.model
-    problems = [explain(model, *end) if end[0] else "" for end in zip(*endings, strict=True)]
-    if all(problems):
+    samples, problems = map(np.concatenate, zip(*map(parts.get, sorted(parts)), strict=True))
+    if (problems != "").all():
         raise ComputationError(
             f"No run reached its end. At {axis.name} = {values[0]:g}: {problems[0]}"
         )
-    samples[endings[0] != 0] = np.nan
+    samples[problems != ""] = np.nan
 
     n, dims = system.states.size, (axis.name, "sample.number")
     variables = labelled(model, system.states, samples[..., :n], dims)
     variables |= labelled(model, system.definitions, samples[..., n:], dims)
-    variables["run.problem"] = xr.Variable(axis.name, np.array(problems))
+    variables["run.problem"] = xr.Variable(axis.name, problems)
     along = xr.Variable(axis.name, values, describe(model, base_name(axis.name)))
     settings = {
         "parameters": [axis.name],
@@ -160,13 +161,7 @@ def _sample_times(system: System, varied: str, t_end: float | None) -> tuple[np.
     return origin + period * np.arange(periods - min(KEPT, periods // 2), periods + 1.0)[1:], True
 
 
-def _runner(system: System, periodic: bool) -> Callable[..., Any]:
-    names = (*system.model.states, *system.model.definitions)
-    settings = Settings(outputs=names) if periodic else Settings(extremes=names)
-
-    def run(p: Array, start: Array, t0: Array, times: Array) -> tuple[Any, Array]:
-        result = integrator(system, settings)(system.initial_state(start, p, t0), p, t0, times)
-        kept = result.values if periodic else jnp.stack([result.lowest[1:], result.highest[1:]])
-        return (kept, result.status, result.t, result.y, result.culprit), result.work()
-
-    return run
+def _sampled(flow: Flow, x: Array, t0: Array, times: Array) -> Trajectory:
+    run = flow.launch(x, None, t0, times)
+    extremes = jnp.stack([run.lowest[1:], run.highest[1:]])
+    return run.keeping(run.values if flow.settings.outputs else extremes)

@@ -1,20 +1,21 @@
 """Running a model until it is plain what it does in the long run."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ...solvers.compiling.programs import program
 from ...solvers.compiling.system import System
 from ...solvers.equilibria.periodic_orbits import PeriodBalance
 from ...solvers.equilibria.residuals import Balance, Setting
-from ...solvers.integration.trajectory import Settings, integrator
-from ...solvers.status import Status, explain
+from ...solvers.integration.flow import Flow
+from ...solvers.integration.settings import Settings
+from ...solvers.status import Status
 from ..tracing.locate import nearest_approach
 
 SAMPLES = 1024
 KEPT = 200  # values drawn from each run
+_RTOL = 1e-9
 _STEPS_IN_VIEW = 1500
 _LONG_RUN = 20_000  # steps
 _UNHURRIED = 2000.0  # the length of a run whose equations follow the calendar, and never repeat
@@ -46,31 +47,22 @@ class Runner:
         self.system, self.balance, self.steps = system, balance, 0
         self.periodic = isinstance(balance, PeriodBalance) or system.model.kind == "map"
         solver = balance.solver if isinstance(balance, PeriodBalance) else "auto"
-
-        def build() -> Callable[..., Any]:
-            names = (*system.model.states, *system.model.definitions)
-
-            def watch(y: Any, p: Any, t0: Any, times: Any, fire: Any) -> Any:
-                chosen = Settings(
-                    1e-9, None, np.inf, 30 * _LONG_RUN, solver, extremes=names, outputs=names
-                )
-                return integrator(system, chosen)(y, p, t0, times, fire)
-
-            return watch
-
-        self._watch = program(("watch", system.key, solver), build)
+        names = (*system.model.states, *system.model.definitions)
+        settings = Settings(rtol=_RTOL, max_steps=30 * _LONG_RUN, solver=solver)
+        self._flow = Flow(system, settings).changed(extremes=names, outputs=names)
 
     def run(
         self, y: np.ndarray, p: np.ndarray, t0: float, times: np.ndarray, fire: bool = False
     ) -> Stretch:
         padded = np.pad(np.asarray(times, float), (0, SAMPLES - len(times)), "edge")
-        done = self._watch(y, p[: self.system.parameters.size], float(t0), padded, fire)
-        status, self.steps = Status(int(done.status)), self.steps + int(done.steps.sum())
-        problem = explain(self.system.model, status, done.t, done.y, done.culprit) if status else ""
+        done = self._flow.run(y, p[: self.system.parameters.size], t0, padded, fire)
         ys, values, low, high = (
-            np.asarray(c)[: len(times)] for c in (done.ys, done.values, done.lowest, done.highest)
+            rows[: len(times)] for rows in (done.ys, done.values, done.lowest, done.highest)
         )
-        return Stretch(times, ys, values, low, high, int(done.steps.sum()), status, problem)
+        self.steps += (steps := int(done.steps.sum()))
+        return Stretch(
+            times, ys, values, low, high, steps, Status(int(done.status)), self._flow.explain(done)
+        )
 
     def period(self, setting: Setting) -> tuple[float, float]:
         """When the first whole period starts, and its length."""

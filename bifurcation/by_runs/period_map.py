@@ -1,21 +1,21 @@
 """One period of a model as a map, and the measure of how far apart two of its states are."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...errors import ComputationError, InputError
+from ...errors import InputError
 from ...models.model import dependencies
 from ...models.structure.tallies import Tallies
-from ...solvers.compiling.programs import program
 from ...solvers.compiling.system import System
 from ...solvers.equilibria.periodic_orbits import integrating
-from ...solvers.integration.trajectory import Settings, integrator, sparingly
+from ...solvers.integration.flow import Flow
+from ...solvers.integration.settings import Settings
+from ...solvers.integration.trajectory import Trajectory
 from ...solvers.layout import Layout
-from ...solvers.status import explain
 from ..tracing.problem import Axis
 from .structure import slot_dimension
 
@@ -91,53 +91,14 @@ class PeriodMap:
         return self.system.states.pack(states)
 
     def _run(self, y: np.ndarray, value: float, t0: float, fire: bool) -> Period:
-
-        def attempt(settings: Settings) -> tuple[Any, Any]:
-            shape = (settings.slides, settings.solver)
-            key = ("period map", self._integrating.key, self._exact, self.period, shape)
-            found = program(key, lambda: self._function(*shape))(
-                y, self.parameters(value), float(t0), fire, float(self.most_steps)
-            )
-            return list(map(np.asarray, found)), found[4]
-
-        end, course, outputs, steps, *ending = sparingly(
-            self._integrating, Settings(solver=self.solver), attempt
-        )
-        if ending[0]:
-            raise ComputationError(explain(self._integrating.model, *ending))
-        return Period(end, course[:, : self._shown.size], outputs, int(steps.sum()))
-
-    def _function(self, slides: bool, solver: str) -> Callable[..., Any]:
-        n, is_map = self.system.states.size, self.system.model.kind == "map"
-        shares = np.linspace(0, 1, (round(self.period) if is_map else _SAMPLES) + 1)
-        exact = np.concatenate([np.r_[self.layout.slices[name]] for name in self._exact])
-
-        def run(y: Array, p: Array, t0: Array, fire: Array, most_steps: Array) -> tuple[Array, ...]:
-            names = tuple(self.layout.slices)
-            settings = Settings(
-                _RTOL, None, np.inf, most_steps, solver, 1e-4 * _RTOL, slides=slides, outputs=names
-            )
-            start = jnp.pad(y, (0, exact.size))
-            done = integrator(self._integrating, settings)(
-                start, p, t0, t0 + self.period * shares, fire
-            )
-            values = done.values[:-1]
-            mean = values.mean(0) if is_map else (values + done.values[1:]).mean(0) / 2
-            mean = mean.at[exact].set(done.ys[-1, n:] / self.period)
-            outputs = jnp.stack([values[0], values.min(0), values.max(0), mean])
-            course = jnp.diff(done.ys[:: 1 if is_map else _SAMPLES // _PARTS, n:], axis=0)
-            return (
-                done.ys[-1, :n],
-                course,
-                outputs,
-                done.steps,
-                done.status,
-                done.t,
-                done.y,
-                done.culprit,
-            )
-
-        return run
+        accuracy = Settings(rtol=_RTOL, unit_atol=1e-4 * _RTOL, max_steps=self.most_steps)
+        flow = Flow(self._integrating, accuracy)
+        flow = flow.changed(solver=self.solver, outputs=tuple(self.layout.slices))
+        rows = round(self.period) if self.system.model.kind == "map" else _SAMPLES
+        times = t0 + self.period * np.linspace(0, 1, rows + 1)
+        run = flow.apply(_one_period, y, self.parameters(value), times, fire, exact=self._exact)
+        end, course, outputs = flow.checked(run).values
+        return Period(end, course[:, : self._shown.size], outputs, int(run.steps.sum()))
 
     def calibrate(self, runs: list[Period]) -> None:
         """Take what is usual for each state and output from these periods."""
@@ -181,6 +142,22 @@ class PeriodMap:
         """The mean of each state that is declared non-negative, over its usual size."""
         slices = self.system.states.slices
         return {n: float((y / self.sizes)[slices[n]].mean()) for n in self.system.model.nonnegative}
+
+
+def _one_period(
+    flow: Flow, y: Array, p: Array, times: Array, fire: Array, exact: list[str]
+) -> Trajectory:
+    """The flow's last states are the integrals of the outputs that are `exact`."""
+    n, is_map = y.size, flow.system.model.kind == "map"
+    layout = Layout(flow.system.model, flow.settings.outputs)
+    places = np.concatenate([np.r_[layout.slices[name]] for name in exact])
+    run = flow.advance(jnp.pad(y, (0, places.size)), p, times[0], times, fire)
+    values = run.values[:-1]
+    mean = values.mean(0) if is_map else (values + run.values[1:]).mean(0) / 2
+    mean = mean.at[places].set(run.ys[-1, n:] / (times[-1] - times[0]))
+    outputs = jnp.stack([values[0], values.min(0), values.max(0), mean])
+    course = jnp.diff(run.ys[:: 1 if is_map else _SAMPLES // _PARTS, n:], axis=0)
+    return run.keeping((run.ys[-1, :n], course, outputs))
 
 
 def _usual(layout: Layout, rows: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from ...models.model import Model
 from ...models.parts import species
 from ...models.populations.declaring import rate_name
 from ...solvers.batches.executor import run_tasks
-from ...solvers.integration.trajectory import Settings
+from ...solvers.integration.settings import Settings
 from ...solvers.layout import Layout
 from ...solvers.populations.cohort_runs import Cohorts, lifetime_in
 from ...solvers.populations.grids import (
@@ -38,7 +38,7 @@ _RUNS = 18  # if the whole range needs them
 _TURNS, _SEEN = 24, 8  # periods in a run, and how many of them are kept
 _SAMPLES = 512
 _CLOSE, _TOLERANCE = 0.01, 0.05
-_SETTINGS = Settings(1e-6, 1e-20, max_steps=400_000)
+_SETTINGS = Settings(rtol=1e-6, atol=1e-20, max_steps=400_000)
 
 # The run at a value of the parameter and these times, at a level of resolution from 0.
 Method = Callable[[float, np.ndarray, int], Values]

@@ -230,8 +230,8 @@ class Ending:
             if not (isinstance(value, sp.Basic) and self._structure.is_constant(value)):
                 self._obstacle = f"Only a run can tell what the dated events leave in '{name}'."
                 continue
-            own = self._declared.states[name]
-            edits["definitions"][name] = Definition(self._shaped(name, value), own.unit, own.doc)
+            old = self._declared.states[name]
+            edits["definitions"][name] = Definition(self._shaped(name, value), old.unit, old.doc)
             edits.setdefault("remove", []).append(name)
             edits["equations"].pop(name), edits["states"].pop(name, None)
         return [time for time, i in firings if not (math.isnan(time) or written[i].stop)]

@@ -3,12 +3,14 @@
 One that is never reset and that nothing reads has no steady value, only a steady gain.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from functools import partial
 from typing import Any
 
 import sympy as sp
 
+from ...errors import ModelError, unknown
+from ..declarations import State
 from ..functions import RunningTotal, Total, t
 from ..model import Model, dependencies
 from ..parts import as_declared
@@ -102,9 +104,27 @@ def _timeless(model: Model) -> Model:
     return model.edit(definitions={n: rule.xreplace({t: start}) for n, rule in written.items()})
 
 
-def unused_name(model: Model, name: str) -> str:
-    """`name`, lengthened if the model has taken it."""
-    groups = (model.states, model.parameters, model.definitions, model.dimensions)
+def unused_name(model: Model, name: str, taken: Container[str] = ()) -> str:
+    """`name`, lengthened if the model has it, or it is `taken`."""
+    groups = (model.states, model.parameters, model.definitions, model.dimensions, taken)
     while any(name in group for group in groups):
         name += "_"
     return name
+
+
+def with_integrals(model: Model, names: Iterable[str]) -> tuple[Model, dict[str, str]]:
+    """A model with a last state for the time integral of each state or definition named.
+
+    Also returns the new states' names, by the name integrated. In a map the integrals are sums.
+    """
+    added: dict[str, str] = {}
+    for name in names:
+        if name not in model.states and name not in model.definitions:
+            valid = [*model.states, *model.definitions]
+            raise ModelError(unknown("state or definition", name, valid))
+        added[name] = unused_name(model, f"integral_{name}", added.values())
+    carried = int(model.kind == "map")
+    return model.edit(
+        states={new: State(0, dims=model.dims(name)) for name, new in added.items()},
+        equations={new: sp.Symbol(name) + carried * sp.Symbol(new) for name, new in added.items()},
+    ), added

@@ -149,7 +149,7 @@ class LongRun:
         if isinstance(node, sp.Symbol):
             return self._symbol(node.name)
         if node.is_Add:
-            return sum(map(self.lines, node.args))
+            return np.sum(list(map(self.lines, node.args)), axis=0)
         if node.is_Mul:
             return reduce(_product, map(self.lines, node.args))
         if isinstance(node, sp.floor | sp.ceiling):

@@ -63,6 +63,18 @@ class System:
         own = self.model.t_start
         return p[self.parameters.slices[own].start] if isinstance(own, str) else own
 
+    def opening(self, x: Any, pinned: Any, t0: Any) -> tuple[Any, Any, Any]:
+        """The state, the parameters and the time at which a run starts. Traceable.
+
+        The inputs `x` are the initial values and then the parameters. A `t0` of NaN stands for
+        the parameter that holds the model's own.
+        """
+        y, p = x[: self.states.size], x[self.states.size :]
+        if isinstance(self.model.t_start, str):
+            own = lax.stop_gradient(self.start(p)) if self.model.kind == "map" else self.start(p)
+            t0 = jnp.where(jnp.isnan(t0), own, t0)
+        return self.initial_state(y, p, t0, pinned), p, t0
+
     def parameter_values(self) -> np.ndarray:
         return self.parameters.pack({n: p.value for n, p in self.model.parameters.items()})
 

@@ -14,7 +14,8 @@ from ...models.parser import is_condition
 from ...models.structure.tallies import unused_name
 from ..compiling.programs import batched
 from ..compiling.system import System
-from ..integration.trajectory import Trajectory, integrator
+from ..integration.flow import Flow
+from ..integration.trajectory import Trajectory
 from ..status import Status
 from .periodic_orbits import Jumps, OrbitBalance, flagged
 from .residuals import Balance, Setting, moved
@@ -78,7 +79,7 @@ class ReturnBalance(OrbitBalance):
         return self._counting(self.system)
 
     def _once(self, u: Array, setting: Setting) -> tuple[Array, Array]:
-        integrate = integrator(self._single, self._budgeted(setting))
+        integrate = Flow(self._single, self._budgeted(setting)).advance
         start = jnp.append(flagged(self.system, u, setting), -1.0)
         run = integrate(start, setting.p, 0.0, setting.clock[0], False)
         return jnp.where(run.status == Status.STOPPED, run.y[:-1], jnp.nan), run.t
@@ -100,7 +101,7 @@ class ReturnBalance(OrbitBalance):
 
     def observed(self, u: Array, setting: Setting) -> Array:
         system, n = self._counting(self._integrating), self.size
-        integrate = integrator(system, self._watching(setting, self.duration(u, setting)))
+        integrate = Flow(system, self._watching(setting, self.duration(u, setting))).advance
         start = jnp.pad(flagged(self.system, u, setting), (0, system.states.size - n))
         times = jnp.array([0, setting.clock[0] * setting.repeats])
         run = integrate(start.at[-1].set(-1.0 * setting.repeats), setting.p, 0.0, times, False)
@@ -124,7 +125,7 @@ class CycleBalance(OrbitBalance):
         self.differential = np.append(self.differential, False)
 
     def imbalance(self, u: Array, setting: Setting) -> tuple[Array, Array]:
-        integrate = integrator(self.system, self._budgeted(setting))
+        integrate = Flow(self.system, self._budgeted(setting)).advance
         times = self.duration(u, setting) * np.array([0.5, 1])
         halfway, end = integrate(u[:-1], setting.p, 0.0, times, False).ys
         point = jnp.concatenate([end, self.system.rhs(0.0, end, setting.p), -np.ones(1)])
@@ -135,7 +136,7 @@ class CycleBalance(OrbitBalance):
 
     def observed(self, u: Array, setting: Setting) -> Array:
         period, n = self.duration(u, setting), self.size - 1
-        integrate = integrator(self._integrating, self._watching(setting, period))
+        integrate = Flow(self._integrating, self._watching(setting, period)).advance
         start = jnp.pad(u[:-1], (0, self._integrating.states.size - n))
         run = integrate(start, setting.p, 0.0, period * np.arange(2), False)
         return _rows(run, run.y[n:] / period)

@@ -13,9 +13,11 @@ from jax import Array, lax
 
 from ...errors import InputError
 from ...models.model import Model, dependencies
+from ...models.structure.tallies import with_integrals
 from ..compiling.programs import batched
 from ..compiling.system import System
-from ..integration.trajectory import Settings, integrator, with_integrals
+from ..integration.flow import Flow
+from ..integration.settings import Settings
 from .residuals import Balance, Setting, moved
 
 Jumps = Mapping[str, tuple[sp.Expr, ...]]  # what each event adds to the integral of a definition
@@ -58,7 +60,9 @@ class OrbitBalance(Balance):
     def _settings(self, setting: Setting, **more: Any) -> Settings:
         # Newton's iterates may dip below zero, and must not be clipped.
         rtol = setting.rtol
-        return Settings(rtol, solver=self.solver, unit_atol=1e-3 * rtol, nonnegative=False, **more)
+        return Settings(
+            rtol=rtol, solver=self.solver, unit_atol=1e-3 * rtol, nonnegative=False, **more
+        )
 
     def _budgeted(self, setting: Setting) -> Settings:
         # Steps grow as the fifth root of the tolerance. A wild guess must not take a million.
@@ -136,7 +140,7 @@ class PeriodBalance(OrbitBalance):
         return kind.periods(self, x, directions, setting)
 
     def imbalance(self, u: Array, setting: Setting) -> tuple[Array, Array]:
-        integrate = integrator(self.system, self._budgeted(setting))
+        integrate = Flow(self.system, self._budgeted(setting)).advance
         if self.nodes == 1:
             times = self.times(setting, jnp.array([0, setting.repeats // 2 / setting.repeats, 1]))
             start = flagged(self.system, u, setting)
@@ -146,16 +150,15 @@ class PeriodBalance(OrbitBalance):
         starts = u.reshape(self.nodes, -1)
 
         def across(segment: tuple[Array, ...]) -> Array:
-            return integrate(
-                flagged(self.system, segment[0], setting), setting.p, *segment[1:], False
-            ).ys[0]
+            y, t0, t1 = segment
+            return integrate(flagged(self.system, y, setting), setting.p, t0, t1, False).ys[0]
 
         ends = lax.map(across, (starts, times[:-1], times[1:]))
         return (jnp.roll(ends, 1, 0) - starts).ravel(), starts[self.nodes // 2]
 
     def observed(self, u: Array, setting: Setting) -> Array:
         n, times = self.system.states.size, self.times(setting, np.linspace(0, 1, self.nodes + 1))
-        integrate = integrator(self._integrating, self._watching(setting, times[-1] - times[0]))
+        integrate = Flow(self._integrating, self._watching(setting, times[-1] - times[0])).advance
 
         def over(segment: tuple[Array, ...]) -> tuple[Array, ...]:
             start = jnp.pad(

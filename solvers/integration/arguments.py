@@ -12,7 +12,7 @@ from ...models.model import Model, start_time
 from ..batches.limits import check_count
 from ..compiling.system import System
 from ..status import event_name
-from .trajectory import Settings
+from .settings import Settings
 
 DEFAULT_POINTS = 1001
 MAX_VALUES = 200_000_000

@@ -30,6 +30,7 @@ from .progress import (
     fail_undefined,
     fresh_probe,
 )
+from .settings import Settings
 from .settling import Settler
 from .stepping import EPSILON, ERROR_ORDER, EXTINCT, Attempt, Stepper
 from .tolerance import Accuracy, Sizes
@@ -38,21 +39,13 @@ from .tolerance import Accuracy, Sizes
 class Driver:
     """`derivatives` is None, "forward" or "reverse": how the run will be differentiated."""
 
-    def __init__(
-        self,
-        system: System,
-        solver: str,
-        nonnegative: bool = True,
-        extremes: tuple[str, ...] = (),
-        derivatives: str | None = None,
-        slides: bool = True,
-    ) -> None:
-        self.dynamics = dynamics = Dynamics(system, nonnegative, slides)
+    def __init__(self, system: System, settings: Settings, derivatives: str | None = None) -> None:
+        self.dynamics = dynamics = Dynamics(system, settings.nonnegative, settings.slides)
         self.is_map = system.model.kind == "map"
-        self.stepper = Stepper(dynamics, solver, reverse=derivatives == "reverse")
+        self.stepper = Stepper(dynamics, settings.solver, reverse=derivatives == "reverse")
         self.firings = Firings(dynamics) if system.model.events else None
         self.settle = Settler(dynamics, self.firings, bool(derivatives))
-        self.extremes, self.derivatives = extremes, derivatives
+        self.extremes, self.derivatives = settings.extremes, derivatives
         # The guards that each step is scanned for: thresholds, then switches.
         self.thresholds = self.firings.thresholds.size if self.firings else 0
         self.scans = not self.is_map and bool(self.thresholds or dynamics.switches.size)

@@ -5,7 +5,7 @@ any number of either. A batch also ends when its budget of work is spent, so tha
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -18,8 +18,9 @@ from ..compiling.system import System
 from ..events.queue import agenda_size
 from ..linear import LARGE
 from ..status import Status
+from .flow import Flow
+from .settings import Settings
 from .tolerance import Accuracy, reviewed
-from .trajectory import Settings, sparingly
 
 SAVED = -1
 # Firings beyond either limit act as ever, but their rows are not kept.
@@ -60,25 +61,23 @@ def record(
     `held` marks the elements of the events' conditions that do not count as turning true at `t0`.
     """
 
-    def attempt(settings: Settings) -> tuple[Record, Status]:
+    def attempt(flow: Flow) -> Record:
         coarse, finer = True, np.full(y0.size, np.inf)
         while coarse:
-            rows, coarse, finer = _record(
-                system, settings, y0, t0, times, fire, held, progress, finer
-            )
-        return rows, rows.status
+            rows, coarse, finer = _record(flow, y0, t0, times, fire, held, progress, finer)
+        return rows
 
+    flow, status = Flow(system, settings), attrgetter("status")
     if settings.solver == "auto" and system.states.size > LARGE:
         budget = min(settings.max_steps, _EXPLICIT_BUDGET + len(times))
-        rows = sparingly(system, replace(settings, solver="explicit", max_steps=budget), attempt)
+        rows = flow.changed(solver="explicit", max_steps=budget).sparingly(attempt, status)
         if rows.status not in _MAYBE_STIFF:
             return rows
-    return sparingly(system, settings, attempt)
+    return flow.sparingly(attempt, status)
 
 
 def _record(
-    system: System,
-    settings: Settings,
+    flow: Flow,
     y0: np.ndarray,
     t0: float,
     times: np.ndarray,
@@ -88,19 +87,12 @@ def _record(
     finer: np.ndarray,
 ) -> tuple[Record, bool, np.ndarray]:
     """The rows, and what `reviewed` says of them."""
+    system = flow.system
     width = system.states.size + system.definitions.size
     size = int(np.clip(2**16 // width, 4, 256))
     room = min(_MOST_FIRINGS, _MOST_FIRING_VALUES // (2 * width))
-    key = ("simulate", system.key, settings.solver, settings.slides, size)
-    batch = program(key, lambda: _build(system, settings.solver, settings.slides, size))
-    limits = [
-        settings.rtol,
-        settings.atol,
-        settings.max_step,
-        settings.max_steps,
-        settings.unit_atol,
-    ]
-    numbers = np.array([t0, times[-1], fire, *limits, *held], dtype=float)
+    batch = program(flow.key(_build, size=size), lambda: _build(flow, size))
+    numbers = np.array([t0, times[-1], fire, *flow.settings.limits(), *held], dtype=float)
     fixed = (y0, system.parameter_values(), numbers, finer)
     memory, saved, fired, batches = np.zeros(_memory_size(system)), 0, 0, []
     while True:
@@ -132,11 +124,12 @@ def _memory_size(system: System) -> int:
     return 6 * (system.states.size + 8 * algebraic) + 14 * whens + 12 * switches + queue + 32
 
 
-def _build(system: System, solver: str, slides: bool, size: int) -> Callable[..., Any]:
+def _build(flow: Flow, size: int) -> Callable[..., Any]:
     from .driver import Driver
     from .progress import Progress, Run
 
-    driver, n = Driver(system, solver, slides=slides), system.states.size
+    system = flow.system
+    driver, n = Driver(system, flow.settings), system.states.size
     names = [*system.model.states, *system.model.definitions]
     sides = 2 if system.model.events else 1
 

@@ -1,72 +1,22 @@
-"""The integrator as a pure function, for use under `jit`, `vmap` and derivatives.
+"""The integration loop as a pure function, for use under `jit`, `vmap` and derivatives.
 
-    integrate = integrator(System(model), Settings(rtol=1e-10))
-    run = integrate(y0, p, t0, save_times, fire=True)
-
-It serves every kind of model and never raises: read `run.status`, and pass a failure to
-`explain`. For a batch, `lax.map` is faster than `vmap`, under which every member takes both
-sides of each choice. This module imports diffrax only once `integrate` is traced.
+Call it through `Flow`. This module imports diffrax only once the function is traced.
 """
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable
 from functools import cache, partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import sympy as sp
 from jax import Array, lax
 
-from ... import defaults
-from ...errors import InputError, ModelError, unknown
-from ...models.declarations import State
-from ...models.model import Model
-from .. import status
 from ..compiling.system import System
-from ..linear import LARGE, stiff_cost
+from ..linear import stiff_cost
 from ..status import Status
+from .settings import Settings
 from .tolerance import Accuracy, reviewed
-
-SOLVERS = ("auto", "explicit", "stiff")
-_FEW_EQUATIONS = 16
-Answer = TypeVar("Answer")
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How to integrate. The first four may be traced; the others shape the compiled program.
-
-    An `atol` of None or NaN follows each state's size, up to `unit_atol`, which may be traced too.
-    `max_steps` counts every attempt in a run. With `nonnegative=False`, states declared
-    non-negative may be negative. `reverse` allows `grad` and `jacrev` in place of `jacfwd`.
-    Without `slides`, a run that would slide on a switch fails; see `sparingly`.
-    `outputs` names the states and definitions whose values are wanted, and `extremes` those whose
-    lowest and highest are.
-    """
-
-    rtol: Any = defaults.RTOL
-    atol: Any = None
-    max_step: Any = np.inf
-    max_steps: Any = defaults.MAX_STEPS
-    solver: str = defaults.SOLVER
-    unit_atol: Any = defaults.ATOL
-    nonnegative: bool = True
-    reverse: bool = False
-    slides: bool = True
-    extremes: tuple[str, ...] = ()
-    outputs: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        if self.solver not in SOLVERS:
-            raise InputError(unknown("solver", str(self.solver), SOLVERS))
-
-    def stated(self) -> dict[str, Any]:
-        """For a result's settings, where scripts expect `atol` to be a number."""
-        by_size = self.atol is None
-        atol = self.unit_atol if by_size else self.atol
-        return {"rtol": self.rtol, "atol": atol, "atol_by_size": by_size, "solver": self.solver}
 
 
 class Trajectory(NamedTuple):
@@ -79,31 +29,33 @@ class Trajectory(NamedTuple):
     can work them out, since it knows the side of each switch. `missed` is for `missed_firings`.
     """
 
-    ys: Array
-    status: Array
-    t: Array
-    y: Array
-    culprit: Array
-    steps: Array
-    lowest: Array
-    highest: Array
-    values: Array
-    last: Array
-    missed: Array
+    status: Any
+    t: Any
+    y: Any
+    culprit: Any
+    steps: Any
+    missed: Any = None
+    ys: Any = None
+    lowest: Any = None
+    highest: Any = None
+    values: Any = None
+    last: Any = None
+
+    def keeping(self, values: Any) -> "Trajectory":
+        """How the run ended, and these `values` in place of all that it saved."""
+        return Trajectory(*self[:6], values=values)
 
     def work(self) -> Array:
         """What the run cost, roughly in explicit steps."""
         return 1.0 + self.steps[0] + stiff_cost(self.y.size) * self.steps[1]
 
 
-def integrator(system: System, settings: Settings | None = None) -> Callable[..., Trajectory]:
-    """A function of `(y0, p, t0, save_times, fire=True)`, any of which may be traced.
+def integrator(system: System, chosen: Settings) -> Callable[..., Trajectory]:
+    """The function behind `Flow.advance`.
 
-    Save times rise from `t0` on. `fire` says whether timed events at `t0` itself fire. Algebraic
-    states in `y0` are guesses. When the function is differentiated, steps are chosen so that the
-    derivatives meet the tolerance too, even where the state rests at zero or at an equilibrium.
+    When it is differentiated, steps are chosen so that the derivatives meet the tolerance too,
+    even where the state rests at zero or at an equilibrium.
     """
-    chosen = settings or Settings()
 
     @cache
     def solver(derivatives: str | None) -> Callable[..., Trajectory]:
@@ -116,9 +68,7 @@ def integrator(system: System, settings: Settings | None = None) -> Callable[...
     forward.defjvp(lambda primals, tangents: jax.jvp(solver("forward"), primals, tangents))
 
     def integrate(y0: Any, p: Any, t0: Any, save_times: Any, fire: Any = True) -> Trajectory:
-        atol = np.nan if chosen.atol is None else chosen.atol
-        accuracy = (chosen.rtol, atol, chosen.max_step, chosen.max_steps, chosen.unit_atol)
-        given = (y0, p, t0, jnp.atleast_1d(jnp.asarray(save_times)), fire, *accuracy)
+        given = (y0, p, t0, jnp.atleast_1d(jnp.asarray(save_times)), fire, *chosen.each_limit())
         arguments = [jnp.asarray(argument, dtype=float) for argument in given]
         return (solver("reverse") if chosen.reverse else forward)(*arguments)
 
@@ -131,14 +81,7 @@ def _solver(system: System, settings: Settings, derivatives: str | None) -> Call
     from .driver import Driver
     from .progress import Progress, Run
 
-    driver = Driver(
-        system,
-        settings.solver,
-        settings.nonnegative,
-        settings.extremes,
-        derivatives,
-        settings.slides,
-    )
+    driver = Driver(system, settings, derivatives)
     n = system.states.size
 
     @jax.jit  # so that finding the shapes of its result does not trace it twice
@@ -162,7 +105,7 @@ def _solver(system: System, settings: Settings, derivatives: str | None) -> Call
             last = driver.observed(settings.outputs, c, run, c.t)
         missed = driver.firings.missed(c.events) if driver.firings else jnp.zeros(0)
         ending = c.status, c.t, c.y[:n], c.culprit, c.counts[1:]
-        done = Trajectory(ys, *ending, lowest, highest, values, last, missed)
+        done = Trajectory(*ending, missed, ys, lowest, highest, values, last)
         return done, *reviewed(accuracy, y0, c.sizes)
 
     def solve(*given: Array) -> Trajectory:
@@ -178,42 +121,3 @@ def _solver(system: System, settings: Settings, derivatives: str | None) -> Call
         return loop(lambda before: before[1], again, (blank, jnp.asarray(True), finer))[0]
 
     return solve
-
-
-def sparingly(
-    system: System, settings: Settings, attempt: Callable[[Settings], tuple[Answer, Any]]
-) -> Answer:
-    """Compile a long model's slides only if needed. `attempt` gives an answer and its status."""
-    model = system.model
-    if system.states.size > LARGE or len(model.states) + len(model.definitions) > _FEW_EQUATIONS:
-        answer, ending = attempt(replace(settings, slides=False))
-        if not np.any(ending == int(Status.NO_WAY_ON)):
-            return answer
-    return attempt(settings)[0]
-
-
-def explain(model: Model, run: Trajectory) -> str:
-    """A sentence on how one run ended, naming the state or event and the time."""
-    return status.explain(model, run.status, run.t, run.y, run.culprit)
-
-
-def with_integrals(model: Model, names: Iterable[str]) -> tuple[Model, dict[str, str]]:
-    """A model with a last state for the time integral of each state or definition named.
-
-    Also returns the new states' names, by the name integrated. In a map the integrals are sums.
-    """
-    taken = {*model.states, *model.parameters, *model.definitions, *model.dimensions}
-    added: dict[str, str] = {}
-    for name in names:
-        if name not in model.states and name not in model.definitions:
-            valid = [*model.states, *model.definitions]
-            raise ModelError(unknown("state or definition", name, valid))
-        added[name] = f"integral_{name}"
-        while added[name] in taken:
-            added[name] += "_"
-        taken.add(added[name])
-    carried = int(model.kind == "map")
-    return model.edit(
-        states={new: State(0, dims=model.dims(name)) for name, new in added.items()},
-        equations={new: sp.Symbol(name) + carried * sp.Symbol(new) for name, new in added.items()},
-    ), added

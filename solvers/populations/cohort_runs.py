@@ -1,19 +1,16 @@
 """Runs of a model with populations by following their cohorts."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import ComputationError
 from ...models.model import Model, cohort_model, with_nodes
 from ...models.populations.cohorts import own_name
 from ...models.populations.declaring import rate_name
-from ..compiling.programs import program
 from ..compiling.system import System
-from ..integration.trajectory import Settings, integrator
+from ..integration.flow import Flow
+from ..integration.settings import Settings
 from ..layout import Layout
-from ..status import Status, explain
 from .grids import carried, grid_in, plain_outputs, starting_values
 from .refinement import Values
 
@@ -87,32 +84,21 @@ class Cohorts:
         most_steps: float = 1e6,
     ) -> CohortRun:
         """Raises `ComputationError` if the run fails, is stopped, or takes too many steps."""
-        system, interval = self.system, lifetime / self.in_a_lifetime
+        interval = lifetime / self.in_a_lifetime
         p = np.append(p, [interval, t0 + interval])
-        step = program(("cohorts", system.key), self._build)
         atol = 1e-6 * _RTOL * np.quantile(abs(y[y != 0]), 0.05) if y.any() else 1e-20
+        settings = Settings(
+            rtol=_RTOL, atol=atol, solver="explicit", outputs=(*self.layout.slices,)
+        )
         rows, steps = [], 0
         for first in range(0, len(times), _SAVES):
             saves = times[first : first + _SAVES]
             padded = np.pad(saves, (0, _SAVES - len(saves)), "edge")
-            limits = np.array([t0, fire, atol, most_steps - steps], float)
-            values, status, t, end, culprit, counts = step(y, p, padded, limits)
-            if Status(int(status)) != Status.OK:
-                raise ComputationError(explain(system.model, status, t, end, culprit))
-            rows.append(np.asarray(values)[: len(saves)])
-            y, t0, fire, steps = np.asarray(end), saves[-1], False, steps + int(counts.sum())
-        found = self.layout.unpack(np.concatenate(rows))
-        return CohortRun(found, steps)
-
-    def _build(self) -> Callable[..., Any]:
-        def run(y: Any, p: Any, times: Any, limits: Any) -> tuple[Any, ...]:
-            t0, fire, atol, most = limits
-            names = tuple(self.layout.slices)
-            chosen = Settings(_RTOL, atol, np.inf, most, "explicit", outputs=names)
-            done = integrator(self.system, chosen)(y, p, t0, times, fire)
-            return done.values, done.status, done.t, done.y, done.culprit, done.steps
-
-        return run
+            flow = Flow(self.system, settings).changed(max_steps=most_steps - steps)
+            run = flow.checked(flow.run(y, p, t0, padded, fire))
+            rows.append(run.values[: len(saves)])
+            y, t0, fire, steps = run.y, saves[-1], False, steps + int(run.steps.sum())
+        return CohortRun(self.layout.unpack(np.concatenate(rows)), steps)
 
 
 def lifetime_in(model: Model, values: Values) -> float:

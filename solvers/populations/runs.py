@@ -15,7 +15,7 @@ from ...models.parser import is_condition
 from ..compiling.programs import program
 from ..compiling.system import System
 from ..integration.recording import SAVED, Record, record
-from ..integration.trajectory import Settings
+from ..integration.settings import Settings
 from ..layout import Layout
 from ..status import Status, explain
 from .cohort_runs import Cohorts, Earlier

@@ -9,7 +9,8 @@ import pytest
 from fishdyn import ComputationError, Event, Model, ModelError, simulate
 from fishdyn.solvers.compiling.calls import computation
 from fishdyn.solvers.compiling.system import System
-from fishdyn.solvers.integration.trajectory import Settings, integrator
+from fishdyn.solvers.integration.flow import Flow
+from fishdyn.solvers.integration.settings import Settings
 
 
 def queued(states, events, rates=(), **more):
@@ -150,7 +151,7 @@ def test_derivatives_pass_through_snapshots_and_firing_times():
 
     @computation
     def slopes():
-        integrate = integrator(System(model), Settings(solver="explicit"))
+        integrate = Flow(System(model), Settings(solver="explicit")).advance
         end = jax.jacfwd(lambda p: integrate(np.zeros(3), p, 0.0, 2.5).y)
         return np.asarray(end(np.array([3.0, 2.0])))
 

@@ -13,7 +13,8 @@ import fishdyn as fd
 from fishdyn import ComputationError, Event, Forcing, Model, Parameter, State
 from fishdyn.models.structure.switches import state_switches
 from fishdyn.solvers.compiling.system import System
-from fishdyn.solvers.integration.trajectory import Settings, integrator
+from fishdyn.solvers.integration.flow import Flow
+from fishdyn.solvers.integration.settings import Settings
 
 slow = pytest.mark.slow
 
@@ -314,7 +315,7 @@ def outputs(model, solver="explicit", reverse=False):
     n, times = system.states.size, np.array([1.6, 7.9])
     settings = Settings(1e-11, solver=solver, reverse=reverse, outputs=(*model.states, "catch"))
     point = np.append(system.initial_values(), system.parameter_values())
-    return lambda u: integrator(system, settings)(u[:n], u[n:], 0, times).values, point
+    return lambda u: Flow(system, settings).advance(u[:n], u[n:], 0, times).values, point
 
 
 @cache

@@ -8,8 +8,10 @@ import pytest
 from pytest import approx
 
 from fishdyn import Event, Forcing, Model
+from fishdyn.models.structure.tallies import with_integrals
 from fishdyn.solvers.compiling.system import System
-from fishdyn.solvers.integration.trajectory import Settings, explain, integrator, with_integrals
+from fishdyn.solvers.integration.flow import Flow
+from fishdyn.solvers.integration.settings import Settings
 from fishdyn.solvers.status import Status
 
 MANAGED = Model(
@@ -45,7 +47,7 @@ def solution(model, **settings):
     """Saved states as a function of initial values, parameters, start and end, and that point."""
     system = System(model)
     n, saves = system.states.size, np.array([0.4, 1])
-    integrate = integrator(system, Settings(rtol=1e-11, **settings))
+    integrate = Flow(system, Settings(rtol=1e-11, **settings)).advance
     point = np.concatenate([system.initial_values(), system.parameter_values(), [0.1, 5.45]])
     return lambda u: integrate(u[:n], u[n:-2], u[-2], u[-1] * saves).ys, point
 
@@ -105,7 +107,7 @@ def test_derivatives_are_accurate_where_the_state_does_not_move():
         nonnegative=["absent"],
     )
     system = System(model)
-    integrate = integrator(system, Settings(rtol=1e-11, solver="explicit", nonnegative=False))
+    integrate = Flow(system, Settings(rtol=1e-11, solver="explicit", nonnegative=False)).advance
     final = jax.jit(jax.jacfwd(lambda u: integrate(u[:3], u[3:], 0, 2.0).y))
     exact = [[np.exp(3), 0, 0, 0, 0], [0, np.exp(-6), 0, 1 - np.exp(-6), 0], [0, 0, 1, 0, 32]]
     for absent in (0, -1e-3):
@@ -124,13 +126,13 @@ def test_a_batch_equals_its_members(model):
 
 def test_a_failure_is_a_status_and_spares_the_rest_of_the_batch():
     model = Model(states={"stock": 1}, equations={"stock": "stock^2"})
-    integrate = integrator(System(model), Settings(solver="explicit"))
+    integrate = Flow(System(model), Settings(solver="explicit")).advance
     batch = jax.jit(jax.vmap(lambda y, times: integrate(y, np.zeros(0), 0, times)))
     runs = batch(np.array([[0.1], [1], [0.1]]), np.array([[0.5, 2], [0.5, 2], [2, 0.5]]))
     assert runs.status.tolist() == [Status.OK, Status.BLOW_UP, Status.BAD_TIMES]
     exact = [[1 / 9.5, 1 / 8], [2, np.nan], [1 / 8, np.nan]]
     assert runs.ys[..., 0] == approx(np.array(exact), nan_ok=True)
-    assert "'stock' blows up" in explain(model, jax.tree.map(lambda field: field[1], runs))
+    assert "'stock' blows up" in Flow(System(model)).explain(runs, 1)
 
 
 def test_integrals_extremes_and_the_event_at_the_start():
@@ -142,7 +144,7 @@ def test_integrals_extremes_and_the_event_at_the_start():
     )
     model, names = with_integrals(model, ["catch"])
     system = System(model)
-    integrate = jax.jit(integrator(system, Settings(solver="explicit", extremes=("catch",))))
+    integrate = jax.jit(Flow(system, Settings(solver="explicit", extremes=("catch",))).advance)
     fired, unfired = (integrate(np.array([1.0, 0]), np.zeros(0), 0, 2, f) for f in (True, False))
     total = system.states.slices[names["catch"]].start
     assert (fired.y[total], unfired.y[total]) == approx(np.array([12, 9]) * (1 - 1 / np.e))

@@ -1,0 +1,177 @@
+"""The flow: the one way to run a model, alone, in batches, or with its derivatives.
+
+    flow = Flow(System(model), Settings(rtol=1e-10, outputs=("B",)))
+    run = flow.run(y0, p, t0, times)
+
+`advance` and `launch` are traceable. The other methods compile a job, which is a function of a
+flow and some arrays that is built from those two and returns a `Trajectory`. Its cache key is
+derived from the job's name, its keyword arguments, the model's structure and the settings that
+shape the loop. So a job may close over nothing, and no value recompiles it.
+
+No run raises an error. Its trajectory has a `status`, for `explain` and `checked`.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ...errors import ComputationError
+from ..compiling.programs import batched, program
+from ..compiling.system import System
+from ..linear import LARGE
+from ..status import Status, explain
+from .settings import Settings
+from .trajectory import Trajectory, integrator
+
+Job = Callable[..., Trajectory]
+Answer = TypeVar("Answer")
+
+_FEW_EQUATIONS = 16
+_VALUES_A_BATCH, _RUNS_A_BATCH = 2**18, 256
+
+
+def batch_size(values: int) -> int:
+    """How many runs make a batch, if each takes and keeps this many values."""
+    return int(np.clip(_VALUES_A_BATCH // values, 1, _RUNS_A_BATCH))
+
+
+class Flow:
+    def __init__(self, system: System, settings: Settings | None = None) -> None:
+        self.system, self.settings = system, settings or Settings()
+        self._has_slid = False
+
+    def changed(self, **settings: Any) -> "Flow":
+        return Flow(self.system, replace(self.settings, **settings))
+
+    def key(self, job: Callable[..., Any], **static: Any) -> tuple[Any, ...]:
+        """All that settles the code of a job."""
+        assert not job.__closure__ and not hasattr(job, "__self__"), "A job closes over nothing."
+        return job.__module__, job.__qualname__, self.system.key, self.settings.shape(), static
+
+    def advance(self, y: Any, p: Any, t0: Any, times: Any, fire: Any = True) -> Trajectory:
+        """From the state `y` at `t0` through the `times`, which rise. Traceable.
+
+        `fire` says whether timed events at `t0` itself fire. Algebraic states in `y` are guesses.
+        """
+        return self._integrate(y, p, t0, times, fire)
+
+    @cached_property
+    def _integrate(self) -> Callable[..., Trajectory]:
+        # The one place where a loop is chosen for a model.
+        return integrator(self.system, self.settings)
+
+    def launch(self, x: Any, pinned: Any, t0: Any, times: Any) -> Trajectory:
+        """From the model's inputs `x`, as `System.opening` reads them. Traceable."""
+        y, p, t0 = self.system.opening(x, pinned, t0)
+        run = self.advance(y, p, t0, times)
+        if self.system.model.kind == "map":
+            steps = lax.stop_gradient(jnp.asarray(times) - t0)
+            missed = (abs(steps - jnp.round(steps)) > 1e-9).any()
+            run = run._replace(status=jnp.where(missed, int(Status.BAD_TIMES), run.status))
+        # The loop itself would start such a state from zero.
+        negative = self.system.nonnegative & (y < 0)
+        refusal = {"status": int(Status.NEGATIVE_START), "t": t0, "y": y}
+        refusal["culprit"] = jnp.argmax(negative)
+        return run._replace(
+            **{
+                key: jnp.where(negative.any(), new, getattr(run, key))
+                for key, new in refusal.items()
+            }
+        )
+
+    def run(self, y: Any, p: Any, t0: float, times: Any, fire: bool = True) -> Trajectory:
+        return self.apply(Flow.advance, y, p, float(t0), times, fire)
+
+    def tangents(self, x: Any, pinned: Any, t0: float, times: Any, directions: Any) -> Trajectory:
+        """Forward mode. `values` is a pair: the outputs, and their slopes along each direction."""
+        return self.apply(_with_tangents, x, pinned, float(t0), times, directions)
+
+    def gradient(self, x: Any, pinned: Any, t0: float, times: Any, weights: Any) -> Trajectory:
+        """Reverse mode. `values` is a pair: the outputs, and the gradient of their weighted sum."""
+        return self.changed(reverse=True).apply(
+            _with_gradient, x, pinned, float(t0), times, weights
+        )
+
+    def apply(self, job: Job, *arguments: Any, **static: Any) -> Trajectory:
+        """`job(flow, *arguments, **static)`, compiled."""
+
+        def attempt(flow: Flow) -> Trajectory:
+            compiled = program(flow.key(job, **static), lambda: partial(flow._do, job, static))
+            return jax.device_get(compiled(flow.settings.limits(), *arguments))
+
+        return self.sparingly(attempt, lambda run: run.status)
+
+    def batch(
+        self, job: Job, rows: np.ndarray, *shared: Any, size: int, **static: Any
+    ) -> Trajectory:
+        """`job(flow, row, *shared, **static)` for each row, up to `size` in a compiled call.
+
+        The runs go one after another. Under `vmap` each would take every branch of the solver and
+        wait for the slowest, which measures slower, and costs more to compile.
+        """
+
+        def attempt(flow: Flow) -> Trajectory:
+            def one(row: Array, limits: Array, *shared: Any) -> tuple[Trajectory, Array]:
+                run = flow._do(job, static, limits, row, *shared)
+                return run, run.work()
+
+            compiled = batched(flow.key(job, **static), lambda: one, size, costly=True)
+            return compiled(rows, flow.settings.limits(), *shared)
+
+        return self.sparingly(attempt, lambda runs: runs.status)
+
+    def _do(self, job: Job, static: dict[str, Any], limits: Array, *arguments: Any) -> Trajectory:
+        return job(Flow(self.system, self.settings.with_limits(limits)), *arguments, **static)
+
+    def sparingly(
+        self, attempt: Callable[["Flow"], Answer], status: Callable[[Answer], Any]
+    ) -> Answer:
+        """Compile a long model's sliding on its switches only once a run has needed it."""
+        model, system = self.system.model, self.system
+        long = (
+            system.states.size > LARGE or len({*model.states, *model.definitions}) > _FEW_EQUATIONS
+        )
+        if long and system.structure.switches.slidable and not self._has_slid:
+            answer = attempt(self.changed(slides=False))
+            if not np.any(status(answer) == int(Status.NO_WAY_ON)):
+                return answer
+            self._has_slid = True
+        return attempt(self)
+
+    def explain(self, run: Trajectory, row: Any = ...) -> str:
+        """A sentence on why a run, or one of a batch, did not reach its end; empty if it did."""
+        ending = [np.asarray(part)[row] for part in (run.status, run.t, run.y, run.culprit)]
+        return explain(self.system.model, *ending) if ending[0] else ""
+
+    def checked(self, run: Trajectory, may_stop: bool = False) -> Trajectory:
+        """The run, unless it failed or, without `may_stop`, an event stopped it."""
+        if run.status > (Status.STOPPED if may_stop else Status.OK):
+            raise ComputationError(self.explain(run))
+        return run
+
+
+def _outputs(flow: Flow, pinned: Any, t0: Any, times: Any, x: Array) -> tuple[Array, Trajectory]:
+    run = flow.launch(x, pinned, t0, times)
+    return run.values, run.keeping(None)
+
+
+def _with_tangents(flow: Flow, x: Any, pinned: Any, t0: Any, times: Any, along: Any) -> Trajectory:
+    outputs = partial(_outputs, flow, pinned, t0, times)
+    values, slopes, run = jax.vmap(
+        lambda direction: jax.jvp(outputs, (x,), (direction,), has_aux=True),
+        out_axes=(None, -1, None),
+    )(along)
+    return run.keeping((values, slopes))
+
+
+def _with_gradient(
+    flow: Flow, x: Any, pinned: Any, t0: Any, times: Any, weights: Any
+) -> Trajectory:
+    values, pull_back, run = jax.vjp(partial(_outputs, flow, pinned, t0, times), x, has_aux=True)
+    return run.keeping((values, *pull_back(weights)))

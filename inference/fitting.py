@@ -158,8 +158,8 @@ def fit(
         )
     if model.t_start in unknowns.labels:
         raise InputError(
-            f"'{model.t_start}' is the model's start, which a fit keeps fixed. Estimate the initial "
-            "values instead."
+            f"'{model.t_start}' is the model's start, which a fit keeps fixed. Estimate the "
+            "initial values instead."
         )
     if peels:
         last_times(problem, peels)  # refuses too many before the work

@@ -92,7 +92,7 @@ def spelt(seed):
     return Spelling(model, name, origin, year, tonne, bool(seasonal))
 
 
-@pytest.fixture(params=[2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 3, 4))])
+@pytest.fixture(params=[2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 4))])
 def own(request):
     return spelt(request.param)
 

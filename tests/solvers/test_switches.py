@@ -11,7 +11,6 @@ from scipy.integrate import solve_ivp
 
 import fishdyn as fd
 from fishdyn import ComputationError, Event, Forcing, Model, Parameter, State
-from fishdyn.models.structure.switches import state_switches
 from fishdyn.solvers.compiling.system import System
 from fishdyn.solvers.integration.flow import Flow
 from fishdyn.solvers.integration.settings import Settings

@@ -13,7 +13,7 @@ from ..solvers.compiling.system import System
 from ..solvers.equilibria.residuals import SET_ASIDE
 from ..solvers.layout import Layout, base_name
 from ..solvers.result import coordinates, describe, labelled
-from .attractors.outcomes import Outcome
+from .attractors.outcomes import EXTINCT, Outcome
 from .steady_states.branches import coincide
 from .tracing.branch import LINE, Branch, Half
 from .tracing.locate import Mark
@@ -126,9 +126,7 @@ def with_runs(
     """With what was only simulated. A species that has all but died out there is absent."""
     model, samples = system.model, np.array([run.samples for run in runs])
     states = samples[..., : len(typical)]
-    gone = system.nonnegative & ~(states > 1e-9 * typical).any(1, keepdims=True)
-    for own in system.populations:
-        gone[..., own] = ~(states[..., own] > 1e-9 * typical[own]).any((1, 2))[:, None, None]
+    gone = system.species.absent((states > EXTINCT * typical).any(1, keepdims=True))
     states[gone & np.isfinite(states)] = 0
     layout = Layout(model, [*model.states, *model.definitions])
     variables = labelled(model, layout, samples, (RUN, "sample.number"), "simulated.")
@@ -161,7 +159,7 @@ def with_tallies(data: xr.Dataset, tallies: Tallies) -> xr.Dataset:
 
 def _observed(path: Path, x: np.ndarray) -> np.ndarray:
     problem = path.problem
-    rows = problem.observe(np.where(problem.nonnegative, np.maximum(x, 0), x), path.frame)
+    rows = problem.observe(np.where(problem.species.nonnegative, np.maximum(x, 0), x), path.frame)
     n = problem.balance.system.states.size
     return np.delete(rows, slice(n - problem.balance.limits, n), axis=2)
 

@@ -150,13 +150,12 @@ def _diagram(
 ) -> Diagram:
     system, name = System(model), settings["maximise"]
     settings["values"] = [float(np.median(system.parameter_values()[a.places])) for a in axes]
-    cycles, doublings, search = (settings[key] for key in ("cycles", "doublings", "search"))
+    asked = {key: settings[key] for key in ("cycles", "doublings", "search")}
+    asked |= {"report": _counter(progress), "earlier": earlier}
 
     def planned(tallies: Tallies, balance: Balance | None = None) -> tuple[Plan, Requests]:
-        plan = Plan(
-            tallies, balance, cycles, doublings, search, _counter(progress), earlier=earlier
-        )
-        return plan, Requests(settings["at"], name and maximised_output(tallies, name))
+        requests = Requests(settings["at"], name and maximised_output(tallies, name))
+        return Plan(tallies=tallies, balance=balance, **asked), requests
 
     def on_grid() -> Tallies:
         """Without a balance, only runs can tell which grid its populations need."""

@@ -12,6 +12,10 @@ import xarray as xr
 from ..models.model import Model
 from ..models.parts import species
 
+# The kind of curve that each special point lies on, in two parameters.
+CURVE_KINDS = {"LP": "fold curve", "LPC": "fold curve", "BP": "branch-point curve"}
+CURVE_KINDS |= {"HB": "Hopf curve", "PD": "doubling curve", "NS": "torus curve"}
+
 
 @dataclass(frozen=True)
 class Regime:
@@ -33,12 +37,17 @@ class Regime:
     behaviour: str = ""
 
 
+def on_curves(data: xr.Dataset) -> np.ndarray:
+    """The points that lie on curves in two parameters."""
+    kinds = [f"{of}{kind}" for kind in CURVE_KINDS.values() for of in ("", "cycle ")]
+    branches, numbers = (data.variables[name].values for name in ("branch.kind", "point.branch"))
+    return np.isin(branches.astype(str), kinds)[numbers - 1]
+
+
 def stable_stretches(data: xr.Dataset, column: str = "stable") -> Iterator[slice]:
     """Runs of rows that are stable, each with the special points that bound it."""
-    names = f"point.{column}", "point.branch", "branch.kind"
-    stable, branch, kinds = (data.variables[name].values for name in names)
-    curves = np.array([kind.endswith("curve") for kind in kinds.tolist()], bool)
-    solid = (stable[1:] | stable[:-1]) & (branch[1:] == branch[:-1]) & ~curves[branch[1:] - 1]
+    stable, branch = (data.variables[f"point.{name}"].values for name in (column, "branch"))
+    solid = (stable[1:] | stable[:-1]) & (branch[1:] == branch[:-1]) & ~on_curves(data)[1:]
     edges = np.flatnonzero(np.diff(solid, prepend=False, append=False))
     for first, last in edges.reshape(-1, 2).tolist():
         yield slice(first, last + 1)
@@ -121,7 +130,7 @@ def _joined(parts: list[Regime]) -> list[Regime]:
 def telling(data: xr.Dataset, model: Model, parameter: str) -> np.ndarray:
     """The special points worth showing: all but those on unstable branches that lack a species."""
     p, numbers = data[parameter].values, data["point.branch"].values
-    shown = np.char.endswith(data["branch.kind"].values.astype(str), "curve")[numbers - 1]
+    shown = on_curves(data)
     whole = np.ones(len(p), bool)
     for name in species(model):
         whole &= np.isin(numbers, numbers[(flat(data, [name], "max.") != 0).any(1)])

@@ -32,7 +32,7 @@ from .tracing.problem import Axis
 from .tracing.requests import Requests
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Plan:
     """What to trace. `balance` is None for a model that can only be simulated."""
 
@@ -154,12 +154,13 @@ class Survey:
 
     @cached_property
     def observer(self) -> Observer:
-        balance = self.plan.balance
-        runner = Runner(self.system, balance)
+        runner = Runner(self.system, self.plan.balance)
         longest, doubled = 4 if self.plan.sketch else 32, 2 ** (self.plan.doublings + 1)
         lengths = [k for k in range(1, longest + 1) if k % doubled]
         jumps = self.plan.tallies.jumps
-        return Observer(runner, balance, self._setting(), self.axis, jumps, self.steady, lengths)
+        return Observer(
+            runner, self._setting(), self.axis, jumps=jumps, steady=self.steady, lengths=lengths
+        )
 
     def _regimes(self, data: xr.Dataset) -> list[Regime]:
         return regimes(data, self.system.model, self.axis.name, (self.axis.low, self.axis.high))

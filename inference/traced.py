@@ -206,14 +206,13 @@ class _Steady:
     def solved(self, kind: str, z: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, ...]:
         """The point and its derivatives by `x`; then the same of what `followed` gives."""
         n = self.balance.size
-        absent = (z[:n] == 0) & (self.balance.nonnegative | self.balance.populations.any(0))
+        absent = (z[:n] == 0) & self.balance.species.living
         present, free = np.flatnonzero(~absent), np.flatnonzero(np.append(~absent, True))
         singular = {"MSY": free, "fold": present, "extinction": np.flatnonzero(absent)}[kind]
         # From zero there is no rounding to fear, and x^p is straight only very near it.
         step = 1e-5 if self.balance.costly else 1e-30 if kind == "extinction" else 1e-7
         scale = np.where(z == 0, 1.0, abs(z))
-        for own in self.balance.populations:  # the number at one node may be all but zero
-            scale[:n][own] = scale[:n][own].max()
+        scale[:n] = self.balance.species.evened(scale[:n])
         for _ in range(_ITERATIONS):
             values, slopes = self._linear(z, x)
             # The yield's row is the n-th, as the fishing parameter's column is.

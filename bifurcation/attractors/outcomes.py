@@ -20,6 +20,12 @@ from ..tracing.problem import Axis
 from .runs import KEPT, SAMPLES, Runner, Stretch, repeats, returns, sizes, turning_values
 
 TRACED = "traced"
+# As shares of a state's usual size:
+EXTINCT, _RARE = 1e-9, 1e-4
+_STILL, _ALL_BUT_STILL = 1e-7, 1e-3  # the swing of a run that has settled
+_REPEATS, _NEARLY_REPEATS = 1e-6, 5e-3  # the gap after some periods. The second is worth solving
+_RETURNS = 3e-3  # the same for a cycle with no set period
+_SINGULAR = 1e-10  # the least singular value of a Jacobian with rows of size 1
 _MOST_LOST_CYCLES = 24  # in a row, after which the mesh is taken to be unfit for this model
 _NO_FRAME = np.zeros(0)
 
@@ -47,15 +53,15 @@ class Observer:
     def __init__(
         self,
         runner: Runner,
-        balance: Balance | None,
         setting: Setting,
         axis: Axis,
+        *,
         jumps: Jumps,
         steady: SteadyProblem | None,
         lengths: Container[int],
     ) -> None:
         self.lengths = lengths
-        self.runner, self.balance, self.axis, self.jumps = runner, balance, axis, jumps
+        self.runner, self.balance, self.axis, self.jumps = runner, runner.balance, axis, jumps
         self.system, self.setting, self.steady = runner.system, setting, steady
         self.n, model = self.system.states.size, self.system.model
         start = abs(setting.start[: self.n])
@@ -169,18 +175,14 @@ class Observer:
         return float((swing / sizes(seen.envelope, self.typical)).max())
 
     def _is_still(self, seen: Stretch) -> bool:
-        return self._spread(seen) < 1e-7
+        return self._spread(seen) < _STILL
 
     def _is_recovering(self, seen: Stretch) -> bool:
         """Whether a species that is too rare to see is on its way back."""
-        early, late = (part.max(0) for part in np.array_split(seen.states, 2))
-        for nodes in self.system.populations:
-            before, after, usual = (own[nodes].sum() for own in (early, late, self.typical))
-            if 1.1 * abs(before) < after < 1e-4 * usual:
-                return True
-        return bool(
-            (self.system.nonnegative & (late > 1.1 * early) & (late < 1e-4 * self.typical)).any()
-        )
+        species = self.system.species
+        early, late = (species.amounts(part.max(0)) for part in np.array_split(seen.states, 2))
+        rare = late < _RARE * species.amounts(self.typical)
+        return bool((species.living & (late > 1.1 * abs(early)) & rare).any())
 
     def _behaviour(self, seen: Stretch, value: float) -> str:
         if self._is_still(seen):
@@ -189,13 +191,19 @@ class Observer:
         steps = np.diff(z[:, np.argmax(np.ptp(z, axis=0))])
         if (steps >= 0).all() or (steps <= 0).all():
             far = (abs(seen.states[-1]) > np.maximum(1e6 * self.typical, abs(seen.states[0]))).any()
-            return "unbounded" if far else "settles" if self._spread(seen) < 1e-3 else "drifts"
+            return (
+                "unbounded"
+                if far
+                else "settles"
+                if self._spread(seen) < _ALL_BUT_STILL
+                else "drifts"
+            )
         if self.runner.periodic:
-            return "cycles" if repeats(seen, self.typical, 1e-6) else "irregular"
+            return "cycles" if repeats(seen, self.typical, _REPEATS) else "irregular"
         if self.balance is None:
             return "varies"
         near = [miss for *_, miss in returns(self.runner, seen, self.at(value).p, self.typical)]
-        return "cycles" if np.count_nonzero(np.array(near) < 3e-3) > 1 else "irregular"
+        return "cycles" if np.count_nonzero(np.array(near) < _RETURNS) > 1 else "irregular"
 
     def _is_neutral(self, seen: Stretch, value: float) -> bool:
         if self.balance is None or self.triggered or self.balance.size != self.n:
@@ -205,21 +213,20 @@ class Observer:
         slopes = self.balance.probe(y[None], np.array([value]), direction, setting)[1][0, :, :-1]
         slopes = np.nan_to_num(slopes * sizes(seen.envelope, self.typical))
         slopes /= abs(slopes).max(1, keepdims=True) + 1e-300
-        return bool(np.linalg.svd(slopes, compute_uv=False)[-1] < 1e-10)
+        return bool(np.linalg.svd(slopes, compute_uv=False)[-1] < _SINGULAR)
 
     def _cleaned(self, seen: Stretch, y: np.ndarray) -> np.ndarray:
         """With the species that are dying out absent."""
-        gone = self.system.nonnegative & (y < 1e-9 * self.typical)
-        for nodes in self.system.populations:
-            gone[nodes] = (abs(y) < 1e-9 * self.typical)[nodes].all()
-        return np.where(gone, 0.0, y)
+        return np.where(self.system.species.absent(abs(y) >= EXTINCT * self.typical), 0.0, y)
 
     def _solutions(self, seen: Stretch, value: float) -> Iterator[Path]:
         """Stable solutions beside the end of this stretch."""
         assert self.balance
         y = self._cleaned(seen, seen.states[-1])
         if self.runner.periodic:
-            for k in filter(self.lengths.__contains__, repeats(seen, self.typical, 5e-3)[:3]):
+            for k in filter(
+                self.lengths.__contains__, repeats(seen, self.typical, _NEARLY_REPEATS)[:3]
+            ):
                 yield from self._corrected(self._problem(self.balance, k, seen, value), y, value)
         elif self._spread(seen) < 0.02:
             u = np.pad(y, (0, self.balance.size - self.n), constant_values=1.5)
@@ -227,7 +234,7 @@ class Observer:
         elif not (yield from self._event_orbits(seen, value)):
             p = self.at(value).p
             for state, period, _ in islice(returns(self.runner, seen, p, self.typical), 4):
-                gone = self.system.nonnegative & (seen.envelope[1] < 1e-9 * self.typical)
+                gone = self.system.nonnegative & (seen.envelope[1] < EXTINCT * self.typical)
                 yield from self._cycles(np.where(gone, 0.0, state), period, value, seen)
 
     def _problem(self, balance: Balance, k: int, seen: Stretch, value: float) -> SteadyProblem:
@@ -297,9 +304,11 @@ class Observer:
                     break
             else:
                 last, scale = np.array(states[::-1]), sizes(seen.envelope, self.typical)
-                for k in [k for k in range(1, 17) if (abs(last[k] - last[0]) / scale).max() < 5e-3][
-                    :3
-                ]:
+                for k in [
+                    k
+                    for k in range(1, 17)
+                    if (abs(last[k] - last[0]) / scale).max() < _NEARLY_REPEATS
+                ][:3]:
                     new = self._new_problem(balance, setting._replace(repeats=np.int64(k)), seen)
                     problem = self.problems.setdefault((balance.number, k), new)
                     yield from self._corrected(problem, self._cleaned(seen, last[0]), value)

@@ -11,7 +11,7 @@ from ...models.parser import is_condition
 from ...models.structure.rules import Role
 from ..regimes import Regime, at_value, flat, stable_stretches
 from ..tracing.path import Path
-from .outcomes import TRACED, Known, Observer, Outcome
+from .outcomes import EXTINCT, TRACED, Known, Observer, Outcome
 from .runs import sizes
 
 _MOST_BRANCHES = 6  # chaos has stable windows without end
@@ -60,7 +60,7 @@ def starts(
     """
     system, own = observer.system, observer.start(value)
     model, p = system.model, observer.at(value).p[: system.parameters.size]
-    known = system.structure
+    known, species = system.structure, system.species
     still = [name for name in known.still if name not in model.nonnegative or name in known.flags]
     fixed = system.states.mask([*still, *(n for n in known.clocks if known.change(n).is_number)])
     rules = [when for when in known.expressions(Role.TRIGGER) if not is_condition(when)]
@@ -82,9 +82,8 @@ def starts(
         centre = np.where(own == 0, observer.typical, own) if turn % 2 else observer.typical
         spread = 10 ** random.uniform(-1.5, 0.7, len(own))
         signs = np.where(system.nonnegative | (own > 0), 1, random.choice([-1, 1], len(own)))
-        for nodes in system.populations:  # a population keeps its shape
-            spread[nodes], signs[nodes] = spread[nodes][0], 1
-            centre = np.where(nodes & own[nodes].any(), own, centre)
+        spread, signs = species.alike(spread), np.where(species.grouped, 1, signs)
+        centre = np.where(species.grouped & ~species.absent(own != 0), own, centre)
         # The model's own start may be an unstable equilibrium, or lack a species.
         near = np.where(own == 0, 0.01 * observer.typical, own) * spread**0.001
         y = np.where(fixed, own, abs(centre) * spread * signs if turn else near)
@@ -162,7 +161,7 @@ def _drawn(observer: Observer, gap: Regime, count: int, refine: bool) -> list[Ou
         )
 
     def kind(outcome: Outcome) -> tuple[bool, str]:
-        alive = abs(outcome.samples[:, : observer.n]) > 1e-9 * observer.typical
+        alive = abs(outcome.samples[:, : observer.n]) > EXTINCT * observer.typical
         return bool(alive.any()), outcome.behaviour.replace("cycles", "irregular")
 
     found = [run(gap.low + (k + 0.5) / count * (gap.high - gap.low)) for k in range(count)]

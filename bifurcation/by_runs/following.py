@@ -19,7 +19,6 @@ _TRIES = (1, 0.45, 1.45)
 _SMALL_SWING = 0.03
 JOINS = End("joins another branch")
 REJOINS = End("joins the orbit of half its period")
-DIES, BREAKS = "dies out", "folds or jumps"
 
 
 @dataclass
@@ -70,7 +69,7 @@ def follow(
         if found is None or (
             found.stable and orbits[-1].stable and (found.x - orbits[-1].x)[-1] * tangent[-1] <= 0
         ):
-            return orbits, End(f"{BREAKS} beyond {_where(shooter, orbits[-1])}")
+            return orbits, _break(shooter, orbits[-1])
         tangent = (found.x - orbits[-1].x) / np.linalg.norm(found.x - orbits[-1].x)
         orbits.append(found)
         report(1)
@@ -169,6 +168,10 @@ def _where(shooter: Shooter, orbit: Orbit) -> str:
     return f"{shooter.period.axis.name} = {shooter.value(orbit.x):.4g}"
 
 
+def _break(shooter: Shooter, last: Orbit) -> End:
+    return End(f"folds or jumps beyond {_where(shooter, last)}", breaks=True)
+
+
 def _end(
     shooter: Shooter, orbits: list[Orbit], tangent: np.ndarray, is_known: Callable[[Orbit], bool]
 ) -> End | None:
@@ -184,17 +187,17 @@ def _end(
     totals = [period.totals(period.state(orbit.x)) for orbit in orbits]
     for name, total in totals[-1].items():
         if total < min(totals[-2][name], 0.005 * max(own[name] for own in totals)):
-            return End(f"{name} {DIES}")
+            return End(f"{name} dies out", extinct=(name,))
     if len(orbits) > 4:
         for x in (orbits[0].x, orbits[0].x + np.append(orbits[0].swing, 0)):
             if np.linalg.norm(x - last.x) < 0.7 * np.linalg.norm(last.x - before.x):
                 return CLOSED
     if len(orbits) > 8 and np.linalg.norm(last.x - orbits[-8].x) < _AIM:
-        return End(f"{BREAKS} beyond {_where(shooter, last)}")
+        return _break(shooter, last)
     if is_known(last):
         return JOINS
     if shooter.spent > shooter.care.allowance * (1.5 if last.stable else 1):
-        return End(f"left at {_where(shooter, last)}, to save time", False)
+        return End(f"left at {_where(shooter, last)}, to save time", complete=False)
     return None
 
 

@@ -13,7 +13,7 @@ from ...errors import ComputationError
 from .period_map import PeriodMap
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Care:
     """How much work an orbit is worth. It is less where one period takes long to run."""
 

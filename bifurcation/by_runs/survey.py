@@ -25,8 +25,6 @@ from ..tracing.branch import CLOSED, End
 from ..tracing.problem import Axis
 from ..tracing.requests import Requests
 from .following import (
-    BREAKS,
-    DIES,
     JOINS,
     REJOINS,
     Curve,
@@ -42,12 +40,23 @@ from .period_map import Period, PeriodMap
 from .structure import smoothed
 from .table import tabulated
 
+_THOROUGH = Care(
+    tolerance=1e-3,
+    difference=1e-5,
+    directions=(20, 30),
+    relax=300,
+    rounds=6,
+    run_length=600,
+    allowance=12_000,
+    longest_step=0.025,
+    round_folds=True,
+)
+_BRISK = replace(_THOROUGH, difference=1e-3, directions=(4, 10), relax=10, rounds=3)
+_BRISK = replace(_BRISK, run_length=40, allowance=700)
+_SPARING = replace(_BRISK, tolerance=3e-3, directions=(3, 7), relax=7, rounds=1)
+_SPARING = replace(_SPARING, run_length=20, allowance=130, longest_step=0.05, round_folds=False)
 # By the most that a period may cost, in steps times states, of which a step counts 200 more.
-_CARE = {
-    20_000: Care(1e-3, 1e-5, (20, 30), 300, 6, 600, 12_000, 0.025, round_folds=True),
-    400_000: Care(1e-3, 1e-3, (4, 10), 10, 3, 40, 700, 0.025, round_folds=True),
-    np.inf: Care(3e-3, 1e-3, (3, 7), 7, 1, 20, 130, 0.05, round_folds=False),
-}
+_BY_COST = {20_000: _THOROUGH, 400_000: _BRISK, np.inf: _SPARING}
 _ACROSS = (0.3, 0.55, 0.04, 0.8, 0.68, 0.93)
 _KEPT = 8  # periods drawn of each run
 _MOST_ROUNDS, _MOST_SCRAPS = 3, 3
@@ -122,7 +131,7 @@ class RunSurvey:
             now, later = (period(y, self.axis.value, k) for k in (0, 1))
         except ComputationError:
             if period.solver == "auto":
-                return _CARE[np.inf]
+                return _SPARING
             period.solver, period.most_steps = "auto", MAX_STEPS
             return self._trial()
         period.calibrate([now, later])
@@ -132,7 +141,7 @@ class RunSurvey:
                 "The equations change from one period to the next. The diagram holds them as they "
                 f"are from t = {period.origin:g} to {period.origin + period.period:g}."
             )
-        care = next(care for most, care in _CARE.items() if now.steps * (y.size + 200) <= most)
+        care = next(care for most, care in _BY_COST.items() if now.steps * (y.size + 200) <= most)
         if period.system.model.kind == "map":
             return care
         # An integration's own error would swamp a shorter difference.
@@ -297,10 +306,10 @@ class RunSurvey:
         if end == REJOINS:
             orbits = _up_to_parent(orbits)
         orbits = with_special_points(shooter, orbits)
-        if end.reason.startswith(BREAKS) and orbits[-1].stable and len(orbits) > 1:
+        if end.breaks and orbits[-1].stable and len(orbits) > 1:
             orbits[-1] = as_break(shooter, orbits[-1])
-        if end.reason.endswith(DIES) and orbits[-1].stable:
-            orbits.append(at_extinction(self.period, orbits[-2], orbits[-1], end.reason.split()[0]))
+        if end.extinct and orbits[-1].stable:
+            orbits.append(at_extinction(self.period, orbits[-2], orbits[-1], *end.extinct))
         return with_values(shooter, orbits, self.wanted), end
 
     def _snap_doublings(self) -> None:
@@ -318,7 +327,7 @@ class RunSurvey:
                 )
                 if end == REJOINS:
                     curve.orbits[place] = joint
-                elif end.reason.startswith(BREAKS) and not curve.means_at(near.x[-1]):
+                elif end.breaks and not curve.means_at(near.x[-1]):
                     own.label = ""
                     curve.orbits.insert(len(curve.orbits) * -place, joint)
                     curve.ends = (

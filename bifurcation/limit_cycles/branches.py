@@ -151,7 +151,7 @@ def _conclusion(parents: list[Mark], used: list[Mark]) -> Callable[[Path, Status
             if end == CLOSED:
                 last = path[row].placed(np.append(path.x[row, :-2], path.x[0, -2:]))
                 return Half(joined([path[:row], last]), end)
-            marks = [Mark("BP", path[row], row)] if end.reason.endswith("zero") else []
+            marks = [Mark("BP", path[row], row)] if end.extinct else []
             return Half(path[: row + 1], end, marks)
         return _collapsed(path, parents, used) if status == Status.COLLAPSED else None
 
@@ -187,7 +187,7 @@ def _dying_out(path: Path) -> list[tuple[int, End]]:
     highest = _extents(path)[:, 1]
     labels = path.problem.balance.system.states.labels
     gone = np.argwhere(shape.logged & (highest < 1e-8 * np.minimum(shape.typical, highest[0])))
-    return [(row, End(f"{labels[state]} reaches zero")) for row, state in gone[:1]]
+    return [(row, End(f"{labels[i]} reaches zero", extinct=(labels[i],))) for row, i in gone[:1]]
 
 
 def _sharpening(path: Path) -> list[tuple[int, End]]:

@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from ...solvers.compiling.programs import batched
 from ...solvers.equilibria.residuals import eigenvalues, linearised, moved
+from ...solvers.species import Species
 from ..steady_states.problem import SteadyProblem
 from ..tracing.problem import Data, Problem, data_for
 from . import collocation
@@ -48,7 +49,7 @@ class CycleProblem(Problem):
         self.n = n = self.balance.size
         self.key = ("cycle", self.balance.key, intervals)
         nodes = intervals * DEGREE
-        self.nonnegative = np.zeros(nodes * n + 2, dtype=bool)
+        self.species = Species(np.zeros(nodes * n + 2, dtype=bool))
         self.weights = np.append(np.tile(steady.weights[:n] / nodes, nodes), [1, 1])
         positive = self.balance.nonnegative & self.balance.differential
         shape = Shape(

@@ -124,7 +124,7 @@ def _species(problem: SteadyProblem) -> int:
     balance, n = problem.balance, problem.balance.system.states.size
     if n <= LARGE:
         return n
-    own = np.flatnonzero(~balance.system.populations.any(0))
+    own = np.flatnonzero(~balance.system.species.grouped)
     if balance.costly or len(own) <= LARGE:
         return len(own)
     data, emptied = problem.data, np.where(np.eye(n, dtype=bool)[own], 0, problem.typical)
@@ -233,13 +233,13 @@ def _side_directions(problem: SteadyProblem, point: Path) -> Iterator[np.ndarray
         return
     # A row that vanishes here must stay small, so rows are measured a little way along.
     further = point.x + 0.05 * point.tangent
-    nearby = problem.jacobian(np.where(problem.nonnegative, abs(further), further)) / root
+    nearby = problem.jacobian(np.where(problem.species.nonnegative, abs(further), further)) / root
     size = np.fmax(abs(rows).max(1), abs(nearby).max(1))
     tangent = point.tangent * root
     _, singular, basis = np.linalg.svd(np.vstack([rows / (size + (size == 0))[:, None], tangent]))
     count = int(np.clip((singular < max(1e-4, 10 * singular[-1])).sum(), 1, 3))
     null = basis[-count:]
-    vanishing = problem.living & (point.x == 0) & (tangent != 0)
+    vanishing = problem.species.living & (point.x == 0) & (tangent != 0)
     if count == 1 and vanishing.any():
         # The species that died out here stay out on the other branch, so leave exactly along it.
         k = np.argmax(abs(tangent) * vanishing)

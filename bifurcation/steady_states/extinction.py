@@ -23,8 +23,12 @@ def join_at_zero(branches: list[Branch]) -> None:
     steady = [branch for branch in branches if isinstance(branch.problem, SteadyProblem)]
     for half in (half for branch in steady for half in branch.halves):
         path, problem = half.path, half.path.problem
-        lost = problem.living & (problem.amounts(path.x[-1]) == 0) & (path.x != 0).any(0)
-        if not (half.end.reason.endswith("zero") and lost.any()):
+        lost = (
+            problem.species.living
+            & (problem.species.amounts(path.x[-1]) == 0)
+            & (path.x != 0).any(0)
+        )
+        if not (half.end.extinct and lost.any()):
             continue
         last, n = len(path) - 1, problem.balance.system.states.size
         points = [
@@ -72,7 +76,7 @@ def _faded_for(path: Path, lost: np.ndarray) -> float:
 def is_singular(branch: Branch) -> bool:
     """Whether the rates of the absent species depend on their ratios, as x*y/(x + y) does."""
     problem, x = branch.problem, np.vstack([half.path.x for half in branch.halves])
-    absent = problem.nonnegative[:-1] & ~x[:, :-1].any(0)
+    absent = problem.species.nonnegative[:-1] & ~x[:, :-1].any(0)
     if not isinstance(problem, SteadyProblem) or absent.sum() < 2 or problem.balance.nodes > 1:
         return False
     middle = x[np.argsort(x[:, -1])[len(x) // 2]]

@@ -41,7 +41,7 @@ class SteadyProblem(DenseProblem):
 
     def inspected(self, x: np.ndarray) -> tuple[np.ndarray, float]:
         data = self.data
-        x = np.where(self.nonnegative, np.maximum(x, 0), x)
+        x = np.where(self.species.nonnegative, np.maximum(x, 0), x)
         residual, jacobian = self.balance.probe(
             x[None, :-1], x[-1:], data.directions[0], data.setting
         )

@@ -19,8 +19,12 @@ _FAR = 1e9  # times a state's usual size
 
 @dataclass(frozen=True)
 class End:
+    """Why a curve ends. The `reason` is for people, and the other fields for programs."""
+
     reason: str
     complete: bool = True  # False if the curve goes on and we could not follow it
+    extinct: tuple[str, ...] = ()  # what reaches zero there
+    breaks: bool = False  # whether it folds or jumps there, unseen
 
 
 LINE = "line of solutions"
@@ -168,8 +172,9 @@ def name_of(problem: Problem, unknown: int) -> str:
     if problem.balance.kind == "cycle" and unknown == len(labels):
         return "the period"
     label = labels[unknown % len(labels)]
-    name = base_name(label)
-    return name if name in problem.balance.system.model.populations else label
+    return (
+        base_name(label) if problem.balance.system.species.grouped[unknown % len(labels)] else label
+    )
 
 
 def _at_bound(problem: Problem, x: np.ndarray) -> End:
@@ -194,7 +199,7 @@ def _closed(path: Path, start: Path, first: int) -> Half | None:
 def _merged(path: Path, first: int) -> Half | None:
     """Where a stock fades so gently (as with x^0.4) that the steps slid onto the branch of 0."""
     problem = path.problem
-    faded = problem.nonnegative & (path.x[first:] == 0) & (path.x[first - 1 : -1] > 0)
+    faded = problem.species.nonnegative & (path.x[first:] == 0) & (path.x[first - 1 : -1] > 0)
     for row in (first + np.flatnonzero(faded.any(1))).tolist():
         earlier, last = abs(path[row - 2 : row].margins).min(1)
         # A stage that merely stops being fed, like adults without maturation, is no branch point.
@@ -241,7 +246,9 @@ def _stalled(path: Path) -> Half:
     """The equations may be singular or undefined exactly on a bound or at a state's zero."""
     last, problem = path[-1], path.problem
     data = problem.data
-    limit = np.where(last.tangent > 0, data.high, np.where(problem.nonnegative, 0, data.low))
+    limit = np.where(
+        last.tangent > 0, data.high, np.where(problem.species.nonnegative, 0, data.low)
+    )
     with np.errstate(all="ignore"):
         room = np.where(last.tangent == 0, np.inf, abs((limit - last.x) / last.tangent))
     close = abs(limit - last.x) < problem.resolution * problem.scale(last.x, data)
@@ -250,9 +257,11 @@ def _stalled(path: Path) -> Half:
         x = last.x + min(room[unknown], problem.resolution) * last.tangent
         x[unknown] = limit[unknown]
         end = (
-            _at_zero(problem, [unknown]) if problem.nonnegative[unknown] else _at_bound(problem, x)
+            _at_zero(problem, [unknown])
+            if problem.species.nonnegative[unknown]
+            else _at_bound(problem, x)
         )
-        x = np.where(problem.nonnegative, np.maximum(x, 0), x)
+        x = np.where(problem.species.nonnegative, np.maximum(x, 0), x)
         return Half(joined([path, last.placed(x).after(last)]), end)
     periods = problem.periods(path.x[[0, -1]]) if len(problem.axes) == 1 else np.ones(2)
     if periods[1] > 3 * periods[0]:
@@ -266,7 +275,7 @@ def _stalled(path: Path) -> Half:
 def _at_zero(problem: Problem, unknowns: Sequence[int]) -> End:
     names = list(dict.fromkeys(name_of(problem, unknown) for unknown in unknowns))
     listed = ", ".join(names[:4]) + (", ..." if len(names) > 4 else "")
-    return End(f"{listed} {'reaches' if len(names) == 1 else 'reach'} zero")
+    return End(f"{listed} {'reaches' if len(names) == 1 else 'reach'} zero", extinct=tuple(names))
 
 
 def _cut_at_zero(half: Half) -> Half:
@@ -277,13 +286,13 @@ def _cut_at_zero(half: Half) -> Half:
     crossed = np.flatnonzero(problem.negative(path.x[last], scale))
     if not crossed.size or not last:
         return half
-    before, after = (problem.amounts(x[last])[crossed] for x in (path.origin, path.x))
+    before, after = (problem.species.amounts(x[last])[crossed] for x in (path.origin, path.x))
     unknown = crossed[np.argmin(before / (before - after))]
-    zero = locate(path, last, lambda point: problem.amounts(point.x)[unknown])
+    zero = locate(path, last, lambda point: problem.species.amounts(point.x)[unknown])
     near = 0.1 * problem.resolution
     coincident = [m for m in half.marks if problem.distance(zero.point.x, m.point.x) < near]
     x = zero.point.x.copy()
-    vanished = crossed[abs(problem.amounts(x)[crossed]) < 1e-4 * abs(before - after)]
+    vanished = crossed[abs(problem.species.amounts(x)[crossed]) < 1e-4 * abs(before - after)]
     x[vanished] = 0
     end = zero.point.placed(x)
     end.origin[:], end.origin_tangent[:] = path.origin[last], path.origin_tangent[last]

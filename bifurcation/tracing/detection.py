@@ -16,6 +16,10 @@ from .path import Path
 
 # Below this share of the tangent, the parameter stands still and its turning is rounding.
 _STILL = 1e-7
+_NEUTRAL = 1e-2  # how near an eigenvalue comes to neutral at a turn, against those around it
+_TOGETHER = 1e-3  # eigenvalues whose margins differ by this share cross together
+_REAL = 1e-7  # a smaller imaginary part, as a share of the modulus, is rounding
+_SAME_FREQUENCY, _SAME_PLACE = 1e-5, 1e-6  # relative, and in arclength
 
 
 def is_line(path: Path) -> bool:
@@ -65,7 +69,9 @@ def _on_bound(path: Path, slope: np.ndarray) -> list[Mark]:
         return []
     x = last.x + (last.x - before.x) * last.margins[k] / (before.margins[k] - last.margins[k])
     # Where a stock runs out, its small size makes the parameter seem to stand still.
-    emptied = (problem.nonnegative & (abs(x) < 0.01 * problem.data.floor) & (before.x > 0)).any()
+    emptied = (
+        problem.species.nonnegative & (abs(x) < 0.01 * problem.data.floor) & (before.x > 0)
+    ).any()
     turning = abs(slope[-1]) < 1e-3 and not emptied
     if problem.distance(end.x, x) > (3 if turning else 3e-3) * problem.resolution:
         return []
@@ -130,7 +136,7 @@ def _in_step(path: Path, row: int, crossing: range, turns: bool, still: bool) ->
         if not path.problem.inspected_exactly:
             # On a mesh, a multiplier may pass 1 too steeply to be seen, or be lost in rounding.
             neutral = (
-                abs(mark.point.spectrum - 1).min() < 1e-2 and abs(mark.point.spectrum[0]) < 1e4
+                abs(mark.point.spectrum - 1).min() < _NEUTRAL and abs(mark.point.spectrum[0]) < 1e4
             )
             nearby = np.ptp(path[max(row - 2, 0) : row + 2].unstable)
             return [replace(mark, label="BP") if neutral and not nearby else mark]
@@ -169,12 +175,12 @@ def _crossings(path: Path, row: int, k: int, most: int) -> list[Mark]:
     jumps = mark.jump > 0.5 * np.ptp(path[max(row - 4, 0) : row + 4].margins[:, k])
     if problem.inspected_exactly:
         jumps |= abs(margins[k]) > 0.05 * ends + 10 * problem.uncertainty(spectrum[k])
-    together = abs(margins - margins[k]) <= 1e-3 * ends
+    together = abs(margins - margins[k]) <= _TOGETHER * ends
     found: list[Mark] = []
     for i in (i for i in range(k, k + most) if together[i]):
         # Rounding can give a double real eigenvalue a tiny imaginary part; a true pair's is larger.
-        is_pair = abs(spectrum[i].imag) > 1e-7 * abs(spectrum[i]) and (
-            abs(path[row - 1 : row + 1].spectrum[:, together].imag).max() > 1e-3 * ends
+        is_pair = abs(spectrum[i].imag) > _REAL * abs(spectrum[i]) and (
+            abs(path[row - 1 : row + 1].spectrum[:, together].imag).max() > _TOGETHER * ends
         )
         if not is_pair or spectrum[i].imag > 0 or not found:
             named = _named(
@@ -201,7 +207,7 @@ def _touches_axis(path: Path, row: int, point: Path) -> bool:
     """Whether an eigenvalue falls to zero at a turn. At a kink in the equations none does."""
     neutral = 1.0 if path.problem.discrete else 0.0
     around = abs(path[max(row - 8, 0) : row + 8].spectrum - neutral).min(1).max()
-    limit = 1e-2 * around + 100 * path.problem.noise * path.problem.discrete
+    limit = _NEUTRAL * around + 100 * path.problem.noise * path.problem.discrete
     return bool(abs(point.spectrum - neutral).min() < limit)
 
 
@@ -209,6 +215,6 @@ def _same_place(one: Mark, other: Mark) -> bool:
     real = {"LP", "LPC", "BP"}
     alike = one.label == other.label or {one.label, other.label} <= real or other.label == BORDER
     alike &= math.isclose(
-        one.details.get("frequency", 0), other.details.get("frequency", 0), rel_tol=1e-5
+        one.details.get("frequency", 0), other.details.get("frequency", 0), rel_tol=_SAME_FREQUENCY
     )
-    return bool(alike and one.point.problem.distance(one.point.x, other.point.x) < 1e-6)
+    return bool(alike and one.point.problem.distance(one.point.x, other.point.x) < _SAME_PLACE)

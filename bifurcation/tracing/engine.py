@@ -18,6 +18,10 @@ from .problem import Data, Problem
 _LARGEST_TURN = 0.25  # radians between successive tangents
 _CORNER_STEP = 1e-6  # below this a sharp turn is a kink in the equations, and is let through
 _SHORTEST_STEP = 1e-9
+_DRAWING_RTOL = 1e-8  # of the integration of orbits between the located points
+_LOCATING_TOLERANCE = 1e-9  # of Newton's last step at a located point, whatever the problem
+_NOISE_FLOOR = 1e-6  # a shorter Newton step that no longer shrinks has converged
+_FADED, _ROUNDING = 1e-6, 1e-14  # as shares of an unknown's scale
 
 
 class Status(IntEnum):
@@ -95,8 +99,7 @@ def _loop(problem: Problem) -> Callable[..., Any]:
         data = jax.tree.unflatten(
             tree, [a.reshape(like.shape).astype(like.dtype) for a, like in parts]
         )
-        # Orbits between the located points are only drawn, and need less accuracy.
-        rtol = jnp.where(packed[-2] == 0, data.setting.rtol, 1e-8)
+        rtol = jnp.where(packed[-2] == 0, data.setting.rtol, _DRAWING_RTOL)
         data = data._replace(setting=data.setting._replace(rtol=rtol))
         cursor = Cursor(packed[:size], packed[size : 2 * size], packed[2 * size : -2], packed[-2])
         linear = jax.eval_shape(newton, cursor.x, cursor.x, cursor.frame, data)[2]
@@ -136,12 +139,14 @@ def _attempt(
     taken = jnp.where(landing.any(), jnp.maximum(room.min(), 0), step)
     guess = jnp.where(landing, bound, x + taken * tangent)
     # A stock that fades as a power of the distance from its end would be overshot again and again.
-    fading = problem.nonnegative & (x > 0) & (guess < 0.5 * x) & (guess > -1e-6 * scale)
-    fading &= x < 1e-6 * scale
+    fading = problem.species.nonnegative & (x > 0) & (guess < 0.5 * x) & (guess > -_FADED * scale)
+    fading &= x < _FADED * scale
     guess = jnp.where(fading, x * jnp.exp(guess / x - 1), guess)
     normal = jnp.where(landing.any(), landing, metric) * tangent
 
-    tolerance = jnp.where(correcting, min(problem.tolerance, 1e-9), problem.tolerance)
+    tolerance = jnp.where(
+        correcting, min(problem.tolerance, _LOCATING_TOLERANCE), problem.tolerance
+    )
     new, direction, linear, converged, iterations = _corrector(
         problem, newton, shapes, guess, normal, frame, data, tolerance, correcting
     )
@@ -209,11 +214,13 @@ def _corrector(
         x, _, _, _, count, previous, _ = state
         change, tangent, linear = newton(x, normal, frame, data)
         x = x + change
-        x = jnp.where(problem.nonnegative & (x < 0) & (x > -1e-14 * scale), 0.0, x)
+        x = jnp.where(problem.species.nonnegative & (x < 0) & (x > -_ROUNDING * scale), 0.0, x)
         error = (abs(change) / scale).max()
         # A state of 1e-22 deserves its own digits, if a few more iterations can give them.
-        digits = (~problem.nonnegative | (abs(change) <= 1e-3 * abs(x))).all() | (count >= 4)
-        at_noise_level = (error < 1e-6) & (error > 0.3 * previous)
+        digits = (~problem.species.nonnegative | (abs(change) <= 1e-3 * abs(x))).all() | (
+            count >= 4
+        )
+        at_noise_level = (error < _NOISE_FLOOR) & (error > 0.3 * previous)
         converged = ((error <= tolerance) & digits) | at_noise_level
         promising = jnp.where(patient, count < 14, (count < 7) & (error < previous))
         return (

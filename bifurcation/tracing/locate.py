@@ -13,6 +13,8 @@ Test = Callable[[Path], float]
 
 # Half the final bracket, in arclength. Interpolation across it is good to about its square.
 _HALF_BRACKET = 5e-6
+_ON_CURVE = 1e-3  # a solution that misses a step by this share of its length lies on it
+_SAME_POINT = 1e-7  # in arclength
 
 
 @dataclass
@@ -91,7 +93,9 @@ def verified(mark: Mark) -> Mark:
     spectrum, miss = problem.inspected(mark.point.x)
     point = mark.point.with_spectrum(spectrum) if np.isfinite(spectrum).all() else mark.point
     return replace(
-        mark, point=point, converged=mark.converged and miss < 100 * problem.slack + 1e-6
+        mark,
+        point=point,
+        converged=mark.converged and miss < 100 * problem.slack + 10 * _SAME_POINT,
     )
 
 
@@ -135,11 +139,12 @@ def passing(path: Path, points: np.ndarray) -> np.ndarray:
     length = np.sqrt((chord**2).sum(1)) + 1e-300
     # The last unknown alone rules out most pairs of a point and a step.
     beyond = abs(points[:, -1, None] - path.x[:, -1]) * root[:, -1]
-    which, steps = np.nonzero(beyond <= 1.1 * length + 1e-7)
+    which, steps = np.nonzero(beyond <= 1.1 * length + _SAME_POINT)
     offset = (points[which] - path.origin[steps]) * root[steps]
     share = ((offset * chord[steps]).sum(1) / length[steps] / length[steps]).clip(0, 1)
     near = (
-        np.linalg.norm(offset - share[:, None] * chord[steps], axis=1) <= 0.2 * length[steps] + 1e-7
+        np.linalg.norm(offset - share[:, None] * chord[steps], axis=1)
+        <= 0.2 * length[steps] + _SAME_POINT
     )
     if not near.any():
         return rows
@@ -150,7 +155,7 @@ def passing(path: Path, points: np.ndarray) -> np.ndarray:
         i, row = which[k], steps[k]
         if rows[i] >= 0:
             continue
-        if miss[k] <= 1e-3 * length[row] + 1e-7:
+        if miss[k] <= _ON_CURVE * length[row] + _SAME_POINT:
             rows[i] = row
             continue
         if not 0 < share[k] < 1:
@@ -160,7 +165,10 @@ def passing(path: Path, points: np.ndarray) -> np.ndarray:
         weights = across * problem.metric(nearest[k])
         guess = nearest[k] + across * (weights @ (points[i] - nearest[k])) / (weights @ across)
         found = correct(problem, guess, across, path.frame[row])
-        if found is not None and problem.distance(points[i], found.x) < 1e-3 * length[row] + 1e-7:
+        if (
+            found is not None
+            and problem.distance(points[i], found.x) < _ON_CURVE * length[row] + _SAME_POINT
+        ):
             rows[i] = row
     return rows
 

@@ -12,9 +12,11 @@ from jax import Array
 from ...solvers.equilibria.newton import absent
 from ...solvers.equilibria.residuals import Balance, Setting, linearised, moved
 from ...solvers.linear import LARGE, solve
+from ...solvers.species import Species
 
 # A state counts as negative below this share of its scale; above it, it is rounding.
 _NEGATIVE = -1e-9
+_SHOOTING_TOLERANCE, _SHOOTING_RESOLUTION = 1e-6, 1e-3
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class Problem:
     data: Data
     balance: Balance
     axes: tuple[Axis, ...]
-    nonnegative: np.ndarray  # unknowns at whose zero the curve ends
+    species: Species  # the curve ends where one of them reaches zero
     weights: np.ndarray  # each unknown's share in the arclength
     discrete = False  # whether the spectrum holds multipliers
     inspected_exactly = False
@@ -83,25 +85,10 @@ class Problem:
         leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(self.data)]
         return np.concatenate([leaf.ravel() for leaf in leaves]), str([a.shape for a in leaves])
 
-    @cached_property
-    def populations(self) -> np.ndarray:
-        """A row for each structured population at whose zero the curve ends, marking its nodes."""
-        return np.zeros((0, len(self.weights)), bool)
-
-    @cached_property
-    def living(self) -> np.ndarray:
-        """The unknowns of what can die out."""
-        return self.nonnegative | self.populations.any(0)
-
-    def amounts(self, x: Any) -> Any:
-        """`x`, with each node of a population standing for the mean of them all."""
-        for own in self.populations:
-            x = x * ~own + own * (x * own).sum(-1, keepdims=True) / own.sum()
-        return x
-
     def negative(self, x: Any, scale: Any) -> Any:
         """The unknowns of what has passed below zero."""
-        return self.living & (self.amounts(x) < _NEGATIVE * self.amounts(scale))
+        amounts = self.species.amounts
+        return self.species.living & (amounts(x) < _NEGATIVE * amounts(scale))
 
     def newton(self, x: Array, normal: Array, frame: Array, data: Data) -> tuple[Array, Array, Any]:
         """Newton's step at right angles to `normal`, the tangent, and what `inspect` needs."""
@@ -121,7 +108,7 @@ class Problem:
 
     def scale(self, x: Any, data: Data) -> Any:
         """The change in each unknown that counts as 1. For NumPy and JAX alike."""
-        return (self.amounts(abs(x)) + data.floor).clip(max=data.cap)
+        return (self.species.amounts(abs(x)) + data.floor).clip(max=data.cap)
 
     def margins(self, spectrum: Any) -> Any:
         """For each eigenvalue, a number that is positive if it is unstable."""
@@ -167,33 +154,25 @@ class DenseProblem(Problem):
         self.discrete = balance.discrete
         self.key = (type(self).__name__, balance.key)
         if balance.costly:
-            self.chunk, self.tolerance, self.noise, self.resolution = 16, 1e-6, 1e-6, 1e-3
-            self.slack = 1e-6
+            self.tolerance = self.noise = self.slack = _SHOOTING_TOLERANCE
+            self.chunk, self.resolution = 16, _SHOOTING_RESOLUTION
         elif balance.size > LARGE:
             self.chunk = 16
         n, k = balance.size, len(axes)
-        self.nonnegative = np.append(balance.nonnegative, np.zeros(k, dtype=bool))
-        populations = balance.system.populations
-        states = balance.system.states.size - populations.sum() + len(populations)
+        species = balance.species
+        self.species = species.resized(n + k)
         # Many states moving together should not shorten the steps.
-        self.weights = np.append(np.full(n, min(1, 4 / states)), np.ones(k))
+        alone = min(1, 4 / round(balance.system.species.shares.sum())) / balance.nodes
         # Where two cuts in a range of sizes pass each other, numbers at nodes turn sharply about.
-        for own in balance.populations:
-            self.weights[:n][own] = 0.5 * balance.nodes / own.sum()
-        self.weights[:n] /= balance.nodes
+        self.weights = np.append(np.where(species.grouped, 0.5 * species.shares, alone), np.ones(k))
         self.data = data_for(setting, axes, 0.02 * typical, np.full(n, np.inf))
-
-    @cached_property
-    def populations(self) -> np.ndarray:
-        own = self.balance.populations
-        return np.pad(own, ((0, 0), (0, len(self.weights) - own.shape[1])))
 
     def residual(self, x: Array, frame: Array, data: Data) -> tuple[Array, Any]:
         """F(x), and anything else that `inspect` needs."""
         raise NotImplementedError
 
     def linear(self, x: Array, frame: Array, data: Data) -> tuple[Array, Array, Any]:
-        return linearised(lambda x: self.residual(x, frame, data), x, self.nonnegative)
+        return linearised(lambda x: self.residual(x, frame, data), x, self.species.nonnegative)
 
     def setting_at(self, x: Any, data: Data) -> Setting:
         return moved(data.setting, data.directions, x[-len(self.axes) :])

@@ -26,7 +26,7 @@ class Curve(DenseProblem):
         super().__init__(source.balance, source.data.setting, axes, source.typical)
         self.kind, self.n = kind, source.balance.size
         self.weights = np.insert(self.weights, self.n, np.zeros(len(floors)))
-        self.nonnegative = np.insert(self.nonnegative, self.n, np.zeros(len(floors), dtype=bool))
+        self.species = self.balance.species.resized(len(self.weights))
         floor = np.append(0.02 * self.typical, floors)
         self.data = data_for(self.data.setting, axes, floor, np.full(len(floor), np.inf))
 
@@ -57,12 +57,10 @@ class RealCurve(Curve):
     extinction boundary the absent states are held at zero, which makes the system regular.
     """
 
-    def __init__(self, source: Problem, axes: tuple[Axis, ...], kind: str) -> None:
+    def __init__(self, source: Problem, axes: tuple[Axis, ...], kind: str, shift: int) -> None:
         assert isinstance(source, DenseProblem)
         super().__init__(source, axes, kind, source.typical)
-        self.data = self.data._replace(
-            extra=np.float64(-2 if kind.endswith("doubling curve") else 0)
-        )
+        self.data = self.data._replace(extra=np.float64(shift))
 
     def start(
         self, u: np.ndarray, values: np.ndarray, jacobian: np.ndarray

@@ -51,7 +51,8 @@ def cycle_end(path: Path) -> Half | None:
     n = problem.balance.system.states.size
     for row in np.flatnonzero(path.x[:, n] > 10 * path.x[0, n])[:1]:
         return Half(
-            path[: row + 1], End("the period has grown tenfold, and is followed no further", False)
+            path[: row + 1],
+            End("the period has grown tenfold, and is followed no further", complete=False),
         )
     if (peak := np.flatnonzero(problem.data.setting.clock[n : 2 * n])).size:
         ends = path[np.r_[0, max(len(path) - problem.chunk - 1, 0) : len(path)]]

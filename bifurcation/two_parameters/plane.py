@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..regimes import CURVE_KINDS
 from ..steady_states.branches import Atlas
 from ..steady_states.normal_form import lyapunov_coefficient
 from ..steady_states.problem import SteadyProblem
@@ -16,15 +17,6 @@ from ..tracing.problem import Axis
 from .curves import ComplexCurve, Curve, RealCurve
 from .cycle_curves import by_shooting, cycle_end, passes
 
-KINDS = {
-    "LP": "fold curve",
-    "LPC": "fold curve",
-    "BP": "branch-point curve",
-    "HB": "Hopf curve",
-    "PD": "doubling curve",
-    "NS": "torus curve",
-}
-
 
 def plane_atlas(report: Callable[[int], None]) -> Atlas:
     return Atlas(Tracer(_codimension_two, _resonance, report))
@@ -32,14 +24,14 @@ def plane_atlas(report: Callable[[int], None]) -> Atlas:
 
 def follow_curves(plane: Atlas, section: Atlas, axes: tuple[Axis, Axis]) -> None:
     """Add the curves through the special points of a section that are not on one already."""
-    for mark in section.marks(*KINDS):
+    for mark in section.marks(*CURVE_KINDS):
         source, x, of_cycles = mark.point.problem, mark.point.x, mark.point.problem.kind == "cycle"
         window = source.data.setting.repeats > 2 and not _is_doubled(source.data.setting.repeats)
         if window or not mark.converged or (of_cycles and mark.label == "BP"):
             continue
         if not isinstance(source, SteadyProblem):
             source, x = by_shooting(mark.point)
-        along, kind = axes.index(source.axes[0]), "cycle " * of_cycles + KINDS[mark.label]
+        along, kind = axes.index(source.axes[0]), "cycle " * of_cycles + CURVE_KINDS[mark.label]
         values = source.data.setting.p[[axis.index for axis in axes]]
         values[along] = x[-1]
         where = ", ".join(f"{axis.name} = {v:.7g}" for axis, v in zip(axes, values, strict=True))
@@ -52,7 +44,7 @@ def follow_curves(plane: Atlas, section: Atlas, axes: tuple[Axis, Axis]) -> None
                 problem = ComplexCurve(source, axes, kind, frequency)
                 x, frame = problem.start(u, values, jacobian, frequency)
             else:
-                problem = RealCurve(source, axes, kind)
+                problem = RealCurve(source, axes, kind, shift=-2 if mark.label == "PD" else 0)
                 x, frame = problem.start(u, values, jacobian)
             start = correct(problem, x, np.eye(len(x))[-1 - along], frame)
         if start is None or problem.distance(x, start.x) > 10 * problem.resolution:
@@ -74,7 +66,7 @@ def _traced(plane: Atlas, point: Path) -> bool:
     problem = point.problem
     for branch in plane.branches:
         other = branch.problem
-        if problem.kind.startswith("cycle"):
+        if problem.balance.kind == "cycle":
             if other.kind == problem.kind and passes(branch, point):
                 return True
             continue
@@ -88,9 +80,9 @@ def _traced(plane: Atlas, point: Path) -> bool:
 
 def _codimension_two(path: Path, first: int) -> list[Mark]:
     problem = path.problem
-    if problem.kind == "Hopf curve":
+    if problem.kind == CURVE_KINDS["HB"]:
         return _generalised_hopf(path)
-    if problem.kind != "fold curve":
+    if problem.kind != CURVE_KINDS["LP"]:
         return []
     tests = {"CP": 1} if problem.discrete else {"CP": 1, "BT": 2}
     return [
@@ -119,7 +111,7 @@ def _generalised_hopf(path: Path) -> list[Mark]:
 def _resonance(path: Path, status: Status) -> Half | None:
     """A curve of complex eigenvalues ends where they become real."""
     problem, last = path.problem, len(path) - 1
-    if problem.kind.startswith("cycle") and (half := cycle_end(path)):
+    if problem.balance.kind == "cycle" and (half := cycle_end(path)):
         return half
     if not isinstance(problem, ComplexCurve) or status != Status.BOUND:
         return None

@@ -9,7 +9,7 @@ import sympy as sp
 
 from ...analysis.reference_points import yield_of
 from ...bifurcation.diagram import Diagram
-from ...bifurcation.regimes import repeats, telling
+from ...bifurcation.regimes import on_curves, repeats, telling
 from ...bifurcation.tracing.branch import LINE
 from ...models.model import Model
 from ...solvers.layout import base_name
@@ -95,7 +95,7 @@ def moment(diagram: Diagram) -> str:
 def panels_of(diagram: Diagram, names: list[str]) -> list[Panel]:
     data, parameter = diagram.data, diagram.parameters[0]
     kinds = data["branch.kind"].values[data["point.branch"].values - 1]
-    own = ~np.char.endswith(kinds.astype(str), "curve")
+    own = ~on_curves(data)
     told = own & telling(data, diagram.model, parameter)
     types = np.where(told, data["point.type"].values, "")
     if (peaks := data["point.maximum"].values).any():

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ...bifurcation.diagram import Diagram
+from ...bifurcation.regimes import on_curves
 from ..plotted_outputs import totalled_label
 from ..style import COLOURS, axis_label, panels, plain
 from .curves import BISTABLE, Panel, moment, panel_names, panels_of, pieces
@@ -192,7 +193,7 @@ def plane_figure(diagram: Diagram) -> Figure:
     x, y = (data[name].values for name in diagram.parameters)
     numbers = data["point.branch"].values
     kinds = data["branch.kind"].values[numbers - 1].astype(str)
-    own = np.char.endswith(kinds, "curve")
+    own = on_curves(data)
     for rows, solid in pieces(numbers, data["point.stable"].values, own):
         style = _line_style(_CURVE_COLOURS[kinds[rows.start]], solid)
         axes.plot(x[rows], y[rows], **style)

@@ -23,6 +23,7 @@ from ...models.structure.calendar import Calendar
 from ...models.structure.outline import Structure, structure
 from ...models.structure.switches import Switch
 from ..layout import Layout
+from ..species import Species
 from .compiler import Scope, initial_values
 from .programs import program
 from .sides import ExactSides, Sides
@@ -43,11 +44,8 @@ class System:
         self.parameters = Layout(model, model.parameters)
         self.definitions = Layout(model, model.definitions)
         self.differential = self.states.mask(model.equations)
-        self.nonnegative = self.states.mask(model.nonnegative)
-        # A row for each structured population, which marks its nodes.
-        self.populations = np.array(
-            [self.states.mask([name]) for name in model.populations], bool
-        ).reshape(-1, self.states.size)
+        self.species = Species.of(model, self.states)
+        self.nonnegative = self.species.nonnegative
         self._rules = {**model.equations, **model.constraints}
 
     @cached_property
@@ -87,7 +85,7 @@ class System:
         """The model's initial state at the model's parameter values, by default at its start."""
         t = start_time(self.model) if t is None else t
         start: Any = self.initial_state
-        if self.model.populations:  # one program is quicker than their many small operations
+        if self.species.groups:  # one program is quicker than their many small operations
             start = program(("initial state", self.key), lambda: self.initial_state)
         return np.asarray(start(self.fixed_initial_values(), self.parameter_values(), float(t)))
 

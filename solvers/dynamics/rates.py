@@ -59,7 +59,8 @@ class Dynamics:
             self.constraints = Constraints(system, reduction, original, signed=not nonnegative)
         self.floored = system.nonnegative & system.differential & nonnegative
         growing = [name for name, rate in model.equations.items() if _vanishes(model, rate, name)]
-        self.populations = (system.nonnegative | system.states.mask(growing)) & system.differential
+        # These are held to the relative tolerance, however rare they become.
+        self.proportional = (system.nonnegative | system.states.mask(growing)) & system.differential
 
     def parameters(self, p: Array) -> Array:
         """The model's parameters, those that index reduction added, and no level for any switch."""

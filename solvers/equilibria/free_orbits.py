@@ -116,13 +116,11 @@ class CycleBalance(OrbitBalance):
     """
 
     kind = "cycle"
+    further = 1
 
     def __init__(self, system: System, jumps: Jumps, period: float) -> None:
         super().__init__(system, jumps)
         self.period = period
-        self.size += 1
-        self.nonnegative = np.append(self.nonnegative, False)
-        self.differential = np.append(self.differential, False)
 
     def imbalance(self, u: Array, setting: Setting) -> tuple[Array, Array]:
         integrate = Flow(self.system, self._budgeted(setting)).advance

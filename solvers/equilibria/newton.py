@@ -11,8 +11,12 @@ import numpy as np
 from jax import Array, lax
 
 from ..linear import solve
+from ..species import Species
 
 GOING, FOUND, LOST = 0.0, 1.0, 2.0
+_RTOL, _SHOOTING_RTOL = 1e-10, 1e-4  # of the last step. A root by shooting is polished afterwards
+_ROUNDING, _EXTINCT = 1e-13, 1e-30  # as shares of a state's usual size
+_COLLAPSE = 1e-7  # a state that one step takes to this share of itself is zero
 
 
 class Iterate(NamedTuple):
@@ -35,14 +39,14 @@ def improved(
     residual: Array,
     jacobian: Array,
     sizes: Array,
-    nonnegative: np.ndarray,
-    populations: np.ndarray,
+    *,
+    species: Species,
     differential: np.ndarray,
     costly: bool,
 ) -> tuple[Iterate, Array]:
     """The next iterate, and the whole step towards it, which is not finite where singular."""
-    u, tolerance = now.u, 1e-4 if costly else 1e-10
-    reach = abs(u) + np.where(nonnegative, 1e-3, 0.1) * sizes
+    u, tolerance = now.u, _SHOOTING_RTOL if costly else _RTOL
+    reach = abs(u) + np.where(species.nonnegative, 1e-3, 0.1) * sizes
     fastest = (abs(residual) * differential / reach).max()
     shift = jnp.where(jnp.isnan(now.damping), 3 * fastest, now.damping)
     shifted = jacobian - shift * np.diag(differential)
@@ -54,18 +58,15 @@ def improved(
     backwards = ((step * residual * differential / reach**2).sum() < 0) & (change > 0.01)
     damping = shift * jnp.where(backwards, 4, jnp.clip(change / 0.4, 0.25, 2))
     new = u + step * jnp.minimum(1, jnp.where(now.settling, 1, 10) / change)
-    vanishing = (abs(new) < 1e-7 * abs(u)) | (abs(new) < 1e-30 * sizes) & (new * u < 0)
-    new = jnp.where(nonnegative & (new < 0), u * 0.03, new)
-    for own in populations:
-        before, after = (own * u).sum(), (own * new).sum()
-        new = jnp.where(own & (after < 0), u * 0.03, new)
-        gone = (abs(after) < 1e-7 * abs(before)) | (abs(before) < 1e-30 * sizes[own].sum())
-        vanishing = jnp.where(own, gone & (abs(after) < abs(before)), vanishing)
+    before, after, least = map(species.amounts, (u, new, _EXTINCT * sizes))
+    fading = jnp.where(species.grouped, abs(after) < abs(before), after * before < 0)
+    vanishing = (abs(after) < _COLLAPSE * abs(before)) | (abs(after) < least) & fading
+    new = jnp.where(species.living & (after < 0), u * 0.03, new)
 
     undamped = shift <= 1e-3 * abs(jacobian).max()
     exact = undamped & (abs(step) <= tolerance * abs(u)).all()
     # A state whose true value is 0 ends in rounding noise, never settled relative to itself.
-    close = undamped & (abs(step) <= tolerance * abs(u) + 1e-13 * sizes).all()
+    close = undamped & (abs(step) <= tolerance * abs(u) + _ROUNDING * sizes).all()
     calm = jnp.where(close, now.calm + 1, 0)
     status = jnp.where((abs(new) < 1e30 * sizes).all(), GOING, LOST)
     status = jnp.where((exact & (shift == 0)) | (calm >= 8), FOUND, status)

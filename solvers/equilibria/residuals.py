@@ -1,7 +1,7 @@
 """Steady states as the zeros of a function: equilibria, and fixed points of a map."""
 
 from collections.abc import Callable, Collection
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -51,15 +51,16 @@ class Balance:
     discrete = False
     costly = False
     nodes = 1
+    further = 0  # unknowns after the states
     period = np.nan
     delay = 0.0
     timing: Collection[str] = ()  # the parameters that set the period
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self.size = system.states.size * self.nodes
-        self.nonnegative = np.tile(system.nonnegative, self.nodes)
-        self.populations = np.tile(system.populations, self.nodes)
+        self.size = system.states.size * self.nodes + self.further
+        self.species = system.species.resized(self.size, self.nodes)
+        self.nonnegative = self.species.nonnegative
         # The unknowns that have dynamics of their own. The others follow from them.
         self.differential = np.pad(system.differential, (0, self.size - system.states.size))
 
@@ -133,14 +134,13 @@ class Balance:
     def _eigenvalues(self, matrix: Any, u: Any, of: Callable[[Any], Any], xp: Any) -> Any:
         """What is absent can only grow or fade as a whole, at a real rate.
 
-        So the complex eigenvalues of an absent population are `SET_ASIDE`, as stable ones. They
+        So the complex eigenvalues of an absent group are `SET_ASIDE`, as stable ones. They
         are the grid's own, or ripples that would make its density negative.
         """
-        if not len(self.populations):
+        if not self.species.groups:
             return of(matrix) + self.discrete
-        gone = ~(self.populations & (u != 0)).any(1)
-        absent = (self.populations & gone[:, None]).any(0) | (self.nonnegative & (u == 0))
-        absent = (absent & gone.any())[self.differential]
+        absent = self.species.absent(u != 0)
+        absent = (absent & (absent & self.species.grouped).any())[self.differential]
         padding = _FAR * np.eye(len(matrix))
         present, lacking = (
             of(xp.where(own[:, None] & own, matrix, padding)) for own in (~absent, absent)
@@ -249,12 +249,12 @@ class Balance:
 
     def _iterated(self, row: Array, direction: Array, setting: Setting, more: Array) -> Any:
         n, sizes, count = self.size, more[:-1], more[-1]
+        improve = partial(improved, species=self.species, differential=self.differential)
 
         def once(state: tuple[Any, ...]) -> tuple[Any, ...]:
             now, _, done = state
             residual, jacobian, _ = self.linear(jnp.append(now.u, row[n]), direction, setting)
-            kinds = self.nonnegative, self.populations, self.differential, self.costly
-            new, step = improved(now, residual, jacobian[:, :-1], sizes, *kinds)
+            new, step = improve(now, residual, jacobian[:, :-1], sizes, costly=self.costly)
             return new, jnp.column_stack([jacobian, residual, step]), done + 1
 
         def going(state: tuple[Any, ...]) -> Array:

@@ -1,12 +1,11 @@
 """A bounded, repeatable search for steady states from many starts at once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...models.populations.grid import pieces
 from ..linear import LARGE
 from .newton import FOUND, GOING, Iterate
 from .residuals import Balance, Setting
@@ -16,6 +15,9 @@ Iteration = Callable[[Iterate, np.ndarray, int], Any]
 
 _ITERATIONS = 60
 _SETTLING_ITERATIONS = 400
+_SEARCH_RTOL = 1e-7  # of the integration of orbits
+_TINY = 1e-11  # a smaller share of a state's usual size may be rounding
+_CONSERVED = 1e-12  # a sum whose rate is a smaller share of the states' rates is conserved
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,9 @@ def find_roots(
     setting = _with_conserved_totals(balance, setting, direction, span, declared, random)
 
     def iterate(starts: Iterate, values: np.ndarray, count: int) -> Any:
-        return balance.iterate(starts, values, direction, setting.rough(1e-7), declared, count)
+        return balance.iterate(
+            starts, values, direction, setting.rough(_SEARCH_RTOL), declared, count
+        )
 
     own = np.tile(setting.start, balance.nodes) if guess is None else guess
     first = Iterate.at(np.array([own, own]), np.array([True, False]))
@@ -57,7 +61,7 @@ def find_roots(
         found.append(_solve(balance, iterate, Iterate.at(near[:, :-1]), near[:, -1], 12))
     if thorough or not any(len(states) for states, _ in found):
         count = 40 if balance.costly else int(np.clip(40_000 // balance.size**2, 16, 400))
-        count = max(count, 48 * (len(balance.populations) > 0 and not balance.costly))
+        count = max(count, 48 * (bool(balance.species.groups) and not balance.costly))
         settling = np.arange(count) % 3 == 0
         starts = Iterate.at(_starts(balance, own, declared, count, random), settling)
         spread = span[0] + (span[1] - span[0]) * random.permutation(count) / (count - 1)
@@ -67,7 +71,8 @@ def find_roots(
         )
     states, values = map(np.concatenate, zip(*found, strict=True))
     states = _without_rounding_noise(iterate, states, values, declared)
-    possible = _are_possible(balance, states)
+    # Some roots belong to a grid of sizes alone.
+    possible = balance.species.are_possible(states, smooth=not balance.discrete)
     states, values = states[possible], values[possible]
     if balance.costly and len(states):
         states[0] = polished(balance, states[0], values[0], direction, setting)
@@ -91,40 +96,12 @@ def polished(
 
 def _declared_sizes(balance: Balance, setting: Setting) -> np.ndarray:
     system = balance.system
-    sizes = np.where(setting.start == 0, 1.0, abs(setting.start))
-    for own in system.populations:
-        sizes[own] = abs(setting.start[own]) if setting.start[own].any() else 1 / own.sum()
+    sizes = abs(setting.start)
+    sizes = np.where(system.species.amounts(sizes) == 0, system.species.shares, sizes)
     for name, state in system.model.states.items():
         if state.range:
             sizes[system.states.slices[name]] = max(map(abs, state.range)) / 2
-    return _evened(balance, sizes)
-
-
-def _pieces(balance: Balance) -> Iterator[tuple[slice, slice]]:
-    """Where each piece of a population's range lies among the states, and where the whole does."""
-    system = balance.system
-    for name, population in system.model.populations.items():
-        whole = system.states.slices[name]
-        for own in pieces(population.nodes):
-            yield slice(whole.start + own.start, whole.start + own.stop), whole
-
-
-def _evened(balance: Balance, sizes: np.ndarray) -> np.ndarray:
-    """The number at one node may pass through zero, so the nodes of a piece share one size."""
-    evened = sizes.reshape(-1, balance.system.states.size).copy()
-    for own, whole in _pieces(balance):
-        evened[:, own] = max(sizes[own].max(), 1e-4 * sizes[whole].max())
-    return evened.ravel()
-
-
-def _are_possible(balance: Balance, states: np.ndarray) -> np.ndarray:
-    """Not the roots that only a grid has: part of a population is negative, or all ripples."""
-    possible = np.ones(len(states), bool)
-    for own, whole in _pieces(balance):
-        total, least = states[:, own].sum(1), 1e-9 * states[:, whole].sum(1)
-        ripples = abs(states[:, own]).sum(1) * (not balance.discrete)
-        possible &= total + least >= 0.01 * ripples
-    return possible
+    return system.species.evened(sizes)
 
 
 def _starts(
@@ -136,9 +113,9 @@ def _starts(
     shared = random.normal(size=(count, 1)) * random.integers(0, 2, (count, 1))
     starts = sizes[:n] * 10 ** (decades * (shared + random.normal(size=(count, n))) / 1.5)
     starts *= np.where(balance.system.nonnegative, 1, random.choice([1, 1, -1], (count, n)))
-    for nodes in balance.system.populations:
-        shape = own[:n][nodes] if own[:n][nodes].any() else sizes[:n][nodes]
-        starts[:, nodes] = abs(starts[:, nodes][:, :1]) / sizes[:n][nodes][0] * shape
+    species = balance.system.species
+    shape = np.where(species.absent(own[:n] != 0), sizes[:n], own[:n])
+    starts = np.where(species.grouped, species.alike(abs(starts) / sizes[:n]) * shape, starts)
     # Whole arrays die out together: the ages of one stock cannot do so one by one.
     chance = random.choice([0, 0, 0.2, 0.5], count)
     for where in balance.system.states.slices.values():
@@ -166,7 +143,7 @@ def _without_rounding_noise(
     iterate: Iteration, states: np.ndarray, values: np.ndarray, sizes: np.ndarray
 ) -> np.ndarray:
     """Zero what is tiny by rounding. A value that is truly tiny is restored when disturbed."""
-    tiny = (states != 0) & (abs(states) < 1e-11 * sizes)
+    tiny = (states != 0) & (abs(states) < _TINY * sizes)
     rows = np.flatnonzero(tiny.any(1))
     if not rows.size:
         return states
@@ -187,7 +164,7 @@ def _typical_sizes(
         if present.size:
             usual = present[int(0.8 * present.size)]
             sizes[i] = usual if thorough else max(usual, declared[i])
-    return _evened(balance, sizes)
+    return balance.species.evened(sizes)
 
 
 def _with_conserved_totals(
@@ -218,7 +195,7 @@ def _with_conserved_totals(
     # Every sample must count alike: where one huge term outweighs the rest, it feigns a law.
     samples = samples / scale
     _, singular, basis = np.linalg.svd(samples / (abs(samples).max(1, keepdims=True) + 1e-300))
-    neutral = basis[singular <= 1e-12 * singular[0]]
+    neutral = basis[singular <= _CONSERVED * singular[0]]
     if not len(neutral) or len(neutral) == n:
         return setting
     laws = np.zeros((len(neutral), n))

@@ -140,8 +140,8 @@ def steady_on_grid(model: Model) -> SteadyState:
         )
     distance = (abs(roots.states - setting.start) / (abs(setting.start) + roots.typical)).sum(1)
     distance[0] *= thorough  # the first root is where the initial state leads
-    absent = ((roots.states == 0) & balance.nonnegative).sum(1)
-    absent = (absent + (abs(roots.states) @ balance.populations.T == 0).sum(1)) * ~np.array(stable)
+    absent = balance.species.absent(roots.states != 0) @ balance.species.shares
+    absent = absent.round(6) * ~np.array(stable)
     best = np.lexsort([distance, absent, np.logical_not(stable)])[0]
     root = polished(balance, roots.states[best], 0.0, nowhere, roots.setting)
     jacobian = balance.probe(root[None], np.zeros(1), nowhere, roots.setting)[1][0, :, :-1]

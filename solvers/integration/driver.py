@@ -307,8 +307,10 @@ class Driver:
             )
         # A crossing at zero still needs the derivatives that a state held there has lost.
         y = jnp.where(crossing, y + lax.stop_gradient(dynamics.floor(y) - y), dynamics.floor(y))
-        if dynamics.populations.any():
-            y -= lax.stop_gradient(jnp.where(dynamics.populations & (jnp.abs(y) < EXTINCT), y, 0.0))
+        if dynamics.proportional.any():
+            y -= lax.stop_gradient(
+                jnp.where(dynamics.proportional & (jnp.abs(y) < EXTINCT), y, 0.0)
+            )
         if self.firings:
             own = scan and thresholds.part(scan, slice(self.thresholds))
             c = c._replace(events=self.firings.reached(c.events, c.t, t, given.p, own, instant))

@@ -14,7 +14,7 @@ from .rosenbrock import Rodas5P
 from .tolerance import Accuracy
 
 EPSILON = np.finfo(float).eps
-# Below this a population is zero, since the error of a step could no longer be represented.
+# Below this a species is zero, since the error of a step could no longer be represented.
 EXTINCT = 1e-280
 ERROR_ORDER = 5
 # The wasted stiff steps after which "auto" goes back to the explicit method.
@@ -36,8 +36,8 @@ class Stepper:
     def __init__(self, dynamics: Dynamics, solver: str, reverse: bool) -> None:
         self.dynamics = dynamics
         self.solver = "explicit" if solver == "auto" and dynamics.size > _MOST_STIFF else solver
-        # The stiff method reads rounding off its Jacobian, and populations need no allowance.
-        others = dynamics.system.differential & ~dynamics.populations
+        # The stiff method reads rounding off its Jacobian, and species need no allowance.
+        others = dynamics.system.differential & ~dynamics.proportional
         self.misses_rounding = solver != "stiff" and bool(others.any())
         self.term = diffrax.ODETerm(dynamics.rate)
         self.explicit: Any = diffrax.Tsit5(scan_kind="bounded" if reverse else "lax")
@@ -123,28 +123,28 @@ class Stepper:
         accuracy: Accuracy,
         rounding: Array,
     ) -> tuple[Array, Array]:
-        """Each state's error over its tolerance, which is relative for populations if `strict`.
+        """Each state's error over its tolerance, which is relative for species if `strict`.
 
         Also the errors that need the absolute tolerance.
         """
         error = jnp.abs(trial.error)
         tolerance = accuracy.rtol * jnp.maximum(jnp.abs(y), jnp.abs(trial.y))
-        populations, floored = self.dynamics.populations, self.dynamics.floored
-        exempt = (populations & (y != 0)) | self.dynamics.system.populations.any(axis=0)
+        proportional, floored = self.dynamics.proportional, self.dynamics.floored
+        species = self.dynamics.system.species
+        exempt = (proportional & (y != 0)) | species.grouped
         excused = jnp.where((error > tolerance) & ~exempt, error, 0.0)
         tolerance += accuracy.absolute(rounding)
         # A rate that jumps cannot be placed in time more finely than the `least` step.
         tolerance += jnp.where(least, jnp.minimum(h * jnp.abs(trial.f - f), 1e-8), 0.0)
-        if populations.any():
+        if proportional.any():
             relative = accuracy.rtol * jnp.abs(trial.y) + trial.rounding + EXTINCT * 1e-20
-            tracked = populations & (y != 0) & strict
+            tracked = proportional & (y != 0) & strict
             tolerance = jnp.where(tracked, jnp.minimum(tolerance, relative), tolerance)
-        for own in self.dynamics.system.populations:
-            # One node's number may pass through zero, so it is measured against them all too.
+        if species.groups:
             size = jnp.maximum(jnp.abs(y), jnp.abs(trial.y))
-            size += 1e-2 * (size * own).sum() / own.sum()
+            size += 1e-2 * species.amounts(size)
             relative = accuracy.rtol * size + trial.rounding + EXTINCT
-            tolerance = jnp.where(own & strict, relative, tolerance)
+            tolerance = jnp.where(species.grouped & strict, relative, tolerance)
         if floored.any():
             error = jnp.where(floored & strict, jnp.maximum(error, -trial.y), error)
         finite = jnp.isfinite(trial.y) & jnp.isfinite(trial.f) & jnp.isfinite(error)

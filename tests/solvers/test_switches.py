@@ -271,7 +271,7 @@ def test_whole_numbers_of_very_many_fish_do_not_stop_the_run_at_each(run):
 
 def test_ramps_and_smooth_models_have_no_switches():
     for name in ("foodweb", "foodweb-pulsed", "pulsed-stock", "open-access"):
-        assert not state_switches(fd.load_model(name)).all
+        assert not System(fd.load_model(name)).structure.switches.all
 
 
 SEASONAL = Model(

@@ -16,7 +16,7 @@ from ..solvers.result import coordinates, describe, labelled
 from .attractors.outcomes import EXTINCT, Outcome
 from .steady_states.branches import coincide
 from .tracing.branch import LINE, Branch, Half
-from .tracing.locate import Mark
+from .tracing.locate import SpecialPoint
 from .tracing.path import Path, joined
 from .tracing.problem import Axis
 from .tracing.requests import AT, MAXIMUM
@@ -27,10 +27,10 @@ STATISTICS = ("min.", "max.", "mean.")
 
 @dataclass
 class _Table:
-    """One branch from end to end, with its marks by row."""
+    """One branch from end to end, with its special points by row."""
 
     path: Path
-    marks: list[tuple[int, Mark]] = field(default_factory=list)
+    specials: list[tuple[int, SpecialPoint]] = field(default_factory=list)
     neutral: list[int] = field(default_factory=list)  # rows on a boundary of stability
 
 
@@ -160,8 +160,8 @@ def with_tallies(data: xr.Dataset, tallies: Tallies) -> xr.Dataset:
 def _observed(path: Path, x: np.ndarray) -> np.ndarray:
     problem = path.problem
     rows = problem.observe(np.where(problem.species.nonnegative, np.maximum(x, 0), x), path.frame)
-    n = problem.balance.system.states.size
-    return np.delete(rows, slice(n - problem.balance.limits, n), axis=2)
+    n = problem.residual.system.states.size
+    return np.delete(rows, slice(n - problem.residual.limits, n), axis=2)
 
 
 def _later_phases(tables: list[_Table], width: int) -> np.ndarray:
@@ -170,8 +170,8 @@ def _later_phases(tables: list[_Table], width: int) -> np.ndarray:
     for path in (table.path for table in tables):
         problem, data = path.problem, path.problem.data
         part = np.zeros((len(path), 0, width))
-        if data.setting.repeats > 1 and len(problem.axes) == 1 and problem.kind != "cycle":
-            x = np.concatenate(problem.balance.phases(path.x, data.directions, data.setting)[:, 1:])
+        if data.args.repeats > 1 and len(problem.axes) == 1 and problem.kind != "cycle":
+            x = np.concatenate(problem.residual.phases(path.x, data.directions, data.args)[:, 1:])
             part = _observed(path, x)[:, 0].reshape(len(path), -1, width)
         parts.append(part)
     most = max(part.shape[1] for part in parts)
@@ -182,51 +182,51 @@ def _later_phases(tables: list[_Table], width: int) -> np.ndarray:
 
 
 def _ordered(branch: Branch) -> _Table:
-    forward = _with_marks(branch.halves[0])
+    forward = _with_specials(branch.halves[0])
     if len(branch.halves) == 1:
         return forward
-    backward = _with_marks(branch.halves[1])
+    backward = _with_specials(branch.halves[1])
     shift = len(backward.path) - 1
     return _Table(
         joined([backward.path[:0:-1], forward.path]),
-        [(shift - row, m) for row, m in backward.marks[::-1]]
-        + [(shift + row, m) for row, m in forward.marks],
+        [(shift - row, m) for row, m in backward.specials[::-1]]
+        + [(shift + row, m) for row, m in forward.specials],
         [shift - row for row in backward.neutral] + [shift + row for row in forward.neutral],
     )
 
 
-def _with_marks(half: Half) -> _Table:
+def _with_specials(half: Half) -> _Table:
     path = half.path
-    marks = sorted(half.marks, key=lambda mark: mark.place)
-    between = [mark for mark in marks if mark.place != int(mark.place)]
-    places = np.append(np.arange(len(path)), [mark.place for mark in between])
+    specials = sorted(half.specials, key=lambda special: special.place)
+    between = [special for special in specials if special.place != int(special.place)]
+    places = np.append(np.arange(len(path)), [special.place for special in between])
     order = np.argsort(places, kind="stable")
-    path = joined([path, *(mark.point for mark in between)])[order]
-    rows = [(int(np.searchsorted(places[order], mark.place)), mark) for mark in marks]
-    for row, mark in rows:
-        path.x[row] = mark.point.x
-    neutral = [row for row, mark in rows if mark.label not in (AT, MAXIMUM)]
+    path = joined([path, *(special.point for special in between)])[order]
+    rows = [(int(np.searchsorted(places[order], special.place)), special) for special in specials]
+    for row, special in rows:
+        path.x[row] = special.point.x
+    neutral = [row for row, special in rows if special.label not in (AT, MAXIMUM)]
     return _Table(path, rows, neutral + [0] * half.anchored)
 
 
 def _merge_repeats(tables: list[_Table]) -> None:
-    """Keep one mark of a point that several branches meet, and make them meet exactly."""
-    found = [(table, row, mark) for table in tables for row, mark in table.marks]
+    """Keep one record of a point that several branches meet, and make them meet exactly."""
+    found = [(table, row, special) for table in tables for row, special in table.specials]
 
-    def doubt(entry: tuple[_Table, int, Mark]) -> tuple[int, bool]:
+    def doubt(entry: tuple[_Table, int, SpecialPoint]) -> tuple[int, bool]:
         """A point is placed best along a branch of absent species, and worst at a branch's end."""
         x, row = entry[0].path.x, entry[1]
         return -int((x[max(row - 1, 0) : row + 2] == 0).all(0).sum()), row in (0, len(x) - 1)
 
     found.sort(key=doubt)
-    kept: list[Mark] = []
+    kept: list[SpecialPoint] = []
     for table in tables:
-        table.marks = []
-    for table, row, mark in found:
-        twin = next((other for other in kept if _repeats(mark, other)), None)
+        table.specials = []
+    for table, row, special in found:
+        twin = next((other for other in kept if _repeats(special, other)), None)
         if twin is None:
-            kept.append(mark)
-            table.marks.append((row, mark))
+            kept.append(special)
+            table.specials.append((row, special))
         elif twin.point.problem is table.path.problem:
             table.path.x[row] = twin.point.x
 
@@ -243,8 +243,8 @@ def _bookkeeping(tables: list[_Table]) -> dict[str, np.ndarray]:
         "stable": column(lambda path: path.stable, bool),
         "neutral": column(_neutral, bool),
         "period": column(lambda path: path.problem.periods(path.x), float),
-        "repeats": column(lambda path: np.full(len(path), path.problem.data.setting.repeats), int),
-        "sliding": column(lambda path: path.problem.balance.slides(path.x).any(1), bool),
+        "repeats": column(lambda path: np.full(len(path), path.problem.data.args.repeats), int),
+        "sliding": column(lambda path: path.problem.residual.slides(path.x).any(1), bool),
         "type": np.full(total, "", dtype="U3"),
         "converged": np.ones(total, dtype=bool),
         AT: np.zeros(total, dtype=bool),
@@ -255,12 +255,12 @@ def _bookkeeping(tables: list[_Table]) -> dict[str, np.ndarray]:
     for first, table in zip(np.cumsum([0, *sizes]), tables, strict=False):
         if len(table.path.problem.axes) == 1:
             columns["stable"][first + np.array(table.neutral, dtype=int)] = False
-        for row, mark in table.marks:
-            if mark.label in (AT, MAXIMUM):
-                columns[mark.label][first + row] = True
+        for row, special in table.specials:
+            if special.label in (AT, MAXIMUM):
+                columns[special.label][first + row] = True
             else:
-                columns["type"][first + row] = mark.label
-            for name, value in {"converged": mark.converged, **mark.details}.items():
+                columns["type"][first + row] = special.label
+            for name, value in {"converged": special.converged, **special.details}.items():
                 columns[name][first + row] = value
     return columns
 
@@ -272,30 +272,30 @@ def _neutral(path: Path) -> np.ndarray:
     return abs(path.margins[:, 0]) <= path.problem.uncertainty(path.spectrum[:, 0])
 
 
-def _repeats(mark: Mark, other: Mark) -> bool:
-    """Whether two marks are one point, met along two branches."""
-    if mark.label != other.label:
+def _repeats(special: SpecialPoint, other: SpecialPoint) -> bool:
+    """Whether these are one point, met along two branches."""
+    if special.label != other.label:
         return False
-    one, two = mark.point, other.point
+    one, two = special.point, other.point
     problem = one.problem
     if len(problem.axes) == 2:
-        n, own = problem.balance.size, np.r_[: problem.balance.size, -2, -1]
+        n, own = problem.residual.size, np.r_[: problem.residual.size, -2, -1]
         gap = (one.x[own] - two.x[own]) / problem.scale(one.x, problem.data)[own]
-        return n == two.problem.balance.size and bool(abs(gap).max() < problem.resolution)
+        return n == two.problem.residual.size and bool(abs(gap).max() < problem.resolution)
     # A stock of 1e-14 is too near to tell from none, but for its stability.
-    if mark.label == AT and one.stable != two.stable and not _neutral(joined([one])).any():
+    if special.label == AT and one.stable != two.stable and not _neutral(joined([one])).any():
         return False
     if (
-        mark.label == "BP"
+        special.label == "BP"
         and problem is not two.problem
         and "cycle" not in (problem.kind, two.problem.kind)
     ):
         return len(one.x) == len(two.x) and problem.distance(one.x, two.x) < problem.resolution
-    if mark.label == "BP" and problem.kind == two.problem.kind == "cycle":
+    if special.label == "BP" and problem.kind == two.problem.kind == "cycle":
         return bool(
             (abs(one.x[-2:] - two.x[-2:]) < 1e-3 * problem.scale(one.x, problem.data)[-2:]).all()
         )
-    if mark.label == "BP" or not problem.data.low[-1] < one.x[-1] < problem.data.high[-1]:
+    if special.label == "BP" or not problem.data.low[-1] < one.x[-1] < problem.data.high[-1]:
         return coincide(one, [two])
     return problem is two.problem and problem.distance(one.x, two.x) < 1e-8
 

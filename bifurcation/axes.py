@@ -13,9 +13,9 @@ from ..models.model import Model
 from ..models.structure.calendar import Aperiodic
 from ..models.structure.tallies import Tallies
 from ..solvers.compiling.system import System
-from ..solvers.equilibria.periodic_orbits import PeriodBalance, check_period
-from ..solvers.equilibria.residuals import Balance
-from ..solvers.equilibria.steady_state import balance_of, with_limits
+from ..solvers.equilibria.periodic_orbits import StroboscopicResidual, check_period
+from ..solvers.equilibria.residuals import SteadyResidual
+from ..solvers.equilibria.steady_state import residual_of, with_limits
 from ..solvers.layout import Layout, base_name, tidy
 from .tracing.problem import Axis
 
@@ -32,18 +32,18 @@ def lasting_along(model: Model, axes: Sequence[Axis]) -> tuple[Model, list[str]]
     return latest.checked(model if len(endings) > 1 else None), latest.notes()
 
 
-def steady_balance(tallies: Tallies, axes: Sequence[Axis]) -> Balance:
+def residual_along(tallies: Tallies, axes: Sequence[Axis]) -> SteadyResidual:
     """What to trace along these axes. Raises `Aperiodic` if the model can only be simulated."""
-    balance = balance_of(tallies.core, tallies.jumps)
-    rows = _rows(balance.system, axes)
-    if isinstance(balance, PeriodBalance):
-        timing = [axis for axis in axes if base_name(axis.name) in balance.timing]
+    residual = residual_of(tallies.core, tallies.jumps)
+    rows = _rows(residual.system, axes)
+    if isinstance(residual, StroboscopicResidual):
+        timing = [axis for axis in axes if base_name(axis.name) in residual.timing]
         for axis, row in itertools.product(timing, rows[1:-1] * 1.001):
-            other = PeriodBalance(_at(balance.system, [axis], row))
-            if not np.isclose(other.setting().clock[0], balance.setting().clock[0]):
+            other = StroboscopicResidual(_at(residual.system, [axis], row))
+            if not np.isclose(other.args().clock[0], residual.args().clock[0]):
                 raise Aperiodic(f"'{axis.name}' moves one of the model's periods against another.")
-        check_period(balance, rows[1:-1] if timing else rows)
-    return with_limits(balance, rows[[1, 3, 5]])
+        check_period(residual, rows[1:-1] if timing else rows)
+    return with_limits(residual, rows[[1, 3, 5]])
 
 
 def _rows(system: System, axes: Sequence[Axis]) -> np.ndarray:

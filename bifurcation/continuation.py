@@ -16,7 +16,7 @@ from ..models.structure.tallies import Tallies
 from ..solvers.compiling.calls import computation
 from ..solvers.compiling.system import System
 from ..solvers.equilibria.long_run import needs_runs, state_after
-from ..solvers.equilibria.residuals import Balance
+from ..solvers.equilibria.residuals import SteadyResidual
 from ..solvers.layout import base_name, tidy
 from ..solvers.populations.grids import on_grid_of
 from ..solvers.populations.refinement import grid_sentences
@@ -28,11 +28,11 @@ from .axes import (
     lasting_along,
     levelled,
     maximised_output,
-    steady_balance,
+    residual_along,
 )
+from .builder import ContinuationOptions, DiagramBuilder
 from .diagram import Diagram
-from .populations.agreement import agreed_survey
-from .survey import Plan, Survey
+from .populations.agreement import agreed_diagram
 from .tracing.problem import Axis
 from .tracing.requests import Requests
 from .two_parameters.yields import yield_surface
@@ -153,34 +153,36 @@ def _diagram(
     asked = {key: settings[key] for key in ("cycles", "doublings", "search")}
     asked |= {"report": _counter(progress), "earlier": earlier}
 
-    def planned(tallies: Tallies, balance: Balance | None = None) -> tuple[Plan, Requests]:
+    def chosen(
+        tallies: Tallies, residual: SteadyResidual | None = None
+    ) -> tuple[ContinuationOptions, Requests]:
         requests = Requests(settings["at"], name and maximised_output(tallies, name))
-        return Plan(tallies=tallies, balance=balance, **asked), requests
+        return ContinuationOptions(tallies=tallies, residual=residual, **asked), requests
 
     def on_grid() -> Tallies:
-        """Without a balance, only runs can tell which grid its populations need."""
+        """With nothing to trace, only runs can tell which grid its populations need."""
         if model.populations and refine:
             settings["grid"] = grid_along(model, axes[0])
             return Tallies(with_nodes(model, settings["grid"]["nodes"]))
         return Tallies(model)
 
     if needs_runs(model):
-        from .by_runs.survey import survey_by_runs
+        from .by_runs.builder import diagram_by_runs
 
         if len(axes) == 2 or check:
             raise InputError(
                 f"The diagram of '{model.name}' is made from simulations, as that of any large "
                 f"periodic model is. It takes no {'--check' if check else 'second parameter'}."
             )
-        data, notes, more = survey_by_runs(*planned(on_grid()), axes[0])
+        data, notes, more = diagram_by_runs(*chosen(on_grid()), axes[0])
     else:
         try:
             lasting, dated = lasting_along(model, axes)
             own = [free_parameter(System(lasting), a.name, (a.low, a.high)) for a in axes]
             tallies = Tallies(lasting)
-            plan, requests = planned(tallies, steady_balance(tallies, own))
+            options, requests = chosen(tallies, residual_along(tallies, own))
             data, notes, more = _traced(
-                plan, requests, own, check, refine, model if dated else None
+                options, requests, own, check, refine, model if dated else None
             )
             notes = dated + notes
         except Aperiodic as reason:
@@ -188,7 +190,7 @@ def _diagram(
                 raise InputError(
                     f"{reason} It can be simulated along one parameter only."
                 ) from None
-            data, notes, more = _traced(*planned(on_grid()), axes, check)
+            data, notes, more = _traced(*chosen(on_grid()), axes, check)
             notes.insert(0, f"{reason} The whole diagram is drawn from simulation.")
     settings |= more
     model = with_nodes(model, settings["grid"]["nodes"]) if "grid" in settings else model
@@ -198,7 +200,7 @@ def _diagram(
 
 
 def _traced(
-    plan: Plan,
+    options: ContinuationOptions,
     requests: Requests,
     axes: list[Axis],
     check: bool,
@@ -206,35 +208,38 @@ def _traced(
     dated: Model | None = None,
 ) -> tuple[xr.Dataset, list[str], dict[str, Any]]:
     """The diagram's data, notes, and further settings. `dated` has the earlier equations."""
-    balance, added = plan.balance, dict[str, Any]()
-    if refine and plan.tallies.model.populations:
-        survey, added["grid"] = agreed_survey(plan, axes, requests)
+    residual, added = options.residual, dict[str, Any]()
+    if refine and options.tallies.model.populations:
+        builder, added["grid"] = agreed_diagram(options, axes, requests)
     else:
         moved = (axes[1], axes[1].value) if axes[1:] else None
-        survey = Survey(plan, axes[0], requests, moved).made()
-    if dated and survey.steady and not dated.populations:
-        _check_totals(dated, survey.system, survey.steady.data.setting.laws, axes[0])
-    survey.classify_hopf_points()
-    branches, data = survey.atlas.branches, survey.look()[0]
-    notes = survey.notes()
-    if not branches and all(run.behaviour == "fails" for run in survey.runs):
+        builder = DiagramBuilder(options, axes[0], requests, moved).made()
+    if dated and builder.steady and not dated.populations:
+        _check_totals(dated, builder.system, builder.steady.data.args.laws, axes[0])
+    builder.classify_hopf_points()
+    branches, data = builder.branch_set.branches, builder.look()[0]
+    notes = builder.notes()
+    if not branches and all(run.behaviour == "fails" for run in builder.runs):
         raise ComputationError(
             f"No solution was found, and no simulation reached its end. {notes[-1]}"
         )
     if len(axes) == 2:
-        from .two_parameters.sections import survey_plane  # with SciPy's slow import
+        from .two_parameters.sections import plane_diagram  # with SciPy's slow import
 
-        curves, grid, more = survey_plane(survey, axes[1])
-        data, notes = assemble(survey.system, axes[0], branches + curves).assign(grid), notes + more
-        if requests.maximised and balance and not balance.costly:
-            data = data.assign(yield_surface(survey, axes[1]))
+        curves, grid, more = plane_diagram(builder, axes[1])
+        data, notes = (
+            assemble(builder.system, axes[0], branches + curves).assign(grid),
+            notes + more,
+        )
+        if requests.maximised and residual and not residual.uses_shooting:
+            data = data.assign(yield_surface(builder, axes[1]))
         if axes[1].name not in data:
             data[axes[1].name] = xr.full_like(data[axes[0].name], axes[1].value)
-    checked = survey.check() if check else None
+    checked = builder.check() if check else None
     notes += checked["disagreements"] if checked else []
-    costly = branches and balance and balance.costly
-    segments = branches[0].problem.balance.nodes if costly else None
-    data = with_tallies(survey.with_runs(data), survey.plan.tallies)
+    uses_shooting = branches and residual and residual.uses_shooting
+    segments = branches[0].problem.residual.nodes if uses_shooting else None
+    data = with_tallies(builder.with_runs(data), builder.options.tallies)
     return data, notes, added | {"shooting_segments": segments, "check": checked}
 
 

@@ -10,7 +10,7 @@ from ..models.structure.rules import Role
 from ..models.structure.tallies import Tallies
 from ..solvers.compiling.calls import computation
 from ..solvers.compiling.system import System
-from ..solvers.equilibria.residuals import Balance, MapBalance
+from ..solvers.equilibria.residuals import MapResidual, SteadyResidual
 from ..solvers.equilibria.search import find_roots
 from ..solvers.equilibria.steady_state import with_limits
 from ..solvers.simulation import Simulation
@@ -47,12 +47,12 @@ def phase_plane(run: Simulation, view: View) -> PhasePlane | None:
     path = _reached(run, view, names)
     if "t" in system.structure.uses(Role.BETWEEN_EVENTS):
         return PhasePlane(names, _limits(system, path), [], np.zeros((0, 2)), [])
-    balance = MapBalance(system) if system.model.kind == "map" else Balance(system)
-    equilibria, kinds = _equilibria(with_limits(balance, balance.setting().p[None]))
+    residual = MapResidual(system) if system.model.kind == "map" else SteadyResidual(system)
+    equilibria, kinds = _equilibria(with_limits(residual, residual.args().p[None]))
     # A far equilibrium would squeeze all else into a corner.
     reach = 10 * abs(path).max(0).clip(1e-300)
     limits = _limits(system, np.vstack([path, equilibria[(abs(equilibria) <= reach).all(1)]]))
-    return PhasePlane(names, limits, _nullclines(balance, limits), equilibria, kinds)
+    return PhasePlane(names, limits, _nullclines(residual, limits), equilibria, kinds)
 
 
 def _reached(run: Simulation, view: View, names: list[str]) -> np.ndarray:
@@ -77,42 +77,42 @@ def _limits(system: System, points: np.ndarray) -> np.ndarray:
     return np.array(limits, dtype=float)
 
 
-def _rates(balance: Balance, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    setting = balance.setting()
-    return balance.probe(points, np.zeros(len(points)), np.zeros(len(setting.p)), setting)
+def _rates(residual: SteadyResidual, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    args = residual.args()
+    return residual.probe(points, np.zeros(len(points)), np.zeros(len(args.p)), args)
 
 
-def _equilibria(balance: Balance) -> tuple[np.ndarray, list[str]]:
-    setting = balance.setting()
-    roots = find_roots(balance, setting, np.zeros(len(setting.p)), 0.0, (0.0, 0.0))
+def _equilibria(residual: SteadyResidual) -> tuple[np.ndarray, list[str]]:
+    args = residual.args()
+    roots = find_roots(residual, args, np.zeros(len(args.p)), 0.0, (0.0, 0.0))
     distinct: list[np.ndarray] = []
     for root in roots.states:
         if not any((abs(root - other) <= 1e-6 * roots.typical)[:2].all() for other in distinct):
             distinct.append(root)
-    states = np.reshape(distinct, (-1, balance.size))
-    spectra = map(balance.sorted_spectrum, _rates(balance, states)[1][..., :-1], states)
-    kinds = [_kind(balance, spectrum) for spectrum in spectra]
+    states = np.reshape(distinct, (-1, residual.size))
+    spectra = map(residual.sorted_spectrum, _rates(residual, states)[1][..., :-1], states)
+    kinds = [_kind(residual, spectrum) for spectrum in spectra]
     return states[:, :2], kinds
 
 
-def _kind(balance: Balance, spectrum: np.ndarray) -> str:
-    margins = abs(spectrum) - 1 if balance.discrete else spectrum.real
+def _kind(residual: SteadyResidual, spectrum: np.ndarray) -> str:
+    margins = abs(spectrum) - 1 if residual.discrete else spectrum.real
     noise = 1e-9 * abs(spectrum).max(initial=0)
     if (margins > noise).any():
         return "saddle" if (margins < -noise).any() else "unstable"
     return "stable" if (margins < -noise).all() else "neutral"
 
 
-def _nullclines(balance: Balance, limits: np.ndarray) -> list[np.ndarray]:
+def _nullclines(residual: SteadyResidual, limits: np.ndarray) -> list[np.ndarray]:
     axes = [np.linspace(low, high, _GRID) for low, high in limits]
     # Just inside the axes: on one, a population's rate is zero whatever its sign beside it.
     inside = [np.where(axis == 0, 1e-6 * np.ptp(axis), axis) for axis in axes]
     grid = np.stack(np.meshgrid(*inside), -1)
-    rates, found = _rates(balance, grid.reshape(-1, 2))[0], []
+    rates, found = _rates(residual, grid.reshape(-1, 2))[0], []
     for i, rate in enumerate(rates.T.reshape(2, _GRID, _GRID)):
         edge = np.zeros((_GRID, 2))
         edge[:, 1 - i] = inside[1 - i]
-        dies_out = limits[i, 0] == 0 and not _rates(balance, edge)[0][:, i].any()
+        dies_out = limits[i, 0] == 0 and not _rates(residual, edge)[0][:, i].any()
         # The rate per head is smoother near the axis.
         heights = np.ma.masked_invalid(rate / grid[..., i] if dies_out else rate)
         lines = [
@@ -121,6 +121,6 @@ def _nullclines(balance: Balance, limits: np.ndarray) -> list[np.ndarray]:
         ]
         points = np.vstack([np.zeros((0, 2)), *(np.vstack([own, [np.nan] * 2]) for own in lines)])
         # A rate changes sign at a pole too, but is not small there.
-        points[abs(_rates(balance, points)[0][:, i]) > np.nanquantile(abs(rate), 0.9)] = np.nan
+        points[abs(_rates(residual, points)[0][:, i]) > np.nanquantile(abs(rate), 0.9)] = np.nan
         found.append(points)
     return found

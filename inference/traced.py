@@ -28,9 +28,9 @@ from ..models.structure.outline import structure
 from ..models.structure.tallies import Tallies
 from ..solvers.compiling.programs import program
 from ..solvers.equilibria.long_run import lasting
-from ..solvers.equilibria.periodic_orbits import PeriodBalance
-from ..solvers.equilibria.residuals import Balance, Setting, linearised, moved
-from ..solvers.equilibria.steady_state import balance_of
+from ..solvers.equilibria.periodic_orbits import StroboscopicResidual
+from ..solvers.equilibria.residuals import ResidualArgs, SteadyResidual, linearised, moved
+from ..solvers.equilibria.steady_state import residual_of
 from ..solvers.integration.flow import Flow
 from ..solvers.integration.settings import Settings
 from ..solvers.layout import Layout, base_name
@@ -158,61 +158,61 @@ def _steady_of(fishery: Fishery, labels: tuple[str, ...], t: float) -> "_Steady"
 
 
 class _Steady:
-    """The model's balance, with its yield and stock, as a function of a point and the unknowns."""
+    """The steady residual, the yield and the stock, as a function of a point and the unknowns."""
 
     def __init__(self, fishery: Fishery, labels: tuple[str, ...], t: float) -> None:
         tallies = Tallies(lasting(at_last_values(fishery.model))[0])
-        self.balance: Balance = balance_of(tallies.core, tallies.jumps)
-        self.setting, core = self.balance.setting(), tallies.core
+        self.residual: SteadyResidual = residual_of(tallies.core, tallies.jumps)
+        self.args, core = self.residual.args(), tallies.core
         outputs = Layout(core, [*core.states, *core.definitions]).labels
         names = tallies.gains.get(fishery.catch, fishery.catch), fishery.stock
         self.rows = np.array([outputs.index(name) for name in names])
         self.stock, self.season = fishery.stock, self.season_of(t)
-        own = np.array(self.balance.system.parameters.labels)
+        own = np.array(self.residual.system.parameters.labels)
         varied = [fishery.parameter, *("" if n == fishery.parameter else n for n in labels)]
         self.directions = (np.array(varied)[:, None] == own).astype(float)
 
     def season_of(self, t: float) -> float:
         """The share of its orbit that a periodic model has passed at this time."""
-        if not isinstance(self.balance, PeriodBalance):
+        if not isinstance(self.residual, StroboscopicResidual):
             return 0.0
-        return round((t - self.balance.origin) / self.balance.period, 9) % 1
+        return round((t - self.residual.origin) / self.residual.period, 9) % 1
 
     def _linear(self, z: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        balance, n = self.balance, self.balance.size
+        residual, n = self.residual, self.residual.size
 
         def build() -> Callable[..., Any]:
-            def linear(v: Array, directions: Array, season: Array, setting: Setting) -> Any:
+            def linear(v: Array, directions: Array, season: Array, args: ResidualArgs) -> Any:
                 def values(v: Array) -> tuple[Array, Any]:
-                    at = moved(setting, directions, v[n:])
-                    both = balance.observed(v[:n], at)[-1][self.rows]
-                    if isinstance(balance, PeriodBalance):
+                    at = moved(args, directions, v[n:])
+                    both = residual.observed(v[:n], at)[-1][self.rows]
+                    if isinstance(residual, StroboscopicResidual):
                         wanted = Settings(
-                            rtol=at.rtol, solver=balance.solver, outputs=(self.stock,)
+                            rtol=at.rtol, solver=residual.solver, outputs=(self.stock,)
                         )
-                        t0, t1 = balance.times(at, 0), balance.times(at, season)
-                        run = Flow(balance.system, wanted).advance(v[:n], at.p, t0, t1, fire=False)
+                        t0, t1 = residual.times(at, 0), residual.times(at, season)
+                        run = Flow(residual.system, wanted).advance(v[:n], at.p, t0, t1, fire=False)
                         both = both.at[1].set(run.last[0])
-                    return jnp.concatenate([balance.residual(v[:n], at)[0], both]), ()
+                    return jnp.concatenate([residual(v[:n], at)[0], both]), ()
 
-                return linearised(values, v, np.pad(balance.nonnegative, (0, len(v) - n)))[:2]
+                return linearised(values, v, np.pad(residual.nonnegative, (0, len(v) - n)))[:2]
 
             return linear
 
-        compiled = program(("reference point", balance.key, self.rows.tolist()), build)
-        values, slopes = compiled(np.append(z, x), self.directions, self.season, self.setting)
+        compiled = program(("reference point", residual.key, self.rows.tolist()), build)
+        values, slopes = compiled(np.append(z, x), self.directions, self.season, self.args)
         return np.asarray(values), np.asarray(slopes)
 
     def solved(self, kind: str, z: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, ...]:
         """The point and its derivatives by `x`; then the same of what `followed` gives."""
-        n = self.balance.size
-        absent = (z[:n] == 0) & self.balance.species.living
+        n = self.residual.size
+        absent = (z[:n] == 0) & self.residual.species.living
         present, free = np.flatnonzero(~absent), np.flatnonzero(np.append(~absent, True))
         singular = {"MSY": free, "fold": present, "extinction": np.flatnonzero(absent)}[kind]
         # From zero there is no rounding to fear, and x^p is straight only very near it.
-        step = 1e-5 if self.balance.costly else 1e-30 if kind == "extinction" else 1e-7
+        step = 1e-5 if self.residual.uses_shooting else 1e-30 if kind == "extinction" else 1e-7
         scale = np.where(z == 0, 1.0, abs(z))
-        scale[:n] = self.balance.species.evened(scale[:n])
+        scale[:n] = self.residual.species.evened(scale[:n])
         for _ in range(_ITERATIONS):
             values, slopes = self._linear(z, x)
             # The yield's row is the n-th, as the fishing parameter's column is.
@@ -232,7 +232,7 @@ class _Steady:
             except np.linalg.LinAlgError:
                 break
             z, distance = z + moves[:, 0], abs(moves[:, 0] / scale).max()
-            if not np.isfinite(moves).all() or (z[:n][self.balance.nonnegative] < 0).any():
+            if not np.isfinite(moves).all() or (z[:n][self.residual.nonnegative] < 0).any():
                 break
             if distance < 1e-7:
                 changes = np.vstack([moves[n], slopes[n:, : n + 1] @ moves])
@@ -266,7 +266,7 @@ def trace(fishery: Fishery, estimates: Mapping[str, float], t: float, notes: lis
             "seasons, such as that of the start, it is a poorer yardstick."
         )
     found = reference_points(diagram)
-    layout = steady.balance.system.states
+    layout = steady.residual.system.states
     points: dict[str, list[float]] = {}
     values: dict[str, np.ndarray] = {}
 

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from ..errors import InputError
-from .cells import MAX_CELLS, Cell, Grid, Row, as_text, is_gap, quoted, rows_are, too_large
+from .cells import MAX_CELLS, Cell, CellGrid, Row, as_text, is_gap, quoted, rows_are, too_large
 from .dates import is_date, month_named
 from .headers import UNITS, Header, folded
 from .numbers import is_number
@@ -20,7 +20,7 @@ _COMMENT = re.compile(r"#(?!N/A|DIV/0|REF|VALUE|NAME|NUM|NULL|#+$)|```")
 _FOOTNOTE = re.compile(r"[*†(]|(source|note|data|bron|quelle)s?\b|.*:(?!\d)|(\S+ ){3}", re.I)
 
 
-def body(grid: Grid, header: Header, notes: list[str]) -> pd.DataFrame:
+def body(grid: CellGrid, header: Header, notes: list[str]) -> pd.DataFrame:
     """The cells by row number and place, as wide as the header."""
     named = max(i for i, name in enumerate(header.names) if name) + 1
     # Notes and workings beside the table can run on below it.
@@ -90,7 +90,7 @@ def _is_prose(cells: list[Cell], wanted: list[int]) -> bool:
     return bool(cited) or not any(is_number(cell) or is_gap(cell) for cell in rest)
 
 
-def _check_lengths(rows: list[Row], header: Header, grid: Grid) -> None:
+def _check_lengths(rows: list[Row], header: Header, grid: CellGrid) -> None:
     """A separator too many or too few moves the cells after it into the wrong columns."""
     width = len(header.names)
     # Spaces cannot mark an empty cell, so nothing tells which one a short row lacks.

@@ -36,7 +36,7 @@ _NUL_INSIDE = re.compile(r"(?<=[^\0])\0+(?=[^\0])")
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """The rows that hold anything, each with its number as a spreadsheet shows it."""
 
     source: str

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 from ..errors import InputError
-from .cells import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Cell, Grid, Row, tidy, too_large
+from .cells import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Cell, CellGrid, Row, tidy, too_large
 from .headers import SEARCHED_ROWS, find_header
 from .options import Column, TableOptions
 from .text import decode, is_unicode
@@ -19,7 +19,7 @@ _HINT = re.compile(r'\A"?sep=([^"\n])"?[,;\t]*(?=\n)', re.IGNORECASE)
 
 def read_delimited(
     content: bytes, source: str, columns: Sequence[Column], options: TableOptions
-) -> Grid:
+) -> CellGrid:
     text = decode(content, options.encoding)
     if text.count("\n") > MAX_ROWS:
         raise too_large(source)
@@ -38,7 +38,7 @@ def read_delimited(
     except csv.Error as error:
         raise InputError(f"{source} cannot be split into cells: {error}.") from None
     named = _with_row_names(rows, text, separator, columns, options)
-    return Grid(
+    return CellGrid(
         source,
         named or rows,
         notes=("The first cell of each row is skipped as its name, as R writes it.",) * bool(named),

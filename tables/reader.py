@@ -13,7 +13,7 @@ from ..errors import InputError, unknown
 from .body import body
 from .cells import (
     MAX_BYTES,
-    Grid,
+    CellGrid,
     stored,
 )
 from .clocks import one_time
@@ -90,7 +90,7 @@ def _with_known_names(options: TableOptions, columns: Sequence[Column]) -> Table
     return replace(options, columns=chosen)
 
 
-def _load(source: Source, columns: Sequence[Column], options: TableOptions) -> Grid:
+def _load(source: Source, columns: Sequence[Column], options: TableOptions) -> CellGrid:
     if not isinstance(source, str | os.PathLike):
         return _from_memory(source)
     # A path need not be valid Unicode, and its name is saved with results.
@@ -107,7 +107,7 @@ def _load(source: Source, columns: Sequence[Column], options: TableOptions) -> G
     return read_delimited(content, name, columns, options)
 
 
-def _from_memory(source: Any) -> Grid:
+def _from_memory(source: Any) -> CellGrid:
     try:
         frame = pd.DataFrame(source)
     except (ValueError, TypeError) as error:
@@ -118,4 +118,4 @@ def _from_memory(source: Any) -> Grid:
     records = [frame.columns, *frame.itertuples(index=False)]
     rows = [(number, [stored(value) for value in record]) for number, record in enumerate(records)]
     filled = [row for row in rows if any(cell != "" for cell in row[1])]
-    return Grid("The table", filled, point_is_decimal=True)
+    return CellGrid("The table", filled, point_is_decimal=True)

@@ -13,7 +13,7 @@ from ..errors import InputError
 from .cells import (
     UNCALCULATED,
     CellError,
-    Grid,
+    CellGrid,
     as_text,
     each,
     first,
@@ -68,7 +68,7 @@ class Table:
 class Sheet:
     """A table whose header is found, for a caller that decides from it what to read."""
 
-    grid: Grid
+    grid: CellGrid
     header: Header
     cells: pd.DataFrame
     found: dict[str, int]  # the place of each wanted column
@@ -264,7 +264,7 @@ def _check_range(values: np.ndarray, cells: pd.Series, column: Column) -> None:
             raise CellError(row, f"{cell} {fault}, which {column.name} cannot be.")
 
 
-def _read_text(cells: pd.Series, grid: Grid, notes: list[str]) -> np.ndarray:
+def _read_text(cells: pd.Series, grid: CellGrid, notes: list[str]) -> np.ndarray:
     texts = each(cells, as_text, object)
     if grid.code_page_assumed and (foreign := ~each(cells, str.isascii, bool)).any():
         # Western words have no long runs of accented letters; misread Cyrillic or Chinese has.

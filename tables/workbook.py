@@ -19,7 +19,7 @@ from .cells import (
     MAX_ROWS,
     UNCALCULATED,
     Cell,
-    Grid,
+    CellGrid,
     Row,
     listed,
     quoted,
@@ -41,7 +41,7 @@ _DAY_ZERO = "00:00:00"  # 0 in a cell that is formatted as a date
 
 def read_workbook(
     content: bytes, source: str, columns: Sequence[Column], options: TableOptions
-) -> Grid:
+) -> CellGrid:
     """The sheet that was asked for, or else the only one that has the wanted columns."""
     try:
         with warnings.catch_warnings():
@@ -53,7 +53,7 @@ def read_workbook(
             if len(book.worksheets) > 1:
                 source = f"{source}, sheet {quoted(name)}"
             formulas = _open(content, values=False)[name] if has_formulas else None
-            return Grid(source, _rows(book[name], source, None, formulas, placeholders))
+            return CellGrid(source, _rows(book[name], source, None, formulas, placeholders))
     except InputError:
         raise
     except Exception:

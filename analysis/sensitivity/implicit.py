@@ -15,46 +15,46 @@ from jax import Array
 
 from ...errors import ComputationError
 from ...solvers.compiling.programs import batched, program
-from ...solvers.equilibria.residuals import Balance, Setting, linearised
+from ...solvers.equilibria.residuals import ResidualArgs, SteadyResidual, linearised
 from .perturbations import Perturbations
 
 _SINGULAR = 1e-13
 
 
 class Implicit:
-    """A balance near one steady state `u`. `sizes` are the states' typical sizes."""
+    """A residual near one steady state `u`. `sizes` are the states' typical sizes."""
 
     def __init__(
         self,
-        balance: Balance,
-        setting: Setting,
+        residual: SteadyResidual,
+        args: ResidualArgs,
         u: np.ndarray,
         sizes: np.ndarray,
         perturbations: Perturbations,
     ) -> None:
-        self.balance, self.setting, self.u, self.sizes = balance, setting, u, sizes
+        self.residual, self.args, self.u, self.sizes = residual, args, u, sizes
         self.directions = perturbations.directions
         self.scale = np.where(np.abs(u) > 1e-12 * sizes, np.abs(u), sizes)
-        _, self.jacobian, forcing = self._linearised(u, setting)
+        _, self.jacobian, forcing = self._linearised(u, args)
         self.forcing = forcing - self._drift_of_totals()
 
-    def _linearised(self, u: np.ndarray, setting: Setting) -> tuple[np.ndarray, ...]:
+    def _linearised(self, u: np.ndarray, args: ResidualArgs) -> tuple[np.ndarray, ...]:
         """F, its Jacobian, and its derivative along each direction."""
-        balance, n = self.balance, self.balance.size
+        residual, n = self.residual, self.residual.size
 
         def build() -> Callable[..., Any]:
-            def at(u: Array, directions: Array, setting: Setting) -> tuple[Array, ...]:
-                def residual(x: Array) -> tuple[Array, Array]:
-                    return balance.residual(x[:n], _shifted(setting, x[n:] @ directions))
+            def at(u: Array, directions: Array, args: ResidualArgs) -> tuple[Array, ...]:
+                def shifted(x: Array) -> tuple[Array, Array]:
+                    return residual(x[:n], _shifted(args, x[n:] @ directions))
 
                 k = len(directions)
-                x, positive = jnp.pad(u, (0, k)), np.pad(balance.nonnegative, (0, k))
-                value, jacobian, _ = linearised(residual, x, positive)
+                x, positive = jnp.pad(u, (0, k)), np.pad(residual.nonnegative, (0, k))
+                value, jacobian, _ = linearised(shifted, x, positive)
                 return value, jacobian[:, :n], jacobian[:, n:]
 
             return at
 
-        found = program(("implicit", balance.key), build)(u, self.directions, setting)
+        found = program(("implicit", residual.key), build)(u, self.directions, args)
         return tuple(map(np.asarray, found))
 
     def _drift_of_totals(self) -> Any:
@@ -63,19 +63,19 @@ class Implicit:
         Weights w(p) satisfy w.F = 0 at every state, so dw.F = -w.F_p at any states that we try.
         The way from the initial state to the steady one is a sum of such F.
         """
-        laws, n = self.setting.laws, self.balance.size
+        laws, n = self.args.laws, self.residual.size
         if not len(laws):
             return 0.0
-        free = self.setting._replace(restoring=0 * self.setting.restoring)
+        free = self.args._replace(restoring=0 * self.args.restoring)
         states = self.sizes * np.random.default_rng(0).uniform(0.3, 3, (n + 4, n))
         rates, _, slopes = map(
             np.array, zip(*(self._linearised(u, free) for u in states), strict=True)
         )
         usable = np.isfinite(rates).all(axis=1)
-        moving = self.balance.differential
-        way = ((self.u - self.setting.start) / self.sizes)[moving]
+        moving = self.residual.differential
+        way = ((self.u - self.args.start) / self.sizes)[moving]
         shares = np.linalg.lstsq((rates[usable] / self.sizes).T[moving], way, rcond=1e-10)[0]
-        return -self.setting.restoring @ laws @ np.tensordot(shares, slopes[usable], 1)
+        return -self.args.restoring @ laws @ np.tensordot(shares, slopes[usable], 1)
 
     def state_slopes(self, among: Any = slice(None)) -> np.ndarray:
         """The derivatives of the states, or of those `among` them while the rest stay at zero."""
@@ -96,21 +96,21 @@ class Implicit:
         return slopes * self.scale[:, None]
 
     def observed_slopes(self) -> tuple[np.ndarray, np.ndarray]:
-        """`Balance.observed`, and its derivative along each direction as a last axis."""
-        balance, n = self.balance, self.balance.size
+        """`SteadyResidual.observed`, and its derivative along each direction as a last axis."""
+        residual, n = self.residual, self.residual.size
 
         def build() -> Callable[..., Any]:
-            def along(tangent: Array, u: Array, setting: Setting) -> tuple[Array, Array]:
+            def along(tangent: Array, u: Array, args: ResidualArgs) -> tuple[Array, Array]:
                 def observed(x: Array) -> Array:
-                    return balance.observed(u + x[:n], _shifted(setting, x[n:]))
+                    return residual.observed(u + x[:n], _shifted(args, x[n:]))
 
                 return jax.jvp(observed, (jnp.zeros_like(tangent),), (tangent,))
 
             return along
 
         tangents = np.hstack([self.state_slopes().T, self.directions])
-        values, slopes = batched(("implicit outputs", balance.key), build, 32)(
-            tangents, self.u, self.setting
+        values, slopes = batched(("implicit outputs", residual.key), build, 32)(
+            tangents, self.u, self.args
         )
         return values[0], np.moveaxis(slopes, 0, -1)
 
@@ -132,10 +132,12 @@ class Implicit:
         # A parameter that feeds the absent states, as immigration does, removes the threshold.
         for k in np.flatnonzero(~self.forcing[absent].any(axis=0) & np.isfinite(moves).all(axis=0)):
             # A central difference of exact Jacobians. Orbits' are good to about 1e-9 only.
-            step = (1e-4 if self.balance.costly else 1e-5) / max(1, *abs(moves[:, k] / self.scale))
+            step = (1e-4 if self.residual.uses_shooting else 1e-5) / max(
+                1, *abs(moves[:, k] / self.scale)
+            )
             ahead, behind = (
                 self._linearised(
-                    self.u + h * moves[:, k], _shifted(self.setting, h * self.directions[k])
+                    self.u + h * moves[:, k], _shifted(self.args, h * self.directions[k])
                 )[1][absent][:, absent]
                 for h in (step, -step)
             )
@@ -155,6 +157,6 @@ class Implicit:
         return left[:, -1] / scale, right[-1] * scale
 
 
-def _shifted(setting: Setting, change: Any) -> Setting:
-    n = len(setting.start)
-    return setting._replace(start=setting.start + change[:n], p=setting.p + change[n:])
+def _shifted(args: ResidualArgs, change: Any) -> ResidualArgs:
+    n = len(args.start)
+    return args._replace(start=args.start + change[:n], p=args.p + change[n:])

@@ -11,10 +11,10 @@ from ...bifurcation.diagram import Diagram, Point
 from ...errors import ComputationError, InputError
 from ...models.structure.calendar import Aperiodic
 from ...models.structure.outline import structure
-from ...solvers.equilibria.periodic_orbits import PeriodBalance, check_period, repeats
-from ...solvers.equilibria.residuals import Balance
+from ...solvers.equilibria.periodic_orbits import StroboscopicResidual, check_period, repeats
+from ...solvers.equilibria.residuals import SteadyResidual
 from ...solvers.equilibria.search import find_roots
-from ...solvers.equilibria.steady_state import balance_of, steady_on_grid
+from ...solvers.equilibria.steady_state import residual_of, steady_on_grid
 from ...solvers.layout import Layout, base_name
 from ..inputs import Inputs
 from .implicit import Implicit
@@ -27,31 +27,31 @@ _KINDS = {"LP": "fold", "LPC": "fold", "BP": "extinction threshold"}
 def on_equilibrium(
     inputs: Inputs, parameters: Any, outputs: list[str], shown: list[str], dated: bool
 ) -> Effects:
-    model, system, balance = inputs.model, inputs.system, balance_of(inputs.model)
+    model, system, residual = inputs.model, inputs.system, residual_of(inputs.model)
     steady = steady_on_grid(model)
     u = system.states.pack(steady.state)
     nowhere = np.zeros(system.parameters.size)
-    if _slides(balance, balance.setting(), u):
+    if _slides(residual, residual.args(), u):
         raise InputError(
             "The steady state is held on a limit. Look at the end of a long trajectory instead "
             "(--t-end), which takes the limit into account."
         )
-    roots = find_roots(balance, balance.setting(), nowhere, 0.0, (0.0, 0.0), False, u)
-    if dated and len(roots.setting.laws):
+    roots = find_roots(residual, residual.args(), nowhere, 0.0, (0.0, 0.0), False, u)
+    if dated and len(roots.args.laws):
         raise Aperiodic("The model conserves a total, which depends on its earlier equations.")
-    chosen = Perturbations.chosen(inputs, parameters, initial_values=len(roots.setting.laws) > 0)
-    chosen, notes = _with_period_held(balance, chosen)
-    values, slopes = Implicit(balance, roots.setting, u, roots.typical, chosen).observed_slopes()
+    chosen = Perturbations.chosen(inputs, parameters, initial_values=len(roots.args.laws) > 0)
+    chosen, notes = _with_period_held(residual, chosen)
+    values, slopes = Implicit(residual, roots.args, u, roots.typical, chosen).observed_slopes()
     labels = Layout(model, outputs).labels
     every = system.states.labels + system.definitions.labels
     columns = [every.index(label) for label in labels]
-    orbit = balance.costly and (model.kind == "ode" or balance.period > 1)
+    orbit = residual.uses_shooting and (model.kind == "ode" or residual.period > 1)
     rows = [0, -1] if orbit else [0]
 
     def again(index: int, factor: float) -> np.ndarray:
-        changed = balance_of(chosen.model(index, factor))
+        changed = residual_of(chosen.model(index, factor))
         state = system.states.pack(steady_on_grid(changed.system.model).state)
-        observed = changed.observe(state[None], np.zeros((0, nowhere.size)), changed.setting())
+        observed = changed.observe(state[None], np.zeros((0, nowhere.size)), changed.args())
         return observed[0][rows][:, columns].ravel()
 
     if not steady.stable:
@@ -71,15 +71,15 @@ def on_equilibrium(
 def on_folds(inputs: Inputs, parameters: Any, parameter: Any, span: Any) -> Effects:
     if structure(inputs.model).has_triggers:
         raise InputError("With `when` events, only a trajectory can be examined (--t-end).")
-    balance = balance_of(inputs.model)
+    residual = residual_of(inputs.model)
     diagram = on_own_grid(inputs.model, parameter, span)
     name, (low, high) = diagram.parameters[0], diagram.settings["ranges"][0]
     chosen = Perturbations.chosen(inputs, parameters, initial_values=False).without([name])
-    chosen, notes = _with_period_held(balance, chosen)
+    chosen, notes = _with_period_held(residual, chosen)
     found = [
         (point, slopes)
         for point in _turning_points(diagram)
-        if (slopes := _shifts(balance, diagram, point, chosen)) is not None
+        if (slopes := _shifts(residual, diagram, point, chosen)) is not None
     ]
     if not found:
         raise ComputationError(
@@ -104,11 +104,11 @@ def on_folds(inputs: Inputs, parameters: Any, parameter: Any, span: Any) -> Effe
     )
 
 
-def _slides(balance: Balance, setting: Any, u: np.ndarray) -> bool:
+def _slides(residual: SteadyResidual, args: Any, u: np.ndarray) -> bool:
     """Whether a steady state is one of neither side of a switch, but of their mixture."""
-    if balance.discrete or not balance.has_jumps:
+    if residual.discrete or not residual.has_jumps:
         return False
-    rates, slopes = balance.probe(u[None], np.zeros(1), np.zeros(len(setting.p)), setting)
+    rates, slopes = residual.probe(u[None], np.zeros(1), np.zeros(len(args.p)), args)
     return bool(
         (
             abs(rates[0])
@@ -130,16 +130,18 @@ def _described(diagram: Diagram, point: Point) -> str:
     return f"{text}, met as {name} {'falls' if side > 0 else 'rises'}"
 
 
-def _with_period_held(balance: Balance, chosen: Perturbations) -> tuple[Perturbations, list[str]]:
+def _with_period_held(
+    residual: SteadyResidual, chosen: Perturbations
+) -> tuple[Perturbations, list[str]]:
     """Without the parameters that would change the period of the orbit."""
     timing = []
-    if isinstance(balance, PeriodBalance):
-        n = balance.system.states.size
+    if isinstance(residual, StroboscopicResidual):
+        n = residual.system.states.size
         for index, label in enumerate(chosen.labels):
-            timing += [label] * (not repeats(balance, chosen.scaled(index, 1.01)[n:]))
+            timing += [label] * (not repeats(residual, chosen.scaled(index, 1.01)[n:]))
         if timing:
-            check_period(balance)
-        timing += [label for label in chosen.labels if base_name(label) in balance.timing]
+            check_period(residual)
+        timing += [label for label in chosen.labels if base_name(label) in residual.timing]
     notes = [f"{label} sets the period, and is left out." for label in dict.fromkeys(timing)]
     return chosen.without(timing), notes
 
@@ -160,24 +162,24 @@ def _turning_points(diagram: Diagram) -> list[Point]:
 
 
 def _shifts(
-    balance: Balance, diagram: Diagram, point: Point, chosen: Perturbations
+    residual: SteadyResidual, diagram: Diagram, point: Point, chosen: Perturbations
 ) -> np.ndarray | None:
     """How the point moves along each direction. None for a branch point with nothing absent."""
-    system, name = balance.system, diagram.parameters[0]
+    system, name = residual.system, diagram.parameters[0]
     inputs = Inputs(system.model)
     inputs.values[inputs.places(name)] = point.params[name]
-    periods = 1 if point.period is None else round(point.period / balance.period)
+    periods = 1 if point.period is None else round(point.period / residual.period)
     p, u = inputs.values[system.states.size :], system.states.pack(point.state)
-    setting = balance.setting()._replace(p=p, repeats=np.int64(periods))
-    if _slides(balance, setting, u):
+    args = residual.args()._replace(p=p, repeats=np.int64(periods))
+    if _slides(residual, args, u):
         return None
-    roots = find_roots(balance, setting, 0 * p, 0.0, (0.0, 0.0), False, u)
+    roots = find_roots(residual, args, 0 * p, 0.0, (0.0, 0.0), False, u)
     sizes = system.states.pack({n: abs(diagram[n].values).max(axis=0) for n in point.state})
     sizes = np.where(sizes > 0, sizes, roots.typical)
     if point.type == "BP":
-        u = _with_absent_at_zero(balance, roots.setting, u, sizes)
+        u = _with_absent_at_zero(residual, roots.args, u, sizes)
     both = replace(chosen, inputs=inputs, labels=(*chosen.labels, name))
-    implicit = Implicit(balance, roots.setting, u, sizes, both)
+    implicit = Implicit(residual, roots.args, u, sizes, both)
     try:
         slopes = implicit.fold_condition() if point.type != "BP" else implicit.threshold_condition()
     except ComputationError:
@@ -190,12 +192,14 @@ def _shifts(
     return own - slopes[:-1] / slopes[-1] * (point.params[name] or 1)
 
 
-def _with_absent_at_zero(balance: Balance, setting: Any, u: np.ndarray, sizes: np.ndarray) -> Any:
+def _with_absent_at_zero(
+    residual: SteadyResidual, args: Any, u: np.ndarray, sizes: np.ndarray
+) -> Any:
     """Zero for what a located branch point leaves just off it, unless it is only rare."""
-    absent, nowhere = np.abs(u) < 1e-5 * sizes, np.zeros(len(setting.p))
+    absent, nowhere = np.abs(u) < 1e-5 * sizes, np.zeros(len(args.p))
     while True:
         state = np.where(absent, 0.0, u)
-        fed = absent & (balance.probe(state[None], np.zeros(1), nowhere, setting)[0][0] != 0)
+        fed = absent & (residual.probe(state[None], np.zeros(1), nowhere, args)[0][0] != 0)
         if not fed.any():
             return state
         absent &= ~fed

@@ -1,4 +1,7 @@
-"""The orbit diagram by simulation alone."""
+"""The orbit diagram by simulation alone.
+
+It is also called a brute-force bifurcation diagram (Parker and Chua 1989).
+"""
 
 import warnings
 from collections.abc import Callable, Sequence

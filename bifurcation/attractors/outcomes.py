@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.structure.outline import structure
-from ...solvers.equilibria.free_orbits import CycleBalance, ReturnBalance
+from ...solvers.equilibria.free_orbits import CycleResidual, ReturnMapResidual
 from ...solvers.equilibria.periodic_orbits import Jumps
-from ...solvers.equilibria.residuals import Balance, Setting
+from ...solvers.equilibria.residuals import ResidualArgs, SteadyResidual
 from ...solvers.equilibria.search import find_roots
 from ...solvers.status import Status
 from ..limit_cycles.starts import from_run, section_of
@@ -53,7 +53,7 @@ class Observer:
     def __init__(
         self,
         runner: Runner,
-        setting: Setting,
+        args: ResidualArgs,
         axis: Axis,
         *,
         jumps: Jumps,
@@ -61,10 +61,10 @@ class Observer:
         lengths: Container[int],
     ) -> None:
         self.lengths = lengths
-        self.runner, self.balance, self.axis, self.jumps = runner, runner.balance, axis, jumps
-        self.system, self.setting, self.steady = runner.system, setting, steady
+        self.runner, self.residual, self.axis, self.jumps = runner, runner.residual, axis, jumps
+        self.system, self.args, self.steady = runner.system, args, steady
         self.n, model = self.system.states.size, self.system.model
-        start = abs(setting.start[: self.n])
+        start = abs(args.start[: self.n])
         self.typical = steady.typical[: self.n] if steady else np.where(start > 0, start, 1.0)
         self.triggered, self.switched = (
             structure(model).has_triggers,
@@ -72,23 +72,23 @@ class Observer:
         )
         self.problems: dict[object, SteadyProblem] = {1: steady} if steady else {}
         self.runs = self._lost_cycles = 0
-        self._returns: list[ReturnBalance] = []
+        self._returns: list[ReturnMapResidual] = []
 
-    def at(self, value: float) -> Setting:
-        return self.setting._replace(
-            p=np.where(self.axis.direction(len(self.setting.p)), value, self.setting.p)
+    def at(self, value: float) -> ResidualArgs:
+        return self.args._replace(
+            p=np.where(self.axis.direction(len(self.args.p)), value, self.args.p)
         )
 
     def start(self, value: float) -> np.ndarray:
         p = self.at(value).p[: self.system.parameters.size]
-        return np.asarray(self.system.initial_state(self.setting.start[: self.n], p))
+        return np.asarray(self.system.initial_state(self.args.start[: self.n], p))
 
     def pace(self, y: np.ndarray, value: float) -> float:
-        if self.balance is None or self.runner.periodic:
+        if self.residual is None or self.runner.periodic:
             return 1.0
-        u = np.pad(y, (0, self.balance.size - self.n), constant_values=1.0)[None]
-        direction = self.axis.direction(len(self.setting.p))
-        rates, slopes = self.balance.probe(u, np.array([value]), direction, self.setting)
+        u = np.pad(y, (0, self.residual.size - self.n), constant_values=1.0)[None]
+        direction = self.axis.direction(len(self.args.p))
+        rates, slopes = self.residual.probe(u, np.array([value]), direction, self.args)
         own = self.system.differential
         scale = (abs(y) + self.typical)[own]
         slopes = abs(slopes[0, : self.n, : self.n][own][:, own]) * scale / scale[:, None]
@@ -97,8 +97,8 @@ class Observer:
 
     def outcome(self, value: float, y: np.ndarray, known: Known | None) -> Outcome:
         """Without `known`, no solution is looked for, and the run is only described."""
-        setting, self.runs = self.at(value), self.runs + 1
-        for seen in self.runner.stages(y, setting, self.pace(y, value)):
+        args, self.runs = self.at(value), self.runs + 1
+        for seen in self.runner.stages(y, args, self.pace(y, value)):
             if seen.status:
                 kinds = {Status.BLOW_UP: "unbounded", Status.STOPPED: "stops"}
                 nothing = np.full((KEPT, seen.values.shape[1]), np.nan)
@@ -108,7 +108,9 @@ class Observer:
             if known and known(value, seen.envelope):
                 return Outcome(value, TRACED, self._samples(seen))
             with np.errstate(all="ignore"):
-                found = next(self._solutions(seen, value), None) if known and self.balance else None
+                found = (
+                    next(self._solutions(seen, value), None) if known and self.residual else None
+                )
             if found is not None:
                 return Outcome(value, TRACED, self._samples(seen), found)
             if self._is_still(seen) or abs(seen.states).max() > 1e30 * self.typical.max():
@@ -119,17 +121,15 @@ class Observer:
         self, value: float, y: np.ndarray, envelope: np.ndarray, random: np.random.Generator
     ) -> bool:
         """Whether a run from beside a solution ends on it, or at least no further off."""
-        system, setting = self.system, self.at(value)
+        system, args = self.system, self.at(value)
         moving = system.states.mask(
             n for n, rule in system.model.equations.items() if not rule.is_number
         )
         moving &= ~system.states.mask(system.structure.flags)
         scale = sizes(envelope, self.typical)
         push = np.where(y == 0, 1e-3 * self.typical, y * random.choice([-1, 1], len(y)))
-        origin = self.runner.period(setting)[0]
-        for seen in self.runner.stages(
-            y + 1e-4 * moving * push, setting, self.pace(y, value), origin
-        ):
+        origin = self.runner.period(args)[0]
+        for seen in self.runner.stages(y + 1e-4 * moving * push, args, self.pace(y, value), origin):
             if seen.status or (abs(seen.envelope - envelope) > 0.03 * scale).any():
                 return False
             if self._is_still(seen):
@@ -140,17 +140,17 @@ class Observer:
         """The growth of what is absent from a solution: positive if it grows from any ratio."""
         problem, value = point.problem, point.x[-1]
         assert isinstance(problem, SteadyProblem)
-        y, setting = point.x[: self.n], self.at(value)
+        y, args = point.x[: self.n], self.at(value)
         absent = self.system.nonnegative & (y == 0)
         mixes = np.vstack([np.zeros(self.n), *(k * np.eye(self.n)[absent][:4] for k in (-2, 2))])
         origin, span = 0.0, 150 / self.pace(np.where(absent, 1e-100 * self.typical, y), value)
         if self.runner.periodic:
-            origin, period = self.runner.period(setting)
+            origin, period = self.runner.period(args)
             span = 40 * period
         rates = [-np.inf]
         for mix in mixes:
             start = np.where(absent, 1e-130 * self.typical * 10**mix, y)
-            seen = self.runner.run(start, setting.p, origin, origin + span * np.array([0.5, 1]))
+            seen = self.runner.run(start, args.p, origin, origin + span * np.array([0.5, 1]))
             with np.errstate(all="ignore"):
                 sizes = np.log((seen.states / self.typical)[:, absent].sum(1) + 1e-300)
             # One that has left the range of numbers, either way, has done so between the two.
@@ -200,17 +200,17 @@ class Observer:
             )
         if self.runner.periodic:
             return "cycles" if repeats(seen, self.typical, _REPEATS) else "irregular"
-        if self.balance is None:
+        if self.residual is None:
             return "varies"
         near = [miss for *_, miss in returns(self.runner, seen, self.at(value).p, self.typical)]
         return "cycles" if np.count_nonzero(np.array(near) < _RETURNS) > 1 else "irregular"
 
     def _is_neutral(self, seen: Stretch, value: float) -> bool:
-        if self.balance is None or self.triggered or self.balance.size != self.n:
+        if self.residual is None or self.triggered or self.residual.size != self.n:
             return False
-        setting, y = self.steady.data.setting if self.steady else self.setting, seen.states[-1]
-        direction = self.axis.direction(len(setting.p))
-        slopes = self.balance.probe(y[None], np.array([value]), direction, setting)[1][0, :, :-1]
+        args, y = self.steady.data.args if self.steady else self.args, seen.states[-1]
+        direction = self.axis.direction(len(args.p))
+        slopes = self.residual.probe(y[None], np.array([value]), direction, args)[1][0, :, :-1]
         slopes = np.nan_to_num(slopes * sizes(seen.envelope, self.typical))
         slopes /= abs(slopes).max(1, keepdims=True) + 1e-300
         return bool(np.linalg.svd(slopes, compute_uv=False)[-1] < _SINGULAR)
@@ -221,84 +221,84 @@ class Observer:
 
     def _solutions(self, seen: Stretch, value: float) -> Iterator[Path]:
         """Stable solutions beside the end of this stretch."""
-        assert self.balance
+        assert self.residual
         y = self._cleaned(seen, seen.states[-1])
         if self.runner.periodic:
             for k in filter(
                 self.lengths.__contains__, repeats(seen, self.typical, _NEARLY_REPEATS)[:3]
             ):
-                yield from self._corrected(self._problem(self.balance, k, seen, value), y, value)
+                yield from self._corrected(self._problem(self.residual, k, seen, value), y, value)
         elif self._spread(seen) < 0.02:
-            u = np.pad(y, (0, self.balance.size - self.n), constant_values=1.5)
-            yield from self._corrected(self._problem(self.balance, 1, seen, value), u, value)
+            u = np.pad(y, (0, self.residual.size - self.n), constant_values=1.5)
+            yield from self._corrected(self._problem(self.residual, 1, seen, value), u, value)
         elif not (yield from self._event_orbits(seen, value)):
             p = self.at(value).p
             for state, period, _ in islice(returns(self.runner, seen, p, self.typical), 4):
                 gone = self.system.nonnegative & (seen.envelope[1] < EXTINCT * self.typical)
                 yield from self._cycles(np.where(gone, 0.0, state), period, value, seen)
 
-    def _problem(self, balance: Balance, k: int, seen: Stretch, value: float) -> SteadyProblem:
+    def _problem(
+        self, residual: SteadyResidual, k: int, seen: Stretch, value: float
+    ) -> SteadyProblem:
         """That of the orbits of `k` periods."""
         if not self.triggered:
             if self.steady is None:
-                self.steady = self.problems[1] = self._new_problem(balance, self.setting, seen)
+                self.steady = self.problems[1] = self._new_problem(residual, self.args, seen)
             if k not in self.problems:
-                setting = self.steady.data.setting._replace(repeats=np.int64(k))
+                args = self.steady.data.args._replace(repeats=np.int64(k))
                 self.problems[k] = SteadyProblem(
-                    self.steady.balance, setting, self.axis, self.steady.typical
+                    self.steady.residual, args, self.axis, self.steady.typical
                 )
             return self.problems[k]
-        setting = self.setting._replace(repeats=np.int64(k))
-        if not balance.costly:
+        args = self.args._replace(repeats=np.int64(k))
+        if not residual.uses_shooting:
             # What the events have left in the states that only they change must be held there.
-            setting = setting._replace(start=np.append(seen.states[-1], setting.start[self.n :]))
-            direction, span = self.axis.direction(len(setting.p)), (value, value)
-            setting = find_roots(balance, setting, direction, value, span, False).setting
-            return self._new_problem(balance, setting, seen)
-        return self.problems.setdefault(k, self._new_problem(balance, setting, seen))
+            args = args._replace(start=np.append(seen.states[-1], args.start[self.n :]))
+            direction, span = self.axis.direction(len(args.p)), (value, value)
+            args = find_roots(residual, args, direction, value, span, False).args
+            return self._new_problem(residual, args, seen)
+        return self.problems.setdefault(k, self._new_problem(residual, args, seen))
 
     def _new_problem(
-        self, balance: Balance, setting: Setting, seen: Stretch, last: float = 1.0
+        self, residual: SteadyResidual, args: ResidualArgs, seen: Stretch, last: float = 1.0
     ) -> SteadyProblem:
         highest = abs(seen.envelope).max(0)
         typical = np.where(highest > 1e-3 * self.typical, highest, self.typical)
-        typical = np.pad(typical, (0, balance.size - self.n), constant_values=last)
-        return SteadyProblem(balance, setting, self.axis, typical)
+        typical = np.pad(typical, (0, residual.size - self.n), constant_values=last)
+        return SteadyProblem(residual, args, self.axis, typical)
 
     def _corrected(self, problem: SteadyProblem, u: np.ndarray, value: float) -> Iterator[Path]:
-        if problem.balance.nodes > 1:
+        if problem.residual.nodes > 1:
             origin, period = self.runner.period(self.at(value))
-            shares = np.arange(problem.balance.nodes) / problem.balance.nodes
-            times = origin + period * problem.data.setting.repeats * shares
+            shares = np.arange(problem.residual.nodes) / problem.residual.nodes
+            times = origin + period * problem.data.args.repeats * shares
             u = self.runner.run(u, self.at(value).p, origin, times).states.ravel()
         x = np.append(u, value)
         point = correct(problem, x, np.eye(len(x))[-1], _NO_FRAME)
         if point is None or not point.stable:
             return
         moved = abs(point.x - x) / problem.scale(x, problem.data)
-        shrunk = problem.data.setting.repeats > 1 and point.tests[0] < 1e-6
+        shrunk = problem.data.args.repeats > 1 and point.tests[0] < 1e-6
         if moved[: self.n].max() < 0.05 and not shrunk:
             yield point.placed(np.append(point.x[:-1], value))
 
     def _event_orbits(self, seen: Stretch, value: float) -> Generator[Path, None, bool]:
         """Those of the first event that keeps firing. Says whether any does."""
-        direction = self.axis.direction(len(self.setting.p))
-        setting = self.setting._replace(p=self.setting.p[: self.system.parameters.size])
-        setting = setting._replace(
-            start=setting.start[: self.n], clock=np.array([1e3 * seen.times[-1], 0])
-        )
-        direction = direction[: len(setting.p)]
+        direction = self.axis.direction(len(self.args.p))
+        args = self.args._replace(p=self.args.p[: self.system.parameters.size])
+        args = args._replace(start=args.start[: self.n], clock=np.array([1e3 * seen.times[-1], 0]))
+        direction = direction[: len(args.p)]
         numbers = [i for i, event in enumerate(self.system.model.events) if event.set]
         guess = seen.times[-1] / 30
         self._returns = self._returns or [
-            ReturnBalance(self.system, i, self.jumps, guess) for i in numbers
+            ReturnMapResidual(self.system, i, self.jumps, guess) for i in numbers
         ]
         # An event that fired only at the start must not be waited for a thousand times as long.
-        soon = setting._replace(clock=np.array([3 * seen.times[-1], 0])).rough(1e-8)
-        for balance in self._returns:
+        soon = args._replace(clock=np.array([3 * seen.times[-1], 0])).rough(1e-8)
+        for residual in self._returns:
             states = [seen.states[-1]]
             for _ in range(20):
-                step = balance.probe(states[-1][None], np.array([value]), direction, soon)[0][0]
+                step = residual.probe(states[-1][None], np.array([value]), direction, soon)[0][0]
                 states.append(states[-1] + step)
                 if not np.isfinite(step).all():
                     break
@@ -309,14 +309,14 @@ class Observer:
                     for k in range(1, 17)
                     if (abs(last[k] - last[0]) / scale).max() < _NEARLY_REPEATS
                 ][:3]:
-                    new = self._new_problem(balance, setting._replace(repeats=np.int64(k)), seen)
-                    problem = self.problems.setdefault((balance.number, k), new)
+                    new = self._new_problem(residual, args._replace(repeats=np.int64(k)), seen)
+                    problem = self.problems.setdefault((residual.number, k), new)
                     yield from self._corrected(problem, self._cleaned(seen, last[0]), value)
                 return True
         return False
 
     def _cycles(self, y: np.ndarray, period: float, value: float, seen: Stretch) -> Iterator[Path]:
-        assert self.balance
+        assert self.residual
         p = self.at(value).p
 
         def states_at(shares: np.ndarray) -> np.ndarray:
@@ -325,17 +325,17 @@ class Observer:
         if self._lost_cycles >= _MOST_LOST_CYCLES:
             return
         if not self.switched and not self.triggered:
-            point = from_run(self._problem(self.balance, 1, seen, value), states_at, period, value)
+            point = from_run(self._problem(self.residual, 1, seen, value), states_at, period, value)
             self._lost_cycles = self._lost_cycles + 1 if point is None else 0
             yield from [point] if point is not None and point.stable else []
             return
         orbit = states_at(np.linspace(0, 1, SAMPLES))
         row, section = section_of(orbit, sizes(seen.envelope, self.typical), period)
-        plain = self.setting._replace(
-            p=p[: self.system.parameters.size], start=self.setting.start[: self.n]
+        plain = self.args._replace(
+            p=p[: self.system.parameters.size], start=self.args.start[: self.n]
         )
         problem = self._new_problem(
-            CycleBalance(self.system, self.jumps, period),
+            CycleResidual(self.system, self.jumps, period),
             plain._replace(clock=section),
             seen,
             period,

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...solvers.compiling.system import System
-from ...solvers.equilibria.periodic_orbits import PeriodBalance
-from ...solvers.equilibria.residuals import Balance, Setting
+from ...solvers.equilibria.periodic_orbits import StroboscopicResidual
+from ...solvers.equilibria.residuals import ResidualArgs, SteadyResidual
 from ...solvers.integration.flow import Flow
 from ...solvers.integration.settings import Settings
 from ...solvers.status import Status
@@ -41,12 +41,12 @@ class Stretch(NamedTuple):
 
 
 class Runner:
-    """With a `balance` that has a period, or for a map, runs are sampled once a period."""
+    """With a `residual` that has a period, or for a map, runs are sampled once a period."""
 
-    def __init__(self, system: System, balance: Balance | None) -> None:
-        self.system, self.balance, self.steps = system, balance, 0
-        self.periodic = isinstance(balance, PeriodBalance) or system.model.kind == "map"
-        solver = balance.solver if isinstance(balance, PeriodBalance) else "auto"
+    def __init__(self, system: System, residual: SteadyResidual | None) -> None:
+        self.system, self.residual, self.steps = system, residual, 0
+        self.periodic = isinstance(residual, StroboscopicResidual) or system.model.kind == "map"
+        solver = residual.solver if isinstance(residual, StroboscopicResidual) else "auto"
         names = (*system.model.states, *system.model.definitions)
         settings = Settings(rtol=_RTOL, max_steps=30 * _LONG_RUN, solver=solver)
         self._flow = Flow(system, settings).changed(extremes=names, outputs=names)
@@ -64,27 +64,27 @@ class Runner:
             times, ys, values, low, high, steps, Status(int(done.status)), self._flow.explain(done)
         )
 
-    def period(self, setting: Setting) -> tuple[float, float]:
+    def period(self, args: ResidualArgs) -> tuple[float, float]:
         """When the first whole period starts, and its length."""
-        if not isinstance(self.balance, PeriodBalance):
-            return self.system.start(setting.p), 1.0
-        once = setting._replace(repeats=np.int64(1))
-        first, second = np.asarray(self.balance.times(once, np.array([0.0, 1.0])))
+        if not isinstance(self.residual, StroboscopicResidual):
+            return self.system.start(args.p), 1.0
+        once = args._replace(repeats=np.int64(1))
+        first, second = np.asarray(self.residual.times(once, np.array([0.0, 1.0])))
         return first, second - first
 
     def stages(
-        self, y: np.ndarray, setting: Setting, pace: float, t0: float | None = None
+        self, y: np.ndarray, args: ResidualArgs, pace: float, t0: float | None = None
     ) -> Iterator[Stretch]:
         """Looks at ever later stretches of one run. `pace` is a typical rate of change.
 
         With `t0` the run goes on from then, and no event fires at its start.
         """
-        p, fire = setting.p, t0 is None
+        p, fire = args.p, t0 is None
         t = self.system.start(p) if t0 is None else t0
         # A model that is only simulated still has its dates.
-        settled = t if self.balance else max(t, self.system.calendar.ending.date)
+        settled = t if self.residual else max(t, self.system.calendar.ending.date)
         if self.periodic:
-            origin, period = self.period(setting)
+            origin, period = self.period(args)
             done = max(np.ceil((settled - origin) / period), 0)
             is_map = self.system.model.kind == "map"
             for wait in (1000, 8000, 60_000) if is_map else (200, 1500, 8000):

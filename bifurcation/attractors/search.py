@@ -65,7 +65,7 @@ def starts(
     fixed = system.states.mask([*still, *(n for n in known.clocks if known.change(n).is_number)])
     rules = [when for when in known.expressions(Role.TRIGGER) if not is_condition(when)]
     laws = (
-        observer.steady.data.setting.laws[:, : observer.n]
+        observer.steady.data.args.laws[:, : observer.n]
         if observer.steady
         else np.zeros((0, observer.n))
     )

@@ -1,4 +1,8 @@
-"""Following an orbit as the parameter changes, and marking the points along it."""
+"""Following an orbit as the parameter changes, and marking the points along it.
+
+It is secant continuation around the Newton-Picard solver: by arclength round folds, and otherwise
+in the parameter itself.
+"""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -8,7 +12,7 @@ import numpy as np
 
 from ..tracing.branch import CLOSED, End
 from ..tracing.requests import AT, MAXIMUM
-from .orbits import Orbit, Shooter, at_its_value
+from .newton_picard import NewtonPicard, Orbit, at_its_value
 from .period_map import PeriodMap
 
 _AIM = 0.02  # how far a step's guess should be from the orbit
@@ -22,7 +26,7 @@ REJOINS = End("joins the orbit of half its period")
 
 
 @dataclass
-class Curve:
+class OrbitBranch:
     orbits: list[Orbit]
     ends: tuple[End, End]
     origin: str
@@ -45,7 +49,7 @@ def _share(first: float, second: float, wanted: float = 0.0) -> float:
 
 
 def follow(
-    shooter: Shooter,
+    solver: NewtonPicard,
     start: Orbit,
     way: int,
     is_known: Callable[[Orbit], bool],
@@ -53,77 +57,77 @@ def follow(
 ) -> tuple[list[Orbit], End]:
     """The orbits from `start` on, setting out towards higher (1) or lower (-1) values."""
     orbits = [start]
-    tangent, step = way * at_its_value(start.x.size), shooter.care.longest_step
-    while (end := _end(shooter, orbits, tangent, is_known)) is None:
-        found, care = None, shooter.care
-        if care.is_patient and orbits[-1].stable:
-            found = _relaxed(shooter, orbits, tangent)
-        folds = care.is_patient or orbits[-1].multipliers[0].real > 0.8
-        if found is None and care.round_folds and folds:
-            found, step = _round_folds(shooter, orbits, tangent, step)
-        if found is None and not (care.is_patient and orbits[-1].stable):
-            found = _straight_on(shooter, orbits, tangent)
-        if found and found.stable and not orbits[-1].stable and care.is_patient:
-            found = _tested(shooter, found, orbits[-1])
+    tangent, step = way * at_its_value(start.x.size), solver.options.longest_step
+    while (end := _end(solver, orbits, tangent, is_known)) is None:
+        found, options = None, solver.options
+        if options.is_patient and orbits[-1].stable:
+            found = _relaxed(solver, orbits, tangent)
+        folds = options.is_patient or orbits[-1].multipliers[0].real > 0.8
+        if found is None and options.round_folds and folds:
+            found, step = _round_folds(solver, orbits, tangent, step)
+        if found is None and not (options.is_patient and orbits[-1].stable):
+            found = _straight_on(solver, orbits, tangent)
+        if found and found.stable and not orbits[-1].stable and options.is_patient:
+            found = _tested(solver, found, orbits[-1])
         # A branch can turn back only by way of unstable orbits.
         if found is None or (
             found.stable and orbits[-1].stable and (found.x - orbits[-1].x)[-1] * tangent[-1] <= 0
         ):
-            return orbits, _break(shooter, orbits[-1])
+            return orbits, _break(solver, orbits[-1])
         tangent = (found.x - orbits[-1].x) / np.linalg.norm(found.x - orbits[-1].x)
         orbits.append(found)
         report(1)
     return orbits, end
 
 
-def _tested(shooter: Shooter, orbit: Orbit, before: Orbit) -> Orbit:
+def _tested(solver: NewtonPicard, orbit: Orbit, before: Orbit) -> Orbit:
     """An orbit that seems stable after an unstable one counts so only if runs stay by it."""
     pushed = np.append(1.01 * orbit.x[:-1], orbit.x[-1])
-    found = shooter.solve(
+    found = solver.solve(
         pushed,
         at_its_value(pushed.size),
         _AIM + np.linalg.norm(pushed - orbit.x),
-        shooter.care.relax,
+        solver.options.relax,
     )
     return orbit if found and found.stable else replace(orbit, multipliers=before.multipliers)
 
 
-def _relaxed(shooter: Shooter, orbits: list[Orbit], tangent: np.ndarray) -> Orbit | None:
+def _relaxed(solver: NewtonPicard, orbits: list[Orbit], tangent: np.ndarray) -> Orbit | None:
     """The stable orbit that plain runs reach at the next value, nearer where it is steep."""
-    last, longest = orbits[-1], shooter.care.longest_step
+    last, longest = orbits[-1], solver.options.longest_step
     step = min(longest, _LONGEST * abs(tangent[-1]))
     for length in (share * step for share in (1, 0.4, 0.15) if share * step > longest / 30):
         change = _within_range(last, length * tangent / abs(tangent[-1]))[0]
-        guess = shooter.period.moved(last.x, change)
-        if found := shooter.solve(
-            guess, at_its_value(guess.size), 2 * _LONGEST, shooter.care.relax
+        guess = solver.period.moved(last.x, change)
+        if found := solver.solve(
+            guess, at_its_value(guess.size), 2 * _LONGEST, solver.options.relax
         ):
             return found
     return None
 
 
 def _round_folds(
-    shooter: Shooter, orbits: list[Orbit], tangent: np.ndarray, step: float
+    solver: NewtonPicard, orbits: list[Orbit], tangent: np.ndarray, step: float
 ) -> tuple[Orbit | None, float]:
     """The next orbit along the curve's own length, and the step to take after it."""
-    last, longest = orbits[-1], shooter.care.longest_step
+    last, longest = orbits[-1], solver.options.longest_step
     step = min(step, longest / (abs(tangent[-1]) + 1e-9), _LONGEST)
-    if shooter.repeats > 1 and len(orbits) > 1:
+    if solver.repeats > 1 and len(orbits) > 1:
         before, now = map(_swing, orbits[-2:])
         pace = (before - now) / np.linalg.norm(last.x - orbits[-2].x)
         step = min(step, 0.6 * now / pace) if pace > 0 else step
     for length in (share * step for share in (1, 0.4, 0.15) if share * step > _SHORTEST):
         change, lands = _within_range(last, length * tangent)
-        guess = shooter.period.moved(last.x, change)
+        guess = solver.period.moved(last.x, change)
         normal = at_its_value(guess.size) if lands else tangent
-        found = shooter.solve(guess, normal, 0.7 * length + _AIM if len(orbits) > 1 else _LONGEST)
+        found = solver.solve(guess, normal, 0.7 * length + _AIM if len(orbits) > 1 else _LONGEST)
         if found is not None and abs(found.x[-1] - 0.5) <= 0.5 + 1e-12:
             growth = np.sqrt(_AIM / (np.linalg.norm(found.x - guess) + 1e-9))
             return found, float(np.linalg.norm(found.x - last.x) * np.clip(growth, 0.8, 2))
     return None, step
 
 
-def _straight_on(shooter: Shooter, orbits: list[Orbit], tangent: np.ndarray) -> Orbit | None:
+def _straight_on(solver: NewtonPicard, orbits: list[Orbit], tangent: np.ndarray) -> Orbit | None:
     """The orbit at the next value of the parameter. This also carries on across small jumps."""
     last, along = orbits[-1], tangent / abs(tangent[-1])
     if abs(last.multipliers[0] - 1) < 0.1 and len(orbits) > 1:
@@ -132,17 +136,17 @@ def _straight_on(shooter: Shooter, orbits: list[Orbit], tangent: np.ndarray) -> 
     slopes = [(b.x - a.x) / abs(b.x[-1] - a.x[-1]) for a, b in itertools.pairwise(orbits[-3:])]
     if len(slopes) < 2 or np.linalg.norm(slopes[1] - slopes[0]) > 0.7 * np.linalg.norm(along):
         along = along * at_its_value(along.size)
-    step, tried = shooter.care.longest_step, []
+    step, tried = solver.options.longest_step, []
     # The end of a branch is closed in on only once.
     closing = len(orbits) > 1 and abs(last.x[-1] - orbits[-2].x[-1]) < 0.5 * step
     for length in step * np.array(_TRIES[:1] if closing else _TRIES):
-        guess = shooter.period.moved(last.x, _within_range(last, length * along)[0])
+        guess = solver.period.moved(last.x, _within_range(last, length * along)[0])
         if round(guess[-1], 9) in tried:
             continue
         tried.append(round(guess[-1], 9))
-        for relax in dict.fromkeys([_relax(shooter, last), *[0] * shooter.care.round_folds]):
-            found = shooter.solve(
-                guess, at_its_value(guess.size), _FARTHEST * shooter.care.longest_step, relax
+        for relax in dict.fromkeys([_relax(solver, last), *[0] * solver.options.round_folds]):
+            found = solver.solve(
+                guess, at_its_value(guess.size), _FARTHEST * solver.options.longest_step, relax
             )
             if found:
                 return found
@@ -153,8 +157,8 @@ def _swing(orbit: Orbit) -> float:
     return float(np.linalg.norm(orbit.swing))
 
 
-def _relax(shooter: Shooter, *near: Orbit) -> int:
-    return shooter.care.relax * all(orbit.margin < 0 for orbit in near)
+def _relax(solver: NewtonPicard, *near: Orbit) -> int:
+    return solver.options.relax * all(orbit.margin < 0 for orbit in near)
 
 
 def _within_range(last: Orbit, change: np.ndarray) -> tuple[np.ndarray, bool]:
@@ -164,25 +168,28 @@ def _within_range(last: Orbit, change: np.ndarray) -> tuple[np.ndarray, bool]:
     return change * (end - last.x[-1]) / change[-1] if lands else change, lands
 
 
-def _where(shooter: Shooter, orbit: Orbit) -> str:
-    return f"{shooter.period.axis.name} = {shooter.value(orbit.x):.4g}"
+def _where(solver: NewtonPicard, orbit: Orbit) -> str:
+    return f"{solver.period.axis.name} = {solver.value(orbit.x):.4g}"
 
 
-def _break(shooter: Shooter, last: Orbit) -> End:
-    return End(f"folds or jumps beyond {_where(shooter, last)}", breaks=True)
+def _break(solver: NewtonPicard, last: Orbit) -> End:
+    return End(f"folds or jumps beyond {_where(solver, last)}", breaks=True)
 
 
 def _end(
-    shooter: Shooter, orbits: list[Orbit], tangent: np.ndarray, is_known: Callable[[Orbit], bool]
+    solver: NewtonPicard,
+    orbits: list[Orbit],
+    tangent: np.ndarray,
+    is_known: Callable[[Orbit], bool],
 ) -> End | None:
-    last, period = orbits[-1], shooter.period
+    last, period = orbits[-1], solver.period
     if abs(last.x[-1] - (tangent[-1] > 0)) < 1e-9:
-        return End(f"reaches {_where(shooter, last)}")
+        return End(f"reaches {_where(solver, last)}")
     if len(orbits) < 2:
         return None
     before = orbits[-2]
     shrinks = last.swing @ before.swing < 0 or _swing(last) < min(_SMALL_SWING, _swing(before))
-    if shooter.repeats > 1 and shrinks and shooter.care.round_folds:
+    if solver.repeats > 1 and shrinks and solver.options.round_folds:
         return REJOINS
     totals = [period.totals(period.state(orbit.x)) for orbit in orbits]
     for name, total in totals[-1].items():
@@ -193,26 +200,26 @@ def _end(
             if np.linalg.norm(x - last.x) < 0.7 * np.linalg.norm(last.x - before.x):
                 return CLOSED
     if len(orbits) > 8 and np.linalg.norm(last.x - orbits[-8].x) < _AIM:
-        return _break(shooter, last)
+        return _break(solver, last)
     if is_known(last):
         return JOINS
-    if shooter.spent > shooter.care.allowance * (1.5 if last.stable else 1):
-        return End(f"left at {_where(shooter, last)}, to save time", complete=False)
+    if solver.spent > solver.options.allowance * (1.5 if last.stable else 1):
+        return End(f"left at {_where(solver, last)}, to save time", complete=False)
     return None
 
 
 def _between(
-    shooter: Shooter, a: Orbit, b: Orbit, share: float, fixed: bool = False
+    solver: NewtonPicard, a: Orbit, b: Orbit, share: float, fixed: bool = False
 ) -> Orbit | None:
     chord = b.x - a.x
-    fixed |= not shooter.care.round_folds
-    fixed |= shooter.care.is_patient and a.stable and b.stable
-    relax = _relax(shooter, a, b) * fixed
+    fixed |= not solver.options.round_folds
+    fixed |= solver.options.is_patient and a.stable and b.stable
+    relax = _relax(solver, a, b) * fixed
     normal = at_its_value(chord.size) if fixed else chord / np.linalg.norm(chord)
-    return shooter.solve(a.x + share * chord, normal, float(np.linalg.norm(chord)) + _AIM, relax)
+    return solver.solve(a.x + share * chord, normal, float(np.linalg.norm(chord)) + _AIM, relax)
 
 
-def with_special_points(shooter: Shooter, orbits: list[Orbit]) -> list[Orbit]:
+def with_special_points(solver: NewtonPicard, orbits: list[Orbit]) -> list[Orbit]:
     """With a point wherever stability changes."""
     orbits, signs = list(orbits), [orbit.margin < 0 for orbit in orbits]
     for k in (
@@ -220,25 +227,25 @@ def with_special_points(shooter: Shooter, orbits: list[Orbit]) -> list[Orbit]:
         for k in range(1, len(orbits))
         if signs[k] not in signs[k - 1 : k + 2 : 2] and not signs[k]
     ):
-        orbits[k] = shooter.confirmed(orbits[k])
+        orbits[k] = solver.confirmed(orbits[k])
     found = orbits[:1]
     for k, (a, b) in enumerate(itertools.pairwise(orbits)):
         if (a.margin < 0) != (b.margin < 0):
-            found += _located(shooter, a, b, orbits[max(k - 1, 0) : k + 3])
+            found += _located(solver, a, b, orbits[max(k - 1, 0) : k + 3])
         found.append(b)
     return found
 
 
-def _located(shooter: Shooter, a: Orbit, b: Orbit, around: list[Orbit]) -> list[Orbit]:
+def _located(solver: NewtonPicard, a: Orbit, b: Orbit, around: list[Orbit]) -> list[Orbit]:
     """The special point between two orbits, and the others that were solved for on the way."""
     left, right, tried = [a], [b], None
-    for _ in range(shooter.care.rounds):
+    for _ in range(solver.options.rounds):
         share = _share(*(np.log(abs(own[-1].multipliers[0])) for own in (left, right)))
-        tried = _between(shooter, left[-1], right[-1], float(np.clip(share, 0.1, 0.9)))
+        tried = _between(solver, left[-1], right[-1], float(np.clip(share, 0.1, 0.9)))
         if tried is None:
             break
         (left if (tried.margin < 0) == (a.margin < 0) else right).append(tried)
-        if abs(tried.margin) < 20 * shooter.care.tolerance:
+        if abs(tried.margin) < 20 * solver.options.tolerance:
             break
     a, b = left[-1], right[-1]
     share = _share(a.margin, b.margin)
@@ -249,7 +256,7 @@ def _located(shooter: Shooter, a: Orbit, b: Orbit, around: list[Orbit]) -> list[
         return [*left[1:], point, *right[:0:-1]]
     x, outputs = a.x + share * (b.x - a.x), a.outputs + share * (b.outputs - a.outputs)
     moves = np.diff([o.x[-1] for o in (*around[:1], *left, *right[::-1], *around[-1:])])
-    label = _kind(shooter, unstable.multipliers[0], bool(moves.min() < 0 < moves.max()))
+    label = _kind(solver, unstable.multipliers[0], bool(moves.min() < 0 < moves.max()))
     point = replace(nearer, x=x, outputs=outputs, label=label, located=abs(nearer.margin) < 0.15)
     return [*left[1:], replace(point, requests=set()), *right[:0:-1]]
 
@@ -264,28 +271,28 @@ def at_extinction(period: PeriodMap, before: Orbit, last: Orbit, name: str) -> O
     return replace(end, label="BP")
 
 
-def as_break(shooter: Shooter, last: Orbit) -> Orbit:
+def as_break(solver: NewtonPicard, last: Orbit) -> Orbit:
     """The last stable orbit that could be found: near a fold, or else near a jump."""
     folds = last.multipliers[0].real > 0.9
-    return replace(last, label=_kind(shooter, 1, True) if folds else "BC", located=False)
+    return replace(last, label=_kind(solver, 1, True) if folds else "BC", located=False)
 
 
-def _kind(shooter: Shooter, multiplier: complex, turns: bool) -> str:
+def _kind(solver: NewtonPicard, multiplier: complex, turns: bool) -> str:
     if abs(multiplier.imag) > 0.1:
         return "NS"
     if multiplier.real < 0:
         return "PD"
-    return ("LP" if shooter.period.system.model.kind == "map" else "LPC") if turns else "BP"
+    return ("LP" if solver.period.system.model.kind == "map" else "LPC") if turns else "BP"
 
 
-def with_values(shooter: Shooter, orbits: list[Orbit], shares: Sequence[float]) -> list[Orbit]:
+def with_values(solver: NewtonPicard, orbits: list[Orbit], shares: Sequence[float]) -> list[Orbit]:
     """With the orbits at these shares of the range."""
     for wanted in shares:
         found = orbits[:1]
         for a, b in itertools.pairwise(orbits):
             if (a.x[-1] - wanted) * (b.x[-1] - wanted) < -1e-18:
                 share = _share(a.x[-1], b.x[-1], wanted)
-                found.append(_between(shooter, a, b, share, fixed=True) or _guessed(a, b, share))
+                found.append(_between(solver, a, b, share, fixed=True) or _guessed(a, b, share))
             found.append(b)
         orbits = found
         for orbit in orbits:
@@ -299,9 +306,9 @@ def _guessed(a: Orbit, b: Orbit, share: float) -> Orbit:
     return Orbit(x, outputs, ordinary.multipliers, ordinary.swing, located=False)
 
 
-def with_maximum(shooter: Shooter, orbits: list[Orbit], output: int) -> list[Orbit]:
+def with_maximum(solver: NewtonPicard, orbits: list[Orbit], output: int) -> list[Orbit]:
     """With the highest peak of this output's mean among the stable orbits, if there is one."""
-    for turn in range(shooter.care.rounds):
+    for turn in range(solver.options.rounds):
         heights = [orbit.mean[output] for orbit in orbits]
         peaks = [
             k
@@ -314,12 +321,12 @@ def with_maximum(shooter: Shooter, orbits: list[Orbit], output: int) -> list[Orb
         lengths = [np.linalg.norm(orbits[k + side].x - orbits[k].x) for side in (-1, 1)]
         curve = np.polyfit(np.array([-lengths[0], 0, lengths[1]]), heights[k - 1 : k + 2], 2)
         top = -curve[1] / (2 * curve[0])
-        side, last = int(top > 0), turn == shooter.care.rounds - 1
+        side, last = int(top > 0), turn == solver.options.rounds - 1
         gain = (np.polyval(curve, top) - heights[k]) / abs(heights[k])
         new = None
         # A flat top gains little in height, but its place is wanted too.
-        if not last and (gain > shooter.care.tolerance or abs(top) > 0.2 * np.mean(lengths)):
-            new = _between(shooter, orbits[k], orbits[k + 2 * side - 1], abs(top) / lengths[side])
+        if not last and (gain > solver.options.tolerance or abs(top) > 0.2 * np.mean(lengths)):
+            new = _between(solver, orbits[k], orbits[k + 2 * side - 1], abs(top) / lengths[side])
         if new is None or not new.stable:
             orbits[k].requests.add(MAXIMUM)
             break

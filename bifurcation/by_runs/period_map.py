@@ -1,4 +1,8 @@
-"""One period of a model as a map, and the measure of how far apart two of its states are."""
+"""One period of a model as a map, and the measure of how far apart two of its states are.
+
+In the field's terms this is the stroboscopic map, used as a time-stepper (Tuckerman and Barkley
+2000).
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

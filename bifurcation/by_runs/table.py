@@ -7,13 +7,13 @@ from ...solvers.layout import base_name
 from ...solvers.result import coordinates, describe, labelled
 from ..assembly import BRANCH, POINT, STATISTICS, assemble
 from ..tracing.requests import AT, MAXIMUM
-from .following import Curve
+from .following import OrbitBranch
 from .period_map import PeriodMap
 
 _MULTIPLIERS = 3
 
 
-def tabulated(period: PeriodMap, curves: list[Curve], shown: list[str]) -> xr.Dataset:
+def tabulated(period: PeriodMap, curves: list[OrbitBranch], shown: list[str]) -> xr.Dataset:
     """`each.NAME` is the mean over each period of an orbit, for the names that are shown."""
     system, axis, model = period.system, period.axis, period.system.model
     if not curves:

@@ -8,10 +8,10 @@ import numpy as np
 
 from ...models.populations.grid import gauss, pieces, to_legendre
 from ...solvers.populations.refinement import closed
-from ..steady_states.branches import Atlas
+from ..steady_states.branches import BranchSet
 from ..tracing.branch import CLOSED, Branch, End, Half
 from ..tracing.engine import Status, correct
-from ..tracing.locate import Mark, nearest_approach
+from ..tracing.locate import SpecialPoint, nearest_approach
 from ..tracing.path import Path, joined
 from .problem import CycleProblem
 from .starts import MESHES, at_rest, from_branch_point, from_doubling, from_hopf, refined
@@ -30,63 +30,82 @@ _STARTS = {
 }
 
 
-def follow_cycles(atlas: Atlas, hopfs: list[Mark], doublings: int) -> None:
-    _follow_all(atlas, [mark for mark in hopfs if mark.converged], doublings + 1)
+def follow_cycles(branch_set: BranchSet, hopfs: list[SpecialPoint], doublings: int) -> None:
+    _follow_all(branch_set, [special for special in hopfs if special.converged], doublings + 1)
 
 
-def follow_found_cycle(atlas: Atlas, point: Path, origin: str, doublings: int) -> None:
+def follow_found_cycle(branch_set: BranchSet, point: Path, origin: str, doublings: int) -> None:
     """Trace the branch through a cycle that a simulation found, and those that leave it."""
-    conclude = _conclusion(atlas.marks("HB"), [])
-    tracer, first = replace(atlas.tracer, conclude=conclude, max_points=3000), len(atlas.branches)
+    conclude = _conclusion(branch_set.specials("HB"), [])
+    tracer, first = (
+        replace(branch_set.tracer, conclude=conclude, max_points=3000),
+        len(branch_set.branches),
+    )
     branch = tracer.both_ways(point, origin)
     if any(half.end == _TOO_ROUGH for half in branch.halves):
         problem, x, widths = refined(point, 3)
         finer = correct(problem, x, np.eye(1, len(x), len(x) - 1)[0], widths)
         branch = branch if finer is None else tracer.both_ways(finer, origin)
-    atlas.branches.append(branch)
-    _follow_all(atlas, _offshoots(atlas.branches[first:]), doublings)
+    branch_set.branches.append(branch)
+    _follow_all(branch_set, _offshoots(branch_set.branches[first:]), doublings)
 
 
-def _offshoots(branches: list[Branch]) -> list[Mark]:
+def _offshoots(branches: list[Branch]) -> list[SpecialPoint]:
     """The points that other cycles leave. From a side branch, a branch point leads back."""
     return [
-        mark
+        special
         for branch in branches
         for half in branch.halves
-        for mark in half.marks
-        if mark.label == "PD"
+        for special in half.specials
+        if special.label == "PD"
         or (
-            mark.label == "BP"
+            special.label == "BP"
             and "branch point" not in branch.origin
-            and mark.place < len(half.path) - 1
+            and special.place < len(half.path) - 1
         )
     ]
 
 
-def _follow_all(atlas: Atlas, parents: list[Mark], generations: int) -> None:
+def _follow_all(branch_set: BranchSet, parents: list[SpecialPoint], generations: int) -> None:
     waiting = [(parent, generations) for parent in parents]
-    used: list[Mark] = []
+    used: list[SpecialPoint] = []
     while waiting:
         parent, left = waiting.pop(0)
         if any(parent is other for other in used) or (left < 1 and parent.label != "BP"):
             continue
-        first = len(atlas.branches)
+        first = len(branch_set.branches)
         used.append(parent)
-        _follow(atlas, parent, [mark for mark in parents if mark.label == parent.label], used)
-        parents = parents + (new := _offshoots(atlas.branches[first:]))
-        waiting += [(mark, left - (parent.label != "BP")) for mark in new]
-        passed = [m for branch in atlas.branches[first:] for m in branch.marks if m.label == "BP"]
+        _follow(
+            branch_set,
+            parent,
+            [special for special in parents if special.label == parent.label],
+            used,
+        )
+        parents = parents + (new := _offshoots(branch_set.branches[first:]))
+        waiting += [(special, left - (parent.label != "BP")) for special in new]
+        passed = [
+            m for branch in branch_set.branches[first:] for m in branch.specials if m.label == "BP"
+        ]
         passed *= parent.label == "BP"
-        used += [mark for mark in parents if any(_same_cycle(mark.point, m.point) for m in passed)]
+        used += [
+            special
+            for special in parents
+            if any(_same_cycle(special.point, m.point) for m in passed)
+        ]
 
 
-def _follow(atlas: Atlas, parent: Mark, parents: list[Mark], used: list[Mark]) -> None:
+def _follow(
+    branch_set: BranchSet,
+    parent: SpecialPoint,
+    parents: list[SpecialPoint],
+    used: list[SpecialPoint],
+) -> None:
     """Trace one branch, again on a finer mesh if it outgrows the first."""
     source, begin = _STARTS[parent.label]
     origin = (
         f"leaves the {source} at {parent.point.problem.axes[0].name} = {parent.point.x[-1]:.7g}"
     )
-    tracer = replace(atlas.tracer, conclude=_conclusion(parents, used), max_points=3000)
+    tracer = replace(branch_set.tracer, conclude=_conclusion(parents, used), max_points=3000)
     halves: list[Half] | None = None
     for intervals in MESHES:
         problem, x, direction, widths = begin(parent, intervals)
@@ -110,9 +129,9 @@ def _follow(atlas: Atlas, parent: Mark, parents: list[Mark], used: list[Mark]) -
         if halves is traced and all(not _wants_finer_mesh(half) for half in traced):
             break
     if halves is None:
-        atlas.notes.append(f"No cycle was found that {origin}.")
+        branch_set.notes.append(f"No cycle was found that {origin}.")
     elif halves:
-        atlas.branches.append(Branch(halves, origin))
+        branch_set.branches.append(Branch(halves, origin))
 
 
 def _wants_finer_mesh(half: Half) -> bool:
@@ -140,7 +159,9 @@ def _closing(path: Path) -> list[tuple[int, End]]:
     return [(int(row) + 1, CLOSED) for row in np.flatnonzero(back)[:1]]
 
 
-def _conclusion(parents: list[Mark], used: list[Mark]) -> Callable[[Path, Status], Half | None]:
+def _conclusion(
+    parents: list[SpecialPoint], used: list[SpecialPoint]
+) -> Callable[[Path, Status], Half | None]:
     def conclude(path: Path, status: Status) -> Half | None:
         ends = [*_diverging(path), *_dying_out(path), *_closing(path), *_sharpening(path)]
         ends += [
@@ -151,8 +172,8 @@ def _conclusion(parents: list[Mark], used: list[Mark]) -> Callable[[Path, Status
             if end == CLOSED:
                 last = path[row].placed(np.append(path.x[row, :-2], path.x[0, -2:]))
                 return Half(joined([path[:row], last]), end)
-            marks = [Mark("BP", path[row], row)] if end.extinct else []
-            return Half(path[: row + 1], end, marks)
+            specials = [SpecialPoint("BP", path[row], row)] if end.extinct else []
+            return Half(path[: row + 1], end, specials)
         return _collapsed(path, parents, used) if status == Status.COLLAPSED else None
 
     return conclude
@@ -185,7 +206,7 @@ def _diverging(path: Path) -> list[tuple[int, End]]:
 def _dying_out(path: Path) -> list[tuple[int, End]]:
     shape = path.problem.data.extra
     highest = _extents(path)[:, 1]
-    labels = path.problem.balance.system.states.labels
+    labels = path.problem.residual.system.states.labels
     gone = np.argwhere(shape.logged & (highest < 1e-8 * np.minimum(shape.typical, highest[0])))
     return [(row, End(f"{labels[i]} reaches zero", extinct=(labels[i],))) for row, i in gone[:1]]
 
@@ -194,7 +215,7 @@ def _sharpening(path: Path) -> list[tuple[int, End]]:
     """Where a population's density is no longer smooth on its grid, in a piece with a way out."""
     problem = path.problem
     assert isinstance(problem, CycleProblem)
-    system = problem.balance.system
+    system = problem.residual.system
     if not system.model.populations:
         return []
     observed = problem.observe(path.x, path.frame)[:, 2, system.states.size :]
@@ -209,18 +230,20 @@ def _sharpening(path: Path) -> list[tuple[int, End]]:
     return [(int(row), _TOO_SHARP) for row in np.flatnonzero(rough)[:1]]
 
 
-def _collapsed(path: Path, parents: list[Mark], used: list[Mark]) -> Half:
+def _collapsed(path: Path, parents: list[SpecialPoint], used: list[SpecialPoint]) -> Half:
     problem, last = path.problem, path[-1]
     assert isinstance(problem, CycleProblem)
     scale = problem.scale(last.x, problem.data)
 
-    def limit(parent: Mark) -> np.ndarray:
+    def limit(parent: SpecialPoint) -> np.ndarray:
         if parent.label == "HB":
             return at_rest(problem, parent)
         curve = (last.x + last.tests[0] * last.tangent)[:-2]
         return np.append(curve, parent.point.x[-2:] + [np.log(2), 0])
 
-    parent = min(parents, key=lambda mark: problem.distance(last.x, limit(mark)), default=None)
+    parent = min(
+        parents, key=lambda special: problem.distance(last.x, limit(special)), default=None
+    )
     if parent and (abs((x := limit(parent)) - last.x) / scale).max() < 20 * problem.resolution:
         used.append(parent)
         path = joined([path, last.placed(x).after(last)])

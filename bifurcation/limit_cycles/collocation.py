@@ -1,5 +1,8 @@
 """Closed curves as piecewise polynomials on a mesh over one period, scaled to [0, 1].
 
+The mesh is adapted by equidistributing an estimate of the error (de Boor 1974; Russell and
+Christiansen 1978).
+
 A curve is an array over interval, node and state. Each interval holds DEGREE evenly spaced
 nodes, starting at its left end; its right end is the next interval's first node.
 """

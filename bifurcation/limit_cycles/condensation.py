@@ -1,5 +1,7 @@
 """The linear system of a collocated cycle, solved block by block.
 
+This is the condensation of parameters of Doedel, Keller and Kernévez (1991).
+
 The work grows with the number of intervals, not with its cube. First each interval's inner nodes
 are eliminated, then the mesh points one after another, with pivoting throughout.
 """

@@ -1,5 +1,8 @@
 """Limit cycles by orthogonal collocation, as a problem for the engine.
 
+This is the boundary-value problem of AUTO (Doedel, Keller and Kernévez 1991): collocation at Gauss
+points, with a phase condition over the whole cycle.
+
 The unknowns are the curve, the logarithm of the period, and the parameter; the frame is the mesh.
 Positive states enter by their logarithms, so that a crash between outbreaks keeps its digits.
 """
@@ -45,18 +48,18 @@ class CycleProblem(Problem):
     ) -> None:
         """`centre` is the equilibrium that the cycles were born from."""
         self.steady, self.centre, self.intervals = steady, centre, intervals
-        self.balance, self.axes = steady.balance, steady.axes
-        self.n = n = self.balance.size
-        self.key = ("cycle", self.balance.key, intervals)
+        self.residual, self.axes = steady.residual, steady.axes
+        self.n = n = self.residual.size
+        self.key = ("cycle", self.residual.key, intervals)
         nodes = intervals * DEGREE
         self.species = Species(np.zeros(nodes * n + 2, dtype=bool))
         self.weights = np.append(np.tile(steady.weights[:n] / nodes, nodes), [1, 1])
-        positive = self.balance.nonnegative & self.balance.differential
+        positive = self.residual.nonnegative & self.residual.differential
         shape = Shape(
             positive & (centre > 0), positive & (centre <= 0), steady.typical, np.bool_(doubled)
         )
         floor = np.append(np.tile(np.where(shape.logged, 1, steady.typical), nodes), 1)
-        data = data_for(steady.data.setting, self.axes, floor, np.full(len(floor), np.inf))
+        data = data_for(steady.data.args, self.axes, floor, np.full(len(floor), np.inf))
         self.data = data._replace(extra=shape)
 
     def curve(self, x: Any) -> Any:
@@ -82,11 +85,11 @@ class CycleProblem(Problem):
     def rates(self, z: Array, data: Data) -> tuple[Array, Any]:
         """Of one point's coordinates, which `z` follows with the parameter."""
         y = self.states(z[:-1], data)
-        rates = self.balance.residual(y, moved(data.setting, data.directions, z[-1:]))[0]
+        rates = self.residual(y, moved(data.args, data.directions, z[-1:]))[0]
         return rates / jnp.where(data.extra.logged, y, 1.0), ()
 
     def _linearised(self, points: Array, p: Array, data: Data) -> tuple[Array, Array]:
-        mask = np.append(self.balance.nonnegative, False)
+        mask = np.append(self.residual.nonnegative, False)
 
         def one(point: Array) -> tuple[Array, Array]:
             return linearised(lambda z: self.rates(z, data), jnp.append(point, p), mask)[:2]
@@ -104,7 +107,7 @@ class CycleProblem(Problem):
         by_state = span[..., None, None] * jacobian[:, :, :, None, :n] * value[:, None, :, None]
         nodes = slope[:, None, :, None] * np.eye(n)[:, None, :] - by_state
         free = -span[..., None] * jnp.stack([rates, jacobian[..., -1] * scale[-1]], -1)
-        if not (own := self.balance.differential).all():
+        if not (own := self.residual.differential).all():
             # Constraints hold at the nodes: at Gauss points they would leave a wiggle free.
             rates, jacobian = self._linearised(sampled(basis(NODES[1:]), curve), x[-1], data)
             at_node = jacobian[:, :, :, None, :n] * np.eye(DEGREE + 1)[1:, None, :, None]
@@ -148,7 +151,7 @@ class CycleProblem(Problem):
             block, end, velocity = interval
             rates = self.rates(jnp.append(end, x[-1]), data)[0] * jnp.exp(x[-2])
             flow = (
-                jnp.where(self.balance.differential & jnp.isfinite(rates), rates, velocity) / sizes
+                jnp.where(self.residual.differential & jnp.isfinite(rates), rates, velocity) / sizes
             )
             flow /= jnp.sqrt((flow**2).sum())
             product = (transfer(block, self.n)[:, :, None] * product).sum(1)
@@ -157,7 +160,7 @@ class CycleProblem(Problem):
 
         ends = (jnp.roll(part[:, 0], -1, 0) for part in (curve, self._velocity(curve, widths)))
         multipliers = eigenvalues(lax.scan(across, jnp.eye(self.n), (blocks, *ends))[0])
-        kept = multipliers[jnp.argsort(-abs(multipliers))[: self.balance.differential.sum() - 1]]
+        kept = multipliers[jnp.argsort(-abs(multipliers))[: self.residual.differential.sum() - 1]]
         # Beside a huge multiplier, small ones are rounding.
         return jnp.where(abs(kept) < 1e-11 * abs(kept[0]), 0.0, kept)
 
@@ -181,10 +184,10 @@ class CycleProblem(Problem):
 
     def _observed(self, row: Array, data: Data) -> Array:
         x, widths = row[: -self.intervals], row[-self.intervals :]
-        setting = moved(data.setting, data.directions, x[-1:])
+        args = moved(data.args, data.directions, x[-1:])
         places = np.linspace(0, 1, _SAMPLES + 1)
         states = self.states(sampled(basis(places), self.curve(x)), data)
-        values = jax.vmap(jax.vmap(lambda y: self.balance.observed(y, setting)[0]))(states)
+        values = jax.vmap(jax.vmap(lambda y: self.residual.observed(y, args)[0]))(states)
         simpson = np.r_[1, np.tile([4, 2], _SAMPLES // 2)[:-1], 1] / (3 * _SAMPLES)
         mean = (values * simpson[:, None] * widths[:, None, None]).sum((0, 1))
         return jnp.stack([values[0, 0], -_peak(-values), _peak(values), mean])

@@ -1,4 +1,8 @@
-"""First points on a branch of limit cycles: from a special point, or from a simulation."""
+"""First points on a branch of limit cycles: from a special point, or from a simulation.
+
+At a Hopf point the first cycle is the critical eigenvector's ellipse. At a doubling or a branch
+point it is the old cycle plus a Floquet eigenfunction (Kuznetsov 2004, chapter 10).
+"""
 
 from collections.abc import Callable
 
@@ -8,7 +12,7 @@ from ...solvers.compiling.programs import program
 from ..steady_states.normal_form import critical_vectors
 from ..steady_states.problem import SteadyProblem
 from ..tracing.engine import correct
-from ..tracing.locate import Mark
+from ..tracing.locate import SpecialPoint
 from ..tracing.path import Path
 from .collocation import DEGREE, NODES, adapted, basis
 from .problem import CycleProblem
@@ -19,12 +23,12 @@ MESHES = (40, 120, 360)
 Start = tuple[CycleProblem, np.ndarray, np.ndarray, np.ndarray]
 
 
-def from_hopf(hopf: Mark, intervals: int) -> Start:
+def from_hopf(hopf: SpecialPoint, intervals: int) -> Start:
     steady, x = hopf.point.problem, hopf.point.x
     assert isinstance(steady, SteadyProblem)
     centre, frequency = x[:-1], hopf.details["frequency"]
     problem = CycleProblem(steady, centre, intervals, doubled=False)
-    mass = np.diag(steady.balance.differential)
+    mass = np.diag(steady.residual.differential)
     scale = steady.scale(x, steady.data)[:-1]
     _, mode = critical_vectors(steady.jacobian(x)[:, :-1], mass, 1j * frequency, scale)
     shape = problem.data.extra
@@ -34,7 +38,7 @@ def from_hopf(hopf: Mark, intervals: int) -> Start:
     return problem, at_rest(problem, hopf), direction, np.full(intervals, 1 / intervals)
 
 
-def at_rest(problem: CycleProblem, hopf: Mark) -> np.ndarray:
+def at_rest(problem: CycleProblem, hopf: SpecialPoint) -> np.ndarray:
     centre, logged = hopf.point.x[:-1], problem.data.extra.logged
     coordinates = np.where(logged, np.log(np.where(logged & (centre > 0), centre, 1)), centre)
     period = 2 * np.pi / hopf.details["frequency"]
@@ -43,7 +47,7 @@ def at_rest(problem: CycleProblem, hopf: Mark) -> np.ndarray:
     )
 
 
-def from_doubling(doubling: Mark, intervals: int) -> Start:
+def from_doubling(doubling: SpecialPoint, intervals: int) -> Start:
     """The cycle gone round twice, and the disturbance that changes sign with each round."""
     point, single = doubling.point, doubling.point.problem
     assert isinstance(single, CycleProblem)
@@ -84,7 +88,7 @@ def _disturbance(point: Path, choose: Callable[[np.ndarray], np.ndarray]) -> np.
     return np.hstack([points[:-1], within]).ravel() * single.scale(point.x, single.data)[:-2]
 
 
-def from_branch_point(crossing: Mark, intervals: int) -> Start:
+def from_branch_point(crossing: SpecialPoint, intervals: int) -> Start:
     """The cycle, and the disturbance other than a shift in time that one round leaves as it is."""
     point, single = crossing.point, crossing.point.problem
     assert isinstance(single, CycleProblem)

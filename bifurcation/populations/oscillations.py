@@ -30,9 +30,9 @@ from ...solvers.populations.refinement import Values, first_grid, largest_gap, s
 from ...solvers.populations.runs import plain_run
 from ..attractors.outcomes import Outcome
 from ..attractors.runs import KEPT, turning_values
+from ..builder import DiagramBuilder, bounds_stability
 from ..limit_cycles.branches import follow_cycles
 from ..regimes import Regime
-from ..survey import Survey, bounds_stability
 
 _RUNS = 18  # if the whole range needs them
 _TURNS, _SEEN = 24, 8  # periods in a run, and how many of them are kept
@@ -44,30 +44,32 @@ _SETTINGS = Settings(rtol=1e-6, atol=1e-20, max_steps=400_000)
 Method = Callable[[float, np.ndarray, int], Values]
 
 
-def complete_gaps(survey: Survey) -> dict[str, Any]:
+def complete_gaps(builder: DiagramBuilder) -> dict[str, Any]:
     """Adds cycles if they were asked for, and runs. Returns what the report on the grid adds."""
-    if survey.plan.cycles:
-        hopfs = [mark for mark in survey.atlas.marks("HB") if bounds_stability(mark)]
+    if builder.options.cycles:
+        hopfs = [
+            special for special in builder.branch_set.specials("HB") if bounds_stability(special)
+        ]
         with np.errstate(all="ignore"):
-            follow_cycles(survey.atlas, hopfs, survey.plan.doublings)
-        survey.changed()
-    gaps = [regime for regime in survey.look()[1] if not (regime.stable or regime.behaviour)]
+            follow_cycles(builder.branch_set, hopfs, builder.options.doublings)
+        builder.changed()
+    gaps = [regime for regime in builder.look()[1] if not (regime.stable or regime.behaviour)]
     if not gaps:
         return {}
-    runner = _Runner(survey)
+    runner = _Runner(builder)
     found = [run for _, runs in run_tasks(runner.across, gaps) for run in runs]
-    survey.runs = sorted((outcome for outcome, _ in found), key=lambda outcome: outcome.value)
+    builder.runs = sorted((outcome for outcome, _ in found), key=lambda outcome: outcome.value)
     error = max((error for outcome, error in found if not outcome.problem), default=math.inf)
     if _TOLERANCE < error < math.inf:
-        survey.atlas.notes.append(
+        builder.branch_set.notes.append(
             f"The simulated extremes are rough: two resolutions differ by up to {error:.0%}."
         )
     return {"simulation_error": error if math.isfinite(error) else None}
 
 
 class _Runner:
-    def __init__(self, survey: Survey) -> None:
-        self.survey, self.axis, self.model = survey, survey.axis, survey.system.model
+    def __init__(self, builder: DiagramBuilder) -> None:
+        self.builder, self.axis, self.model = builder, builder.axis, builder.system.model
         self.names = plain_outputs(self.model)
         self.states = by_totals(self.model, self.model.states)
 
@@ -88,7 +90,7 @@ class _Runner:
                 if tried[-1][0] <= (_CLOSE if method == self._on_grid else _TOLERANCE):
                     break
             if not tried:
-                width = self.survey.system.states.size + self.survey.system.definitions.size
+                width = self.builder.system.states.size + self.builder.system.definitions.size
                 nothing = np.full((KEPT, width), np.nan)
                 found.append((Outcome(value, "fails", nothing, None, problem), math.inf))
                 continue
@@ -110,15 +112,21 @@ class _Runner:
         return error, last
 
     def _p(self, value: float) -> np.ndarray:
-        return self.survey.observer.at(value).p[: self.survey.system.parameters.size]
+        return self.builder.observer.at(value).p[: self.builder.system.parameters.size]
 
     def _start(self, value: float) -> Values:
-        return starting_values(self.survey.system, 0.0, self._p(value))
+        return starting_values(self.builder.system, 0.0, self._p(value))
 
     def _period(self, value: float) -> float:
         """That of the nearest oscillation to start, or else a lifetime."""
-        hopfs = [mark for mark in self.survey.atlas.marks("HB") if bounds_stability(mark)]
-        if nearest := min(hopfs, key=lambda mark: abs(mark.point.x[-1] - value), default=None):
+        hopfs = [
+            special
+            for special in self.builder.branch_set.specials("HB")
+            if bounds_stability(special)
+        ]
+        if nearest := min(
+            hopfs, key=lambda special: abs(special.point.x[-1] - value), default=None
+        ):
             return 2 * math.pi / nearest.details["frequency"]
         lifetime = lifetime_in(self.model, self._start(value))
         return lifetime if math.isfinite(lifetime) else 100.0

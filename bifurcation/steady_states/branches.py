@@ -1,4 +1,8 @@
-"""Every branch of steady states in one parameter: from a search, and by switching branches."""
+"""Every branch of steady states in one parameter: from a search, and by switching branches.
+
+Branch switching follows Keller (1977): at a branch point, a step is taken along each null vector of
+the Jacobian that is not the old tangent.
+"""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -6,13 +10,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...solvers.equilibria.free_orbits import RestBalance
+from ...solvers.equilibria.free_orbits import RestResidual
 from ...solvers.equilibria.search import Roots
 from ...solvers.linear import LARGE
 from ..tracing.borders import BORDER, collision
 from ..tracing.branch import CLOSED, Branch, End, Half, Tracer
 from ..tracing.engine import Status, correct
-from ..tracing.locate import Mark
+from ..tracing.locate import SpecialPoint
 from ..tracing.path import Path, joined
 from .extinction import is_singular
 from .problem import SteadyProblem
@@ -22,15 +26,20 @@ _MOST_UNSTABLE = 2
 
 
 @dataclass
-class Atlas:
+class BranchSet:
     """The branches traced so far, with notes on what was left undone."""
 
     tracer: Tracer
     branches: list[Branch] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def marks(self, *labels: str) -> list[Mark]:
-        return [mark for branch in self.branches for mark in branch.marks if mark.label in labels]
+    def specials(self, *labels: str) -> list[SpecialPoint]:
+        return [
+            special
+            for branch in self.branches
+            for special in branch.specials
+            if special.label in labels
+        ]
 
     def add(self, branch: Branch) -> None:
         """An earlier branch that was only a piece of this one makes way for it."""
@@ -53,62 +62,66 @@ class Atlas:
         return sum(len(half.path) for branch in self.branches for half in branch.halves)
 
 
-def explore(atlas: Atlas, problem: SteadyProblem, roots: Roots, doublings: int) -> None:
+def explore(branch_set: BranchSet, problem: SteadyProblem, roots: Roots, doublings: int) -> None:
     """Trace the branches through `roots`, those that cross them, and their period doublings."""
     seeds = np.column_stack([roots.states, roots.values])
     if _species(problem) > LARGE:
-        atlas.tracer = replace(atlas.tracer, conclude=_far_from_stable)
+        branch_set.tracer = replace(branch_set.tracer, conclude=_far_from_stable)
     start = f"{problem.axes[0].name} = {roots.values[0]:g}" if len(seeds) else ""
-    _exhaust(atlas, problem, seeds, start)
-    _follow_doublings(atlas, problem, atlas.marks("PD"), doublings)
+    _exhaust(branch_set, problem, seeds, start)
+    _follow_doublings(branch_set, problem, branch_set.specials("PD"), doublings)
 
 
-def follow_found(atlas: Atlas, point: Path, origin: str, doublings: int) -> None:
+def follow_found(branch_set: BranchSet, point: Path, origin: str, doublings: int) -> None:
     """Trace the branch through a solution that a simulation found, and those that leave it."""
-    problem, old = point.problem, atlas.marks("PD")
+    problem, old = point.problem, branch_set.specials("PD")
     assert isinstance(problem, SteadyProblem)
-    own = replace(atlas, tracer=replace(atlas.tracer, conclude=_found_end(atlas)))
+    own = replace(branch_set, tracer=replace(branch_set.tracer, conclude=_found_end(branch_set)))
     own.add(own.tracer.both_ways(point, origin))
-    if problem.data.setting.repeats == 1 and problem.kind != "cycle":
+    if problem.data.args.repeats == 1 and problem.kind != "cycle":
         _exhaust(own, problem, np.zeros((0, len(point.x))), "")
-    new = [mark for mark in atlas.marks("PD") if not any(mark is other for other in old)]
-    _follow_doublings(atlas, problem, new, doublings)
+    new = [
+        special
+        for special in branch_set.specials("PD")
+        if not any(special is other for other in old)
+    ]
+    _follow_doublings(branch_set, problem, new, doublings)
 
 
 def _follow_doublings(
-    atlas: Atlas, problem: SteadyProblem, parents: list[Mark], count: int
+    branch_set: BranchSet, problem: SteadyProblem, parents: list[SpecialPoint], count: int
 ) -> None:
     for _ in range(count):
-        parents = [mark for mark in parents if mark.point.problem is problem]
+        parents = [special for special in parents if special.point.problem is problem]
         if not parents:
             break
-        setting = problem.data.setting._replace(repeats=2 * problem.data.setting.repeats)
-        problem = SteadyProblem(problem.balance, setting, problem.axes[0], problem.typical)
-        _double(atlas, problem, parents)
-        parents = atlas.marks("PD")
+        args = problem.data.args._replace(repeats=2 * problem.data.args.repeats)
+        problem = SteadyProblem(problem.residual, args, problem.axes[0], problem.typical)
+        _double(branch_set, problem, parents)
+        parents = branch_set.specials("PD")
 
 
-def _found_end(atlas: Atlas) -> Callable[[Path, Status], Half | None]:
+def _found_end(branch_set: BranchSet) -> Callable[[Path, Status], Half | None]:
     def conclude(path: Path, status: Status) -> Half | None:
         problem, data = path.problem, path.problem.data
-        if isinstance(balance := problem.balance, RestBalance):
-            for row in np.flatnonzero(balance.sets_off(path.x, data.directions, data.setting))[:1]:
+        if isinstance(residual := problem.residual, RestResidual):
+            for row in np.flatnonzero(residual.sets_off(path.x, data.directions, data.args))[:1]:
 
                 def fires(point: Path, before: np.ndarray = path.x[row - 1]) -> bool:
-                    return balance.sets_off(
-                        np.array([before, point.x]), data.directions, data.setting
+                    return residual.sets_off(
+                        np.array([before, point.x]), data.directions, data.args
                     )[1]
 
                 point = collision(path, row, fires).point.after(path[row - 1])
                 return Half(
                     joined([path[:row], point]),
                     End("sets off an event"),
-                    [Mark(BORDER, point, row)],
+                    [SpecialPoint(BORDER, point, row)],
                 )
         if status != Status.COLLAPSED:
             return None
-        parents = atlas.marks(
-            "HB" if problem.kind == "cycle" and data.setting.repeats == 1 else "PD", "BP"
+        parents = branch_set.specials(
+            "HB" if problem.kind == "cycle" and data.args.repeats == 1 else "PD", "BP"
         )
         half = _rejoin(parents, [])(path, status)
         assert half
@@ -121,15 +134,15 @@ def _found_end(atlas: Atlas) -> Callable[[Path, Status], Half | None]:
 
 def _species(problem: SteadyProblem) -> int:
     """How many states could die out on their own. The ages of one stock feed each other."""
-    balance, n = problem.balance, problem.balance.system.states.size
+    residual, n = problem.residual, problem.residual.system.states.size
     if n <= LARGE:
         return n
-    own = np.flatnonzero(~balance.system.species.grouped)
-    if balance.costly or len(own) <= LARGE:
+    own = np.flatnonzero(~residual.system.species.grouped)
+    if residual.uses_shooting or len(own) <= LARGE:
         return len(own)
     data, emptied = problem.data, np.where(np.eye(n, dtype=bool)[own], 0, problem.typical)
     middle = np.full(len(own), (data.low[-1] + data.high[-1]) / 2)
-    rates = balance.probe(emptied, middle, data.directions[0], data.setting)[0]
+    rates = residual.probe(emptied, middle, data.directions[0], data.args)[0]
     return int((rates[np.arange(len(own)), own] == 0).sum())
 
 
@@ -142,48 +155,57 @@ def _far_from_stable(path: Path, status: Status) -> Half | None:
     return None
 
 
-def _exhaust(atlas: Atlas, problem: SteadyProblem, seeds: np.ndarray, start: str) -> None:
+def _exhaust(branch_set: BranchSet, problem: SteadyProblem, seeds: np.ndarray, start: str) -> None:
     """Work through seeds and branch points. What borders on stability goes first."""
     # A community of n species has up to 2^n branches, nearly all of them unstable.
-    budget = 4000 if problem.balance.costly else int(np.clip(1e7 / problem.balance.size**2, 0, 4e4))
-    switched: list[Mark] = []
-    waiting: list[Mark] = []
+    budget = (
+        4000
+        if problem.residual.uses_shooting
+        else int(np.clip(1e7 / problem.residual.size**2, 0, 4e4))
+    )
+    switched: list[SpecialPoint] = []
+    waiting: list[SpecialPoint] = []
     seen: list[Branch] = []
     while True:
-        for branch in atlas.branches:
+        for branch in branch_set.branches:
             if branch.problem is problem and not any(branch is other for other in seen):
                 seen.append(branch)
                 seeds = seeds[~branch.contains(seeds)]
                 branch.singular = branch.singular or is_singular(branch)
-                crossings = [] if branch.singular else branch.marks
-                waiting += [mark for mark in crossings if mark.label == "BP" and mark.converged]
-        done = [mark.point for mark in switched]
-        waiting = [mark for mark in waiting if not coincide(mark.point, done)]
+                crossings = [] if branch.singular else branch.specials
+                waiting += [
+                    special for special in crossings if special.label == "BP" and special.converged
+                ]
+        done = [special.point for special in switched]
+        waiting = [special for special in waiting if not coincide(special.point, done)]
         waiting.sort(key=_instability)
         urgent = bool(waiting) and _instability(waiting[0]) == 0
-        if atlas.points > (10 * budget + 20_000 if urgent else budget) and (waiting or len(seeds)):
-            atlas.notes.append(
-                f"The search stopped at its limit of {atlas.points} points. {len(waiting)} branch "
-                f"points and {len(seeds)} solutions off the traced branches were not followed."
+        if branch_set.points > (10 * budget + 20_000 if urgent else budget) and (
+            waiting or len(seeds)
+        ):
+            branch_set.notes.append(
+                f"The search stopped at its limit of {branch_set.points} points. {len(waiting)} "
+                f"branch points and {len(seeds)} solutions off the traced branches were not "
+                "followed."
             )
             return
         if urgent or (waiting and not len(seeds)):
             switched.append(waiting.pop(0))
-            _switch(atlas, problem, switched[-1])
+            _switch(branch_set, problem, switched[-1])
         elif len(seeds):
             seed, seeds = seeds[0], seeds[1:]
             point = correct(problem, seed, np.eye(len(seed))[-1], _NO_FRAME)
-            if point is not None and _admissible(point) and not atlas.contains(point):
+            if point is not None and _admissible(point) and not branch_set.contains(point):
                 point.x[-1] = seed[-1]
-                origin = "found by the search" if atlas.branches else f"starts at {start}"
-                atlas.add(atlas.tracer.both_ways(point, origin))
+                origin = "found by the search" if branch_set.branches else f"starts at {start}"
+                branch_set.add(branch_set.tracer.both_ways(point, origin))
         else:
             return
 
 
-def _instability(mark: Mark) -> int:
+def _instability(special: SpecialPoint) -> int:
     """How many eigenvalues are unstable, leaving out those that cross here."""
-    margins = mark.point.margins
+    margins = special.point.margins
     return int((margins > 1e-5 * abs(margins).max() + abs(margins).min()).sum())
 
 
@@ -204,8 +226,8 @@ def _admissible(point: Path) -> bool:
     )
 
 
-def _switch(atlas: Atlas, problem: SteadyProblem, mark: Mark) -> None:
-    anchor = mark.point
+def _switch(branch_set: BranchSet, problem: SteadyProblem, special: SpecialPoint) -> None:
+    anchor = special.point
     origin = f"leaves the branch point at {problem.axes[0].name} = {anchor.x[-1]:.7g}"
     solved = False
     for direction in _side_directions(problem, anchor):
@@ -213,16 +235,16 @@ def _switch(atlas: Atlas, problem: SteadyProblem, mark: Mark) -> None:
         for sign in (1, -1):
             start = _step_off(problem, anchor.x, sign * direction)
             solved |= start is not None
-            if start is None or not _admissible(start) or atlas.contains(start):
+            if start is None or not _admissible(start) or branch_set.contains(start):
                 continue
             if not halves or (
                 halves[0].end != CLOSED and not Branch(halves, "").contains(start.x[None])[0]
             ):
-                halves.append(atlas.tracer.half(start, anchor))
+                halves.append(branch_set.tracer.half(start, anchor))
         if halves:
-            atlas.add(Branch(halves, origin))
+            branch_set.add(Branch(halves, origin))
     if not solved:
-        atlas.notes.append(f"No second branch was found that {origin}.")
+        branch_set.notes.append(f"No second branch was found that {origin}.")
 
 
 def _side_directions(problem: SteadyProblem, point: Path) -> Iterator[np.ndarray]:
@@ -272,11 +294,11 @@ def _step_off(problem: SteadyProblem, x: np.ndarray, direction: np.ndarray) -> P
     return None
 
 
-def _double(atlas: Atlas, problem: SteadyProblem, parents: list[Mark]) -> None:
+def _double(branch_set: BranchSet, problem: SteadyProblem, parents: list[SpecialPoint]) -> None:
     """Follow the orbit of twice the period from each doubling that it has not yet joined."""
     name = problem.axes[0].name
-    joined_up: list[Mark] = []
-    tracer = replace(atlas.tracer, conclude=_rejoin(parents, joined_up))
+    joined_up: list[SpecialPoint] = []
+    tracer = replace(branch_set.tracer, conclude=_rejoin(parents, joined_up))
     for parent in parents:
         if any(parent is other for other in joined_up):
             continue
@@ -293,20 +315,24 @@ def _double(atlas: Atlas, problem: SteadyProblem, parents: list[Mark]) -> None:
             start = _step_off(problem, x, flip / np.linalg.norm(flip) / root)
             found |= start is not None
             if start is not None and _admissible(start) and start.tests[0] > 1e-9:
-                atlas.branches.append(Branch([tracer.half(start, start.placed(x))], origin))
+                branch_set.branches.append(Branch([tracer.half(start, start.placed(x))], origin))
                 break
         if not found:
-            atlas.notes.append(f"No orbit was found that {origin}.")
+            branch_set.notes.append(f"No orbit was found that {origin}.")
 
 
-def _rejoin(parents: list[Mark], joined_up: list[Mark]) -> Callable[[Path, Status], Half | None]:
+def _rejoin(
+    parents: list[SpecialPoint], joined_up: list[SpecialPoint]
+) -> Callable[[Path, Status], Half | None]:
     def conclude(path: Path, status: Status) -> Half | None:
         if status != Status.COLLAPSED:
             return None
         last = path[-1]
         problem = path.problem
         assert isinstance(problem, SteadyProblem)
-        parent = min(parents, key=lambda mark: abs(mark.point.x[-1] - last.x[-1]), default=None)
+        parent = min(
+            parents, key=lambda special: abs(special.point.x[-1] - last.x[-1]), default=None
+        )
         if (
             parent
             and abs(parent.point.x[-1] - last.x[-1]) < problem.resolution * problem.data.cap[-1]

@@ -1,4 +1,8 @@
-"""Where species are absent: joining branches that die out, and rates that are not smooth there."""
+"""Where species are absent: joining branches that die out, and rates that are not smooth there.
+
+A branch that dies out ends in a transcritical bifurcation. Where the Jacobian means nothing there,
+stability is judged by the invasion growth rate of a rare species (Turelli 1978).
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..tracing.branch import Branch, Half
-from ..tracing.locate import Mark, sign_changes
+from ..tracing.locate import SpecialPoint, sign_changes
 from ..tracing.path import Path, joined
 from ..tracing.requests import AT
 from .problem import SteadyProblem
@@ -30,14 +34,14 @@ def join_at_zero(branches: list[Branch]) -> None:
         )
         if not (half.end.extinct and lost.any()):
             continue
-        last, n = len(path) - 1, problem.balance.system.states.size
+        last, n = len(path) - 1, problem.residual.system.states.size
         points = [
-            mark.point
+            special.point
             for branch in steady
             for other in branch.halves
-            for mark in other.marks
-            if mark.label == "BP"
-            and len(mark.point.x) == len(lost)
+            for special in other.specials
+            if special.label == "BP"
+            and len(special.point.x) == len(lost)
             and not other.path.x[:, lost].any()
         ]
         gaps = [problem.distance(path.x[-1], point.x) for point in points]
@@ -51,14 +55,17 @@ def join_at_zero(branches: list[Branch]) -> None:
             ):
                 last -= 1
             half.path = joined([path[:last], path[-1].placed(x).after(path[last - 1])])
-            kept = [m for m in half.marks if m.place < last - (m.label != AT) or m.label == AT]
-            half.marks = [*(m for m in kept if m.place <= last), Mark("BP", half.path[last], last)]
-        elif all(mark.place < last - 1 for mark in half.marks if mark.label != AT):
+            kept = [m for m in half.specials if m.place < last - (m.label != AT) or m.label == AT]
+            half.specials = [
+                *(m for m in kept if m.place <= last),
+                SpecialPoint("BP", half.path[last], last),
+            ]
+        elif all(special.place < last - 1 for special in half.specials if special.label != AT):
             # A neutral centre dies out with no eigenvalue that changes sign.
             sizes = abs(path.spectrum - problem.discrete).min(1)
             spectrum, _ = problem.inspected(path.x[-1])
             if abs(spectrum - problem.discrete).min() < 1e-4 * sizes.max() and lost[:n].any():
-                half.marks.append(Mark("BP", path[last], last))
+                half.specials.append(SpecialPoint("BP", path[last], last))
 
 
 def _is_faded(path: Path, row: int, lost: np.ndarray) -> bool:
@@ -77,13 +84,13 @@ def is_singular(branch: Branch) -> bool:
     """Whether the rates of the absent species depend on their ratios, as x*y/(x + y) does."""
     problem, x = branch.problem, np.vstack([half.path.x for half in branch.halves])
     absent = problem.species.nonnegative[:-1] & ~x[:, :-1].any(0)
-    if not isinstance(problem, SteadyProblem) or absent.sum() < 2 or problem.balance.nodes > 1:
+    if not isinstance(problem, SteadyProblem) or absent.sum() < 2 or problem.residual.nodes > 1:
         return False
     middle = x[np.argsort(x[:, -1])[len(x) // 2]]
     weights = 10 ** np.random.default_rng(0).uniform(-1, 1, (2, len(absent)))
     states = np.where(absent, 1e-100 * problem.typical * weights, middle[:-1])
     data = problem.data
-    slopes = problem.balance.probe(states, middle[[-1, -1]], data.directions[0], data.setting)[1]
+    slopes = problem.residual.probe(states, middle[[-1, -1]], data.directions[0], data.args)[1]
     mutual = np.outer(absent, absent) & ~np.eye(len(absent), dtype=bool)
     scaled = slopes[:, :, :-1] * problem.typical / problem.typical[:, None]
     one, two = scaled[:, mutual]
@@ -100,8 +107,10 @@ def judge_by_simulation(half: Half, growth: Growth) -> None:
         )
 
     half.path = path = joined([judged(half.path[row]) for row in range(len(half.path))])
-    half.marks = [
-        replace(mark, point=judged(mark.point)) for mark in half.marks if mark.label == AT
+    half.specials = [
+        replace(special, point=judged(special.point))
+        for special in half.specials
+        if special.label == AT
     ]
     for row in sign_changes(path.margins[:, 0]):
         before, after = path[row - 1], path[row]
@@ -112,6 +121,6 @@ def judge_by_simulation(half: Half, growth: Growth) -> None:
         share = problem.distance(path.x[row - 1], middle.x) / problem.distance(
             *path.x[row - 1 : row + 1]
         )
-        half.marks.append(
-            Mark("BP", middle, row - 1 + float(np.clip(share, 1e-6, 1 - 1e-6)), False)
+        half.specials.append(
+            SpecialPoint("BP", middle, row - 1 + float(np.clip(share, 1e-6, 1 - 1e-6)), False)
         )

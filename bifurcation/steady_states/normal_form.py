@@ -13,20 +13,20 @@ import numpy as np
 from jax import Array
 
 from ...solvers.compiling.programs import batched
-from ...solvers.equilibria.residuals import Balance, Setting, moved
+from ...solvers.equilibria.residuals import ResidualArgs, SteadyResidual, moved
 from ..tracing.problem import Problem
 
 
 def lyapunov_coefficient(problem: Problem, x: np.ndarray, frequency: float) -> float:
     """Negative where small stable cycles are born, positive where unstable ones are."""
-    balance, data = problem.balance, problem.data
-    n = balance.size
-    setting = moved(data.setting, data.directions, x[-len(problem.axes) :])
-    a = balance.probe(x[None, :n], x[-1:], data.directions[-1], setting)[1][0, :, :-1]
-    mass = np.diag(balance.differential).astype(float)
+    residual, data = problem.residual, problem.data
+    n = residual.size
+    args = moved(data.args, data.directions, x[-len(problem.axes) :])
+    a = residual.probe(x[None, :n], x[-1:], data.directions[-1], args)[1][0, :, :-1]
+    mass = np.diag(residual.differential).astype(float)
 
     def form(*vectors: np.ndarray) -> np.ndarray:
-        return _derivative(balance, setting, x[:n], vectors)
+        return _derivative(residual, args, x[:n], vectors)
 
     with np.errstate(all="ignore"):
         p, q = critical_vectors(a, mass, 1j * frequency, problem.scale(x, data)[:n])
@@ -54,14 +54,14 @@ def _solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def _derivative(
-    balance: Balance, setting: Setting, u: np.ndarray, vectors: tuple[np.ndarray, ...]
+    residual: SteadyResidual, args: ResidualArgs, u: np.ndarray, vectors: tuple[np.ndarray, ...]
 ) -> np.ndarray:
     """The second or third derivative along complex vectors, from their real and imaginary parts."""
 
     def build() -> Callable[..., Any]:
-        def forms(along: Array, u: Array, setting: Setting) -> tuple[Array, Array]:
+        def forms(along: Array, u: Array, args: ResidualArgs) -> tuple[Array, Array]:
             def first(u: Array) -> Array:
-                return jax.jvp(lambda u: balance.residual(u, setting)[0], (u,), (along[0],))[1]
+                return jax.jvp(lambda u: residual(u, args)[0], (u,), (along[0],))[1]
 
             return jax.jvp(lambda u: jax.jvp(first, (u,), (along[1],))[1], (u,), (along[2],))
 
@@ -71,5 +71,5 @@ def _derivative(
     rows = np.zeros((len(choices), 3, len(u)))
     for row, choice in zip(rows, choices, strict=True):
         row[: len(vectors)] = [(v.real, v.imag)[c] for v, c in zip(vectors, choice, strict=True)]
-    parts = batched(("forms", balance.key), build, 8)(rows, u, setting)[len(vectors) - 2]
+    parts = batched(("forms", residual.key), build, 8)(rows, u, args)[len(vectors) - 2]
     return 1j ** np.sum(choices, axis=1) @ parts

@@ -6,52 +6,54 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...solvers.equilibria.residuals import Balance, Setting
+from ...solvers.equilibria.residuals import ResidualArgs, SteadyResidual
 from ..tracing.problem import Axis, Data, DenseProblem
 
 
 class SteadyProblem(DenseProblem):
-    """The zeros of a balance. The unknowns are its states, then the parameter."""
+    """The zeros of a residual. The unknowns are its states, then the parameter."""
 
     inspected_exactly = True
 
-    def __init__(self, balance: Balance, setting: Setting, axis: Axis, typical: np.ndarray) -> None:
-        super().__init__(balance, setting, (axis,), typical)
-        self.kind = balance.kind
+    def __init__(
+        self, residual: SteadyResidual, args: ResidualArgs, axis: Axis, typical: np.ndarray
+    ) -> None:
+        super().__init__(residual, args, (axis,), typical)
+        self.kind = residual.kind
 
     def linear(self, x: Array, frame: Array, data: Data) -> tuple[Array, Array, Any]:
-        return self.balance.linear(x, data.directions[0], data.setting)
+        return self.residual.linear(x, data.directions[0], data.args)
 
     def inspect(self, x: Array, linear: Any, frame: Array, data: Data) -> tuple[Array, Array]:
         jacobian, halfway = linear
         amplitude = jnp.ones(1)
         if self.discrete:
             # A doubled orbit rejoins its parent where its two halves become the same.
-            n = self.balance.system.states.size
+            n = self.residual.system.states.size
             gap = (halfway - x[:n]) / self.scale(x, data)[:n] / 2
-            size = jnp.sqrt((self.weights[:n] * self.balance.nodes * gap**2).sum())
-            shrinks = (data.setting.repeats > 1) | (self.kind == "cycle")
+            size = jnp.sqrt((self.weights[:n] * self.residual.nodes * gap**2).sum())
+            shrinks = (data.args.repeats > 1) | (self.kind == "cycle")
             amplitude = jnp.where(shrinks, size, amplitude)
-        return self.balance.spectrum(jacobian[:, :-1], x[:-1]), amplitude
+        return self.residual.spectrum(jacobian[:, :-1], x[:-1]), amplitude
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
         """By the states and the parameter, outside the compiled loop."""
         data = self.data
-        return self.balance.probe(x[None, :-1], x[-1:], data.directions[0], data.setting)[1][0]
+        return self.residual.probe(x[None, :-1], x[-1:], data.directions[0], data.args)[1][0]
 
     def inspected(self, x: np.ndarray) -> tuple[np.ndarray, float]:
         data = self.data
         x = np.where(self.species.nonnegative, np.maximum(x, 0), x)
-        residual, jacobian = self.balance.probe(
-            x[None, :-1], x[-1:], data.directions[0], data.setting
+        residual, jacobian = self.residual.probe(
+            x[None, :-1], x[-1:], data.directions[0], data.args
         )
         reach = abs(jacobian[0]) @ self.scale(x, data)
         # At a branch point a whole row of the Jacobian may vanish; the others give the measure.
         rates = (reach / self.scale(x, data)[:-1]).max() * self.scale(x, data)[:-1]
         miss = (abs(residual[0]) / (reach + 1e-3 * rates + 1e-300)).max()
-        return self.balance.sorted_spectrum(jacobian[0, :, :-1], x[:-1]), float(miss)
+        return self.residual.sorted_spectrum(jacobian[0, :, :-1], x[:-1]), float(miss)
 
     def doubled(self, x: np.ndarray) -> np.ndarray:
         """An orbit of half this problem's period, gone round twice."""
-        nodes = x[:-1].reshape(self.balance.nodes, -1)
+        nodes = x[:-1].reshape(self.residual.nodes, -1)
         return np.append(np.vstack([nodes, nodes])[::2], x[-1])

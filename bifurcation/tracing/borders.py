@@ -1,18 +1,22 @@
-"""Border collisions: where a solution meets a switch or a kink, and its curve has a corner."""
+"""Border collisions: where a solution meets a switch or a kink, and its curve has a corner.
+
+The term is that of Nusse and Yorke (1992); see also di Bernardo and others (2008), Piecewise-smooth
+Dynamical Systems. The corner is bracketed by bisection.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from .engine import correct
-from .locate import Mark
+from .locate import SpecialPoint
 from .path import Path
 
 BORDER = "BC"
 _SHARP = 1e-11  # arclength
 
 
-def collision(path: Path, row: int, side: Callable[[Path], object]) -> Mark:
+def collision(path: Path, row: int, side: Callable[[Path], object]) -> SpecialPoint:
     """Where `side` changes, in the step that ends at `row`. Nothing is smooth there."""
     end, problem = path[row], path.problem
     before, after = path[row - 1], end
@@ -28,7 +32,7 @@ def collision(path: Path, row: int, side: Callable[[Path], object]) -> Mark:
             break
     point = before.placed(_corner(before, after))
     share = problem.distance(end.origin, point.x) / (problem.distance(end.origin, end.x) or 1)
-    return Mark(BORDER, point, row - 1 + float(np.clip(share, 1e-6, 1 - 1e-6)))
+    return SpecialPoint(BORDER, point, row - 1 + float(np.clip(share, 1e-6, 1 - 1e-6)))
 
 
 def _alignment(one: Path, other: Path) -> float:

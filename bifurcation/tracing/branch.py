@@ -10,7 +10,7 @@ from ...solvers.layout import base_name
 from .borders import BORDER
 from .detection import is_line
 from .engine import Cursor, Status, advance, correct
-from .locate import Mark, locate, passing
+from .locate import SpecialPoint, locate, passing
 from .path import Path, joined
 from .problem import Problem
 
@@ -37,7 +37,7 @@ class Half:
 
     path: Path
     end: End
-    marks: list[Mark] = field(default_factory=list)
+    specials: list[SpecialPoint] = field(default_factory=list)
     anchored: bool = False  # whether it starts on a special point of another branch
 
 
@@ -59,8 +59,8 @@ class Branch:
         return self.halves[0].path.problem
 
     @property
-    def marks(self) -> list[Mark]:
-        return [mark for half in self.halves for mark in half.marks]
+    def specials(self) -> list[SpecialPoint]:
+        return [special for half in self.halves for special in half.specials]
 
     def contains(self, points: np.ndarray) -> np.ndarray:
         return np.any([passing(half.path, points) >= 0 for half in self.halves], axis=0)
@@ -74,7 +74,7 @@ class Tracer:
     of the problem's own, and is asked after each chunk.
     """
 
-    detect: Callable[[Path, int], list[Mark]]
+    detect: Callable[[Path, int], list[SpecialPoint]]
     conclude: Callable[[Path, Status], Half | None] = lambda path, status: None
     report: Callable[[int], None] = lambda points: None
     max_points: int = 10_000
@@ -116,7 +116,7 @@ class Tracer:
                 cursor = Cursor(turned.x, turned.tangent, turned.frame, problem.resolution)
                 status = Status.RUNNING
             half = half or self._ended(path, status)
-        half.marks += self.detect(half.path, len(lead))
+        half.specials += self.detect(half.path, len(lead))
         return replace(_cut_at_zero(half), anchored=anchor is not None)
 
     def _ended(self, path: Path, status: Status) -> Half | None:
@@ -142,7 +142,7 @@ def join_at_corners(branches: list[Branch]) -> None:
     """Two halves that stall on one point are the two sides of a corner too sharp to turn."""
     halves = [half for branch in branches for half in branch.halves]
     stalled = [
-        half for half in halves if not half.end.complete and half.path.problem.balance.has_kinks
+        half for half in halves if not half.end.complete and half.path.problem.residual.has_kinks
     ]
     for one, other in itertools.combinations(stalled, 2):
         problem, ends = one.path.problem, (one.path.x[-1], other.path.x[-1])
@@ -151,10 +151,13 @@ def join_at_corners(branches: list[Branch]) -> None:
                 last = len(half.path) - 1
                 apart = [
                     m
-                    for m in half.marks
+                    for m in half.specials
                     if problem.distance(m.point.x, ends[0]) > problem.resolution
                 ]
-                half.marks = [*apart, *[Mark(BORDER, half.path[last], last)] * (half is one)]
+                half.specials = [
+                    *apart,
+                    *[SpecialPoint(BORDER, half.path[last], last)] * (half is one),
+                ]
                 half.end = End("meets another branch at a switch")
 
 
@@ -168,12 +171,14 @@ def name_of(problem: Problem, unknown: int) -> str:
     from_end = unknown - len(problem.weights)
     if from_end >= -len(problem.axes):
         return problem.axes[from_end].name
-    labels = problem.balance.system.states.labels
-    if problem.balance.kind == "cycle" and unknown == len(labels):
+    labels = problem.residual.system.states.labels
+    if problem.residual.kind == "cycle" and unknown == len(labels):
         return "the period"
     label = labels[unknown % len(labels)]
     return (
-        base_name(label) if problem.balance.system.species.grouped[unknown % len(labels)] else label
+        base_name(label)
+        if problem.residual.system.species.grouped[unknown % len(labels)]
+        else label
     )
 
 
@@ -207,7 +212,7 @@ def _merged(path: Path, first: int) -> Half | None:
             x = path.x[row - 1] + (path.x[row - 1] - path.x[row - 2]) * last / (earlier - last)
             end = path[row].placed(np.where(faded[row - first], 0, x)).after(path[row - 1])
             gone = _at_zero(problem, np.flatnonzero(faded[row - first]).tolist())
-            return Half(joined([path[:row], end]), gone, [Mark("BP", end, row)])
+            return Half(joined([path[:row], end]), gone, [SpecialPoint("BP", end, row)])
     return None
 
 
@@ -221,7 +226,7 @@ def _round_corner(path: Path) -> Path | None:
     last, problem = path[-1], path.problem
     if (
         len(path) < 3
-        or not problem.balance.has_kinks
+        or not problem.residual.has_kinks
         or (problem.kind == "cycle" and path.frame.size)
     ):
         return None
@@ -266,8 +271,10 @@ def _stalled(path: Path) -> Half:
     periods = problem.periods(path.x[[0, -1]]) if len(problem.axes) == 1 else np.ones(2)
     if periods[1] > 3 * periods[0]:
         return Half(path, End("the period grows beyond what can be followed", complete=False))
-    if problem.balance.has_jumps and problem.inspected_exactly:
-        return Half(path, End("meets a jump in the rules"), [Mark(BORDER, last, len(path) - 1)])
+    if problem.residual.has_jumps and problem.inspected_exactly:
+        return Half(
+            path, End("meets a jump in the rules"), [SpecialPoint(BORDER, last, len(path) - 1)]
+        )
     reason = "no solution is found beyond this point; the equations may jump or be undefined there"
     return Half(path, End(reason, complete=False))
 
@@ -290,14 +297,16 @@ def _cut_at_zero(half: Half) -> Half:
     unknown = crossed[np.argmin(before / (before - after))]
     zero = locate(path, last, lambda point: problem.species.amounts(point.x)[unknown])
     near = 0.1 * problem.resolution
-    coincident = [m for m in half.marks if problem.distance(zero.point.x, m.point.x) < near]
+    coincident = [m for m in half.specials if problem.distance(zero.point.x, m.point.x) < near]
     x = zero.point.x.copy()
     vanished = crossed[abs(problem.species.amounts(x)[crossed]) < 1e-4 * abs(before - after)]
     x[vanished] = 0
     end = zero.point.placed(x)
     end.origin[:], end.origin_tangent[:] = path.origin[last], path.origin_tangent[last]
-    marks = [m for m in half.marks if m.place < zero.place and not any(m is c for c in coincident)]
-    marks += [Mark(m.label, end, last, zero.converged, m.details) for m in coincident]
+    specials = [
+        m for m in half.specials if m.place < zero.place and not any(m is c for c in coincident)
+    ]
+    specials += [SpecialPoint(m.label, end, last, zero.converged, m.details) for m in coincident]
     return Half(
-        joined([path[:last], end]), _at_zero(problem, vanished.tolist() or [unknown]), marks
+        joined([path[:last], end]), _at_zero(problem, vanished.tolist() or [unknown]), specials
     )

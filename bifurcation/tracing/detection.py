@@ -1,5 +1,9 @@
 """Folds, branch points and oscillatory instabilities along a one-parameter path.
 
+The test functions are those of Kuznetsov (2004), Elements of Applied Bifurcation Theory, chapter
+10: the parameter's part of the tangent for a fold, and the count of unstable eigenvalues for the
+rest.
+
 A point is named by the spectrum computed at it. If that lacks the eigenvalue which defines it, the
 point is a border collision, or else is marked as only bracketed.
 """
@@ -11,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from .borders import BORDER, collision
-from .locate import Mark, locate, sign_changes
+from .locate import SpecialPoint, locate, sign_changes
 from .path import Path
 
 # Below this share of the tangent, the parameter stands still and its turning is rounding.
@@ -29,7 +33,7 @@ def is_line(path: Path) -> bool:
     return bool(moved < 1e-8 and problem.distance(path.x[0], path.x).max() > 0.01)
 
 
-def bifurcations(path: Path, first: int) -> list[Mark]:
+def bifurcations(path: Path, first: int) -> list[SpecialPoint]:
     """The special points in the steps from row `first` on, in order."""
     if is_line(path):
         return []
@@ -37,25 +41,27 @@ def bifurcations(path: Path, first: int) -> list[Mark]:
     problem = path.problem
     slope = path.tangent[:, -1] / problem.scale(path.x, problem.data)[:, -1]
     turns = set(sign_changes(slope).tolist())
-    sliding = problem.balance.slides(path.x)
+    sliding = problem.residual.slides(path.x)
     meetings = set((np.flatnonzero((sliding[1:] != sliding[:-1]).any(1)) + 1).tolist())
-    marks = []
+    specials = []
     for row in sorted(turns.union(meetings, (np.flatnonzero(np.diff(unstable)) + 1).tolist())):
         if row in meetings:
-            marks.append(collision(path, row, lambda at: problem.balance.slides(at.x).tolist()))
+            specials.append(collision(path, row, lambda at: problem.residual.slides(at.x).tolist()))
         elif row >= first:
             still = abs(slope[row - 1 : row + 1]).max() < _STILL
             counts = sorted(unstable[row - 1 : row + 1])
-            marks += _in_step(path, row, range(*counts), row in turns and not still, still)
-    marks.sort(key=lambda mark: mark.place)
+            specials += _in_step(path, row, range(*counts), row in turns and not still, still)
+    specials.sort(key=lambda special: special.place)
     if problem.kind == "cycle":
-        return _without_wiggles(path, _without_echoes(marks), slope)
-    return marks + [
-        mark for mark in _on_bound(path, slope) if not any(_same_place(mark, m) for m in marks)
+        return _without_wiggles(path, _without_echoes(specials), slope)
+    return specials + [
+        special
+        for special in _on_bound(path, slope)
+        if not any(_same_place(special, m) for m in specials)
     ]
 
 
-def _on_bound(path: Path, slope: np.ndarray) -> list[Mark]:
+def _on_bound(path: Path, slope: np.ndarray) -> list[SpecialPoint]:
     """A bifurcation exactly at the end of the range, where no sign can be seen to change."""
     problem, end = path.problem, path[-1]
     if len(path) < 4 or problem.data.low[-1] < end.x[-1] < problem.data.high[-1]:
@@ -76,36 +82,38 @@ def _on_bound(path: Path, slope: np.ndarray) -> list[Mark]:
     if problem.distance(end.x, x) > (3 if turning else 3e-3) * problem.resolution:
         return []
     point = end.placed(np.append(x[:-1], end.x[-1])) if turning else end
-    mark = Mark(_fold(path), point, len(path) - 1)
+    special = SpecialPoint(_fold(path), point, len(path) - 1)
     # A pair whose frequency vanishes too is a double zero, and starts no oscillation.
     is_pair = abs(end.spectrum[k].imag) > 0.1 * abs(before.spectrum[k].imag) > 0
-    return [mark if turning else _named(mark, end.spectrum[k], bool(is_pair))]
+    return [special if turning else _named(special, end.spectrum[k], bool(is_pair))]
 
 
-def _without_echoes(marks: list[Mark]) -> list[Mark]:
+def _without_echoes(specials: list[SpecialPoint]) -> list[SpecialPoint]:
     """At a fold of cycles, the mesh's error may put the multiplier's crossing a step away."""
-    folds = [mark.point for mark in marks if mark.label == "LPC"]
+    folds = [special.point for special in specials if special.label == "LPC"]
     return [
-        mark
-        for mark in marks
-        if mark.label != "BP"
-        or all(f.problem.distance(f.x, mark.point.x) > 3 * f.problem.resolution for f in folds)
+        special
+        for special in specials
+        if special.label != "BP"
+        or all(f.problem.distance(f.x, special.point.x) > 3 * f.problem.resolution for f in folds)
     ]
 
 
-def _without_wiggles(path: Path, marks: list[Mark], slope: np.ndarray) -> list[Mark]:
+def _without_wiggles(
+    path: Path, specials: list[SpecialPoint], slope: np.ndarray
+) -> list[SpecialPoint]:
     """In a canard explosion the parameter stands so still that the mesh's error turns it about.
 
     Of each run of special points within that error, only the net effect is kept.
     """
     p = path.x[:, -1]
     noise = path.problem.noise * 10 * path.problem.data.cap[-1]
-    runs: list[list[Mark]] = []
-    for mark in marks:
-        if runs and np.ptp(p[int(runs[-1][0].place) : int(mark.place) + 2]) < noise:
-            runs[-1].append(mark)
+    runs: list[list[SpecialPoint]] = []
+    for special in specials:
+        if runs and np.ptp(p[int(runs[-1][0].place) : int(special.place) + 2]) < noise:
+            runs[-1].append(special)
         else:
-            runs.append([mark])
+            runs.append([special])
     kept = []
     for run in runs:
         if len(run) == 1:
@@ -119,64 +127,67 @@ def _fold(path: Path) -> str:
     return "LP" if path.problem.kind in ("equilibrium", "fixed point") else "LPC"
 
 
-def _named(mark: Mark, critical: complex, is_pair: bool) -> Mark:
-    """The mark, labelled by the eigenvalue that crosses there."""
-    discrete = mark.point.problem.discrete
+def _named(special: SpecialPoint, critical: complex, is_pair: bool) -> SpecialPoint:
+    """The point, labelled by the eigenvalue that crosses there."""
+    discrete = special.point.problem.discrete
     if not is_pair:
-        return replace(mark, label="PD" if discrete and critical.real < 0 else "BP")
+        return replace(special, label="PD" if discrete and critical.real < 0 else "BP")
     frequency = abs(np.angle(critical) if discrete else critical.imag)
-    return replace(mark, label="NS" if discrete else "HB", details={"frequency": float(frequency)})
+    return replace(
+        special, label="NS" if discrete else "HB", details={"frequency": float(frequency)}
+    )
 
 
-def _in_step(path: Path, row: int, crossing: range, turns: bool, still: bool) -> list[Mark]:
+def _in_step(path: Path, row: int, crossing: range, turns: bool, still: bool) -> list[SpecialPoint]:
     fold = _fold(path)
-    marks = []
+    specials = []
     if turns:
-        mark = locate(path, row, lambda point: point.tangent[-1], fold)
+        special = locate(path, row, lambda point: point.tangent[-1], fold)
         if not path.problem.inspected_exactly:
             # On a mesh, a multiplier may pass 1 too steeply to be seen, or be lost in rounding.
             neutral = (
-                abs(mark.point.spectrum - 1).min() < _NEUTRAL and abs(mark.point.spectrum[0]) < 1e4
+                abs(special.point.spectrum - 1).min() < _NEUTRAL
+                and abs(special.point.spectrum[0]) < 1e4
             )
             nearby = np.ptp(path[max(row - 2, 0) : row + 2].unstable)
-            return [replace(mark, label="BP") if neutral and not nearby else mark]
-        smooth = mark.converged and mark.jump <= _tangent_jump(mark.point)
-        if not (smooth and _touches_axis(path, row, mark.point)):
-            return [_abrupt(path, row, mark, lambda point: point.tangent[-1] > 0)]
+            return [replace(special, label="BP") if neutral and not nearby else special]
+        smooth = special.converged and special.jump <= _tangent_jump(special.point)
+        if not (smooth and _touches_axis(path, row, special.point)):
+            return [_abrupt(path, row, special, lambda point: point.tangent[-1] > 0)]
         if len(crossing) == 1:
-            return [mark]
+            return [special]
         # The side branch of a pitchfork turns, and stays as stable.
-        marks.append(mark if crossing else replace(mark, label="BP"))
+        specials.append(special if crossing else replace(special, label="BP"))
     remaining = list(crossing)
     while remaining:
         found = _crossings(path, row, remaining[0], len(remaining))
         remaining = remaining[max(sum(1 + ("frequency" in m.details) for m in found), 1) :]
-        for mark in found:
-            mark.label = fold if mark.label == "BP" and still else mark.label
-            if not any(_same_place(mark, other) for other in marks):
-                marks.append(mark)
-    return marks
+        for special in found:
+            special.label = fold if special.label == "BP" and still else special.label
+            if not any(_same_place(special, other) for other in specials):
+                specials.append(special)
+    return specials
 
 
 def _tangent_jump(point: Path) -> float:
     """More than the tangent's last part changes across a smooth fold's last bracket."""
     problem = point.problem
-    return 0.05 * problem.scale(point.x, problem.data)[-1] if problem.balance.has_kinks else np.inf
+    return 0.05 * problem.scale(point.x, problem.data)[-1] if problem.residual.has_kinks else np.inf
 
 
-def _crossings(path: Path, row: int, k: int, most: int) -> list[Mark]:
+def _crossings(path: Path, row: int, k: int, most: int) -> list[SpecialPoint]:
     """Where the `k`th least stable eigenvalue crosses, with any of the next that cross with it.
 
     In that order, margins are continuous. Year classes have multipliers of one modulus.
     """
-    mark = locate(path, row, lambda point: point.margins[k])
-    problem, spectrum, margins = path.problem, mark.point.spectrum, mark.point.margins
+    special = locate(path, row, lambda point: point.margins[k])
+    problem, spectrum, margins = path.problem, special.point.spectrum, special.point.margins
     ends = abs(path[row - 1 : row + 1].margins[:, k]).max()
-    jumps = mark.jump > 0.5 * np.ptp(path[max(row - 4, 0) : row + 4].margins[:, k])
+    jumps = special.jump > 0.5 * np.ptp(path[max(row - 4, 0) : row + 4].margins[:, k])
     if problem.inspected_exactly:
         jumps |= abs(margins[k]) > 0.05 * ends + 10 * problem.uncertainty(spectrum[k])
     together = abs(margins - margins[k]) <= _TOGETHER * ends
-    found: list[Mark] = []
+    found: list[SpecialPoint] = []
     for i in (i for i in range(k, k + most) if together[i]):
         # Rounding can give a double real eigenvalue a tiny imaginary part; a true pair's is larger.
         is_pair = abs(spectrum[i].imag) > _REAL * abs(spectrum[i]) and (
@@ -184,23 +195,25 @@ def _crossings(path: Path, row: int, k: int, most: int) -> list[Mark]:
         )
         if not is_pair or spectrum[i].imag > 0 or not found:
             named = _named(
-                replace(mark, place=mark.place + 1e-9 * len(found)), spectrum[i], is_pair
+                replace(special, place=special.place + 1e-9 * len(found)), spectrum[i], is_pair
             )
             if not is_pair or all(named.details != other.details for other in found):
                 found.append(named)
     if not jumps:
         return found
-    own = problem.balance.system.model.constraints and not problem.balance.limits
-    if own and found[0].label == "BP" and not problem.discrete and mark.jump > 10 * ends:
+    own = problem.residual.system.model.constraints and not problem.residual.limits
+    if own and found[0].label == "BP" and not problem.discrete and special.jump > 10 * ends:
         return [replace(found[0], label="SIB")]  # through infinity, where a constraint is singular
     return [_abrupt(path, row, found[0], lambda point: point.margins[k] > 0)]
 
 
-def _abrupt(path: Path, row: int, mark: Mark, side: Callable[[Path], object]) -> Mark:
+def _abrupt(
+    path: Path, row: int, special: SpecialPoint, side: Callable[[Path], object]
+) -> SpecialPoint:
     """A change that lacks its eigenvalue."""
-    if path.problem.balance.has_kinks and path.problem.inspected_exactly:
+    if path.problem.residual.has_kinks and path.problem.inspected_exactly:
         return collision(path, row, side)
-    return replace(mark, converged=False)
+    return replace(special, converged=False)
 
 
 def _touches_axis(path: Path, row: int, point: Path) -> bool:
@@ -211,7 +224,7 @@ def _touches_axis(path: Path, row: int, point: Path) -> bool:
     return bool(abs(point.spectrum - neutral).min() < limit)
 
 
-def _same_place(one: Mark, other: Mark) -> bool:
+def _same_place(one: SpecialPoint, other: SpecialPoint) -> bool:
     real = {"LP", "LPC", "BP"}
     alike = one.label == other.label or {one.label, other.label} <= real or other.label == BORDER
     alike &= math.isclose(

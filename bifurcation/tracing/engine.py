@@ -1,4 +1,9 @@
-"""Pseudo-arclength continuation: the one compiled loop that follows every problem."""
+"""Pseudo-arclength continuation: the one compiled loop that follows every problem.
+
+This is Keller's (1977) predictor-corrector method: a step along the tangent, then Newton's method
+at right angles to it. The step's length follows the turn of the tangent, as in Allgower and Georg
+(1990), Numerical Continuation Methods, chapter 6.
+"""
 
 from collections.abc import Callable
 from enum import IntEnum
@@ -99,8 +104,8 @@ def _loop(problem: Problem) -> Callable[..., Any]:
         data = jax.tree.unflatten(
             tree, [a.reshape(like.shape).astype(like.dtype) for a, like in parts]
         )
-        rtol = jnp.where(packed[-2] == 0, data.setting.rtol, _DRAWING_RTOL)
-        data = data._replace(setting=data.setting._replace(rtol=rtol))
+        rtol = jnp.where(packed[-2] == 0, data.args.rtol, _DRAWING_RTOL)
+        data = data._replace(args=data.args._replace(rtol=rtol))
         cursor = Cursor(packed[:size], packed[size : 2 * size], packed[2 * size : -2], packed[-2])
         linear = jax.eval_shape(newton, cursor.x, cursor.x, cursor.frame, data)[2]
         spectrum, tests = jax.eval_shape(inspect, cursor.x, linear, cursor.frame, data)

@@ -1,4 +1,8 @@
-"""Finding places on a traced curve: the zero of a test function, or a given solution."""
+"""Finding places on a traced curve: the zero of a test function, or a given solution.
+
+A zero is bracketed, and closed in on by the secant method with a quadratic correction, as in
+Muller's (1956) method.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -18,7 +22,7 @@ _SAME_POINT = 1e-7  # in arclength
 
 
 @dataclass
-class Mark:
+class SpecialPoint:
     """A located point. `place` counts rows along the path, with a fraction within the step."""
 
     label: str
@@ -35,7 +39,7 @@ class _Sample(NamedTuple):
     value: float
 
 
-def locate(path: Path, index: int, test: Test, label: str = "") -> Mark:
+def locate(path: Path, index: int, test: Test, label: str = "") -> SpecialPoint:
     """The zero of `test` in the step that ends at row `index`.
 
     Each round solves just to either side of the estimate, never on it, and the last bracket is
@@ -79,23 +83,23 @@ def locate(path: Path, index: int, test: Test, label: str = "") -> Mark:
     point.origin[:] = end.origin
     # Eigenvalues of one modulus change places, so a spectrum cannot be interpolated.
     nearer = low if share - low.share < high.share - share else high
-    mark = Mark(
+    special = SpecialPoint(
         label, point.with_spectrum(nearer.point.spectrum), index - 1 + share, bool(converged)
     )
-    return verified(replace(mark, jump=abs(high.value - low.value)))
+    return verified(replace(special, jump=abs(high.value - low.value)))
 
 
-def verified(mark: Mark) -> Mark:
-    """The mark with the spectrum computed at it, and not `converged` unless it is a solution."""
-    problem = mark.point.problem
+def verified(special: SpecialPoint) -> SpecialPoint:
+    """The point with the spectrum computed at it, and not `converged` unless it is a solution."""
+    problem = special.point.problem
     if not problem.inspected_exactly:
-        return mark
-    spectrum, miss = problem.inspected(mark.point.x)
-    point = mark.point.with_spectrum(spectrum) if np.isfinite(spectrum).all() else mark.point
+        return special
+    spectrum, miss = problem.inspected(special.point.x)
+    point = special.point.with_spectrum(spectrum) if np.isfinite(spectrum).all() else special.point
     return replace(
-        mark,
+        special,
         point=point,
-        converged=mark.converged and miss < 100 * problem.slack + 10 * _SAME_POINT,
+        converged=special.converged and miss < 100 * problem.slack + 10 * _SAME_POINT,
     )
 
 

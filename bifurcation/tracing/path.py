@@ -1,4 +1,7 @@
-"""Points along a curve, as the engine records them, and the geometry between them."""
+"""Points along a curve, as the engine records them, and the geometry between them.
+
+Within a step, the curve is taken as Hermite's cubic through its two ends.
+"""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,8 @@
-"""What the engine needs to know of a curve F(x) = 0, where x ends with the free parameters."""
+"""What the engine needs to know of a curve F(x) = 0, where x ends with the free parameters.
+
+In the field's terms, a problem is a defining system. A new one provides `newton` and `inspect`; as
+a `DenseProblem`, it needs only `defining_system` and `inspect`.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from ...solvers.equilibria.newton import absent
-from ...solvers.equilibria.residuals import Balance, Setting, linearised, moved
+from ...solvers.equilibria.residuals import ResidualArgs, SteadyResidual, linearised, moved
 from ...solvers.linear import LARGE, solve
 from ...solvers.species import Species
 
@@ -47,7 +51,7 @@ class Axis:
 class Data(NamedTuple):
     """A problem's run-time values. Compiled methods read values from here, never from `self`."""
 
-    setting: Setting
+    args: ResidualArgs
     directions: Any  # one row for each free parameter, 1 at its place
     floor: Any  # an unknown is measured against its own size plus this floor,
     cap: Any  # up to this cap
@@ -66,7 +70,7 @@ class Problem:
     kind: str
     key: tuple[Any, ...]
     data: Data
-    balance: Balance
+    residual: SteadyResidual
     axes: tuple[Axis, ...]
     species: Species  # the curve ends where one of them reaches zero
     weights: np.ndarray  # each unknown's share in the arclength
@@ -125,13 +129,13 @@ class Problem:
         return (stable | np.isnan(spectrum)).all(-1) & stable[..., 0]
 
     def observe(self, x: np.ndarray, frame: np.ndarray) -> np.ndarray:
-        """For each point, `Balance.observed`."""
-        kept = np.column_stack([x[:, : self.balance.size], x[:, -len(self.axes) :]])
-        return self.balance.observe(kept, self.data.directions, self.data.setting)
+        """For each point, `SteadyResidual.observed`."""
+        kept = np.column_stack([x[:, : self.residual.size], x[:, -len(self.axes) :]])
+        return self.residual.observe(kept, self.data.directions, self.data.args)
 
     def periods(self, x: np.ndarray) -> np.ndarray:
-        kept = np.column_stack([x[:, : self.balance.size], x[:, -len(self.axes) :]])
-        return self.balance.periods(kept, self.data.directions, self.data.setting)
+        kept = np.column_stack([x[:, : self.residual.size], x[:, -len(self.axes) :]])
+        return self.residual.periods(kept, self.data.directions, self.data.args)
 
     def inspected(self, x: np.ndarray) -> tuple[np.ndarray, float]:
         """The spectrum at `x`, and how far `x` is from a solution. Needs `inspected_exactly`."""
@@ -145,37 +149,43 @@ class Problem:
 
 
 class DenseProblem(Problem):
-    """A problem small enough for its whole Jacobian. The balance's unknowns come first."""
+    """A problem small enough for its whole Jacobian. The residual's unknowns come first."""
 
     def __init__(
-        self, balance: Balance, setting: Setting, axes: tuple[Axis, ...], typical: np.ndarray
+        self,
+        residual: SteadyResidual,
+        args: ResidualArgs,
+        axes: tuple[Axis, ...],
+        typical: np.ndarray,
     ) -> None:
-        self.balance, self.axes, self.typical = balance, axes, typical
-        self.discrete = balance.discrete
-        self.key = (type(self).__name__, balance.key)
-        if balance.costly:
+        self.residual, self.axes, self.typical = residual, axes, typical
+        self.discrete = residual.discrete
+        self.key = (type(self).__name__, residual.key)
+        if residual.uses_shooting:
             self.tolerance = self.noise = self.slack = _SHOOTING_TOLERANCE
             self.chunk, self.resolution = 16, _SHOOTING_RESOLUTION
-        elif balance.size > LARGE:
+        elif residual.size > LARGE:
             self.chunk = 16
-        n, k = balance.size, len(axes)
-        species = balance.species
+        n, k = residual.size, len(axes)
+        species = residual.species
         self.species = species.resized(n + k)
         # Many states moving together should not shorten the steps.
-        alone = min(1, 4 / round(balance.system.species.shares.sum())) / balance.nodes
+        alone = min(1, 4 / round(residual.system.species.shares.sum())) / residual.nodes
         # Where two cuts in a range of sizes pass each other, numbers at nodes turn sharply about.
         self.weights = np.append(np.where(species.grouped, 0.5 * species.shares, alone), np.ones(k))
-        self.data = data_for(setting, axes, 0.02 * typical, np.full(n, np.inf))
+        self.data = data_for(args, axes, 0.02 * typical, np.full(n, np.inf))
 
-    def residual(self, x: Array, frame: Array, data: Data) -> tuple[Array, Any]:
+    def defining_system(self, x: Array, frame: Array, data: Data) -> tuple[Array, Any]:
         """F(x), and anything else that `inspect` needs."""
         raise NotImplementedError
 
     def linear(self, x: Array, frame: Array, data: Data) -> tuple[Array, Array, Any]:
-        return linearised(lambda x: self.residual(x, frame, data), x, self.species.nonnegative)
+        return linearised(
+            lambda x: self.defining_system(x, frame, data), x, self.species.nonnegative
+        )
 
-    def setting_at(self, x: Any, data: Data) -> Setting:
-        return moved(data.setting, data.directions, x[-len(self.axes) :])
+    def args_at(self, x: Any, data: Data) -> ResidualArgs:
+        return moved(data.args, data.directions, x[-len(self.axes) :])
 
     def newton(self, x: Array, normal: Array, frame: Array, data: Data) -> tuple[Array, Array, Any]:
         residual, jacobian, extra = self.linear(x, frame, data)
@@ -184,17 +194,19 @@ class DenseProblem(Problem):
         matrix = jnp.concatenate([jacobian, normal[None]]) * scale
         matrix = jnp.where(held[:, None] | held, np.eye(x.size), matrix)
         right = jnp.stack([jnp.append(-residual, 0.0), np.eye(x.size)[-1]], 1)
-        solution = solve(matrix, right, fused=not self.balance.costly) * scale[:, None]
+        solution = solve(matrix, right, fused=not self.residual.uses_shooting) * scale[:, None]
         return solution[:, 0], solution[:, 1], (jacobian, extra)
 
 
-def data_for(setting: Setting, axes: tuple[Axis, ...], floor: np.ndarray, cap: np.ndarray) -> Data:
+def data_for(
+    args: ResidualArgs, axes: tuple[Axis, ...], floor: np.ndarray, cap: np.ndarray
+) -> Data:
     """Data for unknowns with this `floor` and `cap`, followed by the free parameters."""
     low, high = np.array([(axis.low, axis.high) for axis in axes]).T
-    directions = np.array([axis.direction(len(setting.p)) for axis in axes])
+    directions = np.array([axis.direction(len(args.p)) for axis in axes])
     free = np.full(len(floor), np.inf)
     return Data(
-        setting,
+        args,
         directions,
         # A range over many decades needs short steps at its low end.
         np.append(

@@ -7,7 +7,7 @@ import numpy as np
 
 from .detection import bifurcations, is_line
 from .engine import correct
-from .locate import Mark, locate, sign_changes, verified
+from .locate import SpecialPoint, locate, sign_changes, verified
 from .path import Path
 
 AT = "at"
@@ -19,43 +19,45 @@ class Requests:
     values: Sequence[float] = ()
     maximised: str | None = None  # the label of a state or definition
 
-    def marks(self, path: Path, first: int) -> list[Mark]:
+    def specials(self, path: Path, first: int) -> list[SpecialPoint]:
         """The bifurcations from row `first` on, and the requested points anywhere."""
         found = bifurcations(path, first)
         for value in self.values if not is_line(path) else ():
             found += _at(path, value)
         if self.maximised is not None:
-            system = path.problem.balance.system
+            system = path.problem.residual.system
             labels = system.states.labels + system.definitions.labels
             found += _maxima(path, labels.index(self.maximised))
         return found
 
 
-def _at(path: Path, value: float) -> list[Mark]:
+def _at(path: Path, value: float) -> list[SpecialPoint]:
     offset = path.x[:, -1] - value
     on = abs(offset) <= 1e-13 * path.problem.data.cap[-1]
-    marks = [Mark(AT, path[row], row) for row in np.flatnonzero(on).tolist()]
+    specials = [SpecialPoint(AT, path[row], row) for row in np.flatnonzero(on).tolist()]
     for row in sign_changes(offset):
         if not on[row - 1 : row + 1].any():
-            marks.append(locate(path, row, lambda point: point.x[-1] - value, AT))
-    for mark in marks:
-        mark.point = mark.point.placed(np.append(mark.point.x[:-1], value))
-    return [_solved(mark) for mark in marks]
+            specials.append(locate(path, row, lambda point: point.x[-1] - value, AT))
+    for special in specials:
+        special.point = special.point.placed(np.append(special.point.x[:-1], value))
+    return [_solved(special) for special in specials]
 
 
-def _solved(mark: Mark) -> Mark:
+def _solved(special: SpecialPoint) -> SpecialPoint:
     """Solved for afresh, unless that is singular or leads to another branch."""
-    point, problem = mark.point, mark.point.problem
-    if problem.inspected_exactly and (mark := verified(mark)).converged:
-        return mark
+    point, problem = special.point, special.point.problem
+    if problem.inspected_exactly and (special := verified(special)).converged:
+        return special
     across = np.eye(1, len(point.x), len(point.x) - 1)[0] * (1 if point.tangent[-1] >= 0 else -1)
     found = correct(problem, point.x, across, point.frame)
     if found is None or problem.distance(point.x, found.x) > problem.resolution:
-        return mark
-    return replace(mark, point=found.placed(np.append(found.x[:-1], point.x[-1])), converged=True)
+        return special
+    return replace(
+        special, point=found.placed(np.append(found.x[:-1], point.x[-1])), converged=True
+    )
 
 
-def _maxima(path: Path, output: int) -> list[Mark]:
+def _maxima(path: Path, output: int) -> list[SpecialPoint]:
     problem = path.problem
 
     def slope(points: Path) -> np.ndarray:

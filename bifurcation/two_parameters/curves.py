@@ -1,4 +1,7 @@
-"""Bifurcations as curves in two parameters: a balance, together with its critical eigenvector.
+"""Bifurcations as curves in two parameters: a steady state, with its critical eigenvector.
+
+These are the standard augmented systems of Kuznetsov (2004), Elements of Applied Bifurcation
+Theory, chapter 10; that for a fold is Moore and Spence's (1980).
 
 The unknowns are the states, the eigenvector's parts, and the two parameters.
 """
@@ -15,7 +18,7 @@ from ..steady_states.normal_form import critical_vectors
 from ..tracing.problem import Axis, Data, DenseProblem, Problem, data_for
 
 
-class Curve(DenseProblem):
+class BifurcationCurve(DenseProblem):
     critical = 1  # how many eigenvalues are neutral all along the curve
 
     def __init__(
@@ -23,18 +26,18 @@ class Curve(DenseProblem):
     ) -> None:
         """`floors` are those of the unknowns between the states and the parameters."""
         assert isinstance(source, DenseProblem)
-        super().__init__(source.balance, source.data.setting, axes, source.typical)
-        self.kind, self.n = kind, source.balance.size
+        super().__init__(source.residual, source.data.args, axes, source.typical)
+        self.kind, self.n = kind, source.residual.size
         self.weights = np.insert(self.weights, self.n, np.zeros(len(floors)))
-        self.species = self.balance.species.resized(len(self.weights))
+        self.species = self.residual.species.resized(len(self.weights))
         floor = np.append(0.02 * self.typical, floors)
-        self.data = data_for(self.data.setting, axes, floor, np.full(len(floor), np.inf))
+        self.data = data_for(self.data.args, axes, floor, np.full(len(floor), np.inf))
 
     def derivatives(self, x: Array, vectors: Array, data: Data) -> tuple[Array, Array]:
-        """The balance's residual, and its derivative along each of `vectors`."""
+        """The steady residual, and its derivative along each of `vectors`."""
 
         def residual(u: Array) -> Array:
-            return self.balance.residual(u, self.setting_at(x, data))[0]
+            return self.residual(u, self.args_at(x, data))[0]
 
         along = jax.vmap(lambda v: jax.jvp(residual, (x[: self.n],), (v,)), out_axes=(None, 0))
         return along(vectors)
@@ -50,7 +53,7 @@ class Curve(DenseProblem):
         return (np.take_along_axis(margins, others, -1) < 0).all(-1)
 
 
-class RealCurve(Curve):
+class RealCurve(BifurcationCurve):
     """Folds, extinction boundaries and period doublings: J v = shift v, with c.v = 1.
 
     The frame holds c, and a vector b that borders J to give its left eigenvector. On an
@@ -66,14 +69,14 @@ class RealCurve(Curve):
         self, u: np.ndarray, values: np.ndarray, jacobian: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         scale = abs(u) + self.data.floor[: self.n]
-        mass = np.diag(self.balance.differential)
+        mass = np.diag(self.residual.differential)
         left, v = critical_vectors(jacobian, mass, float(self.data.extra), scale)
         return np.concatenate([u, v, values]), np.append(v / scale**2, left / (left @ left))
 
-    def residual(self, x: Array, frame: Array, data: Data) -> tuple[Array, Any]:
+    def defining_system(self, x: Array, frame: Array, data: Data) -> tuple[Array, Any]:
         v = x[self.n : -2]
         residual, (image,) = self.derivatives(x, v[None], data)
-        eigen = image - data.extra * self.balance.differential * v
+        eigen = image - data.extra * self.residual.differential * v
         return jnp.concatenate([residual, eigen, (frame[: self.n] * v).sum(keepdims=True) - 1]), ()
 
     def _left(self, jacobian: Array, frame: Array) -> Array:
@@ -87,8 +90,8 @@ class RealCurve(Curve):
         n, jacobian, v = self.n, linear[0], x[self.n : -2]
         left = self._left(jacobian, frame)
         quadratic = (left[:, None] * jacobian[n : 2 * n, :n] * v).sum()
-        overlap = (left * self.balance.differential * v).sum()
-        return self.balance.spectrum(jacobian[:n, :n], x[:n]), jnp.stack([1.0, quadratic, overlap])
+        overlap = (left * self.residual.differential * v).sum()
+        return self.residual.spectrum(jacobian[:n, :n], x[:n]), jnp.stack([1.0, quadratic, overlap])
 
     def reframe(
         self, x: Array, tangent: Array, linear: Any, frame: Array, data: Data
@@ -98,7 +101,7 @@ class RealCurve(Curve):
         return x, tangent, jnp.append(c / (c * v).sum(), left / (left**2).sum())
 
 
-class ComplexCurve(Curve):
+class ComplexCurve(BifurcationCurve):
     """Hopf and torus points: J v = w and J w = -k v (less k w for a map), with c.v = 1 and d.v = 0.
 
     For an equilibrium k is the squared frequency, so the curve ends regularly, at k = 0, in a
@@ -118,22 +121,22 @@ class ComplexCurve(Curve):
     ) -> tuple[np.ndarray, np.ndarray]:
         scale = abs(u) + self.data.floor[: self.n]
         eigenvalue = np.expm1(1j * frequency) if self.discrete else 1j * frequency
-        _, q = critical_vectors(jacobian, np.diag(self.balance.differential), eigenvalue, scale)
+        _, q = critical_vectors(jacobian, np.diag(self.residual.differential), eigenvalue, scale)
         q = q * np.exp(-0.5j * np.angle(((q / scale) ** 2).sum()))  # the longer axis is real
         v, w = q.real, (eigenvalue * q).real
         return np.concatenate([u, v, w, [abs(eigenvalue) ** 2], values]), _conditions(
             v, w, scale, np
         )
 
-    def residual(self, x: Array, frame: Array, data: Data) -> tuple[Array, Any]:
-        (v, w), k, mass = x[self.n : -3].reshape(2, -1), x[-3], self.balance.differential
+    def defining_system(self, x: Array, frame: Array, data: Data) -> tuple[Array, Any]:
+        (v, w), k, mass = x[self.n : -3].reshape(2, -1), x[-3], self.residual.differential
         residual, images = self.derivatives(x, jnp.stack([v, w]), data)
         eigen = [images[0] - mass * w, images[1] + k * mass * (v + self.discrete * w)]
         normalised = (frame.reshape(2, -1) * v).sum(1) - np.array([1, 0])
         return jnp.concatenate([residual, *eigen, normalised]), ()
 
     def inspect(self, x: Array, linear: Any, frame: Array, data: Data) -> tuple[Array, Array]:
-        return self.balance.spectrum(linear[0][: self.n, : self.n], x[: self.n]), jnp.ones(1)
+        return self.residual.spectrum(linear[0][: self.n, : self.n], x[: self.n]), jnp.ones(1)
 
     def reframe(
         self, x: Array, tangent: Array, linear: Any, frame: Array, data: Data

@@ -7,7 +7,7 @@ curves of fixed points then serve.
 import jax.numpy as jnp
 import numpy as np
 
-from ...solvers.equilibria.free_orbits import CycleBalance
+from ...solvers.equilibria.free_orbits import CycleResidual
 from ..limit_cycles.collocation import interpolated
 from ..limit_cycles.problem import CycleProblem
 from ..limit_cycles.starts import section_of
@@ -27,9 +27,9 @@ def by_shooting(point: Path) -> tuple[SteadyProblem, np.ndarray]:
     orbit, period = problem.states(np.asarray(curve), problem.data), float(np.exp(point.x[-2]))
     typical = np.maximum(abs(orbit).max(0), 1e-3 * problem.steady.typical)
     row, section = section_of(orbit, typical, period)
-    balance = CycleBalance(problem.balance.system, {}, period)
-    setting = problem.data.setting._replace(clock=section)
-    source = SteadyProblem(balance, setting, problem.axes[0], np.append(typical, period))
+    residual = CycleResidual(problem.residual.system, {}, period)
+    args = problem.data.args._replace(clock=section)
+    source = SteadyProblem(residual, args, problem.axes[0], np.append(typical, period))
     return source, np.concatenate([orbit[row], [period], point.x[-1:]])
 
 
@@ -38,7 +38,7 @@ def passes(branch: Branch, point: Path) -> bool:
 
     def outline(path: Path) -> np.ndarray:
         problem = path.problem
-        period = path.x[..., problem.balance.size - 1, None] * problem.data.setting.repeats
+        period = path.x[..., problem.residual.size - 1, None] * problem.data.args.repeats
         return np.concatenate([np.log(abs(period)), path.x[..., -2:] / problem.data.cap[-2:]], -1)
 
     misses = (nearest_approach(outline(half.path), outline(point))[1] for half in branch.halves)
@@ -48,13 +48,13 @@ def passes(branch: Branch, point: Path) -> bool:
 def cycle_end(path: Path) -> Half | None:
     """Past a cycle of no amplitude the curve would turn back, with the peak now a trough."""
     problem = path.problem
-    n = problem.balance.system.states.size
+    n = problem.residual.system.states.size
     for row in np.flatnonzero(path.x[:, n] > 10 * path.x[0, n])[:1]:
         return Half(
             path[: row + 1],
             End("the period has grown tenfold, and is followed no further", complete=False),
         )
-    if (peak := np.flatnonzero(problem.data.setting.clock[n : 2 * n])).size:
+    if (peak := np.flatnonzero(problem.data.args.clock[n : 2 * n])).size:
         ends = path[np.r_[0, max(len(path) - problem.chunk - 1, 0) : len(path)]]
         own, low, high, _ = problem.observe(ends.x, ends.frame)[:, :, peak[0]].T
         for k in np.flatnonzero((high - low < 0.02 * (high - low)[0]) | (own - low < high - own))[

@@ -6,79 +6,83 @@ from dataclasses import replace
 import numpy as np
 
 from ..regimes import CURVE_KINDS
-from ..steady_states.branches import Atlas
+from ..steady_states.branches import BranchSet
 from ..steady_states.normal_form import lyapunov_coefficient
 from ..steady_states.problem import SteadyProblem
 from ..tracing.branch import End, Half, Tracer
 from ..tracing.engine import Status, correct
-from ..tracing.locate import Mark, locate, sign_changes
+from ..tracing.locate import SpecialPoint, locate, sign_changes
 from ..tracing.path import Path
 from ..tracing.problem import Axis
-from .curves import ComplexCurve, Curve, RealCurve
+from .curves import BifurcationCurve, ComplexCurve, RealCurve
 from .cycle_curves import by_shooting, cycle_end, passes
 
 
-def plane_atlas(report: Callable[[int], None]) -> Atlas:
-    return Atlas(Tracer(_codimension_two, _resonance, report))
+def plane_branch_set(report: Callable[[int], None]) -> BranchSet:
+    return BranchSet(Tracer(_codimension_two, _resonance, report))
 
 
-def follow_curves(plane: Atlas, section: Atlas, axes: tuple[Axis, Axis]) -> None:
+def follow_curves(plane: BranchSet, section: BranchSet, axes: tuple[Axis, Axis]) -> None:
     """Add the curves through the special points of a section that are not on one already."""
-    for mark in section.marks(*CURVE_KINDS):
-        source, x, of_cycles = mark.point.problem, mark.point.x, mark.point.problem.kind == "cycle"
-        window = source.data.setting.repeats > 2 and not _is_doubled(source.data.setting.repeats)
-        if window or not mark.converged or (of_cycles and mark.label == "BP"):
+    for special in section.specials(*CURVE_KINDS):
+        source, x, of_cycles = (
+            special.point.problem,
+            special.point.x,
+            special.point.problem.kind == "cycle",
+        )
+        window = source.data.args.repeats > 2 and not _is_doubled(source.data.args.repeats)
+        if window or not special.converged or (of_cycles and special.label == "BP"):
             continue
         if not isinstance(source, SteadyProblem):
-            source, x = by_shooting(mark.point)
-        along, kind = axes.index(source.axes[0]), "cycle " * of_cycles + CURVE_KINDS[mark.label]
-        values = source.data.setting.p[[axis.index for axis in axes]]
+            source, x = by_shooting(special.point)
+        along, kind = axes.index(source.axes[0]), "cycle " * of_cycles + CURVE_KINDS[special.label]
+        values = source.data.args.p[[axis.index for axis in axes]]
         values[along] = x[-1]
         where = ", ".join(f"{axis.name} = {v:.7g}" for axis, v in zip(axes, values, strict=True))
         u, jacobian = x[:-1], source.jacobian(x)[:, :-1]
-        problem: Curve
+        problem: BifurcationCurve
         start = None
         if np.isfinite(jacobian).all():
-            if mark.label in ("HB", "NS"):
-                frequency = mark.details["frequency"]
+            if special.label in ("HB", "NS"):
+                frequency = special.details["frequency"]
                 problem = ComplexCurve(source, axes, kind, frequency)
                 x, frame = problem.start(u, values, jacobian, frequency)
             else:
-                problem = RealCurve(source, axes, kind, shift=-2 if mark.label == "PD" else 0)
+                problem = RealCurve(source, axes, kind, shift=-2 if special.label == "PD" else 0)
                 x, frame = problem.start(u, values, jacobian)
             start = correct(problem, x, np.eye(len(x))[-1 - along], frame)
         if start is None or problem.distance(x, start.x) > 10 * problem.resolution:
             plane.notes.append(
-                f"The {mark.label} at {where} could not be followed in two parameters: it is "
+                f"The {special.label} at {where} could not be followed in two parameters: it is "
                 "degenerate, or its orbit is too unstable."
             )
         elif not _traced(plane, start):
             start.x[-1 - along] = values[1 - along]
             tracer = replace(plane.tracer, max_points=600) if of_cycles else plane.tracer
-            plane.branches.append(tracer.both_ways(start, f"passes the {mark.label} at {where}"))
+            plane.branches.append(tracer.both_ways(start, f"passes the {special.label} at {where}"))
 
 
 def _is_doubled(repeats: int) -> bool:
     return not repeats & (repeats - 1)
 
 
-def _traced(plane: Atlas, point: Path) -> bool:
+def _traced(plane: BranchSet, point: Path) -> bool:
     problem = point.problem
     for branch in plane.branches:
         other = branch.problem
-        if problem.balance.kind == "cycle":
+        if problem.residual.kind == "cycle":
             if other.kind == problem.kind and passes(branch, point):
                 return True
             continue
-        alike = other.kind == problem.kind and other.balance.key == problem.balance.key
-        if alike and other.data.setting.repeats == problem.data.setting.repeats:
-            phases = problem.balance.phases(point.x, problem.data.directions, problem.data.setting)
+        alike = other.kind == problem.kind and other.residual.key == problem.residual.key
+        if alike and other.data.args.repeats == problem.data.args.repeats:
+            phases = problem.residual.phases(point.x, problem.data.directions, problem.data.args)
             if branch.contains(phases).any():
                 return True
     return False
 
 
-def _codimension_two(path: Path, first: int) -> list[Mark]:
+def _codimension_two(path: Path, first: int) -> list[SpecialPoint]:
     problem = path.problem
     if problem.kind == CURVE_KINDS["HB"]:
         return _generalised_hopf(path)
@@ -92,26 +96,28 @@ def _codimension_two(path: Path, first: int) -> list[Mark]:
     ]
 
 
-def _generalised_hopf(path: Path) -> list[Mark]:
+def _generalised_hopf(path: Path) -> list[SpecialPoint]:
     def coefficient(point: Path) -> float:
         return lyapunov_coefficient(path.problem, point.x, np.sqrt(max(point.x[-3], 0)))
 
     values = np.array([coefficient(path[row]) for row in range(len(path))])
-    marks = []
+    specials = []
     for row in sign_changes(values):
         ends = abs(values[row - 1 : row + 1])
         if np.isfinite(ends).all() and ends.max() > 1e-9 * np.nanmedian(abs(values)):
-            mark = locate(path, row, coefficient, "GH")
+            special = locate(path, row, coefficient, "GH")
             # The coefficient also changes sign through a pole, where a real eigenvalue is zero.
-            if abs(coefficient(mark.point)) < 1e-2 * ends.max():
-                marks.append(replace(mark, details={"frequency": np.sqrt(mark.point.x[-3])}))
-    return marks
+            if abs(coefficient(special.point)) < 1e-2 * ends.max():
+                specials.append(
+                    replace(special, details={"frequency": np.sqrt(special.point.x[-3])})
+                )
+    return specials
 
 
 def _resonance(path: Path, status: Status) -> Half | None:
     """A curve of complex eigenvalues ends where they become real."""
     problem, last = path.problem, len(path) - 1
-    if problem.balance.kind == "cycle" and (half := cycle_end(path)):
+    if problem.residual.kind == "cycle" and (half := cycle_end(path)):
         return half
     if not isinstance(problem, ComplexCurve) or status != Status.BOUND:
         return None
@@ -120,4 +126,6 @@ def _resonance(path: Path, status: Status) -> Half | None:
         return None
     if problem.discrete:
         return Half(path, End(f"ends in a 1:{1 if k == 0 else 2} resonance"))
-    return Half(path, End("ends in a Bogdanov-Takens point"), [Mark("BT", path[last], last)])
+    return Half(
+        path, End("ends in a Bogdanov-Takens point"), [SpecialPoint("BT", path[last], last)]
+    )

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from ..builder import DiagramBuilder
 from ..regimes import at_value, flat, stable_stretches
-from ..survey import Survey
 from ..tracing.problem import Axis
 from ..tracing.requests import Requests
 
 _LINES, _COLUMNS = 25, 201
 
 
-def yield_surface(own: Survey, second: Axis) -> dict[str, xr.Variable]:
+def yield_surface(own: DiagramBuilder, second: Axis) -> dict[str, xr.Variable]:
     """The greatest yield of a stable solution, or NaN. `best` is where it peaks on each line."""
     first, label, system = own.axis, str(own.requests.maximised), own.system
     column = (system.states.labels + system.definitions.labels).index(label)
@@ -21,9 +21,9 @@ def yield_surface(own: Survey, second: Axis) -> dict[str, xr.Variable]:
     x = np.linspace(first.low, first.high, _COLUMNS)
     y = np.linspace(second.low, second.high, _LINES)
     surface, best = np.full((_LINES, _COLUMNS), np.nan), np.full((2, _LINES), np.nan)
-    plan = replace(own.plan, sketch=True)
+    options = replace(own.options, sketch=True)
     for k, value in enumerate(y):
-        data = Survey(plan, first, Requests((), label), (second, value)).made().look()[0]
+        data = DiagramBuilder(options, first, Requests((), label), (second, value)).made().look()[0]
         p, yields = data[first.name].values, flat(data, names, "mean.")[:, column]
         for rows in stable_stretches(data):
             found = [at_value(p[rows], yields[rows], at) for at in x]  # None becomes NaN

@@ -1,8 +1,8 @@
 """What expressions become in the long run, once every switch on the date has been passed.
 
-This is interval arithmetic on straight lines. Each expression is enclosed between two lines in
-time, and a switch is decided from the date at which both lie on one side of zero. So the spelling
-does not matter: `t > 50`, `Heaviside(t - 50)` and `floor(year) >= 2040` are read alike.
+This is interval arithmetic (Moore 1966) on straight lines. Each expression is enclosed between two
+lines in time, and a switch is decided from the date at which both lie on one side of zero. So the
+spelling does not matter: `t > 50`, `Heaviside(t - 50)` and `floor(year) >= 2040` are read alike.
 """
 
 from collections.abc import Callable, Container

@@ -1,5 +1,8 @@
 """Growth along a size axis, by the nodal Legendre-Galerkin method with an upwind flux.
 
+It is a discontinuous Galerkin method, with one element for each piece of the range (Hesthaven and
+Warburton 2008).
+
 The number at a node is the density there times the node's Gauss weight, so an integral over the
 population is a plain sum. Those sums converge quickly even where the density is singular, as it
 is at the size where growth stops.

@@ -36,17 +36,20 @@ def program(key: tuple[Any, ...], build: Callable[[], Callable[..., Any]]) -> "P
 
 
 def batched(
-    key: tuple[Any, ...], build: Callable[[], Callable[..., Any]], batch: int, costly: bool = False
+    key: tuple[Any, ...],
+    build: Callable[[], Callable[..., Any]],
+    batch: int,
+    budgeted: bool = False,
 ) -> Callable[..., Any]:
     """Like `program`, for each row of the first argument. One compilation serves any number.
 
-    A `costly` function gives its result and the work that it took. A compiled call then takes only
-    as many rows as its budget allows.
+    A `budgeted` function gives its result and the work that it took. A compiled call then takes
+    only as many rows as its budget allows.
     """
 
     def build_loop() -> Callable[..., Any]:
         function = build()
-        one = jax.jit(function if costly else lambda *given: (function(*given), 0.0))
+        one = jax.jit(function if budgeted else lambda *given: (function(*given), 0.0))
 
         def loop(limits: Any, rows: Any, *shared: Any) -> Any:
             def fill(state: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -59,7 +62,7 @@ def batched(
             empty = jax.tree.map(lambda s: jax.numpy.zeros((batch, *s.shape), s.dtype), shapes)
             going = lambda state: (state[0] < limits[0]) & (state[1] < limits[1])  # noqa: E731
             end = jax.lax.while_loop(going, fill, (0, 0.0, empty))
-            return end if costly else end[2]
+            return end if budgeted else end[2]
 
         return loop
 
@@ -73,7 +76,7 @@ def batched(
             padded = np.zeros((batch, *rows.shape[1:]))
             padded[:count] = rows[first : first + count]
             results = compiled(np.array([count, compiled.budget]), padded, *shared)
-            if costly:
+            if budgeted:
                 count, spent, results = jax.tree.map(np.asarray, results)
                 compiled.spent(spent)
             leaves, tree = jax.tree.flatten(results)

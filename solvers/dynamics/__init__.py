@@ -1,1 +1,1 @@
-"""A model's rates as the integrator sees them: constraints solved, one season at a time."""
+"""A model's rates as the integrator sees them: constraints solved, between breakpoints."""

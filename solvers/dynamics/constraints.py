@@ -1,4 +1,8 @@
-"""Algebraic states as functions of the differential ones, found by Newton's method."""
+"""Algebraic states as functions of the differential ones, found by Newton's method.
+
+This is the state-space form of a semi-explicit system of index 1. After index reduction, drift is
+removed by projection (Hairer and Wanner 1996, sections VI.1 and VII.2).
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

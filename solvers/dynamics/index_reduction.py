@@ -1,6 +1,6 @@
 """Constraints of index 2 and above, differentiated symbolically until they have index 1.
 
-This is Pantelides' algorithm for semi-explicit systems. An array counts as one unknown.
+This is Pantelides' (1988) algorithm for semi-explicit systems. An array counts as one unknown.
 """
 
 import math

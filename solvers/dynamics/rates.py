@@ -12,9 +12,9 @@ from jax import Array, lax
 from ...models.model import Model
 from ...models.structure.switches import Switch
 from ..compiling.system import System
+from .breakpoints import Breakpoints
 from .constraints import Constraints
 from .index_reduction import reduce_index, slope_table
-from .seasons import Seasons
 from .sliding import Mixture, Sliding
 from .switches import Switches
 
@@ -28,7 +28,7 @@ class Conditions(NamedTuple):
     """What stays fixed during one step."""
 
     p: Array
-    season: Any  # the earliest and latest time at which to evaluate, or None
+    interval: Any  # the earliest and latest time at which to evaluate, or None
     empty: Any  # the non-negative states that start the step at zero, or None
     modes: Any  # where the switches on states stand, or None
 
@@ -53,7 +53,7 @@ class Dynamics:
         )
         self.model = model = system.model
         self.size = system.states.size
-        self.seasons = Seasons(system)
+        self.breakpoints = Breakpoints(system)
         self.constraints = None
         if model.constraints:
             self.constraints = Constraints(system, reduction, original, signed=not nonnegative)
@@ -70,8 +70,10 @@ class Dynamics:
         added += [self.switches.free().level] * bool(self.switches.size)
         return jnp.concatenate([p, *added]) if added else p
 
-    def conditions(self, y: Array, p: Array, season: Any, modes: Any) -> Conditions:
-        return Conditions(p, season, self.floored & (y <= 0) if self.floored.any() else None, modes)
+    def conditions(self, y: Array, p: Array, interval: Any, modes: Any) -> Conditions:
+        return Conditions(
+            p, interval, self.floored & (y <= 0) if self.floored.any() else None, modes
+        )
 
     def locked(self, given: Conditions) -> Array:
         """The parameters, with each switch held on its level."""
@@ -85,11 +87,11 @@ class Dynamics:
         level = jnp.where(exact & (modes.slide < 0), jnp.nan, modes.level)
         return given._replace(modes=modes._replace(level=level))
 
-    def inside(self, t: Array, season: Any) -> Array:
+    def inside(self, t: Array, interval: Any) -> Array:
         """The time, moved off a breakpoint to the side that is being integrated."""
-        if season is None:
+        if interval is None:
             return t
-        return t + lax.stop_gradient(lax.max(lax.min(t, season[1]), season[0]) - t)
+        return t + lax.stop_gradient(lax.max(lax.min(t, interval[1]), interval[0]) - t)
 
     def floor(self, y: Array) -> Array:
         return jnp.where(self.floored & (y < 0), 0.0, y) if self.floored.any() else y
@@ -103,7 +105,7 @@ class Dynamics:
 
     def mixture(self, t: Any, y: Array, given: Conditions) -> Mixture:
         """The rate before any state is held at zero, with how it is mixed where switches slide."""
-        t = self.inside(t, given.season)
+        t = self.inside(t, given.interval)
         if self.sliding:
             return self.sliding.mixture(t, y, given.p, given.modes)
         return Mixture(self._one_sided(t, y, self.locked(given)), jnp.zeros(1), jnp.zeros_like(y))
@@ -133,7 +135,7 @@ class Dynamics:
 
     def gaps(self, t: Array, y: Array, given: Conditions) -> Array:
         """Those of the switches. One that only reads a sliding value is given that value."""
-        t, switches = self.inside(t, given.season), self.switches
+        t, switches = self.inside(t, given.interval), self.switches
         gaps = self._gaps(t, y, self.locked(given))
         if (reading := switches.nested & switches.located & ~switches.in_rates).any():
             return jnp.where(reading, self._mean(partial(self._gaps, t, y), t, y, given), gaps)
@@ -148,13 +150,13 @@ class Dynamics:
         if not self.sliding:
             return depths
         shares = self.sliding.shares(
-            *lax.stop_gradient((self.inside(t, given.season), y)), given.p, modes
+            *lax.stop_gradient((self.inside(t, given.interval), y)), given.p, modes
         )
         return jnp.where(modes.slide >= 0, (shares * (1 - shares))[modes.slide] + _RELEASE, depths)
 
     def thresholds(self, rules: Sequence[sp.Expr], t: Array, y: Array, given: Conditions) -> Array:
         """These expressions of events, flat. One on a boundary that slides is exactly zero."""
-        t, system = self.inside(t, given.season), self.system
+        t, system = self.inside(t, given.interval), self.system
 
         def values(p: Array) -> Array:
             return system.flattened(rules, t, self.complete(t, y, p), p)

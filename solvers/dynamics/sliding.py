@@ -1,5 +1,7 @@
 """Filippov's solution on a boundary that both sides push the state towards.
 
+The method is that of Filippov (1988), Differential Equations with Discontinuous Righthand Sides.
+
 The state follows the mixture of the two sides' rates that keeps it on the boundary. A slide's
 `share` is that of its other side in the mixture. The slide ends when that leaves 0 to 1.
 """

@@ -1,5 +1,7 @@
 """Switches on changing states, each held on one side while a step is taken.
 
+This is discontinuity locking (Park and Barton 1996).
+
 Within a step the rates are then smooth. A switch changes side only between steps, where the
 integrator has located its crossing. Arrays here have an entry for each element of each switch.
 """

@@ -11,7 +11,7 @@ from ...models.structure.calendar import Aperiodic
 from ...models.structure.tallies import Tallies
 from ..compiling.system import System
 from ..simulation import simulate
-from .periodic_orbits import PeriodBalance, repeats
+from .periodic_orbits import StroboscopicResidual, repeats
 
 # Beyond these, one Jacobian of a whole orbit takes seconds or minutes.
 _MOST_STATES, _MOST_SWITCHES = 300, 32
@@ -38,7 +38,7 @@ def needs_runs(model: Model) -> bool:
     if model.constraints or not lasting_period(core):
         return False
     dated = calendar.ending.switched > calendar.start
-    return is_large(core) or (dated and not repeats(PeriodBalance(core)))
+    return is_large(core) or (dated and not repeats(StroboscopicResidual(core)))
 
 
 def lasting(model: Model) -> tuple[Model, list[str]]:

@@ -1,5 +1,7 @@
 """One iteration of the search for a steady state, in compiled code.
 
+Pseudo-transient continuation is that of Kelley and Keyes (1998).
+
 A `settling` start takes implicit Euler steps that lengthen into Newton's (pseudo-transient
 continuation), which leads it to a stable state. The others take damped Newton steps.
 """
@@ -42,17 +44,17 @@ def improved(
     *,
     species: Species,
     differential: np.ndarray,
-    costly: bool,
+    uses_shooting: bool,
 ) -> tuple[Iterate, Array]:
     """The next iterate, and the whole step towards it, which is not finite where singular."""
-    u, tolerance = now.u, _SHOOTING_RTOL if costly else _RTOL
+    u, tolerance = now.u, _SHOOTING_RTOL if uses_shooting else _RTOL
     reach = abs(u) + np.where(species.nonnegative, 1e-3, 0.1) * sizes
     fastest = (abs(residual) * differential / reach).max()
     shift = jnp.where(jnp.isnan(now.damping), 3 * fastest, now.damping)
     shifted = jacobian - shift * np.diag(differential)
     held = absent(u, residual, shifted)
     matrix = jnp.where(held[:, None] | held, np.eye(u.size), shifted)
-    step = solve(matrix, -residual[:, None], fused=not costly)[:, 0]
+    step = solve(matrix, -residual[:, None], fused=not uses_shooting)[:, 0]
     change = (abs(step) / reach).max()
     # An implicit step too long for a growing state would run backwards in time.
     backwards = ((step * residual * differential / reach**2).sum() < 0) & (change > 0.01)

@@ -1,4 +1,8 @@
-"""Periodic orbits of pulsed and seasonal models, as fixed points of the map over one period."""
+"""Periodic orbits of pulsed and seasonal models, as fixed points of the map over one period.
+
+They are found by single or multiple shooting on the stroboscopic map (Keller 1968; Parker and Chua
+1989). That map's eigenvalues are the Floquet multipliers.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,7 +22,7 @@ from ..compiling.programs import batched
 from ..compiling.system import System
 from ..integration.flow import Flow
 from ..integration.settings import Settings
-from .residuals import Balance, Setting, moved
+from .residuals import ResidualArgs, SteadyResidual, moved
 
 Jumps = Mapping[str, tuple[sp.Expr, ...]]  # what each event adds to the integral of a definition
 
@@ -27,11 +31,11 @@ _STIFF = 3000  # fastest time scales in a period
 _SAMPLES = 1000  # steps per period when looking for extremes
 
 
-class OrbitBalance(Balance):
-    """A balance that integrates the model over its orbit."""
+class ShootingResidual(SteadyResidual):
+    """A residual that integrates the model over its orbit."""
 
     discrete = True
-    costly = True
+    uses_shooting = True
 
     def __init__(self, system: System, jumps: Jumps, solver: str | None = None) -> None:
         super().__init__(system)
@@ -46,32 +50,32 @@ class OrbitBalance(Balance):
     def key(self) -> tuple[Any, ...]:
         return *super().key, self.solver, sp.srepr(dict(self.jumps))
 
-    def duration(self, u: Array, setting: Setting) -> Array:
+    def duration(self, u: Array, args: ResidualArgs) -> Array:
         raise NotImplementedError
 
-    def periods(self, x: np.ndarray, directions: np.ndarray, setting: Setting) -> np.ndarray:
+    def periods(self, x: np.ndarray, directions: np.ndarray, args: ResidualArgs) -> np.ndarray:
         def build() -> Any:
-            return lambda x, directions, setting: self.duration(
-                x[: self.size], moved(setting, directions, x[self.size :])
+            return lambda x, directions, args: self.duration(
+                x[: self.size], moved(args, directions, x[self.size :])
             )
 
-        return batched(("periods", self.key), build, 256)(x, directions, setting)
+        return batched(("periods", self.key), build, 256)(x, directions, args)
 
-    def _settings(self, setting: Setting, **more: Any) -> Settings:
+    def _settings(self, args: ResidualArgs, **more: Any) -> Settings:
         # Newton's iterates may dip below zero, and must not be clipped.
-        rtol = setting.rtol
+        rtol = args.rtol
         return Settings(
             rtol=rtol, solver=self.solver, unit_atol=1e-3 * rtol, nonnegative=False, **more
         )
 
-    def _budgeted(self, setting: Setting) -> Settings:
+    def _budgeted(self, args: ResidualArgs) -> Settings:
         # Steps grow as the fifth root of the tolerance. A wild guess must not take a million.
-        return self._settings(setting, max_steps=500 * setting.rtol**-0.2 * setting.repeats)
+        return self._settings(args, max_steps=500 * args.rtol**-0.2 * args.repeats)
 
-    def _watching(self, setting: Setting, period: Array) -> Settings:
+    def _watching(self, args: ResidualArgs, period: Array) -> Settings:
         names = (*self.system.model.states, *self.system.model.definitions)
-        step = lax.stop_gradient(period) / setting.repeats / _SAMPLES
-        return self._settings(setting, max_step=step, extremes=names, outputs=names)
+        step = lax.stop_gradient(period) / args.repeats / _SAMPLES
+        return self._settings(args, max_step=step, extremes=names, outputs=names)
 
     @cached_property
     def _integrating(self) -> System:
@@ -90,8 +94,8 @@ def integrating(model: Model, names: list[str], jumps: Jumps) -> System:
     return System(model.edit(events=events))
 
 
-class PeriodBalance(OrbitBalance):
-    """What `setting.repeats` periods add to the state at the calendar's `origin`.
+class StroboscopicResidual(ShootingResidual):
+    """What `args.repeats` periods add to the state at the calendar's `origin`.
 
     With several nodes (multiple shooting), each node's residual is its gap from the end of the
     segment before it, so errors grow over a segment only, not over the whole orbit. The clock holds
@@ -115,77 +119,77 @@ class PeriodBalance(OrbitBalance):
     def key(self) -> tuple[Any, ...]:
         return *super().key, sp.srepr(self._anchor)
 
-    def setting(self) -> Setting:
-        setting = super().setting()
-        return setting._replace(clock=setting.clock / self.system.calendar.number(self._interval))
+    def args(self) -> ResidualArgs:
+        args = super().args()
+        return args._replace(clock=args.clock / self.system.calendar.number(self._interval))
 
-    def segmented(self) -> Balance:
+    def segmented(self) -> SteadyResidual:
         if self.system.model.kind == "map":
             return self
-        return PeriodBalance(self.system, self.jumps, _SEGMENTS, "auto")
+        return StroboscopicResidual(self.system, self.jumps, _SEGMENTS, "auto")
 
-    def times(self, setting: Setting, shares: Any) -> Array:
+    def times(self, args: ResidualArgs, shares: Any) -> Array:
         """The times at these shares of the orbit."""
         rules = [self._anchor, self._interval]
-        first, interval = self.system.scalars(rules, 0.0, setting.start, setting.p)
-        period, delay = setting.clock * interval
-        return first + delay + period * setting.repeats * shares
+        first, interval = self.system.scalars(rules, 0.0, args.start, args.p)
+        period, delay = args.clock * interval
+        return first + delay + period * args.repeats * shares
 
-    def duration(self, u: Array, setting: Setting) -> Array:
-        return self.times(setting, 1) - self.times(setting, 0)
+    def duration(self, u: Array, args: ResidualArgs) -> Array:
+        return self.times(args, 1) - self.times(args, 0)
 
-    def periods(self, x: np.ndarray, directions: np.ndarray, setting: Setting) -> np.ndarray:
+    def periods(self, x: np.ndarray, directions: np.ndarray, args: ResidualArgs) -> np.ndarray:
         timing = self.system.parameters.mask(set(self.timing) & set(self.system.model.parameters))
-        kind = OrbitBalance if (directions * timing).any() else Balance
-        return kind.periods(self, x, directions, setting)
+        kind = ShootingResidual if (directions * timing).any() else SteadyResidual
+        return kind.periods(self, x, directions, args)
 
-    def imbalance(self, u: Array, setting: Setting) -> tuple[Array, Array]:
-        integrate = Flow(self.system, self._budgeted(setting)).advance
+    def defect(self, u: Array, args: ResidualArgs) -> tuple[Array, Array]:
+        integrate = Flow(self.system, self._budgeted(args)).advance
         if self.nodes == 1:
-            times = self.times(setting, jnp.array([0, setting.repeats // 2 / setting.repeats, 1]))
-            start = flagged(self.system, u, setting)
-            halfway, end = integrate(start, setting.p, times[0], times[1:], False).ys
+            times = self.times(args, jnp.array([0, args.repeats // 2 / args.repeats, 1]))
+            start = flagged(self.system, u, args)
+            halfway, end = integrate(start, args.p, times[0], times[1:], False).ys
             return end - u, halfway
-        times = self.times(setting, np.linspace(0, 1, self.nodes + 1))
+        times = self.times(args, np.linspace(0, 1, self.nodes + 1))
         starts = u.reshape(self.nodes, -1)
 
         def across(segment: tuple[Array, ...]) -> Array:
             y, t0, t1 = segment
-            return integrate(flagged(self.system, y, setting), setting.p, t0, t1, False).ys[0]
+            return integrate(flagged(self.system, y, args), args.p, t0, t1, False).ys[0]
 
         ends = lax.map(across, (starts, times[:-1], times[1:]))
         return (jnp.roll(ends, 1, 0) - starts).ravel(), starts[self.nodes // 2]
 
-    def observed(self, u: Array, setting: Setting) -> Array:
-        n, times = self.system.states.size, self.times(setting, np.linspace(0, 1, self.nodes + 1))
-        integrate = Flow(self._integrating, self._watching(setting, times[-1] - times[0])).advance
+    def observed(self, u: Array, args: ResidualArgs) -> Array:
+        n, times = self.system.states.size, self.times(args, np.linspace(0, 1, self.nodes + 1))
+        integrate = Flow(self._integrating, self._watching(args, times[-1] - times[0])).advance
 
         def over(segment: tuple[Array, ...]) -> tuple[Array, ...]:
             start = jnp.pad(
-                flagged(self.system, segment[0], setting), (0, self._integrating.states.size - n)
+                flagged(self.system, segment[0], args), (0, self._integrating.states.size - n)
             )
-            run = integrate(start, setting.p, segment[1], jnp.stack(segment[1:]), False)
+            run = integrate(start, args.p, segment[1], jnp.stack(segment[1:]), False)
             return run.values[0], run.lowest.min(0), run.highest.max(0), run.ys[1, n:]
 
         first, low, high, total = lax.map(over, (u.reshape(self.nodes, n), times[:-1], times[1:]))
         return jnp.stack([first[0], low.min(0), high.max(0), total.sum(0) / (times[-1] - times[0])])
 
 
-def flagged(system: System, u: Array, setting: Setting) -> Array:
+def flagged(system: System, u: Array, args: ResidualArgs) -> Array:
     """With each flag at the nearest value that it can take, which no iteration must blur."""
     for name, values in system.structure.flags.items():
-        where, scope = system.states.slices[name], system.scope(0.0, u, setting.p)
+        where, scope = system.states.slices[name], system.scope(0.0, u, args.p)
         assigned = scope.compute(values, [system.model.dims(name)] * len(values))
-        own = system.initial_state(setting.start, setting.p)[where]
+        own = system.initial_state(args.start, args.p)[where]
         options = jnp.stack([*(value.ravel() for value in assigned), own])
         nearest = jnp.argmin(abs(options - u[where]), axis=0)
         u = u.at[where].set(jnp.take_along_axis(options, nearest[None], 0)[0])
     return u
 
 
-def repeats(balance: PeriodBalance, rows: np.ndarray | None = None) -> bool:
+def repeats(residual: StroboscopicResidual, rows: np.ndarray | None = None) -> bool:
     """Whether the equations repeat as declared, at each row of parameters or else at their own."""
-    system, setting = balance.system, balance.setting()
+    system, args = residual.system, residual.args()
     if system.model.period is None:
         return True
 
@@ -194,44 +198,44 @@ def repeats(balance: PeriodBalance, rows: np.ndarray | None = None) -> bool:
             jumps = [system.after(event, system.scope(t, y, p)) for event in system.model.events]
             return jnp.concatenate([system.rhs(t, y, p), *jumps])
 
-        def compared(row: Array, setting: Setting) -> Array:
+        def compared(row: Array, args: ResidualArgs) -> Array:
             share, y, p = jnp.split(row, [1, 1 + system.states.size])
-            times = balance.times(setting._replace(p=p), share + np.arange(2))
+            times = residual.times(args._replace(p=p), share + np.arange(2))
             if system.model.kind == "map":
-                times = balance.times(setting, 0) + jnp.round(times - balance.times(setting, 0))
+                times = residual.times(args, 0) + jnp.round(times - residual.times(args, 0))
             return jax.vmap(rules, (0, None, None))(times, y, p)
 
         return compared
 
     random = np.random.default_rng(0)
     shares = random.uniform(0, 3, 64)
-    states = (abs(setting.start) + 0.1) * random.uniform(0.5, 1.5, (64, len(setting.start)))
-    p = np.resize(setting.p if rows is None else rows, (64, len(setting.p)))
-    pairs = batched(("repeats", balance.key), build, 64)(
-        np.column_stack([shares, states, p]), setting
+    states = (abs(args.start) + 0.1) * random.uniform(0.5, 1.5, (64, len(args.start)))
+    p = np.resize(args.p if rows is None else rows, (64, len(args.p)))
+    pairs = batched(("repeats", residual.key), build, 64)(
+        np.column_stack([shares, states, p]), args
     )
     return not (abs(pairs[:, 0] - pairs[:, 1]) > 1e-6 * np.nanmax(abs(pairs), axis=(0, 1))).any()
 
 
-def check_period(balance: PeriodBalance, rows: np.ndarray | None = None) -> None:
-    if not repeats(balance, rows):
-        declared = balance.system.calendar.number(balance.system.model.period)
+def check_period(residual: StroboscopicResidual, rows: np.ndarray | None = None) -> None:
+    if not repeats(residual, rows):
+        declared = residual.system.calendar.number(residual.system.model.period)
         raise InputError(
             f"The equations do not repeat after the declared period, {declared:g}. Correct "
             '`period`, to at least 8 digits. It may use parameters, as in period = "1/often".'
         )
 
 
-def _stiffness(balance: OrbitBalance) -> float:
+def _stiffness(residual: ShootingResidual) -> float:
     """How many of its fastest time scales fit in a period, at and around the initial state."""
-    if balance.system.model.kind == "map":
+    if residual.system.model.kind == "map":
         return 0.0
-    system, setting = balance.system, balance.setting()
-    states = np.where(setting.start == 0, 1.0, setting.start) * np.array([[0.1], [1], [3]])
+    system, args = residual.system, residual.args()
+    states = np.where(args.start == 0, 1.0, args.start) * np.array([[0.1], [1], [3]])
 
     def build() -> Any:
         return jax.jacfwd(lambda y, p: system.rhs(0.0, y, p))
 
-    jacobians = batched(("jacobian", system.key), build, 3)(states, setting.p)
+    jacobians = batched(("jacobian", system.key), build, 3)(states, args.p)
     own = np.nan_to_num(jacobians[:, system.differential][:, :, system.differential])
-    return float(abs(np.linalg.eigvals(own)).max(initial=0) * balance.period)
+    return float(abs(np.linalg.eigvals(own)).max(initial=0) * residual.period)

@@ -17,7 +17,7 @@ from ...models.structure.rules import Role
 from ...models.structure.switches import switch_of
 from ..compiling.programs import batched, program
 from ..compiling.system import System
-from .limits import Relaxed
+from .filippov import FilippovSystem
 from .newton import GOING, Iterate, improved
 
 # Rates such as x*log(x), sqrt(x) and x*y/(x + y) have a limit at zero but no value there.
@@ -28,8 +28,8 @@ SET_ASIDE = 1e-300j
 _FAR = -1e100
 
 
-class Setting(NamedTuple):
-    """The run-time values that a balance depends on."""
+class ResidualArgs(NamedTuple):
+    """The run-time values that a residual depends on."""
 
     p: Any
     start: Any  # the initial state, which fixes any conserved totals
@@ -39,17 +39,17 @@ class Setting(NamedTuple):
     restoring: Any  # one column for each: how a state is pushed to restore that total
     rtol: Any = np.float64(1e-11)  # for orbits: of the integration
 
-    def rough(self, rtol: float) -> "Setting":
+    def rough(self, rtol: float) -> "ResidualArgs":
         """For work whose results are polished afterwards."""
         return self._replace(rtol=np.float64(rtol))
 
 
-class Balance:
+class SteadyResidual:
     """The rates of an ODE, with the residuals of its constraints."""
 
     kind = "equilibrium"
     discrete = False
-    costly = False
+    uses_shooting = False
     nodes = 1
     further = 0  # unknowns after the states
     period = np.nan
@@ -69,9 +69,9 @@ class Balance:
         """What settles the compiled code."""
         return type(self).__name__, self.system.key, self.nodes
 
-    def setting(self) -> Setting:
+    def args(self) -> ResidualArgs:
         n = self.system.states.size
-        return Setting(
+        return ResidualArgs(
             self.system.parameter_values(),
             self.system.initial_values(),
             np.array([self.period, self.delay]),
@@ -80,36 +80,36 @@ class Balance:
             np.zeros((n, 0)),
         )
 
-    def imbalance(self, u: Array, setting: Setting) -> tuple[Array, Array]:
+    def defect(self, u: Array, args: ResidualArgs) -> tuple[Array, Array]:
         """The residual, and the state half an orbit later."""
-        return self.system.rhs(0.0, u, setting.p), u
+        return self.system.rhs(0.0, u, args.p), u
 
-    def residual(self, u: Array, setting: Setting) -> tuple[Array, Array]:
-        """`imbalance`, with conserved totals held at their initial values.
+    def __call__(self, u: Array, args: ResidualArgs) -> tuple[Array, Array]:
+        """`defect`, with conserved totals held at their initial values.
 
         A closed system has a steady state for every total. The added term picks out one, and
         changes only the eigenvalue across the totals, from neutral to stable.
         """
-        residual, halfway = self.imbalance(u, setting)
-        if setting.laws.shape[0]:
+        residual, halfway = self.defect(u, args)
+        if args.laws.shape[0]:
             n = self.system.states.size
-            excess = setting.laws @ (u[:n] - self.system.initial_state(setting.start, setting.p))
-            residual = residual.at[:n].add(-setting.restoring @ excess)
+            excess = args.laws @ (u[:n] - self.system.initial_state(args.start, args.p))
+            residual = residual.at[:n].add(-args.restoring @ excess)
         return residual, halfway
 
-    def linear(self, x: Array, direction: Array, setting: Setting) -> tuple[Array, Array, Array]:
-        """`residual` linearised, for states followed by the value of the parameter marked.
+    def linear(self, x: Array, direction: Array, args: ResidualArgs) -> tuple[Array, Array, Array]:
+        """The residual linearised, for states followed by the value of the parameter marked.
 
         The search and the tracing share this, so that JAX reads the equations once for both.
         """
 
-        def function(x: Array, direction: Array, setting: Setting) -> tuple[Array, Array, Array]:
+        def function(x: Array, direction: Array, args: ResidualArgs) -> tuple[Array, Array, Array]:
             def residual(x: Array) -> tuple[Array, Array]:
-                return self.residual(x[:-1], moved(setting, direction[None], x[-1:]))
+                return self(x[:-1], moved(args, direction[None], x[-1:]))
 
             return linearised(residual, x, np.append(self.nonnegative, False))
 
-        return program(("linear", self.key), lambda: function)(x, direction, setting)
+        return program(("linear", self.key), lambda: function)(x, direction, args)
 
     def spectrum(self, jacobian: Array, u: Array) -> Array:
         """Eigenvalues or Floquet multipliers, with the dependent unknowns eliminated."""
@@ -151,19 +151,19 @@ class Balance:
         places = counted & (xp.cumsum(counted) == 1 + np.arange(len(matrix))[:, None])
         return xp.where(places, both, 0).sum(1) + self.discrete
 
-    def observed(self, u: Array, setting: Setting) -> Array:
+    def observed(self, u: Array, args: ResidualArgs) -> Array:
         """States and definitions in one row; over an orbit, also rows of minimum, maximum, mean."""
-        return jnp.concatenate([u, self.system.outputs(0.0, u, setting.p)])[None]
+        return jnp.concatenate([u, self.system.outputs(0.0, u, args.p)])[None]
 
-    def observe(self, x: np.ndarray, directions: np.ndarray, setting: Setting) -> np.ndarray:
+    def observe(self, x: np.ndarray, directions: np.ndarray, args: ResidualArgs) -> np.ndarray:
         """`observed` for rows of states followed by the values of the parameters marked."""
 
         def build() -> Callable[..., Any]:
-            return lambda x, directions, setting: self.observed(
-                x[: self.size], moved(setting, directions, x[self.size :])
+            return lambda x, directions, args: self.observed(
+                x[: self.size], moved(args, directions, x[self.size :])
             )
 
-        return batched(("observe", self.key), build, 256)(x, directions, setting)
+        return batched(("observe", self.key), build, 256)(x, directions, args)
 
     @cached_property
     def has_kinks(self) -> bool:
@@ -176,122 +176,124 @@ class Balance:
     @cached_property
     def has_jumps(self) -> bool:
         """Whether it can jump as the state or a parameter changes."""
-        integrated = self.costly and self.system.model.kind == "ode"
+        integrated = self.uses_shooting and self.system.model.kind == "ode"
         roles = Role.ASSIGNMENT if integrated else Role.ASSIGNMENT | Role.RATE
         found = map(switch_of, _apart_from_size(self.system, roles))
         return any(found) or self.system.structure.has_triggers
 
     @property
     def limits(self) -> int:
-        """How many of the last states are the shares of limits; see limits.py."""
-        return len(self.system.members) if isinstance(self.system, Relaxed) else 0
+        """How many of the last states are the shares of limits; see filippov.py."""
+        return len(self.system.members) if isinstance(self.system, FilippovSystem) else 0
 
     def slides(self, x: np.ndarray) -> np.ndarray:
         """For each limit, whether these solutions are held on it."""
-        return self.system.slides(x) if isinstance(self.system, Relaxed) else x[..., :0] > 0
+        return self.system.slides(x) if isinstance(self.system, FilippovSystem) else x[..., :0] > 0
 
-    def periods(self, x: np.ndarray, directions: np.ndarray, setting: Setting) -> np.ndarray:
+    def periods(self, x: np.ndarray, directions: np.ndarray, args: ResidualArgs) -> np.ndarray:
         """For the same rows as `observe`."""
-        return np.full(len(x), self.period * setting.repeats)
+        return np.full(len(x), self.period * args.repeats)
 
-    def segmented(self) -> "Balance":
+    def segmented(self) -> "SteadyResidual":
         """The same zeros in a better conditioned form, where there is one."""
         return self
 
-    def phases(self, x: np.ndarray, directions: np.ndarray, setting: Setting) -> np.ndarray:
+    def phases(self, x: np.ndarray, directions: np.ndarray, args: ResidualArgs) -> np.ndarray:
         """One orbit as it reads from each of its periods. `x` is states, ..., marked parameters.
 
         It may have a row for each of several orbits, if they differ in the last parameter only.
         """
-        rows, single = [np.atleast_2d(x)], setting._replace(repeats=np.int64(1))
+        rows, single = [np.atleast_2d(x)], args._replace(repeats=np.int64(1))
         if self.nodes == 1:
             single = moved(single, directions, rows[0][0, -len(directions) :])
-            for _ in range(setting.repeats - 1):
+            for _ in range(args.repeats - 1):
                 rows.append(rows[-1].copy())
                 u = rows[-1][:, : self.size]
                 u += self.probe(u, rows[0][:, -1], directions[-1], single)[0]
         else:
-            stride = self.size // min(setting.repeats, self.nodes)
+            stride = self.size // min(args.repeats, self.nodes)
             for k in range(stride, self.size, stride):
                 turned = np.roll(rows[0][:, : self.size], -k, 1)
                 rows.append(np.hstack([turned, rows[0][:, self.size :]]))
         return np.stack(rows, 1).reshape(*x.shape[:-1], len(rows), -1)
 
     def probe(
-        self, u: np.ndarray, values: np.ndarray, direction: np.ndarray, setting: Setting
+        self, u: np.ndarray, values: np.ndarray, direction: np.ndarray, args: ResidualArgs
     ) -> tuple[np.ndarray, np.ndarray]:
         """Residuals and Jacobians at many states, each with its value of one parameter.
 
         `direction` is 1 at that parameter. The Jacobians' last column is the derivative by it.
         """
-        return self.iterate(Iterate.at(u), values, direction, setting)[1:3]
+        return self.iterate(Iterate.at(u), values, direction, args)[1:3]
 
     def iterate(
         self,
         starts: Iterate,
         values: np.ndarray,
         direction: np.ndarray,
-        setting: Setting,
+        args: ResidualArgs,
         sizes: Any = 1.0,
         count: int = 1,
     ) -> tuple[Iterate, np.ndarray, np.ndarray, np.ndarray]:
         """After up to `count` iterations; then the last residuals, Jacobians and steps.
 
-        A costly balance takes one iteration. Sharing a program with `probe` saves a compilation.
+        Shooting takes one iteration. Sharing a program with `probe` saves a compilation.
         """
         # Results above 128 kB are mapped afresh for each call, which costs more than small ones do.
         batch = int(np.clip(12_000 // (self.size + 2) ** 2, 1, 128))
-        run = batched(("iterate", self.key), lambda: self._iterated, batch, costly=True)
+        run = batched(("iterate", self.key), lambda: self._iterated, batch, budgeted=True)
         rows, n = np.column_stack([starts.u, values, *starts[1:]]), self.size
-        ends, linear = run(rows, direction, setting, np.append(np.broadcast_to(sizes, n), count))
+        ends, linear = run(rows, direction, args, np.append(np.broadcast_to(sizes, n), count))
         ends = Iterate(ends[:, :n], *ends[:, n:].T)
         return ends, linear[..., -2], linear[..., :-2], linear[..., -1]
 
-    def _iterated(self, row: Array, direction: Array, setting: Setting, more: Array) -> Any:
+    def _iterated(self, row: Array, direction: Array, args: ResidualArgs, more: Array) -> Any:
         n, sizes, count = self.size, more[:-1], more[-1]
         improve = partial(improved, species=self.species, differential=self.differential)
 
         def once(state: tuple[Any, ...]) -> tuple[Any, ...]:
             now, _, done = state
-            residual, jacobian, _ = self.linear(jnp.append(now.u, row[n]), direction, setting)
-            new, step = improve(now, residual, jacobian[:, :-1], sizes, costly=self.costly)
+            residual, jacobian, _ = self.linear(jnp.append(now.u, row[n]), direction, args)
+            new, step = improve(
+                now, residual, jacobian[:, :-1], sizes, uses_shooting=self.uses_shooting
+            )
             return new, jnp.column_stack([jacobian, residual, step]), done + 1
 
         def going(state: tuple[Any, ...]) -> Array:
             return (state[0].status == GOING) & (state[2] < count)
 
         start = Iterate(row[:n], *row[n + 1 :]), jnp.zeros((n, n + 3)), 0.0
-        end, linear, done = once(start) if self.costly else lax.while_loop(going, once, start)
+        end, linear, done = (
+            once(start) if self.uses_shooting else lax.while_loop(going, once, start)
+        )
         return (jnp.hstack(end), linear), done
 
 
-class MapBalance(Balance):
-    """What `setting.repeats` steps of a map add to the state."""
+class MapResidual(SteadyResidual):
+    """What `args.repeats` steps of a map add to the state."""
 
     kind = "fixed point"
     discrete = True
     period = 1.0
 
-    def imbalance(self, u: Array, setting: Setting) -> tuple[Array, Array]:
+    def defect(self, u: Array, args: ResidualArgs) -> tuple[Array, Array]:
         def step(i: Array, states: tuple[Array, Array]) -> tuple[Array, Array]:
             y, halfway = states
-            return self.system.rhs(0.0, y, setting.p), jnp.where(
-                i == setting.repeats // 2, y, halfway
-            )
+            return self.system.rhs(0.0, y, args.p), jnp.where(i == args.repeats // 2, y, halfway)
 
-        end, halfway = lax.fori_loop(0, setting.repeats, step, (u, u))
+        end, halfway = lax.fori_loop(0, args.repeats, step, (u, u))
         return end - u, halfway
 
-    def observed(self, u: Array, setting: Setting) -> Array:
+    def observed(self, u: Array, args: ResidualArgs) -> Array:
         def step(_: Array, carried: tuple[Array, ...]) -> tuple[Array, ...]:
             y, low, high, total = carried
-            now = Balance.observed(self, y, setting)
-            following = self.system.rhs(0.0, y, setting.p)
+            now = SteadyResidual.observed(self, y, args)
+            following = self.system.rhs(0.0, y, args.p)
             return following, jnp.minimum(low, now), jnp.maximum(high, now), total + now
 
-        first = Balance.observed(self, u, setting)
-        _, low, high, total = lax.fori_loop(0, setting.repeats, step, (u, first, first, 0 * first))
-        return jnp.concatenate([first, low, high, total / setting.repeats])
+        first = SteadyResidual.observed(self, u, args)
+        _, low, high, total = lax.fori_loop(0, args.repeats, step, (u, first, first, 0 * first))
+        return jnp.concatenate([first, low, high, total / args.repeats])
 
 
 def _apart_from_size(system: System, roles: Role) -> list[sp.Basic]:
@@ -307,16 +309,16 @@ def eigenvalues(matrix: Array) -> Array:
     return jnp.where(finite, jnp.linalg.eigvals(jnp.where(finite, matrix, 0.0)), jnp.nan)
 
 
-def moved(setting: Setting, directions: Any, values: Any) -> Setting:
-    """The setting with other values for the parameters that the rows of `directions` mark."""
+def moved(args: ResidualArgs, directions: Any, values: Any) -> ResidualArgs:
+    """The same with other values for the parameters that the rows of `directions` mark."""
     chosen = (directions * values[:, None]).sum(0)
-    return setting._replace(p=setting.p * (1 - directions.sum(0)) + chosen)
+    return args._replace(p=args.p * (1 - directions.sum(0)) + chosen)
 
 
 def linearised(
     function: Callable[[Array], tuple[Array, Any]], x: Array, nonnegative: np.ndarray
 ) -> tuple[Array, Array, Any]:
-    """A function's value, Jacobian and extra output. Row `i` is the balance of unknown `i`."""
+    """A function's value, Jacobian and extra output. Row `i` is the equation of unknown `i`."""
     absent = (x == 0) & nonnegative
     at = jnp.where(absent, _JUST_ABOVE_ZERO, x)
     value, jacobian, extra = jax.vmap(

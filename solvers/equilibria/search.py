@@ -1,4 +1,8 @@
-"""A bounded, repeatable search for steady states from many starts at once."""
+"""A bounded, repeatable search for steady states from many starts at once.
+
+It is a multistart of Newton's method and of pseudo-transient continuation, from seeded points.
+Conservation laws are the left null vectors of the rates at sampled states.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,9 +12,9 @@ import numpy as np
 
 from ..linear import LARGE
 from .newton import FOUND, GOING, Iterate
-from .residuals import Balance, Setting
+from .residuals import ResidualArgs, SteadyResidual
 
-# `Balance.iterate`, for given starts, their values of the parameter, and a count.
+# `SteadyResidual.iterate`, for given starts, their values of the parameter, and a count.
 Iteration = Callable[[Iterate, np.ndarray, int], Any]
 
 _ITERATIONS = 60
@@ -27,12 +31,12 @@ class Roots:
     states: np.ndarray
     values: np.ndarray
     typical: np.ndarray  # the size of each state
-    setting: Setting  # with any conserved totals that were found
+    args: ResidualArgs  # with any conserved totals that were found
 
 
 def find_roots(
-    balance: Balance,
-    setting: Setting,
+    residual: SteadyResidual,
+    args: ResidualArgs,
     direction: np.ndarray,
     value: float,
     span: tuple[float, float],
@@ -45,58 +49,62 @@ def find_roots(
     `near` has further starts: rows of states, each followed by its value of the parameter.
     """
     random = np.random.default_rng(0)
-    declared = np.tile(_declared_sizes(balance, setting), balance.nodes)
-    setting = _with_conserved_totals(balance, setting, direction, span, declared, random)
+    declared = np.tile(_declared_sizes(residual, args), residual.nodes)
+    args = _with_conserved_totals(residual, args, direction, span, declared, random)
 
     def iterate(starts: Iterate, values: np.ndarray, count: int) -> Any:
-        return balance.iterate(
-            starts, values, direction, setting.rough(_SEARCH_RTOL), declared, count
+        return residual.iterate(
+            starts, values, direction, args.rough(_SEARCH_RTOL), declared, count
         )
 
-    own = np.tile(setting.start, balance.nodes) if guess is None else guess
+    own = np.tile(args.start, residual.nodes) if guess is None else guess
     first = Iterate.at(np.array([own, own]), np.array([True, False]))
-    patience = _ITERATIONS if balance.costly else _SETTLING_ITERATIONS
-    found = [_solve(balance, iterate, first, np.full(2, value), patience)]
+    patience = _ITERATIONS if residual.uses_shooting else _SETTLING_ITERATIONS
+    found = [_solve(residual, iterate, first, np.full(2, value), patience)]
     if near is not None:
-        found.append(_solve(balance, iterate, Iterate.at(near[:, :-1]), near[:, -1], 12))
+        found.append(_solve(residual, iterate, Iterate.at(near[:, :-1]), near[:, -1], 12))
     if thorough or not any(len(states) for states, _ in found):
-        count = 40 if balance.costly else int(np.clip(40_000 // balance.size**2, 16, 400))
-        count = max(count, 48 * (bool(balance.species.groups) and not balance.costly))
+        count = 40 if residual.uses_shooting else int(np.clip(40_000 // residual.size**2, 16, 400))
+        count = max(count, 48 * (bool(residual.species.groups) and not residual.uses_shooting))
         settling = np.arange(count) % 3 == 0
-        starts = Iterate.at(_starts(balance, own, declared, count, random), settling)
+        starts = Iterate.at(_starts(residual, own, declared, count, random), settling)
         spread = span[0] + (span[1] - span[0]) * random.permutation(count) / (count - 1)
         spread[::8] = value
         found.append(
-            _solve(balance, iterate, starts, spread, 30 if balance.costly else _ITERATIONS)
+            _solve(residual, iterate, starts, spread, 30 if residual.uses_shooting else _ITERATIONS)
         )
     states, values = map(np.concatenate, zip(*found, strict=True))
     states = _without_rounding_noise(iterate, states, values, declared)
     # Some roots belong to a grid of sizes alone.
-    possible = balance.species.are_possible(states, smooth=not balance.discrete)
+    possible = residual.species.are_possible(states, smooth=not residual.discrete)
     states, values = states[possible], values[possible]
-    if balance.costly and len(states):
-        states[0] = polished(balance, states[0], values[0], direction, setting)
+    if residual.uses_shooting and len(states):
+        states[0] = polished(residual, states[0], values[0], direction, args)
     return Roots(
         states,
         values,
-        _typical_sizes(balance, states, declared, thorough or near is not None),
-        setting,
+        _typical_sizes(residual, states, declared, thorough or near is not None),
+        args,
     )
 
 
 def polished(
-    balance: Balance, root: np.ndarray, value: float, direction: np.ndarray, setting: Setting
+    residual: SteadyResidual,
+    root: np.ndarray,
+    value: float,
+    direction: np.ndarray,
+    args: ResidualArgs,
 ) -> np.ndarray:
     """The search integrates orbits roughly. This gives one of its roots in full."""
     for _ in range(2):
-        step = balance.iterate(Iterate.at(root[None]), np.array([value]), direction, setting)[3][0]
+        step = residual.iterate(Iterate.at(root[None]), np.array([value]), direction, args)[3][0]
         root = root + np.where(np.isfinite(step), step, 0)
-    return np.where(balance.nonnegative, np.maximum(root, 0), root)
+    return np.where(residual.nonnegative, np.maximum(root, 0), root)
 
 
-def _declared_sizes(balance: Balance, setting: Setting) -> np.ndarray:
-    system = balance.system
-    sizes = abs(setting.start)
+def _declared_sizes(residual: SteadyResidual, args: ResidualArgs) -> np.ndarray:
+    system = residual.system
+    sizes = abs(args.start)
     sizes = np.where(system.species.amounts(sizes) == 0, system.species.shares, sizes)
     for name, state in system.model.states.items():
         if state.range:
@@ -105,31 +113,39 @@ def _declared_sizes(balance: Balance, setting: Setting) -> np.ndarray:
 
 
 def _starts(
-    balance: Balance, own: np.ndarray, sizes: np.ndarray, count: int, random: np.random.Generator
+    residual: SteadyResidual,
+    own: np.ndarray,
+    sizes: np.ndarray,
+    count: int,
+    random: np.random.Generator,
 ) -> np.ndarray:
     """Mostly within a few decades of the initial state, with some states absent."""
-    n = balance.system.states.size
+    n = residual.system.states.size
     decades = random.choice([0.3, 1, 1, 2, 2, 5], (count, 1))
     shared = random.normal(size=(count, 1)) * random.integers(0, 2, (count, 1))
     starts = sizes[:n] * 10 ** (decades * (shared + random.normal(size=(count, n))) / 1.5)
-    starts *= np.where(balance.system.nonnegative, 1, random.choice([1, 1, -1], (count, n)))
-    species = balance.system.species
+    starts *= np.where(residual.system.nonnegative, 1, random.choice([1, 1, -1], (count, n)))
+    species = residual.system.species
     shape = np.where(species.absent(own[:n] != 0), sizes[:n], own[:n])
     starts = np.where(species.grouped, species.alike(abs(starts) / sizes[:n]) * shape, starts)
     # Whole arrays die out together: the ages of one stock cannot do so one by one.
     chance = random.choice([0, 0, 0.2, 0.5], count)
-    for where in balance.system.states.slices.values():
+    for where in residual.system.states.slices.values():
         starts[random.random(count) < chance, where] = 0
     starts[:3] = np.zeros(n), np.zeros(n), np.where(own[:n] == 0, sizes[:n], own[:n])
-    return np.tile(starts, balance.nodes)
+    return np.tile(starts, residual.nodes)
 
 
 def _solve(
-    balance: Balance, iterate: Iteration, starts: Iterate, values: np.ndarray, iterations: int
+    residual: SteadyResidual,
+    iterate: Iteration,
+    starts: Iterate,
+    values: np.ndarray,
+    iterations: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The roots reached, with their parameter values."""
     now = Iterate(*map(np.copy, starts))
-    at_once = 1 if balance.costly or balance.size > LARGE else iterations
+    at_once = 1 if residual.uses_shooting or residual.size > LARGE else iterations
     for _ in range(iterations // at_once):
         if not (going := now.status == GOING).any():
             break
@@ -155,41 +171,41 @@ def _without_rounding_noise(
 
 
 def _typical_sizes(
-    balance: Balance, states: np.ndarray, declared: np.ndarray, thorough: bool
+    residual: SteadyResidual, states: np.ndarray, declared: np.ndarray, thorough: bool
 ) -> np.ndarray:
     sizes = declared.copy()
     for i, column in enumerate(np.sort(abs(states), axis=0).T):
         # In a state that takes either sign, what is this small is a zero blurred by rounding.
-        present = column[column > (not balance.nonnegative[i]) * 1e-13 * declared[i]]
+        present = column[column > (not residual.nonnegative[i]) * 1e-13 * declared[i]]
         if present.size:
             usual = present[int(0.8 * present.size)]
             sizes[i] = usual if thorough else max(usual, declared[i])
-    return balance.species.evened(sizes)
+    return residual.species.evened(sizes)
 
 
 def _with_conserved_totals(
-    balance: Balance,
-    setting: Setting,
+    residual: SteadyResidual,
+    args: ResidualArgs,
     direction: np.ndarray,
     span: tuple[float, float],
     sizes: np.ndarray,
     random: np.random.Generator,
-) -> Setting:
+) -> ResidualArgs:
     """Find sums of states that no process changes, such as the nutrient in a closed system."""
-    n = balance.size
-    if balance.nodes > 1 or n > 200:
-        return setting
+    n = residual.size
+    if residual.nodes > 1 or n > 200:
+        return args
     count = n + 12
     states = sizes * 10 ** (
         random.uniform(-1, 1, (count, n)) + np.linspace(-3, 0.5, count)[:, None]
     )
-    rough = setting.rough(1e-5)  # solvers conserve sums exactly, whatever their tolerance
-    residual, jacobian = balance.probe(states, random.uniform(*span, count), direction, rough)
-    usable = np.isfinite(residual).all(1) & np.isfinite(jacobian).all((1, 2))
+    rough = args.rough(1e-5)  # solvers conserve sums exactly, whatever their tolerance
+    defects, jacobian = residual.probe(states, random.uniform(*span, count), direction, rough)
+    usable = np.isfinite(defects).all(1) & np.isfinite(jacobian).all((1, 2))
     if usable.sum() <= n:
-        return setting
-    moving = np.flatnonzero(balance.system.differential)
-    samples = residual[usable][:, moving]
+        return args
+    moving = np.flatnonzero(residual.system.differential)
+    samples = defects[usable][:, moving]
     scale = np.median(abs(samples), axis=0)
     scale = np.where(scale > 0, scale, abs(samples).max(0) + (samples == 0).all(0))
     # Every sample must count alike: where one huge term outweighs the rest, it feigns a law.
@@ -197,14 +213,12 @@ def _with_conserved_totals(
     _, singular, basis = np.linalg.svd(samples / (abs(samples).max(1, keepdims=True) + 1e-300))
     neutral = basis[singular <= _CONSERVED * singular[0]]
     if not len(neutral) or len(neutral) == n:
-        return setting
+        return args
     laws = np.zeros((len(neutral), n))
     laws[:, moving] = np.where(abs(neutral) < 1e-10, 0, neutral) / scale
     # Push only on states that cannot die out, so that absent species stay exactly absent.
     emptied = np.where(np.eye(n, dtype=bool), 0, sizes)
-    refilled = (
-        np.diag(balance.probe(emptied, np.full(n, np.mean(span)), direction, setting)[0]) != 0
-    )
+    refilled = np.diag(residual.probe(emptied, np.full(n, np.mean(span)), direction, args)[0]) != 0
     # Each total is restored through one large state, at that state's own pace. Totals and rates
     # may differ by many decades, and mixing them would drown the small ones.
     laws /= abs(laws * sizes).max(1, keepdims=True)
@@ -224,7 +238,7 @@ def _with_conserved_totals(
     usual = np.median(paces[paces > 0]) if paces.any() else 1.0
     rates = (
         np.ones(n)
-        if balance.discrete
+        if residual.discrete
         else np.where(paces > 0, np.clip(paces, 1e-3 * usual, usual), usual)
     )
-    return setting._replace(laws=laws, restoring=np.eye(n)[:, pivots] * rates[pivots])
+    return args._replace(laws=laws, restoring=np.eye(n)[:, pivots] * rates[pivots])

@@ -26,11 +26,11 @@ from ..populations.refinement import (
     largest_gap,
     refined,
 )
-from .free_orbits import RestBalance
-from .limits import relaxed
+from .filippov import filippov_system
+from .free_orbits import RestResidual
 from .long_run import lasting
-from .periodic_orbits import Jumps, PeriodBalance
-from .residuals import SET_ASIDE, Balance, MapBalance
+from .periodic_orbits import Jumps, StroboscopicResidual
+from .residuals import SET_ASIDE, MapResidual, SteadyResidual
 from .search import find_roots, polished
 
 
@@ -58,7 +58,7 @@ class SteadyState:
         return values[str(name)]
 
 
-def balance_of(model: Model, jumps: Jumps | None = None) -> Balance:
+def residual_of(model: Model, jumps: Jumps | None = None) -> SteadyResidual:
     """The function whose zeros are the model's equilibria, fixed points or periodic orbits."""
     system = System(model)
     if model.constraints and (index := reduce_index(model).index) > 1:
@@ -67,15 +67,21 @@ def balance_of(model: Model, jumps: Jumps | None = None) -> Balance:
             "need index 1: the constraints must determine the algebraic states directly."
         )
     if not system.structure.is_autonomous:
-        return PeriodBalance(system, jumps)
+        return StroboscopicResidual(system, jumps)
     if model.kind == "ode":
-        return RestBalance(system) if model.events else Balance(system)
-    return PeriodBalance(system, jumps) if model.constraints or model.events else MapBalance(system)
+        return RestResidual(system) if model.events else SteadyResidual(system)
+    return (
+        StroboscopicResidual(system, jumps)
+        if model.constraints or model.events
+        else MapResidual(system)
+    )
 
 
-def with_limits(balance: Balance, values: np.ndarray) -> Balance:
-    """The balance with its sliding equilibria, for these rows of parameter values."""
-    return balance if balance.discrete else type(balance)(relaxed(balance.system, values))
+def with_limits(residual: SteadyResidual, values: np.ndarray) -> SteadyResidual:
+    """The residual with its sliding equilibria, for these rows of parameter values."""
+    return (
+        residual if residual.discrete else type(residual)(filippov_system(residual.system, values))
+    )
 
 
 @computation
@@ -122,15 +128,15 @@ def steady_on_grid(model: Model) -> SteadyState:
             "finds that out, and gives the solutions with `at`. For sensitivities, give --t-end."
         )
     tallies = Tallies(model)
-    balance = balance_of(tallies.core, tallies.jumps)
-    balance = with_limits(balance, balance.setting().p[None])
-    system, setting = balance.system, balance.setting()
-    nowhere = np.zeros(len(setting.p))
+    residual = residual_of(tallies.core, tallies.jumps)
+    residual = with_limits(residual, residual.args().p[None])
+    system, args = residual.system, residual.args()
+    nowhere = np.zeros(len(args.p))
     for thorough in (False, True):
-        roots = find_roots(balance, setting, nowhere, 0.0, (0.0, 0.0), thorough)
-        jacobians = balance.probe(roots.states, roots.values, nowhere, roots.setting)[1]
-        spectra = list(map(balance.sorted_spectrum, jacobians[..., :-1], roots.states))
-        stable = [bool(((abs(s) - 1 if balance.discrete else s.real) < 0).all()) for s in spectra]
+        roots = find_roots(residual, args, nowhere, 0.0, (0.0, 0.0), thorough)
+        jacobians = residual.probe(roots.states, roots.values, nowhere, roots.args)[1]
+        spectra = list(map(residual.sorted_spectrum, jacobians[..., :-1], roots.states))
+        stable = [bool(((abs(s) - 1 if residual.discrete else s.real) < 0).all()) for s in spectra]
         if any(stable):
             break
     if not spectra:
@@ -138,14 +144,14 @@ def steady_on_grid(model: Model) -> SteadyState:
             f"No steady state of '{system.model.name}' was found. It may have none, or none that "
             "is isolated. Simulate it to see where it goes."
         )
-    distance = (abs(roots.states - setting.start) / (abs(setting.start) + roots.typical)).sum(1)
+    distance = (abs(roots.states - args.start) / (abs(args.start) + roots.typical)).sum(1)
     distance[0] *= thorough  # the first root is where the initial state leads
-    absent = balance.species.absent(roots.states != 0) @ balance.species.shares
+    absent = residual.species.absent(roots.states != 0) @ residual.species.shares
     absent = absent.round(6) * ~np.array(stable)
     best = np.lexsort([distance, absent, np.logical_not(stable)])[0]
-    root = polished(balance, roots.states[best], 0.0, nowhere, roots.setting)
-    jacobian = balance.probe(root[None], np.zeros(1), nowhere, roots.setting)[1][0, :, :-1]
-    rows = balance.observe(root[None], np.zeros((0, len(nowhere))), roots.setting)[0]
+    root = polished(residual, roots.states[best], 0.0, nowhere, roots.args)
+    jacobian = residual.probe(root[None], np.zeros(1), nowhere, roots.args)[1][0, :, :-1]
+    rows = residual.observe(root[None], np.zeros((0, len(nowhere))), roots.args)[0]
     layout = Layout(system.model, [*system.model.states, *system.model.definitions])
     values, means = layout.unpack(rows[0]), layout.unpack(rows[-1])
 
@@ -157,7 +163,7 @@ def steady_on_grid(model: Model) -> SteadyState:
         for names in (model.states, model.definitions)
     )
     gain = {name: plain(means[own]) for name, own in tallies.gains.items()}
-    spectrum = balance.sorted_spectrum(jacobian, root)
+    spectrum = residual.sorted_spectrum(jacobian, root)
     return SteadyState(
         state, definitions, stable[best], spectrum[spectrum.imag != SET_ASIDE.imag], gain
     )

@@ -1,5 +1,9 @@
 """What each switch on a boundary does next: pass through, turn back, or slide.
 
+The cases are Filippov's (1988), decided as in the event-driven scheme of Piiroinen and Kuznetsov
+(2008). `first_crossing` gives the saltation correction, by which derivatives jump at a crossing
+(Aizerman and Gantmakher 1958).
+
 The levels follow from the state alone, so a run does not depend on where it was stopped. They
 start as the bare numbers say. Then, one boundary at a time, a switch whose own side carries it
 across goes over, and slides if the other side carries it back.
@@ -46,7 +50,7 @@ class _Search(NamedTuple):
 
 
 def _read(
-    dynamics: Dynamics, t: Array, y: Array, f: Array, given: Conditions, instant: Array
+    dynamics: Dynamics, t: Array, y: Array, f: Array, given: Conditions, t_tol: Array
 ) -> _Reading:
     gap, linear = jax.linearize(lambda t, y: dynamics.gaps(t, y, given), t, y)
     one, two = generic(2 * y.size).reshape(2, -1)
@@ -54,9 +58,9 @@ def _read(
     directions = [f, dynamics.hold(y, f, given.empty), y * one, scale * one, scale * two]
     changes = jax.vmap(linear)(np.array([1.0, 1, 0, 0, 1]), jnp.stack(directions))
     slope, held, size, *tilts = jnp.where(jnp.isfinite(changes), changes, 0.0)
-    band = 4 * instant * jnp.abs(held) + _ROUNDING * jnp.abs(size)
+    band = 4 * t_tol * jnp.abs(held) + _ROUNDING * jnp.abs(size)
     # Beside a pole the gap is huge, and yet its slope says that it is an instant from zero.
-    ahead = 64 * instant * f
+    ahead = 64 * t_tol * f
     expected = linear(jnp.zeros(()), ahead)
     miss = dynamics.gaps(t, y + ahead, given) - gap - expected
     leaps = (jnp.abs(miss) > jnp.abs(expected) / 2 + 4 * band) & (jnp.abs(gap) > 1)
@@ -71,10 +75,10 @@ def _alongside(now: _Reading, lead: Array) -> Array:
 
 
 def choose(
-    dynamics: Dynamics, t: Array, y: Array, given: Conditions, instant: Array, frozen: Array
+    dynamics: Dynamics, t: Array, y: Array, given: Conditions, t_tol: Array, frozen: Array
 ) -> Choice:
     """`given.modes` are those so far, and the `frozen` switches keep theirs."""
-    t, y, given, instant = lax.stop_gradient((t, y, given, instant))
+    t, y, given, t_tol = lax.stop_gradient((t, y, given, t_tol))
     switches, old = dynamics.switches, given.modes
     movable = switches.located & ~frozen
 
@@ -82,7 +86,7 @@ def choose(
         modes = search.choice.modes
         current = given._replace(modes=modes)
         f, shares, _ = dynamics.mixture(t, y, current)
-        now = _read(dynamics, t, y, f, current, instant)
+        now = _read(dynamics, t, y, f, current, t_tol)
         reach = jnp.maximum(search.reach, 4 * now.band)
         near = (jnp.abs(switches.offset(now.gap)) <= reach) & ~now.leaps
         # Off its boundary, as after a change in a switch that it reads, the numbers decide.
@@ -139,7 +143,7 @@ def choose(
     start = _Search(first, old.margin, jnp.asarray(-1), jnp.asarray(0), jnp.asarray(True))
     choice = lax.while_loop(lambda search: search.going, turn, start).choice
     if dynamics.sliding:
-        inside = dynamics.inside(t, given.season)
+        inside = dynamics.inside(t, given.interval)
         ambiguous = dynamics.sliding.is_ambiguous(inside, y, given.p, choice.modes)
         choice = choice._replace(failed=choice.failed | ambiguous)
     return choice
@@ -151,7 +155,7 @@ def first_crossing(
     y: Array,
     f: Array,
     given: Conditions,
-    instant: Array,
+    t_tol: Array,
     pending: Array,
 ) -> tuple[Array, Array]:
     """The `pending` switches on one boundary, and zero with the derivative of their crossing time.
@@ -159,7 +163,7 @@ def first_crossing(
     Derivatives jump at a crossing by that time's derivative times the jump in the rates.
     """
     lead = jnp.argmax(pending)
-    now = _read(dynamics, *lax.stop_gradient((t, y, f, given, instant)))
+    now = _read(dynamics, *lax.stop_gradient((t, y, f, given, t_tol)))
     gap, slope = dynamics.gaps(t, y, given)[lead], now.slope[lead]
     moving = pending.any() & (jnp.abs(slope) > _STILL)
     delay = jnp.where(moving, (lax.stop_gradient(gap) - gap) / jnp.where(moving, slope, 1.0), 0.0)

@@ -78,18 +78,18 @@ class Firings:
         )
 
     def fire(
-        self, e: Events, t: Array, y: Array, given: Conditions, instant: Array, ready: Any
+        self, e: Events, t: Array, y: Array, given: Conditions, t_tol: Array, ready: Any
     ) -> tuple[Array, Events]:
         """The state after the first waiting event, if there is one and the run is `ready`."""
         given, ready = self.dynamics.at_the_instant(t, y, given), e.waiting.any() & ready
         effects: list[queue.Effect] = [
-            partial(self._effect, i, e.hit, given, t + instant) for i in self.numbers.tolist()
+            partial(self._effect, i, e.hit, given, t + t_tol) for i in self.numbers.tolist()
         ]
         fired = jnp.where(ready, jnp.argmax(e.waiting), -1)
         if self.queue:
             agenda, effects = self.queue.with_snapshots(e.truths, effects, t, y, ready)
             p = self.dynamics.locked(given)
-            first, by_lot, undefined = self.queue.first(agenda, e.waiting, t, y, p, t + instant)
+            first, by_lot, undefined = self.queue.first(agenda, e.waiting, t, y, p, t + t_tol)
             fired = jnp.where(ready, first, -1)
             e = e._replace(truths=self.queue.after(agenda, fired, by_lot, t))
             e = _flag(e, undefined & ready, Status.BAD_EVENT)
@@ -100,7 +100,7 @@ class Firings:
             firing = e.hit & (self.owner == fired)
             most = queue.MOST_AT_ONCE if self.queue else _MOST_AT_ONCE
             allowed = np.repeat([0, most], [self.thresholds.size, self.truths.size])
-            pace, piling = _paced(e.pace, lax.stop_gradient(t), firing, instant, allowed)
+            pace, piling = _paced(e.pace, lax.stop_gradient(t), firing, t_tol, allowed)
             e = e._replace(pace=pace, hit=e.hit & ~firing)
             e = _flag(e, chosen & piling.any(), Status.EVENTS_PILE_UP)
         return after, _flag(e, chosen & self.stops, Status.STOPPED)
@@ -119,23 +119,23 @@ class Firings:
         return system.after(event, system.scope(t, y, p, nearby, known), fired)
 
     def review(
-        self, e: Events, t: Array, y: Array, f: Array, given: Conditions, instant: Array
+        self, e: Events, t: Array, y: Array, f: Array, given: Conditions, t_tol: Array
     ) -> Events:
         """After a jump: add the events that are due now, and those that it set off."""
-        e = self._due(e, t, given.p, instant)
+        e = self._due(e, t, given.p, t_tol)
         e = _flag(e, jnp.isnan(e.times), Status.BAD_EVENT)
         if e.thresholds is not None:
             t, y, f, given = lax.stop_gradient((t, y, f, given))
-            now = thresholds.read(partial(self.thresholds.guards, given=given), t, y, f, instant)
+            now = thresholds.read(partial(self.thresholds.guards, given=given), t, y, f, t_tol)
             since = (t - e.pace.last)[: self.thresholds.size]
-            since = jnp.where(e.hit[: since.size] | (since < 1e3 * instant), 0.0, since)
+            since = jnp.where(e.hit[: since.size] | (since < 1e3 * t_tol), 0.0, since)
             jumped = e.starting | (e.fired >= 0)
             seen, firing = self.thresholds.review(e.thresholds, now, t, jumped, since)
             e = self._flag_elements(e, jnp.isnan(now.value) & jnp.isfinite(y).all())
             e = self._queued(e._replace(thresholds=seen), firing, 0)
         # A state between two timed events, as halfway through a new year's resets, never lasts.
         deferred = (e.waiting & self.timed).any() & ~e.starting
-        e = self.review_conditions(e, t, y, given, t + instant, deferred)
+        e = self.review_conditions(e, t, y, given, t + t_tol, deferred)
         return e._replace(starting=jnp.asarray(False))
 
     def review_conditions(
@@ -172,14 +172,12 @@ class Firings:
         full = jnp.zeros_like(e.waiting).at[line.owner].set(line.overflowing(agenda))
         return _flag(e, full, Status.EVENTS_PILE_UP)
 
-    def reached(
-        self, e: Events, t0: Array, t: Array, p: Array, scan: Any, instant: Array
-    ) -> Events:
+    def reached(self, e: Events, t0: Array, t: Array, p: Array, scan: Any, t_tol: Array) -> Events:
         """After a step from `t0`: add the events that are due, or whose threshold it is on."""
-        e = self._due(e, t, p, instant)
+        e = self._due(e, t, p, t_tol)
         if e.truths is not None:
             reader = self.queue or self.truths
-            e = e._replace(truths=reader.reached(e.truths, t0, t - t0 > 2 * instant))
+            e = e._replace(truths=reader.reached(e.truths, t0, t - t0 > 2 * t_tol))
         if e.thresholds is None:
             return e
         seen, firing = self.thresholds.reached(e.thresholds, scan.watch, t0)
@@ -219,13 +217,13 @@ class Firings:
     def _flag_elements(self, e: Events, undefined: Array) -> Events:
         return _flag(e, self._owning(undefined), Status.BAD_EVENT)
 
-    def _due(self, e: Events, t: Array, p: Array, instant: Array) -> Events:
+    def _due(self, e: Events, t: Array, p: Array, t_tol: Array) -> Events:
         if not self.timed.any():
             return e
-        due = (e.times <= t + 2 * instant) & self.timed
+        due = (e.times <= t + 2 * t_tol) & self.timed
         times = lax.cond(
             due.any(),
-            lambda: jnp.where(due, self.schedule.after(t + 2 * instant, p), e.times),
+            lambda: jnp.where(due, self.schedule.after(t + 2 * t_tol, p), e.times),
             lambda: e.times,
         )
         return e._replace(times=times, waiting=e.waiting | due)
@@ -240,7 +238,7 @@ def _flag(e: Events, which: Array, status: Status) -> Events:
 
 
 def _paced(
-    pace: Pace, t: Array, fired: Array, instant: Array, allowed: np.ndarray
+    pace: Pace, t: Array, fired: Array, t_tol: Array, allowed: np.ndarray
 ) -> tuple[Pace, Array]:
     """Firings pile up if they all but coincide, or if their gaps have shrunk steadily to nothing.
 
@@ -248,9 +246,9 @@ def _paced(
     """
     gap = t - pace.last
     longest = jnp.maximum(pace.longest, jnp.where(gap < np.inf, gap, 0.0))
-    burst = jnp.where(gap < 1e3 * instant, pace.burst + 1, 0.0)
+    burst = jnp.where(gap < 1e3 * t_tol, pace.burst + 1, 0.0)
     shrinking = jnp.where((gap < pace.gap) & (burst == 0), pace.shrinking + 1, 0.0)
-    dwindled = (shrinking >= 3) & (gap < 2e7 * instant) & (gap < 1e-3 * longest)
+    dwindled = (shrinking >= 3) & (gap < 2e7 * t_tol) & (gap < 1e-3 * longest)
     new = Pace(t, gap, longest, shrinking, burst)
     kept = Pace(*(jnp.where(fired, a, b) for a, b in zip(new, pace, strict=True)))
     return kept, fired & (dwindled | (burst > allowed))

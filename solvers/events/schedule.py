@@ -8,7 +8,7 @@ import sympy as sp
 from jax import Array, lax
 
 from ..compiling.system import System
-from ..dynamics.seasons import earliest
+from ..dynamics.breakpoints import earliest
 
 
 class Schedule:

@@ -1,5 +1,7 @@
 """Finding where guards cross zero: the `when` expressions of events, and the depths of switches.
 
+This is event location on dense output (Shampine and Thompson 2000), with Hermite's cubic.
+
 A crossing inside a step is located on an interpolant, but only to choose a shorter step. Events
 fire at the ends of real steps, so they are as accurate as the integration.
 """
@@ -78,11 +80,11 @@ def idle(n: int) -> Watch:
     return Watch(jnp.zeros(n), jnp.zeros(n), jnp.zeros(n), jnp.zeros(n, bool))
 
 
-def read(guards: Guards, t: Array, y: Array, f: Array, instant: Array) -> Reading:
+def read(guards: Guards, t: Array, y: Array, f: Array, t_tol: Array) -> Reading:
     value, linear = jax.linearize(guards, t, y)
     changes = jax.vmap(linear)(np.array([1.0, 0.0]), jnp.stack([f, y * generic(y.size)]))
     slope, size = jnp.where(jnp.isfinite(changes), changes, 0.0)
-    return Reading(value, slope, 4 * instant * jnp.abs(slope) + _ROUNDING * jnp.abs(size))
+    return Reading(value, slope, 4 * t_tol * jnp.abs(slope) + _ROUNDING * jnp.abs(size))
 
 
 def after_jump(watch: Watch, now: Reading) -> tuple[Watch, Array]:
@@ -94,11 +96,11 @@ def after_jump(watch: Watch, now: Reading) -> tuple[Watch, Array]:
     return Watch(side, now.value, band, watch.crossed | crossed), crossed
 
 
-def scan(guards: Guards, step: Step, watch: Watch, instant: Array, of: Any = None) -> Scan:
+def scan(guards: Guards, step: Step, watch: Watch, t_tol: Array, of: Any = None) -> Scan:
     """Whether a step holds a crossing, or is too long to tell. `of` is for switches."""
 
     def reading(s: Any) -> Reading:
-        now = read(guards, *step.at(s), instant)
+        now = read(guards, *step.at(s), t_tol)
         return now._replace(
             band=jnp.where(watch.side == 0, jnp.maximum(watch.band, now.band), now.band)
         )
@@ -117,7 +119,7 @@ def scan(guards: Guards, step: Step, watch: Watch, instant: Array, of: Any = Non
         seen = Reading(
             seen.value,
             slope,
-            jnp.where(of.sampled, 4 * instant * abs(slope) + _ROUNDING, seen.band),
+            jnp.where(of.sampled, 4 * t_tol * abs(slope) + _ROUNDING, seen.band),
         )
     end = jax.tree.map(lambda values: values[-1], seen)
     leaving = jnp.where(jnp.abs(seen.value[1]) > seen.band[1], jnp.sign(seen.value[1]), 0.0)
@@ -142,7 +144,7 @@ def scan(guards: Guards, step: Step, watch: Watch, instant: Array, of: Any = Non
 
     def too_wide(bracket: tuple[Array, Array]) -> Array:
         width = bracket[1] - bracket[0]
-        return suspect.any() & (width * step.length > instant / 2) & (width > _ROUNDING / 4)
+        return suspect.any() & (width * step.length > t_tol / 2) & (width > _ROUNDING / 4)
 
     reach = (
         step.length * lax.while_loop(too_wide, halve, (first / _PIECES, (first + 1) / _PIECES))[1]
@@ -150,27 +152,27 @@ def scan(guards: Guards, step: Step, watch: Watch, instant: Array, of: Any = Non
     on_zero = jnp.abs(end.value) <= end.band
     crossed = _beyond(side, end) | (on_zero & (side * end.slope < 0))
     landed = (first == _PIECES - 1) & crossed.any() & (on_zero | ~crossed).all() & ~dips[-1].any()
-    stands = ~suspect.any() | landed | (step.length - reach <= 2 * instant)
+    stands = ~suspect.any() | landed | (step.length - reach <= 2 * t_tol)
     creeping = (
         ~stands
         & (suspects[first] & (of is not None and of.resting)).any()
         & (reach < step.length / 2)
     )
     retry = jnp.where(creeping, step.length / 2, reach)
-    retry = jnp.where(stands, np.inf, jnp.maximum(retry, instant))
+    retry = jnp.where(stands, np.inf, jnp.maximum(retry, t_tol))
     # An expression that jumps can never be resolved, so halving has a floor.
-    rough = ~_resolved(seen, piece) & (step.length > 1e6 * instant)
+    rough = ~_resolved(seen, piece) & (step.length > 1e6 * t_tol)
     undefined = jnp.isnan(seen.value).any(axis=0)
     retry = jnp.where(rough | undefined.any(), step.length / 2, retry)
 
-    moved = step.length > instant
+    moved = step.length > t_tol
     side = jnp.where((side == 0) & ~on_zero, jnp.sign(end.value), side)
-    band = jnp.where(crossed, jnp.maximum(end.band, jnp.abs(end.slope) * instant), end.band)
+    band = jnp.where(crossed, jnp.maximum(end.band, jnp.abs(end.slope) * t_tol), end.band)
     after = Watch(side, end.value, band, crossed & (moved | ~watch.crossed))
     return Scan(retry, after, end.slope, undefined, creeping)
 
 
-def screened(guards: Guards, step: Step, watch: Watch, instant: Array, of: Kinds) -> Scan:
+def screened(guards: Guards, step: Step, watch: Watch, t_tol: Array, of: Kinds) -> Scan:
     """`scan` for many guards above zero, skipped where the step's ends show all far from it."""
 
     def at(end: tuple[Array, ...]) -> tuple[Array, Array]:
@@ -184,11 +186,11 @@ def screened(guards: Guards, step: Step, watch: Watch, instant: Array, of: Kinds
     value, slope = lax.map(at, ends)
     # Four times what a cubic through the ends can stray from the chord, and the band of rounding.
     travel = jnp.abs(step.length * slope - (value[1] - value[0])).sum(axis=0)
-    travel += 20 * instant * jnp.abs(slope[1])
+    travel += 20 * t_tol * jnp.abs(slope[1])
     none, no = jnp.zeros_like(travel), jnp.asarray(False)
     clear = Scan(jnp.asarray(np.inf), watch._replace(value=value[1]), none, none > 0, no)
     far = ((value.min(axis=0) > travel) & ~of.sampled).all()
-    return lax.cond(far, lambda: clear, lambda: scan(guards, step, watch, instant, of))
+    return lax.cond(far, lambda: clear, lambda: scan(guards, step, watch, t_tol, of))
 
 
 def part(found: Scan, which: slice) -> Scan:
@@ -197,7 +199,7 @@ def part(found: Scan, which: slice) -> Scan:
 
 
 def past(
-    found: Scan, t: Array, y: Array, f: Array, room: Array, instant: Array
+    found: Scan, t: Array, y: Array, f: Array, room: Array, t_tol: Array
 ) -> tuple[Array, Array]:
     """A step's end, moved on until rounding cannot put it short of a crossing.
 
@@ -208,7 +210,7 @@ def past(
     waits = (watch.side * watch.value + watch.band) / jnp.where(
         heading, jnp.abs(found.slope), np.inf
     )
-    wait, longest = jnp.maximum(waits.max() - 3.5 * instant, 0.0), 200 * instant
+    wait, longest = jnp.maximum(waits.max() - 3.5 * t_tol, 0.0), 200 * t_tol
     limit = 1e-11 * jnp.abs(y) + longest * jnp.abs(f)
     moves = jnp.minimum(wait, jnp.minimum(room, longest)), jnp.clip(wait * f, -limit, limit)
     later, further = lax.stop_gradient(moves)

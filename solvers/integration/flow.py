@@ -121,7 +121,7 @@ class Flow:
                 run = flow._do(job, static, limits, row, *shared)
                 return run, run.work()
 
-            compiled = batched(flow.key(job, **static), lambda: one, size, costly=True)
+            compiled = batched(flow.key(job, **static), lambda: one, size, budgeted=True)
             return compiled(rows, flow.settings.limits(), *shared)
 
         return self.sparingly(attempt, lambda runs: runs.status)

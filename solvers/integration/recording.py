@@ -126,23 +126,25 @@ def _memory_size(system: System) -> int:
 
 def _build(flow: Flow, size: int) -> Callable[..., Any]:
     from .driver import Driver
-    from .progress import Progress, Run
+    from .state import IntegratorState, RunConstants
 
     system = flow.system
     driver, n = Driver(system, flow.settings), system.states.size
     names = [*system.model.states, *system.model.definitions]
     sides = 2 if system.model.events else 1
 
-    def ending_of(c: Progress, run: Run, y0: Array) -> tuple[Any, ...]:
+    def ending_of(c: IntegratorState, run: RunConstants, y0: Array) -> tuple[Any, ...]:
         held = np.zeros(n, bool) if c.held is None else c.held[:n]
         missed = driver.firings.missed(c.events) if driver.firings else np.zeros(0)
         slid = (c.switching.since, c.switching.duration) if c.switching else np.zeros((2, 0))
         facts = c.culprit, c.counts[1:], held, missed, jnp.stack(list(slid))
         return c.status, *facts, *reviewed(run.accuracy, y0, c.sizes)
 
-    def begin(y0: Array, p: Array, numbers: Array, finer: Array) -> tuple[Progress, Run]:
+    def begin(
+        y0: Array, p: Array, numbers: Array, finer: Array
+    ) -> tuple[IntegratorState, RunConstants]:
         t0, end, fire, *limits = *numbers[:8], finer
-        run = Run(driver.dynamics.parameters(p), t0, end, Accuracy(*limits))
+        run = RunConstants(driver.dynamics.parameters(p), t0, end, Accuracy(*limits))
         return driver.begin(y0, run, fire > 0, numbers[8:] > 0), run
 
     def next_row(given: tuple[Array, ...], memory: Array, target: Array, budget: Array) -> Any:

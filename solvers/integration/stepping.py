@@ -1,4 +1,10 @@
-"""One attempted step: which method takes it, and whether its error is small enough."""
+"""One attempted step: which method takes it, and whether its error is small enough.
+
+The explicit method is Tsit5, the Runge-Kutta pair of orders 5 and 4 of Tsitouras (2011), and the
+stiff one is Rodas5P. Both are under diffrax's step-size controller. The choice between them follows
+the stiffness test of Hairer and Wanner (1996), Solving Ordinary Differential Equations II, section
+IV.2.
+"""
 
 from typing import Any, NamedTuple
 
@@ -106,7 +112,7 @@ class Stepper:
         nudges = 1 + 100 * EPSILON * np.outer([0, 1], generic(y.size + 1))
 
         def rate(nudge: Array) -> Array:
-            inside = self.dynamics.inside(t * nudge[0], given.season)
+            inside = self.dynamics.inside(t * nudge[0], given.interval)
             return self.dynamics.system.rhs(inside, y * nudge[1:], self.dynamics.locked(given))
 
         plain, nudged = lax.map(rate, nudges)

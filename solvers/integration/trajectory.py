@@ -1,5 +1,8 @@
 """The integration loop as a pure function, for use under `jit`, `vmap` and derivatives.
 
+Derivatives are those of the solver's own steps (discretise, then differentiate; Kidger 2021).
+Reverse mode recomputes the run from checkpoints.
+
 Call it through `Flow`. This module imports diffrax only once the function is traced.
 """
 
@@ -79,7 +82,7 @@ def _solver(system: System, settings: Settings, derivatives: str | None) -> Call
     import equinox.internal as eqxi
 
     from .driver import Driver
-    from .progress import Progress, Run
+    from .state import IntegratorState, RunConstants
 
     driver = Driver(system, settings, derivatives)
     n = system.states.size
@@ -87,12 +90,12 @@ def _solver(system: System, settings: Settings, derivatives: str | None) -> Call
     @jax.jit  # so that finding the shapes of its result does not trace it twice
     def once(y0: Array, p: Array, t0: Array, times: Array, fire: Array, *limits: Array) -> Any:
         accuracy = Accuracy(*lax.stop_gradient(limits))
-        run = Run(driver.dynamics.parameters(p), t0, times[-1], accuracy)
+        run = RunConstants(driver.dynamics.parameters(p), t0, times[-1], accuracy)
 
-        def save(c: Progress, target: Array) -> tuple[Progress, Any]:
+        def save(c: IntegratorState, target: Array) -> tuple[IntegratorState, Any]:
             running = c.status == 0
             c = driver.advance(c, run, target)
-            stopped_here = (c.status == Status.STOPPED) & (c.t >= target - run.instant(target))
+            stopped_here = (c.status == Status.STOPPED) & (c.t >= target - run.t_tol(target))
             found = c.y[:n], driver.observed(settings.outputs, c, run, target)
             y, values = (jnp.where((c.status == 0) | stopped_here, v, jnp.nan) for v in found)
             seen = running & (c.status <= Status.STOPPED)

@@ -1,4 +1,7 @@
-"""Runs of a model with populations by following their cohorts."""
+"""Runs of a model with populations by following their cohorts.
+
+This is the escalator boxcar train of de Roos (1988).
+"""
 
 from typing import NamedTuple
 

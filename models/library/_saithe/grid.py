@@ -40,14 +40,14 @@ PORTS = {
 }
 
 
-class Grid(NamedTuple):
+class SeaGrid(NamedTuple):
     names: list[str]
     centres: np.ndarray  # longitude and latitude of each rectangle
     zone: np.ndarray
     initial_share: np.ndarray
 
 
-def north_sea() -> Grid:
+def north_sea() -> SeaGrid:
     """The rectangles that are at least a tenth sea, from south-west to north-east."""
     columns, rows = np.arange(-4, 12, WIDTH) + WIDTH / 2, np.arange(51, 62, HEIGHT) + HEIGHT / 2
     centres = _lattice(columns, rows)
@@ -64,7 +64,7 @@ def north_sea() -> Grid:
     away = miles(centres[:, None], centres[zone > 0]).min(axis=1)
     density = sea * np.exp(-away / 30) * (away <= 90) * np.where(zone == 1, 2, 1)
     names = [rectangle_name(*centre) for centre in centres]
-    return Grid(names, centres, zone, (density / density.sum()).round(6))
+    return SeaGrid(names, centres, zone, (density / density.sum()).round(6))
 
 
 def rectangle_name(lon: float, lat: float) -> str:

@@ -20,7 +20,7 @@ _ROUNDS = 25
 _STEPS_A_ROUND = 80
 
 
-class Survey(NamedTuple):
+class Magnitudes(NamedTuple):
     """The sizes of things under a plan, for scaling the problem."""
 
     day_catch: Any  # of a single day; by month, segment and rectangle
@@ -30,7 +30,7 @@ class Survey(NamedTuple):
     days_max: Any
 
 
-class Setting(NamedTuple):
+class ScaledProblem(NamedTuple):
     """One round's problem. The unknowns x give the plan (unit x**2)**(1 / power)."""
 
     unit: Any
@@ -39,15 +39,17 @@ class Setting(NamedTuple):
     penalties: tuple[Any, ...]
 
 
-def survey(year: Year, plan: Array) -> Survey:
+def survey(year: Year, plan: Array) -> Magnitudes:
     monthly = uncapped(year, plan).monthly
     day_catch = jax.vmap(year.catch, (0, 0, None))(MONTHS, monthly["N"], 1.0)
     probe = year.fish(jnp.full_like(plan, 1e-9), {}).totals
     value = probe["caught_value"] / (probe["caught"] + 1e-300)
-    return Survey(day_catch, monthly["X"], value, *year.limits())
+    return Magnitudes(day_catch, monthly["X"], value, *year.limits())
 
 
-def augmented(year: Year, x: Array, setting: Setting) -> tuple[Array, Array, tuple[Array, ...]]:
+def augmented(
+    year: Year, x: Array, setting: ScaledProblem
+) -> tuple[Array, Array, tuple[Array, ...]]:
     """The loss, its gradient, and the shadow prices that the plan implies."""
 
     def loss(x: Array) -> tuple[Array, tuple[Array, ...]]:
@@ -62,7 +64,7 @@ def augmented(year: Year, x: Array, setting: Setting) -> tuple[Array, Array, tup
     return value, gradient, prices
 
 
-def _plan(xp: Any, x: Any, setting: Setting) -> Any:
+def _plan(xp: Any, x: Any, setting: ScaledProblem) -> Any:
     # With catch near x**2, large and small cells curve alike, and x needs no bound at 0.
     power = setting.power[:, None]
     return (setting.unit * x**2 + FEWEST_DAYS**power) ** (1 / power)
@@ -71,8 +73,8 @@ def _plan(xp: Any, x: Any, setting: Setting) -> Any:
 def optimise(
     start: Solution,
     power: np.ndarray,
-    survey: Callable[[Any], Survey],
-    augmented: Callable[[Any, Setting], Any],
+    survey: Callable[[Any], Magnitudes],
+    augmented: Callable[[Any, ScaledProblem], Any],
     residual: Callable[[Solution], Any],
 ) -> tuple[Solution, float]:
     """The plan with the least residual that was found, and that residual."""
@@ -94,7 +96,9 @@ def _total(cells: np.ndarray) -> np.ndarray:
     return cells.sum(axis=(0, 2)) + 1e-100
 
 
-def _setting(current: Solution, power: np.ndarray, sizes: Survey) -> tuple[np.ndarray, Setting]:
+def _setting(
+    current: Solution, power: np.ndarray, sizes: Magnitudes
+) -> tuple[np.ndarray, ScaledProblem]:
     """Where a round starts, and scales that make its curvature much the same everywhere."""
     allowed = (sizes.catch_limit > 0) & (sizes.days_max > 0)
     best_day = sizes.day_catch.max(axis=(0, 2), keepdims=True) + 1e-100
@@ -119,10 +123,12 @@ def _setting(current: Solution, power: np.ndarray, sizes: Survey) -> tuple[np.nd
         30 * (value[:, None] * sizes.biomass).mean(axis=1),
     )
     worth = value[:, None] * (sizes.day_catch + 0.05 * best_day)
-    return np.sqrt(effect * worth), Setting(fishable / worth, power, current[1:], penalties)
+    return np.sqrt(effect * worth), ScaledProblem(fishable / worth, power, current[1:], penalties)
 
 
-def _descend(x: np.ndarray, setting: Setting, augmented: Callable[[Any, Setting], Any]) -> Solution:
+def _descend(
+    x: np.ndarray, setting: ScaledProblem, augmented: Callable[[Any, ScaledProblem], Any]
+) -> Solution:
     from scipy.optimize import minimize
 
     free = setting.unit > 0

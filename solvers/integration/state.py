@@ -14,7 +14,7 @@ from .stepping import EPSILON
 from .tolerance import Accuracy, Sizes
 
 
-class Run(NamedTuple):
+class RunConstants(NamedTuple):
     """What stays fixed during a run."""
 
     p: Array
@@ -22,8 +22,8 @@ class Run(NamedTuple):
     end: Array
     accuracy: Accuracy
 
-    def instant(self, t: Array | float) -> Array:
-        """Times closer than this are the same: it covers the rounding in 3*0.1 or Mod(t, 0.1)."""
+    def t_tol(self, t: Array | float) -> Array:
+        """Times closer than this are one instant. It covers rounding in 3*0.1 or Mod(t, 0.1)."""
         span = self.end - self.start
         unit = jnp.where(span > 0, jnp.minimum(span, 1.0), 1.0)
         return lax.stop_gradient(256 * EPSILON * (jnp.abs(t) + unit))
@@ -41,14 +41,14 @@ class Switching(NamedTuple):
     duration: Array  # and for how long in all
 
 
-class Progress(NamedTuple):
+class IntegratorState(NamedTuple):
     """The loop's state. A part that the model has no use for is None."""
 
     t: Array
     y: Array
     f: Array
     h: Array
-    unsettled: Array
+    event_due: Array
     arrived: Array
     status: Array
     culprit: Array
@@ -57,7 +57,7 @@ class Progress(NamedTuple):
     counts: Array  # turns of the loop, explicit steps kept, stiff steps kept
     sizes: Sizes
     held: Any  # the non-negative states that have been kept from going below zero
-    season: Any  # the last breakpoint and the next
+    interval: Any  # the last breakpoint and the next
     events: Any
     switching: Any
     retry: Any  # the length of a step that will end on a crossing
@@ -65,15 +65,15 @@ class Progress(NamedTuple):
     extremes: Any
 
 
-def conditions(dynamics: Dynamics, c: Progress, run: Run) -> Conditions:
-    season = c.season
-    if season is not None:
-        first, last = lax.stop_gradient(season)
-        season = (first + run.instant(first), last - run.instant(jnp.minimum(last, run.end)))
-    return dynamics.conditions(c.y, run.p, season, c.switching and c.switching.modes)
+def conditions(dynamics: Dynamics, c: IntegratorState, run: RunConstants) -> Conditions:
+    interval = c.interval
+    if interval is not None:
+        first, last = lax.stop_gradient(interval)
+        interval = (first + run.t_tol(first), last - run.t_tol(jnp.minimum(last, run.end)))
+    return dynamics.conditions(c.y, run.p, interval, c.switching and c.switching.modes)
 
 
-def fail(c: Progress, failed: Any, status: Any, culprit: Any) -> Progress:
+def fail(c: IntegratorState, failed: Any, status: Any, culprit: Any) -> IntegratorState:
     """End the run, unless it has ended already."""
     failed &= c.status == 0
     status = int(status) if isinstance(status, Status) else status
@@ -82,7 +82,9 @@ def fail(c: Progress, failed: Any, status: Any, culprit: Any) -> Progress:
     )
 
 
-def fail_undefined(dynamics: Dynamics, c: Progress, failed: Array, undefined: Array) -> Progress:
+def fail_undefined(
+    dynamics: Dynamics, c: IntegratorState, failed: Array, undefined: Array
+) -> IntegratorState:
     unsolved = undefined & ~dynamics.system.differential
     c = fail(c, failed & unsolved.any(), Status.NO_SOLUTION, jnp.argmax(unsolved))
     return fail(c, failed, Status.UNDEFINED, jnp.argmax(undefined))

@@ -30,7 +30,7 @@ class _Course(NamedTuple):
     p: Array
 
 
-class Seasons:
+class Breakpoints:
     def __init__(self, system: System) -> None:
         self.system = system
         found = system.structure.time_switches
@@ -41,12 +41,12 @@ class Seasons:
     def __bool__(self) -> bool:
         return self.system.model.kind == "ode" and bool(self.tables or self.straight or self.curved)
 
-    def next_break(self, t: Array, y: Array, p: Array, horizon: Array, instant: Array) -> Array:
-        """The first breakpoint more than an `instant` after `t`, or infinity."""
+    def next_break(self, t: Array, y: Array, p: Array, horizon: Array, t_tol: Array) -> Array:
+        """The first breakpoint more than an `t_tol` after `t`, or infinity."""
         pace = jnp.zeros_like(y)
         if self.clocks.any():
-            pace = jnp.where(self.clocks, self.system.rhs(t + instant, y, p), 0.0)
-        later = lax.stop_gradient(t + instant)
+            pace = jnp.where(self.clocks, self.system.rhs(t + t_tol, y, p), 0.0)
+        later = lax.stop_gradient(t + t_tol)
         t, course = later, _Course(later, y + (later - t) * pace, pace, p)
         found = [_next_row(table, t) for table in self.tables]
         if self.straight:
@@ -54,8 +54,8 @@ class Seasons:
         end = earliest(jnp.stack(found)) if found else jnp.asarray(np.inf)
         if not self.curved:
             return end
-        limit = lax.stop_gradient(jnp.minimum(end, horizon + 2 * instant) - instant)
-        crossing = self._next_curved(t, jnp.maximum(limit, t), course, instant)
+        limit = lax.stop_gradient(jnp.minimum(end, horizon + 2 * t_tol) - t_tol)
+        crossing = self._next_curved(t, jnp.maximum(limit, t), course, t_tol)
         return jnp.where(crossing < end, crossing, end)
 
     def _read(self, switches: list[Switch], t: Array, course: _Course) -> tuple[Any, ...]:
@@ -81,7 +81,7 @@ class Seasons:
         wait = (jnp.where(repeats, whole, 0.0) - value) / jnp.where(slope == 0, 1.0, slope)
         return earliest(jnp.where((slope != 0) & (wait >= 0), t + wait, np.inf))
 
-    def _next_curved(self, t: Array, limit: Array, course: _Course, instant: Array) -> Array:
+    def _next_curved(self, t: Array, limit: Array, course: _Course, t_tol: Array) -> Array:
         """A turning point counts as a breakpoint, so that no pair of crossings hides behind it."""
         fixed = lax.stop_gradient(course)
 
@@ -99,7 +99,7 @@ class Seasons:
 
         def too_wide(bracket: tuple[Array, Array, Any]) -> Array:
             # Far ahead, neighbouring floats can be more than the present instant apart.
-            return bracket[1] - bracket[0] > instant / 8 + 2 * _ROUNDING * jnp.abs(bracket[1])
+            return bracket[1] - bracket[0] > t_tol / 8 + 2 * _ROUNDING * jnp.abs(bracket[1])
 
         low, high, found = lax.while_loop(
             too_wide,

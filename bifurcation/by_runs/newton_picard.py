@@ -1,5 +1,8 @@
 """Solving for one orbit and its largest multipliers, with as few runs as will do.
 
+This is the Newton-Picard method of Lust, Roose, Spence and Champneys (1998), SIAM Journal on
+Scientific Computing 19, 1188: Newton's method in a small subspace, and plain iteration outside it.
+
 All but a few directions die away within a period or two. So the Jacobian is measured only along
 those few, by Arnoldi's method on differences of runs, and taken as zero along the rest.
 """
@@ -14,7 +17,7 @@ from .period_map import PeriodMap
 
 
 @dataclass(frozen=True, kw_only=True)
-class Care:
+class NewtonPicardOptions:
     """How much work an orbit is worth. It is less where one period takes long to run."""
 
     tolerance: float
@@ -92,11 +95,11 @@ class Slopes:
         return values[order].astype(complex), (vectors.real + abs(vectors.imag)).sum(1) @ images
 
 
-class Shooter:
+class NewtonPicard:
     """Finds orbits of `repeats` periods, and counts the periods that it runs."""
 
-    def __init__(self, period: PeriodMap, repeats: int, care: Care) -> None:
-        self.period, self.repeats, self.care = period, repeats, care
+    def __init__(self, period: PeriodMap, repeats: int, options: NewtonPicardOptions) -> None:
+        self.period, self.repeats, self.options = period, repeats, options
         self.slopes, self.spent = Slopes(0), 0
         self._by_parameter = self._leading = np.zeros(1)
 
@@ -128,7 +131,7 @@ class Shooter:
     def _solve(
         self, guess: np.ndarray, normal: np.ndarray, reach: float, relax: int
     ) -> Orbit | None:
-        care, x = self.care, guess
+        options, x = self.options, guess
         image, outputs, swing = self._image(x)
         misses = [np.linalg.norm(image - x[:-1])]
         while len(misses) <= relax and not self._is_relaxed(misses):
@@ -140,11 +143,11 @@ class Shooter:
         if self._has_shrunk(swing):
             return None
         # Runs that close in on an orbit, quickly or for long, show it to be stable.
-        back = len(misses) // 2 if care.is_patient else 2
+        back = len(misses) // 2 if options.is_patient else 2
         pace = (misses[-1] / misses[-1 - back]) ** (1 / back) if len(misses) > back > 1 else np.inf
-        closed = pace < 0.5 or care.is_patient and len(misses) > 10
+        closed = pace < 0.5 or options.is_patient and len(misses) > 10
         closed &= misses[0] > 1e-7  # a run that starts on an unstable orbit stays there too
-        if closed and misses[-1] <= care.tolerance and pace < 1.001:
+        if closed and misses[-1] <= options.tolerance and pace < 1.001:
             near = np.linalg.norm(x - guess) <= reach
             return Orbit(x, outputs, np.array([min(pace, 0.999)], complex), swing) if near else None
         multipliers, measured, misses = (
@@ -152,12 +155,12 @@ class Shooter:
             x,
             misses[-1:],
         )
-        while misses[-1] > care.tolerance:
-            if len(misses) > min(care.directions[1], 12) or (
+        while misses[-1] > options.tolerance:
+            if len(misses) > min(options.directions[1], 12) or (
                 len(misses) > 3 and misses[-1] > 0.7 * misses[-4]
             ):
                 return None
-            if care.round_folds and len(misses) > 1 and misses[-1] > 0.3 * misses[-2]:
+            if options.round_folds and len(misses) > 1 and misses[-1] > 0.3 * misses[-2]:
                 multipliers, measured = self._measure(x, image, bool(normal[:-1].any())), x
             new = self.period.moved(x, self._step(image - x[:-1], normal))
             if np.linalg.norm(new - guess) > 1.5 * reach:
@@ -176,20 +179,22 @@ class Shooter:
 
     def _is_relaxed(self, misses: list[Any]) -> bool:
         """Whether plain runs have gone far enough, or Newton's method would now be quicker."""
-        tolerance = self.care.tolerance
-        if self.care.is_patient:
+        tolerance = self.options.tolerance
+        if self.options.is_patient:
             return misses[-1] < 0.01 * tolerance and len(misses) > 10
         slow = len(misses) > 2 and 0.5 * misses[-2] < misses[-1] < 15 * tolerance
         return slow or misses[-1] <= tolerance
 
     def _has_shrunk(self, swing: np.ndarray) -> bool:
         """Whether this is an orbit of one period, gone round again."""
-        return self.repeats > 1 and bool(np.linalg.norm(swing) < 10 * self.care.tolerance)
+        return self.repeats > 1 and bool(np.linalg.norm(swing) < 10 * self.options.tolerance)
 
     def confirmed(self, orbit: Orbit) -> Orbit:
         """With its multipliers measured again, along as many directions as are allowed."""
         try:
-            found = self._measure(orbit.x, self._image(orbit.x)[0], False, self.care.directions[1])
+            found = self._measure(
+                orbit.x, self._image(orbit.x)[0], False, self.options.directions[1]
+            )
         except (ComputationError, np.linalg.LinAlgError):
             return orbit
         return replace(orbit, multipliers=found)
@@ -198,8 +203,8 @@ class Shooter:
         self, x: np.ndarray, image: np.ndarray, by_parameter: bool, fewest: int = 0
     ) -> np.ndarray:
         """Renew the slopes, until the largest multiplier is plainly inside or outside 1."""
-        care, h = self.care, self.care.difference
-        self.slopes = Slopes(care.directions[1] + 10)
+        options, h = self.options, self.options.difference
+        self.slopes = Slopes(options.directions[1] + 10)
         if by_parameter:
             inward = h * (1 if x[-1] < 0.5 else -1)
             self._by_parameter = (
@@ -210,7 +215,7 @@ class Shooter:
             direction = x[:-1] * np.random.default_rng(0).uniform(-1, 1, x.size - 1)
         basis: list[np.ndarray] = []
         sizes = [np.inf]
-        while len(basis) < care.directions[1]:
+        while len(basis) < options.directions[1]:
             size = np.linalg.norm(direction)
             for _ in range(2):
                 direction = direction - ((np.array(basis) @ direction) @ basis if basis else 0)
@@ -221,13 +226,13 @@ class Shooter:
             direction = (self._image(moved)[0] - image) / h
             self.slopes.directions.insert(0, basis[-1])
             self.slopes.images.insert(0, direction)
-            if len(basis) < care.directions[0] - 2:
+            if len(basis) < options.directions[0] - 2:
                 continue
             sizes.append(abs(self.slopes.modes()[0][0]))
             wobble = np.ptp(sizes[-2 if max(sizes[-2:]) < 0.4 else -3 :])
             if (
-                len(basis) >= max(care.directions[0], fewest)
-                and wobble < 0.4 * abs(sizes[-1] - 1) + 10 * care.tolerance
+                len(basis) >= max(options.directions[0], fewest)
+                and wobble < 0.4 * abs(sizes[-1] - 1) + 10 * options.tolerance
             ):
                 break
         multipliers, self._leading = self.slopes.modes()

@@ -1,5 +1,7 @@
 """Equilibria of a model whose rates jump at a limit, those that slide on it included.
 
+Those are the pseudo-equilibria of Filippov (1988); see Kuznetsov, Rinaldi and Gragnani (2003).
+
 Each limit gets an unknown of its own: the share of its upper side in Filippov's mixture. That is
 0 below the limit, 1 above it, and whatever holds the state there on it. A branch of equilibria is
 then unbroken, with a corner where it meets the limit.
@@ -27,7 +29,7 @@ _SLACK = 1e-9
 _STATES = 4  # tried on each limit, for each set of parameter values
 
 
-class Relaxed(System):
+class FilippovSystem(System):
     """Its last states are 1 plus each share, and its last parameters the size of each gap.
 
     `members[k]` is 1 or -1 for each element of a switch that is on limit k, by which way it faces.
@@ -88,7 +90,7 @@ class Relaxed(System):
         return values[0] + (jnp.where(upper, 1 - share, share)[:, None] * changes).sum(axis=0)
 
 
-def relaxed(system: System, values: np.ndarray) -> System:
+def filippov_system(system: System, values: np.ndarray) -> System:
     """The system with an unknown for each limit at which a rate jumps, for any row of `values`."""
     found = system.structure.switches
     switches = Switches(system, found)
@@ -116,7 +118,7 @@ def relaxed(system: System, values: np.ndarray) -> System:
                 members = np.vstack([members, facing])
                 both = abs(np.vstack([slopes[:, k] * rows[:, :n], on_limit])).sum(axis=1)
                 sizes.append(np.quantile(np.append(both[both < np.inf], 0), 0.75) or 1.0)
-    return Relaxed(system, members, np.array(sizes)) if sizes else system
+    return FilippovSystem(system, members, np.array(sizes)) if sizes else system
 
 
 def _reader(system: System) -> Callable[[np.ndarray], Any]:

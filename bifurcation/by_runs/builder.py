@@ -19,15 +19,15 @@ from ...solvers.batches.executor import run_tasks
 from ...solvers.layout import base_name
 from ..assembly import STATISTICS, with_runs, with_tallies
 from ..attractors.outcomes import Outcome
+from ..builder import ContinuationOptions
 from ..regimes import regimes
-from ..survey import Plan
 from ..tracing.branch import CLOSED, End
 from ..tracing.problem import Axis
 from ..tracing.requests import Requests
 from .following import (
     JOINS,
     REJOINS,
-    Curve,
+    OrbitBranch,
     as_break,
     at_extinction,
     follow,
@@ -35,12 +35,12 @@ from .following import (
     with_special_points,
     with_values,
 )
-from .orbits import Care, Orbit, Shooter, at_its_value
+from .newton_picard import NewtonPicard, NewtonPicardOptions, Orbit, at_its_value
 from .period_map import Period, PeriodMap
 from .structure import smoothed
 from .table import tabulated
 
-_THOROUGH = Care(
+_THOROUGH = NewtonPicardOptions(
     tolerance=1e-3,
     difference=1e-5,
     directions=(20, 30),
@@ -64,7 +64,7 @@ _RARE = 1e-4  # of a state's usual size
 _BULKY = 500  # elements, above which a definition that is not drawn is not kept
 
 
-class Run(NamedTuple):
+class SampleRun(NamedTuple):
     share: float
     periods: list[Period]  # the last ones
     repeats: int = 0  # after how many periods it all but comes back, if it does
@@ -75,11 +75,11 @@ class Run(NamedTuple):
         return np.array([period.outputs[3] for period in self.periods])
 
 
-def survey_by_runs(
-    plan: Plan, requests: Requests, axis: Axis
+def diagram_by_runs(
+    options: ContinuationOptions, requests: Requests, axis: Axis
 ) -> tuple[xr.Dataset, list[str], dict[str, Any]]:
     """The diagram's data, its notes, and what its settings add."""
-    whole = plan.tallies
+    whole = options.tallies
     wanted = [base_name(requests.maximised)] if requests.maximised else []
     wanted += [whole.gains.get(name, name) for name in whole.model.plot or whole.model.states]
     shown = [name for name in dict.fromkeys(wanted) if name not in whole.dropped]
@@ -88,12 +88,12 @@ def survey_by_runs(
     model, counts = smoothed(whole.model)
     tallies = Tallies(model, [name for name in whole.core.states if name not in needed])
     with np.errstate(all="ignore"):
-        survey = RunSurvey(PeriodMap(tallies, axis, shown), shown, plan, requests)
-        data = survey.made()
+        builder = RunDiagramBuilder(PeriodMap(tallies, axis, shown), shown, options, requests)
+        data = builder.made()
     left_out = [name for name in tallies.dropped if name in whole.core.states]
-    step = survey.care.longest_step * (axis.high - axis.low)
+    step = builder.picard.longest_step * (axis.high - axis.low)
     more: dict[str, Any] = {
-        "by_runs": {"tolerance": survey.care.tolerance, "step": step, "left_out": left_out}
+        "by_runs": {"tolerance": builder.picard.tolerance, "step": step, "left_out": left_out}
     }
     more["by_runs"]["smoothed"] = [name for name in counts if name in needed]
     bulky = [n for n in model.definitions if n not in shown and math.prod(model.shape(n)) > _BULKY]
@@ -101,29 +101,31 @@ def survey_by_runs(
     data = with_tallies(data, tallies)
     return (
         data.drop_vars([p + n for p in prefixes for n in bulky], errors="ignore"),
-        survey.notes,
+        builder.notes,
         more,
     )
 
 
-class RunSurvey:
-    def __init__(self, period: PeriodMap, shown: list[str], plan: Plan, requests: Requests) -> None:
-        self.period, self.shown, self.plan, self.axis = period, shown, plan, period.axis
+class RunDiagramBuilder:
+    def __init__(
+        self, period: PeriodMap, shown: list[str], options: ContinuationOptions, requests: Requests
+    ) -> None:
+        self.period, self.shown, self.options, self.axis = period, shown, options, period.axis
         self.wanted = [
             (v - self.axis.low) / (self.axis.high - self.axis.low) for v in requests.values
         ]
         self.maximised = requests.maximised and period.layout.labels.index(requests.maximised)
         self.columns = np.flatnonzero(period.layout.mask(shown))
-        self.curves: list[Curve] = []
-        self.runs: list[Run] = []
+        self.curves: list[OrbitBranch] = []
+        self.runs: list[SampleRun] = []
         self.notes: list[str] = []
         self._scraps = 0
-        self.care = self._trial()
+        self.picard = self._trial()
 
     def _value(self, share: float) -> float:
         return self.axis.low + share * (self.axis.high - self.axis.low)
 
-    def _trial(self) -> Care:
+    def _trial(self) -> NewtonPicardOptions:
         """Run one period, for its cost and to see whether the next is like it."""
         period = self.period
         try:
@@ -141,15 +143,17 @@ class RunSurvey:
                 "The equations change from one period to the next. The diagram holds them as they "
                 f"are from t = {period.origin:g} to {period.origin + period.period:g}."
             )
-        care = next(care for most, care in _BY_COST.items() if now.steps * (y.size + 200) <= most)
+        picard = next(
+            picard for most, picard in _BY_COST.items() if now.steps * (y.size + 200) <= most
+        )
         if period.system.model.kind == "map":
-            return care
+            return picard
         # An integration's own error would swamp a shorter difference.
-        return replace(care, difference=1e-3)
+        return replace(picard, difference=1e-3)
 
     def made(self) -> xr.Dataset:
         own = (self.axis.value - self.axis.low) / (self.axis.high - self.axis.low)
-        fresh = self._simulated(list(_ACROSS) if self.plan.search else [own])
+        fresh = self._simulated(list(_ACROSS) if self.options.search else [own])
         if all(run.problem for run in fresh):
             raise ComputationError(f"No simulation reached its end. {self._failure(fresh[0])}")
         self.period.calibrate([period for run in fresh for period in run.periods])
@@ -161,7 +165,7 @@ class RunSurvey:
             fresh = [
                 run
                 for run in self._simulated(list(gaps))
-                if gaps[run.share] > self.care.longest_step
+                if gaps[run.share] > self.picard.longest_step
             ]
             if not fresh:
                 break
@@ -173,27 +177,27 @@ class RunSurvey:
         outcomes = [self._outcome(run) for run in sorted(drawn, key=lambda run: run.share)]
         return with_runs(data, self.period.system, outcomes, self.period.sizes) if drawn else data
 
-    def _failure(self, run: Run) -> str:
+    def _failure(self, run: SampleRun) -> str:
         return f"The run at {self.axis.name} = {self._value(run.share):.6g} failed. {run.problem}"
 
-    def _simulated(self, shares: list[float]) -> list[Run]:
+    def _simulated(self, shares: list[float]) -> list[SampleRun]:
         runs = _each(self._run, shares)
         self.runs += runs
         return runs
 
-    def _run(self, share: float) -> Run:
+    def _run(self, share: float) -> SampleRun:
         period, value = self.period, self._value(share)
         last: list[Period] = []
         try:
             y = period.led_in(value)
-            for _ in range(self.care.run_length):
+            for _ in range(self.picard.run_length):
                 last = [*last[1 - _KEPT :], period(y, value)]
                 y = last[-1].end
                 if repeats := self._repeats(last):
                     break
         except ComputationError as error:
-            return Run(share, [], 0, str(error))
-        return Run(share, last, repeats)
+            return SampleRun(share, [], 0, str(error))
+        return SampleRun(share, last, repeats)
 
     def _repeats(self, last: list[Period]) -> int:
         """The fewest periods after which a run comes back, by the measure of its own sizes."""
@@ -203,7 +207,7 @@ class RunSurvey:
         own.calibrate(last)
         z, near = (
             np.array([own.scaled(run) for run in last]),
-            self.care.tolerance * (1 if self.care.is_patient else 10),
+            self.picard.tolerance * (1 if self.picard.is_patient else 10),
         )
         for k in (1, 2, 4):
             swings = k == 1 or np.linalg.norm(z[-1] - z[-1 - k // 2]) > 3 * near
@@ -221,13 +225,13 @@ class RunSurvey:
         found = (other for curve in curves for other in curve.means_at(share))
         return any((abs(other - mean)[self.columns] <= limit).all() for other in found)
 
-    def _is_traced(self, run: Run, within: float) -> bool:
+    def _is_traced(self, run: SampleRun, within: float) -> bool:
         means = run.means[-run.repeats :].mean(0) if run.repeats else None
         return means is not None and self._matches(run.repeats, run.share, means, within)
 
-    def _trace(self, runs: list[Run]) -> bool:
+    def _trace(self, runs: list[SampleRun]) -> bool:
         """Follow the new orbit of one in each group of like runs, and take it off the list."""
-        lengths = (1, 2)[: 1 + self.plan.doublings]
+        lengths = (1, 2)[: 1 + self.options.doublings]
         order = sorted(runs, key=lambda run: run.share)
         runs[:] = [
             run
@@ -247,7 +251,7 @@ class RunSurvey:
 
     def _trace_unstable(self) -> None:
         """Look between the two periods of a stable cycle, for the orbit that it swings about."""
-        for part in (0.5, 0.2, 0.8)[: 1 + 2 * self.care.round_folds]:
+        for part in (0.5, 0.2, 0.8)[: 1 + 2 * self.picard.round_folds]:
             cycles = [c.orbits[int(part * len(c.orbits))] for c in self.curves if c.repeats == 2]
             singles = [curve for curve in self.curves if curve.repeats == 1]
             centres = [
@@ -267,18 +271,23 @@ class RunSurvey:
             (back, first), (on, last) = (self._new_part(*halves[2 * k + i]) for i in (0, 1))
             orbits = [*on, on[0]] if last == CLOSED else [*back[:0:-1], *on]
             # Where the equations are too rugged to follow, runs show more than scraps of branches.
-            if self.care.round_folds and np.ptp([o.x[-1] for o in orbits]) < self.care.longest_step:
+            if (
+                self.picard.round_folds
+                and np.ptp([o.x[-1] for o in orbits]) < self.picard.longest_step
+            ):
                 self._scraps += 1
                 continue
             origin = f"{how} at {self.axis.name} = {self._value(start.x[-1]):.4g}"
-            self.curves.append(Curve(orbits, (CLOSED if last == CLOSED else first, last), origin))
+            self.curves.append(
+                OrbitBranch(orbits, (CLOSED if last == CLOSED else first, last), origin)
+            )
             if self.maximised is not None:
-                shooter = Shooter(self.period, len(start.outputs), self.care)
-                self.curves[-1].orbits = with_maximum(shooter, orbits, int(self.maximised))
+                solver = NewtonPicard(self.period, len(start.outputs), self.picard)
+                self.curves[-1].orbits = with_maximum(solver, orbits, int(self.maximised))
 
     def _is_known(self, orbit: Orbit) -> bool:
         return self._matches(
-            len(orbit.outputs), orbit.x[-1], orbit.mean, max(10 * self.care.tolerance, 0.005)
+            len(orbit.outputs), orbit.x[-1], orbit.mean, max(10 * self.picard.tolerance, 0.005)
         )
 
     def _new_part(self, orbits: list[Orbit], end: End) -> tuple[list[Orbit], End]:
@@ -292,25 +301,27 @@ class RunSurvey:
         met = min(ends, key=partial(_apart, orbits[k]), default=None)
         return orbits[:k] + ([replace(met, label=" ", requests=set())] if met else []), JOINS
 
-    def _start(self, run: Run) -> Orbit | None:
+    def _start(self, run: SampleRun) -> Orbit | None:
         x = np.append(self.period.scaled(run.periods[-1]), run.share)
-        return self._solved(run.repeats, x, 0.3, self.care.relax * self.care.is_patient)
+        return self._solved(run.repeats, x, 0.3, self.picard.relax * self.picard.is_patient)
 
     def _solved(self, repeats: int, x: np.ndarray, reach: float, relax: int = 0) -> Orbit | None:
-        return Shooter(self.period, repeats, self.care).solve(x, at_its_value(x.size), reach, relax)
+        return NewtonPicard(self.period, repeats, self.picard).solve(
+            x, at_its_value(x.size), reach, relax
+        )
 
     def _half(self, start: Orbit, way: int) -> tuple[list[Orbit], End]:
         repeats = len(start.outputs)
-        shooter = Shooter(self.period, repeats, self.care)
-        orbits, end = follow(shooter, start, way, self._is_known, self.plan.report)
+        solver = NewtonPicard(self.period, repeats, self.picard)
+        orbits, end = follow(solver, start, way, self._is_known, self.options.report)
         if end == REJOINS:
             orbits = _up_to_parent(orbits)
-        orbits = with_special_points(shooter, orbits)
+        orbits = with_special_points(solver, orbits)
         if end.breaks and orbits[-1].stable and len(orbits) > 1:
-            orbits[-1] = as_break(shooter, orbits[-1])
+            orbits[-1] = as_break(solver, orbits[-1])
         if end.extinct and orbits[-1].stable:
             orbits.append(at_extinction(self.period, orbits[-2], orbits[-1], *end.extinct))
-        return with_values(shooter, orbits, self.wanted), end
+        return with_values(solver, orbits, self.wanted), end
 
     def _snap_doublings(self) -> None:
         """A doubled orbit ends on its parent's doubling point, where that has been located."""
@@ -334,14 +345,14 @@ class RunSurvey:
                         (REJOINS, curve.ends[1]) if place == 0 else (curve.ends[0], REJOINS)
                     )
 
-    def _dying(self, run: Run) -> np.ndarray:
+    def _dying(self, run: SampleRun) -> np.ndarray:
         """The elements of each state that has all but died out in this run."""
         totals = self.period.totals(run.periods[-1].end) if run.periods else {}
         return self.period.system.states.mask(n for n, total in totals.items() if total < _RARE)
 
     def _unvisited(self) -> dict[float, float]:
         """Shares of the range with nothing stable and no run yet, and the width of their gaps."""
-        axis, spacing = self.axis, self.care.longest_step
+        axis, spacing = self.axis, self.picard.longest_step
         data = tabulated(self.period, self.curves, self.shown)
         shares: dict[float, float] = {}
         for gap in regimes(data, self.period.system.model, axis.name, (axis.low, axis.high)):
@@ -355,7 +366,7 @@ class RunSurvey:
                 }
         return shares
 
-    def _outcome(self, run: Run) -> Outcome:
+    def _outcome(self, run: SampleRun) -> Outcome:
         if run.problem:
             nothing = np.full((_KEPT, self.period.layout.size), np.nan)
             return Outcome(self._value(run.share), "fails", nothing)

@@ -11,12 +11,12 @@ from sympy.functions.elementary.piecewise import ExprCondPair
 from sympy.logic.boolalg import ITE
 
 from ..errors import ModelError, unknown
-from .functions import CASES, FUNCTIONS, Moved, Reduction, RunningTotal, Total
+from .functions import CASES, FUNCTIONS, Moved, Reduction, RunningTotal, Total, exp, rejoined
 from .parser import as_number, is_condition, parse
 from .transport import GRID_FUNCTIONS
 
 _ALLOWED = (
-    *FUNCTIONS,
+    *(*FUNCTIONS, exp),
     *GRID_FUNCTIONS,
     *(sp.Symbol, sp.Number, sp.NumberSymbol, sp.Add, sp.Mul, sp.Pow, sp.Indexed),
     *(*CASES, ExprCondPair, sp.Rel, sp.And, sp.Or, sp.Not, ITE),
@@ -75,7 +75,7 @@ def _plain(node: sp.Basic, done: dict[sp.Basic, sp.Basic]) -> sp.Basic:
             elif node.func in _RECIPROCALS:
                 done[node] = 1 / _RECIPROCALS[node.func](*parts)
             else:
-                done[node] = node if parts == node.args else node.func(*parts)
+                done[node] = rejoined(node if parts == node.args else node.func(*parts))
     return done[node]
 
 

@@ -7,6 +7,7 @@ from sympy.codegen.cfunctions import expm1, log1p
 
 t = sp.Symbol("t")
 MOST_MOVES = 8  # in one `Moved`
+_LARGEST_SPLIT = 345  # the logarithm of 1e150, whose square is still a float
 
 
 class Piecewise(sp.Function):
@@ -87,6 +88,73 @@ class Moved(_AlongDimensions):
     """
 
     nargs = (4, 5)
+
+
+class exp(sp.Function):
+    """An exponential with a large constant in its argument, as a class that SymPy does not split.
+
+    SymPy's own turns exp(-0.5*(t - 2010)) into 2.9e436*exp(-0.5*t). Neither factor fits a float.
+    """
+
+    nargs = 1
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        constant = x.as_coeff_Add()[0]
+        return sp.exp(x) if x.is_number or abs(float(constant)) <= _LARGEST_SPLIT else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return self
+
+    def _latex(self, printer: Any, **options: Any) -> str:
+        return printer._print(sp.exp(*self.args, evaluate=False), **options)
+
+
+EXPONENTIALS = (sp.exp, exp)
+
+
+def exponent_of(node: sp.Basic) -> sp.Expr | None:
+    """u, if the node is exp(u) or a power such as 2^x."""
+    if isinstance(node, EXPONENTIALS):
+        return node.args[-1]
+    if node.is_Pow and node.base.is_Number and node.base.is_positive and not node.exp.is_number:
+        return node.exp * sp.log(node.base).evalf()
+    return None
+
+
+def rejoined(node: sp.Basic) -> sp.Basic:
+    """A product with a huge or tiny coefficient put back into its exponentials. Else the node."""
+    if not node.is_Mul:
+        return node
+    number, factors = node.as_coeff_Mul()
+    rest, exponent = _apart(factors)
+    if exponent.is_number or not (number.is_finite and number.is_nonzero):
+        return node
+    size = sp.log(abs(number)).evalf()
+    # SymPy takes the coefficient out of a root too, where it no longer looks so large.
+    roots = [abs(f.exp) for f in node.args if f.is_Pow and f.exp.is_Number and _apart(f)[1] != 0]
+    if abs(float(size)) <= _LARGEST_SPLIT * min([1, *roots]):
+        return node
+    return sp.sign(number) * rest * exp(exponent + size)
+
+
+def all_rejoined(expression: sp.Basic) -> sp.Basic:
+    return expression.replace(lambda node: node.is_Mul, rejoined)
+
+
+def _apart(node: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """`rest` and `u`, such that the node is rest*exp(u)."""
+    if (u := exponent_of(node)) is not None:
+        return sp.S.One, u
+    if node.is_Mul:
+        rests, exponents = zip(*map(_apart, node.args), strict=True)
+        if any(u != 0 for u in exponents):
+            return sp.Mul(*rests), sp.Add(*exponents)
+    elif node.is_Pow and node.exp.is_Number:
+        rest, u = _apart(node.base)
+        if u != 0:
+            return rest**node.exp, u * node.exp
+    return node, sp.S.Zero
 
 
 class _Stable(sp.Function):

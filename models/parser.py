@@ -13,7 +13,7 @@ import sympy as sp
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
 from ..errors import ModelError, unknown
-from .functions import FUNCTIONS, Reduction, Total
+from .functions import FUNCTIONS, Reduction, Total, all_rejoined
 
 MAX_LENGTH = 100_000
 MAX_NESTING = 50
@@ -238,6 +238,7 @@ class _Parser:
             self.fail(f"'{name}' cannot be applied to ({', '.join(map(str, safe))[:80]}).")
 
     def checked(self, node: sp.Basic) -> sp.Basic:
+        node = all_rejoined(node)
         constant = [node] if isinstance(node, sp.Expr) and not node.free_symbols else []
         for number in [*node.atoms(sp.Number, type(sp.zoo), type(sp.I)), *constant]:
             try:

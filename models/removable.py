@@ -5,6 +5,7 @@ u/(exp(u) - 1) or of its inverse, which can be computed safely. So is log(b)/(b 
 u = log(b), which is also the logarithm of a power such as (1 + p)^(1/p).
 """
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,10 +14,12 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 from .expressions import names_in, nodes
+from .functions import EXPONENTIALS, all_rejoined, exp
 from .model import Model
 
 _DEPTH = 3  # of the definitions that are looked into
 _MOST_NODES = 200
+_ROUNDING = 1e-15
 
 
 class Quotient(NamedTuple):
@@ -86,11 +89,11 @@ def _written_out(model: Model, node: sp.Expr) -> Iterator[tuple[sp.Expr, frozens
         if not inner or any(part.is_Indexed for part in nodes(node)):
             return
         opened = opened.union(inner)
-        node = node.xreplace({sp.Symbol(name): rule for name, rule in inner.items()})
+        node = all_rejoined(node.xreplace({sp.Symbol(name): rule for name, rule in inner.items()}))
 
 
 def _is_plain(rule: sp.Expr | None) -> bool:
-    kinds = (sp.Symbol, sp.Number, sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, expm1)
+    kinds = (sp.Symbol, sp.Number, sp.Add, sp.Mul, sp.Pow, *EXPONENTIALS, sp.log, expm1)
     return rule is not None and all(isinstance(node, kinds) for node in nodes(rule))
 
 
@@ -116,7 +119,8 @@ def _as_expm1(node: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr]]:
         yield sp.S.One, node.args[0]
     elif node.is_Add and len(node.args) == 2:
         for first, second in (node.args, node.args[::-1]):
-            powers = [factor.as_base_exp() for factor in sp.Mul.make_args(-second / first)]
+            factors = sp.Mul.make_args((-second / first).replace(exp, sp.exp))
+            powers = [factor.as_base_exp() for factor in factors]
             varying = any(not exponent.is_number for _, exponent in powers)
             plain = first.is_number or not second.is_number
             if varying and plain and not any(base.is_negative for base, _ in powers):
@@ -146,5 +150,14 @@ def _ratio(vanishing: sp.Expr, u: sp.Expr) -> sp.Expr | None:
         return None
     left, remainder = sp.fraction(sp.cancel(zero / top))
     if remainder.free_symbols:
-        return None
+        return _rounded_ratio(vanishing, u)
     return (remainder * pole / (left * bottom)).xreplace({new: old for old, new in names.items()})
+
+
+def _rounded_ratio(vanishing: sp.Expr, u: sp.Expr) -> sp.Expr | None:
+    """The same if it is a number, which SymPy hides when it multiplies out 0.17*(t - 2024)."""
+    above, below = vanishing.as_coefficients_dict(), u.as_coefficients_dict()
+    if above.keys() != below.keys():
+        return None
+    ratios = [above[term] / below[term] for term in above]
+    return min(ratios) if math.isclose(min(ratios), max(ratios), rel_tol=_ROUNDING) else None

@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 from ..declarations import Definition
+from ..functions import rejoined
 from ..parser import parse
 from ..parts import Parts
 from .printing import TextPrinter, to_text
@@ -56,7 +57,7 @@ def _evaluated(node: sp.Basic) -> sp.Basic:
             )
         return product
     kept = {"evaluate": False} if isinstance(node, sp.Min | sp.Max | sp.Mod) else {}
-    return node.func(*map(_evaluated, node.args), **kept)
+    return rejoined(node.func(*map(_evaluated, node.args), **kept))
 
 
 def _divides(factor: sp.Basic) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 
-from ..functions import CASES, FUNCTIONS
+from ..functions import CASES, FUNCTIONS, exp
 from ..parts import Parts, as_declared
 from .printing import TextPrinter
 from .spelling import WrittenPrinter, written_text, written_tree
@@ -158,7 +158,7 @@ class _Code(TextPrinter):
         text = super()._print(node, **options)
         if isinstance(node, sp.Mod):  # which SymPy would rearrange
             text = text[:-1] + ", evaluate=False)"
-        if isinstance(node, (*FUNCTIONS, *CASES, sp.Eq, sp.Ne)) or node is sp.E:
+        if isinstance(node, (*FUNCTIONS, *CASES, exp, sp.Eq, sp.Ne)) or node is sp.E:
             name = type(node).__name__
             return ("fd." if name in _OUR_FUNCTIONS | {"expm1", "log1p"} else "sp.") + text
         return text

@@ -33,6 +33,7 @@ from ...models.removable import Logarithm, logarithm, quotient
 from ...models.switches import rounded
 from ...models.transport import GRID_FUNCTIONS
 from . import arrays, special
+from .exponentials import Shifted
 from .galerkin import grid_value
 
 _ELEMENTWISE: dict[str, Callable[..., Array]] = {
@@ -161,7 +162,7 @@ class Scope:
             form = logarithm(self.model, node)
             if form and form.opened.isdisjoint(self.values):
                 return self._near_one(node, form)
-            return self._product(node) if node.is_Mul else self._power(*node.args)
+            return self._product(node) if node.is_Mul else self._plain_power(node)
         if isinstance(node, functions.CASES):
             return self._piecewise(node)
         if isinstance(node, functions.Reduction):
@@ -170,6 +171,8 @@ class Scope:
             return self._moved(node)
         if isinstance(node, GRID_FUNCTIONS):
             return grid_value(self, node)
+        if (shifted := Shifted(self).call(node)) is not None:
+            return shifted
         return _ELEMENTWISE[type(node).__name__](*map(self.value, node.args))
 
     def _is_forced(self, name: str) -> bool:
@@ -246,21 +249,29 @@ class Scope:
         safe = near / special.x_over_expm1(jnp.where(abs(u) < 1, u, 0.0))
         return jnp.where(abs(u) < 1, safe, self._plain_product(node))
 
-    def _is_rewritten(self, product: sp.Mul) -> bool:
+    def is_rewritten(self, product: sp.Mul) -> bool:
         return bool(quotient(self.model, product) or logarithm(self.model, product))
 
     def _near_one(self, node: sp.Expr, form: Logarithm) -> Any:
-        base = self.value(form.base)
-        near = abs(base - 1) < 0.5
-        safe = self.value(form.rest) * special.x_over_expm1(jnp.log(jnp.where(near, base, 1.0)))
-        far = _Branch(self, ~near)
+        near = abs(self.value(form.base) - 1) < 0.5
+        close, far = _Branch(self, near), _Branch(self, ~near)
+        base = jnp.where(near, close.value(form.base), 1.0)
+        safe = close.value(form.rest) * special.x_over_expm1(jnp.log(base))
         if node.is_Mul:
             return jnp.where(near, safe, far._plain_product(node))
-        return jnp.where(near, jnp.exp(jnp.where(near, safe, 0.0)), far._power(*node.args))
+        return jnp.where(near, jnp.exp(jnp.where(near, safe, 0.0)), far._plain_power(node))
 
     def _plain_product(self, node: sp.Expr) -> Any:
+        shifted = Shifted(self).product(node)
+        return self.multiplied(sp.Mul.make_args(node)) if shifted is None else shifted
+
+    def _plain_power(self, node: sp.Pow) -> Any:
+        shifted = Shifted(self).product(node)
+        return self._power(*node.args) if shifted is None else shifted
+
+    def multiplied(self, factors: Iterable[sp.Expr]) -> Any:
         above, below = [], []
-        for factor in sp.Mul.make_args(node):
+        for factor in factors:
             if factor.is_Pow and factor.exp.is_Number and factor.exp.is_negative:
                 below.append(self._power(factor.base, -factor.exp))
             else:
@@ -308,7 +319,7 @@ class Scope:
     def _reduction(self, node: functions.Reduction) -> Array:
         over = [str(dimension) for dimension in node.args[1:]]
         axes, summed = tuple(self.axes.index(dimension) for dimension in over), node.args[0]
-        if isinstance(node, functions.Total) and summed.is_Mul and not self._is_rewritten(summed):
+        if isinstance(node, functions.Total) and summed.is_Mul and not self.is_rewritten(summed):
             factors = list(map(self.value, summed.args))
             shapes = [jnp.shape(factor) for factor in factors]
             # Where one factor spans the whole product, XLA's own loop is as quick.

@@ -11,7 +11,7 @@ import sympy as sp
 from sympy.logic.boolalg import ITE
 
 from ....errors import ModelError
-from ...functions import CASES, t
+from ...functions import CASES, rejoined, t
 from .infix import ATOM, SUM, Text, joined, negative, numeral
 from .scalars import Element
 from .syntax import KEYWORDS
@@ -139,6 +139,7 @@ class Printer:
         return self._fitted(lambda a, b: joined(a, sign, b, spaced=False), left, right)
 
     def _text(self, node: sp.Basic) -> Text:
+        node = rejoined(node)  # the number of an array's element may have split an exponential
         if isinstance(node, sp.Symbol):
             if node in self.opened:
                 return self.text(self.opened[node])

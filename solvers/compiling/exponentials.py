@@ -1,0 +1,107 @@
+"""Expressions that are of ordinary size although an exponential in them overflows.
+
+A steep step such as 1/(1 + exp(u)) is one: past u = 709 its derivative would be inf/inf. As in the
+log-sum-exp method, a large part is computed as exp(shift) times the rest, and the shifts are added
+up before they are raised. That holds for any shift, so derivatives take it as a constant. It is
+zero for parts of ordinary size, which therefore keep their numbers.
+"""
+
+from functools import reduce
+from typing import Any
+
+import jax.numpy as jnp
+import sympy as sp
+from jax import lax
+
+from ...models.functions import EXPONENTIALS, exponent_of
+
+_ORDINARY = 100.0  # the largest logarithm that is not shifted; derivatives take powers of the part
+_SATURATED = 300.0  # from exp(300) on, the argument of an exponential gives only 0 or infinity
+_DEPTH = 2  # of the definitions that are looked into
+
+
+class Shifted:
+    """Computes such expressions in a `Scope`. Its public methods give None for any other."""
+
+    def __init__(self, scope: Any) -> None:
+        self.scope = scope
+
+    def product(self, node: sp.Expr) -> Any:
+        """One that divides by a sum with an exponential, or has several exponentials."""
+        return self._product(node, 0.0, _DEPTH) if self._cancels(node, _DEPTH) else None
+
+    def call(self, node: sp.Basic) -> Any:
+        """log(1 + exp(u)), or Gompertz's exp(-exp(u))."""
+        if not (isinstance(node, (sp.log, *EXPONENTIALS)) and self._grows(node.args[0], 0)):
+            return None
+        shift = self._shift(node.args[0], 0)
+        rest = self._rest(node.args[0], shift, 0)
+        if isinstance(node, sp.log):
+            return lax.log(rest) + shift
+        return lax.exp(rest * lax.exp(jnp.minimum(shift, _SATURATED)))
+
+    def _opened(self, node: sp.Expr, depth: int) -> tuple[sp.Expr, int]:
+        definitions, given = self.scope.model.definitions, self.scope.values
+        while depth and node.is_Symbol and node.name in definitions and node.name not in given:
+            node, depth = definitions[node.name], depth - 1
+        return node, depth
+
+    def _cancels(self, node: sp.Expr, depth: int) -> bool:
+        factors = sp.Mul.make_args(node)
+        divisors = [f.base for f in factors if f.is_Pow and f.exp.could_extract_minus_sign()]
+        return sum(exponent_of(factor) is not None for factor in factors) > 1 or any(
+            self._opened(base, depth)[0].is_Add and self._grows(base, depth) for base in divisors
+        )
+
+    def _grows(self, node: sp.Expr, depth: int) -> bool:
+        """Whether it is an exponential, or a sum or a plain product that has one."""
+        node, depth = self._opened(node, depth)
+        if exponent_of(node) is not None:
+            return True
+        if node.is_Mul and (self.scope.is_rewritten(node) or self._divides(node, depth)):
+            return False
+        return (node.is_Add or node.is_Mul) and any(self._grows(part, depth) for part in node.args)
+
+    def _divides(self, node: sp.Mul, depth: int) -> bool:
+        return any(f.is_Pow and self._grows(f.base, depth) for f in node.args)
+
+    def _size(self, node: sp.Expr, depth: int) -> Any:
+        """About the logarithm of its absolute value. A sum counts as at least 1."""
+        if not self._grows(node, depth):
+            return lax.log(lax.abs(lax.stop_gradient(self.scope.value(node))))
+        node, depth = self._opened(node, depth)
+        if node.is_Add:
+            sizes = [self._size(term, depth) for term in node.args if self._grows(term, depth)]
+            return reduce(jnp.maximum, sizes, 0.0)
+        if node.is_Mul:
+            return reduce(lax.add, [self._size(factor, depth) for factor in node.args])
+        # An infinite exponent would leave inf - inf.
+        return lax.clamp(-1e300, self.scope.value(exponent_of(node)), 1e300)
+
+    def _shift(self, node: sp.Expr, depth: int) -> Any:
+        size = lax.stop_gradient(self._size(node, depth))
+        reach = size if exponent_of(node) is None else lax.abs(size)
+        return jnp.where(reach > _ORDINARY, size, 0.0)
+
+    def _rest(self, node: sp.Expr, shift: Any, depth: int) -> Any:
+        """The node divided by exp(shift)."""
+        if not self._grows(node, depth):
+            return self.scope.value(node) * lax.exp(-shift)
+        node, depth = self._opened(node, depth)
+        if node.is_Add:
+            return reduce(lax.add, [self._rest(term, shift, depth) for term in node.args])
+        if node.is_Mul:
+            return self._product(node, shift, depth)
+        return lax.exp(self._size(node, depth) - shift)
+
+    def _product(self, node: sp.Expr, shift: Any, depth: int) -> Any:
+        factors = list(sp.Mul.make_args(node))
+        powers = [f.args if f.is_Pow and exponent_of(f) is None else (f, sp.S.One) for f in factors]
+        growing = [(i, *power) for i, power in enumerate(powers) if self._grows(power[0], depth)]
+        alone, left = [power for *_, power in growing] == [1], -shift
+        for i, base, power in growing:
+            own = shift if alone else self._shift(base, depth)
+            self.scope.known[rest := sp.Dummy()] = self._rest(base, own, depth)
+            factors[i], left = rest**power, left + own * self.scope.value(power)
+        product = self.scope.multiplied(factors)
+        return product if alone else product * lax.exp(left)

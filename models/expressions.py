@@ -11,22 +11,18 @@ from sympy.functions.elementary.piecewise import ExprCondPair
 from sympy.logic.boolalg import ITE
 
 from ..errors import ModelError, unknown
-from .functions import CASES, FUNCTIONS, Moved, Reduction, RunningTotal, Total, exp, rejoined
+from . import functions
+from .functions import CASES, Moved, Reduction, RunningTotal, Total, rejoined
 from .parser import as_number, is_condition, parse
 from .transport import GRID_FUNCTIONS
 
 _ALLOWED = (
-    *(*FUNCTIONS, exp),
+    *(*functions.FUNCTIONS, functions.exp),
     *GRID_FUNCTIONS,
     *(sp.Symbol, sp.Number, sp.NumberSymbol, sp.Add, sp.Mul, sp.Pow, sp.Indexed),
     *(*CASES, ExprCondPair, sp.Rel, sp.And, sp.Or, sp.Not, ITE),
     *(type(sp.true), type(sp.false)),
 )
-# Functions that SymPy's own simplification may bring in, and that have an elementary form.
-_RECIPROCALS = {
-    **{sp.cot: sp.tan, sp.sec: sp.cos, sp.csc: sp.sin},
-    **{sp.coth: sp.tanh, sp.sech: sp.cosh, sp.csch: sp.sinh},
-}
 
 
 def nodes(expression: sp.Basic) -> Iterator[sp.Basic]:
@@ -72,8 +68,8 @@ def _plain(node: sp.Basic, done: dict[sp.Basic, sp.Basic]) -> sp.Basic:
                 done[node] = _total(*parts)
             elif node.is_Indexed:
                 done[node] = sp.Indexed(parts[0].name, *parts[1:])
-            elif node.func in _RECIPROCALS:
-                done[node] = 1 / _RECIPROCALS[node.func](*parts)
+            elif node.func in functions.RECIPROCALS:
+                done[node] = 1 / functions.RECIPROCALS[node.func](*parts)
             else:
                 done[node] = rejoined(node if parts == node.args else node.func(*parts))
     return done[node]
@@ -105,7 +101,7 @@ def _check(node: sp.Basic, declared: Collection[str]) -> None:
     elif node in (sp.I, sp.zoo) or (node.is_Number and not math.isfinite(float(node))):
         raise ModelError(f"It contains {node}, which is not a finite real number.")
     elif not isinstance(node, _ALLOWED) or (node.func is sp.LambertW and len(node.args) > 1):
-        raise ModelError(unknown("function", node.func.__name__, [f.__name__ for f in FUNCTIONS]))
+        raise ModelError(unknown("function", node.func.__name__, functions.ROWS))
     elif isinstance(node, ExprCondPair) and not is_condition(node.cond):
         raise ModelError(f"'{node.cond}' is not a condition; compare it, as in 'x > 0'.")
 

@@ -1,6 +1,9 @@
-"""The functions that an equation may use: SymPy's usual ones, and a few of our own."""
+"""The functions that an equation may use: SymPy's usual ones, and a few of our own.
 
-from typing import Any
+`TABLE` has a row for each, which the parser, the formats and the compiler read.
+"""
+
+from typing import Any, Literal, NamedTuple
 
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
@@ -206,12 +209,67 @@ class x_over_expm1(_Stable):
         return x / (sp.exp(x) - 1)
 
 
-# Each of these prints under its own name and has a JAX counterpart in the compiler.
-FUNCTIONS: tuple[Any, ...] = (
-    *(sp.exp, sp.log, expm1, log1p, logistic, softplus, x_over_expm1),
-    *(sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan, sp.atan2),
-    *(sp.sinh, sp.cosh, sp.tanh, sp.asinh, sp.acosh, sp.atanh),
-    *(sp.Abs, sp.sign, sp.floor, sp.ceiling, sp.Min, sp.Max, sp.Mod, sp.Heaviside),
-    *(sp.erf, sp.erfc, sp.gamma, sp.loggamma, sp.LambertW),
-    *(Total, RunningTotal, Largest, Smallest, Moved),
+class Row(NamedTuple):
+    """One function. Text, TOML and LaTeX print it under the name of its class."""
+
+    function: Any
+    jax: str  # a function of `jax`, `lax` or `jnp`, or one in solvers/compiling/special.py
+    # XPPAUT's own function, as "f({})", which is also read; or a formula of "{x}" in its others.
+    xpp: str = ""
+    mathml: str = ""  # as libsbml names it, if SBML has it
+    # A ramp is smooth, but has all its change near a zero of its argument: a step could miss it.
+    shape: Literal["smooth", "ramp", "kink", "jump"] = "smooth"
+    alias: str = ""
+    simplified: bool = True  # left to simplify some, SymPy is slow, and rounds the floats in Mod
+    reciprocal: Any = None  # SymPy's and MathML's 1/f, which is read as that quotient
+
+
+_IF_SMALL = "if(abs({x})<1e-5)"
+_SIGN_OF_GAMMA = "if({x}>0)then(1)else(sign(sin(pi*{x})))"
+TABLE = (
+    Row(sp.exp, "lax.exp", "exp({})", "exp"),
+    Row(sp.log, "lax.log", "ln({})", "ln", alias="ln"),
+    Row(expm1, "lax.expm1", _IF_SMALL + "then({x}*(1+{x}/2))else(exp({x})-1)"),
+    Row(log1p, "lax.log1p", _IF_SMALL + "then({x}*(1-{x}/2))else(ln(1+{x}))"),
+    Row(logistic, "lax.logistic", "(1/(1+exp(-{x})))", shape="ramp"),
+    Row(softplus, "jax.nn.softplus", "(max({x},0)+ln(1+exp(-abs({x}))))", shape="ramp"),
+    Row(x_over_expm1, "x_over_expm1", _IF_SMALL + "then(1-{x}/2)else({x}/(exp({x})-1))"),
+    Row(sp.sin, "lax.sin", "sin({})", "sin", reciprocal=sp.csc),
+    Row(sp.cos, "lax.cos", "cos({})", "cos", reciprocal=sp.sec),
+    Row(sp.tan, "lax.tan", "tan({})", "tan", reciprocal=sp.cot),
+    Row(sp.asin, "lax.asin", "asin({})", "arcsin"),
+    Row(sp.acos, "lax.acos", "acos({})", "arccos"),
+    Row(sp.atan, "lax.atan", "atan({})", "arctan", "ramp"),
+    Row(sp.atan2, "lax.atan2", "atan2({},{})"),
+    Row(sp.sinh, "lax.sinh", "sinh({})", "sinh", reciprocal=sp.csch),
+    Row(sp.cosh, "lax.cosh", "cosh({})", "cosh", reciprocal=sp.sech),
+    Row(sp.tanh, "lax.tanh", "tanh({})", "tanh", "ramp", reciprocal=sp.coth),
+    Row(sp.asinh, "lax.asinh", "(sign({x})*ln(abs({x})+sqrt({x}^2+1)))", "arcsinh"),
+    Row(sp.acosh, "lax.acosh", "ln({x}+sqrt({x}^2-1))", "arccosh"),
+    Row(sp.atanh, "lax.atanh", "(ln((1+{x})/(1-{x}))/2)", "arctanh"),
+    Row(sp.Abs, "lax.abs", "abs({})", "abs", "kink", alias="abs", simplified=False),
+    Row(sp.sign, "lax.sign", "sign({})", shape="jump"),
+    Row(sp.floor, "lax.floor", "flr({})", "floor", "jump"),
+    Row(sp.ceiling, "lax.ceil", "(-flr(-{x}))", "ceiling", "jump", alias="ceil"),
+    Row(sp.Min, "lax.min", "min({},{})", "min", "kink", alias="min", simplified=False),
+    Row(sp.Max, "lax.max", "max({},{})", "max", "kink", alias="max", simplified=False),
+    Row(sp.Mod, "jnp.mod", "mod({},{})", shape="jump", alias="mod", simplified=False),
+    Row(sp.Heaviside, "heaviside", "heav({})", shape="jump", alias="heaviside", simplified=False),
+    Row(sp.erf, "lax.erf", "erf({})", shape="ramp"),
+    Row(sp.erfc, "lax.erfc", "erfc({})", shape="ramp"),
+    Row(sp.gamma, "jax.scipy.special.gamma", "(exp(lgamma({x}))*" + _SIGN_OF_GAMMA + ")"),
+    Row(sp.loggamma, "lax.lgamma", "lgamma({})", simplified=False),
+    Row(sp.LambertW, "lambert_w"),
+    # The compiler gives these their axes, and XPPAUT's files have them element by element.
+    Row(Total, "jnp.sum", alias="sum"),
+    Row(RunningTotal, "jnp.cumsum"),
+    Row(Largest, "jnp.max", shape="kink"),
+    Row(Smallest, "jnp.min", shape="kink"),
+    Row(Moved, ""),
+)
+ROWS = {row.function.__name__: row for row in TABLE}
+FUNCTIONS = tuple(row.function for row in TABLE)
+RECIPROCALS = {row.reciprocal: row.function for row in TABLE if row.reciprocal}
+RAMPS, KINKS, JUMPS = (
+    tuple(row.function for row in TABLE if row.shape == shape) for shape in ("ramp", "kink", "jump")
 )

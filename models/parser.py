@@ -13,7 +13,7 @@ import sympy as sp
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
 from ..errors import ModelError, unknown
-from .functions import FUNCTIONS, Reduction, Total, all_rejoined
+from .functions import ROWS, Reduction, all_rejoined
 
 MAX_LENGTH = 100_000
 MAX_NESTING = 50
@@ -36,18 +36,15 @@ def _unsimplified(function: Any, *arguments: sp.Expr) -> sp.Expr:
     return function(*(argument if float(argument) else sp.S.Zero for argument in arguments))
 
 
-_CALLS: dict[str, Callable[..., Any]] = {function.__name__: function for function in FUNCTIONS}
-# Left to simplify these, SymPy is slow, and rounds the floats in Mod.
-_SLOW = (sp.Min, sp.Max, sp.Mod, sp.Abs, sp.Heaviside, sp.loggamma)
-_CALLS |= {function.__name__: partial(_unsimplified, function) for function in _SLOW}
-_CALLS |= {name.lower(): _CALLS[name] for name in ("Abs", "Min", "Max", "Mod", "Heaviside")}
-_CALLS |= {
+_CALLS: dict[str, Callable[..., Any]] = {
+    **{
+        spelling: row.function if row.simplified else partial(_unsimplified, row.function)
+        for name, row in ROWS.items()
+        for spelling in (name, row.alias or name)
+    },
     "sqrt": lambda x: sp.sqrt(x),
-    "ln": sp.log,
     "log10": lambda x: sp.log(x, 10),
     "log2": lambda x: sp.log(x, 2),
-    "ceil": sp.ceiling,
-    "sum": Total,
     "Eq": lambda a, b: sp.Eq(a, b),
     "Ne": lambda a, b: sp.Ne(a, b),
 }

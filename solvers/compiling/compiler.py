@@ -9,6 +9,7 @@ Inside, an array has one axis for each dimension of the model, of length 1 where
 import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache, reduce
+from operator import attrgetter
 from typing import Any
 
 import jax
@@ -16,7 +17,6 @@ import jax.numpy as jnp
 import numpy as np
 import sympy as sp
 from jax import Array, lax
-from sympy.logic.boolalg import ITE
 
 from ...errors import ModelError, unknown
 from ...models import functions
@@ -36,32 +36,13 @@ from . import arrays, special
 from .exponentials import Shifted
 from .galerkin import grid_value
 
-_ELEMENTWISE: dict[str, Callable[..., Array]] = {
-    **{name: getattr(lax, name) for name in ("exp", "log", "expm1", "log1p", "logistic", "sign")},
-    **{name: getattr(lax, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "atan2")},
-    **{name: getattr(lax, name) for name in ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh")},
-    **{"Abs": lax.abs, "floor": lax.floor, "ceiling": lax.ceil, "Mod": jnp.mod},
-    **{"erf": lax.erf, "erfc": lax.erfc, "loggamma": lax.lgamma},
-    **{"StrictLessThan": lax.lt, "LessThan": lax.le, "Equality": lax.eq},
-    **{"StrictGreaterThan": lax.gt, "GreaterThan": lax.ge, "Unequality": lax.ne},
-    "gamma": lambda x: jax.scipy.special.gamma(x),
-    "softplus": lambda x: jnp.logaddexp(x, 0.0),
-    "x_over_expm1": special.x_over_expm1,
-    "LambertW": special.lambert_w,
-    "Heaviside": lambda x, at_zero: jnp.where(x == 0, at_zero, (lax.sign(x) + 1) / 2),
-    "Min": lambda *x: reduce(lax.min, x),
-    "Max": lambda *x: reduce(lax.max, x),
-    "Add": lambda *x: reduce(lax.add, x),
-    "And": lambda *x: reduce(lax.bitwise_and, x),
-    "Or": lambda *x: reduce(lax.bitwise_or, x),
-    "Not": lax.bitwise_not,
-    ITE.__name__: jnp.where,
+_COUNTERPARTS = {name: row.jax for name, row in functions.ROWS.items()} | {
+    **{"StrictLessThan": "lax.lt", "LessThan": "lax.le", "Equality": "lax.eq"},
+    **{"StrictGreaterThan": "lax.gt", "GreaterThan": "lax.ge", "Unequality": "lax.ne"},
+    **{"And": "lax.bitwise_and", "Or": "lax.bitwise_or", "Not": "lax.bitwise_not"},
+    **{"Add": "lax.add", "ITE": "jnp.where"},
 }
-_REDUCTIONS: dict[type, Callable[..., Array]] = {
-    functions.Total: jnp.sum,
-    functions.Largest: jnp.max,
-    functions.Smallest: jnp.min,
-}
+_PAIRWISE = (sp.Add, sp.And, sp.Or, sp.Min, sp.Max)
 # From these sizes on, an array's powers share a logarithm, and a sum of products is contracted.
 _MANY_POWERS, _MANY_PRODUCTS = 8, 4096
 # XLA copies a chain of definitions into each of its links, so a longer one is cut.
@@ -130,7 +111,7 @@ class Scope:
             (np.ndim(value) for name, value in values.items() if not self._is_forced(name)),
             default=0,
         )
-        self.known: dict[sp.Basic, Any] = {}
+        self.known: dict[Any, Any] = {}
 
     def compute(
         self, expressions: Iterable[sp.Basic], dims: Iterable[tuple[str, ...]]
@@ -173,7 +154,8 @@ class Scope:
             return grid_value(self, node)
         if (shifted := Shifted(self).call(node)) is not None:
             return shifted
-        return _ELEMENTWISE[type(node).__name__](*map(self.value, node.args))
+        function, parts = _counterpart(node), list(map(self.value, node.args))
+        return reduce(function, parts) if isinstance(node, _PAIRWISE) else function(*parts)
 
     def _is_forced(self, name: str) -> bool:
         parameters = self.model.parameters
@@ -328,8 +310,8 @@ class Scope:
                 return arrays.contracted(factors, axes, self.sizes)
         body = self._filled(self.value(summed), over)
         if isinstance(node, functions.RunningTotal):
-            return reduce(jnp.cumsum, axes, body)
-        return _REDUCTIONS[type(node)](body, axis=axes, keepdims=True)
+            return reduce(_counterpart(node), axes, body)
+        return _counterpart(node)(body, axis=axes, keepdims=True)
 
     def _moved(self, node: functions.Moved) -> Array:
         numbers, share, destination, dimension, *steps = node.args
@@ -380,6 +362,10 @@ class _Branch(Scope):
         if not isinstance(value, jax.core.Tracer):
             return value
         return jnp.where(self.chosen, value, lax.stop_gradient(value))
+
+
+def _counterpart(node: sp.Basic) -> Callable[..., Array]:
+    return attrgetter(_COUNTERPARTS[type(node).__name__])(special)
 
 
 def _can_be_undefined(expression: sp.Basic) -> bool:

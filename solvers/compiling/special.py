@@ -1,4 +1,7 @@
-"""Functions that JAX lacks, with values and derivatives right over the whole real line."""
+"""Functions that JAX lacks, with values and derivatives right over the whole real line.
+
+The table in models/functions.py names counterparts as this module would: `lambert_w`, `lax.exp`.
+"""
 
 from typing import Any
 
@@ -8,6 +11,10 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from . import runtime  # noqa: F401
+
+
+def heaviside(x: Array, at_zero: Array) -> Array:
+    return jnp.where(x == 0, at_zero, (lax.sign(x) + 1) / 2)
 
 
 def x_over_expm1(x: Array) -> Array:

@@ -1,7 +1,5 @@
 """Exponentials of large arguments, such as calendar years, which SymPy would split."""
 
-import pickle
-
 import jax
 import mpmath
 import numpy as np
@@ -13,7 +11,6 @@ from scipy.integrate import quad
 import fishdyn as fd
 from fishdyn.models.formats.latex import to_latex
 from fishdyn.models.formats.printing import to_text
-from fishdyn.models.formats.templates import python_file, toml_file
 from fishdyn.models.formats.xpp.writing import to_ode
 from fishdyn.models.model import from_toml
 from fishdyn.solvers.compiling.calls import computation
@@ -88,28 +85,9 @@ def in_sympy(formula):
     return eval(formula, vars(sp) | real)
 
 
-def through(suffix, write):
-    def again(model, folder):
-        (path := folder / f"m.{suffix}").write_text(write(model), encoding="utf-8")
-        return fd.load_model(path)
-
-    return again
-
-
-COPIES = {
-    "itself": lambda model, _: model,
-    "edited": lambda model, _: model.edit(parameters={"other": 1}),
-    "pickled": lambda model, _: pickle.loads(pickle.dumps(model)),
-    "toml": through("toml", lambda model: toml_file(model, "m.toml", {})),
-    "python": through("py", lambda model: python_file(model, "m.py", {})),
-    "ode": through("ode", to_ode),
-}
-
-
-@pytest.mark.parametrize("copy", COPIES)
 @pytest.mark.parametrize("spelt", [str, in_sympy])
-def test_a_dated_formula_has_its_value_in_every_form(spelt, copy, tmp_path):
-    model = COPIES[copy](defining(map(spelt, DATED)), tmp_path)
+def test_a_dated_formula_has_its_value_in_every_form(spelt, copied):
+    model = copied(defining(map(spelt, DATED)))
     np.testing.assert_allclose(computed(model, len(DATED), YEARS), exact(DATED, YEARS), rtol=1e-11)
 
 
@@ -140,6 +118,15 @@ def test_a_step_takes_an_infinite_exponent_and_a_zero_weight():
     assert computed(model, 2, [0.0]).tolist() == [[0], [1]]
 
 
+def test_rates_that_divide_by_one_sum_of_exponentials_share_it():
+    whole = " + ".join(f"exp({i}*t)" for i in range(1, 21))
+    model = defining((f"exp({i}*t)/whole" for i in range(1, 21)), whole=whole)
+    assert computed(model, 20, [1000.0]).ravel().tolist() == [0] * 19 + [1]
+    names = [f"y{i}" for i in range(20)]
+    program = computation(jax.make_jaxpr(lambda t: evaluate(model, names, {"t": t})))(1.0)
+    assert sum(step.primitive.name == "exp" for step in program.eqns) < 100
+
+
 def test_a_quotient_is_safe_in_the_year_that_makes_it_zero_over_zero():
     forms = ["(1 - exp(-0.5*(t - 2024)))/(t - 2024)", "(1 - exp(-0.17*(t - 2024)))/(t - 2024)"]
     model = defining([*forms, "exp(-0.5*(since + 2))*since/(1 - exp(-k*since))"], since="t - 2024")
@@ -152,7 +139,8 @@ def test_an_array_s_dates_are_written_whole_for_xppaut(tmp_path):
         states={"x": fd.State(1, dims=["year"])},
         equations={"x": "exp(-0.5*(t - year))"},
     )
-    rates = COPIES["ode"](model, tmp_path).equations.values()
+    (tmp_path / "m.ode").write_text(to_ode(model), encoding="utf-8")
+    rates = fd.load_model(tmp_path / "m.ode").equations.values()
     assert [float(rate.subs("t", 2012)) for rate in rates] == approx(np.exp([-1, -0.5]), rel=1e-11)
 
 

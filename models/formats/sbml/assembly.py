@@ -9,6 +9,7 @@ import sympy as sp
 from ....errors import ModelError
 from ...declarations import Definition, Parameter, State
 from ...expressions import nodes
+from ...functions import JUMPS
 from . import algebraic
 from .declaring import declared
 from .events import Events
@@ -17,7 +18,6 @@ from .rates import add_rates
 from .refusal import Place, place_of
 from .units import Units
 
-_SWITCHES = (sp.Rel, sp.floor, sp.ceiling, sp.sign, sp.Mod)
 # Empty lists and lists out of order, which many programs write, leave no doubt of the meaning.
 _HARMLESS = {
     *(libsbml.EmptyListElement, libsbml.EmptyListInReaction, libsbml.EmptyListInKineticLaw),
@@ -47,7 +47,7 @@ def arguments_of(core: str) -> dict[str, Any]:
     if not parts["states"]:
         _add_state(found, parts, place_of(model, "the model"))
     written = events.written()
-    stepped = any(isinstance(node, _SWITCHES) for f in formulas for node in nodes(f.expression))
+    stepped = any(isinstance(n, (sp.Rel, *JUMPS)) for f in formulas for n in nodes(f.expression))
     return parts | {
         "events": written,
         "sbml_rules": bool(written) or stepped,

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import libsbml
 
 from ....errors import ModelError, unknown
+from ...functions import RECIPROCALS, ROWS
 from ...parser import MAX_LENGTH
 from .refusal import Place
 
@@ -159,14 +160,12 @@ class _Operator(NamedTuple):
 
 def _operators() -> dict[int, _Operator]:
     def named(name: str) -> _Operator:
+        if name in ("Min", "Max"):
+            return _Operator(lambda *x: _call(name, *x) if x[1:] else x[0], 1, math.inf)
         return _Operator(lambda x: _call(name, x))
 
-    def extreme(name: str) -> _Operator:
-        return _Operator(lambda *x: _call(name, *x) if x[1:] else x[0], 1, math.inf)
-
     functions = {
-        **{name: named(name) for name in ("exp", "floor", "ceiling")},
-        **{"abs": named("Abs"), "ln": named("log"), "min": extreme("Min"), "max": extreme("Max")},
+        **{row.mathml: named(name) for name, row in ROWS.items() if row.mathml},
         "factorial": _Operator(lambda x: _call("gamma", total(x, ONE))),
         "power": _Operator(_power, 2, 2),
         "root": _Operator(_root, 2, 2),
@@ -175,16 +174,10 @@ def _operators() -> dict[int, _Operator]:
         "rem": _Operator(_remainder, 2, 2),
         "piecewise": _Operator(_piecewise, 1, math.inf, logical=True),
     }
-    for h in ("", "h"):
-        for name, inverse in (("sin", "csc"), ("cos", "sec"), ("tan", "cot")):
-            functions |= {
-                name + h: named(name + h),
-                f"arc{name}{h}": named(f"a{name}{h}"),
-                inverse + h: _Operator(lambda x, f=name + h: quotient(ONE, _call(f, x))),
-                f"arc{inverse}{h}": _Operator(
-                    lambda x, f=f"a{name}{h}": _call(f, quotient(ONE, x))
-                ),
-            }
+    for reciprocal, function in RECIPROCALS.items():
+        name, f = reciprocal.__name__, function.__name__
+        functions[name] = _Operator(lambda x, f=f: quotient(ONE, _call(f, x)))
+        functions[f"arc{name}"] = _Operator(lambda x, f=f: _call(f"a{f}", quotient(ONE, x)))
     signs = {"eq": "==", "lt": "<", "leq": "<=", "gt": ">", "geq": ">="}
     table = {f"function_{name}": operator for name, operator in functions.items()} | {
         **{f"relational_{k}": _Operator(_compared(sign), 2, math.inf) for k, sign in signs.items()},

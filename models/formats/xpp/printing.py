@@ -4,42 +4,24 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+from functools import cache, partial, reduce
 from itertools import count
 
 import sympy as sp
-from sympy.logic.boolalg import ITE
 
 from ....errors import ModelError
-from ...functions import CASES, rejoined, t
+from ...functions import CASES, ROWS, rejoined, t
 from .infix import ATOM, SUM, Text, joined, negative, numeral
 from .scalars import Element
-from .syntax import KEYWORDS
+from .syntax import CALLS, KEYWORDS
 
 _LONGEST_NAME, _MOST_FUNCTIONS = 10, 50
-_SAME = "sin cos tan asin acos atan atan2 sinh cosh tanh exp sign erf erfc".split()
-_CALLS = {name: name for name in _SAME} | {
-    **{"log": "ln", "Abs": "abs", "floor": "flr", "loggamma": "lgamma"},
-    **{"Min": "min", "Max": "max"},
-}
-# What XPPAUT lacks, in terms of what it has.
-_SPELLED_OUT = {
-    "expm1": "if(abs({x})<1e-5)then({x}*(1+{x}/2))else(exp({x})-1)",
-    "log1p": "if(abs({x})<1e-5)then({x}*(1-{x}/2))else(ln(1+{x}))",
-    "x_over_expm1": "if(abs({x})<1e-5)then(1-{x}/2)else({x}/(exp({x})-1))",
-    "logistic": "(1/(1+exp(-{x})))",
-    "softplus": "(max({x},0)+ln(1+exp(-abs({x}))))",
-    "asinh": "(sign({x})*ln(abs({x})+sqrt({x}^2+1)))",
-    "acosh": "ln({x}+sqrt({x}^2-1))",
-    "atanh": "(ln((1+{x})/(1-{x}))/2)",
-    "ceiling": "(-flr(-{x}))",
-    "gamma": "(exp(lgamma({x}))*if({x}>0)then(1)else(sign(sin(pi*{x}))))",
-    "Not": "(1-{x})",
-}
+_FORMS = {name: row.xpp for name, row in ROWS.items()}
+_FORMS |= {"And": "({}&{})", "Or": "({}|{})", "Not": "(1-{x})", "ITE": "if({})then({})else({})"}
 _RESERVED = {
     *KEYWORDS,
-    *_CALLS.values(),
-    *"log log10 sqrt mod heav ceil ran normal poisson besselj bessely besseli besselis".split(),
+    *CALLS,
+    *"ran normal poisson besselj bessely besseli besselis".split(),
     *"delay del_shft shift ishift hom_bcs int set start end endif endsum nxxqq".split(),
     *"arret out_put no_interp mouse_x mouse_y mouse_vx mouse_vy".split(),
     *(f"arg{i}" for i in range(1, 21)),
@@ -164,26 +146,15 @@ class Printer:
             return self._form("(1-({}=={}))", *parts, rank=ATOM)
         if isinstance(node, sp.Rel):
             return self._form(f"({{}}{node.rel_op}{{}})", *parts, rank=ATOM)
-        if isinstance(node, ITE):
-            return self._form("if({})then({})else({})", *parts)
-        if isinstance(node, sp.Heaviside):
-            step = "heav({x})" if node.args[1] == 1 else "(({x}>0)+{1}*({x}==0))"
-            return self._form(step, *parts, rank=SUM if node.args[1] == 1 else ATOM)
-        if isinstance(node, sp.Mod):
-            if node.args[1].is_positive:
-                return self._form("mod({},{})", *parts)
+        if isinstance(node, sp.Heaviside) and node.args[1] != 1:
+            return self._form("(({x}>0)+{1}*({x}==0))", *parts, rank=ATOM)
+        if isinstance(node, sp.Mod) and not node.args[1].is_positive:
             return self._form("({0}-{1}*flr({0}/{1}))", *parts, rank=ATOM)
-        if kind in _SPELLED_OUT:
-            return self._form(_SPELLED_OUT[kind], *parts, rank=ATOM)
-        if kind not in (*_CALLS, "And", "Or"):
+        if not (form := _FORMS.get(kind)):
             raise ModelError(f"XPPAUT has no function like {kind}.")
-        if len(parts) == 1:
-            return self._form(f"{_CALLS[kind]}({{}})", *parts)
-        form = {"And": "({}&{})", "Or": "({}|{})"}.get(kind) or f"{_CALLS[kind]}({{}},{{}})"
-        result = parts[0]
-        for part in parts[1:]:
-            result = self._form(form, result, part)
-        return result
+        if form.count("{}") == 2:
+            return reduce(partial(self._form, form), parts)
+        return self._form(form, *parts, rank=ATOM if "{x}" in form else SUM)
 
     def _sum(self, node: sp.Add) -> Text:
         first, *others = sorted(node.args, key=_is_loss)

@@ -15,6 +15,7 @@ from ...expressions import dimensions_of
 from ...functions import (
     CASES,
     MOST_MOVES,
+    TABLE,
     Largest,
     Moved,
     Piecewise,
@@ -26,7 +27,7 @@ from ...functions import (
 from ...parts import Parts
 
 _MOST_STEPS = 300_000
-_UNEVALUATED = (sp.Min, sp.Max, sp.Mod, sp.Abs, sp.Heaviside)
+_UNEVALUATED = [row.function for row in TABLE if not row.simplified]
 
 # A position along each of some dimensions, counted from 0.
 Place = Mapping[str, int]

@@ -7,6 +7,7 @@ then `^` together with the comparisons. So `2^3^2` is 64, and `2*3>5` is 0.
 import re
 from typing import NamedTuple, NoReturn
 
+from ...functions import ROWS
 from ...parser import MAX_LENGTH, MAX_NESTING
 from .lines import Line, Remarks
 
@@ -15,6 +16,12 @@ NAME = r"(?![0-9]+[eE][-+]?[0-9])[0-9]*[^\W\d][\w.]*"
 NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 KEYWORDS = ("t", "pi", "if", "then", "else", "not", "sum", "of")
+# XPPAUT's functions, each with our name for it and the number of its arguments.
+CALLS = {"log": ("log", 1), "log10": ("log10", 1), "sqrt": ("sqrt", 1), "ceil": ("ceiling", 1)} | {
+    row.xpp.partition("(")[0]: (name, count)
+    for name, row in ROWS.items()
+    if (count := row.xpp.count("{}"))
+}
 
 _TOKEN = re.compile(rf"(?P<name>[iI]'|{NAME})|(?P<number>{NUMBER})|\*\*|[<>=!]=|\S")
 _RANKS = (("+", "-", "|"), ("*", "/", "&"), ("^", "**", *COMPARISONS))

@@ -17,21 +17,13 @@ from ...parser import MAX_LENGTH, parse
 from .infix import ATOM, CONDITION, SUM, Text, joined, negative, numeral
 from .lines import MAX_CHARACTERS, Line
 from .statements import Declared, Statements
-from .syntax import COMPARISONS, Node
+from .syntax import CALLS, COMPARISONS, Node
 
 _MOST_STEPS = 1_000_000
 _DEEPEST = 150
 _ZERO = Text("0")
-_SAME = "sin cos tan asin acos atan sinh cosh tanh exp log10 sqrt sign erf erfc".split()
-_ONE_ARGUMENT = {name: name for name in _SAME} | {
-    **{"ln": "log", "log": "log", "abs": "Abs"},
-    **{"flr": "floor", "ceil": "ceiling", "lgamma": "loggamma"},
-}
-_PLAIN = _ONE_ARGUMENT | {"max": "Max", "min": "Min", "atan2": "atan2"}
-_ARGUMENTS = dict.fromkeys([*_ONE_ARGUMENT, "heav", "not", "-"], 1) | {
-    **dict.fromkeys(("max", "min", "atan2", "mod", "shift"), 2),
-    **dict.fromkeys(("if", "sum"), 3),
-}
+_ARGUMENTS = {name: count for name, (_, count) in CALLS.items()}
+_ARGUMENTS |= {"not": 1, "-": 1, "shift": 2, "if": 3, "sum": 3}
 _REFUSED = {
     **dict.fromkeys(("delay", "del_shft"), "is a delay"),
     **dict.fromkeys(("ran", "normal", "poisson"), "is noise"),
@@ -282,7 +274,7 @@ class Translator:
             return Text(f"Piecewise(({others[0]}, {test}), ({others[1]}, True))")
         if key == "mod":
             return self._mod(first, others[0], scope)
-        return Text(f"{_PLAIN[key]}({', '.join(map(str, parts))})")
+        return Text(f"{CALLS[key][0]}({', '.join(map(str, parts))})")
 
     def called(self, entry: Declared, arguments: list[Text], scope: Scope) -> Text:
         is_function = entry.role == "function"

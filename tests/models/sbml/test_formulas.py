@@ -1,6 +1,11 @@
 import math
 
+import libsbml
 import pytest
+
+from fishdyn.models.formats.toml_writing import to_toml
+from fishdyn.models.functions import TABLE
+from fishdyn.models.model import from_toml
 
 X, Y = 0.6, -7.5
 RATE_OF = '<csymbol definitionURL="http://www.sbml.org/sbml/symbols/rateOf"/>'
@@ -50,6 +55,22 @@ def test_a_formula_has_the_value_that_mathml_gives_it(formula, sbml):
     model = file.constants(x=X, y=Y).variables(z=None).rules(z=formula).load()
     value = model.definitions["z"].subs({"x": X, "y": Y})
     assert float(value) == pytest.approx(EXPECTED[formula], rel=1e-13)
+
+
+@pytest.mark.parametrize("row", [row for row in TABLE if row.mathml], ids=lambda row: row.mathml)
+def test_each_row_of_the_table_has_the_value_that_libsbml_gives_it(row, sbml):
+    for x in (1.6,) if row.mathml == "arccosh" else (X,) if row.shape == "smooth" else (X, -1.6):
+        formula = f"{row.mathml}(x{', 0.2' * (row.mathml in ('min', 'max'))})"
+        model = sbml().constants(x=x).variables(z=None).rules(z=formula).load()
+        numbers = libsbml.parseL3Formula(formula.replace("(x", f"({x}"))
+        expected = libsbml.SBMLTransforms.evaluateASTNode(numbers)
+        assert float(model.definitions["z"].subs("x", x)) == pytest.approx(expected, rel=1e-13)
+
+
+def test_a_rate_in_calendar_years_has_its_value(sbml):
+    file = sbml().variables(z=None).rules(z="0.6*exp(-0.5*(time - 2024))")
+    rate = from_toml(to_toml(file.load())).definitions["z"]
+    assert float(rate.subs("t", 2026)) == pytest.approx(0.6 / math.e, rel=1e-11)
 
 
 def test_a_number_with_an_exponent_keeps_every_bit(sbml):

@@ -3,6 +3,7 @@
 `TABLE` has a row for each, which the parser, the formats and the compiler read.
 """
 
+import math
 from typing import Any, Literal, NamedTuple
 
 import sympy as sp
@@ -130,19 +131,21 @@ def rejoined(node: sp.Basic) -> sp.Basic:
     if not node.is_Mul:
         return node
     number, factors = node.as_coeff_Mul()
-    rest, exponent = _apart(factors)
-    if exponent.is_number or not (number.is_finite and number.is_nonzero):
-        return node
-    size = sp.log(abs(number)).evalf()
     # SymPy takes the coefficient out of a root too, where it no longer looks so large.
     roots = [abs(f.exp) for f in node.args if f.is_Pow and f.exp.is_Number and _apart(f)[1] != 0]
-    if abs(float(size)) <= _LARGEST_SPLIT * min([1, *roots]):
+    largest = math.exp(_LARGEST_SPLIT * min([1, *roots]))
+    if 1 / largest <= abs(float(number)) <= largest or not (number.is_finite and number.is_nonzero):
         return node
-    return sp.sign(number) * rest * exp(exponent + size)
+    rest, exponent = _apart(factors)
+    if exponent.is_number:
+        return node
+    return sp.sign(number) * rest * exp(exponent + sp.log(abs(number)).evalf())
 
 
 def all_rejoined(expression: sp.Basic) -> sp.Basic:
-    return expression.replace(lambda node: node.is_Mul, rejoined)
+    parts = tuple(map(all_rejoined, expression.args))
+    changed = any(new is not old for new, old in zip(parts, expression.args, strict=True))
+    return rejoined(expression.func(*parts) if changed else expression)
 
 
 def _apart(node: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

@@ -1,12 +1,17 @@
-"""The functions that an equation may use: SymPy's usual ones, and a few of our own."""
+"""The functions that an equation may use: SymPy's usual ones, and a few of our own.
 
-from typing import Any
+`TABLE` has a row for each, which the parser, the formats and the compiler read.
+"""
+
+import math
+from typing import Any, Literal, NamedTuple
 
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 t = sp.Symbol("t")
 MOST_MOVES = 8  # in one `Moved`
+_LARGEST_SPLIT = 345  # the logarithm of 1e150, whose square is still a float
 
 
 class Piecewise(sp.Function):
@@ -89,6 +94,75 @@ class Moved(_AlongDimensions):
     nargs = (4, 5)
 
 
+class exp(sp.Function):
+    """An exponential with a large constant in its argument, as a class that SymPy does not split.
+
+    SymPy's own turns exp(-0.5*(t - 2010)) into 2.9e436*exp(-0.5*t). Neither factor fits a float.
+    """
+
+    nargs = 1
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        constant = x.as_coeff_Add()[0]
+        return sp.exp(x) if x.is_number or abs(float(constant)) <= _LARGEST_SPLIT else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return self
+
+    def _latex(self, printer: Any, **options: Any) -> str:
+        return printer._print(sp.exp(*self.args, evaluate=False), **options)
+
+
+EXPONENTIALS = (sp.exp, exp)
+
+
+def exponent_of(node: sp.Basic) -> sp.Expr | None:
+    """u, if the node is exp(u) or a power such as 2^x."""
+    if isinstance(node, EXPONENTIALS):
+        return node.args[-1]
+    if node.is_Pow and node.base.is_Number and node.base.is_positive and not node.exp.is_number:
+        return node.exp * sp.log(node.base).evalf()
+    return None
+
+
+def rejoined(node: sp.Basic) -> sp.Basic:
+    """A product with a huge or tiny coefficient put back into its exponentials. Else the node."""
+    if not node.is_Mul:
+        return node
+    number, factors = node.as_coeff_Mul()
+    # SymPy takes the coefficient out of a root too, where it no longer looks so large.
+    roots = [abs(f.exp) for f in node.args if f.is_Pow and f.exp.is_Number and _apart(f)[1] != 0]
+    largest = math.exp(_LARGEST_SPLIT * min([1, *roots]))
+    if 1 / largest <= abs(float(number)) <= largest or not (number.is_finite and number.is_nonzero):
+        return node
+    rest, exponent = _apart(factors)
+    if exponent.is_number:
+        return node
+    return sp.sign(number) * rest * exp(exponent + sp.log(abs(number)).evalf())
+
+
+def all_rejoined(expression: sp.Basic) -> sp.Basic:
+    parts = tuple(map(all_rejoined, expression.args))
+    changed = any(new is not old for new, old in zip(parts, expression.args, strict=True))
+    return rejoined(expression.func(*parts) if changed else expression)
+
+
+def _apart(node: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """`rest` and `u`, such that the node is rest*exp(u)."""
+    if (u := exponent_of(node)) is not None:
+        return sp.S.One, u
+    if node.is_Mul:
+        rests, exponents = zip(*map(_apart, node.args), strict=True)
+        if any(u != 0 for u in exponents):
+            return sp.Mul(*rests), sp.Add(*exponents)
+    elif node.is_Pow and node.exp.is_Number:
+        rest, u = _apart(node.base)
+        if u != 0:
+            return rest**node.exp, u * node.exp
+    return node, sp.S.Zero
+
+
 class _Stable(sp.Function):
     """A one-argument function whose plain formula overflows or cancels in floating point."""
 
@@ -138,12 +212,67 @@ class x_over_expm1(_Stable):
         return x / (sp.exp(x) - 1)
 
 
-# Each of these prints under its own name and has a JAX counterpart in the compiler.
-FUNCTIONS: tuple[Any, ...] = (
-    *(sp.exp, sp.log, expm1, log1p, logistic, softplus, x_over_expm1),
-    *(sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan, sp.atan2),
-    *(sp.sinh, sp.cosh, sp.tanh, sp.asinh, sp.acosh, sp.atanh),
-    *(sp.Abs, sp.sign, sp.floor, sp.ceiling, sp.Min, sp.Max, sp.Mod, sp.Heaviside),
-    *(sp.erf, sp.erfc, sp.gamma, sp.loggamma, sp.LambertW),
-    *(Total, RunningTotal, Largest, Smallest, Moved),
+class Row(NamedTuple):
+    """One function. Text, TOML and LaTeX print it under the name of its class."""
+
+    function: Any
+    jax: str  # a function of `jax`, `lax` or `jnp`, or one in solvers/compiling/special.py
+    # XPPAUT's own function, as "f({})", which is also read; or a formula of "{x}" in its others.
+    xpp: str = ""
+    mathml: str = ""  # as libsbml names it, if SBML has it
+    # A ramp is smooth, but has all its change near a zero of its argument: a step could miss it.
+    shape: Literal["smooth", "ramp", "kink", "jump"] = "smooth"
+    alias: str = ""
+    simplified: bool = True  # left to simplify some, SymPy is slow, and rounds the floats in Mod
+    reciprocal: Any = None  # SymPy's and MathML's 1/f, which is read as that quotient
+
+
+_IF_SMALL = "if(abs({x})<1e-5)"
+_SIGN_OF_GAMMA = "if({x}>0)then(1)else(sign(sin(pi*{x})))"
+TABLE = (
+    Row(sp.exp, "lax.exp", "exp({})", "exp"),
+    Row(sp.log, "lax.log", "ln({})", "ln", alias="ln"),
+    Row(expm1, "lax.expm1", _IF_SMALL + "then({x}*(1+{x}/2))else(exp({x})-1)"),
+    Row(log1p, "lax.log1p", _IF_SMALL + "then({x}*(1-{x}/2))else(ln(1+{x}))"),
+    Row(logistic, "lax.logistic", "(1/(1+exp(-{x})))", shape="ramp"),
+    Row(softplus, "jax.nn.softplus", "(max({x},0)+ln(1+exp(-abs({x}))))", shape="ramp"),
+    Row(x_over_expm1, "x_over_expm1", _IF_SMALL + "then(1-{x}/2)else({x}/(exp({x})-1))"),
+    Row(sp.sin, "lax.sin", "sin({})", "sin", reciprocal=sp.csc),
+    Row(sp.cos, "lax.cos", "cos({})", "cos", reciprocal=sp.sec),
+    Row(sp.tan, "lax.tan", "tan({})", "tan", reciprocal=sp.cot),
+    Row(sp.asin, "lax.asin", "asin({})", "arcsin"),
+    Row(sp.acos, "lax.acos", "acos({})", "arccos"),
+    Row(sp.atan, "lax.atan", "atan({})", "arctan", "ramp"),
+    Row(sp.atan2, "lax.atan2", "atan2({},{})"),
+    Row(sp.sinh, "lax.sinh", "sinh({})", "sinh", reciprocal=sp.csch),
+    Row(sp.cosh, "lax.cosh", "cosh({})", "cosh", reciprocal=sp.sech),
+    Row(sp.tanh, "lax.tanh", "tanh({})", "tanh", "ramp", reciprocal=sp.coth),
+    Row(sp.asinh, "lax.asinh", "(sign({x})*ln(abs({x})+sqrt({x}^2+1)))", "arcsinh"),
+    Row(sp.acosh, "lax.acosh", "ln({x}+sqrt({x}^2-1))", "arccosh"),
+    Row(sp.atanh, "lax.atanh", "(ln((1+{x})/(1-{x}))/2)", "arctanh"),
+    Row(sp.Abs, "lax.abs", "abs({})", "abs", "kink", alias="abs", simplified=False),
+    Row(sp.sign, "lax.sign", "sign({})", shape="jump"),
+    Row(sp.floor, "lax.floor", "flr({})", "floor", "jump"),
+    Row(sp.ceiling, "lax.ceil", "(-flr(-{x}))", "ceiling", "jump", alias="ceil"),
+    Row(sp.Min, "lax.min", "min({},{})", "min", "kink", alias="min", simplified=False),
+    Row(sp.Max, "lax.max", "max({},{})", "max", "kink", alias="max", simplified=False),
+    Row(sp.Mod, "jnp.mod", "mod({},{})", shape="jump", alias="mod", simplified=False),
+    Row(sp.Heaviside, "heaviside", "heav({})", shape="jump", alias="heaviside", simplified=False),
+    Row(sp.erf, "lax.erf", "erf({})", shape="ramp"),
+    Row(sp.erfc, "lax.erfc", "erfc({})", shape="ramp"),
+    Row(sp.gamma, "jax.scipy.special.gamma", "(exp(lgamma({x}))*" + _SIGN_OF_GAMMA + ")"),
+    Row(sp.loggamma, "lax.lgamma", "lgamma({})", simplified=False),
+    Row(sp.LambertW, "lambert_w"),
+    # The compiler gives these their axes, and XPPAUT's files have them element by element.
+    Row(Total, "jnp.sum", alias="sum"),
+    Row(RunningTotal, "jnp.cumsum"),
+    Row(Largest, "jnp.max", shape="kink"),
+    Row(Smallest, "jnp.min", shape="kink"),
+    Row(Moved, ""),
+)
+ROWS = {row.function.__name__: row for row in TABLE}
+FUNCTIONS = tuple(row.function for row in TABLE)
+RECIPROCALS = {row.reciprocal: row.function for row in TABLE if row.reciprocal}
+RAMPS, KINKS, JUMPS = (
+    tuple(row.function for row in TABLE if row.shape == shape) for shape in ("ramp", "kink", "jump")
 )

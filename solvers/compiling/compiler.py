@@ -9,6 +9,7 @@ Inside, an array has one axis for each dimension of the model, of length 1 where
 import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache, reduce
+from operator import attrgetter
 from typing import Any
 
 import jax
@@ -16,7 +17,6 @@ import jax.numpy as jnp
 import numpy as np
 import sympy as sp
 from jax import Array, lax
-from sympy.logic.boolalg import ITE
 
 from ...errors import ModelError, unknown
 from ...models import functions
@@ -33,34 +33,16 @@ from ...models.removable import Logarithm, logarithm, quotient
 from ...models.structure.switches import rounded
 from ...models.transport import GRID_FUNCTIONS
 from . import arrays, special
+from .exponentials import Shifted
 from .galerkin import grid_value
 
-_ELEMENTWISE: dict[str, Callable[..., Array]] = {
-    **{name: getattr(lax, name) for name in ("exp", "log", "expm1", "log1p", "logistic", "sign")},
-    **{name: getattr(lax, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "atan2")},
-    **{name: getattr(lax, name) for name in ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh")},
-    **{"Abs": lax.abs, "floor": lax.floor, "ceiling": lax.ceil, "Mod": jnp.mod},
-    **{"erf": lax.erf, "erfc": lax.erfc, "loggamma": lax.lgamma},
-    **{"StrictLessThan": lax.lt, "LessThan": lax.le, "Equality": lax.eq},
-    **{"StrictGreaterThan": lax.gt, "GreaterThan": lax.ge, "Unequality": lax.ne},
-    "gamma": lambda x: jax.scipy.special.gamma(x),
-    "softplus": lambda x: jnp.logaddexp(x, 0.0),
-    "x_over_expm1": special.x_over_expm1,
-    "LambertW": special.lambert_w,
-    "Heaviside": lambda x, at_zero: jnp.where(x == 0, at_zero, (lax.sign(x) + 1) / 2),
-    "Min": lambda *x: reduce(lax.min, x),
-    "Max": lambda *x: reduce(lax.max, x),
-    "Add": lambda *x: reduce(lax.add, x),
-    "And": lambda *x: reduce(lax.bitwise_and, x),
-    "Or": lambda *x: reduce(lax.bitwise_or, x),
-    "Not": lax.bitwise_not,
-    ITE.__name__: jnp.where,
+_COUNTERPARTS = {name: row.jax for name, row in functions.ROWS.items()} | {
+    **{"StrictLessThan": "lax.lt", "LessThan": "lax.le", "Equality": "lax.eq"},
+    **{"StrictGreaterThan": "lax.gt", "GreaterThan": "lax.ge", "Unequality": "lax.ne"},
+    **{"And": "lax.bitwise_and", "Or": "lax.bitwise_or", "Not": "lax.bitwise_not"},
+    **{"Add": "lax.add", "ITE": "jnp.where"},
 }
-_REDUCTIONS: dict[type, Callable[..., Array]] = {
-    functions.Total: jnp.sum,
-    functions.Largest: jnp.max,
-    functions.Smallest: jnp.min,
-}
+_PAIRWISE = (sp.Add, sp.And, sp.Or, sp.Min, sp.Max)
 # From these sizes on, an array's powers share a logarithm, and a sum of products is contracted.
 _MANY_POWERS, _MANY_PRODUCTS = 8, 4096
 # XLA copies a chain of definitions into each of its links, so a longer one is cut.
@@ -129,7 +111,7 @@ class Scope:
             (np.ndim(value) for name, value in values.items() if not self._is_forced(name)),
             default=0,
         )
-        self.known: dict[sp.Basic, Any] = {}
+        self.known: dict[Any, Any] = {}
 
     def compute(
         self, expressions: Iterable[sp.Basic], dims: Iterable[tuple[str, ...]]
@@ -161,7 +143,7 @@ class Scope:
             form = logarithm(self.model, node)
             if form and form.opened.isdisjoint(self.values):
                 return self._near_one(node, form)
-            return self._product(node) if node.is_Mul else self._power(*node.args)
+            return self._product(node) if node.is_Mul else self._plain_power(node)
         if isinstance(node, functions.CASES):
             return self._piecewise(node)
         if isinstance(node, functions.Reduction):
@@ -170,7 +152,10 @@ class Scope:
             return self._moved(node)
         if isinstance(node, GRID_FUNCTIONS):
             return grid_value(self, node)
-        return _ELEMENTWISE[type(node).__name__](*map(self.value, node.args))
+        if (shifted := Shifted(self).call(node)) is not None:
+            return shifted
+        function, parts = _counterpart(node), list(map(self.value, node.args))
+        return reduce(function, parts) if isinstance(node, _PAIRWISE) else function(*parts)
 
     def _is_forced(self, name: str) -> bool:
         parameters = self.model.parameters
@@ -246,21 +231,29 @@ class Scope:
         safe = near / special.x_over_expm1(jnp.where(abs(u) < 1, u, 0.0))
         return jnp.where(abs(u) < 1, safe, self._plain_product(node))
 
-    def _is_rewritten(self, product: sp.Mul) -> bool:
+    def is_rewritten(self, product: sp.Mul) -> bool:
         return bool(quotient(self.model, product) or logarithm(self.model, product))
 
     def _near_one(self, node: sp.Expr, form: Logarithm) -> Any:
-        base = self.value(form.base)
-        near = abs(base - 1) < 0.5
-        safe = self.value(form.rest) * special.x_over_expm1(jnp.log(jnp.where(near, base, 1.0)))
-        far = _Branch(self, ~near)
+        near = abs(self.value(form.base) - 1) < 0.5
+        close, far = _Branch(self, near), _Branch(self, ~near)
+        base = jnp.where(near, close.value(form.base), 1.0)
+        safe = close.value(form.rest) * special.x_over_expm1(jnp.log(base))
         if node.is_Mul:
             return jnp.where(near, safe, far._plain_product(node))
-        return jnp.where(near, jnp.exp(jnp.where(near, safe, 0.0)), far._power(*node.args))
+        return jnp.where(near, jnp.exp(jnp.where(near, safe, 0.0)), far._plain_power(node))
 
     def _plain_product(self, node: sp.Expr) -> Any:
+        shifted = Shifted(self).product(node)
+        return self.multiplied(sp.Mul.make_args(node)) if shifted is None else shifted
+
+    def _plain_power(self, node: sp.Pow) -> Any:
+        shifted = Shifted(self).product(node)
+        return self._power(*node.args) if shifted is None else shifted
+
+    def multiplied(self, factors: Iterable[sp.Expr]) -> Any:
         above, below = [], []
-        for factor in sp.Mul.make_args(node):
+        for factor in factors:
             if factor.is_Pow and factor.exp.is_Number and factor.exp.is_negative:
                 below.append(self._power(factor.base, -factor.exp))
             else:
@@ -308,7 +301,7 @@ class Scope:
     def _reduction(self, node: functions.Reduction) -> Array:
         over = [str(dimension) for dimension in node.args[1:]]
         axes, summed = tuple(self.axes.index(dimension) for dimension in over), node.args[0]
-        if isinstance(node, functions.Total) and summed.is_Mul and not self._is_rewritten(summed):
+        if isinstance(node, functions.Total) and summed.is_Mul and not self.is_rewritten(summed):
             factors = list(map(self.value, summed.args))
             shapes = [jnp.shape(factor) for factor in factors]
             # Where one factor spans the whole product, XLA's own loop is as quick.
@@ -317,8 +310,8 @@ class Scope:
                 return arrays.contracted(factors, axes, self.sizes)
         body = self._filled(self.value(summed), over)
         if isinstance(node, functions.RunningTotal):
-            return reduce(jnp.cumsum, axes, body)
-        return _REDUCTIONS[type(node)](body, axis=axes, keepdims=True)
+            return reduce(_counterpart(node), axes, body)
+        return _counterpart(node)(body, axis=axes, keepdims=True)
 
     def _moved(self, node: functions.Moved) -> Array:
         numbers, share, destination, dimension, *steps = node.args
@@ -369,6 +362,10 @@ class _Branch(Scope):
         if not isinstance(value, jax.core.Tracer):
             return value
         return jnp.where(self.chosen, value, lax.stop_gradient(value))
+
+
+def _counterpart(node: sp.Basic) -> Callable[..., Array]:
+    return attrgetter(_COUNTERPARTS[type(node).__name__])(special)
 
 
 def _can_be_undefined(expression: sp.Basic) -> bool:

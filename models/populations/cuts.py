@@ -11,11 +11,12 @@ from ..checking.checks import place
 from ..declarations import Forcing
 from ..expressions import names_in, nodes
 from ..formats.printing import to_text
+from ..functions import JUMPS
 from ..parts import Parts
 from .declaring import opened, rules, varies_over
 
 _MOST_CUTS = 12
-_JUMPS = (sp.Rel, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod)
+_JUMPS = (sp.Rel, *JUMPS)
 
 
 class Cuts(NamedTuple):

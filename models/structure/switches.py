@@ -13,17 +13,15 @@ import sympy as sp
 from ..declarations import Forcing
 from ..expressions import nodes
 from ..formats.printing import to_text
-from ..functions import CASES, Reduction, logistic, softplus
+from ..functions import CASES, JUMPS, KINKS, RAMPS, Reduction, exponent_of
 from ..model import Model, dependencies, evaluation_order
 from ..parser import is_condition
 from ..removable import quotient
 from .rules import Role
 
 CONSTANT, STRAIGHT, CURVED, OF_STATE = range(4)
-_STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Heaviside, sp.Rel, sp.And, sp.Or, sp.Not)
-_KINKS = (sp.Add, sp.Abs, sp.Min, sp.Max, Reduction)
-# Smooth, but with all their change near a zero of the argument.
-_RAMPS = (sp.tanh, sp.atan, sp.erf, sp.erfc, logistic, softplus)
+_STEPS = (sp.Rel, sp.And, sp.Or, sp.Not, *(jump for jump in JUMPS if jump is not sp.Mod))
+_STRAIGHT_IN_PARTS = (sp.Add, sp.Tuple, Reduction, *KINKS, *CASES)
 
 
 class Switch(NamedTuple):
@@ -91,8 +89,7 @@ class Variation:
             return kinds[0]
         if node.is_Mul:
             return max(most, min(sum(kinds), CURVED))
-        straight = isinstance(node, (*_KINKS, *CASES, sp.Tuple))
-        return most if straight else max(most, CURVED)
+        return most if isinstance(node, _STRAIGHT_IN_PARTS) else max(most, CURVED)
 
     def _symbol(self, name: str) -> int:
         model = self.model
@@ -142,7 +139,12 @@ def _turns(node: sp.Basic, variation: Variation) -> list[Switch]:
     """Where a smooth node peaks, or changes fastest."""
     if isinstance(node, sp.sin | sp.cos):
         return [Switch(node.args[0] / sp.pi + sp.S.Half * int(node.func is sp.sin), repeats=True)]
-    steep = isinstance(node, _RAMPS) or (node.is_Pow and variation.of(node.exp) == CONSTANT)
+    if node.is_Pow and node.base.is_Add:  # 1/(1 + c*exp(u)) is a logistic curve
+        level, rest = node.base.as_coeff_Add()
+        size, growing = rest.as_coeff_Mul()
+        if level * size > 0 and (exponent := exponent_of(growing)) is not None:
+            return [Switch(exponent + sp.log(size / level))]
+    steep = isinstance(node, RAMPS) or (node.is_Pow and variation.of(node.exp) == CONSTANT)
     return [Switch(node.args[0])] if steep else []
 
 

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..expressions import names_in, nodes
-from ..functions import CASES, logistic
+from ..expressions import names_in
+from ..functions import CASES, EXPONENTIALS, logistic
 from ..model import Model, dependencies, evaluation_order, start_time
 from .outline import structure
 from .switches import nodes_behind
@@ -59,13 +59,39 @@ class LongRun:
 
     def side(self, gap: sp.Expr, fades: bool = False) -> int:
         """1 or -1 if an expression rises or falls through zero for good, and otherwise 0."""
-        for side, (offset, slope) in zip((1, -1), self.lines(gap), strict=True):
+        for side, (offset, slope) in zip((1, -1), self.lines(self._logged(gap)), strict=True):
             if side * slope > 0 and np.isfinite(offset):
                 date = float(self.start - offset / slope)
                 self.faded = max(self.faded, date)
                 self.since = self.since if fades else max(self.since, date)
                 return side
         return 0
+
+    def _logged(self, gap: sp.Expr) -> sp.Expr:
+        """a*exp(u) - b has the sign of u + log(a/b), which is straighter."""
+        level = sp.Add(*filter(self._is_fixed, sp.Add.make_args(gap)))
+        factor, exponent = self._exponential(gap - level)
+        if exponent == 0 or level == 0 or self.lines(-factor / level)[0, 0] <= 0:
+            return gap
+        return (exponent + sp.log(-factor / level)) * int(np.sign(self.lines(factor)[0, 0]))
+
+    def _exponential(self, node: sp.Basic) -> tuple[sp.Expr, sp.Expr]:
+        """`a` and `u` if the node is a*exp(u) in any spelling, with `a` fixed. Else `u` is 0."""
+        if self._is_fixed(node):
+            return node, sp.S.Zero
+        if isinstance(node, sp.Symbol) and node.name in self._model.definitions:
+            return self._exponential(self.form(self._model.definitions[node.name]))
+        if isinstance(node, EXPONENTIALS):
+            return sp.S.One, node.args[0]
+        if node.is_Pow and self._is_fixed(node.base) and self.lines(node.base)[0, 0] > 0:
+            return sp.S.One, node.exp * sp.log(node.base)
+        if node.is_Pow and node.exp.is_Number and (own := self._exponential(node.base))[1] != 0:
+            return own[0] ** node.exp, own[1] * node.exp
+        if node.is_Mul:
+            factors, exponents = zip(*map(self._exponential, node.args), strict=True)
+            if all(map(self._is_fixed, factors)):
+                return sp.Mul(*factors), sp.Add(*exponents)
+        return node, sp.S.Zero
 
     def is_smooth(self, node: sp.Basic) -> bool:
         """Whether it has had its lasting form all along."""
@@ -77,21 +103,17 @@ class LongRun:
     def _form(self, node: sp.Basic) -> sp.Basic:
         if isinstance(node, sp.Symbol) or names_in(node).isdisjoint(self._timed):
             return node
-        parts = tuple(map(self.form, node.args))
-        if node.is_Mul and any(map(self._grows, parts)):
-            # What fades may be outrun by another factor.
-            parts = tuple(
-                old if new == 0 and self._may_fade(old) else new
-                for old, new in zip(node.args, parts, strict=True)
-            )
-        new = node if parts == node.args else node.func(*parts)
-        decided = self._decided(new)
-        if decided is None and node in self._fading and (decided := self._limit(new)) is not None:
+        if node in self._fading and (limit := self._limit(node)) is not None:
             self._faded.add(node)
-        return new if decided is None else sp.sympify(decided)
-
-    def _may_fade(self, node: sp.Basic) -> bool:
-        return any(part in self._faded for part in nodes(node))
+            return limit
+        if (decided := self._decided(node)) is not None:  # which is sooner than its parts fade
+            return self.form(sp.sympify(decided))
+        parts = tuple(map(self.form, node.args))
+        if node.is_Mul and any(map(self._grows, parts)):  # which may outrun a factor that fades
+            pairs = zip(node.args, parts, strict=True)
+            parts = tuple(old if new == 0 and old in self._faded else new for old, new in pairs)
+        new = node if parts == node.args else node.func(*parts)
+        return new if (decided := self._decided(new)) is None else sp.sympify(decided)
 
     def _decided(self, node: sp.Basic) -> Any:
         if isinstance(node, sp.Rel) and (side := self.side(node.lhs - node.rhs)):
@@ -110,31 +132,26 @@ class LongRun:
                     return 0
         return None
 
-    def _limit(self, node: sp.Basic) -> Any:
+    def _limit(self, node: sp.Basic) -> sp.Expr | None:
         if node.func in _LIMITS:
             side = int(np.sign(self.lines(node.args[0])[0, 1]))
             passed = self.side(node.args[0] - side * _FLAT, fades=True)
-            return _LIMITS[node.func][passed > 0] if passed else None
-        if (power := self._exponent(node)) is not None:
-            falls = self.lines(power)[1, 1] < 0
-            return 0 if falls and self.side(power + _FLAT, fades=True) else None
-        if node.is_Pow and node.exp.is_negative and self.lines(node.base)[0, 1] > 0:
-            powers = [e.args[0] for e in node.base.atoms(sp.exp) if self.lines(e)[0, 1] > 0]
-            return 0 if any(self.side(power - _FLAT, fades=True) for power in powers) else None
-        return None
-
-    def _exponent(self, node: sp.Basic) -> sp.Expr | None:
-        """x, if the node is exp(x) in any spelling."""
-        if isinstance(node, sp.exp):
-            return node.args[0]
-        fixed = node.is_Pow and self._is_fixed(node.base) and not self._is_fixed(node.exp)
-        return node.exp * sp.log(node.base) if fixed and self.lines(node.base)[0, 0] > 0 else None
+            return sp.S(_LIMITS[node.func][passed > 0]) if passed else None
+        if node.is_Pow and node.exp.is_negative:  # as 1/(1 + exp(u))
+            growing = [term for term in sp.Add.make_args(node.base) if not self._is_fixed(term)]
+            node = 1 / growing[0] if len(growing) == 1 else node
+        factor, exponent = self._exponential(node)
+        if self.lines(exponent)[1, 1] >= 0:
+            return None
+        # SymPy moves the constant of an exponent into the coefficient.
+        size = sp.log(abs(factor.as_coeff_Mul()[0]))
+        return sp.S.Zero if self.side(exponent + size + _FLAT, fades=True) else None
 
     def _grows(self, node: sp.Basic) -> bool:
         """Whether it may grow with time, for all that is known."""
-        return not names_in(node).isdisjoint(self._timed) and not (
-            np.isfinite(self.lines(node)).all() and not self.lines(node)[:, 1].any()
-        )
+        if names_in(node).isdisjoint(self._timed):
+            return False
+        return not np.isfinite(self.lines(node)).all() or self.lines(node)[:, 1].any()
 
     def _is_fixed(self, node: sp.Basic) -> bool:
         model = self._model
@@ -160,14 +177,10 @@ class LongRun:
             return _hull(list(map(self.lines, node.args)))
         if isinstance(node, CASES):
             return _hull([self.lines(piece.expr) for piece in node.args])
-        if (power := self._exponent(node)) is not None:  # a convex curve lies above its tangent
-            return self._above(1 + power)
         if node.is_Pow and node.exp.is_Number and node.exp > 1 and self.lines(node.base)[0, 1] > 0:
-            return self._above(1 + node.exp * (node.base - 1))
+            tangent = 1 + node.exp * (node.base - 1)  # a convex curve lies above it
+            return np.array([self.lines(tangent)[0], [np.inf, np.inf]])
         return _between(_RANGES.get(node.func, [-np.inf, np.inf]))
-
-    def _above(self, tangent: sp.Expr) -> Lines:
-        return np.array([self.lines(tangent)[0], [np.inf, np.inf]])
 
     def _symbol(self, name: str) -> Lines:
         model = self._model

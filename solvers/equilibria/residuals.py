@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 from jax import Array, lax
 
-from ...models.functions import Largest, Smallest
+from ...models.functions import KINKS
 from ...models.model import dimensions_in
 from ...models.populations.declaring import node_dimension
 from ...models.structure.rules import Role
@@ -168,9 +168,8 @@ class SteadyResidual:
     @cached_property
     def has_kinks(self) -> bool:
         """Whether its derivatives, or it itself, can jump."""
-        rough = (sp.Min, sp.Max, sp.Abs, Largest, Smallest)
         found = _apart_from_size(self.system, Role.BETWEEN_EVENTS | Role.ASSIGNMENT)
-        kinked = any(isinstance(node, rough) or switch_of(node) for node in found)
+        kinked = any(isinstance(node, KINKS) or switch_of(node) for node in found)
         return kinked or self.system.structure.has_triggers
 
     @cached_property

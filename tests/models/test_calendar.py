@@ -67,6 +67,13 @@ def ending(fishing, **more):
         ("F/(1 + exp(since))", "0", 2050),
         ("F/(1 + exp(-since))", "F", 2050),
         ("F + exp(-since/2)", "F", 2090),
+        ("F + exp(-0.5*(t - 2010))", "F", 2090),
+        ("F + exp(-0.1*(t - 2010))", "F", 2410),
+        ("F/(1 + exp(-0.5*(t - 2010)))", "F", 2090),
+        ("F/(1 + exp(0.1*(t - 2010)))", "0", 2410),
+        ("F*Min(1, exp(0.1*(t - 2010)))", "F", 2010),
+        ("Min(F, F*1.05^since)", "F", 2010),
+        ("F*Max(1, 2^(-since))", "F", 2010),
     ],
 )
 def test_each_spelling_of_a_dated_change(fishing, lasting, date):

@@ -10,9 +10,9 @@ import sympy as sp
 from ..bifurcation.axes import default_parameter, default_yield
 from ..errors import InputError, unknown
 from ..models.declarations import Forcing
+from ..models.defining import with_output
 from ..models.functions import Total
 from ..models.model import Model, dependencies
-from ..models.structure.tallies import unused_name
 from ..tables.headers import CATCH_NAMES, folded
 from .fished_stock import fished_stock
 
@@ -80,10 +80,8 @@ class Fishery:
                 'Say what is caught, as in --yield "F*B"; or, if that is the parameter itself, '
                 f"--yield {parameter}."
             )
-        model, catch = _with_output(model, yield_, "yield", "--yield")
-        model, stock = _with_output(
-            model, stock or _whole_stock(model, catch), "biomass", "--stock"
-        )
+        model, catch = with_output(model, yield_, "yield", "--yield")
+        model, stock = with_output(model, stock or _whole_stock(model, catch), "biomass", "--stock")
         return cls(model, parameter, catch, stock)
 
     @property
@@ -117,14 +115,3 @@ def _whole_stock(model: Model, catch: str) -> Any:
             for n in fished_stock(model, catch)
         )
     )
-
-
-def _with_output(model: Model, given: Any, name: str, option: str) -> tuple[Model, str]:
-    if str(given) in model.states or str(given) in model.definitions:
-        name = str(given)
-    else:
-        name = unused_name(model, name)
-        model = model.edit(definitions={name: given})
-    if dims := model.dims(name):
-        raise InputError(f'{option} must be one number. Try "Total({given}, {", ".join(dims)})".')
-    return model, name

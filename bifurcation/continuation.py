@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..errors import ComputationError, InputError
 from ..models.declarations import Name
+from ..models.defining import with_output
 from ..models.loading import ModelSource
 from ..models.model import Model, with_nodes
 from ..models.papers import lack_of_feedback
@@ -18,7 +19,7 @@ from ..solvers.compiling.calls import computation
 from ..solvers.compiling.system import System
 from ..solvers.equilibria.calendar import needs_runs
 from ..solvers.equilibria.periodic_orbits import Aperiodic
-from ..solvers.layout import tidy
+from ..solvers.layout import Layout, tidy
 from ..solvers.populations.grids import on_grid_of
 from ..solvers.populations.refinement import grid_sentences
 from .assembly import assemble, with_tallies
@@ -45,7 +46,7 @@ def continuation(
     doublings: int = 2,
     parameter2: Name | None = None,
     range2: Sequence[float] | None = None,
-    maximise: Name | None = None,
+    maximise: Any = None,
     search: bool = True,
     check: bool = False,
     progress: Callable[[int], None] | None = None,
@@ -69,8 +70,8 @@ def continuation(
     parameter2, range2
         Also follow every bifurcation in this second parameter.
     maximise
-        A state or definition, such as the yield, whose maxima on stable branches are located.
-        For a tally, those of its gain.
+        The yield, whose maxima on stable branches are located: a state, a definition, an element
+        of one, or an expression such as "price*F*B". For a tally, those of its gain.
     search
         Whether to look for branches that are not connected to the model's own start.
     check
@@ -81,6 +82,9 @@ def continuation(
     model = runnable(model)
     if reason := lack_of_feedback(model):
         raise InputError(reason)
+    outputs = Layout(model, [*model.states, *model.definitions])
+    if maximise is not None and tidy(maximise, model) not in outputs.labels:
+        model, maximise = with_output(model, maximise, "yield", "the yield")
     system = System(model)
     axes = [free_parameter(system, parameter, range)]
     if parameter2 is not None:

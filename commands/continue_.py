@@ -1,5 +1,6 @@
 """The `continue` command."""
 
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -98,7 +99,7 @@ def command(
     chosen = forcings.applied(edits.applied(model), reading.options, edits)
     chosen = chosen.edit(plot=plot) if plot else chosen
 
-    from ..bifurcation.axes import default_parameter, free_parameter
+    from ..bifurcation.axes import default_parameter, default_yield, free_parameter
 
     param = param or default_parameter(chosen)
     if attractor:
@@ -119,12 +120,16 @@ def command(
         raise InputError("--count and --t-end go with --attractor.")
 
     from ..bifurcation.continuation import continuation
+    from ..models.defining import with_output
     from ..models.runnable import runnable
     from ..solvers.compiling.system import System
 
     if log_x and free_parameter(System(runnable(chosen)), param, range).low <= 0:
         raise InputError("--log-x needs a range above 0, as in --range 0.001 10.")
-    chosen, maximised = _with_yield(chosen, yield_)
+    if yield_ is not None and yield_.endswith("]"):
+        # Scripts find an element that is also an expression, such as `Y[3]`, under the key `yield`.
+        with suppress(InputError):
+            chosen, yield_ = with_output(chosen, yield_, "yield", "the yield")
     output.import_meanwhile()
     with counter("Tracing branches", "points") as report:
         diagram = continuation(
@@ -136,33 +141,13 @@ def command(
             doublings=doublings,
             parameter2=param2,
             range2=range2,
-            maximise=maximised,
+            maximise=default_yield(chosen) if yield_ is None else yield_,
             search=not no_search,
             check=check,
             progress=report,
         )
     axes = {"log": "x" * log_x + "y" * log_y} if log_x or log_y else {}
     _report(output, replace(diagram, settings={**diagram.settings, **axes}))
-
-
-def _with_yield(model: "Model", given: str | None) -> tuple["Model", str | None]:
-    from ..bifurcation.axes import default_yield
-
-    if given is None:
-        return model, default_yield(model)
-    if given in model.definitions or given in model.states:
-        return model, given
-    from ..models.structure.tallies import unused_name
-    from ..solvers.layout import Layout, tidy
-
-    name = unused_name(model, "yield")
-    try:
-        return model.edit(definitions={name: given}), name
-    except InputError:
-        # An element such as `Y[North Sea]` is no expression.
-        if tidy(given, model) in Layout(model, [*model.states, *model.definitions]).labels:
-            return model, given
-        raise
 
 
 def _report(output: Output, diagram: "Diagram") -> None:

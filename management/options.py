@@ -5,12 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import sympy as sp
-
 from ..analysis.fishery import Fishery, at_last_values
-from ..errors import InputError, ModelError
+from ..errors import InputError
 from ..models.checking.checks import by_name, listed
 from ..models.declarations import Forcing
+from ..models.defining import redefined, with_output
 from ..models.model import Model
 from ..models.structure.influence import names_of
 from ..models.structure.tallies import unused_name
@@ -67,9 +66,7 @@ def future_of(
                 f"'{parameter}' follows a repeating table. Multiply it by a new parameter, and "
                 "name that with --param."
             )
-    model = model.edit(
-        remove=[n for n in definitions if n in model.parameters], definitions=definitions
-    )
+    model = redefined(model, definitions)
     initial = unused_name(model, INITIAL_STOCK)
     model = model.with_values(values).edit(parameters={initial: 1.0})
     options, rules = list[Option](), list[str]()
@@ -80,14 +77,14 @@ def future_of(
             options.append(Option(name, kind, constant))
             continue
         rule = f"({level})*{fishery.stock}" if kind == SHARE else level
-        model, defined = _with_definition(model, "rule", rule, f"the option '{name}'")
+        model, defined = with_output(model, rule, "rule", f"the option '{name}'")
         options.append(Option(name, RULES + len(rules)))
         rules.append(defined)
     changes = ", ".join(f"{name}={text}" for name, text in {**definitions, **values}.items())
     options = options or [Option(changes or "unchanged", HOLD)]
     texts = _levels(model, fishery.stock, initial, levels)
-    model, limit = _with_definition(model, "limit", texts["limit"], "--limit")
-    model, target = _with_definition(model, "target", texts["target"], "--target")
+    model, limit = with_output(model, texts["limit"], "limit", "--limit")
+    model, target = with_output(model, texts["target"], "target", "--target")
     caught = fishery.catch
     if caught not in model.states:
         model, integrals = with_integrals(model, [caught])
@@ -146,14 +143,3 @@ def _levels(model: Model, stock: str, initial: str, given: Mapping[str, Any]) ->
         "limit": str(half if limit is None else limit),
         "target": str(usual if target is None else target),
     }
-
-
-def _with_definition(model: Model, name: str, rule: str | sp.Expr, where: str) -> tuple[Model, str]:
-    name = unused_name(model, name)
-    try:
-        model = model.edit(definitions={name: rule})
-    except ModelError as error:
-        raise ModelError(f"In {where}:{str(error).partition(':')[2]}") from None
-    if dims := model.dims(name):
-        raise ModelError(f"In {where}: It must be one number. Sum it with Total(..., {dims[0]}).")
-    return model, name

@@ -11,7 +11,7 @@ import xarray as xr
 from ..analysis.fishery import Fishery, fishing_parameter, one_off_tables, usual_interval
 from ..analysis.inputs import Inputs
 from ..analysis.sampling import whole_number
-from ..errors import ComputationError, InputError, unknown
+from ..errors import ComputationError, InputError
 from ..inference.result import Fit
 from ..inference.saved_sample import DEFAULT_DRAWS, draw_count, joint_sample, run_settings
 from ..inference.statistics.caveats import NOT_PROFILED
@@ -101,8 +101,6 @@ def project(
     }
     drivers = fit.settings.get("drivers", list(one_off_tables(fit.model)))
     fishery = _fishery(fit, drivers, any(asked.values()), parameter, yield_, stock)
-    for name in definitions.keys() - {*fishery.model.definitions, *fishery.model.parameters}:
-        raise InputError(unknown("definition", name, fit.model.definitions))
     future = future_of(fishery, asked, values, definitions, {"limit": limit, "target": target})
     times = _times(fit, fishery, drivers, number("t_end", t_end), every)
     count = (DEFAULT_DRAWS if any(sizes) else 1) if samples == 0 else draw_count(fit, samples)

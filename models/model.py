@@ -107,11 +107,15 @@ class Model(Parts):
         name; a bare value keeps the entry's unit and description. Anything else (events,
         nonnegative, name, ...) is replaced whole. `remove` drops names first, each with its
         equation, so a name can be removed as a parameter and added as a state in one call.
+        A definition that has a parameter's name takes that parameter's place.
         """
         fields = self._fields()
         changes = unexpanded(changes, self.populations) if self.populations else changes
         for name in map(str, listed(remove)):
             _remove(fields, name)
+        for name in by_name(changes.get("definitions", {}), "definitions"):
+            if name in fields["parameters"]:
+                _remove(fields, name)
         for key, change in changes.items():
             if key not in fields:
                 raise ModelError(unknown("part of a model", key, [*fields, "remove"]))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ...errors import InputError, unknown
+from ...errors import InputError
 
 if TYPE_CHECKING:
     from ...models.model import Model
@@ -131,18 +131,13 @@ def prepared_model(
     definitions: list[str] | None = None,
 ) -> "Model":
     """The model with --scenario, then --define, then --set applied."""
+    from ...models.defining import redefined
     from ...models.loading import load_model
 
     model = load_model(source)
     if scenario is not None:
         model = model.with_scenario(scenario)
-    if swapped := assignments(definitions, "--define"):
-        for name in swapped:
-            if name not in model.definitions and name not in model.parameters:
-                raise InputError(unknown("definition", name, model.definitions))
-        # A parameter can become an expression, as in a seasonal fishing intensity.
-        promoted = [name for name in swapped if name in model.parameters]
-        model = model.edit(remove=promoted, definitions=swapped)
+    model = redefined(model, assignments(definitions, "--define"))
     return model.with_values(set_values(values))
 
 

@@ -209,6 +209,12 @@ def test_maximum_sustainable_yield(ode, growth, msy, at, collapse):
     ) == margins
 
 
+def test_an_expression_as_the_yield(ode):
+    model = ode({"x": "x*(1 - x) - F*x"}, POSITIVE, F=0.1)
+    found = fd.reference_points(fd.continuation(model, "F", (0, 3), maximise="4*F*x - F"))
+    assert (found.output, found.at_msy, found.msy) == pytest.approx(("yield", 3 / 8, 9 / 16))
+
+
 def test_a_constant_quota_has_its_greatest_yield_at_the_collapse(ode):
     model = ode({"x": "x*(1 - x) - catch"}, POSITIVE | {"definitions": {"catch": "h"}}, h=0.1)
     found = fd.reference_points(fd.continuation(model, "h", (0, 1), maximise="catch"))

@@ -5,6 +5,7 @@ import pytest
 import sympy as sp
 
 import fishdyn as fd
+from fishdyn.models.defining import with_output
 from fishdyn.models.model import structure_key
 from fishdyn.solvers.compiling.compiler import evaluate
 
@@ -56,6 +57,26 @@ def test_a_state_is_added_and_removed_in_one_call():
 def test_a_parameter_becomes_a_state():
     model = logistic().edit(remove=[r], states={r: 1}, equations={r: -r})
     assert list(model.states) == ["x", "r"] and list(model.parameters) == ["K"]
+
+
+def test_a_parameter_becomes_a_definition():
+    model = logistic(scenarios={"fast": {r: 2, K: 5}}).edit(definitions={r: "1 + sin(t)"})
+    assert list(model.parameters) == list(model.scenarios["fast"].values) == ["K"]
+    assert model.definitions["r"] == 1 + sp.sin(sp.Symbol("t"))
+    with pytest.raises(fd.ModelError, match="both a parameter and a definition"):
+        logistic().edit(parameters={r: 2}, definitions={r: "K"})
+
+
+def test_an_output_takes_a_free_name_and_is_one_number():
+    model = logistic(
+        dimensions={"a": 2}, states={x: 1, y: fd.State(1, dims="a")}, equations={x: "growth", y: -y}
+    )
+    assert with_output(model, "growth", "yield", "the yield") == (model, "growth")
+    added, name = with_output(model, r * x, "growth", "the yield")
+    assert dict(added.definitions) == {**model.definitions, name: r * x} and name != "growth"
+    for given, cause in [("r*z", "Unknown name 'z'"), ("r*y", r"It must be one.*Total\(r\*y, a\)")]:
+        with pytest.raises(fd.ModelError, match=f"^In the yield: {cause}"):
+            with_output(model, given, "yield", "the yield")
 
 
 def test_values_do_not_change_the_compiled_structure_but_equations_do():

@@ -23,6 +23,7 @@ _PUBLIC = {
     "models.functions": "Total RunningTotal Largest Smallest Moved "
     "expm1 log1p logistic softplus x_over_expm1",
     "models.loading": "load_model",
+    "models.forcing": "read_forcings",
     "solvers.simulation": "simulate Simulation",
     "solvers.equilibria.steady_state": "steady_state",
     "bifurcation.continuation": "continuation",
@@ -31,6 +32,7 @@ _PUBLIC = {
     "analysis.reference_points": "reference_points",
     "analysis.sweep.sweeps": "sweep Sweep",
     "inference.fitting": "fit",
+    "inference.data.sheets": "table_groups",
     "inference.result": "Fit",
     "management.projecting": "project",
     "management.result": "Projection",

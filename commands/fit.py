@@ -167,6 +167,7 @@ def command(
     edits.values = [*(edits.values or ()), *(f"{n}={v}" for n, v in fixed.items() if v)]
     chosen = edits.applied(model)
 
+    from ..inference.data.sheets import table_groups
     from ..inference.fitting import fit
     from ..report.fit.tables import model_files, record, summarise
 
@@ -207,7 +208,8 @@ def command(
         return result
 
     if by:
-        return _each_group(fitted, files, by, reading.options, output, written)
+        groups = table_groups(files, by, table_options=reading.options)
+        return _each_group(fitted, groups, output, written)
     result = fitted(reading.options)
     output.finish(result, record(result), lambda: summarise(result), model_files(result))
     # After the output, because the plot of a failed fit shows what went wrong.
@@ -217,27 +219,22 @@ def command(
 
 def _each_group(
     fitted: Callable[["TableOptions", str], "Fit"],
-    files: list[str],
-    by: list[str],
-    options: "TableOptions",
+    groups: dict[str, "TableOptions"],
     output: Output,
     names: list[str],
 ) -> None:
     """Each has a folder of its own, for files of these `names`. A failure stops no other."""
-    from ..inference.data.sheets import groups, within
     from ..report.fit.tables import model_files, of_groups, record, summarise
 
-    found = groups(files, by, options)
-    folders = _folder_names(" ".join(group.values()) for group in found)
+    folders = _folder_names(groups)
     for folder in folders:
         output.reserve(output.folder / folder, names)
     # `project` would take any of these for a result of this run.
     stale = ["fit.nc"]
     records, failures = {}, {}
-    for group, folder in zip(found, folders, strict=True):
-        name = " ".join(group.values())
+    for (name, options), folder in zip(groups.items(), folders, strict=True):
         try:
-            result = fitted(within(options, group), name)
+            result = fitted(options, name)
         except FishdynError as error:
             failures[name] = error
             stale.append(f"{folder}/fit.nc")

@@ -1,17 +1,16 @@
 """Parameters that follow a table in a file: `--forcing NAME=FILE` and its companions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ...errors import InputError, unknown
-from ...tables.options import Column, TableOptions
+from ...errors import InputError
+from ...tables.options import TableOptions
 from .common import Edits, assignments
 
 if TYPE_CHECKING:
     from ...models.model import Model
-    from ...tables.reader import Table
 
 
 def _option(name: str, metavar: str, help: str) -> Any:
@@ -40,78 +39,27 @@ class Forcings:
     periods: Periods = None
 
     def applied(self, model: "Model", options: TableOptions, edits: Edits) -> "Model":
-        """The model with its parameters following the tables. Warns of how they were read."""
-        from ...models.declarations import Forcing
-        from ...report.terminal import warn
-
-        paths, cycles = (
-            assignments(self.files, "--forcing"),
-            assignments(self.periods, "--forcing-period"),
-        )
-        for name in paths:
-            if name not in model.parameters:
-                raise InputError(f"--forcing: {unknown('parameter', name, model.parameters)}")
-        for name in [*(self.stepped or []), *cycles]:
+        """The model with its parameters following the tables."""
+        paths, stepped = assignments(self.files, "--forcing"), self.stepped or []
+        cycles = assignments(self.periods, "--forcing-period")
+        for name in [*stepped, *cycles]:
             if name not in paths:
                 raise InputError(f"'{name}' has no table. Give one with --forcing {name}=FILE.")
-        tables = _read(paths, options)
-        edits.warn_if_replaced(paths, "--forcing")
-        if not tables:
+        if not paths:
+            if options.columns or options.where:
+                raise InputError(
+                    "--column and --where are for a table, and no --forcing table is read."
+                )
             return model
-        from ...models.model import start_time
-        from ...tables.times import model_times
+        from ...models.forcing import read_forcings
 
-        notes = [note for table in tables.values() for note in table.notes]
-        times, _ = model_times(list(tables.values()), model.time_unit, start_time(model), notes)
-        forcings = {
-            name: Forcing(
-                *_rows(table, name, t, notes),
-                "step" if name in (self.stepped or []) else "linear",
-                _period(name, cycles[name]) if name in cycles else None,
-            )
-            for (name, table), t in zip(tables.items(), times, strict=True)
-        }
-        model = model.with_values(forcings)
-        for note in dict.fromkeys(notes):
-            warn(note)
-        return model
-
-
-def _read(paths: dict[str, str], options: TableOptions) -> dict[str, "Table"]:
-    known = [name.lower() for name in ("t", *paths)] if paths else []
-    for name in options.columns:
-        if name.lower() not in known:
-            raise InputError(f"--column {name}: no --forcing table is read for that name.")
-    if not paths and options.where:
-        raise InputError("--where chooses rows of a table, and no --forcing table is read.")
-    if not paths:
-        return {}
-    from ...tables.reader import read_table
-    from ...tables.times import TIME
-
-    tables = {}
-    for name, path in paths.items():
-        columns = [TIME, Column(name, aliases=("value",), gaps=True)]
-        tables[name] = read_table(path, columns, options.only(columns))
-    return tables
-
-
-def _rows(table: "Table", name: str, times: Any, notes: list[str]) -> tuple[Any, Any]:
-    """Times and values in order of time, without the rows that have no value."""
-    import numpy as np
-
-    filled = np.flatnonzero(~np.isnan(table[name]))
-    if not filled.size:
-        raise InputError(f"{table.source} has no values for '{name}'.")
-    if missing := len(table) - filled.size:
-        notes.append(f"{table.source}: skipped {missing} of the rows, with no value for '{name}'.")
-    order = filled[np.argsort(times[filled], kind="stable")]
-    for i in np.flatnonzero(np.diff(times[order]) == 0):
-        raise InputError(
-            f"{table.where(order[i + 1])}: the time is that of row {table.rows[order[i]]} too. "
-            "Give one value for each time."
-        )
-    return times[order], table[name][order]
+        forcings = read_forcings(model, paths, table_options=options)
+        edits.warn_if_replaced(paths, "--forcing")
+        for name in stepped:
+            forcings[name] = replace(forcings[name], interpolation="step")
+        for name, text in cycles.items():
+            forcings[name] = replace(forcings[name], period=_period(name, text))
+        return model.with_values(forcings)
 
 
 def _period(name: str, text: str) -> float:

@@ -1,7 +1,7 @@
 """The tables of a fit, opened side by side, and the stocks that they hold."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -28,30 +28,58 @@ def opened(given: Sources, columns: Sequence[Column], options: TableOptions) -> 
     chosen = {header for sheet in sheets for header in sheet.options.columns.values()}
     chosen |= {header for sheet in sheets for header in sheet.options.where}
     for header in {*options.columns.values(), *options.where} - chosen:
-        present = listed(quoted(name) for sheet in sheets for name in sheet.header.names if name)
-        raise InputError(f"No table has a column {quoted(header)}. The headers are {present}.")
+        raise InputError(
+            f"No table has a column {quoted(header)}. The headers are {_headers(sheets)}."
+        )
     return sheets
 
 
-def groups(given: Sources, by: Sequence[str], options: TableOptions) -> list[dict[str, str]]:
-    """Each combination of values in the columns `by`, from the first table that has them."""
-    sheets = opened(given, [TIME], options.only([TIME]))
+def table_groups(
+    data: Sources, by: str | Iterable[str], *, table_options: TableOptions | None = None
+) -> dict[str, TableOptions]:
+    """For each group in the data, such as each stock, the options that read its rows alone.
+
+    Give a group's options to `fit` as its `table_options`. They include those given here.
+
+    Parameters
+    ----------
+    data
+        One table or several, as `fit` takes them. The first that has the columns gives the groups.
+    by
+        The header of one column, or of several. A group is named by its values, joined by spaces.
+    """
+    options, headers = table_options or TableOptions(), [by] if isinstance(by, str) else by
+    if not isinstance(headers, Iterable) or not (headers := list(map(str, headers))):
+        raise InputError(f"Give the header of at least one column to group by, not {by!r}.")
+    others = {k: v for k, v in options.where.items() if folded(k) not in map(folded, headers)}
+    groups: dict[str, TableOptions] = {}
+    for values in _combinations(opened(data, [TIME], options.only([TIME])), headers):
+        name = " ".join(values)
+        while name in groups:  # as "a b" with "c", after "a" with "b c"
+            name += "_"
+        own = {header: [value] for header, value in zip(headers, values, strict=True)}
+        groups[name] = replace(options, where=others | own)
+    return groups
+
+
+def _combinations(sheets: list[Sheet], by: list[str]) -> list[tuple[str, ...]]:
+    """Of the values in these columns, whatever their case."""
     for sheet in sheets:
         if None not in (places := [sheet.place(header) for header in by]):
             labels = zip(*(map(label, headed(sheet.cells[p])) for p in places), strict=True)
-            found: dict[str, dict[str, str]] = {}
+            found: dict[str, tuple[str, ...]] = {}
             for row, values in zip(sheet.cells.index, labels, strict=True):
                 if "" in values:
-                    raise InputError(f"{sheet.grid.source}, row {row}: --by finds an empty cell.")
-                found.setdefault("\n".join(values).casefold(), dict(zip(by, values, strict=True)))
+                    raise InputError(f"{sheet.grid.source}, row {row}: a group's cell is empty.")
+                found.setdefault("\n".join(values).casefold(), values)
             return list(found.values())
-    present = listed(quoted(name) for sheet in sheets for name in sheet.header.names if name)
-    raise InputError(f"No table has {listed(map(quoted, by))} to group by. There are {present}.")
+    raise InputError(
+        f"No table has {listed(map(quoted, by))} to group by. There are {_headers(sheets)}."
+    )
 
 
-def within(options: TableOptions, group: dict[str, str]) -> TableOptions:
-    others = {k: v for k, v in options.where.items() if folded(k) not in map(folded, group)}
-    return replace(options, where=others | {key: [value] for key, value in group.items()})
+def _headers(sheets: list[Sheet]) -> str:
+    return listed(quoted(name) for sheet in sheets for name in sheet.header.names if name)
 
 
 def chosen_by(sheet: Sheet) -> list[str]:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from fishdyn import InputError, Model, State, load_result, simulate
+from fishdyn import Forcing, InputError, Model, State, load_result, read_forcings, simulate
 from fishdyn.report.kinds import figures, tables
 
 FED = """
@@ -99,6 +99,14 @@ def test_a_parameter_follows_a_table_in_a_file(fed, table, options, total):
     assert fed("--forcing", "food=food.csv", *options).json["final"]["x"] == approx(total)
 
 
+def test_forcing_tables_are_read_from_python(fed):
+    table = {"date": ["2021-01-05", "2021-01-02", "2021-01-03"], "value": [3, None, 1]}
+    with pytest.warns(UserWarning) as notes:
+        found = read_forcings("fed.toml", {"food": table})
+    assert found == {"food": Forcing((2, 4), (1, 3))}
+    assert "1 January 2021" in str(notes[0].message) and "skipped 1" in str(notes[1].message)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -107,6 +115,7 @@ def test_a_parameter_follows_a_table_in_a_file(fed, table, options, total):
         (["--forcing", "food=nowhere.csv"], "nowhere.csv"),
         (["--forcing-step", "food"], "--forcing food=FILE"),
         (["--column", "t=day"], "no --forcing table"),
+        (["--forcing", "food=food.csv", "--column", "fod=kg"], "read for the column 'fod'"),
         (["--solver", "stif"], "Did you mean 'stiff'?"),
         (["--rtol", "0"], "rtol must be between"),
         (["--t-end", "nan"], "finite"),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fishdyn import InputError, TableOptions, load_model
+from fishdyn import InputError, TableOptions, load_model, table_groups
 from fishdyn.inference.data.observations import read_data
 
 MODEL = load_model("surplus-production")
@@ -118,3 +118,31 @@ def test_replicates_that_a_column_parts_are_pooled_with_a_note():
     table = {"year": [1, 1, 2, 2], "catch": [5, 5, 6, 6], "area": list("nsns")} | CPUE
     assert any("pooled as one stock" in note for note in read(table).notes)
     assert read(table, where={"area": "s"}).observations.value.tolist() == [4, 8]
+
+
+def test_each_group_reads_its_own_rows_of_every_table():
+    places = {"stock": ["a b", "A B", "a", "a", "c"], "area": ["c", "c", "b c", "b c", "d"]}
+    years = places | {"year": [2001, 2002, 2001, 2002, 1990]}
+    tables = [years | {"catch": [5, 6, 7, 8, 9]}, years | {"cpue": [1, 2, 3, 4, 5]}]
+    recent = TableOptions(where={"year": "2000:"})
+    groups = table_groups(tables, ["stock", "area"], table_options=recent)
+    found = {
+        name: read(*tables, where=own.where).observations.value.tolist()
+        for name, own in groups.items()
+    }
+    assert found == {"a b c": [1, 2], "a b c_": [3, 4]}
+    assert list(table_groups(tables, "area")) == ["c", "b c", "d"]
+
+
+@pytest.mark.parametrize(
+    "by, message",
+    [
+        ([], "at least one column"),
+        (None, "not None"),
+        ("stok", "'stok' to group by"),
+        ("stock", "cell is empty"),
+    ],
+)
+def test_bad_groups(by, message):
+    with pytest.raises(InputError, match=message):
+        table_groups(YEARS | CATCH | {"stock": ["a", "a", "", "b"]}, by)

@@ -9,7 +9,6 @@ import numpy as np
 import sympy as sp
 
 from ..analysis.inputs import Inputs, distinct, places
-from ..analysis.unknowns import Unknowns, chosen_unknowns
 from ..errors import InputError, command_line, unknown
 from ..models.checking.fit_defaults import STATISTIC
 from ..models.declarations import Forcing
@@ -19,17 +18,22 @@ from ..models.structure.influence import names_of
 from ..solvers.layout import Layout, base_name, tidy
 from .data.observations import Observations
 from .statistics.priors import Prior
+from .unknowns import Unknowns, chosen_unknowns
 
 _STATISTICS: dict[str, Any] = {"mean": np.mean, "sum": np.sum, "min": np.min, "max": np.max}
 _STATISTICS |= {"first": itemgetter(0), "last": itemgetter(-1)}
 
 
+def _by_label(model: Model, given: Any, what: str) -> dict[str, Any]:
+    """From names with values, or from names alone, which then have None."""
+    if isinstance(given, Mapping):
+        return {tidy(name, model): value for name, value in given.items()}
+    return dict.fromkeys(distinct(given, what, model))
+
+
 def estimated(model: Model, estimate: Any, fix: Any) -> dict[str, Any]:
     """Bounds by label: the model's own choice less `fix`, and then the caller's."""
-    if isinstance(estimate, Mapping):
-        asked = {tidy(name, model): bounds for name, bounds in estimate.items()}
-    else:
-        asked = dict.fromkeys(distinct(estimate, "values to estimate", model))
+    asked = _by_label(model, estimate, "values to estimate")
     usual, fixed = model.fit.get("estimate", ()), distinct(fix, "values to fix", model)
     for name in fixed:
         if name in asked:
@@ -110,12 +114,7 @@ def unknowns_under(inputs: Inputs, names: Mapping[str, Any], priors: Mapping[str
 
 def with_derived(model: Model, given: Any) -> tuple[Model, list[str]]:
     """The names to derive, and the model with those that are given as expressions."""
-    pairs = (
-        given.items()
-        if isinstance(given, Mapping)
-        else ((n, None) for n in distinct(given, "quantities to derive", model))
-    )
-    asked = {tidy(name, model): rule for name, rule in pairs}
+    asked = _by_label(model, given, "quantities to derive")
     for name, rule in asked.items():
         if rule is not None and name in names_of(model):
             raise InputError(f"The model has '{name}' already. Give the expression another name.")

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..analysis.grids import on_agreed_grid
+from ..analysis.estimates import with_estimates
 from ..analysis.inputs import Inputs, distinct
 from ..analysis.sampling import whole_number
-from ..analysis.unknowns import with_estimates
 from ..defaults import MAX_STEPS_IN_FIT
 from ..errors import ComputationError, InputError
 from ..models.loading import ModelSource
@@ -28,6 +27,7 @@ from .bootstrap import bootstrap
 from .data.observations import read_data
 from .data.sheets import Sources
 from .derived_table import derived_rows
+from .grid import on_agreed_grid
 from .problem import Problem
 from .result import Fit
 from .retrospective import last_times, refits

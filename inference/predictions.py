@@ -7,12 +7,12 @@ import numpy as np
 
 from ..analysis.inputs import Inputs
 from ..analysis.tangents import Response, Tangents
-from ..analysis.unknowns import Unknowns
 from ..errors import ComputationError
 from ..solvers.integration.trajectory import Settings
 from ..solvers.layout import Layout, base_name
 from .data.observations import Observations
 from .traced import Traced
+from .unknowns import Unknowns
 
 
 @dataclass(frozen=True)

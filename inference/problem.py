@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..analysis.inputs import Inputs
-from ..analysis.unknowns import Unknowns
 from ..models.model import Model
 from ..solvers.integration.trajectory import Settings
 from .data.observations import Observations
@@ -16,6 +15,7 @@ from .predictions import Predictions
 from .statistics.likelihood import Likelihood
 from .statistics.priors import Prior
 from .traced import Traced
+from .unknowns import Unknowns
 
 STATUS = ("B_over_BMSY", "F_over_FMSY")
 _MOST_TRENDS, _TREND_POINTS = 4, 61

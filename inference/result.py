@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.fishery import at_last_values
 from ..errors import InputError
 from ..models.model import Model
 from ..solvers.integration.arguments import even_times
 from ..solvers.result import Result
 from .bootstrap import Sample
+from .fishery import at_last_values
 from .problem import Problem
 from .retrospective import Retrospective
 from .statistics.caveats import verdicts

@@ -4,7 +4,6 @@ import numpy as np
 
 from ..analysis.inputs import Inputs
 from ..analysis.sampling import whole_number
-from ..analysis.unknowns import chosen_unknowns
 from ..defaults import MAX_STEPS_IN_FIT
 from ..solvers.batches.executor import Progress
 from ..solvers.compiling.calls import computation
@@ -16,6 +15,7 @@ from .problem import Problem
 from .result import Fit
 from .statistics.uncertainty import uncertainty
 from .traced import Traced
+from .unknowns import chosen_unknowns
 
 DEFAULT_DRAWS, MAX_DRAWS = 1000, 1_000_000
 

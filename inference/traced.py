@@ -15,7 +15,6 @@ import numpy as np
 import sympy as sp
 from jax import Array
 
-from ..analysis.fishery import Fishery, at_last_values, fishing_parameter
 from ..analysis.reference_points import reference_points
 from ..bifurcation.axes import default_range
 from ..bifurcation.continuation import continuation
@@ -32,6 +31,7 @@ from ..solvers.equilibria.steady_state import balance_of
 from ..solvers.integration.trajectory import Settings, integrator
 from ..solvers.layout import Layout, base_name
 from ..solvers.populations.grids import nodes_of
+from .fishery import Fishery, at_last_values, fishing_parameter
 
 _WIDENINGS, _ITERATIONS, _MOST_STAGES = 5, 20, 16
 # Of a point: the fishing parameter, the yield and the stock.

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis.fishery import Fishery, usual_interval
 from ..analysis.inputs import Inputs
 from ..analysis.sweep.runs import Job, run_batch
+from ..inference.fishery import Fishery, usual_interval
 from ..solvers.batches.executor import Progress, results_in_order
 from ..solvers.integration.arguments import even_times
 from ..solvers.integration.trajectory import Settings

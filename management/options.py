@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..analysis.fishery import Fishery, at_last_values
 from ..errors import InputError
+from ..inference.fishery import Fishery, at_last_values
 from ..models.checking.checks import by_name, listed
 from ..models.declarations import Forcing
 from ..models.defining import redefined, with_output

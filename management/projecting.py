@@ -8,10 +8,10 @@ import numpy as np
 import sympy as sp
 import xarray as xr
 
-from ..analysis.fishery import Fishery, fishing_parameter, one_off_tables, usual_interval
 from ..analysis.inputs import Inputs
 from ..analysis.sampling import whole_number
 from ..errors import ComputationError, InputError
+from ..inference.fishery import Fishery, fishing_parameter, one_off_tables, usual_interval
 from ..inference.result import Fit
 from ..inference.saved_sample import DEFAULT_DRAWS, draw_count, joint_sample, run_settings
 from ..inference.statistics.caveats import NOT_PROFILED

@@ -95,3 +95,115 @@ def ctrl_c():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield lambda: os.kill(os.getpid(), signal.SIGINT)
     signal.signal(signal.SIGINT, before)
+
+
+# Folders share these models, since each structure costs a compilation. They import for themselves,
+# because fishdyn and NumPy read the environment that `pytest_configure` sets.
+
+
+@pytest.fixture(scope="session")
+def stock():
+    """Schaefer's stock. With K below zero it blows up."""
+    from fishdyn import Model, Parameter
+
+    return Model(
+        "stock",
+        parameters={"r": 0.8, "K": 10, "F": Parameter(0.2, range=(0, 1.5)), "q": 0.5},
+        states={"B": 2},
+        definitions={"index": "q*B", "catch": "F*B"},
+        equations={"B": "r*B*(1 - B/K) - catch"},
+        nonnegative=["B"],
+    )
+
+
+@pytest.fixture(scope="session")
+def biomass():
+    """The closed form of `stock`."""
+    import numpy as np
+
+    def at(t, r=0.8, K=10, F=0.2, B=2):
+        net = r - F
+        return B * np.exp(net * t) / (1 + B * r / K * np.expm1(net * t) / net)
+
+    return at
+
+
+@pytest.fixture
+def stock_file(stock, tmp_path):
+    from fishdyn.models.formats.toml_writing import to_toml
+
+    path = tmp_path / "stock.toml"
+    path.write_text(to_toml(stock))
+    return path
+
+
+@pytest.fixture(scope="session")
+def pulsed():
+    """Yearly recruits to two areas, which then die at their own rates, with a constraint."""
+    from fishdyn import Event, Model, Parameter, State
+
+    return Model(
+        "pulsed",
+        dimensions={"area": ["north", "south"]},
+        parameters={"m": Parameter([0.5, 1.0], dims="area"), "R": 3, "w": 2},
+        states={"N": State("R/2", dims="area"), "W": 0},
+        equations={"N": "-m*N"},
+        constraints={"W": "W - w*Total(N, area)"},
+        events=[Event(every=1, set={"N": "N + R"})],
+    )
+
+
+@pytest.fixture(scope="session")
+def ricker():
+    from fishdyn import Model, Parameter
+
+    return Model(
+        "ricker",
+        kind="map",
+        parameters={"a": Parameter(3, range=(0.5, 6)), "b": 0.5, "h": 0.2},
+        states={"x": 1},
+        equations={"x": "(1 - h)*a*x*exp(-b*x)"},
+        nonnegative=["x"],
+    )
+
+
+CATCH = (
+    "15.9 25.7 28.5 23.7 25 33.3 28.2 19.7 17.5 19.3 21.6 23.1 22.5 22.5 23.6 29.1 14.4 13.2 "
+    "28.4 34.6 37.5 25.9 25.3 "
+)
+CPUE = (
+    "61.89 78.98 55.59 44.61 56.89 38.27 33.84 36.13 41.95 36.63 36.33 38.82 34.32 37.64 "
+    "34.01 32.16 26.88 36.61 30.07 30.75 23.36 22.36 21.91 "
+)
+
+
+@pytest.fixture(scope="session")
+def albacore():
+    """South Atlantic albacore, 1967-1989: Polacheck, Hilborn & Punt (1993), CJFAS 50:2597."""
+    import numpy as np
+    import pandas as pd
+
+    columns = {"catch": CATCH, "cpue": CPUE}
+    numbers = {name: np.array(text.split(), float) for name, text in columns.items()}
+    return pd.DataFrame({"year": np.arange(1967, 1990), **numbers})
+
+
+@pytest.fixture(scope="session")
+def schaefer():
+    """The biomass at the start of each year of catches, and after the last."""
+    import numpy as np
+
+    def course(r, K, catches, B=None):
+        biomass = [K if B is None else B]
+        for catch in catches:
+            biomass.append(np.maximum(biomass[-1] * (1 + r * (1 - biomass[-1] / K)) - catch, 0))
+        return np.array(biomass)
+
+    return course
+
+
+@pytest.fixture(scope="session")
+def assessed(albacore):
+    import fishdyn
+
+    return fishdyn.fit("surplus-production", albacore, samples=100, retrospective=3, starts=2)

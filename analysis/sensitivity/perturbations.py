@@ -10,9 +10,9 @@ import sympy as sp
 from ...errors import InputError
 from ...models.model import Model
 from ...solvers.layout import tidy
+from ..estimates import with_estimates
 from ..inputs import Inputs, distinct
 from ..sweep.design import INITIAL
-from ..unknowns import with_estimates
 
 
 @dataclass(frozen=True)

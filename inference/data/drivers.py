@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.fishery import CATCHES, is_catch, usual_interval
 from ...analysis.inputs import distinct
 from ...errors import InputError, unknown
 from ...models.declarations import Forcing
 from ...models.model import Model
 from ...tables.cells import listed
 from ...tables.reader import Column, Table
+from ..fishery import CATCHES, is_catch, usual_interval
 
 
 def driver_columns(model: Model, drivers: Any, required: bool) -> list[Column]:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analysis.unknowns import Unknowns
 from ...errors import ComputationError
+from ..unknowns import Unknowns
 from .likelihood import Likelihood, Point
 from .profiles import Ending, half_profile
 

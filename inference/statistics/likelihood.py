@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq, least_squares
 
-from ...analysis.unknowns import Unknowns
 from ...errors import ComputationError
 from ..data.observations import Observations
+from ..unknowns import Unknowns
 from .priors import Prior
 
 _MAX_ROUNDS = 25

@@ -4,12 +4,28 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.optimize import least_squares
 
 import fishdyn as fd
 from fishdyn.inference.saved_sample import joint_sample
 
 BUILT_IN = fd.load_model("surplus-production")
 QUICK = {"profile": False, "starts": 2}
+
+
+@pytest.fixture(scope="session")
+def by_scipy(schaefer):
+    """r and K by SciPy alone, with each index's q solved for; `more` adds residuals."""
+
+    def fitted(table, sd=1.0, more=lambda r, K: []):
+        def residuals(x):
+            gaps = np.log(table["cpue"] / (schaefer(*x, table["catch"])[:-1] + 1e-9))
+            return np.append((gaps - gaps.mean()) / sd, more(*x))
+
+        tight = dict.fromkeys(("xtol", "ftol", "gtol"), 1e-14)
+        return least_squares(residuals, [0.3, 300], x_scale=[0.1, 100], **tight).x
+
+    return fitted
 
 
 def test_albacore_against_scipy(assessed, albacore, by_scipy, schaefer):

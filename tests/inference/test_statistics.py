@@ -5,13 +5,13 @@ import pytest
 from scipy import optimize, stats
 
 from fishdyn import ComputationError
-from fishdyn.analysis.unknowns import Unknowns
 from fishdyn.inference.data.observations import Observations
 from fishdyn.inference.statistics.caveats import findings, verdicts
 from fishdyn.inference.statistics.derived import profile_end
 from fishdyn.inference.statistics.estimation import estimate_unknowns
 from fishdyn.inference.statistics.likelihood import Likelihood
 from fishdyn.inference.statistics.priors import Prior
+from fishdyn.inference.unknowns import Unknowns
 
 T = np.arange(1.0, 13)
 NOISE = np.random.default_rng(3).normal(size=12)

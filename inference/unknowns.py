@@ -1,17 +1,16 @@
 """What a fit estimates: labels, bounds and starting values."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..analysis.inputs import Inputs
 from ..errors import InputError
-from ..models.declarations import Forcing
 from ..models.model import Model
-from ..solvers.layout import base_name, tidy
-from .inputs import Inputs, distinct, split
+from ..solvers.layout import base_name
 
 # Without a bound, the search stops at this many times a value's typical size.
 _FARTHEST = 1e12
@@ -67,17 +66,12 @@ class Unknowns:
         return np.where((self.lower < points) & (points < self.upper), points, self.start)
 
 
-def chosen_unknowns(inputs: Inputs, estimate: Any) -> Unknowns:
-    """From names, or from names with bounds. An array's name stands for each of its elements."""
-    if isinstance(estimate, Mapping):
-        wanted = [(tidy(name, inputs.model), bounds) for name, bounds in estimate.items()]
-    else:
-        wanted = [(name, None) for name in distinct(estimate, "values to estimate", inputs.model)]
-    if not wanted:
+def chosen_unknowns(inputs: Inputs, bounds: Mapping[str, Any]) -> Unknowns:
+    """From labels, each with its bounds or None. An array's name stands for its elements."""
+    if not bounds:
         raise InputError("Name at least one parameter or initial value to estimate (--estimate).")
     rows = []
-    all_places = inputs.separate_places(label for label, _ in wanted)
-    for (label, given), where in zip(wanted, all_places, strict=True):
+    for (label, given), where in zip(bounds.items(), inputs.separate_places(bounds), strict=True):
         for place in where:
             value = float(inputs.values[place])
             low, high = _bounds(inputs.model, label, given, value)
@@ -118,26 +112,3 @@ def _inside(value: float, low: float, high: float) -> float:
     if math.isfinite(high - low):
         return math.sqrt(low * high) if low > 0 else (low + high) / 2
     return min(max(value, low), high)
-
-
-def with_estimates(inputs: Inputs, x: np.ndarray, labels: tuple[str, ...]) -> Model:
-    """The model with the values in `x`, a whole vector of inputs, for these labels."""
-    model, system = inputs.model, inputs.system
-    pinned = inputs.pinned(map(inputs.places, labels))
-    arrays = inputs.layout.unpack(np.concatenate(split(system, x, pinned, inputs.t_start)))
-    values = {name: arrays[name] for name in map(base_name, labels)}
-    for name in values.keys() & model.parameters.keys():
-        if isinstance(table := model.parameters[name].value, Forcing):
-            values[name] = replace(table, values=values[name])
-    return with_ranges_widened(model.with_values(values), values)
-
-
-def with_ranges_widened(model: Model, names: Iterable[str]) -> Model:
-    """Continuation starts at a parameter's value, so the range has to hold it."""
-    widened = {}
-    for name in names:
-        parameter = model.parameters.get(name)
-        if parameter and parameter.range and isinstance(parameter.value, float):
-            ends = (*parameter.range, parameter.value)
-            widened[name] = replace(parameter, range=(min(ends), max(ends)))
-    return model.edit(parameters=widened)

@@ -3,8 +3,8 @@ import pytest
 
 from fishdyn import InputError
 from fishdyn.analysis.inputs import Inputs
-from fishdyn.analysis.unknowns import chosen_unknowns
 from fishdyn.inference.data.observations import read_data
+from fishdyn.inference.unknowns import chosen_unknowns
 
 
 def read(model, table, errors="normal", sd=None, drivers=(), t_start=None):
@@ -72,6 +72,6 @@ def test_bounds_and_starts(stock, pulsed):
     assert unknowns.start.tolist() == [0.8, 200, -1, 0.2]
     points = unknowns.scattered(50, seed=1)
     assert ((unknowns.lower < points) & (points < unknowns.upper)).all()
-    assert chosen_unknowns(Inputs(pulsed), "m").labels == ("m[north]", "m[south]")
+    assert chosen_unknowns(Inputs(pulsed), {"m": None}).labels == ("m[north]", "m[south]")
     with pytest.raises(InputError, match="as well as 'm'"):
-        chosen_unknowns(Inputs(pulsed), ["m", "m[north]"])
+        chosen_unknowns(Inputs(pulsed), {"m": None, "m[north]": None})

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..analysis.fished_stock import fished_stock
 from ..bifurcation.axes import default_parameter, default_yield
 from ..errors import InputError, unknown
 from ..models.declarations import Forcing
@@ -14,7 +15,6 @@ from ..models.defining import with_output
 from ..models.functions import Total
 from ..models.model import Model, dependencies
 from ..tables.headers import CATCH_NAMES, folded
-from .fished_stock import fished_stock
 
 CATCHES = ("catch", *CATCH_NAMES, "total landings", "landing", "harvest", "yield")
 

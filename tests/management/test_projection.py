@@ -148,7 +148,7 @@ def test_an_ode_under_constant_f_against_its_closed_form(stock, biomass):
 
 @pytest.mark.slow
 def test_a_fit_of_the_first_release_can_be_projected(tmp_path):
-    saved = Path(__file__).parents[2] / "project" / "saved" / "fit.nc.gz"
+    saved = Path(__file__).parents[1] / "project" / "saved" / "fit.nc.gz"
     (tmp_path / "fit.nc").write_bytes(gzip.decompress(saved.read_bytes()))
     fitted = fd.load_result(tmp_path / "fit.nc")
     end = float(fitted["observed_t"].max()) + 5

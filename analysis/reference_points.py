@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..bifurcation.diagram import Diagram, Point, point_at
-from ..bifurcation.regimes import Regime, at_value, flat, repeats, stable_stretches
+from ..bifurcation.regimes import Regime, at_value, flat, stable_stretches
 from ..errors import InputError
 from ..solvers.compiling.calls import computation
 from ..solvers.layout import Layout, base_name
@@ -106,7 +106,7 @@ class _Walk:
         self.span = diagram.settings["ranges"][0]
         self.tolerance = 2e-5 * (self.span[1] - self.span[0])
         kinds = data["branch.kind"].values[data["point.branch"].values - 1]
-        self.steady = (kinds != "cycle") & (repeats(data) == 1)
+        self.steady = (kinds != "cycle") & (data["point.repeats"].values == 1)
 
     def limits(self, way: int) -> tuple[float | None, float | None]:
         """Where the stock collapses, and where it first loses its stability, in this direction."""

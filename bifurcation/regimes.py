@@ -44,14 +44,6 @@ def stable_stretches(data: xr.Dataset, column: str = "stable") -> Iterator[slice
         yield slice(first, last + 1)
 
 
-def repeats(data: xr.Dataset) -> np.ndarray:
-    """For each point, how many of the model's periods its orbit takes."""
-    if "point.repeats" in data:
-        return data["point.repeats"].values
-    periods = data["point.period"].values  # all that a result of 0.1.0 has
-    return np.nan_to_num(np.round(periods / periods[0]), nan=1)
-
-
 def flat(data: xr.Dataset, names: Iterable[str], prefix: str = "") -> np.ndarray:
     """A column for each element of these variables. With no orbits, a point is its own extreme."""
     arrays = [data.variables.get(prefix + name, data.variables[name]).values for name in names]
@@ -69,12 +61,12 @@ def at_value(p: np.ndarray, table: np.ndarray, value: float) -> np.ndarray | Non
 def regimes(data: xr.Dataset, model: Model, parameter: str, span: Sequence[float]) -> list[Regime]:
     p = data[parameter].values
     kinds = data["branch.kind"].values[data["point.branch"].values - 1]
-    oscillating: Any = (kinds == "cycle") | (repeats(data) > 1)
+    oscillating: Any = (kinds == "cycle") | (data["point.repeats"].values > 1)
     # A tally that grows for ever has no value, and so is never absent.
     present = {name: 1.0 * (flat(data, [name], "max.") != 0).any(1) for name in species(model)}
     stretches = list(stable_stretches(data))
-    neutral = list(stable_stretches(data, "neutral")) if "point.neutral" in data else []
-    neutral = [rows for rows in neutral if data["point.neutral"].values[rows].sum() > 5]
+    is_neutral = data["point.neutral"].values
+    neutral = [rows for rows in stable_stretches(data, "neutral") if is_neutral[rows].sum() > 5]
     ends = {end for rows in stretches + neutral for end in (p[rows].min(), p[rows].max())}
     # Branches that meet at a point place it a little apart: by rounding, or by the mesh's error.
     sliver = (1e-5 if np.isfinite(data["point.period"].values).any() else 1e-7) * (
@@ -125,7 +117,7 @@ def telling(data: xr.Dataset, model: Model, parameter: str) -> np.ndarray:
     whole = np.ones(len(p), bool)
     for name in species(model):
         whole &= np.isin(numbers, numbers[(flat(data, [name], "max.") != 0).any(1)])
-    for column in ("stable", "neutral")[: 1 + ("point.neutral" in data)]:
+    for column in ("stable", "neutral"):
         for rows in stable_stretches(data, column):
             if data[f"point.{column}"].values[rows].sum() > (5 if column == "neutral" else 0):
                 shown |= np.isclose(p[:, None], p[rows][[0, -1]], 1e-7, 0).any(1)

@@ -102,7 +102,7 @@ def _earlier_run(path: Path, values: list[str] | None) -> "Simulation":
     if not isinstance(result, Simulation):
         raise InputError(f"'{path}' holds a {result.kind}, and --from needs a simulation.")
     for name, value in set_values(values).items():
-        if name in result.settings.get("assigned", ()):
+        if name in result.settings["assigned"]:
             # It goes on from this value, and not from where the events left it.
             given = result.model.with_values({name: value}).states[name].value
             result.data[name][-1] = result.data[name][-1] if hasattr(given, "args") else given

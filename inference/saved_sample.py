@@ -4,7 +4,6 @@ import numpy as np
 
 from ..analysis.inputs import Inputs
 from ..analysis.sampling import whole_number
-from ..defaults import MAX_STEPS_IN_FIT
 from ..solvers.batches.executor import Progress
 from ..solvers.compiling.calls import computation
 from ..solvers.integration.arguments import checked_settings, stated_tolerances
@@ -45,24 +44,18 @@ def joint_sample(
 
 
 def run_settings(fit: Fit) -> Settings:
-    most = fit.settings.get("max_steps", MAX_STEPS_IN_FIT)
-    return checked_settings(*stated_tolerances(fit.settings), fit.settings["solver"], most)
+    own = fit.settings
+    return checked_settings(*stated_tolerances(own), own["solver"], own["max_steps"])
 
 
 def _problem(fit: Fit) -> Problem:
-    """A fit of the first release has no priors, and keeps one given deviation for each series."""
     inputs, names = Inputs(fit.model, fit.settings["t_start"]), fit["series"].values.tolist()
     bounds = zip(fit["lower_bound"].values, fit["upper_bound"].values, strict=True)
     unknowns = chosen_unknowns(inputs, dict(zip(fit.estimates, bounds, strict=True)))
     series = np.array([names.index(name) for name in fit["observed_series"].values])
-    sd = np.where(fit["sd_given"], fit["sd"], np.nan)[series]
-    sd = fit["observed_sd"].values if "observed_sd" in fit.data else sd
-    lognormal, t, value = fit["errors"] == "lognormal", fit["observed_t"], fit["observed"]
-    seen = Observations(tuple(names), lognormal.values, series, t.values, value.values, sd)
-    seen = seen.with_extra_error() if fit.settings.get("extra_sd") else seen
-    traced = fit.settings.get("traced") and Traced.of(
-        fit.model, fit.estimates, fit.settings["traced"]
-    )
-    derived = tuple(fit.derived.index)
-    priors = fit.settings.get("priors", {})
+    t, value, sd = (fit[name].values for name in ("observed_t", "observed", "observed_sd"))
+    seen = Observations(tuple(names), fit["errors"].values == "lognormal", series, t, value, sd)
+    seen = seen.with_extra_error() if fit.settings["extra_sd"] else seen
+    traced = fit.settings["traced"] and Traced.of(fit.model, fit.estimates, fit.settings["traced"])
+    derived, priors = tuple(fit.derived.index), fit.settings["priors"]
     return Problem.of(inputs, unknowns, seen, run_settings(fit), priors, derived, traced)

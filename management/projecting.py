@@ -99,7 +99,7 @@ def project(
         "F": listed(F),
         "rules": rules if isinstance(rules, Mapping) else listed(rules),
     }
-    drivers = fit.settings.get("drivers", list(one_off_tables(fit.model)))
+    drivers = fit.settings["drivers"]
     fishery = _fishery(fit, drivers, any(asked.values()), parameter, yield_, stock)
     future = future_of(fishery, asked, values, definitions, {"limit": limit, "target": target})
     times = _times(fit, fishery, drivers, number("t_end", t_end), every)
@@ -152,7 +152,7 @@ def _fishery(
     fit: Fit, drivers: list[str], has_options: bool, parameter: Any, yield_: Any, stock: Any
 ) -> Fishery:
     """With no options, any model can be run on, whether or not it is fished."""
-    if traced := fit.settings.get("traced"):
+    if traced := fit.settings["traced"]:
         parameter, yield_, stock = (
             given or own
             for given, own in zip((parameter, yield_, stock), traced["fishery"], strict=True)
@@ -218,7 +218,7 @@ def _doubts(
     for name in sorted(changed):
         if name in model.parameters and not is_read(model, name):
             notes.append(f"Nothing in the model reads '{name}', so changing it changes nothing.")
-    if fit.settings.get("traced") and changed - {fishery.parameter}:
+    if fit.settings["traced"] and changed - {fishery.parameter}:
         notes.append("The reference points are those of the fit, without --set and --define.")
     if not fishery.has_catch:
         notes.append('No catch is reported. To have one, say what it is, as in --yield "F*B".')
@@ -235,7 +235,7 @@ def _draws(
     progress: Progress | None,
 ) -> dict[str, np.ndarray]:
     """The best estimates, and then the draws."""
-    traced = (fit.settings.get("traced") or {}).get("sources", ())
+    traced = fit.settings["traced"]["sources"] if fit.settings["traced"] else ()
     best = fit.estimates | {name: fit.model.parameters[name].value for name in traced}
     if not sampled:
         notes.append("Every draw has the best estimates, so the risks leave out their uncertainty.")

@@ -19,6 +19,7 @@ from ..tables.text import on_read
 from .checksums import add_checksum, is_intact
 from .files import staged
 from .kinds import result_class
+from .migrations import migrated
 
 FORMAT_VERSION = 1
 # HDF5 crashes on a full disk, so a file is built in memory. A larger one tries the disk first.
@@ -84,7 +85,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
                 f"'{path}' is damaged: it has changed since it was saved. Restore it from a copy, "
                 "or repeat the run that wrote it."
             )
-        result = _read(path)
+        result = migrated(_read(path))
     except (FishdynError, MemoryError):
         raise
     except PermissionError as error:

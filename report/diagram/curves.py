@@ -9,7 +9,7 @@ import sympy as sp
 
 from ...analysis.reference_points import yield_of
 from ...bifurcation.diagram import Diagram
-from ...bifurcation.regimes import repeats, telling
+from ...bifurcation.regimes import telling
 from ...bifurcation.tracing.branch import LINE
 from ...models.model import Model
 from ...solvers.layout import base_name
@@ -112,8 +112,8 @@ def _panel(
     peaks: np.ndarray,
 ) -> Panel:
     data = diagram.data.variables
-    stable, periods, cycle = data["point.stable"].values, repeats(diagram.data), kinds == "cycle"
-    neutral = data["point.neutral"].values if "point.neutral" in data else np.zeros_like(stable)
+    stable, neutral, periods = (data[f"point.{k}"].values for k in ("stable", "neutral", "repeats"))
+    cycle = kinds == "cycle"
     prefix = "mean." if name == diagram.settings["maximise"] and f"mean.{name}" in data else ""
     by_runs = bool(diagram.settings.get("by_runs")) and f"mean.{name}" in data
     prefix = "mean." if by_runs else prefix

@@ -105,8 +105,6 @@ def _losses(diagram: Diagram) -> list[str]:
 def _oddities(diagram: Diagram) -> list[str]:
     """Limits that hold the state, lines of solutions, singular rates, tallies and the check."""
     data, p, sentences = diagram.data, diagram.parameters[0], []
-    if "point.sliding" not in data:
-        return []
     along, numbers = data[p].values, data["point.branch"].values
     held = data.variables["point.sliding"] & data.variables["point.stable"]
     for rows in stable_stretches(data.assign({"point.held": held}), "held") if held.any() else ():

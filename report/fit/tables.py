@@ -96,7 +96,7 @@ def summarise(result: Fit) -> None:
     _print_estimates(result, "", result.table)
     if len(result.derived):
         _print_estimates(result, f"At t = {float(result['observed_t'].max()):g}", result.derived)
-    for name, text in settings.get("priors", {}).items():
+    for name, text in settings["priors"].items():
         say(f"{name}: prior {text}")
     for name, series in record(result)["series"].items():
         scale = " of the logarithm" if series["errors"] == "lognormal" else ""

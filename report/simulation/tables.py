@@ -115,7 +115,7 @@ def summarise(result: Simulation) -> None:
 
 def _summarise_events(result: Simulation) -> None:
     times, fired = result["event.t"].values, result["event.index"].values
-    counts, cut = Counter(fired.tolist()), result.settings.get("firings", 0) > len(fired)
+    counts, cut = Counter(fired.tolist()), result.settings["firings"] > len(fired)
     rows = [
         (event_name(result.model, i), counts[i])
         + (tuple(times[fired == i][[0, -1]]) if counts[i] else (None, None))

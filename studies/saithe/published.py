@@ -103,7 +103,7 @@ def reproduce(quick: bool, progress: Progress | None = None) -> Reproduction:
 
 def claims(result: SaitheResult) -> list[Comparison]:
     """Those that this run's cases bear on. None, if its model is edited or its years are few."""
-    if not result.settings.get("as_published") or result["year"].values[-1] < 2015:
+    if not result.settings["as_published"] or result["year"].values[-1] < 2015:
         return []
     cases = _Cases(result)
     return [*_stock(cases, "diverse"), *_fleet(cases), *_table_1(cases)]

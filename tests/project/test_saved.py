@@ -43,8 +43,38 @@ def test_every_kind_of_version_1_opens_reports_and_saves_again(kind, unpacked, t
 def test_version_1_keeps_its_meaning(unpacked):
     diagram = fd.load_result(unpacked("diagram"))
     assert diagram.model == fd.load_model(SAVED / "stock.toml")
+    assert "Maximum sustainable yield" in diagram._repr_html_()
     points = fd.reference_points(diagram)
     assert (points.msy, points.at_msy, points.collapse) == pytest.approx((0.15, 0.3, 0.6))
+
+
+def test_older_results_gain_what_today_s_have(unpacked, stock, assessed):
+    """What fails here needs an entry in report/migrations.py."""
+    today = [
+        fd.simulate(stock, 1, solver="explicit"),
+        fd.sweep(stock, 1, vary={"F": [0.1, 0.2]}, solver="explicit"),
+        fd.continuation(stock, "F"),
+        assessed,
+    ]
+    for new in today:
+        old = fd.load_result(unpacked(new.kind))
+        assert set(old.settings) == set(new.settings)
+        own = {n for n in new.data if str(n).startswith(("point.", "branch.", "run.", "observed"))}
+        assert own <= set(old.data)
+
+
+def test_an_older_fit_and_diagram_keep_their_deviations_and_periods(unpacked):
+    def opened(kind, **changes):
+        data = xr.load_dataset(path := unpacked(kind))
+        for name, values in changes.items():
+            data[name].values[: len(values)] = values
+        data.to_netcdf(path, engine="h5netcdf")
+        return fd.load_result(path)
+
+    assert opened("fit")["observed_sd"].isnull().all()
+    assert set(opened("fit", sd=[0.25], sd_given=[True])["observed_sd"].values) == {0.25}
+    diagram = opened("diagram", **{"point.period": [0.5, 0.5, 1, 2]})
+    assert diagram["point.repeats"].values[:5].tolist() == [1, 1, 2, 4, 1]
 
 
 def test_a_newer_or_damaged_file_is_refused(unpacked, tmp_path):
@@ -77,7 +107,7 @@ def test_damage_anywhere_is_refused(unpacked, monkeypatch, in_memory):
 def test_a_result_that_another_program_has_rewritten_opens(unpacked):
     path = unpacked("simulation")
     fd.save_result(fd.load_result(path), path)
-    xr.load_dataset(path).isel(t=[0, 1]).to_netcdf(path, engine="h5netcdf")
+    xr.load_dataset(path).drop_vars("event.t").isel(t=[0, 1]).to_netcdf(path, engine="h5netcdf")
     assert fd.load_result(path).data.sizes["t"] == 2
 
 

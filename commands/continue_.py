@@ -8,7 +8,7 @@ import typer
 
 from ..errors import InputError
 from ..report.terminal import counter, progress
-from ._options.common import Edits, ModelArgument, Plot
+from ._options.common import Edits, ModelArgument, Plot, option
 from ._options.forcing import Forcings
 from ._options.output import Output
 from ._options.tables import Reading
@@ -26,23 +26,21 @@ def command(
     model: ModelArgument = "foodweb",
     param: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME", help="The parameter to vary. By default, the first with a range."
-        ),
+        option("--param", "NAME", "The parameter to vary. By default, the first with a range."),
     ] = None,
     range: Annotated[
-        Range, typer.Option(metavar="LO HI", help="By default, the range that the model declares.")
+        Range, option("--range", "LO HI", "By default, the range that the model declares.")
     ] = None,
     at: Annotated[
         list[float] | None,
-        typer.Option(metavar="VALUE", help="List every solution at this value. Repeatable."),
+        option("--at", "VALUE", "List every solution at this value. Repeatable."),
     ] = None,
     yield_: Annotated[
         str | None,
-        typer.Option(
+        option(
             "--yield",
-            metavar="EXPRESSION",
-            help="Locate the maximum of this yield (MSY). By default, `yield` or `yield_rate`.",
+            "EXPRESSION",
+            "Locate the maximum of this yield (MSY). By default, `yield` or `yield_rate`.",
         ),
     ] = None,
     plot: Plot = None,
@@ -57,37 +55,23 @@ def command(
         bool, typer.Option("--log-y", help="Logarithmic axes for the states.")
     ] = False,
     cycles: Annotated[
-        bool,
-        typer.Option(
-            "--cycles",
-            help="Follow limit cycles from unstable equilibria too.",
-            rich_help_panel=_MORE,
-        ),
+        bool, option("--cycles", None, "Follow limit cycles from unstable equilibria too.", _MORE)
     ] = False,
     doublings: Annotated[
-        int, typer.Option(help="Period doublings to follow in a row.", rich_help_panel=_MORE)
+        int, option("--doublings", None, "Period doublings to follow in a row.", _MORE)
     ] = 2,
     param2: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME", help="Follow bifurcations in this too.", rich_help_panel=_MORE
-        ),
+        str | None, option("--param2", "NAME", "Follow bifurcations in this too.", _MORE)
     ] = None,
-    range2: Annotated[
-        Range, typer.Option(metavar="LO HI", help="The range of --param2.", rich_help_panel=_MORE)
-    ] = None,
+    range2: Annotated[Range, option("--range2", "LO HI", "The range of --param2.", _MORE)] = None,
     attractor: Annotated[
-        bool,
-        typer.Option(
-            "--attractor", help="Only simulate, and trace nothing.", rich_help_panel=_ORBITS
-        ),
+        bool, option("--attractor", None, "Only simulate, and trace nothing.", _ORBITS)
     ] = False,
     count: Annotated[
-        int | None, typer.Option(help="Parameter values; by default 300.", rich_help_panel=_ORBITS)
+        int | None, option("--count", None, "Parameter values; by default 300.", _ORBITS)
     ] = None,
     t_end: Annotated[
-        float | None,
-        typer.Option(help="By default 1000 periods, or t = 2000.", rich_help_panel=_ORBITS),
+        float | None, option("--t-end", None, "By default 1000 periods, or t = 2000.", _ORBITS)
     ] = None,
     edits: Edits,
     forcings: Forcings,
@@ -113,8 +97,8 @@ def command(
             "--param2": param2,
             "--range2": range2,
         }
-        for option in (option for option, value in given.items() if value):
-            raise InputError(f"{option} does not go with --attractor.")
+        for flag in (flag for flag, value in given.items() if value):
+            raise InputError(f"{flag} does not go with --attractor.")
         return _orbit_diagram(output, chosen, param, range, 300 if count is None else count, t_end)
     if count is not None or t_end is not None:
         raise InputError("--count and --t-end go with --attractor.")

@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
+from ..report.terminal import warn
 from ._options import common as shared
+from ._options.common import option
 from ._options.output import Output
 from ._options.tables import Reading
 
@@ -21,10 +23,10 @@ def command(
     ] = None,
     method: Annotated[
         str | None,
-        typer.Option(
+        option(
             "--method",
-            metavar="NAME",
-            help="`leslie` (the default for a file), `delury`, `boddeke` for a recruiting stock, "
+            "NAME",
+            "`leslie` (the default for a file), `delury`, `boddeke` for a recruiting stock, "
             "or `half-years`: Leslie for January-June and Boddeke for July-December.",
         ),
     ] = None,
@@ -33,49 +35,41 @@ def command(
         typer.Option("--ricker", help="Count half of each period in its own cumulative total."),
     ] = False,
     by: Annotated[
-        list[str] | None,
-        typer.Option("--by", metavar="COLUMN", help="Fit each group apart. Repeatable."),
+        list[str] | None, option("--by", "COLUMN", "Fit each group apart. Repeatable.")
     ] = None,
     months: Annotated[
-        str | None,
-        typer.Option("--months", metavar="FIRST-LAST", help="Use only these months, as in 7-12."),
+        str | None, option("--months", "FIRST-LAST", "Use only these months, as in 7-12.")
     ] = None,
-    confidence: Annotated[
-        float, typer.Option("--confidence", metavar="LEVEL", help="The level of the intervals.")
-    ] = 0.95,
+    confidence: shared.Confidence = 0.95,
     equal_effort: Annotated[
         bool, typer.Option("--equal-effort", help="The file has no efforts: each is one unit.")
     ] = False,
     passes: Annotated[
         str | None,
-        typer.Option(
-            "--passes",
-            metavar="STEM",
-            help="With a column for each pass: `coho` for coho1, coho2, coho3.",
-        ),
+        option("--passes", "STEM", "With a column for each pass: `coho` for coho1, coho2, coho3."),
     ] = None,
     file_order: Annotated[
         bool, typer.Option("--file-order", help="Take the rows as they stand, without sorting.")
     ] = False,
     model: Annotated[
         str | None,
-        typer.Option(
+        option(
             "--model",
-            metavar="FILE",
-            help="Fit `leslie`, or an edited copy, in place of the regression. "
+            "FILE",
+            "Fit `leslie`, or an edited copy, in place of the regression. "
             "--set, --define and --estimate imply `leslie`.",
-            rich_help_panel="Model",
+            "Model",
         ),
     ] = None,
     values: shared.Set = None,
     definitions: shared.Define = None,
     estimate: Annotated[
         list[str] | None,
-        typer.Option(
+        option(
             "--estimate",
-            metavar="NAME",
-            help="Estimate this parameter as well as N0 and q. Repeatable.",
-            rich_help_panel="Model",
+            "NAME",
+            "Estimate this parameter as well as N0 and q. Repeatable.",
+            "Model",
         ),
     ] = None,
     reading: Reading,
@@ -87,14 +81,13 @@ def command(
     """
     output.prepare("depletion")
 
-    from ..report.terminal import warn
     from ..studies.depletion.estimation import estimate_depletion, raise_failures
     from ..studies.depletion.tables import MOST_DRAWN, record, summarise
 
     edited = None
     if model or values or definitions:
         edited = shared.prepared_model(model or "leslie", None, values, definitions)
-    estimated = [name.strip() for item in estimate or () for name in item.split(",")]
+    estimated = shared.names_listed(estimate)
     for name in shared.assignments(values, "--set").keys() & {"N0", "q", *estimated}:
         warn(f"'{name}' is estimated, so --set only gives its start. To fix it, use --define.")
     result = estimate_depletion(

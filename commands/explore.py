@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from ..report.terminal import say
 from ._options import common as options
 from ._options.output import print_json
 
@@ -33,7 +34,6 @@ def command(
     import webbrowser
 
     from ..explorer.server import explore
-    from ..report.terminal import say
 
     explorer = explore(model, port=port)
     try:

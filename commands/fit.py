@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from .. import defaults
 from ..errors import ComputationError, FishdynError, InputError
 from ..report.terminal import progress, say, warn
-from ._options.common import Edits, assignment, assignments
+from ._options.common import Confidence, Edits, assignment, assignments, option
 from ._options.fishery import Fishing
 from ._options.output import Output, print_json, written_by
 from ._options.parallel import Scheduler, Seed, Workers
@@ -24,10 +24,6 @@ _DATA, _STATUS = "Data", "Stock status and uncertainty"
 _NOT_CONVERGED = "The search did not converge; the files hold where it stopped."
 
 
-def _repeatable(name: str, metavar: str, help: str, panel: str | None = None) -> Any:
-    return typer.Option(name, metavar=metavar, help=f"{help} Repeatable.", rich_help_panel=panel)
-
-
 def command(
     *,
     arguments: Annotated[
@@ -40,105 +36,105 @@ def command(
     ],
     estimate: Annotated[
         list[str] | None,
-        typer.Option(
+        option(
             "--estimate",
-            metavar="NAME[=LOW:HIGH]",
-            help="A parameter or initial value to estimate, perhaps with bounds. Repeatable.",
+            "NAME[=LOW:HIGH]",
+            "A parameter or initial value to estimate, perhaps with bounds. Repeatable.",
         ),
     ] = None,
     fix: Annotated[
         list[str] | None,
-        _repeatable("--fix", "NAME[=VALUE]", "Hold a value that the model would have estimated."),
+        option(
+            "--fix", "NAME[=VALUE]", "Hold a value that the model would have estimated. Repeatable."
+        ),
     ] = None,
     priors: Annotated[
         list[str] | None,
-        _repeatable(
-            "--prior", "NAME=DISTRIBUTION", "What is known already, as in `'r=lognormal(0.3,0.5)'`."
+        option(
+            "--prior",
+            "NAME=DISTRIBUTION",
+            "What is known already, as in `'r=lognormal(0.3,0.5)'`. Repeatable.",
         ),
     ] = None,
     errors: Annotated[
         list[str] | None,
-        _repeatable(
+        option(
             "--errors",
             "[NAME=]KIND",
-            "`normal` (the default) or `lognormal`: for all series, or for each by name.",
+            "`normal` (the default) or `lognormal`: for all series, or for each by name. "
+            "Repeatable.",
             _DATA,
         ),
     ] = None,
     sd: Annotated[
         list[str] | None,
-        _repeatable(
+        option(
             "--sd",
             "NAME=VALUE|FILE",
-            "A series' known standard deviation, or a table of them with the series' headers.",
+            "A series' known standard deviation, or a table of them with the series' headers. "
+            "Repeatable.",
             _DATA,
         ),
     ] = None,
     extra_sd: Annotated[
-        bool,
-        typer.Option(
-            "--extra-sd",
-            help="Estimate a further error beside the known ones.",
-            rich_help_panel=_DATA,
-        ),
+        bool, option("--extra-sd", None, "Estimate a further error beside the known ones.", _DATA)
     ] = False,
     drivers: Annotated[
         list[str] | None,
-        _repeatable(
-            "--driver", "NAME", "A parameter, such as catch, that follows its column.", _DATA
+        option(
+            "--driver",
+            "NAME",
+            "A parameter, such as catch, that follows its column. Repeatable.",
+            _DATA,
         ),
     ] = None,
     indices: Annotated[
         list[str] | None,
-        _repeatable("--index", "HEADER", "A column that is an index of abundance.", _DATA),
+        option("--index", "HEADER", "A column that is an index of abundance. Repeatable.", _DATA),
     ] = None,
     by: Annotated[
         list[str] | None,
-        _repeatable("--by", "COLUMN", "Fit each group, such as each stock, apart.", _DATA),
+        option("--by", "COLUMN", "Fit each group, such as each stock, apart. Repeatable.", _DATA),
     ] = None,
     derive: Annotated[
         list[str] | None,
-        _repeatable(
+        option(
             "--derive",
             "NAME[=EXPRESSION]",
-            "Give an interval for a definition, or for MSY or another reference point.",
+            "Give an interval for a definition, or for MSY or another reference point. Repeatable.",
             _STATUS,
         ),
     ] = None,
     samples: Annotated[
         int,
-        typer.Option(
+        option(
             "--samples",
-            metavar="N",
-            help="Make this many joint draws of the estimates, by a bootstrap.",
-            rich_help_panel=_STATUS,
+            "N",
+            "Make this many joint draws of the estimates, by a bootstrap.",
+            _STATUS,
         ),
     ] = 0,
     retrospective: Annotated[
         int,
-        typer.Option(
+        option(
             "--retrospective",
-            metavar="N",
-            help="Refit without the last 1 to N years, and give Mohn's rho.",
-            rich_help_panel=_STATUS,
+            "N",
+            "Refit without the last 1 to N years, and give Mohn's rho.",
+            _STATUS,
         ),
     ] = 0,
     fishing: Fishing,
     t_start: Annotated[
         float | None,
-        typer.Option(
+        option(
             "--t-start",
-            metavar="T",
-            help="The time of the initial values. By default the model's t_start, else "
+            "T",
+            "The time of the initial values. By default the model's t_start, else "
             "the first year, date or value of a driver, else 0.",
         ),
     ] = None,
-    starts: Annotated[
-        int, typer.Option("--starts", metavar="N", help="How many searches to make.")
-    ] = 8,
-    confidence: Annotated[
-        float, typer.Option("--confidence", metavar="LEVEL", help="The level of the intervals.")
-    ] = 0.95,
+    starts: Annotated[int, option("--starts", "N", "How many searches to make.")] = 8,
+    confidence: Confidence = 0.95,
     no_profile: Annotated[
         bool, typer.Option("--no-profile", help="Take intervals from the standard errors: quicker.")
     ] = False,

@@ -1,26 +1,22 @@
 """`fishdyn lifecycle`."""
 
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Annotated
 
 from ..errors import InputError
+from ..report.terminal import progress, warn
 from ._options import common as options
 from ._options import parallel
+from ._options.common import option
 from ._options.output import Output
 from ._options.tables import Reading
 
 _MODEL, _FISHERY = "Model", "Fishery"
 
 
-def _option(name: str, metavar: str | None, help: str, panel: str, **more: Any) -> Any:
-    return typer.Option(name, metavar=metavar, help=help, rich_help_panel=panel, **more)
-
-
 Scenarios = Annotated[
     list[str] | None,
-    _option(
+    option(
         "--scenario",
         "NAME",
         "SR1, SR2, A.1 to A.3, B.1, B.2, C.1, C.2, D.1 to D.4, or all. Repeatable. "
@@ -28,10 +24,10 @@ Scenarios = Annotated[
         _MODEL,
     ),
 ]
-ModelFile = Annotated[str, _option("--model", "FILE", "An edited life-cycle model.", _MODEL)]
+ModelFile = Annotated[str, option("--model", "FILE", "An edited life-cycle model.", _MODEL)]
 Seasons = Annotated[
     Path | None,
-    _option(
+    option(
         "--seasons",
         "FILE",
         "Your table of month and any of temperature, larval_temperature, effort and spawning.",
@@ -40,24 +36,24 @@ Seasons = Annotated[
 ]
 Closed = Annotated[
     list[str] | None,
-    _option("--closed", "MONTHS", "A closed season, such as Dec-Feb or 1,2,7.", _FISHERY),
+    option("--closed", "MONTHS", "A closed season, such as Dec-Feb or 1,2,7.", _FISHERY),
 ]
 MinSize = Annotated[
-    float | None, _option("--min-size", "MM", "The least length landed.", _FISHERY, min=0)
+    float | None, option("--min-size", "MM", "The least length landed.", _FISHERY, min=0)
 ]
 Selectivity = Annotated[
     tuple[float, float] | None,
-    _option("--selectivity", "L50 RANGE", "A sigmoid gear: L50 and L75 - L25, in mm.", _FISHERY),
+    option("--selectivity", "L50 RANGE", "A sigmoid gear: L50 and L75 - L25, in mm.", _FISHERY),
 ]
 PerRecruit = Annotated[
-    bool, _option("--per-recruit", None, "Add yield and eggs per recruit against F.", _FISHERY)
+    bool, option("--per-recruit", None, "Add yield and eggs per recruit against F.", _FISHERY)
 ]
 HighestF = Annotated[
-    float | None, _option("--f-max", "F", "End of the per-recruit curves. By default 10.", _FISHERY)
+    float | None, option("--f-max", "F", "End of the per-recruit curves. By default 10.", _FISHERY)
 ]
 Steps = Annotated[
     int | None,
-    _option(
+    option(
         "--f-steps", "N", "Steps from F = 0 to there. By default 20.", _FISHERY, min=1, max=1000
     ),
 ]
@@ -93,7 +89,6 @@ def command(
     if f_max is not None and not f_max > 0:
         raise InputError(f"--f-max must be above 0, but got {f_max:g}.")
 
-    from ..report.terminal import progress, warn
     from ..studies.lifecycle import tables as report
     from ..studies.lifecycle.study import run_lifecycle
 
@@ -102,7 +97,7 @@ def command(
     fishing = [(f_max or 10) * i / steps for i in range(1, steps + 1)]
     with progress("Following the cohorts") as advance:
         result = run_lifecycle(
-            [name.strip() for item in scenario for name in item.split(",")] if scenario else None,
+            options.names_listed(scenario) or None,
             model=edited,
             values=options.set_values(values),
             seasons=seasons,

@@ -7,7 +7,7 @@ import typer
 
 from ..errors import InputError
 from ..report.terminal import progress, warn
-from ._options.common import Define, Set, assignments, set_values
+from ._options.common import Define, Set, assignments, option, set_values
 from ._options.draws import saved_fit
 from ._options.fishery import Fishing
 from ._options.output import Output
@@ -15,10 +15,6 @@ from ._options.parallel import Scheduler, Seed, Workers
 from ._options.solver import TEnd
 
 _OPTIONS, _RISK = "Harvest options", "Risk and noise"
-
-
-def _option(name: str, metavar: str, help: str, panel: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=help, rich_help_panel=panel)
 
 
 def command(
@@ -29,15 +25,15 @@ def command(
     t_end: TEnd,
     catches: Annotated[
         list[str] | None,
-        _option("--catch", "LIST", "Constant catches: `10,15,20`, `0:30:7` or `MSY`.", _OPTIONS),
+        option("--catch", "LIST", "Constant catches: `10,15,20`, `0:30:7` or `MSY`.", _OPTIONS),
     ] = None,
     rates: Annotated[
         list[str] | None,
-        _option("--F", "LIST", "Constant shares of the stock: `0.1,0.2` or `F_MSY`.", _OPTIONS),
+        option("--F", "LIST", "Constant shares of the stock: `0.1,0.2` or `F_MSY`.", _OPTIONS),
     ] = None,
     rules: Annotated[
         list[str] | None,
-        _option(
+        option(
             "--rule",
             "[NAME=]EXPRESSION",
             "A rule for the fishing parameter: `'ramp=F_MSY*B*Min(1, B/B_MSY)'`. Repeatable.",
@@ -46,26 +42,26 @@ def command(
     ] = None,
     every: Annotated[
         float | None,
-        _option("--every", "T", "The time between decisions. By default, the data's.", _OPTIONS),
+        option("--every", "T", "The time between decisions. By default, the data's.", _OPTIONS),
     ] = None,
     limit: Annotated[
         str | None,
-        _option("--limit", "EXPRESSION", "The stock to stay above. By default, B_MSY/2.", _RISK),
+        option("--limit", "EXPRESSION", "The stock to stay above. By default, B_MSY/2.", _RISK),
     ] = None,
     target: Annotated[
         str | None,
-        _option("--target", "EXPRESSION", "The stock to rebuild to. By default, B_MSY.", _RISK),
+        option("--target", "EXPRESSION", "The stock to rebuild to. By default, B_MSY.", _RISK),
     ] = None,
     process_sd: Annotated[
         float,
-        _option("--process-sd", "SD", "Of the log of the stock's change in a unit of time.", _RISK),
+        option("--process-sd", "SD", "Of the log of the stock's change in a unit of time.", _RISK),
     ] = 0.0,
     observation_sd: Annotated[
-        float, _option("--observation-sd", "SD", "Of the log of the stock that is seen.", _RISK)
+        float, option("--observation-sd", "SD", "Of the log of the stock that is seen.", _RISK)
     ] = 0.0,
     samples: Annotated[
         int | None,
-        _option(
+        option(
             "--samples",
             "N",
             "Draws of the estimates: by default the fit's own, or 1000; 0 for the best alone.",
@@ -118,7 +114,7 @@ def command(
         warn(note)
 
 
-def _levels(given: list[str] | None, option: str) -> list[Any]:
+def _levels(given: list[str] | None, flag: str) -> list[Any]:
     from ..analysis.sampling import grid
     from ..analysis.sweep.design import grid_size
     from ..management.options import check_options
@@ -130,7 +126,7 @@ def _levels(given: list[str] | None, option: str) -> list[Any]:
         for part in map(str.strip, parts):
             if ":" in part:
                 check_options(len(levels) + grid_size(part))
-            levels += grid(option, part).tolist() if ":" in part else [part]
+            levels += grid(flag, part).tolist() if ":" in part else [part]
     return levels
 
 

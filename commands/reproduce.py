@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import ComputationError, InputError, unknown
+from ..report.terminal import print_table, progress, say
 from ._options import common as options
 from ._options.output import Output, print_json, write_document
 
@@ -29,7 +30,6 @@ def command(
             raise InputError(unknown("paper", name, PAPERS))
     folder = Output(out).prepare("reproduce")
 
-    from ..report.terminal import print_table, progress, say
     from ..solvers.compiling.calls import computation
     from ..studies.comparison import VERDICTS
     from ..studies.reproduce.page import page, tally

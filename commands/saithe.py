@@ -1,14 +1,15 @@
 """`fishdyn saithe`."""
 
 import os
+from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated
 
 from ..errors import ComputationError, InputError, command_line
+from ..report.terminal import progress, say, warn
 from ._options import common as shared
+from ._options.common import option
 from ._options.output import Output, print_json
 from ._options.parallel import Scheduler, Seed, Workers
 from ._options.tables import Reading
@@ -20,10 +21,6 @@ if TYPE_CHECKING:
 class Optimiser(StrEnum):
     auto = "auto"
     general = "general"
-
-
-def _option(name: str, metavar: str | None, help: str, panel: str, **limits: Any) -> Any:
-    return typer.Option(name, metavar=metavar, help=help, rich_help_panel=panel, **limits)
 
 
 _RULES = "Harvest rule: plan, no-limit, constant-f, constant-tac or hockey-stick."
@@ -38,30 +35,30 @@ _ITERATIONS = (
 def command(
     *,
     scenario: Annotated[
-        str | None, _option("--scenario", "NAME", "diverse, even or strong.", "Study")
+        str | None, option("--scenario", "NAME", "diverse, even or strong.", "Study")
     ] = None,
-    compare: Annotated[list[str] | None, _option("--compare", "NAME", _COMPARE, "Study")] = None,
-    rule: Annotated[str, _option("--rule", "NAME", _RULES, "Study")] = "plan",
+    compare: Annotated[list[str] | None, option("--compare", "NAME", _COMPARE, "Study")] = None,
+    rule: Annotated[str, option("--rule", "NAME", _RULES, "Study")] = "plan",
     iterations: Annotated[
-        int | None, _option("--iterations", "N", _ITERATIONS, "Study", min=0)
+        int | None, option("--iterations", "N", _ITERATIONS, "Study", min=0)
     ] = None,
-    years: Annotated[int, _option("--years", "N", "Years to project.", "Study", min=1)] = 9,
+    years: Annotated[int, option("--years", "N", "Years to project.", "Study", min=1)] = 9,
     data: Annotated[
-        Path | None, _option("--data", "DIR", "Tables of your own stock, fleet and map.", "Study")
+        Path | None, option("--data", "DIR", "Tables of your own stock, fleet and map.", "Study")
     ] = None,
     template: Annotated[
-        Path | None, _option("--template", "DIR", "Only write the data, to edit.", "Study")
+        Path | None, option("--template", "DIR", "Only write the data, to edit.", "Study")
     ] = None,
     model: Annotated[
-        str, _option("--model", "FILE", "An edited model, as a .toml or .py file.", "Model")
+        str, option("--model", "FILE", "An edited model, as a .toml or .py file.", "Model")
     ] = "saithe",
     values: shared.Set = None,
     definitions: shared.Define = None,
     refit: Annotated[
-        bool, _option("--refit", None, "Fit catchability again after the edits.", "Model")
+        bool, option("--refit", None, "Fit catchability again after the edits.", "Model")
     ] = False,
     optimiser: Annotated[
-        Optimiser, _option("--optimiser", None, "general skips the fast optimiser.", "Running")
+        Optimiser, option("--optimiser", None, "general skips the fast optimiser.", "Running")
     ] = Optimiser.auto,
     seed: Seed = 0,
     workers: Workers = None,
@@ -74,9 +71,7 @@ def command(
     Without --scenario or --compare, it runs `diverse` beside `even`. `fishdyn show saithe` lists
     the parameters and equations.
     """
-    from dataclasses import asdict
 
-    from ..report.terminal import progress, warn
     from ..studies.comparison import print_comparisons
     from ..studies.saithe import tables as report
     from ..studies.saithe.cases import check_comparisons
@@ -158,7 +153,6 @@ def _is_slow(model: "Model", compare: list[str], optimiser: Optimiser) -> bool:
 
 def _write_template(model: "Model", folder: Path, as_json: bool) -> None:
     from ..report.files import staged, write_csv
-    from ..report.terminal import say
     from ..studies.saithe.user_data.template import data_tables
 
     tables = {f"{name}.csv": columns for name, columns in data_tables(model).items()}
@@ -173,5 +167,5 @@ def _write_template(model: "Model", folder: Path, as_json: bool) -> None:
     if as_json:
         print_json({"files": [str(folder / name) for name in tables]})
     else:
-        option = command_line(["--data", folder])
-        say(f"Written to {folder}: {', '.join(tables)}. Edit them, then give `{option}`.")
+        flag = command_line(["--data", folder])
+        say(f"Written to {folder}: {', '.join(tables)}. Edit them, then give `{flag}`.")

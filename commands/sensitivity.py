@@ -2,13 +2,9 @@
 
 from typing import Annotated
 
-import typer
-
 from .. import defaults
-from ._options.common import (
-    Edits,
-    ModelArgument,
-)
+from ..report.terminal import progress
+from ._options.common import Edits, ModelArgument, option
 from ._options.forcing import Forcings
 from ._options.output import Output
 from ._options.parallel import Workers
@@ -20,36 +16,24 @@ def command(
     *,
     model: ModelArgument = "foodweb",
     t_end: Annotated[
-        float | None,
-        typer.Option("--t-end", metavar="T", help="Examine the trajectory up to this time."),
+        float | None, option("--t-end", "T", "Examine the trajectory up to this time.")
     ] = None,
     fold: Annotated[
         str | None,
-        typer.Option(
-            "--fold",
-            metavar="P",
-            help="Examine the folds and extinction thresholds along this parameter.",
-        ),
+        option("--fold", "P", "Examine the folds and extinction thresholds along this parameter."),
     ] = None,
     span: Annotated[
-        tuple[float, float] | None,
-        typer.Option("--range", metavar="LO HI", help="Where to look for folds."),
+        tuple[float, float] | None, option("--range", "LO HI", "Where to look for folds.")
     ] = None,
     parameters: Annotated[
         list[str] | None,
-        typer.Option(
-            "--vary",
-            metavar="NAME",
-            help="Change only this parameter or initial value. Repeatable.",
-        ),
+        option("--vary", "NAME", "Change only this parameter or initial value. Repeatable."),
     ] = None,
     outputs: Annotated[
-        list[str] | None,
-        typer.Option("--output", metavar="NAME", help="A state or definition. Repeatable."),
+        list[str] | None, option("--output", "NAME", "A state or definition. Repeatable.")
     ] = None,
     change: Annotated[
-        float,
-        typer.Option("--change", metavar="PERCENT", help="The change to solve for in full."),
+        float, option("--change", "PERCENT", "The change to solve for in full.")
     ] = 10.0,
     t_start: TStart = None,
     workers: Workers = None,
@@ -69,7 +53,6 @@ def command(
 
     from ..analysis.sensitivity.sensitivities import sensitivity
     from ..report.sensitivity.tables import record, summarise
-    from ..report.terminal import progress
 
     with progress("Solving") as report:
         result = sensitivity(

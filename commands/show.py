@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ..report.terminal import print_table, say
 from ._options import common as options
 from ._options.output import print_json, write_document
 
@@ -37,7 +38,6 @@ def command(
     from ..models.formats.latex import to_latex
     from ..models.formats.toml_writing import to_toml
     from ..report.model import print_model
-    from ..report.terminal import say
 
     chosen = edits.applied(model or "foodweb")
     if out is not None:
@@ -52,7 +52,6 @@ def command(
 
 def _list_models(as_json: bool) -> None:
     from ..models.loading import builtin_names, load_model
-    from ..report.terminal import print_table, say
 
     models = {name: load_model(name).doc for name in builtin_names()}
     if as_json:

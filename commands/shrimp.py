@@ -1,13 +1,14 @@
 """`fishdyn shrimp`: the brown shrimp stock and its fleet."""
 
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from ..errors import InputError
+from ..report.terminal import progress, warn
 from ._options import common as shared
 from ._options import parallel
+from ._options.common import option
 from ._options.output import Output
 from ._options.tables import Reading
 
@@ -16,70 +17,74 @@ if TYPE_CHECKING:
     from ..studies.shrimp.result import ShrimpResult
 
 
-def _option(flag: str, metavar: str | None, panel: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
-
-
 _SCENARIOS, _RULES, _MODEL, _RUNNING = "Scenarios", "Fleet rules", "Model", "Running"
 
 Scenario = Annotated[
     list[str] | None,
-    _option(
-        *("--scenario", "NAME", _SCENARIOS),
+    option(
+        "--scenario",
+        "NAME",
         "4.5D_500V (the baseline), 4.0D_500V, 3.5D_500V, 2.5D_500V, 1.5D_500V, 4.5D_437V, "
         "4.5D_388V, 4.5D_276V, 4.5D_167V, or all. Repeatable.",
+        _SCENARIOS,
     ),
 ]
 Days = Annotated[
-    list[float] | None, _option("--days", "D", _SCENARIOS, "Fishing days a week. Repeatable.")
+    list[float] | None, option("--days", "D", "Fishing days a week. Repeatable.", _SCENARIOS)
 ]
 Vessels = Annotated[
     list[int] | None,
-    _option("--vessels", "N", _SCENARIOS, "Vessels in all, in the baseline's mix. Repeatable."),
+    option("--vessels", "N", "Vessels in all, in the baseline's mix. Repeatable.", _SCENARIOS),
 ]
 Local = Annotated[
-    int | None, _option("--local-vessels", "N", _SCENARIOS, "Local vessels in each area.")
+    int | None, option("--local-vessels", "N", "Local vessels in each area.", _SCENARIOS)
 ]
-Mobile = Annotated[int | None, _option("--mobile-vessels", "N", _SCENARIOS, "Mobile vessels.")]
+Mobile = Annotated[int | None, option("--mobile-vessels", "N", "Mobile vessels.", _SCENARIOS)]
 Sensitivity = Annotated[
     list[str] | None,
-    _option(
-        *("--sensitivity", "NAME", _SCENARIOS),
+    option(
+        "--sensitivity",
+        "NAME",
         "Also run with high-K, low-K, half-thresholds, double-thresholds, four-spawnings, or all. "
         "Repeatable.",
+        _SCENARIOS,
     ),
 ]
-NoMoves = Annotated[bool, _option("--no-moves", None, _RULES, "Keep mobile vessels in place.")]
+NoMoves = Annotated[bool, option("--no-moves", None, "Keep mobile vessels in place.", _RULES)]
 LocalThreshold = Annotated[
     float,
-    _option("--local-threshold", "KG", _RULES, "Monday landings below which a local vessel stops."),
+    option("--local-threshold", "KG", "Monday landings below which a local vessel stops.", _RULES),
 ]
 MobileThreshold = Annotated[
-    float, _option("--mobile-threshold", "KG", _RULES, "The same for a mobile vessel.")
+    float, option("--mobile-threshold", "KG", "The same for a mobile vessel.", _RULES)
 ]
-ModelFile = Annotated[str, _option("--model", "FILE", _MODEL, "An edited copy of the model.")]
+ModelFile = Annotated[str, option("--model", "FILE", "An edited copy of the model.", _MODEL)]
 Areas = Annotated[
     Path | None,
-    _option(
-        *("--areas", "FILE", _MODEL),
+    option(
+        "--areas",
+        "FILE",
         "Your own areas: a table of area, size_km2, amplitude_K, centre_day and mean_C.",
+        _MODEL,
     ),
 ]
 Replicates = Annotated[
     int | None,
-    _option(
-        *("--replicates", "N", _RUNNING),
+    option(
+        "--replicates",
+        "N",
         "Runs of each scenario. By default 2, or 1 with --no-moves. The paper has 20.",
+        _RUNNING,
     ),
 ]
 SpinUp = Annotated[
-    int, _option("--spin-up", "YEARS", _RUNNING, "Years of the baseline fleet before a scenario.")
+    int, option("--spin-up", "YEARS", "Years of the baseline fleet before a scenario.", _RUNNING)
 ]
-Years = Annotated[int, _option("--years", "YEARS", _RUNNING, "Years of each scenario.")]
+Years = Annotated[int, option("--years", "YEARS", "Years of each scenario.", _RUNNING)]
 Average = Annotated[
-    int | None, _option("--average", "YEARS", _RUNNING, "Last years to average. By default, half.")
+    int | None, option("--average", "YEARS", "Last years to average. By default, half.", _RUNNING)
 ]
-Step = Annotated[float, _option("--step", "DAYS", _RUNNING, "The longest time step.")]
+Step = Annotated[float, option("--step", "DAYS", "The longest time step.", _RUNNING)]
 
 
 def command(
@@ -114,7 +119,6 @@ def command(
     reconstruction, in part fitted to that baseline.
     """
     from ..models.loading import load_model
-    from ..report.terminal import progress, warn
     from ..studies.shrimp.areas import read_areas, with_areas
     from ..studies.shrimp.fleet import BASELINE, ShrimpFleet
     from ..studies.shrimp.report import tables as report
@@ -138,14 +142,14 @@ def command(
         mobile_threshold=mobile_threshold,
         choice="stay" if no_moves else "compare",
     )
-    chosen = table_4(_listed(scenario) or [BASELINE], baseline)
+    chosen = table_4(shared.names_listed(scenario) or [BASELINE], baseline)
     fleets = _customised(chosen, len(stock.dimensions["area"]), days, vessels, local, mobile)
     with progress("Running the fleet") as report_progress:
         result = run_shrimp(
             fleets,
             model=shared.prepared_model(stock, None, values, definitions),
             baseline=baseline,
-            sensitivity=_listed(sensitivity),
+            sensitivity=shared.names_listed(sensitivity),
             replicates=(1 if no_moves else 2) if replicates is None else replicates,
             seed=seed,
             spin_up=spin_up,
@@ -162,10 +166,6 @@ def command(
     output.finish(result, _record(result, warnings), lambda: report.summarise(result))
 
 
-def _listed(given: list[str] | None) -> list[str]:
-    return [name.strip() for item in given or [] for name in item.split(",")]
-
-
 def _customised(
     fleets: dict[str, "ShrimpFleet"],
     areas: int,
@@ -175,7 +175,6 @@ def _customised(
     mobile: int | None,
 ) -> "dict[str, ShrimpFleet] | list[ShrimpFleet]":
     """Every combination of the scenarios with the custom days and numbers of vessels."""
-    from dataclasses import replace
 
     sizes: dict[str, Any] = {
         k: n for k, n in (("local", local), ("mobile", mobile)) if n is not None
@@ -189,7 +188,6 @@ def _customised(
 
 
 def _record(result: "ShrimpResult", warnings: list[str]) -> dict[str, Any]:
-    from dataclasses import asdict
 
     from ..studies.own_outputs import found, own_record
     from ..studies.shrimp.published import comparisons

@@ -7,7 +7,8 @@ import typer
 
 from .. import defaults
 from ..errors import InputError
-from ._options.common import Edits, Plot, set_values
+from ..report.terminal import progress, warn
+from ._options.common import Edits, Plot, option, set_values
 from ._options.forcing import Forcings
 from ._options.output import Output
 from ._options.solver import MaxSteps, Solving, TStart
@@ -32,23 +33,19 @@ def command(
     ] = None,
     t_end: Annotated[
         float | None,
-        typer.Option(
+        option(
             "--t-end",
-            metavar="T",
-            help="The time at which to end. By default the model's t_end, if that lies after "
+            "T",
+            "The time at which to end. By default the model's t_end, if that lies after "
             f"the start, or else {DEFAULT_LENGTH} after the start.",
         ),
     ] = None,
     t_start: TStart = None,
     save_every: Annotated[
-        float | None,
-        typer.Option(
-            "--save-every", metavar="DT", help="The time between rows. By default, 1001 rows."
-        ),
+        float | None, option("--save-every", "DT", "The time between rows. By default, 1001 rows.")
     ] = None,
     earlier: Annotated[
-        Path | None,
-        typer.Option("--from", metavar="FILE", help="Continue the run in this simulation.nc."),
+        Path | None, option("--from", "FILE", "Continue the run in this simulation.nc.")
     ] = None,
     plot: Plot = None,
     edits: Edits,
@@ -67,7 +64,6 @@ def command(
         chosen = chosen.edit(plot=plot)
 
     from ..report.simulation.tables import record, summarise
-    from ..report.terminal import progress, warn
     from ..solvers.integration.arguments import starting_time
     from ..solvers.simulation import simulate
 

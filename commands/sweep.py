@@ -6,12 +6,8 @@ import typer
 
 from .. import defaults
 from ..errors import FishdynError, InputError
-from ._options.common import (
-    Edits,
-    ModelArgument,
-    assignment,
-    assignments,
-)
+from ..report.terminal import progress, say
+from ._options.common import Edits, ModelArgument, assignment, assignments, option
 from ._options.draws import holds_fit, joint_draws
 from ._options.forcing import Forcings
 from ._options.output import Output
@@ -26,50 +22,44 @@ def command(
     model: ModelArgument = "foodweb",
     vary: Annotated[
         list[str] | None,
-        typer.Option(
+        option(
             "--vary",
-            metavar="NAME=LOW:HIGH:COUNT",
-            help="A grid of a parameter or initial value. Add `:log` for even ratios, or list "
+            "NAME=LOW:HIGH:COUNT",
+            "A grid of a parameter or initial value. Add `:log` for even ratios, or list "
             "values as `0.1,0.2,0.5`. Repeatable.",
         ),
     ] = None,
     sample: Annotated[
         list[str] | None,
-        typer.Option(
+        option(
             "--sample",
-            metavar="NAME=DISTRIBUTION|FILE",
-            help="Draw a value from `'normal(MEAN,SD)'`, `'uniform(LOW,HIGH)'`, "
+            "NAME=DISTRIBUTION|FILE",
+            "Draw a value from `'normal(MEAN,SD)'`, `'uniform(LOW,HIGH)'`, "
             "`'lognormal(MEDIAN,SDLOG)'` or another distribution; or take the joint draws of a "
             "fit.nc, or of a table with a column for each value. Repeatable.",
         ),
     ] = None,
     samples: Annotated[
-        int | None,
-        typer.Option("--samples", metavar="N", help="How many draws. By default, 1000."),
+        int | None, option("--samples", "N", "How many draws. By default, 1000.")
     ] = None,
     latin: Annotated[
         bool, typer.Option("--latin", help="Spread the draws as a Latin hypercube.")
     ] = False,
     keep: Annotated[
         str,
-        typer.Option(
+        option(
             "--keep",
-            metavar="WHAT",
-            help="`final` values, a `summary` over time (mean, min, max, final), or `series`.",
+            "WHAT",
+            "`final` values, a `summary` over time (mean, min, max, final), or `series`.",
         ),
     ] = "final",
     outputs: Annotated[
         list[str] | None,
-        typer.Option(
-            "--output", metavar="NAME", help="Keep only this state or definition. Repeatable."
-        ),
+        option("--output", "NAME", "Keep only this state or definition. Repeatable."),
     ] = None,
     t_start: TStart = None,
     t_from: Annotated[
-        float | None,
-        typer.Option(
-            "--t-from", metavar="T", help="Leave earlier times out of summaries and series."
-        ),
+        float | None, option("--t-from", "T", "Leave earlier times out of summaries and series.")
     ] = None,
     points: Annotated[
         int | None,
@@ -118,7 +108,6 @@ def command(
 
     from ..analysis.sweep.sweeps import sweep
     from ..report.sweep.tables import record, summarise, warn_of_failures
-    from ..report.terminal import progress, say
     from ..solvers.batches.checkpoints import discard, saved_batches
 
     folder = output.folder / "checkpoint"
@@ -159,9 +148,9 @@ def command(
     warn_of_failures(result)
 
 
-def _each_once(given: list[str] | None, option: str) -> dict[str, str]:
-    pairs = assignments(given, option)
+def _each_once(given: list[str] | None, flag: str) -> dict[str, str]:
+    pairs = assignments(given, flag)
     names = [assignment(item)[0] for item in given or []]
     for name in (name for name in pairs if names.count(name) > 1):
-        raise InputError(f"{option} is given twice for '{name}'.")
+        raise InputError(f"{flag} is given twice for '{name}'.")
     return pairs

@@ -1,15 +1,17 @@
 """The options that commands share, and the model that they describe."""
 
+import json
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ...errors import InputError
+from ...report.terminal import warn
 
 if TYPE_CHECKING:
     from ...models.model import Model
@@ -21,6 +23,10 @@ class FigureFormat(StrEnum):
     pdf = "pdf"
 
 
+def option(flag: str, metavar: str | None, help: str, panel: str | None = None, **more: Any) -> Any:
+    return typer.Option(flag, metavar=metavar, help=help, rich_help_panel=panel, **more)
+
+
 _MODEL, _OUTPUT = "Model", "Output"
 
 ModelArgument = Annotated[
@@ -29,52 +35,28 @@ ModelArgument = Annotated[
 ]
 Set = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set",
-        metavar="NAME=VALUE",
-        help="Set a parameter or an initial value. Repeatable.",
-        rich_help_panel=_MODEL,
-    ),
+    option("--set", "NAME=VALUE", "Set a parameter or an initial value. Repeatable.", _MODEL),
 ]
 Define = Annotated[
     list[str] | None,
-    typer.Option(
-        "--define",
-        metavar="NAME=EXPRESSION",
-        help="Replace a definition for this run. Repeatable.",
-        rich_help_panel=_MODEL,
-    ),
+    option("--define", "NAME=EXPRESSION", "Replace a definition for this run. Repeatable.", _MODEL),
 ]
 ScenarioName = Annotated[
-    str | None,
-    typer.Option(
-        "--scenario", metavar="NAME", help="One of the model's scenarios.", rich_help_panel=_MODEL
-    ),
+    str | None, option("--scenario", "NAME", "One of the model's scenarios.", _MODEL)
 ]
 Plot = Annotated[
-    list[str] | None,
-    typer.Option("--plot", metavar="NAME", help="A state or definition to draw. Repeatable."),
+    list[str] | None, option("--plot", "NAME", "A state or definition to draw. Repeatable.")
 ]
+Confidence = Annotated[float, option("--confidence", "LEVEL", "The level of the intervals.")]
 Out = Annotated[
     Path | None,
-    typer.Option(
-        "--out",
-        metavar="DIR",
-        help="Folder for the results. By default, results/COMMAND.",
-        rich_help_panel=_OUTPUT,
-    ),
+    option("--out", "DIR", "Folder for the results. By default, results/COMMAND.", _OUTPUT),
 ]
-NoPlot = Annotated[
-    bool, typer.Option("--no-plot", help="Draw no figures.", rich_help_panel=_OUTPUT)
-]
+NoPlot = Annotated[bool, option("--no-plot", None, "Draw no figures.", _OUTPUT)]
 # For commands without figures, so that a script can pass the same flags to every command.
 NothingDrawn = Annotated[bool, typer.Option("--no-plot", hidden=True)]
-Format = Annotated[
-    FigureFormat, typer.Option("--format", help="File type of figures.", rich_help_panel=_OUTPUT)
-]
-Json = Annotated[
-    bool, typer.Option("--json", help="Print one JSON object only.", rich_help_panel=_OUTPUT)
-]
+Format = Annotated[FigureFormat, option("--format", None, "File type of figures.", _OUTPUT)]
+Json = Annotated[bool, option("--json", None, "Print one JSON object only.", _OUTPUT)]
 
 
 @dataclass
@@ -87,7 +69,6 @@ class Edits:
         """With a warning of each edit that nothing reads."""
         from ...models.loading import load_model
         from ...models.structure.influence import is_read
-        from ...report.terminal import warn
 
         model = load_model(source)
         edited = prepared_model(model, self.scenario, self.values, self.definitions)
@@ -100,7 +81,6 @@ class Edits:
         return edited
 
     def warn_if_replaced(self, names: Iterable[str], by: str) -> None:
-        from ...report.terminal import warn
 
         for name in sorted(assignments(self.values, "--set").keys() & set(names)):
             warn(f"--set {name} has no effect, since {by} replaces it.")
@@ -113,15 +93,20 @@ def assignment(item: str) -> tuple[str, str]:
     return name.strip(), item.removeprefix(name).partition("=")[2].strip()
 
 
-def assignments(given: list[str] | None, option: str) -> dict[str, str]:
+def assignments(given: list[str] | None, flag: str) -> dict[str, str]:
     """The NAME=TEXT pairs of a repeatable option. The last one for a name counts."""
     pairs = {}
     for item in given or []:
         name, text = assignment(item)
         if not (name and text):
-            raise InputError(f"{option} takes NAME=VALUE, but got '{item}'.")
+            raise InputError(f"{flag} takes NAME=VALUE, but got '{item}'.")
         pairs[name] = text
     return pairs
+
+
+def names_listed(given: list[str] | None) -> list[str]:
+    """Of an option that may be repeated, or may list its names with commas."""
+    return [name.strip() for item in given or () for name in item.split(",")]
 
 
 def prepared_model(
@@ -143,7 +128,6 @@ def prepared_model(
 
 def set_values(given: list[str] | None) -> dict[str, object]:
     """What --set gives: text as it stands, for the model to parse, or an array from `[1, 2, 3]`."""
-    import json
 
     values: dict[str, object] = {}
     for name, text in assignments(given, "--set").items():

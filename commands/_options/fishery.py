@@ -1,13 +1,12 @@
 """The options that say which of a model's names are its fishing, its yield and its stock."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated
 
-import typer
+from .common import option
 
-
-def _option(name: str, metavar: str, help: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=help, rich_help_panel="The fishery")
+_option = partial(option, panel="The fishery")
 
 
 @dataclass

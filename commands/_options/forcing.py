@@ -1,34 +1,38 @@
 """Parameters that follow a table in a file: `--forcing NAME=FILE` and its companions."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
 
 from ...errors import InputError
 from ...tables.options import TableOptions
-from .common import Edits, assignments
+from .common import Edits, assignments, option
 
 if TYPE_CHECKING:
     from ...models.model import Model
 
 
-def _option(name: str, metavar: str, help: str) -> Any:
-    return typer.Option(
-        name, metavar=metavar, help=f"{help} Repeatable.", rich_help_panel="Forcing"
-    )
-
+_option = partial(option, panel="Forcing")
 
 Files = Annotated[
     list[str] | None,
-    _option("--forcing", "NAME=FILE", "Let a parameter follow a table with columns `t` and NAME."),
+    _option(
+        "--forcing",
+        "NAME=FILE",
+        "Let a parameter follow a table with columns `t` and NAME. Repeatable.",
+    ),
 ]
 Stepped = Annotated[
     list[str] | None,
-    _option("--forcing-step", "NAME", "Keep each value until the next row, with no interpolation."),
+    _option(
+        "--forcing-step",
+        "NAME",
+        "Keep each value until the next row, with no interpolation. Repeatable.",
+    ),
 ]
 Periods = Annotated[
-    list[str] | None, _option("--forcing-period", "NAME=PERIOD", "Repeat the table for ever.")
+    list[str] | None,
+    _option("--forcing-period", "NAME=PERIOD", "Repeat the table for ever. Repeatable."),
 ]
 
 

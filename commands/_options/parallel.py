@@ -2,37 +2,31 @@
 
 from typing import Annotated
 
-import typer
+from .common import option
 
 _RUNNING = "Running"
 
 Workers = Annotated[
     int | None,
-    typer.Option(
-        "--workers",
-        metavar="N",
-        min=1,
-        help="Cores to use on this machine. By default, all.",
-        rich_help_panel=_RUNNING,
-    ),
+    option("--workers", "N", "Cores to use on this machine. By default, all.", _RUNNING, min=1),
 ]
 Scheduler = Annotated[
     str | None,
-    typer.Option(
+    option(
         "--scheduler",
-        metavar="ADDRESS",
-        help="Run on the Dask cluster with this scheduler, as in tcp://HOST:8786.",
-        rich_help_panel=_RUNNING,
+        "ADDRESS",
+        "Run on the Dask cluster with this scheduler, as in tcp://HOST:8786.",
+        _RUNNING,
     ),
 ]
 Seed = Annotated[
     int,
-    typer.Option(
+    option(
         "--seed",
-        metavar="N",
+        "N",
+        "Seed of the random numbers. The same seed gives the same result.",
+        _RUNNING,
         min=0,
         max=2**32 - 1,
-        help="Seed of the random numbers. The same seed gives the same result.",
-        rich_help_panel=_RUNNING,
     ),
 ]

@@ -1,25 +1,17 @@
 """The options of every command that runs a model through time."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
-
-import typer
+from functools import partial
+from typing import Annotated
 
 from ...defaults import ATOL, RTOL, SOLVER
+from .common import option
 
+_option = partial(option, panel="Solver")
 
-def _option(name: str, metavar: str, help: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=help, rich_help_panel="Solver")
-
-
-TEnd = Annotated[float, typer.Option("--t-end", metavar="T", help="The time at which to end.")]
+TEnd = Annotated[float, option("--t-end", "T", "The time at which to end.")]
 TStart = Annotated[
-    float | None,
-    typer.Option(
-        "--t-start",
-        metavar="T",
-        help="When to start. By default t_start, or 0.",
-    ),
+    float | None, option("--t-start", "T", "When to start. By default t_start, or 0.")
 ]
 MaxSteps = Annotated[int, _option("--max-steps", "N", "Give up on a run after this many steps.")]
 

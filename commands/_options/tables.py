@@ -3,19 +3,15 @@
 import os
 import re
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Annotated
 
 from ...errors import InputError
 from ...tables.options import TableOptions
-from .common import assignments
+from .common import assignments, option
 
-
-def _option(name: str, metavar: str, help: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=help, rich_help_panel="Reading tables")
-
+_option = partial(option, panel="Reading tables")
 
 Columns = Annotated[
     list[str] | None,

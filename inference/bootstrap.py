@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import ComputationError
-from ..solvers.batches.executor import Progress, results_in_order
 from .problem import Problem
+from .runner import Runner
 from .statistics.likelihood import Likelihood
 from .statistics.uncertainty import Uncertainty
 
@@ -31,24 +31,15 @@ class Sample(NamedTuple):
 
 
 def bootstrap(
-    problem: Problem,
-    x: np.ndarray,
-    spread: Uncertainty,
-    count: int,
-    seed: int,
-    workers: int | None,
-    scheduler: str | None,
-    progress: Progress | None,
+    problem: Problem, x: np.ndarray, spread: Uncertainty, count: int, seed: int, runner: Runner
 ) -> Sample:
     firsts = range(0, count, _DRAWS_A_TASK)
     draws = [range(first, min(first + _DRAWS_A_TASK, count)) for first in firsts]
     tasks = [(problem, x, spread, seed, numbers) for numbers in draws]
-    done = results_in_order(_refits, tasks, workers, scheduler, progress)
+    done = runner.map(_refits, tasks)
     rows = [row for batch in done for row in batch]
-    found, failed = (
-        [r for r in rows if not isinstance(r, str)],
-        [r for r in rows if isinstance(r, str)],
-    )
+    found = [row for row in rows if not isinstance(row, str)]
+    failed = [row for row in rows if isinstance(row, str)]
     if len(found) < count / 2:
         raise ComputationError(f"Most refits of the bootstrap failed. The first: {failed[0]}")
     notes = []

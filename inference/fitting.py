@@ -16,7 +16,7 @@ from ..models.loading import ModelSource
 from ..models.model import start_time
 from ..models.runnable import runnable
 from ..models.structure.influence import names_of
-from ..solvers.batches.executor import Progress, stages
+from ..solvers.batches.executor import Progress
 from ..solvers.compiling.calls import computation
 from ..solvers.integration.arguments import checked_settings, number, save_times
 from ..solvers.integration.trajectory import Settings
@@ -31,6 +31,7 @@ from .grid import on_agreed_grid
 from .problem import Problem
 from .result import Fit
 from .retrospective import last_times, refits
+from .runner import Runner
 from .statistics.caveats import findings, inseparable
 from .statistics.estimation import estimate_unknowns
 from .traced import fishery_to_trace, trace, untraced
@@ -159,10 +160,11 @@ def fit(
     if peels:
         last_times(problem, peels)  # refuses too many before the work
 
-    reports = stages(progress, [2, bool(derived) and profile, 4 * bool(samples), bool(peels)])
-    level, running = confidence if profile else None, (workers, scheduler)
+    shares = 2, bool(derived) and profile, 4 * bool(samples), bool(peels)
+    searching, deriving, drawing, peeling = Runner(workers, scheduler, progress).stages(*shares)
+    level = confidence if profile else None
     own = np.clip(Inputs(model, read.t_start).values[unknowns.places], *unknowns.limits)
-    found = estimate_unknowns(likelihood, starts, seed, level, *running, reports[0], own)
+    found = estimate_unknowns(likelihood, starts, seed, level, searching, own)
     x, estimates = found.best.x, dict(zip(unknowns.labels, found.best.x.tolist(), strict=True))
     notes = findings(likelihood, found) + problem.predictions.warnings(x)
     fitted = with_estimates(inputs, problem.predictions.inputs_at(x, ())[0], unknowns.labels)
@@ -180,10 +182,9 @@ def fit(
         labels = choices.output_labels(fitted, derived)
         inputs = Inputs(fitted, read.t_start)
         problem = Problem.of(inputs, unknowns, seen, settings, known, labels, traced)
-    rows = derived_rows(problem, found, confidence, *running, reports[1])
-    drawing = samples, seed, *running, reports[2]
-    sample = bootstrap(problem, x, found.spread, *drawing) if samples else None
-    peeled = refits(problem, x, peels, seed, *running, reports[3]) if peels else None
+    rows = derived_rows(problem, found, confidence, deriving)
+    sample = bootstrap(problem, x, found.spread, samples, seed, drawing) if samples else None
+    peeled = refits(problem, x, peels, seed, peeling) if peels else None
     described = {
         **{"t_start": read.t_start, "starts": starts, "seed": seed, "profile": bool(profile)},
         **settings.stated(),

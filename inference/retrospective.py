@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import ComputationError, InputError
-from ..solvers.batches.executor import Progress, results_in_order
 from ..tables.times import is_yearly
 from .problem import Problem
+from .runner import Runner
 from .statistics.estimation import estimate_unknowns
 
 _STARTS = 4
@@ -37,18 +37,10 @@ def last_times(problem: Problem, peels: int) -> np.ndarray:
     return ends[:peels]
 
 
-def refits(
-    problem: Problem,
-    x: np.ndarray,
-    peels: int,
-    seed: int,
-    workers: int | None,
-    scheduler: str | None,
-    progress: Progress | None,
-) -> Retrospective:
+def refits(problem: Problem, x: np.ndarray, peels: int, seed: int, runner: Runner) -> Retrospective:
     ends = last_times(problem, peels)
     tasks = [(problem, x, end, seed) for end in ends]
-    done = results_in_order(_peeled, tasks, workers, scheduler, progress)
+    done = runner.map(_peeled, tasks)
     estimates, trends, revisions, notes = zip(*done, strict=True)
     usable = [revision for revision, note in zip(revisions, notes, strict=True) if not note]
     rho = np.mean(usable, axis=0) if usable else np.full(len(problem.trends), np.nan)
@@ -61,7 +53,7 @@ def _peeled(task: tuple[Problem, np.ndarray, float, int]) -> tuple:
     likelihood = problem.likelihood(kept=problem.observations.t <= end)
     times, about = problem.trend_times, f"The refit up to t = {end:g}"
     try:
-        found = estimate_unknowns(likelihood, _STARTS, seed, None, 1, None, None, x)
+        found = estimate_unknowns(likelihood, _STARTS, seed, None, Runner(workers=1), x)
         trend = problem.trend(found.best.x)[0]
         own, full = (
             problem.predictions.curves(values, problem.trends, np.array([end]))[0][0]

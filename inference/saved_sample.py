@@ -4,7 +4,6 @@ import numpy as np
 
 from ..analysis.inputs import Inputs
 from ..analysis.sampling import whole_number
-from ..solvers.batches.executor import Progress
 from ..solvers.compiling.calls import computation
 from ..solvers.integration.arguments import checked_settings, stated_tolerances
 from ..solvers.integration.trajectory import Settings
@@ -12,6 +11,7 @@ from .bootstrap import bootstrap
 from .data.observations import Observations
 from .problem import Problem
 from .result import Fit
+from .runner import Runner
 from .statistics.uncertainty import uncertainty
 from .traced import Traced
 from .unknowns import chosen_unknowns
@@ -26,11 +26,7 @@ def draw_count(fit: Fit, asked: int | None) -> int:
 
 @computation
 def joint_sample(
-    fit: Fit,
-    count: int | None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
+    fit: Fit, count: int | None, runner: Runner
 ) -> tuple[dict[str, np.ndarray], list[str]]:
     """Draws by label, and what limits trust in them. `fit` itself would make the same."""
     count = draw_count(fit, count)
@@ -39,7 +35,7 @@ def joint_sample(
     problem, x = _problem(fit), fit["estimate"].values
     likelihood = problem.likelihood()
     spread, seed = uncertainty(likelihood, likelihood.at(x)), fit.settings["seed"]
-    sample = bootstrap(problem, x, spread, count, seed, workers, scheduler, progress)
+    sample = bootstrap(problem, x, spread, count, seed, runner)
     return dict(zip(sample.labels, sample.values.T, strict=True)), sample.notes
 
 

@@ -13,13 +13,14 @@ from ..analysis.sampling import whole_number
 from ..errors import ComputationError, InputError
 from ..inference.fishery import Fishery, fishing_parameter, one_off_tables, usual_interval
 from ..inference.result import Fit
+from ..inference.runner import Runner
 from ..inference.saved_sample import DEFAULT_DRAWS, draw_count, joint_sample, run_settings
 from ..inference.statistics.caveats import NOT_PROFILED
 from ..models.checking.checks import by_name, listed
 from ..models.model import dependencies
 from ..models.structure.influence import is_read, names_of, reach
 from ..solvers.batches.checkpoints import Arrays
-from ..solvers.batches.executor import Progress, results_in_order, stages
+from ..solvers.batches.executor import Progress
 from ..solvers.batches.limits import check_count
 from ..solvers.compiling.calls import computation
 from ..solvers.equilibria.periodic_orbits import has_triggers
@@ -112,15 +113,11 @@ def project(
     save_times(inputs.system, times[0], times[-1], times)  # refuses what a map misses
     notes = _doubts(fit, fishery, future, {*values, *definitions}, *sizes)
 
-    running, reports = (
-        (workers, scheduler),
-        stages(progress, ["draw" not in fit.data.dims and 20, 1, 5]),
-    )
-    draws = _draws(fit, count, samples != 0, notes, *running, reports[0])
+    shares = "draw" not in fit.data.dims and 20, 1, 5
+    drawing, replaying, projecting = Runner(workers, scheduler, progress).stages(*shares)
+    draws = _draws(fit, count, samples != 0, notes, drawing)
     count = len(next(iter(draws.values())))  # with the best, and without refits that failed
-    past = history(
-        fishery, (fit.settings["t_start"], times[0]), draws, settings, *running, reports[1]
-    )
+    past = history(fishery, (fit.settings["t_start"], times[0]), draws, settings, replaying)
     starts = _starts(inputs, future, past, draws, {*values, *definitions})
     factors = _factors(count, times, *sizes, seed)
     held = future.options[0].kind == HOLD
@@ -128,7 +125,7 @@ def project(
     job = Job(inputs, *names, future.rules, (future.limit, future.target), times, settings)
     parts = [slice(first, first + DRAWS_A_BATCH) for first in range(0, count, DRAWS_A_BATCH)]
     tasks = [(job, option, starts[p], factors[p]) for option in future.options for p in parts]
-    done = results_in_order(run_futures, tasks, *running, reports[2])
+    done = projecting.map(run_futures, tasks)
     batches = [done[first : first + len(parts)] for first in range(0, len(done), len(parts))]
     notes += _failures(future, batches)
 
@@ -226,13 +223,7 @@ def _doubts(
 
 
 def _draws(
-    fit: Fit,
-    count: int,
-    sampled: bool,
-    notes: list[str],
-    workers: int | None,
-    scheduler: str | None,
-    progress: Progress | None,
+    fit: Fit, count: int, sampled: bool, notes: list[str], runner: Runner
 ) -> dict[str, np.ndarray]:
     """The best estimates, and then the draws."""
     traced = fit.settings["traced"]["sources"] if fit.settings["traced"] else ()
@@ -240,7 +231,7 @@ def _draws(
     if not sampled:
         notes.append("Every draw has the best estimates, so the risks leave out their uncertainty.")
         return {k: np.full(1 + count, x) for k, x in best.items()}
-    sample, more = joint_sample(fit, count, workers, scheduler, progress)
+    sample, more = joint_sample(fit, count, runner)
     notes += more
     return {label: np.append(x, sample[label]) for label, x in best.items()}
 

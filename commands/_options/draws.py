@@ -48,6 +48,7 @@ def joint_draws(
 ) -> dict[str, Any]:
     """For a sweep over these `grids`, which is refused before the draws if it is too large."""
     from ...analysis.sweep.design import check_runs
+    from ...inference.runner import Runner
     from ...inference.saved_sample import draw_count, joint_sample
     from ...solvers.layout import Layout
     from ...tables.reader import Column, read_table
@@ -56,7 +57,7 @@ def joint_draws(
         fit = saved_fit(file)
         check_runs(grids, draw_count(fit, count))
         with progress("Drawing the estimates") as report:
-            draws, notes = joint_sample(fit, count, workers, scheduler, report)
+            draws, notes = joint_sample(fit, count, Runner(workers, scheduler, report))
     else:
         labels = Layout(model, [*model.states, *model.parameters]).labels
         table = read_table(file, [Column(label, required=False) for label in labels])

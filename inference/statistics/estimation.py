@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import ComputationError
-from ...solvers.batches.executor import Progress, results_in_order
+from ..runner import Runner
 from .likelihood import Likelihood, Point
 from .profiles import BETTER, HalfProfile, at_bound, half_profile
 from .uncertainty import Uncertainty, uncertainty
@@ -39,18 +39,16 @@ def estimate_unknowns(
     starts: int,
     seed: int,
     confidence: float | None,
-    workers: int | None,
-    scheduler: str | None,
-    progress: Progress | None,
+    runner: Runner,
     also: np.ndarray | None = None,
 ) -> Estimation:
     """With no `confidence`, there are no profiles. The first search may begin at `also` instead."""
-    unknowns = likelihood.unknowns
+    unknowns, progress = likelihood.unknowns, runner.progress
     total = starts + (2 * len(unknowns.labels) if confidence else 0)
 
     def run(function: Any, tasks: list[Any], before: int) -> list[Any]:
         report = progress and (lambda done, _: progress(before + done, total))
-        return results_in_order(function, tasks, workers, scheduler, report)
+        return runner._replace(progress=report).map(function, tasks)
 
     trials = unknowns.scattered((starts - 1) * _TRIALS, seed).reshape(
         -1, _TRIALS, len(unknowns.start)

@@ -55,6 +55,16 @@ def test_the_yield_of_one_element_however_it_is_spaced(cli):
     assert (found.at_msy, found.msy) == pytest.approx((0.6 / 2, 0.6 / 4))
 
 
+@pytest.mark.slow
+def test_a_numbered_element_as_the_yield_keeps_its_key(cli):
+    model = AREAS.edit(dimensions={"area": [1, 2]}, definitions={"Y": "F*N"})
+    Path("areas.toml").write_text(to_toml(model))
+    asked = "continue areas.toml --param F --range 0 1 --yield Y[2] --no-plot --json"
+    found = cli(*asked.split()).json["reference_points"]
+    assert found["point"]["definitions"][found["output"]] == pytest.approx(0.5 / 4)
+    assert found["output"] == "yield"
+
+
 def test_no_two_elements_share_a_name():
     model = Model(
         dimensions={"i": ["a", "a,b"], "j": ["b,c", "c"], "k": ["x y", "xy"]},

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from ..analysis.inputs import Inputs
-from ..analysis.unknowns import Unknowns
 from ..errors import ComputationError
 from ..solvers.integration.flow import Flow
 from ..solvers.integration.settings import Settings
@@ -14,7 +13,8 @@ from ..solvers.integration.trajectory import Trajectory
 from ..solvers.layout import Layout, base_name
 from ..solvers.status import missed_firings
 from .data.observations import Observations
-from .traced import Traced
+from .traced import ImplicitReferencePoints
+from .unknowns import Unknowns
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Predictions:
     observations: Observations
     settings: Settings
     labels: tuple[str, ...]
-    traced: Traced | None = None
+    traced: ImplicitReferencePoints | None = None
     derived: tuple[str, ...] = ()
 
     @cached_property

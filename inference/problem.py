@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..analysis.inputs import Inputs
-from ..analysis.unknowns import Unknowns
 from ..models.model import Model
 from ..solvers.integration.settings import Settings
 from .data.observations import Observations
 from .predictions import Predictions
 from .statistics.likelihood import Likelihood
 from .statistics.priors import Prior
-from .traced import Traced
+from .traced import ImplicitReferencePoints
+from .unknowns import Unknowns
 
 STATUS = ("B_over_BMSY", "F_over_FMSY")
 _MOST_TRENDS, _TREND_POINTS = 4, 61
@@ -47,7 +47,7 @@ class Problem:
         settings: Settings,
         priors: Mapping[str, Any],
         derived: tuple[str, ...],
-        traced: Traced | None = None,
+        traced: ImplicitReferencePoints | None = None,
     ) -> "Problem":
         trends = _trend_names(inputs.model, traced.fishery.stock if traced else None)
         informed = [name for name in priors if name not in unknowns.labels]

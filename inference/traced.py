@@ -15,7 +15,6 @@ import numpy as np
 import sympy as sp
 from jax import Array
 
-from ..analysis.fishery import Fishery, at_last_values, fishing_parameter
 from ..analysis.reference_points import reference_points
 from ..bifurcation.axes import default_range
 from ..bifurcation.continuation import continuation
@@ -35,6 +34,7 @@ from ..solvers.integration.flow import Flow
 from ..solvers.integration.settings import Settings
 from ..solvers.layout import Layout, base_name
 from ..solvers.populations.grids import nodes_of
+from .fishery import Fishery, at_last_values, fishing_parameter
 
 _WIDENINGS, _ITERATIONS, _MOST_STAGES = 5, 20, 16
 # Of a point: the fishing parameter, the yield and the stock.
@@ -79,7 +79,7 @@ def untraced(model: Model) -> Model:
 
 
 @dataclass(frozen=True, eq=False)
-class Traced:
+class ImplicitReferencePoints:
     """`points` holds the states and then the fishing parameter of each, at the estimates `x`.
 
     `sources` gives the point, and the entry of it, behind each parameter that was added. On an
@@ -96,12 +96,14 @@ class Traced:
     nodes: Mapping[str, Sequence[int]]
 
     def described(self) -> dict[str, Any]:
-        """What `Traced.of` needs beside the fitted model, as JSON holds it."""
+        """What `ImplicitReferencePoints.of` needs beside the fitted model, as JSON holds it."""
         names = [self.fishery.parameter, self.fishery.catch, self.fishery.stock]
         return {"fishery": names} | {key: vars(self)[key] for key in _DESCRIBED}
 
     @classmethod
-    def of(cls, model: Model, estimates: Mapping[str, float], given: Mapping[str, Any]) -> "Traced":
+    def of(
+        cls, model: Model, estimates: Mapping[str, float], given: Mapping[str, Any]
+    ) -> "ImplicitReferencePoints":
         x, fishery = np.array([*estimates.values()]), Fishery(model, *given["fishery"])
         return cls(fishery, tuple(estimates), x, *(given[key] for key in _DESCRIBED))
 
@@ -249,7 +251,9 @@ def _singular_parts(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndar
     return sign * left, sizes, sign * right.T
 
 
-def trace(fishery: Fishery, estimates: Mapping[str, float], t: float, notes: list[str]) -> Traced:
+def trace(
+    fishery: Fishery, estimates: Mapping[str, float], t: float, notes: list[str]
+) -> ImplicitReferencePoints:
     """The reference points of a model at its estimates. Its model gains those that it lacks."""
     if structure(fishery.model).has_triggers:
         raise InputError(
@@ -298,7 +302,7 @@ def trace(fishery: Fishery, estimates: Mapping[str, float], t: float, notes: lis
         )
     model, sources = _with_names(fishery, values)
     added = Fishery(model, name, fishery.catch, fishery.stock)
-    return Traced(added, labels, x, float(t), points, sources, nodes)
+    return ImplicitReferencePoints(added, labels, x, float(t), points, sources, nodes)
 
 
 def _diagram(fishery: Fishery) -> Diagram:

@@ -8,11 +8,12 @@ import numpy as np
 import sympy as sp
 import xarray as xr
 
-from ..analysis.fishery import Fishery, fishing_parameter, one_off_tables, usual_interval
 from ..analysis.inputs import Inputs
 from ..analysis.sampling import whole_number
-from ..errors import ComputationError, InputError, unknown
+from ..errors import ComputationError, InputError
+from ..inference.fishery import Fishery, fishing_parameter, one_off_tables, usual_interval
 from ..inference.result import Fit
+from ..inference.runner import Runner
 from ..inference.saved_sample import DEFAULT_DRAWS, draw_count, joint_sample, run_settings
 from ..inference.statistics.caveats import NOT_PROFILED
 from ..models.checking.checks import by_name, listed
@@ -20,7 +21,7 @@ from ..models.model import dependencies
 from ..models.structure.influence import is_read, names_of, reach
 from ..models.structure.outline import structure
 from ..solvers.batches.checkpoints import Arrays
-from ..solvers.batches.executor import Progress, results_in_order, stages
+from ..solvers.batches.executor import Progress
 from ..solvers.batches.limits import check_count
 from ..solvers.compiling.calls import computation
 from ..solvers.integration.arguments import number, save_times
@@ -99,10 +100,8 @@ def project(
         "F": listed(F),
         "rules": rules if isinstance(rules, Mapping) else listed(rules),
     }
-    drivers = fit.settings.get("drivers", list(one_off_tables(fit.model)))
+    drivers = fit.settings["drivers"]
     fishery = _fishery(fit, drivers, any(asked.values()), parameter, yield_, stock)
-    for name in definitions.keys() - {*fishery.model.definitions, *fishery.model.parameters}:
-        raise InputError(unknown("definition", name, fit.model.definitions))
     future = future_of(fishery, asked, values, definitions, {"limit": limit, "target": target})
     times = _times(fit, fishery, drivers, number("t_end", t_end), every)
     count = (DEFAULT_DRAWS if any(sizes) else 1) if samples == 0 else draw_count(fit, samples)
@@ -114,15 +113,11 @@ def project(
     save_times(inputs.system, times[0], times[-1], times)  # refuses what a map misses
     notes = _doubts(fit, fishery, future, {*values, *definitions}, *sizes)
 
-    running, reports = (
-        (workers, scheduler),
-        stages(progress, ["draw" not in fit.data.dims and 20, 1, 5]),
-    )
-    draws = _draws(fit, count, samples != 0, notes, *running, reports[0])
+    shares = "draw" not in fit.data.dims and 20, 1, 5
+    drawing, replaying, projecting = Runner(workers, scheduler, progress).stages(*shares)
+    draws = _draws(fit, count, samples != 0, notes, drawing)
     count = len(next(iter(draws.values())))  # with the best, and without refits that failed
-    past = history(
-        fishery, (fit.settings["t_start"], times[0]), draws, settings, *running, reports[1]
-    )
+    past = history(fishery, (fit.settings["t_start"], times[0]), draws, settings, replaying)
     starts = _starts(inputs, future, past, draws, {*values, *definitions})
     factors = _factors(count, times, *sizes, seed)
     held = future.options[0].kind == HOLD
@@ -130,7 +125,7 @@ def project(
     job = Job(inputs, Names(*names, future.rules, (future.limit, future.target)), times, settings)
     parts = [slice(first, first + DRAWS_A_BATCH) for first in range(0, count, DRAWS_A_BATCH)]
     tasks = [(job, option, starts[p], factors[p]) for option in future.options for p in parts]
-    done = results_in_order(run_futures, tasks, *running, reports[2])
+    done = projecting.map(run_futures, tasks)
     batches = [done[first : first + len(parts)] for first in range(0, len(done), len(parts))]
     notes += _failures(future, batches)
 
@@ -154,7 +149,7 @@ def _fishery(
     fit: Fit, drivers: list[str], has_options: bool, parameter: Any, yield_: Any, stock: Any
 ) -> Fishery:
     """With no options, any model can be run on, whether or not it is fished."""
-    if traced := fit.settings.get("traced"):
+    if traced := fit.settings["traced"]:
         parameter, yield_, stock = (
             given or own
             for given, own in zip((parameter, yield_, stock), traced["fishery"], strict=True)
@@ -220,7 +215,7 @@ def _doubts(
     for name in sorted(changed):
         if name in model.parameters and not is_read(model, name):
             notes.append(f"Nothing in the model reads '{name}', so changing it changes nothing.")
-    if fit.settings.get("traced") and changed - {fishery.parameter}:
+    if fit.settings["traced"] and changed - {fishery.parameter}:
         notes.append("The reference points are those of the fit, without --set and --define.")
     if not fishery.has_catch:
         notes.append('No catch is reported. To have one, say what it is, as in --yield "F*B".')
@@ -228,21 +223,15 @@ def _doubts(
 
 
 def _draws(
-    fit: Fit,
-    count: int,
-    sampled: bool,
-    notes: list[str],
-    workers: int | None,
-    scheduler: str | None,
-    progress: Progress | None,
+    fit: Fit, count: int, sampled: bool, notes: list[str], runner: Runner
 ) -> dict[str, np.ndarray]:
     """The best estimates, and then the draws."""
-    traced = (fit.settings.get("traced") or {}).get("sources", ())
+    traced = fit.settings["traced"]["sources"] if fit.settings["traced"] else ()
     best = fit.estimates | {name: fit.model.parameters[name].value for name in traced}
     if not sampled:
         notes.append("Every draw has the best estimates, so the risks leave out their uncertainty.")
         return {k: np.full(1 + count, x) for k, x in best.items()}
-    sample, more = joint_sample(fit, count, workers, scheduler, progress)
+    sample, more = joint_sample(fit, count, runner)
     notes += more
     return {label: np.append(x, sample[label]) for label, x in best.items()}
 

@@ -43,7 +43,7 @@ def checked_settings(rtol: Any, atol: Any, solver: str, max_steps: Any) -> Setti
 
 def stated_tolerances(stated: Mapping[str, Any]) -> tuple[float, float | None]:
     """The `rtol` and `atol` that repeat a result with these settings."""
-    return stated["rtol"], None if stated.get("atol_by_size") else stated["atol"]
+    return stated["rtol"], None if stated["atol_by_size"] else stated["atol"]
 
 
 def save_times(system: System, t0: float, t_end: float, times: Any) -> np.ndarray:

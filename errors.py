@@ -1,11 +1,22 @@
-"""The faults that fishdyn reports. Each message names the cause and, where known, the remedy."""
+"""The faults and warnings that fishdyn reports. Each names the cause, and any remedy."""
 
 import os
 import re
 import shlex
+import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 from difflib import get_close_matches
 from typing import Any
+
+# The warnings of the call that is under way.
+heard: ContextVar[list[str]] = ContextVar("heard")
+# Python's arguments whose flags have other names, that take lists, and that belong to a table.
+_FLAGS = {"parameter": "param", "parameter2": "param2", "yield_": "yield", "indices": "index"}
+_FLAGS |= {"values": "set", "definitions": "define"}
+_FLAGS |= {f"{flag}s": flag for flag in ("column", "driver", "output", "rule")}
+_LISTS = ("estimate", "derive", "drivers", "indices", "rules")
+_OF_TABLES = ("columns", "decimal", "dates", "encoding", "sheet", "where", "missing")
 
 
 class FishdynError(Exception):
@@ -48,3 +59,33 @@ def _for_windows(word: str) -> str:
     if re.fullmatch(r"[\w=:./\\+-]+", word):
         return word
     return '"{}"'.format(re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""'))
+
+
+def warn(text: str) -> None:
+    """A Python warning, which also becomes a note of the result that is being made."""
+    heard.get([]).append(text)
+    warnings.warn(text, stacklevel=3)
+
+
+class Caller:
+    """Who reads the messages."""
+
+    is_command_line = False
+
+
+def argument(name: str, *value: Any, python: str = "") -> str:
+    """An argument as its caller must write it: `t_end=5` in Python, and --t-end 5 in a command.
+
+    Two values are a name and its entry. Give `python` where Python has no argument of this name.
+    """
+    if Caller.is_command_line:
+        flag = "--" + _FLAGS.get(name, name.replace("_", "-"))
+        typed = "=".join(f"{part:g}" if isinstance(part, float) else str(part) for part in value)
+        # A negative number would be taken for another flag.
+        return flag + (" ="[typed.startswith("-")] + command_line([typed])) * bool(value)
+    if python or not (value or name in _OF_TABLES):
+        return f"`{python or name}`"
+    parts = [float(part) if isinstance(part, float) else part for part in value]  # not NumPy's
+    given = {parts[0]: parts[1]} if parts[1:] else parts if name in _LISTS else parts and parts[0]
+    written = f"{name}={repr(given) if value else '...'}"
+    return f"`table_options=TableOptions({written})`" if name in _OF_TABLES else f"`{written}`"

@@ -83,7 +83,7 @@ def reference_points(diagram: Diagram) -> ReferencePoints:
 
 def yield_of(diagram: Diagram) -> np.ndarray:
     """At each point: the gain of a tally, or else the mean over time."""
-    data, label = diagram.data, diagram.settings["maximise"]
+    data, label = diagram.data, str(diagram.settings["maximise"])
     name = base_name(label)
     values = flat(data, [name], "gain." if f"gain.{name}" in data else "mean.")
     return values[:, Layout(diagram.model, [name]).labels.index(label)]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError, argument, unknown
 
 MAX_RUNS = 100_000_000
 
@@ -63,7 +63,9 @@ def grid(name: str, given: Any) -> np.ndarray:
 
 def _parsed_grid(name: str, text: str) -> np.ndarray:
     if "(" in text:
-        raise InputError(f"'{name}={text}' is not a grid. For a distribution, use --sample.")
+        raise InputError(
+            f"'{name}={text}' is not a grid. For a distribution, use {argument('sample')}."
+        )
     try:
         if ":" not in text:
             return np.array([float(part) for part in text.strip("[] ").split(",")])

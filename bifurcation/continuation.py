@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..errors import ComputationError, InputError
+from ..errors import ComputationError, InputError, argument
 from ..models.declarations import Name
 from ..models.defining import with_output
 from ..models.loading import ModelSource
@@ -96,7 +96,7 @@ def continuation(
         if np.prod([axis.direction(system.parameters.size) for axis in axes], 0).any():
             raise InputError(f"The two parameters must differ, but both are '{parameter}'.")
     elif range2 is not None:
-        raise InputError("A second range needs a second parameter (--param2).")
+        raise InputError(f"A second range needs a second parameter ({argument('parameter2')}).")
     if not (isinstance(doublings, int) and 0 <= doublings <= _MAX_DOUBLINGS):
         raise InputError(f"The number of doublings is from 0 to {_MAX_DOUBLINGS}, not {doublings}.")
     settings = _settings(axes) | {
@@ -115,7 +115,7 @@ def retraced(
 ) -> Diagram:
     """The same diagram at other values, quickly: its branches stand in for the search."""
     model = on_grid_of(runnable(model), diagram.model)
-    settings = {**diagram.settings, "search": False}
+    settings: dict[str, Any] = {**diagram.settings, "search": False}
     settings.pop("grid", None)  # its error was measured at the other values
     axis = free_parameter(System(model), diagram.parameters[0], settings["ranges"][0])
     return _diagram(model, [axis], settings, False, progress, diagram.data, refine=False)
@@ -176,7 +176,8 @@ def _diagram(
         if len(axes) == 2 or check:
             raise InputError(
                 f"The diagram of '{model.name}' is made from simulations, as that of any large "
-                f"periodic model is. It takes no {'--check' if check else 'second parameter'}."
+                "periodic model is. It takes no "
+                f"{argument('check') if check else 'second parameter'}."
             )
         data, notes, more = diagram_by_runs(*chosen(on_grid()), axes[0])
     else:
@@ -198,9 +199,9 @@ def _diagram(
             notes.insert(0, f"{reason} The whole diagram is drawn from simulation.")
     settings |= more
     model = with_nodes(model, settings["grid"]["nodes"]) if "grid" in settings else model
-    notes = levelled(system, axes) + grid_sentences(settings, agreed=False) + notes
-    text = xr.Variable("note.number", np.array(list(dict.fromkeys(notes)), dtype=str))
-    return Diagram(data.assign({"note.text": text}), model, settings)
+    notes = list(dict.fromkeys(levelled(system, axes) + grid_sentences(settings, False) + notes))
+    text = xr.Variable("note.number", np.array(notes, dtype=str))  # where earlier releases look
+    return Diagram(data.assign({"note.text": text}), model, settings | {"notes": notes})
 
 
 def _traced(

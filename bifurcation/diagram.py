@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NotRequired
 
 import numpy as np
 import xarray as xr
 
 from ..models.model import Model
-from ..solvers.result import Result
+from ..solvers.result import Result, ResultSettings
 from .assembly import BRANCH, POINT, RUN, STATISTICS
-from .regimes import Regime, regimes
+from .regimes import Regime, regimes, telling
 
 
 @dataclass(frozen=True)
@@ -54,11 +54,27 @@ class Branch:
         return self.data[str(name)]
 
 
+class DiagramSettings(ResultSettings):
+    parameters: list[str]
+    ranges: list[Any]  # each is a low and a high end
+    values: list[float]  # the model's own
+    at: list[float]
+    cycles: bool
+    doublings: int
+    maximise: str | None
+    search: bool
+    shooting_segments: int | None
+    check: dict[str, Any] | None
+    log: NotRequired[str]  # the axes that figures draw on a log scale
+    by_runs: NotRequired[dict[str, Any]]
+
+
 class Diagram(Result):
     """Branches of solutions, as one table of points. `point.branch` gives the branch of each."""
 
     kind = "diagram"
     model: Model
+    settings: DiagramSettings
 
     @property
     def parameters(self) -> list[str]:
@@ -93,10 +109,22 @@ class Diagram(Result):
         """The first parameter's range, split wherever the set of stable solutions changes."""
         return regimes(self.data, self.model, self.parameters[0], self.settings["ranges"][0])
 
-    @property
-    def notes(self) -> list[str]:
-        """What was cut short or left out."""
-        return self["note.text"].values.tolist()
+    def _shortfalls(self) -> list[str]:
+        cut = [
+            f"Branch {own.number} ({own.kind}) was cut short: {'; '.join(own.ends)}."
+            for own in (() if self["branch.complete"].values.all() else self.branches)
+            if not own.complete
+        ]
+        if len(cut) > 4:
+            cut[3:] = [f"{len(cut) - 3} more branches were cut short; see the table of branches."]
+        doubted = ~self["point.converged"].values
+        if doubted.any():
+            told = telling(self.data, self.model, self.parameters[0])
+            doubted &= told * ("by_runs" not in self.settings) | self["point.at"].values
+        for point in (point_at(self, row) for row in np.flatnonzero(doubted)):
+            where = ", ".join(f"{name} = {value:.6g}" for name, value in point.params.items())
+            cut.append(f"The {point.type or 'solution'} near {where} is only bracketed.")
+        return cut
 
 
 _BRANCH_COLUMNS = ("kind", "origin", "first_end", "last_end", "complete")

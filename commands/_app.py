@@ -19,7 +19,8 @@ from typer.core import TyperCommand, TyperGroup
 from typer.models import ArgumentInfo
 
 from .. import __version__
-from ..errors import FishdynError, InputError
+from ..errors import Caller, FishdynError, InputError
+from ..report.terminal import say, warn, warned
 
 
 def _version(wanted: bool) -> None:
@@ -113,8 +114,6 @@ def application() -> typer.Typer:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    from ..report.terminal import warn
-
     warn(str(message))
 
 
@@ -122,14 +121,16 @@ def run(arguments: list[str] | None = None) -> None:
     """Run one command, and exit: 0 done, 1 the computation failed, 2 bad input, 130 stopped."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # an older console lacks some of our symbols
+    before, Caller.is_command_line = Caller.is_command_line, True
+    warned.clear()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             # Typer would take the `F*B` of `--yield "F*B"` for a pattern of file names.
             application()(arguments, windows_expand_args=False)
     except (FishdynError, OSError, MemoryError) as error:
-        from ..report.terminal import say
-
         reason = "The computer ran out of memory." if isinstance(error, MemoryError) else error
         say(f"Error: {reason}", "red", stderr=True)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        Caller.is_command_line = before

@@ -177,8 +177,8 @@ def _record(point: "Point") -> dict[str, Any]:
 def _orbit_diagram(
     output: Output, model: "Model", param: str, span: Range, count: int, t_end: float | None
 ) -> None:
-    from ..bifurcation.attractors.orbit_diagram import attractor
-    from ..report.attractor.tables import failures, print_attractor
+    from ..bifurcation.attractors.orbit_diagram import attractor, failures
+    from ..report.attractor.tables import print_attractor
 
     with progress("Simulating") as report:
         result = attractor(model, param, span, count=count, t_end=t_end, progress=report)

@@ -106,8 +106,6 @@ def command(
         passes=passes,
     )
     output.finish(result, record(result), lambda: summarise(result))
-    for note in result.notes:
-        warn(note)
     if not output.no_plot and result.data.sizes["fit"] > MOST_DRAWN:
         warn(f"Only the first {MOST_DRAWN} groups are drawn. The tables hold them all.")
     # After the output, because the other groups and the plot of a failed fit are still wanted.

@@ -196,8 +196,8 @@ def command(
                 scheduler=scheduler,
                 progress=report,
             )
-        for note in result.settings["reading"]:
-            warn(f"{about}: {note}" if about else note)
+        for note in result.notes if about else ():
+            warn(f"{about}: {note}")
         for name in assignments(edits.values, "--set").keys() & result.estimates.keys():
             if name in chosen.fit.get("estimate", ()):
                 warn(f"'{name}' is estimated, so --set only gives a start. To hold it, use --fix.")

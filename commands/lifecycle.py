@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from ..errors import InputError
-from ..report.terminal import progress, warn
+from ..report.terminal import progress
 from ._options import common as options
 from ._options import parallel
 from ._options.common import option
@@ -110,6 +110,4 @@ def command(
             scheduler=scheduler,
             progress=advance,
         )
-    for note in result.settings["notes"]:
-        warn(note)
     output.finish(result, report.record(result), lambda: report.summarise(result))

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
-from ..report.terminal import progress, warn
+from ..report.terminal import progress
 from ._options.common import Define, Set, assignments, option, set_values
 from ._options.draws import saved_fit
 from ._options.fishery import Fishing
@@ -110,8 +110,6 @@ def command(
             progress=report,
         )
     output.finish(result, record(result), lambda: summarise(result))
-    for note in result.notes:
-        warn(note)
 
 
 def _levels(given: list[str] | None, flag: str) -> list[Any]:

@@ -120,8 +120,6 @@ def command(
             scheduler=scheduler,
             progress=report_progress,
         )
-    for note in result.notes:
-        warn(note)
     comparisons = claims(result)
 
     def summarise() -> None:

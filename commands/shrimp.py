@@ -160,10 +160,7 @@ def command(
             scheduler=scheduler,
             progress=report_progress,
         )
-    warnings = report.warnings(result)
-    for warning in warnings:
-        warn(warning)
-    output.finish(result, _record(result, warnings), lambda: report.summarise(result))
+    output.finish(result, _record(result), lambda: report.summarise(result))
 
 
 def _customised(
@@ -187,7 +184,7 @@ def _customised(
     return [f.with_vessels(total, areas) for f in custom for total in totals] if totals else custom
 
 
-def _record(result: "ShrimpResult", warnings: list[str]) -> dict[str, Any]:
+def _record(result: "ShrimpResult") -> dict[str, Any]:
 
     from ..studies.own_outputs import found, own_record
     from ..studies.shrimp.published import comparisons
@@ -198,6 +195,6 @@ def _record(result: "ShrimpResult", warnings: list[str]) -> dict[str, Any]:
         "comparison": [asdict(row) for row in comparisons(result)],
         "settings": dict(result.settings),
         "note": RECONSTRUCTION,
-        "warnings": warnings,
+        "warnings": result.notes,
         **own_record(found(result.data)),
     }

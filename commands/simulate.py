@@ -7,7 +7,7 @@ import typer
 
 from .. import defaults
 from ..errors import InputError
-from ..report.terminal import progress, warn
+from ..report.terminal import progress
 from ._options.common import Edits, Plot, option, set_values
 from ._options.forcing import Forcings
 from ._options.output import Output
@@ -82,8 +82,6 @@ def command(
             progress=report,
         )
     output.finish(result, record(result), lambda: summarise(result))
-    for note in result.notes:
-        warn(note)
 
 
 def _default_end(model: "Model", t0: float) -> float:

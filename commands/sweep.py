@@ -107,7 +107,7 @@ def command(
     edits.warn_if_replaced([*grids, *distributions], "the sweep")
 
     from ..analysis.sweep.sweeps import sweep
-    from ..report.sweep.tables import record, summarise, warn_of_failures
+    from ..report.sweep.tables import record, summarise
     from ..solvers.batches.checkpoints import discard, saved_batches
 
     folder = output.folder / "checkpoint"
@@ -145,7 +145,6 @@ def command(
             say(f"{count:,} batches are saved in {folder}. The same command resumes.", stderr=True)
         raise
     discard(folder)
-    warn_of_failures(result)
 
 
 def _each_once(given: list[str] | None, flag: str) -> dict[str, str]:

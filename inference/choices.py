@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ..analysis.inputs import Inputs, distinct, places
-from ..errors import InputError, command_line, unknown
+from ..errors import InputError, argument, unknown
 from ..models.checking.fit_defaults import STATISTIC
 from ..models.declarations import Forcing
 from ..models.expressions import to_expression
@@ -40,7 +40,7 @@ def estimated(model: Model, estimate: Any, fix: Any) -> dict[str, Any]:
             raise InputError(f"'{name}' is both fixed and estimated. Leave out one of the two.")
         if name not in model.parameters and name not in model.states:
             valid = [*model.parameters, *model.states]
-            raise InputError(f"In --fix: {unknown('parameter or state', name, valid)}")
+            raise InputError(f"In {argument('fix')}: {unknown('parameter or state', name, valid)}")
     return dict.fromkeys(name for name in usual if name not in fixed) | asked
 
 
@@ -93,8 +93,8 @@ def unknowns_under(inputs: Inputs, names: Mapping[str, Any], priors: Mapping[str
         if label not in unknowns.labels:
             if base_name(label) in inputs.model.parameters:
                 raise InputError(
-                    f"'{label}' has a prior but is not estimated. "
-                    f"Add --estimate {command_line([label])}."
+                    f"'{label}' has a prior but is not estimated. Add "
+                    f"{argument('estimate', label)}."
                 )
             if prior.is_flat or prior.kind == "truncnormal":
                 raise InputError(
@@ -120,7 +120,7 @@ def with_derived(model: Model, given: Any) -> tuple[Model, list[str]]:
             raise InputError(f"The model has '{name}' already. Give the expression another name.")
         if base_name(name) in model.parameters:
             raise InputError(
-                f"'{name}' is a parameter. For its interval, use --estimate {command_line([name])}."
+                f"'{name}' is a parameter. For its interval, use {argument('estimate', name)}."
             )
     new = {name: rule for name, rule in asked.items() if rule is not None}
     names = list(dict.fromkeys([*model.fit.get("derive", ()), *asked]))

@@ -9,7 +9,7 @@ import sympy as sp
 
 from ..analysis.fished_stock import fished_stock
 from ..bifurcation.axes import default_parameter, default_yield
-from ..errors import InputError, unknown
+from ..errors import InputError, argument, unknown
 from ..models.declarations import Forcing
 from ..models.defining import with_output
 from ..models.functions import Total
@@ -54,7 +54,9 @@ def fishing_parameter(model: Model, given: Any, drivers: Sequence[str]) -> str:
     likely = list(drivers) if len(drivers) == 1 else [name for name in drivers if is_catch(name)]
     name = str(given or (likely[0] if len(likely) == 1 else default_parameter(model)))
     if name not in model.parameters:
-        raise InputError(f"In --param: {unknown('parameter', name, model.parameters)}")
+        raise InputError(
+            f"In {argument('parameter')}: {unknown('parameter', name, model.parameters)}"
+        )
     if model.dims(name):
         raise InputError(f"'{name}' is an array. Multiply it by a new parameter, and name that.")
     return name
@@ -77,11 +79,13 @@ class Fishery:
         yield_ = yield_ or default_yield(model) or next(named, None if needs_catch else "0")
         if yield_ is None:
             raise InputError(
-                'Say what is caught, as in --yield "F*B"; or, if that is the parameter itself, '
-                f"--yield {parameter}."
+                f"Say what is caught, as in {argument('yield_', 'F*B')}; or, if that is the "
+                f"parameter itself, {argument('yield_', parameter)}."
             )
-        model, catch = with_output(model, yield_, "yield", "--yield")
-        model, stock = with_output(model, stock or _whole_stock(model, catch), "biomass", "--stock")
+        model, catch = with_output(model, yield_, "yield", argument("yield_"))
+        model, stock = with_output(
+            model, stock or _whole_stock(model, catch), "biomass", argument("stock")
+        )
         return cls(model, parameter, catch, stock)
 
     @property

@@ -11,7 +11,7 @@ from ..analysis.estimates import with_estimates
 from ..analysis.inputs import Inputs, distinct
 from ..analysis.sampling import whole_number
 from ..defaults import MAX_STEPS_IN_FIT
-from ..errors import ComputationError, InputError
+from ..errors import ComputationError, InputError, argument
 from ..models.loading import ModelSource
 from ..models.model import start_time
 from ..models.runnable import runnable
@@ -136,7 +136,9 @@ def fit(
     read = read_data(model, data, errors, sd, driven, t_start, table_options, headers)
     model, seen = read.model.with_values(read.forcings), read.observations
     if extra_sd and np.isnan(seen.sd).all():
-        raise InputError("--extra-sd adds to known errors, and none is given. Leave it out.")
+        raise InputError(
+            f"{argument('extra_sd')} adds to known errors, and none is given. Leave it out."
+        )
     seen = seen.with_extra_error() if extra_sd else seen
     model = model if start_time(model) == read.t_start else model.edit(t_start=read.t_start)
     lacking = [name for name in derived if base_name(name) not in names_of(model)]
@@ -190,6 +192,7 @@ def fit(
     rows = derived_rows(problem, found, confidence, deriving)
     sample = bootstrap(problem, x, found.spread, samples, seed, drawing) if samples else None
     peeled = refits(problem, x, peels, seed, peeling) if peels else None
+    notes += [note for part in (sample, peeled) if part for note in part.notes]
     described = {
         **{"t_start": read.t_start, "starts": starts, "seed": seed, "profile": bool(profile)},
         **settings.stated(),
@@ -204,7 +207,8 @@ def fit(
         "sample_notes": sample.notes if sample else [],
         "traced": traced and traced.described(),
         "reading": read.notes,
-        "findings": notes + [note for part in (sample, peeled) if part for note in part.notes],
+        "findings": notes,
+        "notes": read.notes + notes,
     }
     variables = {
         **result.of_estimates(likelihood, found, confidence),

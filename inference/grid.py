@@ -37,8 +37,9 @@ def on_agreed_grid(fit: Fitting) -> Fitting:
         report = _report(result)
         if report["nodes"] != nodes_of(model):
             result = fit(with_nodes(model, report["nodes"]), *data, **options)
-        findings = result.settings["findings"] + grid_sentences({"grid": report}, agreed=False)
-        return replace(result, settings={**result.settings, "grid": report, "findings": findings})
+        doubts = grid_sentences({"grid": report}, agreed=False)
+        notes = {key: result.settings[key] + doubts for key in ("findings", "notes")}
+        return replace(result, settings={**result.settings, "grid": report, **notes})
 
     return cast(Fitting, fitted)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from ..errors import InputError
 from ..models.model import Model
 from ..solvers.integration.arguments import even_times
-from ..solvers.result import Result
+from ..solvers.result import Result, RunSettings
 from .bootstrap import Sample
 from .fishery import at_last_values
 from .problem import Problem
@@ -21,6 +21,27 @@ COLUMNS = ("estimate", "standard_error", "lower", "upper", "verdict")
 _CURVE_POINTS = 481
 
 
+class FitSettings(RunSettings):
+    starts: int
+    seed: int
+    profile: bool
+    max_steps: int
+    drivers: list[str]
+    priors: dict[str, Any]
+    confidence: float
+    rise: float
+    quantile: float
+    converged: bool
+    log_likelihood: float
+    estimated: int
+    inseparable: list[list[str]]
+    extra_sd: bool
+    traced: dict[str, Any] | None
+    reading: list[str]  # these three are parts of the notes
+    findings: list[str]
+    sample_notes: list[str]
+
+
 class Fit(Result):
     """Estimates over the dimension `parameter`, and the fitted curves. `model` holds the estimates.
 
@@ -29,6 +50,7 @@ class Fit(Result):
 
     kind = "fit"
     model: Model
+    settings: FitSettings
 
     @property
     def estimates(self) -> dict[str, float]:
@@ -69,11 +91,6 @@ class Fit(Result):
     def inseparable(self) -> list[list[str]]:
         """Groups of estimates whose changes can offset each other exactly."""
         return [list(group) for group in self.settings["inseparable"]]
-
-    @property
-    def notes(self) -> list[str]:
-        """How the table was read, and whatever limits the trust that the fit deserves."""
-        return [*self.settings["reading"], *self.settings["findings"]]
 
     @property
     def converged(self) -> bool:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import ComputationError, InputError
+from ..errors import ComputationError, InputError, argument
 from ..tables.times import is_yearly
 from .problem import Problem
 from .runner import Runner
@@ -33,7 +33,9 @@ def last_times(problem: Problem, peels: int) -> np.ndarray:
     needed = len(likelihood.unknowns.labels) + np.sum(~likelihood.given)
     most = sum(np.sum(problem.observations.t <= end) > needed for end in ends)
     if peels > most:
-        raise InputError(f"The observations allow --retrospective {most} at most, not {peels}.")
+        raise InputError(
+            f"The observations allow {argument('retrospective', int(most))} at most, not {peels}."
+        )
     return ends[:peels]
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..analysis.inputs import Inputs
 from ..analysis.sampling import whole_number
+from ..errors import argument
 from ..solvers.compiling.calls import computation
 from ..solvers.integration.arguments import checked_settings, stated_tolerances
 from ..solvers.integration.trajectory import Settings
@@ -21,7 +22,7 @@ DEFAULT_DRAWS, MAX_DRAWS = 1000, 1_000_000
 
 def draw_count(fit: Fit, asked: int | None) -> int:
     usual = fit.data.sizes.get("draw") or DEFAULT_DRAWS
-    return whole_number(usual if asked is None else asked, "--samples", 1, MAX_DRAWS)
+    return whole_number(usual if asked is None else asked, argument("samples"), 1, MAX_DRAWS)
 
 
 @computation
@@ -52,8 +53,7 @@ def _problem(fit: Fit) -> Problem:
     t, value, sd = (fit[name].values for name in ("observed_t", "observed", "observed_sd"))
     seen = Observations(tuple(names), fit["errors"].values == "lognormal", series, t, value, sd)
     seen = seen.with_extra_error() if fit.settings["extra_sd"] else seen
-    traced = fit.settings["traced"] and ImplicitReferencePoints.of(
-        fit.model, fit.estimates, fit.settings["traced"]
-    )
+    kept = fit.settings["traced"]
+    traced = ImplicitReferencePoints.of(fit.model, fit.estimates, kept) if kept else None
     derived, priors = tuple(fit.derived.index), fit.settings["priors"]
     return Problem.of(inputs, unknowns, seen, run_settings(fit), priors, derived, traced)

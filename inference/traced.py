@@ -19,7 +19,7 @@ from ..analysis.reference_points import reference_points
 from ..bifurcation.axes import default_range
 from ..bifurcation.continuation import continuation
 from ..bifurcation.diagram import Diagram, Point
-from ..errors import ComputationError, InputError, unknown
+from ..errors import ComputationError, InputError, argument, unknown
 from ..models.declarations import Definition, Parameter
 from ..models.model import Model, dependencies, start_time, with_nodes
 from ..models.structure.influence import names_of, reach
@@ -55,18 +55,21 @@ def fishery_to_trace(
     valid = [name for parameter in model.parameters for name in _traceable_names(parameter)]
     for name in (name for name in lacking if name not in valid):
         outputs = [*model.states, *model.definitions, *valid[:6]]
-        raise InputError(f"In --derive: {unknown('state or definition', name, outputs)}")
+        raise InputError(
+            f"In {argument('derive')}: {unknown('state or definition', name, outputs)}"
+        )
     if not lacking:
         if parameter or yield_ or stock:
             raise InputError(
-                "--param, --yield and --stock are for reference points that the model does not "
-                "define. Ask for one, as in --derive MSY."
+                f"{argument('parameter')}, {argument('yield_')} and {argument('stock')} are for "
+                "reference points that the model does not define. Ask for one, as in "
+                f"{argument('derive', 'MSY')}."
             )
         return None
     fishery = Fishery.of(model, fishing_parameter(model, parameter, drivers), yield_, stock)
     valid = _traceable_names(fishery.parameter, fishery.sets_catch)
     for name in (name for name in lacking if name not in valid):
-        raise InputError(f"In --derive: {unknown('reference point', name, valid)}")
+        raise InputError(f"In {argument('derive')}: {unknown('reference point', name, valid)}")
     return fishery
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis.inputs import Inputs
-from ..errors import InputError
+from ..errors import InputError, argument
 from ..models.model import Model
 from ..solvers.layout import base_name
 
@@ -69,7 +69,9 @@ class Unknowns:
 def chosen_unknowns(inputs: Inputs, bounds: Mapping[str, Any]) -> Unknowns:
     """From labels, each with its bounds or None. An array's name stands for its elements."""
     if not bounds:
-        raise InputError("Name at least one parameter or initial value to estimate (--estimate).")
+        raise InputError(
+            f"Name at least one parameter or initial value to estimate ({argument('estimate')})."
+        )
     rows = []
     for (label, given), where in zip(bounds.items(), inputs.separate_places(bounds), strict=True):
         for place in where:
@@ -95,7 +97,8 @@ def _bounds(model: Model, label: str, given: Any, value: float) -> tuple[float, 
     except (TypeError, ValueError):
         raise InputError(
             f"Cannot read {given!r} as the bounds of '{label}'. Give LOW:HIGH; either may be left "
-            "out. To choose where the search starts, set the value in the model (--set)."
+            "out. To choose where the search starts, set the value in the model "
+            f"({argument('values', python='Model.with_values')})."
         ) from None
     high = math.inf if high is None else high
     low = (0.0 if positive and high > 0 else -math.inf) if low is None else low

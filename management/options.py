@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, argument
 from ..inference.fishery import Fishery, at_last_values
 from ..models.checking.checks import by_name, listed
 from ..models.declarations import Forcing
@@ -56,14 +56,14 @@ def future_of(
     if wanted:
         if parameter in values or parameter in definitions:
             raise InputError(
-                f"The options set '{parameter}', so --set and --define cannot. Give it as one more "
-                "option instead."
+                f"The options set '{parameter}', so {argument('values')} and "
+                f"{argument('definitions')} cannot. Give it as one more option instead."
             )
         model = at_last_values(model, [parameter])
         if isinstance(model.parameters[parameter].value, Forcing):
             raise InputError(
                 f"'{parameter}' follows a repeating table. Multiply it by a new parameter, and "
-                "name that with --param."
+                f"name that with {argument('parameter')}."
             )
     model = redefined(model, definitions)
     initial = unused_name(model, INITIAL_STOCK)
@@ -82,8 +82,8 @@ def future_of(
     changes = ", ".join(f"{name}={text}" for name, text in {**definitions, **values}.items())
     options = options or [Option(changes or "unchanged", HOLD)]
     texts = _levels(model, fishery.stock, initial, levels)
-    model, limit = with_output(model, texts["limit"], "limit", "--limit")
-    model, target = with_output(model, texts["target"], "target", "--target")
+    model, limit = with_output(model, texts["limit"], "limit", argument("limit"))
+    model, target = with_output(model, texts["target"], "target", argument("target"))
     caught = fishery.catch
     if caught not in model.states:
         model, integrals = with_integrals(model, [caught])
@@ -102,8 +102,9 @@ def _wanted(fishery: Fishery, asked: Mapping[str, Any]) -> dict[str, tuple[int, 
     if (catches and not fishery.sets_catch) or (rates and not fishery.sets_catch and name != "F"):
         raise InputError(
             f"The fishing parameter is '{name}', which is not the catch{' or F' * bool(rates)}. "
-            f'Give values or expressions for it as rules, as in --rule 0.5 or --rule "0.9*{name}"; '
-            "or name another parameter with --param."
+            f"Give values or expressions for it as rules, as in {argument('rules', 0.5)} or "
+            f"{argument('rules', f'0.9*{name}')}; or name another parameter with "
+            f"{argument('parameter')}."
         )
     named = by_name(rules, "rules") if isinstance(rules, Mapping) else {}
     rows = [(f"{name}={_shown(level)}", CONSTANT, level) for level in catches]

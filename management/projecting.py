@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..analysis.inputs import Inputs
 from ..analysis.sampling import whole_number
-from ..errors import ComputationError, InputError
+from ..errors import ComputationError, InputError, argument
 from ..inference.fishery import Fishery, fishing_parameter, one_off_tables, usual_interval
 from ..inference.result import Fit
 from ..inference.runner import Runner
@@ -90,8 +90,8 @@ def project(
     if not isinstance(fit, Fit):
         raise InputError(f"A projection starts from the result of `fit`, not from {fit!r:.60}.")
     sizes = (
-        number("--observation-sd", observation_sd, 0, 5),
-        number("--process-sd", process_sd, 0, 5),
+        number(argument("observation_sd"), observation_sd, 0, 5),
+        number(argument("process_sd"), process_sd, 0, 5),
     )
     seed = whole_number(seed, "The seed", 0, 2**32 - 1)
     values, definitions = by_name(values or {}, "values"), by_name(definitions or {}, "definitions")
@@ -107,7 +107,7 @@ def project(
     count = (DEFAULT_DRAWS if any(sizes) else 1) if samples == 0 else draw_count(fit, samples)
     shape = count, len(future.options), len(times)
     what = "values (draws: {:,}; options: {:,}; times: {:,})".format(*shape)
-    remedy = "Give fewer --samples or options, or a longer --every."
+    remedy = f"Give fewer {argument('samples')} or options, or a longer {argument('every')}."
     check_count(math.prod(shape), what, MAX_VALUES, remedy)
     inputs, settings = Inputs(future.model, times[0]), run_settings(fit)
     save_times(inputs.system, times[0], times[-1], times)  # refuses what a map misses
@@ -140,7 +140,8 @@ def project(
     if fishery.catch_is_nominal and (taken[..., :-1] > stocks[..., :-1] + stocks[..., 1:]).any():
         notes.append(
             "Some catches are larger than the stock, yet it survives. If the model caps what is "
-            "taken, give the true catch with --yield: the mean catch is that which was asked for."
+            f"taken, give the true catch with {argument('yield_')}: the mean catch is that which "
+            "was asked for."
         )
     return Projection(xr.Dataset(variables), fishery.model, described)
 
@@ -172,11 +173,13 @@ def _times(
     ends = [end_of(tables[name].times, is_map) for name in names]
     start = max([float(fit["observed_t"].max()), *ends])
     if t_end <= start:
-        raise InputError(f"The history runs to t = {start:g}. Give a later --t-end than {t_end:g}.")
+        raise InputError(
+            f"The history runs to t = {start:g}. Give a later {argument('t_end')} than {t_end:g}."
+        )
     usual = usual_interval(tables[names[0]].times) if names and not is_map else 1.0
-    every = usual if every is None else number("--every", every, 1e-300)
+    every = usual if every is None else number(argument("every"), every, 1e-300)
     count = np.ceil((t_end - float(start)) / float(every) - 1e-6)
-    remedy = f"Give an earlier --t-end, or a longer --every than {every:g}."
+    remedy = f"Give an earlier {argument('t_end')}, or a longer {argument('every')} than {every:g}."
     check_count(count, "decisions", MAX_DECISIONS, remedy)
     return np.append(start + every * np.arange(max(count, 1)), t_end)
 
@@ -203,7 +206,7 @@ def _doubts(
     ):
         raise InputError(
             f"Noise acts on the states that have equations, and '{fishery.stock}' is not made of "
-            "those alone. Write it in their terms with --stock."
+            f"those alone. Write it in their terms with {argument('stock')}."
         )
     if process_sd and structure(model).has_triggers:
         notes.append("A `when` event does not fire if it is the noise that crosses its threshold.")
@@ -211,14 +214,22 @@ def _doubts(
         if fishery.parameter not in reach(model, [fishery.stock]):
             notes.append(f"'{fishery.parameter}' does not act on the stock, so no option does.")
     elif observation_sd:
-        notes.append("--observation-sd has no effect, since it is only --F and --rule that see it.")
+        notes.append(
+            f"{argument('observation_sd')} has no effect, since it is only {argument('F')} and "
+            f"{argument('rules')} that see it."
+        )
     for name in sorted(changed):
         if name in model.parameters and not is_read(model, name):
             notes.append(f"Nothing in the model reads '{name}', so changing it changes nothing.")
     if fit.settings["traced"] and changed - {fishery.parameter}:
-        notes.append("The reference points are those of the fit, without --set and --define.")
+        notes.append(
+            f"The reference points are those of the fit, without {argument('values')} and "
+            f"{argument('definitions')}."
+        )
     if not fishery.has_catch:
-        notes.append('No catch is reported. To have one, say what it is, as in --yield "F*B".')
+        notes.append(
+            f"No catch is reported. To have one, say what it is, as in {argument('yield_', 'F*B')}."
+        )
     return notes
 
 

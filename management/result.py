@@ -1,16 +1,32 @@
 """The result of a projection, and the measures of each option."""
 
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from ..models.model import Model
-from ..solvers.result import Result
+from ..solvers.result import Result, ResultSettings
 
 MEASURES = ("risk", "risk_at_end", "collapsed", "rebuilt", "mean_catch", "catch_variability")
 # A stock below this share of its target has collapsed.
 _GONE = 1e-3
+
+
+_Yield = TypedDict("_Yield", {"yield": str | None})
+
+
+class ProjectionSettings(ResultSettings, _Yield):
+    t_start: float
+    t_end: float
+    seed: int
+    limit: str
+    target: str
+    observation_sd: float
+    process_sd: float
+    sampled: bool
+    parameter: str
+    stock: str
 
 
 class Projection(Result):
@@ -21,6 +37,7 @@ class Projection(Result):
 
     kind = "projection"
     model: Model
+    settings: ProjectionSettings
 
     @property
     def table(self) -> pd.DataFrame:
@@ -31,10 +48,6 @@ class Projection(Result):
     def best(self) -> pd.DataFrame:
         """For each option, the states and definitions at the end, at the best estimates."""
         return self["best"].to_pandas()  # type: ignore[return-value]
-
-    @property
-    def notes(self) -> list[str]:
-        return list(self.settings["notes"])
 
 
 def measures(

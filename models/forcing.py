@@ -1,12 +1,11 @@
 """Parameters that follow a user's tables."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError, unknown, warn
 from ..tables.reader import Column, Source, Table, TableOptions, read_table
 from ..tables.times import TIME, model_times
 from .checking.checks import by_name
@@ -40,7 +39,7 @@ def read_forcings(
     times, _ = model_times(list(tables.values()), model.time_unit, start_time(model), notes)
     forcings = {n: _forcing(tables[n], n, t, notes) for n, t in zip(tables, times, strict=True)}
     for note in dict.fromkeys(notes):
-        warnings.warn(note, stacklevel=2)
+        warn(note)
     return forcings
 
 

@@ -4,13 +4,12 @@ import os
 import pkgutil
 import re
 import traceback
-import warnings
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, ModelError, unknown
+from ..errors import InputError, ModelError, unknown, warn
 from ..tables.text import decode, is_unicode, read_bytes
 from . import library
 from .formats import toml_reading
@@ -61,10 +60,7 @@ def load_model(source: ModelSource = "foodweb") -> Model:
     text = decode(content)
     # Western words hardly ever have three special letters in a row; other scripts always do.
     if not is_unicode(content) and (odd := re.search(r"[^\x00-\x7f]{3,20}", text)):
-        warnings.warn(
-            f"{path} is read as Windows-1252. If '{odd[0]}' is garbled, save the file as UTF-8.",
-            stacklevel=2,
-        )
+        warn(f"{path} is read as Windows-1252. If '{odd[0]}' is garbled, save the file as UTF-8.")
     try:
         if suffix == ".py":
             return _run(text, path)

@@ -10,7 +10,7 @@ from typing import Any, Literal, NoReturn
 import numpy as np
 import sympy as sp
 
-from ..errors import ModelError, unknown
+from ..errors import ModelError, argument, unknown
 from .checking import values
 from .checking.checks import Checker, by_name, listed, place, text
 from .checking.fit_defaults import checked_defaults, defaults_without
@@ -149,7 +149,10 @@ class Model(Parts):
         changes = by_name(values, "values") | named
         for name in changes:
             if name in self.definitions:
-                raise ModelError(f"'{name}' is a definition. Replace it with --define or `edit`.")
+                raise ModelError(
+                    f"'{name}' is a definition. Replace it with "
+                    f"{argument('definitions', python='Model.edit')}."
+                )
             if name not in self.parameters and name not in self.states:
                 valid = [*self.parameters, *self.states]
                 raise ModelError(unknown("parameter or state", name, valid))

@@ -24,7 +24,8 @@ def migrated(result: Result) -> Result:
     try:
         settings, variables = _MIGRATIONS.get(result.kind, lambda old: ({}, {}))(result)
     except (InputError, KeyError):
-        return result  # its user has cut it down, and it must still open
+        settings, variables = {}, {}  # its user has cut it down, and it must still open
+    settings.setdefault("notes", [])
     if "atol" in result.settings:
         settings["atol_by_size"] = False
     data = result.data.assign({k: v for k, v in variables.items() if k not in result.data})
@@ -39,7 +40,7 @@ def _diagram(old: Result) -> Additions:
     points, branches = old["point.period"], old["branch.kind"]
     # The first branch has the model's own period. Equilibria have none.
     repeats = np.nan_to_num(np.round(points.values / points.values[:1]), nan=1, posinf=1)
-    return {"check": None}, {
+    return {"check": None, "notes": old["note.text"].values.tolist()}, {
         "point.repeats": (points.dims, repeats.astype(int)),
         "point.neutral": (points.dims, np.zeros(points.shape, bool)),
         "point.sliding": (points.dims, np.zeros(points.shape, bool)),
@@ -56,6 +57,7 @@ def _fit(old: Any) -> Additions:
         "max_steps": MAX_STEPS_IN_FIT,
         "drivers": list(one_off_tables(old.model)),
         **{"priors": {}, "extra_sd": False, "sample_notes": [], "traced": None},
+        "notes": old.settings["reading"] + old.settings["findings"],
     }, {"observed_sd": sd.variable}
 
 
@@ -63,6 +65,6 @@ _MIGRATIONS: dict[str, Callable[[Result], Additions]] = {
     "simulation": _simulation,
     "diagram": _diagram,
     "fit": _fit,
-    "sweep": lambda old: ({"warnings": []}, {}),
+    "sweep": lambda old: ({"warnings": [], "notes": old.settings.get("warnings", [])}, {}),
     "saithe": lambda old: ({"failures": {}, "as_published": False}, {}),
 }

@@ -7,13 +7,12 @@ from html import escape
 from ..bifurcation.diagram import Diagram
 from ..solvers.result import Result
 from .diagram.sentences import whole_summary
-from .diagram.summary import warnings
 from .kinds import figures
 from .style import save_figure
 
 
 def as_html(result: Result) -> str:
-    """Its figures, a diagram's summary, and its variables folded away."""
+    """Its figures, a diagram's summary, its notes, and its variables folded away."""
     parts = []
     for name, figure in figures(result).items():
         save_figure(figure, image := io.BytesIO(), "png")
@@ -21,9 +20,9 @@ def as_html(result: Result) -> str:
             f'<img alt="{escape(name)}" width="{figure.get_figwidth() * 90:.0f}" '
             f'src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'
         )
-    if isinstance(result, Diagram):
-        words = whole_summary(result) + [f"Warning: {note}" for note in warnings(result)]
-        parts += [f"<p>{escape(sentence)}</p>" for sentence in words]
+    words = whole_summary(result) if isinstance(result, Diagram) else []
+    words += [f"Warning: {note}" for note in result.notes]
+    parts += [f"<p>{escape(sentence)}</p>" for sentence in words]
     parts.append(
         f"<details><summary>Variables</summary><pre>{escape(repr(result))}</pre></details>"
     )

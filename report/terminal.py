@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+warned: set[str] = set()
 
 
 def printable(text: Any) -> str:
@@ -22,7 +23,10 @@ def say(text: str = "", style: str = "", stderr: bool = False) -> None:
 
 
 def warn(text: str) -> None:
-    say(f"Warning: {text}", "yellow", stderr=True)
+    """Once in a command, though a warning comes again among the notes of its result."""
+    if text not in warned:
+        say(f"Warning: {text}", "yellow", stderr=True)
+    warned.add(text)
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

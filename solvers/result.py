@@ -1,17 +1,36 @@
 """What every result has in common."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import wraps
 from importlib import import_module
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NotRequired, ParamSpec, TypedDict, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from .. import __version__
-from ..errors import InputError, unknown
+from ..errors import InputError, heard, unknown
 from ..models.model import Model
 from .layout import Layout
+
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+
+
+class ResultSettings(TypedDict):
+    """Each kind of result extends this, and declares the extension as its `settings`."""
+
+    notes: list[str]
+    grid: NotRequired[dict[str, Any]]  # with structured populations; see `grid_report`
+
+
+class RunSettings(ResultSettings):
+    t_start: float
+    rtol: float
+    atol: float
+    atol_by_size: bool
+    solver: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +49,15 @@ class Result:
 
     kind: ClassVar[str]
 
+    @property
+    def notes(self) -> list[str]:
+        """What a reader should know: what was assumed, left out, cut short or left in doubt."""
+        return list(dict.fromkeys([*self.settings["notes"], *self._shortfalls()]))
+
+    def _shortfalls(self) -> list[str]:
+        """The notes that the data themselves give, as on the runs that failed."""
+        return []
+
     def __getitem__(self, name: Any) -> xr.DataArray:
         if str(name) not in self.data.variables:
             raise InputError(unknown("variable", str(name), map(str, self.data.variables)))
@@ -42,6 +70,24 @@ class Result:
     def _repr_html_(self) -> str:
         """A notebook asks the result itself, so this alone calls on a layer above."""
         return import_module("..report.notebook", __package__).as_html(self)
+
+
+def noting(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """`function`, with the warnings that it gives among the notes of its result."""
+
+    @wraps(function)
+    def call(*arguments: Arguments.args, **named: Arguments.kwargs) -> Any:
+        token = heard.set(warned := list[str]())
+        try:
+            answer = function(*arguments, **named)
+        finally:
+            heard.reset(token)
+        if not (warned and isinstance(answer, Result)):
+            return answer
+        notes = list(dict.fromkeys(warned + answer.settings["notes"]))
+        return replace(answer, settings={**answer.settings, "notes": notes})
+
+    return call
 
 
 def labelled(

@@ -34,7 +34,7 @@ from .layout import Layout
 from .populations.grids import carried, starting_values
 from .populations.refinement import grid_sentences
 from .populations.runs import refined_run
-from .result import Result, coordinates, labelled
+from .result import Result, RunSettings, coordinates, labelled
 from .status import Status, event_name, explain, missed_firings, switch_names
 from .undefined import undefined_part
 
@@ -49,11 +49,21 @@ class Firing:
     after: dict[str, Any]
 
 
+class SimulationSettings(RunSettings):
+    t_end: float
+    method: str
+    steps: int
+    firings: int
+    stopped: str | None
+    assigned: list[str]  # the parameters that events assign, which are states here
+
+
 class Simulation(Result):
     """States and definitions over the dimension `t`: `run["S"]` is a labelled time series."""
 
     kind = "simulation"
     model: Model
+    settings: SimulationSettings
 
     @property
     def t_end(self) -> float:
@@ -95,11 +105,6 @@ class Simulation(Result):
     def stopped_by(self) -> str | None:
         """The name of the event that stopped the run, if one did."""
         return self.settings["stopped"]
-
-    @property
-    def notes(self) -> list[str]:
-        """What a reader of the results should know, such as a state that was held at zero."""
-        return list(self.settings["notes"])
 
 
 @computation

@@ -1,8 +1,8 @@
 """What a user changed in a paper's model, and whether the paper's study can see it."""
 
-import warnings
 from collections.abc import Container, Iterable
 
+from ..errors import warn
 from ..models.expressions import names_in
 from ..models.model import Model
 from ..models.structure.influence import edited_names, names_of, reach, rules_of
@@ -28,7 +28,3 @@ def warn_of_idle_edits(
         if name not in used and not newer - {"t", *model.dimensions}:
             hint = " To see it, add it to `plot` in a model file." * (name not in model.parameters)
             warn(f"'{name}' was changed, but nothing that this study computes reads it.{hint}")
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, stacklevel=4)

@@ -7,6 +7,7 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
+from ..errors import argument
 from .cells import Cell, CellError, as_text, each, first, is_gap
 
 # English, Dutch, German, French, Spanish, Portuguese, Italian and Scandinavian, without accents.
@@ -118,7 +119,7 @@ def _agreed(cells: pd.Series, possible: dict[str, np.ndarray]) -> np.ndarray:
     for other in others:
         if (differs := one.astype(np.int64) != other.astype(np.int64)).any():
             row, cell = first(cells, differs)
-            choices = " or ".join(f"--dates {order}" for order in possible)
+            choices = " or ".join(argument("dates", order) for order in possible)
             raise CellError(
                 row, f"{cell} is ambiguous: the day or the month may come first. Give {choices}."
             )

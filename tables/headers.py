@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from ..errors import InputError
+from ..errors import InputError, argument
 from .cells import Cell, Row, as_text, listed, quoted, tidy
 from .dates import is_date, month_named
 from .numbers import is_number
@@ -62,11 +62,11 @@ def places(
         if not found and column.required:
             raise InputError(
                 f"{where}: there is no column for '{column.name}'. The headers are {present}. "
-                f'Choose one with --column "{column.name}=HEADER", or add it.'
+                f"Choose one with {argument('columns', column.name, 'HEADER')}, or add it."
             )
         if len(found) > 1:
             names = [header.names[place] for place in found]
-            remedy = f'Choose one with --column "{column.name}={names[0]}".'
+            remedy = f"Choose one with {argument('columns', column.name, names[0])}."
             raise InputError(
                 f"{where}: {len(found)} columns could be '{column.name}': "
                 f"{listed(map(quoted, names))}. "
@@ -79,7 +79,7 @@ def places(
             raise InputError(
                 f"{where}: the column {quoted(header.names[place])} could be "
                 f"{' or '.join(map(quoted, rivals))}. Say which with "
-                f'--column "{name}={header.names[place]}".'
+                f'{argument("columns")} "{name}={header.names[place]}".'
             )
     return chosen_places
 

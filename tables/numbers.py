@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ..errors import argument
 from .cells import Cell, CellError, each, first, is_gap
 
 MARKS = ("point", "comma")
@@ -99,7 +100,8 @@ class Numbers:
         raise CellError(
             row,
             f"{cell} is ambiguous: the mark may be a decimal mark or may group thousands. Give "
-            f"--decimal point for {value['point']}, or --decimal comma for {value['comma']}.",
+            f"{argument('decimal', 'point')} for {value['point']}, or "
+            f"{argument('decimal', 'comma')} for {value['comma']}.",
         )
 
     def _refuse(self, where: np.ndarray, fault: str) -> None:

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ..errors import InputError, unknown
+from ..errors import InputError, argument, unknown
 from .body import body
 from .cells import (
     MAX_BYTES,
@@ -66,7 +66,7 @@ def open_table(
     number = grid.rows[header.place][0]
     at_header = f"{grid.source}, row {number}" if number else grid.source
     if grid.code_page_assumed and not header.complete:
-        at_header += " (read as Windows-1252; --encoding names another code page)"
+        at_header += f" (read as Windows-1252; {argument('encoding')} names another code page)"
     clocks: dict[str, int] = {}
     for time in (column.name for column in columns if column.kind == "time"):
         if clocks := one_time({i: header.names[i] for i in header.matches.get(time, [])}):
@@ -85,7 +85,9 @@ def _with_known_names(options: TableOptions, columns: Sequence[Column]) -> Table
     chosen = {}
     for name, header in options.columns.items():
         if name not in known and name.lower() not in known:
-            raise InputError(f"--column {name}={header}: {unknown('column', name, names)}")
+            raise InputError(
+                f"{argument('columns', name, header)}: {unknown('column', name, names)}"
+            )
         chosen[known.get(name) or known[name.lower()]] = header
     return replace(options, columns=chosen)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..errors import argument
 from .cells import Cell, CellError, as_text, each, first, tidy
 from .numbers import readings
 
@@ -70,6 +71,6 @@ def refuse_codes(values: np.ndarray, cells: pd.Series) -> None:
         row, cell = first(cells, values == low)
         raise CellError(
             row,
-            f"{cell} looks like a code for a missing value. If it is, give --missing={low:g}. If "
-            f"it was measured, write it as {low * 1.00001:.6g}.",
+            f"{cell} looks like a code for a missing value. If it is, give "
+            f"{argument('missing', low)}. If it was measured, write it as {low * 1.00001:.6g}.",
         )

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, argument
 from .cells import (
     UNCALCULATED,
     CellError,
@@ -220,7 +220,7 @@ def _with_parts(
             raise InputError(
                 f"{sheet.at_header}: {quoted(sheet.headers[name])} holds {kind}s, so "
                 f"{quoted(names[place])} could lie in either of two years. Give calendar years, "
-                f'or choose one column with --column "{name}={sheet.headers[name]}".'
+                f"or choose one column with {argument('columns', name, sheet.headers[name])}."
             )
         with _naming(source, names[place]):
             own = headed(cells[place])
@@ -270,7 +270,10 @@ def _read_text(cells: pd.Series, grid: CellGrid, notes: list[str]) -> np.ndarray
         # Western words have no long runs of accented letters; misread Cyrillic or Chinese has.
         garbled = each(cells, lambda text: bool(re.search(r"[^\0-\x7f]{3}|\ufffd", text)), bool)
         row, cell = first(cells, garbled if garbled.any() else foreign)
-        remedy = "give the file's code page, as in --encoding cp1251, or save it as UTF-8."
+        remedy = (
+            f"give the file's code page, as in {argument('encoding', 'cp1251')}, or save it as "
+            "UTF-8."
+        )
         if garbled.any():
             raise CellError(row, f"{cell} is neither UTF-8 nor Western European text: {remedy}")
         notes.append(f"It is read as Windows-1252. If {cell} in row {row} is misspelt, {remedy}")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from pathlib import Path
 
-from ..errors import InputError, unknown
+from ..errors import InputError, argument, unknown
 
 # UTF-32 goes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -77,4 +77,6 @@ def _decode_as(content: bytes, encoding: str) -> str:
     except LookupError:
         raise InputError(unknown("encoding", encoding, _USUAL)) from None
     except ValueError:
-        raise InputError(f"The file is not {encoding} text. Give another --encoding.") from None
+        raise InputError(
+            f"The file is not {encoding} text. Give another {argument('encoding')}."
+        ) from None

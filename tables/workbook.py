@@ -12,7 +12,7 @@ import openpyxl
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.cell_range import CellRange
 
-from ..errors import InputError, unknown
+from ..errors import InputError, argument, unknown
 from .cells import (
     MAX_CELLS,
     MAX_COLUMNS,
@@ -107,7 +107,7 @@ def _sheet_name(book: Any, source: str, columns: Sequence[Column], options: Tabl
     if len(fitting) > 1:
         raise InputError(
             f"{source} has the columns on several sheets: {listed(map(quoted, fitting))}. "
-            "Choose one with --sheet."
+            f"Choose one with {argument('sheet')}."
         )
     return max(merits, key=merits.__getitem__, default=names[0])
 

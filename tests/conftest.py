@@ -4,6 +4,8 @@ import os
 import signal
 from dataclasses import dataclass
 from importlib.metadata import version
+from types import UnionType
+from typing import Any, get_args, get_origin, get_type_hints
 
 import pytest
 from hypothesis import settings
@@ -73,12 +75,42 @@ class Run:
         return json.loads(self.out)
 
 
+def is_of_type(value, kind):
+    """As far as JSON tells types apart."""
+    outer, inner = get_origin(kind) or kind, get_args(kind)
+    if outer is UnionType:
+        return any(is_of_type(value, part) for part in inner)
+    if outer in (list, dict) and isinstance(value, outer):
+        items = value.values() if outer is dict else value
+        return all(is_of_type(item, inner[-1]) for item in items)
+    return kind is Any or isinstance(value, int | float if kind is float else outer)
+
+
+def check_settings(result):
+    """mypy checks what reads a result's settings, and this checks what writes them."""
+    schema, stored = (
+        get_type_hints(type(result))["settings"],
+        json.loads(json.dumps(result.settings)),
+    )
+    kinds = get_type_hints(schema)
+    assert schema.__required_keys__ <= stored.keys() <= kinds.keys()
+    assert {key: stored[key] for key in stored if not is_of_type(stored[key], kinds[key])} == {}
+
+
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Run the command line in this process, in an empty folder: `cli("show", "foodweb")`."""
     from fishdyn.commands._app import run
+    from fishdyn.commands._options.output import Output
 
     monkeypatch.chdir(tmp_path)
+    write = Output.write
+
+    def checked(output, result, *rest):
+        check_settings(result)
+        return write(output, result, *rest)
+
+    monkeypatch.setattr(Output, "write", checked)
 
     def call(*arguments):
         capsys.readouterr()
@@ -87,6 +119,12 @@ def cli(capsys, tmp_path, monkeypatch):
         return Run(stop.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def as_command(monkeypatch):
+    """Messages name flags, as for the command line, and not Python's arguments."""
+    monkeypatch.setattr("fishdyn.errors.Caller.is_command_line", True)
 
 
 @pytest.fixture

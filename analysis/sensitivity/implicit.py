@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...errors import ComputationError
+from ...errors import ComputationError, argument
 from ...solvers.compiling.programs import batched, program
 from ...solvers.equilibria.residuals import ResidualArgs, SteadyResidual, linearised
 from .perturbations import Perturbations
@@ -89,8 +89,8 @@ class Implicit:
             or np.linalg.cond(matrix / rows) > 1 / _SINGULAR
         ):
             raise ComputationError(
-                "The steady state has no derivatives: it is at a bifurcation, or is one of a "
-                "whole family. Move a parameter a little, or look at a trajectory (--t-end)."
+                "The steady state has no derivatives: it is at a bifurcation, or is one of a whole "
+                f"family. Move a parameter a little, or look at a trajectory ({argument('t_end')})."
             )
         slopes[among] = np.linalg.solve(matrix / rows, -self.forcing[among] / rows)
         return slopes * self.scale[:, None]

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...errors import FishdynError, InputError, unknown
+from ...errors import FishdynError, InputError, argument, unknown
 from ...models.loading import ModelSource
 from ...models.model import Model
 from ...models.runnable import runnable
@@ -31,13 +31,29 @@ from ...solvers.populations.refinement import (
     refined,
 )
 from ...solvers.populations.runs import tolerances
-from ...solvers.result import Result
+from ...solvers.result import Result, ResultSettings
 from ..inputs import Inputs, output_names
 from ..sampling import spaced
 from .perturbations import Effects
 
 # The leading parameters of the leading outputs are shown, and solved for again.
 TOP_PARAMETERS, TOP_OUTPUTS = 8, 6
+
+
+class _OfTrajectory(TypedDict, total=False):
+    t_start: float
+    t_end: float
+    rtol: float
+    atol: float
+    atol_by_size: bool
+    solver: str
+
+
+class SensitivitySettings(ResultSettings, _OfTrajectory):
+    of: str
+    change: float
+    shown: list[str]
+    fold: NotRequired[str]
 
 
 class Sensitivity(Result):
@@ -50,10 +66,7 @@ class Sensitivity(Result):
 
     kind = "sensitivity"
     model: Model
-
-    @property
-    def notes(self) -> list[str]:
-        return list(self.settings["notes"])
+    settings: SensitivitySettings
 
     def ranking(self, output: Any = None) -> pd.DataFrame:
         """A row for each parameter, the most influential first. By default, of the first output.
@@ -154,7 +167,9 @@ def _or_a_run() -> Iterator[None]:
     try:
         yield
     except Aperiodic as reason:
-        raise InputError(f"{reason} For the sensitivities of a run, give --t-end.") from None
+        raise InputError(
+            f"{reason} For the sensitivities of a run, give {argument('t_end')}."
+        ) from None
 
 
 def _outputs(model: Model, given: Any) -> list[str]:
@@ -192,7 +207,7 @@ def _with_steady_values(model: Model, outputs: Any) -> Model:
         if name in tallies.dropped:
             raise InputError(
                 f"'{name}' adds up for ever, and has no steady value. Take its rate as the output, "
-                "or look at a trajectory (--t-end)."
+                f"or look at a trajectory ({argument('t_end')})."
             )
     return tallies.bare
 
@@ -201,13 +216,19 @@ def _refuse_mixtures(
     t_end: Any, t_start: Any, fold: Any, span: Any, outputs: Any, change: float
 ) -> None:
     if t_end is not None and fold is not None:
-        raise InputError("Give --t-end for a trajectory or --fold for the folds, not both.")
+        raise InputError(
+            f"Give {argument('t_end')} for a trajectory or {argument('fold')} for the folds, not "
+            "both."
+        )
     if t_start is not None and t_end is None:
-        raise InputError("--t-start goes with --t-end.")
+        raise InputError(f"{argument('t_start')} goes with {argument('t_end')}.")
     if span is not None and fold is None:
-        raise InputError("--range goes with --fold PARAMETER.")
+        raise InputError(f"{argument('range')} goes with {argument('fold', 'PARAMETER')}.")
     if outputs is not None and fold is not None:
-        raise InputError("With --fold the outputs are the folds' positions; leave out --output.")
+        raise InputError(
+            f"With {argument('fold')} the outputs are the folds' positions; leave out "
+            f"{argument('outputs')}."
+        )
     if change == 0:
         raise InputError("The change is a percentage other than 0, such as 10 or -10.")
 

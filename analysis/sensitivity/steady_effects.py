@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ...bifurcation.continuation import on_own_grid
 from ...bifurcation.diagram import Diagram, Point
-from ...errors import ComputationError, InputError
+from ...errors import ComputationError, InputError, argument
 from ...models.structure.calendar import Aperiodic
 from ...models.structure.outline import structure
 from ...solvers.equilibria.periodic_orbits import StroboscopicResidual, check_period, repeats
@@ -34,7 +34,7 @@ def on_equilibrium(
     if _slides(residual, residual.args(), u):
         raise InputError(
             "The steady state is held on a limit. Look at the end of a long trajectory instead "
-            "(--t-end), which takes the limit into account."
+            f"({argument('t_end')}), which takes the limit into account."
         )
     roots = find_roots(residual, residual.args(), nowhere, 0.0, (0.0, 0.0), False, u)
     if dated and len(roots.args.laws):
@@ -70,7 +70,9 @@ def on_equilibrium(
 
 def on_folds(inputs: Inputs, parameters: Any, parameter: Any, span: Any) -> Effects:
     if structure(inputs.model).has_triggers:
-        raise InputError("With `when` events, only a trajectory can be examined (--t-end).")
+        raise InputError(
+            f"With `when` events, only a trajectory can be examined ({argument('t_end')})."
+        )
     residual = residual_of(inputs.model)
     diagram = on_own_grid(inputs.model, parameter, span)
     name, (low, high) = diagram.parameters[0], diagram.settings["ranges"][0]
@@ -84,7 +86,7 @@ def on_folds(inputs: Inputs, parameters: Any, parameter: Any, span: Any) -> Effe
     if not found:
         raise ComputationError(
             f"There is no fold and no extinction threshold for {name} from {low:g} to {high:g}. "
-            "Try a wider --range."
+            f"Try a wider {argument('range')}."
         )
     points, slopes = [point for point, _ in found], np.array([row for _, row in found])
     values = np.array([point.params[name] for point in points])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...errors import InputError
+from ...errors import InputError, argument
 from ...models.model import Model
 from ...models.structure.tallies import unused_name
 from ...solvers.batches.limits import check_count
@@ -37,11 +37,14 @@ class Design:
         gridded, sampled = _named(vary, "vary", model), _named(sample, "sample", model)
         if not gridded and not sampled:
             raise InputError(
-                "Nothing varies. Give a grid, as in --vary NAME=LOW:HIGH:COUNT, or a distribution, "
-                "as in --sample 'NAME=normal(MEAN,SD)'."
+                f"Nothing varies. Give a grid, as in {argument('vary', 'NAME', 'LOW:HIGH:COUNT')}, "
+                f"or a distribution, as in {argument('sample', 'NAME', 'normal(MEAN,SD)')}."
             )
         if not sampled and (samples is not None or latin):
-            raise InputError("--samples and --latin go with --sample 'NAME=DISTRIBUTION'.")
+            raise InputError(
+                f"{argument('samples')} and {argument('latin')} go with "
+                f"{argument('sample', 'NAME', 'DISTRIBUTION')}."
+            )
         self.model = model
         self.labels = [label for label, _ in gridded + sampled]
         self.seed = whole_number(seed, "The seed", 0, 2**32 - 1)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...errors import ComputationError, InputError, unknown
+from ...errors import ComputationError, InputError, argument, unknown
 from ...models.loading import ModelSource
 from ...models.model import Model, with_nodes
 from ...models.runnable import runnable
@@ -27,7 +27,7 @@ from ...solvers.integration.settings import Settings
 from ...solvers.layout import Layout
 from ...solvers.populations.grids import by_totals
 from ...solvers.populations.refinement import grid_sentences
-from ...solvers.result import Result, coordinates, labelled
+from ...solvers.result import Result, RunSettings, coordinates, labelled
 from ...solvers.status import missed_firings
 from ..grids import sweep_grid
 from ..inputs import Inputs, output_names
@@ -43,6 +43,23 @@ _BYTES_IN_MEMORY = 200_000_000
 _BATCHES = 128
 
 
+class SweepSettings(RunSettings):
+    t_end: float
+    t_from: float | None
+    keep: str
+    outputs: list[str]
+    shown: list[str]
+    points: int
+    max_steps: int
+    seed: int | None
+    latin: bool
+    reference: dict[str, float]  # the model's own value, for each grid
+    sampled: dict[str, Any]
+    sample_dim: str | None
+    statistic_dim: str | None
+    warnings: list[str]  # the notes, where earlier releases had them
+
+
 class Sweep(Result):
     """A variable for each output, over a dimension for each grid and one, `sample`, for samples.
 
@@ -52,6 +69,7 @@ class Sweep(Result):
 
     kind = "sweep"
     model: Model
+    settings: SweepSettings
 
     @property
     def grid_dims(self) -> list[str]:
@@ -68,6 +86,17 @@ class Sweep(Result):
         return pd.DataFrame(
             {n: self[n].variable.set_dims(failed.sizes).values[failed.values] for n in names}
         )
+
+    def _shortfalls(self) -> list[str]:
+        failed = self["run.failed"]
+        if not (count := int(failed.sum())):
+            return []
+        first = self.failures().iloc[0]
+        where = ", ".join(f"{name} = {value:g}" for name, value in first.iloc[:-2].items())
+        return [
+            f"{count:,} of {failed.size:,} runs failed and have no values; run.reason gives each "
+            f"reason. The first, at {where}: {first['run.reason']}"
+        ]
 
 
 @computation
@@ -188,9 +217,14 @@ def _times(
 ) -> np.ndarray:
     if keep == "final":
         if t_from is not None or points is not None:
-            raise InputError("--t-from and --points go with --keep summary or --keep series.")
+            raise InputError(
+                f"{argument('t_from')} and {argument('points')} go with "
+                f"{argument('keep', 'summary')} or {argument('keep', 'series')}."
+            )
         return even_times(system, t_start, t_end, t_end, 1)
-    count = whole_number(DEFAULT_POINTS if points is None else points, "--points", 2, 1_000_000)
+    count = whole_number(
+        DEFAULT_POINTS if points is None else points, argument("points"), 2, 1_000_000
+    )
     times = even_times(system, t_start, t_start if t_from is None else t_from, t_end, count)
     if len(times) < 2:
         raise InputError(f"A {keep} needs a stretch of time, but starts and ends at {times[0]:g}.")
@@ -281,6 +315,7 @@ def _result(design: Design, job: Job, runs: _Runs, described: dict[str, Any]) ->
     for name in ("t", "failed", "reason"):
         variables[f"run.{name}"] = xr.Variable(design.dims, vars(runs)[name].reshape(design.shape))
     own = job.inputs.values
+    missed, doubts = missed_firings(model, runs.missed), grid_sentences(described, agreed=False)
     settings = described | {
         "reference": {
             design.name(label): float(own[where].mean())
@@ -289,7 +324,8 @@ def _result(design: Design, job: Job, runs: _Runs, described: dict[str, Any]) ->
         "sampled": {design.name(label): source for label, source in design.sources.items()},
         "sample_dim": design.sample_dim,
         "statistic_dim": statistic,
-        "warnings": missed_firings(model, runs.missed) + grid_sentences(described, agreed=False),
+        "warnings": missed + doubts,
+        "notes": [f"In at least one run: {note}" for note in missed] + doubts,
     }
     data = xr.Dataset(variables, design.coordinates() | inner | coordinates(model))
     return Sweep(data, model, settings)

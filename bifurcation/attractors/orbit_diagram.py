@@ -3,7 +3,6 @@
 It is also called a brute-force bifurcation diagram (Parker and Chua 1989).
 """
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,7 +12,7 @@ import xarray as xr
 from jax import Array
 
 from ...defaults import MAX_STEPS
-from ...errors import ComputationError, InputError
+from ...errors import ComputationError, InputError, argument, warn
 from ...models.checking import values as checked
 from ...models.checking.checks import place
 from ...models.declarations import Name
@@ -33,7 +32,7 @@ from ...solvers.populations.cohort_runs import lifetime_in
 from ...solvers.populations.grids import at_parameters, starting_values
 from ...solvers.populations.refinement import grid_sentences
 from ...solvers.populations.runs import grid_for_runs
-from ...solvers.result import Result, coordinates, describe, labelled
+from ...solvers.result import Result, ResultSettings, coordinates, describe, labelled
 from ..axes import free_parameter
 from ..tracing.problem import Axis
 from .runs import KEPT, turning_values
@@ -45,6 +44,13 @@ _DEFAULT_TIME = 2000.0
 _WINDOWS = 2000  # in which peaks are looked for
 
 
+class OrbitSettings(ResultSettings):
+    parameters: list[str]
+    ranges: list[list[float]]
+    t_end: float
+    sampling: str
+
+
 class OrbitDiagram(Result):
     """Long-run values of states and definitions, over the parameter and `sample.number`.
 
@@ -54,6 +60,18 @@ class OrbitDiagram(Result):
 
     kind = "orbit-diagram"
     model: Model
+    settings: OrbitSettings
+
+    def _shortfalls(self) -> list[str]:
+        if not (failed := failures(self)):
+            return []
+        return [f"{len(failed)} runs did not reach the end, and are left out. {failed[0]}"]
+
+
+def failures(result: OrbitDiagram) -> list[str]:
+    (parameter,) = result.settings["parameters"]
+    runs = zip(result[parameter].values, result["run.problem"].values.tolist(), strict=True)
+    return [f"At {parameter} = {value:g}: {problem}" for value, problem in runs if problem]
 
 
 @computation
@@ -83,7 +101,7 @@ def attractor(
     if grid:
         system = System(with_nodes(system.model, grid["grid"]["nodes"]))
         for sentence in grid_sentences(grid, agreed=False):
-            warnings.warn(sentence, stacklevel=2)
+            warn(sentence)
     values = np.linspace(axis.low, axis.high, count)
     own = np.append(system.fixed_initial_values(), system.parameter_values())
     inputs = np.tile(own, (count, 1))
@@ -120,6 +138,7 @@ def attractor(
         "ranges": [[axis.low, axis.high]],
         "t_end": float(times[-1]),
         "sampling": "period" if periodic else "extremes",
+        "notes": [],
         **grid,
     }
     return OrbitDiagram(
@@ -158,7 +177,7 @@ def _sample_times(system: System, varied: str, t_end: float | None) -> tuple[np.
         return t0 + length - kept * np.linspace(0.25, 0, _WINDOWS + 1), False
     usual = waiting // period + (_FEW_PERIODS if is_large(system) and not is_map else _PERIODS)
     covered = usual if t_end is None else (t_end - origin) / period
-    check_count(covered, "periods in each run", MAX_STEPS, "Give an earlier --t-end.")
+    check_count(covered, "periods in each run", MAX_STEPS, f"Give an earlier {argument('t_end')}.")
     if (periods := int(covered)) < 4:
         raise InputError(f"t_end must cover at least 4 periods of {period:g}.")
     return origin + period * np.arange(periods - min(KEPT, periods // 2), periods + 1.0)[1:], True

@@ -81,13 +81,15 @@ class Output:
         files, remarks = self.write(result, texts, self.folder)
         if self.as_json:
             grid = {key: result.settings[key] for key in result.settings.keys() & {"grid"}}
-            print_json({**record, **grid, "files": files})
+            print_json({"notes": result.notes, **record, **grid, "files": files})
         else:
             summarise()
             for sentence in grid_sentences(result.settings, agreed=True):
                 say(sentence)
             for remark in remarks:
                 say(remark, "dim")
+        for note in result.notes:
+            warn(note)
 
     def write(
         self, result: "Result", texts: Mapping[str, str] | None, folder: Path

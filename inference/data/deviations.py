@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, argument
 from ...tables.headers import folded, without_unit
 from ...tables.reader import Sheet, Table
 
@@ -73,8 +73,8 @@ def from_columns(
     if measure == "sd" and logged and header != key and key not in chosen:
         notes.append(
             f"The column '{header}' is not used, since it could be in the unit of '{name}' or be "
-            f'of its logarithm. Say which with --column "{name}.se={header}" or --column '
-            f'"{name}.sdlog={header}".'
+            f"of its logarithm. Say which with {argument('columns', f'{name}.se', header)} or "
+            f"{argument('columns', f'{name}.sdlog', header)}."
         )
         return np.full(len(rows), np.nan)
     for row in rows[~(values > 0)]:
@@ -85,9 +85,9 @@ def from_columns(
         raise InputError(
             f"{table.where(rows[0])}: '{header}' is about {np.median(values):.3g}, too much for "
             f"{_MEANINGS[measure]} '{name}'. Write 20% as 0.2; or, if it is in the unit of "
-            f"'{name}', give --column \"{name}.se={header}\"."
+            f"'{name}', give {argument('columns', f'{name}.se', header)}."
         )
-    other = f' If it is of the logarithm, give --column "{name}.sdlog={header}".'
+    other = f" If it is of the logarithm, give {argument('columns', f'{name}.sdlog', header)}."
     notes.append(
         f"The column '{header}' is taken as {_MEANINGS[measure]} '{name}'."
         + other * (logged and measure == "se" and key not in chosen)

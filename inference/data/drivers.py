@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...analysis.inputs import distinct
-from ...errors import InputError, unknown
+from ...errors import InputError, argument, unknown
 from ...models.declarations import Forcing
 from ...models.model import Model
 from ...tables.cells import listed
@@ -17,7 +17,9 @@ def driver_columns(model: Model, drivers: Any, required: bool) -> list[Column]:
     columns = []
     for name in distinct(drivers or (), "drivers", model):
         if name not in model.parameters:
-            raise InputError(f"In --driver: {unknown('parameter', name, model.parameters)}")
+            raise InputError(
+                f"In {argument('drivers')}: {unknown('parameter', name, model.parameters)}"
+            )
         aliases, least = (CATCHES, 0) if is_catch(name) else ((), None)
         columns.append(Column(name, "number", aliases, required, gaps=True, minimum=least))
     return columns
@@ -34,10 +36,13 @@ def forcing(name: str, timed: list[tuple[Table, np.ndarray]], notes: list[str]) 
             if values.setdefault(t[row], table[name][row]) != table[name][row]:
                 raise InputError(
                     f"{table.where(row)}: '{name}' has two values at t = {t[row]:g}. Add them up; "
-                    "or, if the table holds several stocks, part them with --by or --where."
+                    "or, if the table holds several stocks, part them with "
+                    f"{argument('by', python='table_groups')} or {argument('where')}."
                 )
     if not holders:
-        raise InputError(f"No table has a column for '{name}'. Give --column \"{name}=HEADER\".")
+        raise InputError(
+            f"No table has a column for '{name}'. Give {argument('columns', name, 'HEADER')}."
+        )
     if not values:
         raise InputError(f"{holders[0][0].source}: the column for '{name}' has no values.")
     times = sorted(values)
@@ -59,7 +64,7 @@ def check_cover(
         notes.append(
             f"The run starts at t = {start:g}, before the first value of '{name}' at "
             f"t = {times[0]:g}. That value, {table.values[0]:g}, is used from the start. If it "
-            f"should not be, fill in the earlier times, or give --t-start {times[0]:g}."
+            f"should not be, fill in the earlier times, or give {argument('t_start', times[0])}."
         )
     lacking: list[float] = []
     for time, following in zip(times, np.minimum(np.append(times[1:], end), end), strict=True):
@@ -83,4 +88,6 @@ def check_cover(
         set(f"{high:.0f}") == {"9"} and 0 < 9 * values[values != high].max(initial=0) < high
     )
     for code in codes:
-        notes.append(f"'{name}' has the value {code:g}. If that is a gap, give --missing={code:g}.")
+        notes.append(
+            f"'{name}' has the value {code:g}. If that is a gap, give {argument('missing', code)}."
+        )

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from ...errors import InputError
+from ...errors import InputError, argument
 from ...models.declarations import Definition
 from ...models.model import Model
 from ...models.structure.influence import is_read
@@ -33,7 +33,8 @@ def with_indices(
     if "indices" not in model.fit:
         if chosen:
             raise InputError(
-                '--index needs a pattern in the model, as in indices = { cpue = "q" } under [fit].'
+                f"{argument('indices')} needs a pattern in the model, as in "
+                'indices = { cpue = "q" } under [fit].'
                 " Or give the model a definition for each column."
             )
         return model, sheets
@@ -41,7 +42,9 @@ def with_indices(
     found = [_named(sheet, chosen) if chosen else _likely(model, sheet) for sheet in sheets]
     for header in (h for h in chosen if all(sheet.place(h) is None for sheet in sheets)):
         present = listed(quoted(name) for sheet in sheets for name in sheet.spare)
-        raise InputError(f"--index: no table has a column {quoted(header)}. There are {present}.")
+        raise InputError(
+            f"{argument('indices')}: no table has a column {quoted(header)}. There are {present}."
+        )
     if chosen:
         sheets = [_unless_chosen(sheet, pattern, chosen) for sheet in sheets]
     for name, header in (item for sheet in sheets for item in sheet.headers.items()):
@@ -62,7 +65,7 @@ def with_indices(
             every = listed([pattern] * observed + headers, 30)
             notes.append(
                 f"Fitted as indices, each with its own {listed(own)}: {every}."
-                + " To choose others, use --index." * (not chosen)
+                + f" To choose others, use {argument('indices')}." * (not chosen)
             )
     if not observed and names:
         model = _without_pattern(model, pattern, own)

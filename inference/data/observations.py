@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ...errors import InputError, unknown
+from ...errors import InputError, argument, unknown
 from ...models.declarations import Forcing
 from ...models.model import Model, start_time
 from ...solvers.layout import Layout, spelt
@@ -163,21 +163,25 @@ def _observed(
     pattern = next(iter(model.fit.get("indices", ())), None)
     if not names and pattern and unused:
         raise InputError(
-            "It is not plain which column is an index of abundance. Name each with --index HEADER. "
-            f"The other columns are: {', '.join(unused)}."
+            "It is not plain which column is an index of abundance. Name each with "
+            f"{argument('indices', 'HEADER')}. The other columns are: {', '.join(unused)}."
         )
     if not names:
         others = f" Other columns are: {', '.join(unused)}." if unused else ""
         raise InputError(
             f"{' and '.join(table.source for table in tables)} ha{'ve' if tables[1:] else 's'} no "
             f"values for any state or definition of the model.{others} Name a column after one, "
-            f'or match them as in --column "{pattern or labels[0]}=HEADER".'
+            f"or match them as in {argument('columns', pattern or labels[0], 'HEADER')}."
         )
     if unused:
-        advice = " To fit one as an index, name each index with --index." * bool(pattern)
+        advice = f" To fit one as an index, name each index with {argument('indices')}." * bool(
+            pattern
+        )
         notes.append(f"Not fitted, being no state or definition: {', '.join(unused)}.{advice}")
     for name in (name for name in unused if name in model.parameters):
-        notes.append(f"To make the parameter '{name}' follow its column, add --driver {name}.")
+        notes.append(
+            f"To make the parameter '{name}' follow its column, add {argument('drivers', name)}."
+        )
     return list(dict.fromkeys(names))
 
 
@@ -216,11 +220,13 @@ def _natural_start(
         name = min(forcings, key=lambda name: forcings[name].times[0])
         notes.append(
             f"The run starts at t = {first:g} and not at 0, since '{name}' has no value before "
-            "then. --t-start chooses another start."
+            f"then. {argument('t_start')} chooses another start."
         )
         return first
     if first > 3 * np.ptp(t) > 0:
-        notes.append(f"The times begin at {first:g}. Check the start of the run (--t-start).")
+        notes.append(
+            f"The times begin at {first:g}. Check the start of the run ({argument('t_start')})."
+        )
     return 0.0
 
 
@@ -234,20 +240,20 @@ def _rows(
         for row in rows[t[rows] < t_start]:
             raise InputError(
                 f"{table.where(row)}: t = {t[row]:g} is before the start, t = {t_start:g}. "
-                "Choose an earlier --t-start."
+                f"Choose an earlier {argument('t_start')}."
             )
         for row in rows[logged & (table[name][rows] <= 0)]:
             raise InputError(
                 f"{table.where(row)}: '{name}' is {table[name][row]:g}, but log-normal errors need "
                 "values above 0. Use normal errors; or, if it is a gap, give "
-                f"--missing={table[name][row]:g} or leave the cell empty."
+                f"{argument('missing', table[name][row])} or leave the cell empty."
             )
         for other, earlier, its_rows in found:
             for row in rows[np.isin(t[rows], earlier[its_rows])]:
                 raise InputError(
                     f"{table.where(row)}: {other.source} has '{table.headers[name]}' at "
                     f"t = {t[row]:g} too. If they are two series, rename one. If this table holds "
-                    "the errors of the other, give it as --sd FILE."
+                    f"the errors of the other, give it as {argument('sd', 'FILE')}."
                 )
         found += [(table, t, rows)] * bool(rows.size)
     return found
@@ -257,7 +263,7 @@ def _lognormal(errors: str | Mapping[Any, str] | None, usual: str, names: list[s
     kinds = dict.fromkeys(names, usual if errors is None or isinstance(errors, Mapping) else errors)
     for name, kind in errors.items() if isinstance(errors, Mapping) else ():
         if (name := spelt(name, names)) not in names:
-            raise InputError(f"In --errors: {unknown('observed series', name, names)}")
+            raise InputError(f"In {argument('errors')}: {unknown('observed series', name, names)}")
         kinds[name] = kind
     plain = [str(kind).lower().replace("-", "") for kind in kinds.values()]
     for kind in set(plain) - set(ERRORS):
@@ -268,5 +274,5 @@ def _lognormal(errors: str | Mapping[Any, str] | None, usual: str, names: list[s
 def _given(sd: Mapping[Any, Any] | None, names: list[str]) -> dict[str, float]:
     given = {spelt(name, names): value for name, value in (sd or {}).items() if value is not None}
     for name in given.keys() - names:
-        raise InputError(f"In --sd: {unknown('observed series', name, names)}")
+        raise InputError(f"In {argument('sd')}: {unknown('observed series', name, names)}")
     return {name: given_deviation(name, value) for name, value in given.items()}

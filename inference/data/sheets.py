@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, argument
 from ...tables.cells import each, is_gap, listed, quoted
 from ...tables.headers import folded
 from ...tables.numbers import is_number
@@ -108,7 +108,10 @@ def check_one_stock(sheet: Sheet, table: Table, t: np.ndarray, notes: list[str])
         return
     header, names = found
     what = f"{table.source}: the rows differ in {quoted(header)} ({listed(map(quoted, names), 4)})"
-    advice = f'Fit each with --by "{header}", or one with --where "{header}={names[0]}".'
+    advice = (
+        f"Fit each with {argument('by', header, python='table_groups')}, or one with "
+        f"{argument('where', header, names[0])}."
+    )
     if _STOCK.fullmatch(folded(header)):
         raise InputError(f"{what}, and cannot be fitted as one stock. {advice}")
     notes.append(f"{what}, and are pooled as one stock. {advice}")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
-from ...errors import command_line
+from ...errors import argument
 from .estimation import Estimation
 from .likelihood import Likelihood
 from .profiles import Ending, at_bound
@@ -110,7 +110,7 @@ def _on_intervals(likelihood: Likelihood, found: Estimation) -> Iterator[str]:
             f"{labels[i]} is at its bound, {nearest:g}, so the standard errors are a poor guide "
             "and the intervals lean on that bound. "
             "If it may lie beyond, give other bounds "
-            f"(--estimate {command_line([f'{labels[i]}=LOW:HIGH'])})."
+            f"({argument('estimate', labels[i], 'LOW:HIGH')})."
         )
     for label, halves in zip(labels, found.profiles, strict=False):
         for side, half in zip(("lower", "upper"), halves, strict=True):
@@ -134,12 +134,12 @@ def _on_residuals(likelihood: Likelihood, found: Estimation) -> Iterator[str]:
                 yield (
                     f"The residuals of {name} are {np.sqrt(scaled @ scaled / left):.2g} times the "
                     "standard deviation given, so the intervals are too narrow. To estimate a "
-                    "further error beside it, give --extra-sd."
+                    f"further error beside it, give {argument('extra_sd')}."
                 )
         elif left < 2 and len(data.names) > 1:
             yield (
                 f"{name} has too few values to estimate its error, and may dominate the fit. "
-                f"Give its standard deviation (--sd {command_line([f'{name}=VALUE'])})."
+                f"Give its standard deviation ({argument('sd', name, 'VALUE')})."
             )
         if len(rows) >= 8 and not exact:
             serial = scaled[1:] @ scaled[:-1] / (scaled @ scaled)

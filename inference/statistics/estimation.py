@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ComputationError
+from ...errors import ComputationError, argument
 from ..runner import Runner
 from .likelihood import Likelihood, Point
 from .profiles import BETTER, HalfProfile, at_bound, half_profile
@@ -59,8 +59,8 @@ def estimate_unknowns(
     reached = np.array([end.deviance if isinstance(end, Point) else np.nan for end in ends])
     if np.isnan(reached).all():
         raise ComputationError(
-            f"The model could not be fitted from any start. At the first: {ends[0]} "
-            "Set starting values that work (--set), or give bounds."
+            f"The model could not be fitted from any start. At the first: {ends[0]} Set starting "
+            f"values that work ({argument('values', python='Model.with_values')}), or give bounds."
         )
     # Of equally good fits, the earliest is the one nearest the user's own values.
     best = ends[int(np.argmax(reached <= np.nanmin(reached) + 1e-5))]

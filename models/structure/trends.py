@@ -151,7 +151,7 @@ class LongRun:
         """Whether it may grow with time, for all that is known."""
         if names_in(node).isdisjoint(self._timed):
             return False
-        return not np.isfinite(self.lines(node)).all() or self.lines(node)[:, 1].any()
+        return not np.isfinite(self.lines(node)).all() or bool(self.lines(node)[:, 1].any())
 
     def _is_fixed(self, node: sp.Basic) -> bool:
         model = self._model

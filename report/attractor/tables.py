@@ -29,19 +29,11 @@ def tables(result: OrbitDiagram) -> dict[str, dict[str, Any]]:
     }
 
 
-def failures(result: OrbitDiagram) -> list[str]:
-    (parameter,) = result.settings["parameters"]
-    runs = zip(result[parameter].values, result["run.problem"].values.tolist(), strict=True)
-    return [f"At {parameter} = {value:g}: {problem}" for value, problem in runs if problem]
-
-
 def print_attractor(result: OrbitDiagram) -> None:
     (parameter,), (low, high) = result.settings["parameters"], result.settings["ranges"][0]
     say(
         f"Simulated {len(result[parameter])} values of {parameter} from {low:g} to {high:g} until "
         f"t = {result.settings['t_end']:g}, and sampled the end of each run {sampling(result)}."
     )
-    if failed := failures(result):
-        warn(f"{len(failed)} runs did not reach the end, and are left out. {failed[0]}")
     for note in not_shown(result.model):
         warn(note)

@@ -28,20 +28,7 @@ _MAX_ROWS = 40
 
 
 def warnings(diagram: Diagram) -> list[str]:
-    cut = [
-        f"Branch {number} ({kind}) was cut short: {first}; {last}."
-        for number, (kind, first, last, complete) in enumerate(_branch_rows(diagram), 1)
-        if not complete
-    ]
-    if len(cut) > 4:
-        cut[3:] = [f"{len(cut) - 3} more branches were cut short; see branch_ends.csv."]
-    doubted = not diagram["point.converged"].values.all()
-    unsure = [
-        f"The {point.type or 'solution'} near {_where(point)} is only bracketed."
-        for point in (_told(diagram) + diagram.at if doubted else [])
-        if not point.converged and not (point.type and diagram.settings.get("by_runs"))
-    ]
-    return cut + unsure + diagram.notes + not_shown(diagram.model)
+    return diagram.notes + not_shown(diagram.model)
 
 
 def _told(diagram: Diagram) -> list[Point]:
@@ -71,10 +58,6 @@ def _holds(diagram: Diagram, number: int) -> str:
 def _branch_rows(diagram: Diagram) -> list[tuple[Any, ...]]:
     keys = ("kind", "first_end", "last_end", "complete")
     return list(zip(*(diagram[f"branch.{key}"].values.tolist() for key in keys), strict=True))
-
-
-def _where(point: Point) -> str:
-    return ", ".join(f"{name} = {value:.6g}" for name, value in point.params.items())
 
 
 def shows_gain(diagram: Diagram, name: str) -> bool:
@@ -128,7 +111,7 @@ def print_diagram(diagram: Diagram, more: list[str]) -> None:
         _print_some("Branches", columns, rows, "branch_ends.csv")
     for sentence in summary(diagram) + more:
         say(sentence)
-    for warning in warnings(diagram):
+    for warning in not_shown(diagram.model):
         warn(warning)
 
 

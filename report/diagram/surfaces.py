@@ -40,7 +40,7 @@ def yields_figure(diagram: Diagram) -> Figure:
     # Where the stock collapses is drawn exactly in the plane, and would be a staircase here.
     levels = [level for level in filled.levels if level]
     axes.clabel(axes.contour(x, y, surface, levels, colors="0.2", linewidths=0.5), fontsize=7)
-    figure.colorbar(filled, ax=axes).set_label(axis_label(model, diagram.settings["maximise"]))
+    figure.colorbar(filled, ax=axes).set_label(axis_label(model, str(diagram.settings["maximise"])))
     best = diagram["yield.best_x"].values
     inside = np.where((x[0] < best) & (best < x[-1]), best, np.nan)
     axes.plot(inside, y, color="#D55E00", label=plain(f"the best {first} for each {second}"))

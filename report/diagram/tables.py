@@ -67,7 +67,7 @@ def tables(diagram: Diagram) -> dict[str, dict[str, Any]]:
     if "yield.grid" in data:
         x, y = np.meshgrid(data["yield.x"].values, data["yield.y"].values)
         written["yields"] = dict(zip(diagram.parameters, (x.ravel(), y.ravel()), strict=True))
-        written["yields"][diagram.settings["maximise"]] = data["yield.grid"].values.ravel()
+        written["yields"][str(diagram.settings["maximise"])] = data["yield.grid"].values.ravel()
     if diagram.settings["at"]:
         written["at"] = {name: column[data["point.at"].values] for name, column in branches.items()}
     if "run.value" in data:

@@ -117,8 +117,6 @@ def summarise(result: Fit) -> None:
             f"{n} {x:+.3f}" if math.isfinite(x) else f"{n} none" for n, x in rho.items()
         )
         say(f"Mohn's rho over {sizes['peel']} refits: {each}.")
-    for sentence in settings["findings"]:
-        say(sentence, "yellow")
 
 
 def _print_estimates(result: Fit, title: str, table: Any) -> None:

@@ -88,7 +88,7 @@ def risks(result: Projection) -> Figure:
             style = "-" if i < len(COLOURS) else "--"
             label = plain(fill(option, 30, max_lines=2))
             axes.plot(result["t"], result[name][i], linestyle=style, label=label)
-        level = result.settings[name.partition("_")[2]]
+        level = dict(result.settings)[name.partition("_")[2]]
         axes.set_title(plain(fill(f"The stock is {title}, {level}", 48)), fontsize=10)
         axes.set(xlabel=short_label(result.model, "t"), ylim=(-0.03, 1.03))
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))

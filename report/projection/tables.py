@@ -38,7 +38,7 @@ def record(result: Projection) -> dict[str, Any]:
     return {
         "options": [{"name": name, **row, "best": best[name]} for name, row in rows],
         "draws": result.data.sizes["draw"],
-        **{key: result.settings[key] for key in (*keys, "notes")},
+        **{key: value for key, value in result.settings.items() if key in keys},
     }
 
 

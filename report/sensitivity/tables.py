@@ -53,5 +53,3 @@ def summarise(result: Sensitivity) -> None:
             amount = f"{abs(change):g}% {'more' if change > 0 else 'less'} {name}"
             moved = f"{result.settings['fold']} = {new:.6g} ({100 * (new / value - 1):+.1f}%)"
             say(f"{amount} moves it to {moved}.\n")
-    for note in result.notes:
-        say(note, "yellow")

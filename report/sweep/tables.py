@@ -10,7 +10,7 @@ import xarray as xr
 from ...analysis.sampling import spaced
 from ...analysis.sweep.sweeps import Sweep
 from ...solvers.layout import Layout
-from ..terminal import print_table, say, warn
+from ..terminal import print_table, say
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 # Past this, a table of whole series is too large for a spreadsheet, and slow to write.
@@ -144,16 +144,3 @@ def summarise(result: Sweep) -> None:
         say(f"An event stopped {stopped:,} of the runs early. Their values end at the time run.t.")
     if _too_long(result):
         say("The series are too long for a table: sweep.csv has their ends, sweep.nc all of them.")
-
-
-def warn_of_failures(result: Sweep) -> None:
-    for warning in result.settings["warnings"]:
-        warn(f"In at least one run: {warning}")
-    failed = result["run.failed"]
-    if count := int(failed.sum()):
-        first = result.failures().iloc[0]
-        where = ", ".join(f"{k} = {v:g}" for k, v in first.items() if not str(k).startswith("run."))
-        warn(
-            f"{count:,} of {failed.size:,} runs failed and have no values; sweep.csv gives each "
-            f"reason. The first, at {where}: {first['run.reason']}"
-        )

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, argument
 from ..scratch import clear_abandoned, write_whole
 
 Arrays = dict[str, np.ndarray]
@@ -81,7 +81,8 @@ class Checkpoint:
             problem = f"that differs from this one in {'; '.join(changes[:5])}"
         raise InputError(
             f"Cannot resume: '{self.folder}' holds batches of a sweep {problem}. Run that sweep "
-            "again to finish it, choose another folder, or discard them with --restart."
+            "again to finish it, choose another folder, or discard them with "
+            f"{argument('restart', python='shutil.rmtree')}."
         )
 
 

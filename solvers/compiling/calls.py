@@ -10,15 +10,13 @@ from concurrent.futures import CancelledError, Future, wait
 from contextlib import suppress
 from contextvars import ContextVar, copy_context
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
 import jax
 
 from ...errors import ComputationError
+from ..result import Answer, Arguments, noting
 from .runtime import cpu, own_settings
-
-Arguments = ParamSpec("Arguments")
-Answer = TypeVar("Answer")
 
 # A compiled call aims at this length, so that progress shows and abandoned work soon ends.
 CALL_SECONDS = 0.2
@@ -37,7 +35,7 @@ def computation(function: Callable[Arguments, Answer]) -> Callable[Arguments, An
             return function(*arguments, **named)
         cpu()
         abandoned = threading.Event()
-        work = abandonable(lambda: function(*arguments, **named), abandoned)
+        work = abandonable(lambda: noting(function)(*arguments, **named), abandoned)
         on_main = threading.current_thread() is threading.main_thread()
         return _awaited(work, abandoned) if on_main else work()
 

@@ -1,12 +1,11 @@
 """A model's steady state, found without a good guess."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ...errors import ComputationError, InputError, unknown
+from ...errors import ComputationError, InputError, argument, unknown, warn
 from ...models.loading import ModelSource
 from ...models.model import Model
 from ...models.runnable import runnable
@@ -116,7 +115,7 @@ def _on_agreed_grid(model: Model) -> SteadyState:
     report = grid_report(found.model, found.error, 10 * STEADY_TOLERANCE, "the steady values")
     notes = [] if report["agreed"] else [grid_sentence(report)]
     for note in notes:
-        warnings.warn(note, stacklevel=2)
+        warn(note)
     return replace(found.answer, grid=report, notes=notes)
 
 
@@ -125,7 +124,8 @@ def steady_on_grid(model: Model) -> SteadyState:
     if structure(model).has_triggers:
         raise InputError(
             "Where a model settles depends on which of its `when` events fire. `continuation` "
-            "finds that out, and gives the solutions with `at`. For sensitivities, give --t-end."
+            "finds that out, and gives the solutions with `at`. For sensitivities, give "
+            f"{argument('t_end')}."
         )
     tallies = Tallies(model)
     residual = residual_of(tallies.core, tallies.jumps)

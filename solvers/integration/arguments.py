@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, argument
 from ...models.model import Model, start_time
 from ..batches.limits import check_count
 from ..compiling.system import System
@@ -93,7 +93,7 @@ def check_firings(system: System, t0: float, t_end: float, max_steps: float) -> 
             raise InputError(
                 f"By t = {t_end:g}, '{event_name(model, index)}' would fire {count:,.0f} times, "
                 f"and a run may take {max_steps:,.0f} steps. End the run earlier, or allow more "
-                "steps with --max-steps."
+                f"steps with {argument('max_steps')}."
             )
 
 

@@ -1,6 +1,5 @@
 """Stock size and catchability from a table of catch and effort."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -8,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from ...errors import ComputationError, InputError, unknown
+from ...errors import ComputationError, InputError, argument, unknown, warn
+from ...solvers.result import noting
 from ...tables.reader import Source, Table, TableOptions
 from . import den_oever
 from .order import CLOCKS, Timekeeper
@@ -46,6 +46,7 @@ class _Outcome:
     doubts: Sequence[str] = ()
 
 
+@noting
 def estimate_depletion(
     source: Source | None = None,
     *,
@@ -103,7 +104,9 @@ def estimate_depletion(
     fitter = None if model is None and not estimate else _fitter(model, estimate, method, ricker)
     method = "model" if fitter else _method(method, source is None)
     if not 0 < confidence < 1:
-        raise InputError(f"--confidence is a fraction such as 0.95, not {confidence:g}.")
+        raise InputError(
+            f"{argument('confidence')} is a fraction such as 0.95, not {confidence:g}."
+        )
     by, months = grouping_names(by), None if months is None else month_range(months)
     as_published = source is None and method == "half-years" and not (by or months)
     if source is None and method != "half-years" and not (by or months):
@@ -137,7 +140,7 @@ def estimate_depletion(
     if all(o.bad_input or (check and o.fit.failure) for o in outcomes):
         raise_failures(result)
     for message in (*notes, *_failure_messages(result)) if check else ():
-        warnings.warn(message, stacklevel=2)
+        warn(message)
     return result
 
 
@@ -177,7 +180,9 @@ def _fitter(
     from .modelled import Fitter
 
     if method is not None and method.lower() != "leslie":
-        raise InputError(f"--method {method} is a regression. Leave it out to fit a model.")
+        raise InputError(
+            f"{argument('method', method)} is a regression. Leave it out to fit a model."
+        )
     return Fitter.of(load_model(model or "leslie"), list(map(str, listed(estimate))), ricker)
 
 
@@ -208,7 +213,9 @@ def _doubts(table: Table, outcome: _Outcome, confidence: float) -> list[str]:
     rows, values, doubts = outcome.series.rows, outcome.fit.values, []
     # One row a year is a series of years, and a winter season spans two.
     if "year" in table and 2 < len(set(table["year"][rows])) < len(rows):
-        doubts.append("Several years are fitted as one series. --by year fits each apart.")
+        doubts.append(
+            f"Several years are fitted as one series. {argument('by', 'year')} fits each apart."
+        )
     if outcome.fit.failure or outcome.method == "model":
         return [*doubts, *outcome.doubts]
     if values["slope_p"] > 1 - confidence:

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ...errors import ComputationError, InputError, ModelError, unknown
+from ...errors import ComputationError, InputError, ModelError, argument, unknown, warn
 from ...inference.fitting import fit
 from ...models.declarations import Forcing
 from ...models.library.leslie import model as built_in
 from ...models.model import Model
 from ...models.structure.influence import reach
 from ...solvers.simulation import simulate
-from ..edits import own_names, warn, warn_of_idle_edits
+from ..edits import own_names, warn_of_idle_edits
 from ..own_outputs import PREFIX, variable
 from .regression import Fit, fit_depletion
 
@@ -51,10 +51,13 @@ class Fitter:
             ):
                 warn(f"The table replaces the model's own '{name}'.")
         for name in (name for name in more if name not in (*model.parameters, *model.states)):
-            raise InputError(f"In --estimate: {unknown('parameter', name, model.parameters)}")
+            raise InputError(
+                f"In {argument('estimate')}: {unknown('parameter', name, model.parameters)}"
+            )
         if ricker and "ricker" not in used & model.parameters.keys():
             raise InputError(
-                "--ricker sets the parameter 'ricker', which this catch rate does not read."
+                f"{argument('ricker')} sets the parameter 'ricker', which this catch rate does not "
+                "read."
             )
         warn_of_idle_edits(model, built_in, ["catch_rate", *_DATA])
         usual = [name for name in ALWAYS if name in used and name in model.parameters]

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, argument
 from ...tables.cells import CellError
 from ...tables.dates import month_named, possible_dates
 from ...tables.reader import Table
@@ -17,7 +17,6 @@ from ...tables.reader import Table
 CLOCKS = ("year", "month", "week", "day", "date", "period")
 _CYCLES = {"month": 12, "week": 52, "day": 365}
 _NO_YEAR = re.compile(r"(\d\d?|[^\W\d]+)[-/. ]+(\d\d?|[^\W\d]+)\.?")
-_AS_WRITTEN = "give --file-order if the rows are already in order of time"
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class Timekeeper:
             if (steps == 0).any():
                 return rows, (
                     f"The rows that share a {by} are taken as successive periods. If they are "
-                    "separate series, use --by."
+                    f"separate series, use {argument('by')}."
                 )
             new_year = f"The rows are taken in the file's order, with {by} running into a new year."
             return rows, new_year if (steps < 0).any() else None
@@ -61,7 +60,9 @@ class Timekeeper:
         if not times.sortable or (_rises(rank, cyclic=True) and not times.absolute):
             raise InputError(
                 f"{table.where(rows[np.argmax(steps < 0) + 1])}: {by} falls here, and may have run "
-                f"into a new year. Sort the rows or write the year in full, or {_AS_WRITTEN}."
+                "into a new year. Sort the rows or write the year in full, or give "
+                f"{argument('file_order', python='file_order=True')} if the rows are already in "
+                "order of time."
             )
         return rows[np.argsort(rank)], f"The rows were out of order, and are sorted by {by}."
 
@@ -113,7 +114,7 @@ class Timekeeper:
         for other in others:
             if (one != other).any():
                 row = rows[np.argmax(one != other)]
-                choices = " or ".join(f"--dates {order}" for order in self._dates[name])
+                choices = " or ".join(argument("dates", order) for order in self._dates[name])
                 raise InputError(
                     f"{self.table.where(row)}: '{self.table[name][row]}' is ambiguous: the day or "
                     f"the month may come first. Give {choices}."
@@ -133,8 +134,9 @@ class Timekeeper:
             earlier = self.table.rows[rows[np.argmax(rank == rank[place])]]
             raise InputError(
                 f"{self.table.where(rows[place])}: it has the same {by} as row {earlier}. If the "
-                f"table holds several series, name the column that tells them apart with --by; or "
-                f"{_AS_WRITTEN}."
+                "table holds several series, name the column that tells them apart with "
+                f"{argument('by')}; or give {argument('file_order', python='file_order=True')} if "
+                "the rows are already in order of time."
             )
 
 

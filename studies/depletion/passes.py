@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...errors import InputError, command_line
+from ...errors import InputError, argument
 from ...tables.cells import listed
 from ...tables.headers import folded, without_unit
 from ...tables.reader import Column, Sheet, Table
@@ -36,7 +36,7 @@ def by_pass(sheet: Sheet, stem: str | None, effort: Column, by: Sequence[Column]
     if stem is not None and folded(stem) in sets:
         sets = {stem: sets[folded(stem)]}
     elif stem is not None or len(sets) != 1:
-        choices = " or ".join(command_line(["--passes", name]) for name in sets)
+        choices = " or ".join(argument("passes", name) for name in sets)
         raise InputError(
             f"{sheet.at_header}: "
             + (

@@ -13,6 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
+from ...errors import argument
+
 ESTIMATES = (
     *("N0", "N0_se", "N0_delta_low", "N0_delta_high", "N0_fieller_low", "N0_fieller_high"),
     *("q", "q_se", "q_low", "q_high"),
@@ -124,12 +126,13 @@ def _failure(method: str, values: dict[str, float]) -> str:
     if method != "boddeke" and slope > 0:
         return (
             f"The slope is positive {evidence}: the catch rate rises, so these data show no "
-            "depletion and give no stock. If the stock was recruiting, see --method boddeke."
+            "depletion and give no stock. If the stock was recruiting, see "
+            f"{argument('method', 'boddeke')}."
         )
     if method == "boddeke" and slope < 0:
         return (
             f"The slope is negative {evidence}, and the recruitment form needs a rising catch "
-            "rate. If the stock was not recruiting, use --method leslie."
+            f"rate. If the stock was not recruiting, use {argument('method', 'leslie')}."
         )
     if method == "boddeke" and values["intercept"] <= 0:
         return (

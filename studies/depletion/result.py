@@ -1,10 +1,21 @@
 """The result of a depletion analysis."""
 
-from typing import ClassVar
+from typing import Any
 
 import pandas as pd
 
-from ...solvers.result import Result
+from ...solvers.result import Result, ResultSettings
+
+
+class DepletionSettings(ResultSettings):
+    source: str
+    as_published: bool
+    method: str
+    confidence: float
+    months: list[int] | None
+    columns: dict[str, str]
+    groups: list[dict[str, Any]]
+    bad_input: bool
 
 
 class DepletionResult(Result):
@@ -13,7 +24,8 @@ class DepletionResult(Result):
     A failed fit has NaN for its stock and catchability, and its reason in `failures`.
     """
 
-    kind: ClassVar[str] = "depletion"
+    kind = "depletion"
+    settings: DepletionSettings
 
     @property
     def fits(self) -> pd.DataFrame:
@@ -38,8 +50,3 @@ class DepletionResult(Result):
     def failures(self) -> dict[str, str]:
         """The reason for each failed fit, by the name of its group."""
         return {str(name): reason for name, reason in self.fits["failure"].items() if reason}
-
-    @property
-    def notes(self) -> list[str]:
-        """What was skipped or inferred in reading the table, and what makes a fit doubtful."""
-        return list(self.settings["notes"])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, argument
 from ...tables.cells import listed
 from ...tables.clocks import CLOCK_NAMES
 from ...tables.dates import is_date, month_named
@@ -69,7 +69,8 @@ def read_catches(
         return table
     if "effort" in table:
         raise InputError(
-            f"{table.source} has efforts in '{table.headers['effort']}'. Leave out --equal-effort."
+            f"{table.source} has efforts in '{table.headers['effort']}'. Leave out "
+            f"{argument('equal_effort')}."
         )
     return replace(table, columns=table.columns | {"effort": np.ones(len(table))})
 
@@ -91,7 +92,9 @@ def _has_passes(source: Source, columns: list[Column], options: TableOptions) ->
 def grouping_names(by: str | Sequence[str]) -> list[str]:
     names = [name.strip() for name in ([by] if isinstance(by, str) else by)]
     if any(folded(name) in ("catch", "effort", "") for name in names):
-        raise InputError("--by takes a column that names the groups, such as year or area.")
+        raise InputError(
+            f"{argument('by')} takes a column that names the groups, such as year or area."
+        )
     clocks = {folded(a): name for name in CLOCKS for a in (name, *_CLOCK_ALIASES[name])}
     return list(dict.fromkeys(clocks.get(folded(name), name) for name in names))
 
@@ -102,8 +105,9 @@ def month_range(months: str | tuple[int, int]) -> tuple[int, int]:
     ends = [int(end) if str(end).isdecimal() else month_named(str(end)) for end in parts]
     if len(ends) not in (1, 2) or not 1 <= ends[0] <= ends[-1] <= 12:
         raise InputError(
-            f"--months takes a range within one year, such as 7-12 or Jul-Dec, not '{months}'. "
-            "For seasons that span New Year, add a column that names the season and use --by."
+            f"{argument('months')} takes a range within one year, such as 7-12 or Jul-Dec, not "
+            f"'{months}'. For seasons that span New Year, add a column that names the season and "
+            f"use {argument('by')}."
         )
     return ends[0], ends[-1]
 
@@ -147,7 +151,8 @@ def fault_in(table: Table, rows: np.ndarray, method: str) -> str:
         "the effort is zero, so there is no catch rate. Correct it, or remove the row if nobody "
         "fished": effort == 0,
         "the catch is zero, and DeLury's method takes the logarithm of the catch rate. Use "
-        "--method leslie, or join this period to the next": (catch == 0) & (method == "delury"),
+        f"{argument('method', 'leslie')}, or join this period to the next": (catch == 0)
+        & (method == "delury"),
         "the catch or the effort is too extreme to compute with. Change its unit": (
             (np.fmax(catch, effort) > 1e50) | (effort < 1e-50) | ((0 < catch) & (catch < 1e-50))
         ),
@@ -193,7 +198,8 @@ def _months(table: Table, order: str | None) -> np.ndarray:
         return table.reread("period", "month", order)
     if (months := _dated(table, order, "month")) is None:
         raise InputError(
-            f"{table.source} has no column of months or dates, which --months and --method "
-            'half-years need. Choose one with --column "month=HEADER".'
+            f"{table.source} has no column of months or dates, which {argument('months')} and "
+            f"{argument('method', 'half-years')} need. Choose one with "
+            f"{argument('columns', 'month', 'HEADER')}."
         )
     return months

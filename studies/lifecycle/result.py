@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ...models.model import Model
-from ...solvers.result import Result
+from ...solvers.result import Result, ResultSettings
 from .months import DAYS, MONTH_OF_DAY, YEAR
 
 QUANTITIES = {
@@ -16,6 +16,11 @@ QUANTITIES = {
     "eggs": ("1", "eggs produced"),
 }
 BASELINE = " baseline"
+
+
+class LifecycleSettings(ResultSettings):
+    as_published: bool
+    measures: dict[str, Any]
 
 
 class LifecycleResult(Result):
@@ -38,6 +43,7 @@ class LifecycleResult(Result):
     """
 
     kind = "lifecycle"
+    settings: LifecycleSettings
 
     @property
     def scenarios(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, argument
 from ...tables.reader import Column, Source, Table, TableOptions, read_table
 from .checks import COLDEST, WARMEST
 from .months import NAMES
@@ -32,7 +32,7 @@ def read_seasons(
         raise InputError(
             f"{table.source} has none of the columns "
             f"{', '.join(column.name for column in _BY_PARAMETER.values())}. "
-            "Name one with, for example, --column temperature=HEADER."
+            f"Name one with, for example, {argument('columns', 'temperature', 'HEADER')}."
         )
     notes = list(table.notes)
     if table.unused:

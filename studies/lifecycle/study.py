@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from ...errors import InputError, unknown
+from ...errors import InputError, argument, unknown, warn
 from ...models.checking.checks import by_name, listed
 from ...models.declarations import Scenario
 from ...models.library import lifecycle as library
@@ -18,7 +18,7 @@ from ...models.structure.influence import edited_names, is_copy, reach
 from ...solvers.batches.executor import Progress, run_tasks
 from ...solvers.compiling.calls import computation
 from ...tables.options import TableOptions
-from ..edits import own_names, warn, warn_of_idle_edits
+from ..edits import own_names, warn_of_idle_edits
 from . import engine
 from . import per_recruit as curves
 from .added import added_outputs
@@ -126,7 +126,7 @@ def _warn_of_overrides(model: Model, runs: dict[str, Scenario], given: set[str])
         if usual:
             warn(
                 f"The scenario replaces the model's own '{name}' in {', '.join(usual)}. For a "
-                f"value that holds in every run, give it with --set {name}=VALUE."
+                f"value that holds in every run, give it with {argument('values', name, 'VALUE')}."
             )
 
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError, ModelError
+from ...errors import InputError, ModelError, argument, warn
 from ...models.declarations import Forcing
 from ...models.functions import MOST_MOVES
 from ...models.library.saithe import model as built_in
 from ...models.model import Model, dependencies
 from ...models.structure.influence import names_of, rules_of
 from ...solvers.compiling.compiler import Scope
-from ..edits import warn, warn_of_idle_edits
+from ..edits import warn_of_idle_edits
 from .fishery import REPORTED
 from .year import (
     AT_THE_END,
@@ -83,7 +83,10 @@ def check_structure(model: Model) -> None:
     _check_events(model)
     for name in _CONSTANTS:
         if name not in model.parameters or isinstance(model.parameters[name].value, Forcing):
-            raise ModelError(f"'{name}' must be a constant parameter. Change it with --set.")
+            raise ModelError(
+                f"'{name}' must be a constant parameter. Change it with "
+                f"{argument('values', python='Model.with_values')}."
+            )
     for needs, unknown, when in (
         (_YEARLY, (*IN_THE_MONTH, *AT_THE_END, *calendar(model)[1].set), "on 1 January"),
         (_MONTHLY, AT_THE_END, "in each month"),

@@ -1,19 +1,17 @@
 """A saithe model ready to run: with a user's data, a scenario, and fitted catchability."""
 
 import os
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError, unknown
+from ...errors import InputError, unknown, warn
 from ...models.library.saithe import model as built_in
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
 from ...solvers.compiling.calls import computation
 from ...tables.options import TableOptions
-from ..edits import warn
 from .calibration import with_fitted_kappa
 from .cases import scenario_of, with_rule
 from .checks import check_model, check_structure
@@ -49,7 +47,7 @@ def saithe_model(
     """
     prepared, notes = prepare(model, data, scenario, rule, refit, table_options)
     for note in notes:
-        warnings.warn(note, stacklevel=2)
+        warn(note)
     return prepared
 
 

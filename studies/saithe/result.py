@@ -1,10 +1,12 @@
 """The result of the saithe study."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from ...errors import InputError, unknown
-from ...solvers.result import Result
+from ...solvers.result import Result, ResultSettings
 from .optimiser.methods import TOLERANCE, Method
 
 _REASONS = {
@@ -12,6 +14,16 @@ _REASONS = {
     Method.NEARLY_LINEAR: "the catch is too nearly linear in effort for the fast one",
     Method.UNSETTLED: "the fast one did not reach an optimum",
 }
+
+
+class SaitheSettings(ResultSettings):
+    iterations: int
+    years: int
+    seed: int
+    optimiser: str
+    cases: dict[str, Any]
+    failures: dict[str, str]
+    as_published: bool
 
 
 class SaitheResult(Result):
@@ -22,6 +34,7 @@ class SaitheResult(Result):
     """
 
     kind = "saithe"
+    settings: SaitheSettings
 
     @property
     def cases(self) -> list[str]:
@@ -44,8 +57,7 @@ class SaitheResult(Result):
         days = self["days"].sum("segment")
         return self["caught"].sum("segment") / days.where(days > 0)
 
-    @property
-    def notes(self) -> list[str]:
+    def _shortfalls(self) -> list[str]:
         """Where the general optimiser took over, and where a plan is only nearly optimal."""
         notes = []
         for case in self.cases:

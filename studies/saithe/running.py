@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from ...errors import ComputationError, InputError, unknown
+from ...errors import ComputationError, InputError, unknown, warn
 from ...models.library.saithe import model as built_in
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
@@ -18,7 +18,7 @@ from ...solvers.batches.executor import Progress, run_tasks
 from ...solvers.batches.limits import check_count
 from ...solvers.compiling.calls import computation
 from ...solvers.result import describe
-from ..edits import own_names, warn
+from ..edits import own_names
 from ..own_outputs import PREFIX, variable
 from .cases import cases_of, changes
 from .checks import check_model, warn_of_edits
@@ -108,7 +108,7 @@ def run_saithe(
     for reason in failures.values():
         warn(f"{reason} That case is left out.")
     projections = {name: done for name, done in found.items() if not isinstance(done, str)}
-    settings = {
+    settings: dict[str, Any] = {
         **{"iterations": int(iterations), "years": int(years), "seed": int(seed)},
         "optimiser": optimiser,
         "cases": {
@@ -117,6 +117,7 @@ def run_saithe(
             if name in projections
         },
         "failures": failures,
+        "notes": [],
         "as_published": _is_published(model),
     }
     return SaitheResult(

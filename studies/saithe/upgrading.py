@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ModelError
+from ...errors import ModelError, warn
 from ...models.declarations import Definition, Parameter, State
 from ...models.library._saithe.routes import lattice, routes
 from ...models.library.saithe import model as built_in
 from ...models.model import Model
 from ...models.structure.influence import names_of
-from ..edits import warn
 
 ROUTES = ("neighbour", "hops", "nearness")
 

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from ...errors import ComputationError
+from ...errors import ComputationError, argument
 from ...models.library.shrimp import model as built_in
 from ...models.model import Model, evaluation_order, structure_key
 from ...solvers.compiling.compiler import evaluate
@@ -157,5 +157,6 @@ def _failure(model: Model, position: Position, record: Record, week: int) -> Com
     return ComputationError(
         f"The shrimp model failed in week {week + 1} of year {position.year + 1}, counting the "
         f"spin-up: {cause}, even with a step of {position.step:g} days. Check the values and "
-        "expressions that you changed; if they make rates very fast, try a smaller --step."
+        "expressions that you changed; if they make rates very fast, try a smaller "
+        f"{argument('step')}."
     )

@@ -1,12 +1,12 @@
 """The result of a shrimp study, and its tables."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 import xarray as xr
 
-from ...errors import InputError, unknown
-from ...solvers.result import Result
+from ...errors import InputError, argument, unknown
+from ...solvers.result import Result, ResultSettings
 from .cohorts import life_histories
 from .records import CATCH
 
@@ -46,6 +46,19 @@ DESCRIPTIONS = {
 By = Literal["area", "vessel_type", "vessel"]
 
 
+class ShrimpSettings(ResultSettings):
+    seed: int
+    replicates: int
+    spin_up: int
+    years: int
+    average: int
+    step: float
+    smallest_step: float
+    cohort_slots: int
+    baseline: dict[str, Any]
+    fleets: dict[str, Any]
+
+
 class ShrimpResult(Result):
     """Catch, effort, stock and cohorts of each scenario, as means over replicates.
 
@@ -53,6 +66,20 @@ class ShrimpResult(Result):
     """
 
     kind = "shrimp"
+    settings: ShrimpSettings
+
+    def _shortfalls(self) -> list[str]:
+        settings, notes = self.settings, []
+        if settings["smallest_step"] < settings["step"]:
+            notes.append(
+                f"The step of {settings['step']:g} days failed, and was cut to "
+                f"{settings['smallest_step']:g}. Check the result with a smaller "
+                f"{argument('step')}."
+            )
+        alive = self.data["biomass"].isel(year=-1).sum(["week", "area", "habitat"]) > 0
+        if empty := alive["scenario"].values[~alive.values].tolist():
+            notes.append(f"No settled shrimp are alive in the last year of {', '.join(empty)}.")
+        return notes
 
     @property
     def averaged(self) -> xr.Dataset:

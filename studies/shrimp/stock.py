@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ...errors import ModelError
+from ...errors import ModelError, argument, warn
 from ...models.declarations import Forcing
 from ...models.library.shrimp import YEAR
 from ...models.library.shrimp import model as built_in
 from ...models.model import Model, start_time
 from ...models.structure.influence import reach
-from ..edits import warn, warn_of_idle_edits
+from ..edits import warn_of_idle_edits
 
 COHORTS, HABITATS = ("area", "cohort"), ("area", "habitat")
 
@@ -82,7 +82,11 @@ def warn_of_edits(model: Model) -> None:
     read = [*OUTPUTS, *_STATES]
     warn_of_idle_edits(model, built_in, read)
     if np.any(model.parameters["Z_j"].value != built_in.parameters["Z_j"].value.flat[0]):
-        warn("The fleet replaces the model's Z_j. Change the effort with --days or --vessels.")
+        warn(
+            "The fleet replaces the model's Z_j. Change the effort with "
+            f"{argument('days', python='ShrimpFleet.days')} or "
+            f"{argument('vessels', python='ShrimpFleet.with_vessels')}."
+        )
     if "Z_j" not in reach(model, ["N"]):
         warn("The shrimp's mortality no longer reads Z_j, so the vessels have no effect on it.")
 

@@ -132,6 +132,7 @@ def run_shrimp(
     settings |= {
         "smallest_step": min(end.step for end in ends),
         "cohort_slots": max(end.slots for end in ends),
+        "notes": [],
         "baseline": _plain(baseline),
         "fleets": {case.name: _plain(case.fleet) for case in cases},
     }

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from ....errors import unknown
+from ....errors import argument, unknown
 from ...declarations import Scenario
 from .lines import Line
 from .statements import Statements
@@ -144,7 +144,8 @@ class Options:
         self.found.remarks.add(
             self.found.sets[name][0],
             f"set {name}",
-            f"A scenario holds no times, so '{name}' lacks {times}. Give --t-end or --t-start.",
+            f"A scenario holds no times, so '{name}' lacks {times}. Give {argument('t_end')} or "
+            f"{argument('t_start')}.",
         )
         return Scenario(values, doc=f"XPPAUT runs it with {times}")
 

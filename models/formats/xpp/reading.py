@@ -1,14 +1,13 @@
 """The arguments of `Model`, from an XPPAUT `.ode` file. The text is data, and never runs."""
 
 import re
-import warnings
 from collections import ChainMap
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
-from ....errors import ModelError, unknown
+from ....errors import ModelError, unknown, warn
 from ...declarations import Definition, Event, Parameter, State
 from ...expressions import names_in
 from .arrays import Arrays
@@ -36,7 +35,7 @@ def model_arguments(text: str, folder: Path) -> dict[str, Any]:
     except RecursionError:
         raise ModelError("The file's tables and functions are nested too deeply.") from None
     for remark in found.remarks.values():
-        warnings.warn(remark, stacklevel=2)
+        warn(remark)
     return arguments
 
 

@@ -3,14 +3,13 @@
 import math
 import re
 import textwrap
-import warnings
 from collections.abc import Iterable, Mapping
 from graphlib import TopologicalSorter
 from typing import Any
 
 import sympy as sp
 
-from ....errors import ModelError
+from ....errors import ModelError, warn
 from ...checking.checks import place
 from ...declarations import Forcing
 from ...functions import t
@@ -37,7 +36,7 @@ def to_ode(model: Parts) -> str:
     except ModelError as error:
         raise ModelError(f"'{model.name}' cannot be written for XPPAUT. {error}") from None
     for remark in writer.remarks:
-        warnings.warn(remark, stacklevel=2)
+        warn(remark)
     return text
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....errors import InputError, unknown
+from ....errors import InputError, argument, unknown
 from ....models.declarations import Forcing, Parameter
 from ....models.library._saithe.grid import miles_by_sea
 from ....models.model import Model
@@ -91,14 +91,17 @@ def with_data(model: Model, folder: Path, options: TableOptions) -> tuple[Model,
     reader.map((reader.setting(model, "cell_width"), reader.setting(model, "cell_height")))
     reader.history(first_year, reader.setting(model, "assessed_until"))
     for name in set(options.columns) - reader.asked:
-        raise InputError(f"--column: {unknown('column', name, sorted(reader.asked))}")
+        raise InputError(f"{argument('columns')}: {unknown('column', name, sorted(reader.asked))}")
     return with_routes(_filled(model, reader.dimensions, reader.values), True), reader.notes
 
 
 class _Reader:
     def __init__(self, folder: Path, options: TableOptions) -> None:
         if not folder.is_dir():
-            raise InputError(f"No folder at '{folder}'. `--template DIR` writes one to start from.")
+            raise InputError(
+                f"No folder at '{folder}'. `fishdyn saithe --template DIR` writes one to start "
+                "from."
+            )
         self.folder, self.options = folder, options
         self.dimensions: dict[str, list[Any]] = {}
         self.values: dict[str, Any] = {}
@@ -237,7 +240,9 @@ class _Reader:
     def _read(self, name: str, columns: list[Column]) -> Table:
         path = self._find(name)
         if path is None:
-            raise InputError(f"'{self.folder}' has no {name}.csv. `--template DIR` writes one.")
+            raise InputError(
+                f"'{self.folder}' has no {name}.csv. `fishdyn saithe --template DIR` writes one."
+            )
         self.asked |= {column.name for column in columns}
         table = read_table(path, columns, self.options.only(columns))
         self.notes += table.notes
@@ -291,7 +296,8 @@ def _filled(model: Model, dimensions: dict[str, list[Any]], values: dict[str, An
         if np.ptp(value) > 0:
             raise InputError(
                 f"The model's '{name}' varies over {', '.join(model.dims(name))}, which the data "
-                "replace. Give it one value in the model, and the array with --set."
+                "replace. Give it one value in the model, and the array with "
+                f"{argument('values', python='Model.with_values')}."
             )
         return value.flat[0]
 

@@ -35,19 +35,6 @@ def tables(result: ShrimpResult) -> dict[str, Any]:
     return written | own_tables(found(result.data))
 
 
-def warnings(result: ShrimpResult) -> list[str]:
-    settings, notes = result.settings, []
-    if settings["smallest_step"] < settings["step"]:
-        notes.append(
-            f"The step of {settings['step']:g} days failed, and was cut to "
-            f"{settings['smallest_step']:g}. Check the result with a smaller --step."
-        )
-    alive = result.data["biomass"].isel(year=-1).sum(["week", "area", "habitat"]) > 0
-    if empty := alive["scenario"].values[~alive.values].tolist():
-        notes.append(f"No settled shrimp are alive in the last year of {', '.join(empty)}.")
-    return notes
-
-
 def summarise(result: ShrimpResult) -> None:
     settings, summary = result.settings, result.summary()
     last = settings["years"]

@@ -8,8 +8,8 @@ import typer
 
 from ..errors import InputError
 from ..report.terminal import counter, progress, warn
-from ._options.common import Edits, ModelArgument, Plot, option
-from ._options.forcing import Forcings
+from ._options.common import ModelArgument, Plot, option
+from ._options.forcing import ForcedEdits
 from ._options.output import Output
 from ._options.tables import Reading
 
@@ -73,14 +73,13 @@ def command(
     t_end: Annotated[
         float | None, option("--t-end", None, "By default 1000 periods, or t = 2000.", _ORBITS)
     ] = None,
-    edits: Edits,
-    forcings: Forcings,
+    edits: ForcedEdits,
     reading: Reading,
     output: Output,
 ) -> None:
     """Trace equilibria, or the orbits of a pulsed or seasonal stock, against a parameter."""
     output.prepare("continue")
-    chosen = forcings.applied(edits.applied(model), reading.options, edits)
+    chosen = edits.forced(model, reading)
     chosen = chosen.edit(plot=plot) if plot else chosen
 
     from ..bifurcation.axes import default_parameter, default_yield, free_parameter

@@ -12,7 +12,7 @@ from ..report.terminal import progress, say, warn
 from ._options.common import Confidence, Edits, assignment, assignments, option
 from ._options.fishery import Fishing
 from ._options.output import Output, print_json, written_by
-from ._options.parallel import Scheduler, Seed, Workers
+from ._options.parallel import Running
 from ._options.solver import MaxSteps, Solving
 from ._options.tables import Reading, is_file
 
@@ -138,9 +138,7 @@ def command(
     no_profile: Annotated[
         bool, typer.Option("--no-profile", help="Take intervals from the standard errors: quicker.")
     ] = False,
-    seed: Seed = 0,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    running: Running,
     edits: Edits,
     reading: Reading,
     solving: Solving,
@@ -186,14 +184,12 @@ def command(
                 retrospective=retrospective,
                 t_start=t_start,
                 starts=starts,
-                seed=seed,
                 confidence=confidence,
                 profile=not no_profile,
                 table_options=options,
                 **vars(solving),
                 max_steps=max_steps,
-                workers=workers,
-                scheduler=scheduler,
+                **vars(running),
                 progress=report,
             )
         for note in result.notes if about else ():

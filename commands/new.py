@@ -8,6 +8,7 @@ import typer
 
 from ..errors import InputError, command_line
 from ..report.files import staged
+from ..report.terminal import printable, say
 from ._options import common as options
 from ._options.output import print_json
 
@@ -23,10 +24,8 @@ def command(
     ],
     source: Annotated[
         str | None,
-        typer.Option(
-            "--from",
-            metavar="MODEL",
-            help="The model to copy or convert. By default, a logistic stock.",
+        options.option(
+            "--from", "MODEL", "The model to copy or convert. By default, a logistic stock."
         ),
     ] = None,
     edits: options.Edits,
@@ -46,7 +45,6 @@ def command(
     from ..models.formats import templates
     from ..models.formats.xpp.writing import to_ode
     from ..models.library._starter import model as starter
-    from ..report.terminal import printable, say
     from ..studies.catalogue import headings_of, study_of
 
     model, suffix = edits.applied(source or starter), path.suffix.lower()

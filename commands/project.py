@@ -11,7 +11,7 @@ from ._options.common import Define, Set, assignments, option, set_values
 from ._options.draws import saved_fit
 from ._options.fishery import Fishing
 from ._options.output import Output
-from ._options.parallel import Scheduler, Seed, Workers
+from ._options.parallel import Running
 from ._options.solver import TEnd
 
 _OPTIONS, _RISK = "Harvest options", "Risk and noise"
@@ -71,9 +71,7 @@ def command(
     fishing: Fishing,
     values: Set = None,
     definitions: Define = None,
-    seed: Seed = 0,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    running: Running,
     output: Output,
 ) -> None:
     """Run a fitted stock into the future, and compare the risks of harvest options.
@@ -104,9 +102,7 @@ def command(
             every=every,
             **vars(fishing),
             samples=samples,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
+            **vars(running),
             progress=report,
         )
     output.finish(result, record(result), lambda: summarise(result))

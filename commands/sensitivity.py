@@ -4,8 +4,8 @@ from typing import Annotated
 
 from .. import defaults
 from ..report.terminal import progress
-from ._options.common import Edits, ModelArgument, option
-from ._options.forcing import Forcings
+from ._options.common import ModelArgument, option
+from ._options.forcing import ForcedEdits
 from ._options.output import Output
 from ._options.parallel import Workers
 from ._options.solver import MaxSteps, Solving, TStart
@@ -37,8 +37,7 @@ def command(
     ] = 10.0,
     t_start: TStart = None,
     workers: Workers = None,
-    edits: Edits,
-    forcings: Forcings,
+    edits: ForcedEdits,
     reading: Reading,
     solving: Solving,
     max_steps: MaxSteps = defaults.MAX_STEPS,
@@ -49,7 +48,7 @@ def command(
     Example: `fishdyn sensitivity --fold N`
     """
     output.prepare("sensitivity")
-    chosen = forcings.applied(edits.applied(model), reading.options, edits)
+    chosen = edits.forced(model, reading)
 
     from ..analysis.sensitivity.sensitivities import sensitivity
     from ..report.sensitivity.tables import record, summarise

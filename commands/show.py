@@ -12,12 +12,7 @@ from ._options.output import print_json, write_document
 
 def command(
     *,
-    model: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="[MODEL]", help="A built-in model, or a .toml, .py, .ode or SBML file."
-        ),
-    ] = None,
+    model: Annotated[str | None, options.MODEL] = None,
     latex: Annotated[
         bool, typer.Option("--latex", help="Print LaTeX, to paste in a paper.")
     ] = False,

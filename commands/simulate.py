@@ -8,8 +8,8 @@ import typer
 from .. import defaults
 from ..errors import InputError
 from ..report.terminal import progress
-from ._options.common import Edits, Plot, option, set_values
-from ._options.forcing import Forcings
+from ._options.common import Plot, option, set_values
+from ._options.forcing import ForcedEdits
 from ._options.output import Output
 from ._options.solver import MaxSteps, Solving, TStart
 from ._options.tables import Reading
@@ -48,8 +48,7 @@ def command(
         Path | None, option("--from", "FILE", "Continue the run in this simulation.nc.")
     ] = None,
     plot: Plot = None,
-    edits: Edits,
-    forcings: Forcings,
+    edits: ForcedEdits,
     solving: Solving,
     max_steps: MaxSteps = defaults.MAX_STEPS_ALONE,
     reading: Reading,
@@ -59,7 +58,7 @@ def command(
     output.prepare("simulate")
     start = _earlier_run(earlier, edits.values) if earlier else None
     source = model or (start.model if start else "foodweb")
-    chosen = forcings.applied(edits.applied(source), reading.options, edits)
+    chosen = edits.forced(source, reading)
     if plot:
         chosen = chosen.edit(plot=plot)
 

@@ -7,11 +7,11 @@ import typer
 from .. import defaults
 from ..errors import FishdynError, InputError
 from ..report.terminal import progress, say
-from ._options.common import Edits, ModelArgument, assignment, assignments, option
+from ._options.common import ModelArgument, assignment, assignments, option
 from ._options.draws import holds_fit, joint_draws
-from ._options.forcing import Forcings
+from ._options.forcing import ForcedEdits
 from ._options.output import Output
-from ._options.parallel import Scheduler, Seed, Workers
+from ._options.parallel import Running
 from ._options.solver import MaxSteps, Solving, TEnd, TStart
 from ._options.tables import Reading, is_file
 
@@ -64,18 +64,13 @@ def command(
     points: Annotated[
         int | None,
         # `sweep` has the same limit, but meets it only after a fit's draws.
-        typer.Option(
-            "--points", metavar="N", max=1_000_000, help="Times in a series. By default, 201."
-        ),
+        option("--points", "N", "Times in a series. By default, 201.", max=1_000_000),
     ] = None,
     restart: Annotated[
         bool, typer.Option("--restart", help="Discard an unfinished sweep in the output folder.")
     ] = False,
-    seed: Seed = 0,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    edits: Edits,
-    forcings: Forcings,
+    running: Running,
+    edits: ForcedEdits,
     reading: Reading,
     solving: Solving,
     max_steps: MaxSteps = defaults.MAX_STEPS,
@@ -90,13 +85,12 @@ def command(
     output.prepare("sweep")
     files = [item for item in sample or () if is_file(item)]
     grids = _each_once(vary, "--vary")
-    distributions: dict[str, Any] = _each_once(
-        [s for s in sample or () if s not in files], "--sample"
-    )
-    chosen = forcings.applied(edits.applied(model), reading.options, edits)
+    named = [item for item in sample or () if item not in files]
+    distributions: dict[str, Any] = _each_once(named, "--sample")
+    chosen = edits.forced(model, reading)
     # Tables come first, so that their faults are found before the long work on a fit's draws.
     joints = {
-        file: joint_draws(file, chosen, samples, grids.values(), workers, scheduler)
+        file: joint_draws(file, chosen, samples, grids.values(), running)
         for file in sorted(files, key=holds_fit)
     }
     for file in files:
@@ -122,7 +116,6 @@ def command(
                 vary=grids,
                 sample=distributions,
                 samples=samples,
-                seed=seed,
                 latin=latin,
                 keep=keep,
                 outputs=outputs,
@@ -132,8 +125,7 @@ def command(
                 **vars(solving),
                 max_steps=max_steps,
                 checkpoint=folder,
-                workers=workers,
-                scheduler=scheduler,
+                **vars(running),
                 progress=report,
             )
         if found:

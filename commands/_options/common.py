@@ -29,10 +29,10 @@ def option(flag: str, metavar: str | None, help: str, panel: str | None = None, 
 
 _MODEL, _OUTPUT = "Model", "Output"
 
-ModelArgument = Annotated[
-    str,
-    typer.Argument(metavar="[MODEL]", help="A built-in model, or a .toml, .py, .ode or SBML file."),
-]
+MODEL = typer.Argument(
+    metavar="[MODEL]", help="A built-in model, or a .toml, .py, .ode or SBML file."
+)
+ModelArgument = Annotated[str, MODEL]
 Set = Annotated[
     list[str] | None,
     option("--set", "NAME=VALUE", "Set a parameter or an initial value. Repeatable.", _MODEL),
@@ -81,7 +81,6 @@ class Edits:
         return edited
 
     def warn_if_replaced(self, names: Iterable[str], by: str) -> None:
-
         for name in sorted(assignments(self.values, "--set").keys() & set(names)):
             warn(f"--set {name} has no effect, since {by} replaces it.")
 
@@ -128,7 +127,6 @@ def prepared_model(
 
 def set_values(given: list[str] | None) -> dict[str, object]:
     """What --set gives: text as it stands, for the model to parse, or an array from `[1, 2, 3]`."""
-
     values: dict[str, object] = {}
     for name, text in assignments(given, "--set").items():
         if text.lower().lstrip("+-") in ("nan", "inf", "infinity"):

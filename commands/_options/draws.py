@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ...errors import InputError, command_line
 from ...report.earlier_runs import GROUPS
 from ...report.terminal import progress, warn
+from .parallel import Running
 
 if TYPE_CHECKING:
     from ...inference.result import Fit
@@ -39,12 +40,7 @@ def holds_fit(file: str) -> bool:
 
 
 def joint_draws(
-    file: str,
-    model: "Model",
-    count: int | None,
-    grids: Iterable[str],
-    workers: int | None,
-    scheduler: str | None,
+    file: str, model: "Model", count: int | None, grids: Iterable[str], running: Running
 ) -> dict[str, Any]:
     """For a sweep over these `grids`, which is refused before the draws if it is too large."""
     from ...analysis.sweep.design import check_runs
@@ -57,7 +53,8 @@ def joint_draws(
         fit = saved_fit(file)
         check_runs(grids, draw_count(fit, count))
         with progress("Drawing the estimates") as report:
-            draws, notes = joint_sample(fit, count, Runner(workers, scheduler, report))
+            runner = Runner(running.workers, running.scheduler, report)
+            draws, notes = joint_sample(fit, count, runner)
     else:
         labels = Layout(model, [*model.states, *model.parameters]).labels
         table = read_table(file, [Column(label, required=False) for label in labels])

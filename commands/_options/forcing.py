@@ -5,8 +5,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from ...errors import InputError
-from ...tables.options import TableOptions
 from .common import Edits, assignments, option
+from .tables import Reading
 
 if TYPE_CHECKING:
     from ...models.model import Model
@@ -14,36 +14,33 @@ if TYPE_CHECKING:
 
 _option = partial(option, panel="Forcing")
 
-Files = Annotated[
-    list[str] | None,
-    _option(
-        "--forcing",
-        "NAME=FILE",
-        "Let a parameter follow a table with columns `t` and NAME. Repeatable.",
-    ),
-]
-Stepped = Annotated[
-    list[str] | None,
-    _option(
-        "--forcing-step",
-        "NAME",
-        "Keep each value until the next row, with no interpolation. Repeatable.",
-    ),
-]
-Periods = Annotated[
-    list[str] | None,
-    _option("--forcing-period", "NAME=PERIOD", "Repeat the table for ever. Repeatable."),
-]
-
 
 @dataclass
-class Forcings:
-    files: Files = None
-    stepped: Stepped = None
-    periods: Periods = None
+class ForcedEdits(Edits):
+    files: Annotated[
+        list[str] | None,
+        _option(
+            "--forcing",
+            "NAME=FILE",
+            "Let a parameter follow a table with columns `t` and NAME. Repeatable.",
+        ),
+    ] = None
+    stepped: Annotated[
+        list[str] | None,
+        _option(
+            "--forcing-step",
+            "NAME",
+            "Keep each value until the next row, with no interpolation. Repeatable.",
+        ),
+    ] = None
+    periods: Annotated[
+        list[str] | None,
+        _option("--forcing-period", "NAME=PERIOD", "Repeat the table for ever. Repeatable."),
+    ] = None
 
-    def applied(self, model: "Model", options: TableOptions, edits: Edits) -> "Model":
-        """The model with its parameters following the tables."""
+    def forced(self, source: "str | Model", reading: Reading) -> "Model":
+        """The model with the edits applied, and then its parameters following the tables."""
+        model, options = self.applied(source), reading.options
         paths, stepped = assignments(self.files, "--forcing"), self.stepped or []
         cycles = assignments(self.periods, "--forcing-period")
         for name in [*stepped, *cycles]:
@@ -58,7 +55,7 @@ class Forcings:
         from ...models.forcing import read_forcings
 
         forcings = read_forcings(model, paths, table_options=options)
-        edits.warn_if_replaced(paths, "--forcing")
+        self.warn_if_replaced(paths, "--forcing")
         for name in stepped:
             forcings[name] = replace(forcings[name], interpolation="step")
         for name, text in cycles.items():

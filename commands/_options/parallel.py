@@ -1,5 +1,6 @@
 """The options of commands that run batches of work, or draw random numbers."""
 
+from dataclasses import dataclass
 from typing import Annotated
 
 from .common import option
@@ -30,3 +31,10 @@ Seed = Annotated[
         max=2**32 - 1,
     ),
 ]
+
+
+@dataclass
+class Running:
+    seed: Seed = 0
+    workers: Workers = None
+    scheduler: Scheduler = None

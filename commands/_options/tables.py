@@ -13,34 +13,6 @@ from .common import assignments, option
 
 _option = partial(option, panel="Reading tables")
 
-Columns = Annotated[
-    list[str] | None,
-    _option("--column", "NAME=HEADER", "The file's header for a column. Repeatable."),
-]
-Decimal = Annotated[
-    str | None, _option("--decimal", "point|comma", "The decimal mark, if 1,234 is ambiguous.")
-]
-Dates = Annotated[
-    str | None, _option("--dates", "dmy|mdy|ymd", "The order in dates, if 01/02/03 is ambiguous.")
-]
-Encoding = Annotated[
-    str | None, _option("--encoding", "NAME", "The code page of a text file, such as cp1250.")
-]
-Sheet = Annotated[
-    str | None, _option("--sheet", "NAME", "The sheet of a workbook, by name or number.")
-]
-Where = Annotated[
-    list[str] | None,
-    _option(
-        "--where",
-        "HEADER=VALUE",
-        "Read only these rows: `stock=COD3M`, `area=4a,4b` or `year=1970:1989`. Repeatable.",
-    ),
-]
-Missing = Annotated[
-    list[str] | None, _option("--missing", "CODE", "A code for a gap, such as -999. Repeatable.")
-]
-
 
 def is_file(text: str) -> bool:
     """For an option that takes either NAME=VALUE or a file."""
@@ -50,13 +22,35 @@ def is_file(text: str) -> bool:
 
 @dataclass
 class Reading:
-    column: Columns = None
-    decimal: Decimal = None
-    dates: Dates = None
-    encoding: Encoding = None
-    sheet: Sheet = None
-    where: Where = None
-    missing: Missing = None
+    column: Annotated[
+        list[str] | None,
+        _option("--column", "NAME=HEADER", "The file's header for a column. Repeatable."),
+    ] = None
+    decimal: Annotated[
+        str | None, _option("--decimal", "point|comma", "The decimal mark, if 1,234 is ambiguous.")
+    ] = None
+    dates: Annotated[
+        str | None,
+        _option("--dates", "dmy|mdy|ymd", "The order in dates, if 01/02/03 is ambiguous."),
+    ] = None
+    encoding: Annotated[
+        str | None, _option("--encoding", "NAME", "The code page of a text file, such as cp1250.")
+    ] = None
+    sheet: Annotated[
+        str | None, _option("--sheet", "NAME", "The sheet of a workbook, by name or number.")
+    ] = None
+    where: Annotated[
+        list[str] | None,
+        _option(
+            "--where",
+            "HEADER=VALUE",
+            "Read only these rows: `stock=COD3M`, `area=4a,4b` or `year=1970:1989`. Repeatable.",
+        ),
+    ] = None
+    missing: Annotated[
+        list[str] | None,
+        _option("--missing", "CODE", "A code for a gap, such as -999. Repeatable."),
+    ] = None
 
     @property
     def options(self) -> TableOptions:

@@ -1,8 +1,8 @@
 """The `continue` command."""
 
 from contextlib import suppress
-from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Annotated, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,7 +14,6 @@ from ._options.output import Output
 from ._options.tables import Reading
 
 if TYPE_CHECKING:
-    from ..bifurcation.diagram import Diagram, Point
     from ..models.model import Model
 
 Range = tuple[float, float] | None
@@ -110,6 +109,7 @@ def command(
     from ..bifurcation.continuation import continuation
     from ..models.defining import with_output
     from ..models.runnable import runnable
+    from ..report.diagram.summary import record, summarise
     from ..solvers.compiling.system import System
 
     if log_x and free_parameter(System(runnable(chosen)), param, range).low <= 0:
@@ -135,51 +135,17 @@ def command(
             progress=report,
         )
     axes = {"log": "x" * log_x + "y" * log_y} if log_x or log_y else {}
-    _report(output, replace(diagram, settings={**diagram.settings, **axes}))
-
-
-def _report(output: Output, diagram: "Diagram") -> None:
-    from ..analysis.reference_points import reference_points
-    from ..report.diagram.sentences import (
-        has_reference_points,
-        plane_summary,
-        reference_summary,
-        summary,
-    )
-    from ..report.diagram.summary import print_diagram, warnings
-
-    record = {
-        "special_points": [_record(point) for point in diagram.special_points],
-        "at": [_record(point) for point in diagram.at],
-        "regimes": [asdict(regime) for regime in diagram.regimes],
-        "summary": summary(diagram),
-        "warnings": warnings(diagram),
-        **({"check": diagram.settings["check"]} if diagram.settings["check"] else {}),
-        "branches": [
-            {key: getattr(branch, key) for key in ("number", "kind", "origin", "ends", "complete")}
-            for branch in (diagram.branches if output.as_json else [])
-        ],
-    }
-    more = []
-    if has_reference_points(diagram):
-        found = reference_points(diagram)
-        more = reference_summary(found)
-        record["reference_points"] = vars(found) | {"point": _record(found.point)}  # type: ignore[assignment]
-    more += plane_summary(diagram)
-    output.finish(diagram, record, lambda: print_diagram(diagram, more))
-
-
-def _record(point: "Point") -> dict[str, Any]:
-    return {key: value for key, value in vars(point).items() if value is not None}
+    diagram = replace(diagram, settings={**diagram.settings, **axes})
+    output.finish(diagram, record(diagram), lambda: summarise(diagram))
 
 
 def _orbit_diagram(
     output: Output, model: "Model", param: str, span: Range, count: int, t_end: float | None
 ) -> None:
     from ..bifurcation.attractors.orbit_diagram import attractor, failures
-    from ..report.attractor.tables import print_attractor
+    from ..report.attractor.tables import summarise
 
     with progress("Simulating") as report:
         result = attractor(model, param, span, count=count, t_end=t_end, progress=report)
     record = {**result.settings, "warnings": failures(result)}
-    output.finish(result, record, lambda: print_attractor(result))
+    output.finish(result, record, lambda: summarise(result))

@@ -29,7 +29,7 @@ def tables(result: OrbitDiagram) -> dict[str, dict[str, Any]]:
     }
 
 
-def print_attractor(result: OrbitDiagram) -> None:
+def summarise(result: OrbitDiagram) -> None:
     (parameter,), (low, high) = result.settings["parameters"], result.settings["ranges"][0]
     say(
         f"Simulated {len(result[parameter])} values of {parameter} from {low:g} to {high:g} until "

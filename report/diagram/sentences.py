@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...analysis.reference_points import ReferencePoints, reference_points
+from ...analysis.reference_points import reference_points
 from ...bifurcation.diagram import Diagram
 from ...bifurcation.regimes import Regime, flat, stable_stretches
 from ...bifurcation.tracing.branch import LINE
@@ -60,9 +60,8 @@ def _without_windows(found: list[Regime]) -> list[Regime]:
 
 
 def _kind(diagram: Diagram, regime: Regime) -> tuple[int, int, str, bool]:
-    extinct = regime.behaviour == "settles" and 0 < len(regime.absent) == len(
-        species(diagram.model)
-    )
+    all_absent = 0 < len(regime.absent) == len(species(diagram.model))
+    extinct = regime.behaviour == "settles" and all_absent
     return regime.stable, regime.cycles, regime.behaviour, extinct
 
 
@@ -138,11 +137,8 @@ def _oddities(diagram: Diagram) -> list[str]:
         shown = " The diagram shows the gain in a unit of time." * bool(gains and not by_runs)
         sentences.append(f"Left out as adding up for ever: {', '.join(endless)}.{shown}")
     if checked := diagram.settings["check"]:
-        verdict = (
-            f"{len(checked['disagreements'])} findings disagree"
-            if checked["disagreements"]
-            else "all agree"
-        )
+        count = len(checked["disagreements"])
+        verdict = f"{count} findings disagree" if count else "all agree"
         sentences.append(f"Checked against {checked['runs']} simulations: {verdict}.")
     return sentences
 
@@ -173,8 +169,8 @@ def has_reference_points(diagram: Diagram) -> bool:
 
 
 def whole_summary(diagram: Diagram) -> list[str]:
-    more = reference_summary(reference_points(diagram)) if has_reference_points(diagram) else []
-    return summary(diagram) + more + grid_sentences(diagram.settings, agreed=True)
+    grid = grid_sentences(diagram.settings, agreed=True)
+    return summary(diagram) + reference_summary(diagram) + grid
 
 
 def plane_summary(diagram: Diagram) -> list[str]:
@@ -189,7 +185,10 @@ def plane_summary(diagram: Diagram) -> list[str]:
     ]
 
 
-def reference_summary(found: ReferencePoints) -> list[str]:
+def reference_summary(diagram: Diagram) -> list[str]:
+    if not has_reference_points(diagram):
+        return []
+    found = reference_points(diagram)
     p = found.parameter
     top = f"{found.msy:.6g} at {p} = {found.at_msy:.6g}"
     sentences = [
@@ -207,8 +206,8 @@ def reference_summary(found: ReferencePoints) -> list[str]:
     way = "falls" if found.collapse < found.at_msy else "rises"
     side = "above" if found.collapse >= found.today else "below"
     top_gap, gap = (abs(found.collapse - value) for value in (found.at_msy, found.today))
-    return [
-        *sentences,
+    sentences.append(
         f"Collapse comes as {p} {way} to {found.collapse:.6g}: {top_gap:.4g} from the maximum, "
-        f"and {gap:.4g} {side} today's {found.today:g}.",
-    ]
+        f"and {gap:.4g} {side} today's {found.today:g}."
+    )
+    return sentences

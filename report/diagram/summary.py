@@ -1,15 +1,17 @@
-"""A bifurcation diagram's tables for the terminal, and its warnings."""
+"""A bifurcation diagram's summary, for the terminal and as JSON."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from ...bifurcation.diagram import Diagram, Point
+from ...analysis.reference_points import reference_points
+from ...bifurcation.diagram import Branch, Diagram, Point
 from ...bifurcation.regimes import flat, telling
 from ...models.parts import species
 from ..plotted_outputs import not_shown
 from ..terminal import print_table, say, warn
-from .sentences import summary
+from .sentences import has_reference_points, plane_summary, reference_summary, summary
 
 MEANINGS = {
     "LP": "fold",
@@ -24,11 +26,36 @@ MEANINGS = {
     "GH": "generalised Hopf point",
     "SIB": "singular constraint",
 }
+_CRITICALITY = {-1: "supercritical", 1: "subcritical"}  # by the sign of the Lyapunov coefficient
 _MAX_ROWS = 40
 
 
 def warnings(diagram: Diagram) -> list[str]:
     return diagram.notes + not_shown(diagram.model)
+
+
+def record(diagram: Diagram) -> dict[str, Any]:
+    """What `--json` prints."""
+    found: dict[str, Any] = {
+        "special_points": [_fields(point) for point in diagram.special_points],
+        "at": [_fields(point) for point in diagram.at],
+        "regimes": [asdict(regime) for regime in diagram.regimes],
+        "summary": summary(diagram),
+        "warnings": warnings(diagram),
+        **({"check": diagram.settings["check"]} if diagram.settings["check"] else {}),
+        "branches": [
+            {key: getattr(branch, key) for key in ("number", "kind", "origin", "ends", "complete")}
+            for branch in diagram.branches
+        ],
+    }
+    if has_reference_points(diagram):
+        points = reference_points(diagram)
+        found["reference_points"] = vars(points) | {"point": _fields(points.point)}
+    return found
+
+
+def _fields(point: Point) -> dict[str, Any]:
+    return {key: value for key, value in vars(point).items() if value is not None}
 
 
 def _told(diagram: Diagram) -> list[Point]:
@@ -37,27 +64,16 @@ def _told(diagram: Diagram) -> list[Point]:
     return [point for point, told in zip(diagram.special_points, shown, strict=True) if told]
 
 
-def _holds(diagram: Diagram, number: int) -> str:
+def _holds(diagram: Diagram, branch: Branch) -> str:
     """The species on a branch."""
-    data, names = diagram.data, species(diagram.model)
-    own = {
-        name: flat(data, [name], "max.")[data["point.branch"].values == number] for name in names
-    }
-    counted = [name for name in names if np.isfinite(own[name]).any()]
+    own = {name: flat(branch.data, [name], "max.") for name in species(diagram.model)}
+    counted = [name for name in own if np.isfinite(own[name]).any()]
     absent = [name for name in counted if not own[name].any()]
-    if len(absent) in (0, len(counted)):
-        return "none" if absent else "all"
     present = [name for name in counted if name not in absent]
-    return (
-        ", ".join(present)
-        if len(present) <= max(len(absent), 3)
-        else f"all but {', '.join(absent)}"
-    )
-
-
-def _branch_rows(diagram: Diagram) -> list[tuple[Any, ...]]:
-    keys = ("kind", "first_end", "last_end", "complete")
-    return list(zip(*(diagram[f"branch.{key}"].values.tolist() for key in keys), strict=True))
+    if not (absent and present):
+        return "none" if absent else "all"
+    few = len(present) <= max(len(absent), 3)
+    return ", ".join(present) if few else f"all but {', '.join(absent)}"
 
 
 def shows_gain(diagram: Diagram, name: str) -> bool:
@@ -67,10 +83,9 @@ def shows_gain(diagram: Diagram, name: str) -> bool:
     return name == diagram.settings["maximise"] or bool(np.isnan(diagram[name].values).all())
 
 
-def print_diagram(diagram: Diagram, more: list[str]) -> None:
+def summarise(diagram: Diagram) -> None:
     names = list(diagram.model.plot or diagram.model.states)[:4]
     gains = [name for name in names if shows_gain(diagram, name)]
-
     by_runs = bool(diagram.settings.get("by_runs"))
 
     def values(point: Point) -> list[Any]:
@@ -102,14 +117,13 @@ def print_diagram(diagram: Diagram, more: list[str]) -> None:
         ]
         _print_some("Solutions at the values asked for", [*header, "Stability", ""], rows, "at.csv")
     living = bool(species(diagram.model))
-    rows = [
-        [number, kind, *[_holds(diagram, number)] * living, first, last]
-        for number, (kind, first, last, _) in enumerate(_branch_rows(diagram), 1)
-    ]
-    if rows:
+    if diagram.branches:
+        rows = [
+            [b.number, b.kind, *[_holds(diagram, b)] * living, *b.ends] for b in diagram.branches
+        ]
         columns = ["", "Kind", *["Species"] * living, "One end", "Other end"]
         _print_some("Branches", columns, rows, "branch_ends.csv")
-    for sentence in summary(diagram) + more:
+    for sentence in summary(diagram) + reference_summary(diagram) + plane_summary(diagram):
         say(sentence)
     for warning in not_shown(diagram.model):
         warn(warning)
@@ -131,12 +145,6 @@ def _period(diagram: Diagram, point: Point) -> str:
 def _meaning(diagram: Diagram, point: Point) -> str:
     parts = [MEANINGS[point.type], _period(diagram, point)]
     if point.lyapunov is not None:
-        kind = (
-            "supercritical"
-            if point.lyapunov < 0
-            else "subcritical"
-            if point.lyapunov > 0
-            else "degenerate"
-        )
+        kind = _CRITICALITY.get(np.sign(point.lyapunov), "degenerate")
         parts.append(f"{kind} (l1 = {point.lyapunov:.4g})")
     return ", ".join(filter(None, parts))

@@ -38,7 +38,6 @@ def record(result: Simulation) -> dict[str, Any]:
             }
             for firing in result.events
         ],
-        "notes": result.notes,
     }
 
 

@@ -1,7 +1,6 @@
 """A model's equations and tables, for the terminal and as JSON."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 from ..models.formats.printing import event_timing, to_text, value_text
@@ -34,7 +33,10 @@ def print_model(expanded: Model) -> None:
     def name_of(name: str) -> str:
         return f"{name}[{', '.join(model.dims(name))}]" if model.dims(name) else name
 
-    equations = partial(_equations, model)
+    def equations(title: str, rows: list[tuple[str, Any, str]]) -> None:
+        if rows:
+            _print_equations(model, title, rows, "=")
+
     left = "next {}" if model.kind == "map" else "d{}/dt"
     for name, own in model.populations.items():
         low, high = (written_text(end, model) for end in own.range)
@@ -48,7 +50,7 @@ def print_model(expanded: Model) -> None:
     )
     for event in model.events:
         assignments = [(name_of(name), value, "") for name, value in event.set.items()]
-        equations(f"Event {event_timing(event)}", assignments, "<-", always=True)
+        _print_equations(model, f"Event {event_timing(event)}", assignments, "<-")
 
     if model.states:
         rows = [
@@ -67,20 +69,13 @@ def print_model(expanded: Model) -> None:
         print_table("Scenarios", ("Name", "Values", "Description"), scenarios)
 
 
-def _equations(
-    model: Parts,
-    title: str,
-    rows: list[tuple[str, Any, str]],
-    sign: str = "=",
-    always: bool = False,
-) -> None:
-    if rows or always:
-        say(title, "bold")
-        width = min(max((len(left) for left, _, _ in rows), default=0), 16)
-        for left, expression, note in rows:
-            right = written_text(expression, model).replace("**", "^")
-            say(f"  {left:<{width}} {sign} {right}" + (f"   # {note}" if note else ""))
-        say()
+def _print_equations(model: Parts, title: str, rows: list[tuple[str, Any, str]], sign: str) -> None:
+    say(title, "bold")
+    width = min(max((len(left) for left, _, _ in rows), default=0), 16)
+    for left, expression, note in rows:
+        right = written_text(expression, model).replace("**", "^")
+        say(f"  {left:<{width}} {sign} {right}" + (f"   # {note}" if note else ""))
+    say()
 
 
 def _note(model: Parts, name: str) -> str:

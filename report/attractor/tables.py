@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...bifurcation.attractors.orbit_diagram import OrbitDiagram
-from ...solvers.layout import Layout
+from ..columns import columns_of, has_values, rows_of
 from ..plotted_outputs import not_shown
 from ..terminal import say, warn
 
@@ -16,17 +16,9 @@ def sampling(result: OrbitDiagram) -> str:
 
 def tables(result: OrbitDiagram) -> dict[str, dict[str, Any]]:
     model, (parameter,) = result.model, result.settings["parameters"]
-    layout = Layout(model, dict.fromkeys([*model.states, *model.plot]))
-    samples = result.data.sizes["sample.number"]
-    values = np.repeat(result[parameter].values, samples)
-    flat = np.hstack([result[name].values.reshape(len(values), -1) for name in layout.shapes])
-    kept = np.isfinite(flat).any(1)
-    return {
-        "attractor": {
-            parameter: values[kept],
-            **dict(zip(layout.labels, flat[kept].T, strict=True)),
-        }
-    }
+    samples = columns_of(result, [*model.states, *model.plot])
+    values = np.repeat(result[parameter].values, result.data.sizes["sample.number"])
+    return {"attractor": rows_of({parameter: values} | samples, has_values(samples))}
 
 
 def summarise(result: OrbitDiagram) -> None:

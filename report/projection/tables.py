@@ -23,12 +23,8 @@ def tables(result: Projection) -> dict[str, Any]:
 
 
 def _measures(result: Projection) -> Any:
-    table = result.table
-    return (
-        table
-        if result.settings["yield"]
-        else table.drop(columns=["mean_catch", "catch_variability"])
-    )
+    unknown = [] if result.settings["yield"] else ["mean_catch", "catch_variability"]
+    return result.table.drop(columns=unknown)
 
 
 def record(result: Projection) -> dict[str, Any]:
@@ -58,12 +54,8 @@ def summarise(result: Projection) -> None:
     say(f"The stock, {settings['stock']}, has median {now:.4g}; {', and '.join(levels)}.\n")
     header = ["option", "ever below\nthe limit", f"below it\nat {end}", f"collapsed\nat {end}"]
     header += [f"at target\nat {end}", "mean\ncatch", "its mean\nchange"]
-    rows = [
-        [
-            name,
-            *map(percent, row[:4]),
-            *([float(f"{row[4]:.4g}"), percent(row[5])] if row[4:] else []),
-        ]
-        for name, *row in _measures(result).itertuples()
-    ]
+    rows = []
+    for name, *row in _measures(result).itertuples():
+        catch = [float(f"{row[4]:.4g}"), percent(row[5])] if row[4:] else []
+        rows.append([name, *map(percent, row[:4]), *catch])
     print_table("", header[: len(rows[0])], rows)

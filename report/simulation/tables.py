@@ -10,6 +10,7 @@ from ...solvers.layout import Layout
 from ...solvers.populations.grids import by_totals
 from ...solvers.simulation import Simulation
 from ...solvers.status import event_name
+from ..columns import columns_of
 from ..sizes import class_edges, in_cells, in_classes, size_table, with_stages
 from ..terminal import print_table, say
 
@@ -43,14 +44,15 @@ def record(result: Simulation) -> dict[str, Any]:
 
 def tables(result: Simulation) -> dict[str, dict[str, Any]]:
     model = result.model
-    series = _columns(result, by_totals(model, [*model.states, *model.definitions]))
+    series = columns_of(result, by_totals(model, [*model.states, *model.definitions]))
     found: dict[str, dict[str, Any]] = {"simulation": {"t": result["t"].values, **series}}
     for name in model.populations:
         found[f"sizes_{name}"] = size_table({"t": result["t"].values}, *by_size(result, name))
     if model.events:
         states = by_totals(model, model.states)
-        before, after = (_columns(result, states, side) for side in ("before.", "after."))
-        found["events"] = {"t": result["event.t"].values, "event": _event_names(result)}
+        before, after = (columns_of(result, states, side) for side in ("before.", "after."))
+        names = [event_name(model, index) for index in result["event.index"].values]
+        found["events"] = {"t": result["event.t"].values, "event": names}
         for label in before:
             found["events"] |= {f"{label} before": before[label], f"{label} after": after[label]}
     return found
@@ -61,20 +63,6 @@ def by_size(result: Simulation, name: str) -> tuple[np.ndarray, np.ndarray]:
     edges = class_edges(result.model, name, result.data)
     read = in_cells if "cohorts" in result.settings["grid"] else in_classes
     return edges, read(result.model, name, result.data, edges)
-
-
-def _columns(result: Simulation, names: list[str], prefix: str = "") -> dict[str, np.ndarray]:
-    """One series for each number: an array gives `N[1]`, `N[2]` and so on."""
-    layout = Layout(result.model, names)
-    arrays = [result[prefix + name].values for name in names]
-    flat = np.hstack(
-        [array.reshape(len(array), np.prod(array.shape[1:], dtype=int)) for array in arrays]
-    )
-    return dict(zip(layout.labels, flat.T, strict=True))
-
-
-def _event_names(result: Simulation) -> list[str]:
-    return [event_name(result.model, index) for index in result["event.index"].values]
 
 
 def plotted(model: Model) -> list[str]:
@@ -95,12 +83,10 @@ def summarise(result: Simulation) -> None:
     rows = []
     many = Layout(model, by_totals(model, model.states)).size > _MOST_ROWS
     for name in with_stages(model, [*model.plot * many, *model.states, *model.plot]):
-        saved, path = _columns(result, [name]), with_jumps(result, name)[1]
+        saved, path = columns_of(result, [name]), with_jumps(result, name)[1]
         if len(saved) > MOST_NAMED_LINES:
-            saved, path = (
-                {f"{name}, summed": np.sum([*saved.values()], axis=0)},
-                path.sum(axis=1, keepdims=True),
-            )
+            saved = {f"{name}, summed": np.sum([*saved.values()], axis=0)}
+            path = path.sum(axis=1, keepdims=True)
         for (label, series), line in zip(saved.items(), path.T, strict=True):
             rows.append((label, series[0], series[-1], line.min(), line.max(), model.unit(name)))
     print_table("", ("Variable", "First", "Last", "Lowest", "Highest", "Unit"), rows[:_MOST_ROWS])

@@ -32,16 +32,14 @@ def tables(result: Sweep) -> dict[str, dict[str, Any]]:
     return written | ({"quantiles": _table(result, spread, {})} if spread else {})
 
 
-def elements(result: Sweep, names: list[str]) -> Iterator[tuple[str, xr.DataArray]]:
-    """Each output, or each element of an array, with its label."""
+def shown(result: Sweep) -> Iterator[tuple[str, xr.DataArray]]:
+    """Each output to draw, or each element of an array, with its label."""
     model = result.model
-    for name in names:
+    for name in result.settings["shown"]:
         labels = Layout(model, [name]).labels
         for label, place in zip(labels, np.ndindex(model.shape(name)), strict=True):
-            yield (
-                label,
-                result[name].isel(dict(zip(model.dims(name), place, strict=True)), drop=True),
-            )
+            element = dict(zip(model.dims(name), place, strict=True))
+            yield label, result[name].isel(element, drop=True)
 
 
 def quantiles(array: xr.DataArray, over: list[str]) -> xr.DataArray:
@@ -87,10 +85,6 @@ def _too_long(result: Sweep) -> bool:
     return result.settings["keep"] == "series" and cells > MAX_SERIES_CELLS
 
 
-def shown(result: Sweep) -> Iterator[tuple[str, xr.DataArray]]:
-    return elements(result, result.settings["shown"])
-
-
 def headline(result: Sweep) -> tuple[str, dict[str, dict[str, float]]]:
     """What one number stands for each run, and how it ranges over the runs for each output."""
     settings, ranges = result.settings, {}
@@ -126,7 +120,6 @@ def record(result: Sweep) -> dict[str, Any]:
 
 
 def summarise(result: Sweep) -> None:
-    assert result.model
     failed = result["run.failed"]
     sizes = " x ".join(f"{failed.sizes[dim]:,} of {dim}" for dim in result.grid_dims)
     if result.sample_dim:

@@ -9,7 +9,7 @@ from ..bifurcation.continuation import continuation, retraced
 from ..bifurcation.diagram import Diagram
 from ..errors import InputError
 from ..models.runnable import runnable
-from ..report.diagram.curves import Panel, panel_names, panels_of
+from ..report.diagram.curves import Panel, panels_of
 from ..report.diagram.sentences import whole_summary
 from ..report.diagram.summary import warnings
 from ..report.plotted_outputs import shown_names
@@ -61,7 +61,7 @@ def diagram_picture(
         options: dict[str, Any] = {"maximise": default_yield(view.model), "progress": progress}
         diagram, draft = continuation(view.model, parameter, view.span(parameter), **options), False
     drawn = last and last.result.data is diagram.data and last.view.outputs == view.outputs
-    panels = last.panels if last and drawn else panels_of(diagram, panel_names(diagram))
+    panels = last.panels if last and drawn else panels_of(diagram)
     words = whole_summary(diagram) + [f"Warning: {note}" for note in warnings(diagram)]
     return DiagramPicture(view, diagram, panels, words, draft)
 

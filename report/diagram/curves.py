@@ -68,13 +68,12 @@ class Panel:
         return low - 0.1 * (high - low), high + 0.25 * (high - low)
 
 
-def panel_names(diagram: Diagram) -> list[str]:
+def _panel_names(diagram: Diagram) -> list[str]:
     model, data = diagram.model, diagram.data
     names = shown_names(model)
     if len(data["point.type"]):  # what has neither a value nor a gain has no panel
-        names = [
-            n for n in names if f"gain.{n}" in data or np.isfinite(data[n].values).any()
-        ] or names
+        drawn = [n for n in names if f"gain.{n}" in data or np.isfinite(data[n].values).any()]
+        names = drawn or names
     if (output := base_name(diagram.settings["maximise"] or "")) and output not in names:
         names = [name for name in names if not _is_multiple(model, output, name)] + [output]
     return names
@@ -92,26 +91,18 @@ def moment(diagram: Diagram) -> str:
     return "Just after the event" * bool(pulsed)
 
 
-def panels_of(diagram: Diagram, names: list[str]) -> list[Panel]:
-    data, parameter = diagram.data, diagram.parameters[0]
-    kinds = data["branch.kind"].values[data["point.branch"].values - 1]
-    own = ~on_curves(data)
-    told = own & telling(data, diagram.model, parameter)
+def panels_of(diagram: Diagram) -> list[Panel]:
+    data = diagram.data
+    told = ~on_curves(data) & telling(data, diagram.model, diagram.parameters[0])
     types = np.where(told, data["point.type"].values, "")
     if (peaks := data["point.maximum"].values).any():
         peaks = peaks & (yield_of(diagram) == yield_of(diagram)[peaks].max())
-    return [_panel(diagram, name, kinds, own, types, peaks) for name in names]
+    return [_panel(diagram, name, types, peaks) for name in _panel_names(diagram)]
 
 
-def _panel(
-    diagram: Diagram,
-    name: str,
-    kinds: np.ndarray,
-    own: np.ndarray,
-    types: np.ndarray,
-    peaks: np.ndarray,
-) -> Panel:
-    data = diagram.data.variables
+def _panel(diagram: Diagram, name: str, types: np.ndarray, peaks: np.ndarray) -> Panel:
+    data, own = diagram.data.variables, ~on_curves(diagram.data)
+    kinds = data["branch.kind"].values[data["point.branch"].values - 1]
     stable, neutral, periods = (data[f"point.{k}"].values for k in ("stable", "neutral", "repeats"))
     cycle = kinds == "cycle"
     prefix = "mean." if name == diagram.settings["maximise"] and f"mean.{name}" in data else ""

@@ -13,7 +13,8 @@ from ...bifurcation.diagram import Diagram
 from ...bifurcation.regimes import on_curves
 from ..plotted_outputs import totalled_label
 from ..style import COLOURS, axis_label, panels, plain
-from .curves import BISTABLE, Panel, moment, panel_names, panels_of, pieces
+from ..tiling import BELOW, stacked
+from .curves import BISTABLE, Panel, moment, panels_of, pieces
 from .summary import MEANINGS
 from .surfaces import sizes_figure, yields_figure
 
@@ -40,6 +41,8 @@ _CURVE_COLOURS = {
 }
 _REGIONS = ("#dcebf5", "#e4e4e4", "#d9efe0", "#f3dde9", "#e6e0f3", "#f7dcd0", "#e9edc9", "#d5eeee")
 _DASHES = (0, (4, 2.5))
+_SOLID: dict[str, Any] = {"linewidth": 2, "linestyle": "-"}
+_DASHED: dict[str, Any] = {"linewidth": 1.1, "linestyle": _DASHES}
 _MAX_LABELS = 14
 _LINES = {"stable": "-", "unstable": _DASHES, "neutral": ":"}
 
@@ -61,37 +64,25 @@ class _Legend(dict[str, Any]):
         self.setdefault(label, Line2D([], [], **style))
 
     def draw(self, figure: Figure) -> None:
-        figure.legend(
-            list(self.values()),
-            list(self),
-            loc="outside lower center",
-            ncols=3 if sum(sorted(map(len, self))[-3:]) < 72 else 2,
-            frameon=False,
-            fontsize=9,
-        )
+        columns = 3 if sum(sorted(map(len, self))[-3:]) < 72 else 2
+        figure.legend(list(self.values()), list(self), ncols=columns, **BELOW)
 
 
 def branches_figure(diagram: Diagram) -> Figure:
-    model, parameter = diagram.model, diagram.parameters[0]
-    names = panel_names(diagram)
-    columns = 1 if len(names) <= 4 else 2
-    rows = -(-len(names) // columns)
-    size = (3.4 + 3.2 * columns, max(4.4, 2.05 * rows + 1.3))
-    figure, grid = panels(rows, columns, size, sharex=True)
-    legend = _Legend()
-    for axes, panel in zip(grid.flat, panels_of(diagram, names), strict=False):
+    shown, legend = panels_of(diagram), _Legend()
+    figure, stack = stacked(
+        len(shown),
+        axis_label(diagram.model, diagram.parameters[0]),
+        lambda rows, columns: (3.4 + 3.2 * columns, max(4.4, 2.05 * rows + 1.3)),
+    )
+    for axes, panel in zip(stack, shown, strict=True):
         axes.set(**{f"{axis}scale": "log" for axis in diagram.settings.get("log", "")})
         if axes.get_xscale() == "linear":
             axes.ticklabel_format(axis="x", scilimits=(-4, 6))  # longer labels would collide
         _draw(axes, diagram, panel, legend)
-    for axes in grid.flat[len(names) :]:
-        axes.remove()
-    for axes in grid.flat[len(names) - columns : len(names)]:
-        axes.set_xlabel(axis_label(model, parameter))
-        axes.tick_params(labelbottom=True)
-    grid[0, 0].set_xlim(*diagram.settings["ranges"][0])
+    stack[0].set_xlim(*diagram.settings["ranges"][0])
     figure.align_ylabels()
-    grid[0, 0].set_title(moment(diagram), loc="right", fontsize=9)
+    stack[0].set_title(moment(diagram), loc="right", fontsize=9)
     legend.draw(figure)
     return figure
 
@@ -122,23 +113,14 @@ def _draw(axes: Axes, diagram: Diagram, panel: Panel, legend: _Legend) -> None:
     axes.set_ylabel(totalled_label(diagram.model, panel.name, panel.prefix))
 
 
-def _line_style(colour: str, solid: bool) -> dict[str, Any]:
-    return {
-        "color": colour,
-        "linewidth": 2 if solid else 1.1,
-        "linestyle": "-" if solid else _DASHES,
-    }
-
-
 def _limit_height(axes: Axes, panel: Panel) -> None:
     values, settled = panel.values, panel.settled
     axes.margins(y=0.1)
     if axes.get_yscale() == "log":
         positive = settled[settled > 0] if (settled > 0).any() else values[values > 0]
         if positive.size:
-            axes.set_ylim(
-                max(np.quantile(positive, 0.05) / 10, 1e-12 * positive.max()), 3 * positive.max()
-            )
+            low = max(np.quantile(positive, 0.05) / 10, 1e-12 * positive.max())
+            axes.set_ylim(low, 3 * positive.max())
     elif limits := panel.limits():
         axes.set_ylim(*limits)
 
@@ -195,9 +177,10 @@ def plane_figure(diagram: Diagram) -> Figure:
     kinds = data["branch.kind"].values[numbers - 1].astype(str)
     own = on_curves(data)
     for rows, solid in pieces(numbers, data["point.stable"].values, own):
-        style = _line_style(_CURVE_COLOURS[kinds[rows.start]], solid)
+        kind = kinds[rows.start]
+        style = {"color": _CURVE_COLOURS[kind], **(_SOLID if solid else _DASHED)}
         axes.plot(x[rows], y[rows], **style)
-        legend.line(kinds[rows.start] + ("" if solid else " (unstable states)"), **style)
+        legend.line(kind if solid else f"{kind} (unstable states)", **style)
     _regions(axes, diagram, legend)
     axes.axhline(diagram.settings["values"][1], color="0.4", linewidth=0.7, linestyle=":")
     legend.line("the one-parameter diagram", color="0.4", linewidth=0.7, linestyle=":")
@@ -233,9 +216,8 @@ def _regions(axes: Axes, diagram: Diagram, legend: _Legend) -> None:
         corners = np.asarray(line.get_xydata())
         steps = np.linspace(0, len(corners) - 1, 4000)
         along = [np.interp(steps, np.arange(len(corners)), v) for v in corners.T[::-1]]
-        crossed[tuple(np.searchsorted(c[:-1], v) for c, v in zip(centres, along, strict=True))] = (
-            True
-        )
+        cells = tuple(np.searchsorted(c[:-1], v) for c, v in zip(centres, along, strict=True))
+        crossed[cells] = True
     for number, name in enumerate(names):
         legend[plain(name)] = Patch(color=colours[number])
         # Text is wider than it is tall, so width counts for less room.

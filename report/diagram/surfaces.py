@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from ...bifurcation.diagram import Diagram
 from ..sizes import draw_sizes
 from ..style import axis_label, panels, plain
+from ..tiling import BELOW
 from .sizes import distributions, stretches
 
 _MOST_PANELS = 4
@@ -48,5 +49,5 @@ def yields_figure(diagram: Diagram) -> Figure:
     axes.plot(*today, "o", color="black", markerfacecolor="white", label="the model's values")
     axes.set(xlim=x[[0, -1]], xlabel=axis_label(model, first))
     axes.set(ylim=y[[0, -1]], ylabel=axis_label(model, second))
-    figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+    figure.legend(ncols=2, **BELOW)
     return figure

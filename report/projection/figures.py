@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ...management.result import Projection
 from ..style import COLOURS, panels, plain, short_label
-from ..tiling import legend_below
+from ..tiling import BESIDE, legend_below
 
 _ABREAST, _MOST = 4, 12
 _BANDS = ((0.9, 0.2), (0.5, 0.35))
@@ -36,8 +36,8 @@ def fans(result: Projection) -> Figure:
             for axes in own:
                 axes.remove()
             continue
-        _fan(own[0], past, before, "0.35", labelled=False)
-        _fan(own[0], result["t"].values, after[i], COLOURS[0])
+        _fan(own[0], past, before, past=True)
+        _fan(own[0], result["t"].values, after[i])
         own[0].axhline(1, color=COLOURS[2], linewidth=1, label="target")
         limit = float((result["limit"] / result["target"]).median())
         own[0].axhline(limit, color=COLOURS[1], linewidth=1, linestyle="--", label="limit")
@@ -46,7 +46,7 @@ def fans(result: Projection) -> Figure:
             axes.step(past, result["past_catch"], where="post", color="0.35", linewidth=1.2)
             catch = result["catch"].values[i]
             catch = np.column_stack([catch[:, :-1], catch[:, -2]])
-            _fan(axes, result["t"].values, catch, COLOURS[0], step="post")
+            _fan(axes, result["t"].values, catch, step="post")
         for axes, top, label in zip(own, grid[:tall, 0], ("stock / target", "catch"), strict=False):
             axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
             if axes is not top:
@@ -64,19 +64,15 @@ def fans(result: Projection) -> Figure:
 
 
 def _fan(
-    axes: Axes,
-    t: np.ndarray,
-    draws: np.ndarray,
-    colour: str,
-    step: str | None = None,
-    labelled: bool = True,
+    axes: Axes, t: np.ndarray, draws: np.ndarray, step: str | None = None, past: bool = False
 ) -> None:
-    style = f"steps-{step}" if step else "default"
+    """The `past` is grey, and has no entry in the legend."""
+    colour, style = "0.35" if past else COLOURS[0], f"steps-{step}" if step else "default"
     median = np.median(draws, axis=0)
-    axes.plot(t, median, color=colour, drawstyle=style, label="median" if labelled else None)
+    axes.plot(t, median, color=colour, drawstyle=style, label=None if past else "median")
     for share, alpha in _BANDS:
         low, high = np.quantile(draws, [0.5 - share / 2, 0.5 + share / 2], axis=0)
-        label = f"{share:.0%} of draws" if labelled else None
+        label = None if past else f"{share:.0%} of draws"
         axes.fill_between(t, low, high, step=step, color=colour, alpha=alpha, lw=0, label=label)  # type: ignore[arg-type]
 
 
@@ -94,10 +90,5 @@ def risks(result: Projection) -> Figure:
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     grid[0, 0].set_ylabel("share of the draws")
     grid[0, 0].yaxis.set_major_formatter(PercentFormatter(1))
-    figure.legend(
-        *grid[0, 0].get_legend_handles_labels(),
-        loc="outside right center",
-        frameon=False,
-        fontsize=9,
-    )
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), **BESIDE)
     return figure

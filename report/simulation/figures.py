@@ -13,25 +13,25 @@ from ...solvers.layout import Layout
 from ...solvers.simulation import Simulation
 from ..sizes import draw_sizes, with_stages
 from ..style import panels, plain, short_label
+from ..tiling import stacked
 from .tables import MOST_NAMED_LINES, MOST_PANELS, by_size, plotted, with_jumps
 
 _MOST_LINES = 200
+_ASIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
 
 
 def figures(result: Simulation) -> dict[str, Figure]:
     model = result.model
     names = plotted(model)[:MOST_PANELS]
-    columns = 1 if len(names) <= 4 else 2
-    rows = -(-len(names) // columns)
-    figure, grid = panels(rows, columns, (3.5 * columns + 3.5, 1.8 * rows + 1.4), sharex=True)
-    for i, axes in enumerate(grid.flat):
-        if i >= len(names):
-            axes.remove()
-            continue
-        (_draw_stages if names[i] in model.populations else _draw)(axes, result, names[i])
-        if i >= len(names) - columns:
-            axes.set_xlabel(short_label(model, "t"))
-            axes.tick_params(labelbottom=True)
+    figure, stack = stacked(
+        len(names),
+        short_label(model, "t"),
+        lambda rows, columns: (3.5 * columns + 3.5, 1.8 * rows + 1.4),
+    )
+    for axes, name in zip(stack, names, strict=True):
+        axes.margins(x=0.01)
+        (_draw_stages if name in model.populations else _draw)(axes, result, name)
+        axes.set_ylabel(short_label(model, name, width=26), fontsize=9)
     figure.suptitle(plain(model.name), fontsize=11)
     figure.align_ylabels()
     sizes = {f"sizes_{name}": _sizes_figure(result, name) for name in model.populations}
@@ -58,9 +58,7 @@ def _draw_stages(axes: Axes, result: Simulation, name: str) -> None:
         axes.set_yscale("log", nonpositive="mask")
         axes.set_ylim(max(axes.get_ylim()[0], 1e-3 * min(peaks)), 2 * peaks[0])
     if stages:
-        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=8)
-    axes.set_ylabel(short_label(result.model, name, width=26), fontsize=9)
-    axes.margins(x=0.01)
+        axes.legend(fontsize=8, **_ASIDE)
 
 
 def _draw(axes: Axes, result: Simulation, name: str) -> None:
@@ -76,15 +74,8 @@ def _draw(axes: Axes, result: Simulation, name: str) -> None:
         lines = axes.plot(times, values, **style)
         if model.dims(name):
             labels = [plain(label[len(name) + 1 : -1]) for label in Layout(model, [name]).labels]
-            place: dict[str, Any] = {
-                "loc": "center left",
-                "bbox_to_anchor": (1, 0.5),
-                "frameon": False,
-            }
             title = plain(", ".join(model.dims(name)))
-            axes.legend(lines, labels, title=title, fontsize=8, title_fontsize=8, **place)
-    axes.set_ylabel(short_label(model, name, width=26), fontsize=9)
-    axes.margins(x=0.01)
+            axes.legend(lines, labels, title=title, fontsize=8, title_fontsize=8, **_ASIDE)
     finite = values[np.isfinite(values)]
     if _crashes_and_recovers(values):
         axes.set_yscale("log")

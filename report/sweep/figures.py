@@ -15,7 +15,7 @@ from ...analysis.sampling import spaced
 from ...analysis.sweep.design import INITIAL
 from ...analysis.sweep.sweeps import Sweep
 from ..style import COLOURS, panels, plain, short_label
-from ..tiling import legend_below, tiled
+from ..tiling import BELOW, legend_below, tiled
 from .tables import one_value, quantiles, shown
 
 MAX_PANELS = 12
@@ -45,7 +45,6 @@ class _View:
     """The outputs to draw. Past the two longest grids, each is held nearest the model's value."""
 
     def __init__(self, result: Sweep) -> None:
-        assert result.model
         self.result, self.model, self.settings = result, result.model, result.settings
         sizes = result.data.sizes
         long = [dim for dim in result.grid_dims if sizes[dim] > 1]
@@ -154,8 +153,7 @@ class _View:
 
         figure = self.figure(x, paint, self.title(self.when(), self._of_samples()), y)
         if self.failed.all(self.result.sample_dim or []).any():
-            patch = Patch(color=_MISSING, label="failed")
-            figure.legend(handles=[patch], loc="outside lower center", frameon=False, fontsize=9)
+            figure.legend(handles=[Patch(color=_MISSING, label="failed")], **BELOW)
         return figure
 
     def _of_samples(self) -> str:

@@ -149,7 +149,7 @@ def clicked(diagram: Diagram, panel: Panel, x: float, y: float, near: float) -> 
             found.append(row)
     if "run.value" in data:
         run = np.argmin(abs(data["run.value"].values - x))
-        samples = np.hstack([np.atleast_2d(data[f"simulated.{n}"][run].T).T for n in model.states])
+        samples = flat(data.isel({"run.number": run}), model.states, "simulated.")
         heights = panel.simulated[1][run] if panel.simulated else np.full(len(samples), np.nan)
         found += [row for row in np.column_stack([heights, samples]) if np.isfinite(row[0])]
     if not found:

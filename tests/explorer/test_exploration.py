@@ -274,6 +274,21 @@ def test_a_click_on_a_yearly_orbit_starts_on_it(settled):
     assert values[0] == approx(1 / (1 - np.exp(-0.7)), rel=1e-3) == values.max()
 
 
+def test_a_click_on_simulated_dots_starts_an_array_of_two_dimensions_there(settled):
+    model = fd.Model(
+        "patches",
+        kind="map",
+        dimensions={"area": ["north", "south"], "depth": ["shallow", "deep"]},
+        parameters={"r": fd.Parameter(3.9, range=(3.9, 4))},
+        states={"N": fd.State(0.3, dims=("area", "depth"))},
+        equations={"N": "r*N*(1 - N)"},
+    )
+    page = settled(model)
+    page.click_diagram(0, 3.95, 1.5, 0.04)
+    start = page.view.start.state["N"]
+    assert start.shape == (2, 2) and start.sum() == approx(1.5, abs=0.2)
+
+
 def test_elements_of_a_short_array_have_sliders(settled):
     model = fd.Model(
         "areas",

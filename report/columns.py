@@ -16,9 +16,8 @@ def columns_of(result: Result, names: Iterable[str], prefix: str = "") -> Column
     found: Columns = {}
     for name in names:
         labels = Layout(result.model, [name]).labels
-        found.update(
-            zip(labels, result[prefix + name].values.reshape(-1, len(labels)).T, strict=True)
-        )
+        values = result[prefix + name].values.reshape(-1, len(labels))
+        found.update(zip(labels, values.T, strict=True))
     return found
 
 
@@ -28,4 +27,4 @@ def rows_of(table: Columns, rows: np.ndarray) -> Columns:
 
 def has_values(table: Columns) -> np.ndarray:
     """For each row, whether any of its numbers is finite."""
-    return np.isfinite(list(table.values())).any(0)
+    return np.logical_or.reduce([np.isfinite(column) for column in table.values()])

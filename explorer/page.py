@@ -53,21 +53,19 @@ class Page:
         self.menu.menu = [(words, choice) for choice, words in downloads.CHOICES.items()]
         self.menu.on_click(lambda event: self._download(event.item))
         self.menu.js_on_change("tags", CustomJS(code=_SAVE))
-        self.texts = {
-            "title": text_box("title", font_size="16px", font_weight="600"),
-            "status": text_box("status"),
-            "text_fault": text_box("text_fault", color=_RED),
-        }
+        boxes = [
+            text_box("title", font_size="16px", font_weight="600"),
+            text_box("status"),
+            text_box("text_fault", color=_RED),
+        ]
         for part in (DIAGRAM, RUN):
-            self.texts |= {
-                box.name: box
-                for box in (
-                    text_box(f"{part}_fault", color=_RED),
-                    markup_box(f"{part}_key"),
-                    text_box(f"{part}_words"),
-                    text_box(f"{part}_command", font="11px monospace", user_select="all"),
-                )
-            }
+            boxes += [
+                text_box(f"{part}_fault", color=_RED),
+                markup_box(f"{part}_key"),
+                text_box(f"{part}_words"),
+                text_box(f"{part}_command", font="11px monospace", user_select="all"),
+            ]
+        self.texts = {box.name: box for box in boxes}
         self.stacks = {
             part: column(Spacer(), name=part, sizing_mode="stretch_both") for part in (DIAGRAM, RUN)
         }
@@ -84,8 +82,7 @@ class Page:
         )
         exploration.listeners.append(self._changed)
         self.show()
-        parts = [*self.controls.roots, *self.texts.values(), *self.stacks.values()]
-        for root in (*parts, actions):
+        for root in (*self.controls.roots, *boxes, *self.stacks.values(), actions):
             document.add_root(root)
         document.add_periodic_callback(self._show_status, _TICK_MS)
         document.on_session_destroyed(lambda _: exploration.listeners.remove(self._changed))
@@ -145,10 +142,8 @@ class Page:
         with exploration.lock:
             seconds, under_way = time.monotonic() - exploration.began, exploration.under_way
             slow = bool(under_way) and (seconds > 0.4 or not exploration.diagram)
-            steps = dict.fromkeys(
-                words or "compiling and searching" for words in under_way.values()
-            )
             if slow:
+                steps = dict.fromkeys(s or "compiling and searching" for s in under_way.values())
                 status = f"Working for {seconds:.0f} s: {'; '.join(steps)}."
             elif exploration.text_fault:
                 status = "The equations have a fault. The faded pictures are of the last good text."
@@ -240,9 +235,8 @@ class Page:
             except FishdynError as error:
                 self.exploration.tell(str(error))
             else:
-                self._soon(
-                    partial(self.menu.update, tags=[name, base64.b64encode(content).decode()])
-                )
+                tags = [name, base64.b64encode(content).decode()]
+                self._soon(partial(self.menu.update, tags=tags))
 
         if choice in downloads.CHOICES:
             threading.Thread(target=prepare, daemon=True).start()

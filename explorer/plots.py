@@ -33,8 +33,17 @@ Click = Callable[[float, float, float], None]  # the place, and the height of th
 
 PINNED = "#b5b5b5"
 _DASHES = {"stable": "solid", "unstable": "dashed", "neutral": "dotted"}
-_LINE = {"xs": np.zeros(0), "ys": np.zeros(0), "colour": "", "width": 2, "dash": "", "label": ""}
-_MARK = {"x": 0, "y": 0, "marker": "", "size": 0, "colour": "", "text": "", "label": ""}
+_LINE = ("xs", "ys", "colour", "width", "dash", "label")
+# The columns of each source of data, in the order of the rows that `Plot.put` takes.
+_COLUMNS = {
+    "bands": ("low", "high", "colour"),
+    "dots": ("x", "y"),
+    "lines": _LINE,
+    "marks": ("x", "y", "marker", "size", "colour", "text", "label"),
+    "pinned": _LINE,
+    "pinned dots": ("x", "y"),
+    "cursor": ("x",),
+}
 
 
 class Plot:
@@ -60,17 +69,10 @@ class Plot:
         plot.axis.minor_tick_line_color = None
         plot.axis.formatter = BasicTickFormatter(power_limit_high=8, power_limit_low=-6)
         plot.yaxis.ticker.desired_num_ticks = 4
-        columns = {"bands": ("low", "high", "colour"), "dots": "xy", "lines": _LINE, "marks": _MARK}
-        self._sources = {
-            key: ColumnDataSource({column: [] for column in names}, name=f"{name} {key}")
-            for key, names in {
-                **columns,
-                "pinned": _LINE,
-                "pinned dots": "xy",
-                "cursor": "x",
-            }.items()
+        self._sources = source = {
+            key: ColumnDataSource({column: [] for column in columns}, name=f"{name} {key}")
+            for key, columns in _COLUMNS.items()
         }
-        source = self._sources
         plot.vstrip("low", "high", color="colour", line_width=0, source=source["bands"])
         plot.vspan("x", color="#555555", source=source["cursor"])
         for key, colour in (("pinned dots", PINNED), ("dots", "#4d4d4d")):
@@ -96,9 +98,8 @@ class Plot:
 
     def _tapped(self, x: float, y: float, on_click: Click) -> None:
         """Bokeh reports a click on the axes' labels too."""
-        if all(
-            min(r.start, r.end) <= at <= max(r.start, r.end) for r, at in ((self.x, x), (self.y, y))
-        ):
+        places = (self.x, x), (self.y, y)
+        if all(min(r.start, r.end) <= at <= max(r.start, r.end) for r, at in places):
             on_click(x, y, self.y.end - self.y.start)
 
     def label(self, x: str, y: str, with_x_axis: bool = True) -> None:
@@ -146,12 +147,9 @@ def draw_panel(plot: Plot, panel: Panel, pinned: Panel | None, span: tuple[float
         plot.put("bands", [band[:3] for band in panel.bands])
         plot.put_dots("dots", panel.simulated)
     if fresh or repinned:
-        ends = [_height(each) for each in (panel, pinned) if each]
+        lows, highs = zip(*(_height(each) for each in (panel, pinned) if each), strict=True)
         edge = 0.015 * (span[1] - span[0])  # so that a mark at either end shows whole
-        plot.frame(
-            (span[0] - edge, span[1] + edge),
-            (min(low for low, _ in ends), max(high for _, high in ends)),
-        )
+        plot.frame((span[0] - edge, span[1] + edge), (min(lows), max(highs)))
 
 
 def mark_panel(plot: Plot, panel: Panel, value: float, run: Simulation | None) -> None:

@@ -16,14 +16,13 @@ from ..models.model import Model, start_time
 from ..models.runnable import runnable
 from ..models.structure.tallies import Tallies
 from ..report.diagram.curves import Panel
+from ..solvers.batches.executor import Progress
 from ..solvers.compiling.system import System
 from ..solvers.equilibria.long_run import lasting_period
 from ..solvers.layout import Layout
 from ..solvers.populations.grids import at_parameters, starting_values
 from ..solvers.simulation import Simulation, simulate
 from .view import Start, View
-
-Progress = Callable[[int, int], None] | None
 
 _LENGTHS = (10, 30, 100, 300, 1000, 3000)
 _AFFORDABLE = 2e6  # steps times states
@@ -32,7 +31,7 @@ _MOST_VALUES = 2e6  # rows times outputs
 _JUST_AFTER = 1e-9
 
 
-def run_of(view: View, progress: Progress = None) -> tuple[Simulation, float | None]:
+def run_of(view: View, progress: Progress) -> tuple[Simulation, float | None]:
     """With the time between its rows, where the usual rows would be too far apart to follow it."""
     model, start, earlier = view.model, view.start, None
     if start and start.grid:
@@ -57,18 +56,12 @@ def run_of(view: View, progress: Progress = None) -> tuple[Simulation, float | N
 
 def _closer_rows(run: Simulation) -> float | None:
     """The solver's steps follow every turn of a cycle, and half as many rows still show it."""
-    system, length = System(run.model), run.settings["t_end"] - run.settings["t_start"]
-    rows = min(
-        run.settings["steps"] / 2, _MOST_VALUES / (system.states.size + system.definitions.size)
-    )
-    if (
-        run.model.kind == "map"
-        or run.model.populations
-        or run.stopped_by
-        or rows < 1.5 * run["t"].size
-    ):
+    if run.model.kind == "map" or run.model.populations or run.stopped_by:
         return None
-    return float(f"{length / rows:.2g}")
+    system, length = System(run.model), run.settings["t_end"] - run.settings["t_start"]
+    outputs = system.states.size + system.definitions.size
+    rows = min(run.settings["steps"] / 2, _MOST_VALUES / outputs)
+    return None if rows < 1.5 * run["t"].size else float(f"{length / rows:.2g}")
 
 
 def is_followed(run: Simulation) -> bool:

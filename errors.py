@@ -38,15 +38,19 @@ class ComputationError(FishdynError, RuntimeError):
 def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
     """A sentence saying that `name` is not a known `kind`, with the nearest valid name."""
     choices = list(valid)
-    nearest = [choice for choice in choices if choice.lower() == name.lower()]
-    nearest += get_close_matches(name, choices, n=1, cutoff=0.5)
-    if nearest:
-        hint = f"Did you mean '{nearest[0]}'?"
+    if meant := nearest(name, choices):
+        hint = f"Did you mean '{meant}'?"
     elif choices:
         hint = f"Choose from: {', '.join(choices[:30])}{', ...' if len(choices) > 30 else '.'}"
     else:
         hint = "There are none to choose from."
     return f"Unknown {kind} '{name}'. {hint}"
+
+
+def nearest(name: str, choices: list[str]) -> str:
+    """The choice that a mistyped name was meant to be, if any is near it."""
+    alike = [choice for choice in choices if choice.lower() == name.lower()]
+    return next(iter(alike or get_close_matches(name, choices, n=1, cutoff=0.5)), "")
 
 
 def command_line(words: Iterable[Any]) -> str:

@@ -1,19 +1,21 @@
 """Traced branches as one labelled table of points."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from ..models.model import Model
 from ..models.structure.tallies import Tallies
 from ..solvers.compiling.system import System
 from ..solvers.equilibria.residuals import SET_ASIDE
 from ..solvers.layout import Layout, base_name
 from ..solvers.result import coordinates, describe, labelled
 from .attractors.outcomes import EXTINCT, Outcome
+from .limit_cycles.branches import same_cycle
 from .steady_states.branches import coincide
 from .tracing.branch import LINE, Branch, Half
 from .tracing.locate import SpecialPoint
@@ -23,6 +25,18 @@ from .tracing.requests import AT, MAXIMUM
 
 POINT, BRANCH, RUN = "point.number", "branch.number", "run.number"
 STATISTICS = ("min.", "max.", "mean.")
+_BLANK: dict[str, Any] = {"stable": False, "neutral": False, "period": np.nan, "repeats": 1}
+_BLANK |= {"sliding": False, "type": np.array("", "U3"), "converged": True, AT: False}
+_BLANK |= {MAXIMUM: False, "frequency": np.nan, "lyapunov": np.nan}
+
+
+class BranchRow(NamedTuple):
+    kind: str
+    singular: bool
+    origin: str
+    first_end: str
+    last_end: str
+    complete: bool
 
 
 @dataclass
@@ -41,14 +55,9 @@ def assemble(system: System, axis: Axis, branches: list[Branch]) -> xr.Dataset:
         return _empty(system, axis)
     tables = [_ordered(branch) for branch in branches]
     _merge_repeats(tables)
-    columns = _bookkeeping(tables)
-    columns["stable"] &= np.array([branch.kind != LINE for branch in branches])[
-        columns["branch"] - 1
-    ]
-    variables = {
-        f"point.{name}": xr.Variable(POINT, column, fastpath=True)
-        for name, column in columns.items()
-    }
+    columns, variables = _bookkeeping(tables), {}
+    is_line = np.array([branch.kind == LINE for branch in branches])
+    columns["stable"] &= ~is_line[columns["branch"] - 1]
 
     for free in max((branch.problem.axes for branch in branches), key=len):
         along = [
@@ -58,9 +67,7 @@ def assemble(system: System, axis: Axis, branches: list[Branch]) -> xr.Dataset:
             for table in tables
             for own in [table.path.problem.axes]
         ]
-        variables[free.name] = xr.Variable(
-            POINT, np.concatenate(along), describe(model, base_name(free.name))
-        )
+        variables[free.name] = parameter_column(model, free, np.concatenate(along))
 
     observed = [_observed(table.path, table.path.x) for table in tables]
     depth = max(rows.shape[1] for rows in observed)
@@ -82,25 +89,46 @@ def assemble(system: System, axis: Axis, branches: list[Branch]) -> xr.Dataset:
         own = table.path.spectrum
         own[own.imag == SET_ASIDE.imag] = complex(np.nan, np.nan)
         spectrum[columns["branch"] == number, : own.shape[1]] = own
-    for part in ("real", "imag"):
-        variables[f"eigenvalue.{part}"] = xr.Variable(
-            (POINT, "eigenvalue.number"), getattr(spectrum, part)
-        )
+    return point_table(model, columns, variables, spectrum, list(map(_described, branches)))
 
-    for name, column in _branch_columns(branches).items():
-        variables[f"branch.{name}"] = xr.Variable(BRANCH, np.array(column))
-    return xr.Dataset(variables, coordinates(model))
+
+def point_table(
+    model: Model,
+    points: Mapping[str, Any],
+    variables: Mapping[str, xr.Variable],
+    spectrum: np.ndarray,
+    branches: list[BranchRow],
+) -> xr.Dataset:
+    """What every diagram has. `points` are the columns of `blank_points`, filled in."""
+    columns = {f"point.{name}": np.asarray(own) for name, own in points.items()}
+    table = {name: xr.Variable(POINT, own, fastpath=True) for name, own in columns.items()}
+    table |= variables
+    table["eigenvalue.real"] = xr.Variable((POINT, "eigenvalue.number"), spectrum.real)
+    table["eigenvalue.imag"] = xr.Variable((POINT, "eigenvalue.number"), spectrum.imag)
+    for k, name in enumerate(BranchRow._fields):
+        column = np.array([row[k] for row in branches], None if branches else str)
+        table[f"branch.{name}"] = xr.Variable(BRANCH, column)
+    return xr.Dataset(table, coordinates(model))
+
+
+def blank_points(sizes: list[int]) -> dict[str, np.ndarray]:
+    """The columns for branches of these sizes, as they are for ordinary points."""
+    numbers = np.repeat(np.arange(1, len(sizes) + 1), sizes)
+    return {"branch": numbers} | {name: np.full(len(numbers), own) for name, own in _BLANK.items()}
+
+
+def parameter_column(model: Model, axis: Axis, values: np.ndarray) -> xr.Variable:
+    return xr.Variable(POINT, values, describe(model, base_name(axis.name)))
 
 
 def _drop_repeated_orbits(
     columns: dict[str, np.ndarray], p: np.ndarray, outlines: np.ndarray
 ) -> None:
     """Of the solutions asked for, keep one of an orbit that two branches reach in other phases."""
+    periods = columns["period"]
     for one, other in itertools.combinations(np.flatnonzero(columns[AT]), 2):
         size = abs(outlines[one]).max(0)
-        same = (
-            p[one] == p[other] and abs(columns["period"][one] / columns["period"][other] - 1) < 1e-5
-        )
+        same = p[one] == p[other] and abs(periods[one] / periods[other] - 1) < 1e-5
         if same and (abs(outlines[one] - outlines[other]) <= 1e-4 * size).all():
             columns[AT][other] = False
 
@@ -109,15 +137,8 @@ def _empty(system: System, axis: Axis) -> xr.Dataset:
     model = system.model
     layout = Layout(model, [*model.states, *model.definitions])
     variables = labelled(model, layout, np.zeros((0, layout.size)), (POINT,))
-    variables |= {f"point.{name}": xr.Variable(POINT, c) for name, c in _bookkeeping([]).items()}
-    variables |= {
-        f"branch.{name}": xr.Variable(BRANCH, np.zeros(0, str)) for name in _branch_columns([])
-    }
-    variables |= {
-        f"eigenvalue.{part}": xr.Variable((POINT, "eigenvalue.number"), np.zeros((0, 1)))
-        for part in ("real", "imag")
-    }
-    return xr.Dataset(variables | {axis.name: xr.Variable(POINT, np.zeros(0))}, coordinates(model))
+    variables[axis.name] = xr.Variable(POINT, np.zeros(0))
+    return point_table(model, blank_points([]), variables, np.zeros((0, 1)), [])
 
 
 def with_runs(
@@ -151,9 +172,8 @@ def with_tallies(data: xr.Dataset, tallies: Tallies) -> xr.Dataset:
         data = data.drop_vars(prefix + gain for gain in tallies.gains.values())
         for name in tallies.dropped:
             nothing = np.full((*lead.values(), *model.shape(name)), np.nan)
-            added[prefix + name] = xr.Variable(
-                (*lead, *model.dims(name)), nothing, describe(model, name)
-            )
+            dims = (*lead, *model.dims(name))
+            added[prefix + name] = xr.Variable(dims, nothing, describe(model, name))
     return data.assign(added)
 
 
@@ -233,27 +253,14 @@ def _merge_repeats(tables: list[_Table]) -> None:
 
 def _bookkeeping(tables: list[_Table]) -> dict[str, np.ndarray]:
     sizes = [len(table.path) for table in tables]
-    total = sum(sizes)
-
-    def column(read: Callable[[Path], Any], kind: type) -> np.ndarray:
-        return np.concatenate([np.zeros(0, kind), *(read(table.path) for table in tables)])
-
-    columns = {
-        "branch": np.repeat(np.arange(1, len(tables) + 1), sizes),
-        "stable": column(lambda path: path.stable, bool),
-        "neutral": column(_neutral, bool),
-        "period": column(lambda path: path.problem.periods(path.x), float),
-        "repeats": column(lambda path: np.full(len(path), path.problem.data.args.repeats), int),
-        "sliding": column(lambda path: path.problem.residual.slides(path.x).any(1), bool),
-        "type": np.full(total, "", dtype="U3"),
-        "converged": np.ones(total, dtype=bool),
-        AT: np.zeros(total, dtype=bool),
-        MAXIMUM: np.zeros(total, dtype=bool),
-        "frequency": np.full(total, np.nan),
-        "lyapunov": np.full(total, np.nan),
-    }
+    columns = blank_points(sizes)
     for first, table in zip(np.cumsum([0, *sizes]), tables, strict=False):
-        if len(table.path.problem.axes) == 1:
+        path, problem, rows = table.path, table.path.problem, slice(first, first + len(table.path))
+        columns["stable"][rows], columns["neutral"][rows] = path.stable, _neutral(path)
+        columns["period"][rows] = problem.periods(path.x)
+        columns["repeats"][rows] = problem.data.args.repeats
+        columns["sliding"][rows] = problem.residual.slides(path.x).any(1)
+        if len(problem.axes) == 1:
             columns["stable"][first + np.array(table.neutral, dtype=int)] = False
         for row, special in table.specials:
             if special.label in (AT, MAXIMUM):
@@ -285,27 +292,18 @@ def _repeats(special: SpecialPoint, other: SpecialPoint) -> bool:
     # A stock of 1e-14 is too near to tell from none, but for its stability.
     if special.label == AT and one.stable != two.stable and not _neutral(joined([one])).any():
         return False
-    if (
-        special.label == "BP"
-        and problem is not two.problem
-        and "cycle" not in (problem.kind, two.problem.kind)
-    ):
+    of_cycles = "cycle" in (problem.kind, two.problem.kind)
+    if special.label == "BP" and problem is not two.problem and not of_cycles:
         return len(one.x) == len(two.x) and problem.distance(one.x, two.x) < problem.resolution
     if special.label == "BP" and problem.kind == two.problem.kind == "cycle":
-        return bool(
-            (abs(one.x[-2:] - two.x[-2:]) < 1e-3 * problem.scale(one.x, problem.data)[-2:]).all()
-        )
+        return same_cycle(one, two)
     if special.label == "BP" or not problem.data.low[-1] < one.x[-1] < problem.data.high[-1]:
         return coincide(one, [two])
     return problem is two.problem and problem.distance(one.x, two.x) < 1e-8
 
 
-def _branch_columns(branches: list[Branch]) -> dict[str, list[object]]:
-    return {
-        "kind": [branch.kind for branch in branches],
-        "singular": [branch.singular for branch in branches],
-        "origin": [branch.origin for branch in branches],
-        "first_end": [b.halves[1].end.reason if len(b.halves) > 1 else b.origin for b in branches],
-        "last_end": [branch.halves[0].end.reason for branch in branches],
-        "complete": [all(half.end.complete for half in branch.halves) for branch in branches],
-    }
+def _described(branch: Branch) -> BranchRow:
+    ends = [half.end for half in branch.halves]
+    first = ends[1].reason if ends[1:] else branch.origin
+    complete = all(end.complete for end in ends)
+    return BranchRow(branch.kind, branch.singular, branch.origin, first, ends[0].reason, complete)

@@ -25,7 +25,8 @@ def lasting_along(model: Model, axes: Sequence[Axis]) -> tuple[Model, list[str]]
     system = System(model)
     endings = [system.calendar.ending]
     if any(base_name(axis.name) in endings[0].asked for axis in axes):
-        endings = [_at(system, axes, row).calendar.ending for row in _rows(system, axes)[1:-1:2]]
+        along = (at_values(model, system, axes, row) for row in _rows(system, axes)[1:-1:2])
+        endings = [System(own).calendar.ending for own in along]
     if any(ending.edits != endings[0].edits for ending in endings):
         raise Aperiodic(f"Which equations the model ends up with depends on '{axes[0].name}'.")
     latest = max(endings, key=lambda ending: ending.date)
@@ -39,7 +40,8 @@ def residual_along(tallies: Tallies, axes: Sequence[Axis]) -> SteadyResidual:
     if isinstance(residual, StroboscopicResidual):
         timing = [axis for axis in axes if base_name(axis.name) in residual.timing]
         for axis, row in itertools.product(timing, rows[1:-1] * 1.001):
-            other = StroboscopicResidual(_at(residual.system, [axis], row))
+            moved = at_values(tallies.core, residual.system, [axis], row)
+            other = StroboscopicResidual(System(moved))
             if not np.isclose(other.args().clock[0], residual.args().clock[0]):
                 raise Aperiodic(f"'{axis.name}' moves one of the model's periods against another.")
         check_period(residual, rows[1:-1] if timing else rows)
@@ -54,9 +56,10 @@ def _rows(system: System, axes: Sequence[Axis]) -> np.ndarray:
     return rows
 
 
-def _at(system: System, axes: Sequence[Axis], row: np.ndarray) -> System:
+def at_values(model: Model, system: System, axes: Sequence[Axis], row: np.ndarray) -> Model:
+    """The model with the values that the axes have in this row of the system's parameters."""
     names, values = (base_name(axis.name) for axis in axes), system.parameters.unpack(row)
-    return System(system.model.with_values({name: values[name] for name in names}))
+    return model.with_values({name: values[name] for name in names})
 
 
 def free_parameter(system: System, parameter: Name, span: Sequence[float] | None) -> Axis:
@@ -118,9 +121,8 @@ def levelled(system: System, axes: Sequence[Axis]) -> list[str]:
 
 def check_values(axis: Axis, at: Iterable[float]) -> list[float]:
     with place("the values asked for with `at`"):
-        wanted = sorted(
-            set(values.numbers(list(at) if isinstance(at, Iterable) else [at]).tolist())
-        )
+        given = values.numbers(list(at) if isinstance(at, Iterable) else [at])
+        wanted = sorted(set(given.tolist()))
     for value in wanted:
         if not axis.low <= value <= axis.high:
             raise InputError(

@@ -19,7 +19,7 @@ from .attractors.outcomes import Observer, Outcome
 from .attractors.runs import Runner
 from .attractors.search import compare, complete, envelopes, known_in
 from .limit_cycles.branches import follow_cycles, follow_found_cycle
-from .regimes import Regime, flat, regimes, stable_stretches
+from .regimes import Regime, flat, is_gap, regimes, stable_stretches
 from .steady_states.branches import BranchSet, explore, follow_found
 from .steady_states.extinction import join_at_zero, judge_by_simulation
 from .steady_states.normal_form import lyapunov_coefficient
@@ -83,27 +83,26 @@ class DiagramBuilder:
         """With the cycles too, and what simulations find."""
         options, model = self.options, self.system.model
         switched = bool(structure(model).switches.rates)
-        hopfs = [
-            special
-            for special in self.branch_set.specials("HB")
-            if options.cycles or bounds_stability(special)
-        ]
+        hopfs = self.branch_set.specials("HB") if options.cycles else self.onsets
         if hopfs and not switched:
             follow_cycles(self.branch_set, hopfs, options.doublings)
             self._seen = None
-        ends = [half.end for branch in self.branch_set.branches for half in branch.halves]
+        ends = [half.end for half in self.branch_set.halves]
         doubtful = switched or structure(model).has_triggers or self._has_year_classes()
         if not options.sketch:
-            doubtful |= not all(end.complete for end in ends) or (
-                model.kind == "map" and options.search
-            )
+            doubtful |= not all(end.complete for end in ends)
+            doubtful |= model.kind == "map" and options.search
             # What a torus point or a last doubling leads to may lie beside another stable state.
             doubtful |= any(map(bounds_stability, self.branch_set.specials("NS", "PD")))
-        if doubtful or self._has_gaps():
-            self.runs = complete(
-                self.observer, self.look, self._follow, doubtful, not options.sketch
-            )
+        if doubtful or any(map(is_gap, self.look()[1])):
+            draw = not options.sketch
+            self.runs = complete(self.observer, self.look, self._follow, doubtful, draw)
         return self
+
+    @property
+    def onsets(self) -> list[SpecialPoint]:
+        """The Hopf points at which a stable equilibrium starts to oscillate."""
+        return list(filter(bounds_stability, self.branch_set.specials("HB")))
 
     def classify_hopf_points(self) -> None:
         for special in self.branch_set.specials("HB"):
@@ -143,14 +142,13 @@ class DiagramBuilder:
                 f"Stability changes near {self.axis.name} = {value:.6g}, but no special point "
                 "could be located."
             )
-        stalls = [h.path for b in self.branch_set.branches for h in b.halves if not h.end.complete]
+        stalls = (half.path for half in self.branch_set.halves if not half.end.complete)
         for path in [path for path in stalls if isinstance(path.problem, SteadyProblem)][:3]:
             x = path.x[-1]
             p = self._args().p[: self.system.parameters.size].copy()
             p[self.axis.places] = x[-1]
-            if part := undefined_part(
-                self.system, self.system.start(p), x[: self.system.states.size], p
-            ):
+            y = x[: self.system.states.size]
+            if part := undefined_part(self.system, self.system.start(p), y, p):
                 notes.append(f"Near {self.axis.name} = {x[-1]:.6g}, {part}")
         for run in [run for run in self.runs if run.behaviour == "fails"][:1]:
             notes.append(
@@ -215,9 +213,6 @@ class DiagramBuilder:
         join_at_corners(self.branch_set.branches)
         self._seen = None
 
-    def _has_gaps(self) -> bool:
-        return any(not regime.stable and not regime.behaviour for regime in self.look()[1])
-
     def _has_year_classes(self) -> bool:
         """Whether several multipliers cross at once, as where orbits lack year classes."""
         points = [special.point for special in self.branch_set.specials("BP", "PD", "NS")]
@@ -244,21 +239,14 @@ class DiagramBuilder:
         before, (data, found) = list(self.branch_set.branches), self.look()
         repeats = int(point.problem.data.args.repeats)
         halvings = (repeats & -repeats).bit_length() - 1
-        follow(
-            self.branch_set,
-            point,
-            origin,
-            0 if self.options.sketch else self.options.doublings - halvings,
-        )
+        doublings = 0 if self.options.sketch else self.options.doublings - halvings
+        follow(self.branch_set, point, origin, doublings)
         self._tidy()
         # A start just past the end of a cycle's branch leads along that branch again.
-        if (
-            point.problem.kind == "cycle"
-            and _stable_length(self.look()[1]) < _stable_length(found) + 1e-3
-        ):
-            self.branch_set.branches[:], self._seen = before, (data, found)
-            return False
         if point.problem.kind == "cycle":
+            if _stable_length(self.look()[1]) < _stable_length(found) + 1e-3:
+                self.branch_set.branches[:], self._seen = before, (data, found)
+                return False
             self._drop_covered(before, self.branch_set.branches[len(before)])
         return True
 
@@ -266,15 +254,12 @@ class DiagramBuilder:
         """A cycle that lost its section may have been traced whole from another."""
         names = list(self.system.model.states)
         known = known_in(assemble(self.system, self.axis, [new]), self.observer)
-        for old in (
-            old for old in earlier if old.problem.kind == "cycle" and old.problem.inspected_exactly
-        ):
+        cycles = (old for old in earlier if old.problem.kind == "cycle")
+        for old in (old for old in cycles if old.problem.inspected_exactly):
             data = assemble(self.system, self.axis, [old])
             rows = zip(data[self.axis.name].values[1:-1], envelopes(data, names)[1:-1], strict=True)
             if all(known(*row) for row in rows):
-                self.branch_set.branches[:] = [
-                    branch for branch in self.branch_set.branches if branch is not old
-                ]
+                self.branch_set.branches[:] = [b for b in self.branch_set.branches if b is not old]
                 self._seen = None
 
 
@@ -299,7 +284,7 @@ def bounds_stability(special: SpecialPoint) -> bool:
 
 def _ill_conditioned(branch_set: BranchSet) -> bool:
     """Whether single shooting failed, or amplified its errors a millionfold."""
-    halves = [half for branch in branch_set.branches for half in branch.halves]
+    halves = branch_set.halves
     # An absent species' multiplier does no harm, since its unknown is held at zero.
     growth = [abs(half.path.spectrum[half.path.x[:, :-1].all(1)]).max(initial=0) for half in halves]
     stalled = any(not h.end.complete and not h.path.problem.residual.has_kinks for h in halves)

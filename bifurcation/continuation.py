@@ -18,12 +18,13 @@ from ..solvers.compiling.calls import computation
 from ..solvers.compiling.system import System
 from ..solvers.equilibria.long_run import needs_runs, state_after
 from ..solvers.equilibria.residuals import SteadyResidual
-from ..solvers.layout import Layout, base_name, tidy
+from ..solvers.layout import Layout, tidy
 from ..solvers.populations.grids import on_grid_of
 from ..solvers.populations.refinement import grid_sentences
 from .assembly import assemble, with_tallies
 from .attractors.orbit_diagram import grid_along
 from .axes import (
+    at_values,
     check_values,
     free_parameter,
     lasting_along,
@@ -186,9 +187,8 @@ def _diagram(
             own = [free_parameter(System(lasting), a.name, (a.low, a.high)) for a in axes]
             tallies = Tallies(lasting)
             options, requests = chosen(tallies, residual_along(tallies, own))
-            data, notes, more = _traced(
-                options, requests, own, check, refine, model if dated else None
-            )
+            earlier_model = model if dated else None
+            data, notes, more = _traced(options, requests, own, check, refine, earlier_model)
             notes = dated + notes
         except Aperiodic as reason:
             if len(axes) == 2:
@@ -232,10 +232,8 @@ def _traced(
         from .two_parameters.sections import plane_diagram  # with SciPy's slow import
 
         curves, grid, more = plane_diagram(builder, axes[1])
-        data, notes = (
-            assemble(builder.system, axes[0], branches + curves).assign(grid),
-            notes + more,
-        )
+        data = assemble(builder.system, axes[0], branches + curves).assign(grid)
+        notes += more
         if requests.maximised and residual and not residual.uses_shooting:
             data = data.assign(yield_surface(builder, axes[1]))
         if axes[1].name not in data:
@@ -252,12 +250,11 @@ def _check_totals(dated: Model, lasting: System, laws: np.ndarray, axis: Axis) -
     """Conserved totals are traced at their initial values, which earlier equations may change."""
     if not len(laws):
         return
-    name, n = base_name(axis.name), lasting.states.size
+    n = lasting.states.size
     for value in axis.low + np.array([0.3, 0.7]) * (axis.high - axis.low):
         p = np.where(axis.direction(lasting.parameters.size), value, lasting.parameter_values())
-        moved = dated.with_values({name: lasting.parameters.unpack(p)[name]})
         first = np.asarray(lasting.initial_state(lasting.fixed_initial_values(), p))
-        last = lasting.states.pack(state_after(moved))
+        last = lasting.states.pack(state_after(at_values(dated, lasting, [axis], p)))
         if (abs(laws[:, :n] @ (last - first)) > 1e-7 * abs(laws[:, :n]) @ abs(first)).any():
             raise Aperiodic("A total that the model conserves in the end changes before that.")
 

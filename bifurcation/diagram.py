@@ -85,12 +85,10 @@ class Diagram(Result):
     def branches(self) -> list[Branch]:
         numbers = self["point.branch"].values
         points = self.data.drop_dims([BRANCH, "note.number", RUN], errors="ignore")
-        text = {key: self[f"branch.{key}"].values.tolist() for key in _BRANCH_COLUMNS}
+        rows = zip(*(self[f"branch.{key}"].values.tolist() for key in _BRANCH_COLUMNS), strict=True)
         return [
             Branch(i, kind, origin, (first, last), bool(whole), points.isel({POINT: numbers == i}))
-            for i, (kind, origin, first, last, whole) in enumerate(
-                zip(*text.values(), strict=True), 1
-            )
+            for i, (kind, origin, first, last, whole) in enumerate(rows, 1)
         ]
 
     @cached_property
@@ -144,10 +142,8 @@ def point_at(diagram: Diagram, row: int | np.integer[Any]) -> Point:
     if "period" in optional:
         for key, prefix in zip(("minimum", "maximum", "mean"), STATISTICS, strict=True):
             optional[key] = values([*model.states, *model.definitions], prefix)
-    if tallied := [
-        name for name in (*model.states, *model.definitions) if f"gain.{name}" in variables
-    ]:
-        optional["gain"] = values(tallied, "gain.")
+    if gain := values([*model.states, *model.definitions], "gain."):
+        optional["gain"] = gain
     return Point(
         params=values(diagram.parameters),
         state=values(model.states),

@@ -37,6 +37,11 @@ class Regime:
     behaviour: str = ""
 
 
+def is_gap(regime: Regime) -> bool:
+    """Whether nothing is known to happen there yet."""
+    return not (regime.stable or regime.behaviour)
+
+
 def on_curves(data: xr.Dataset) -> np.ndarray:
     """The points that lie on curves in two parameters."""
     kinds = [f"{of}{kind}" for kind in CURVE_KINDS.values() for of in ("", "cycle ")]
@@ -78,9 +83,8 @@ def regimes(data: xr.Dataset, model: Model, parameter: str, span: Sequence[float
     neutral = [rows for rows in stable_stretches(data, "neutral") if is_neutral[rows].sum() > 5]
     ends = {end for rows in stretches + neutral for end in (p[rows].min(), p[rows].max())}
     # Branches that meet at a point place it a little apart: by rounding, or by the mesh's error.
-    sliver = (1e-5 if np.isfinite(data["point.period"].values).any() else 1e-7) * (
-        span[1] - span[0]
-    )
+    periodic = np.isfinite(data["point.period"].values).any()
+    sliver = (1e-5 if periodic else 1e-7) * (span[1] - span[0])
     found: list[Regime] = []
     for low, high in itertools.pairwise(map(float, sorted({*span, *ends}))):
         if high - low < sliver:
@@ -90,22 +94,20 @@ def regimes(data: xr.Dataset, model: Model, parameter: str, span: Sequence[float
             [r for r in own if p[r].min() < middle < p[r].max()] for own in (stretches, neutral)
         )
         here = _distinct(data, model, p, here, middle) if len(here) > 1 else here
-        absent = [
-            n
-            for n in present
-            if here + idle and not any(at_value(p[r], present[n][r], middle) for r in here or idle)
-        ]
+        held = here or idle
+        alive = {n for n in present for r in held if at_value(p[r], present[n][r], middle)}
+        absent = [name for name in present if held and name not in alive]
         cycles = sum(oscillating[rows.start] for rows in here)
         regime = Regime(low, high, len(here), int(cycles), tuple(absent))
         if idle and not here:
             turns = data["eigenvalue.imag"].values[idle[0]][1:-1, 0].any()
             regime = replace(regime, behaviour="centre" if turns else "line")
         # A cycle whose period diverges is left a little short of its end.
-        if here or idle or high - low > 10 * sliver:
+        if held or high - low > 10 * sliver:
             found.append(regime)
     found = _joined(found)
     if "run.value" in data:
-        gaps = (_simulated(data, model, r) if not (r.stable or r.behaviour) else [r] for r in found)
+        gaps = (_simulated(data, model, r) if is_gap(r) else [r] for r in found)
         found = _joined([regime for parts in gaps for regime in parts])
     return found
 
@@ -166,14 +168,8 @@ def _simulated(data: xr.Dataset, model: Model, gap: Regime) -> list[Regime]:
         behaviours = [behaviour.replace("cycles", "irregular") for behaviour in behaviours]
     samples = {name: flat(data, [name], "simulated.") for name in species(model)}
     edges = [low, *((values[inside][1:] + values[inside][:-1]) / 2).tolist(), high]
-    return [
-        Regime(
-            edges[k],
-            edges[k + 1],
-            0,
-            0,
-            tuple(n for n, s in samples.items() if np.nanmax(np.append(s[run], -1)) == 0),
-            behaviour,
-        )
-        for k, (run, behaviour) in enumerate(zip(inside, behaviours, strict=True))
-    ] or [gap]
+    found = []
+    for k, (run, behaviour) in enumerate(zip(inside, behaviours, strict=True)):
+        absent = tuple(n for n, s in samples.items() if np.nanmax(np.append(s[run], -1)) == 0)
+        found.append(Regime(edges[k], edges[k + 1], 0, 0, absent, behaviour))
+    return found or [gap]

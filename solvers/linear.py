@@ -36,9 +36,8 @@ def eliminate(matrix: Array, columns: int, pivot_rows: int) -> Array:
     if matrix.shape[0] > 2 * LARGE:
         factors, _, order = lax.linalg.lu(matrix[:pivot_rows, :columns])
         matrix = jnp.concatenate([matrix[order], matrix[pivot_rows:]])
-        top = jax.scipy.linalg.lu_solve(
-            (factors[:columns], np.arange(columns, dtype=np.int32)), matrix[:columns]
-        )
+        unpivoted = factors[:columns], np.arange(columns, dtype=np.int32)
+        top = jax.scipy.linalg.lu_solve(unpivoted, matrix[:columns])
         return jnp.concatenate([top, matrix[columns:] - matrix[columns:, :columns] @ top])
     rows = jnp.arange(matrix.shape[0])
 

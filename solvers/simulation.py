@@ -78,22 +78,15 @@ class Simulation(Result):
     @property
     def events(self) -> list[Firing]:
         """Every firing, in order. If there were too many to keep, `notes` says so."""
-        before, after = (
-            {name: self.data[f"{side}.{name}"].values for name in _names(self.model)}
-            if self.model.events
-            else {}
-            for side in ("before", "after")
-        )
+        arrays = {name: own.values for name, own in self.data.variables.items()}
+
+        def side(prefix: str, row: int) -> dict[str, Any]:
+            return {name: _plain(arrays[prefix + name][row]) for name in _names(self.model)}
+
+        firings = zip(arrays["event.t"].tolist(), arrays["event.index"].tolist(), strict=True)
         return [
-            Firing(
-                float(t),
-                event_name(self.model, int(index)),
-                {name: _plain(values[i]) for name, values in before.items()},
-                {name: _plain(values[i]) for name, values in after.items()},
-            )
-            for i, (t, index) in enumerate(
-                zip(self.data["event.t"].values, self.data["event.index"].values, strict=True)
-            )
+            Firing(t, event_name(self.model, int(index)), side("before.", row), side("after.", row))
+            for row, (t, index) in enumerate(firings)
         ]
 
     @property
@@ -258,14 +251,12 @@ def _carried_on(model: Model, start: Simulation, parameters: list[str]) -> dict[
 
 
 def _size_notes(settings: dict[str, Any], start: Simulation | None) -> list[str]:
-    rebuilt = (
-        "grid" in settings and start is not None and "cohorts" in start.settings.get("grid", ())
-    )
+    followed = start is not None and "cohorts" in start.settings.get("grid", ())
     note = (
         "The run to continue followed cohorts, but kept only their numbers by size. That adds an "
         "error which is not measured. To avoid it, make one long run."
     )
-    return grid_sentences(settings, agreed=False) + [note] * rebuilt
+    return grid_sentences(settings, agreed=False) + [note] * (followed and "grid" in settings)
 
 
 def _held(system: System, start: Simulation | None) -> np.ndarray:
@@ -291,8 +282,8 @@ def _slides(model: Model, rows: Record) -> list[str]:
     names = switch_names(model)
     places: dict[Any, str] = {}
     for i in slid:
-        key = (since[i], duration[i], names[i].rpartition("'")[2])
-        places.setdefault(key, f"{names[i]} from t = {since[i]:.6g}, for {duration[i]:.6g} in all")
+        (text, place), when = names[i], f"from t = {since[i]:.6g}, for {duration[i]:.6g} in all"
+        places.setdefault((since[i], duration[i], place), f"{text}{place} {when}")
     more = f"; and {len(places) - 3} more" * (len(places) > 3)
     return [
         f"The run slid along the limit {'; '.join([*places.values()][:3])}{more}. Both sides "

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..models.expressions import dimensions_of
 from ..models.formats.printing import to_text
-from ..models.model import Model
+from ..models.model import Model, dimensions_in
 from ..models.parser import is_condition
 from ..models.structure.outline import structure
 from .layout import Layout, base_name
@@ -39,20 +38,15 @@ def event_name(model: Model, index: int) -> str:
     return model.events[index].name or f"event {index + 1}"
 
 
-def switch_names(model: Model) -> list[str]:
-    """One for each element of each switch on a state: `'B > Blim' for area north`."""
-    found, dims = structure(model).switches, {name: model.dims(name) for name in _names(model)}
-    names = []
+def switch_names(model: Model) -> list[tuple[str, str]]:
+    """Each element of each switch on a state, as its text and its place: " for area north"."""
+    found, names = structure(model).switches, []
     for switch in found.all:
-        over = dimensions_of(sp.Tuple(*switch[:2]), dims, model.dimensions)
+        over = dimensions_in(model, *switch[:2])
         axes = [[f"{dim} {x}" for x in xs] for dim, xs in model.dimensions.items() if dim in over]
         for place in itertools.product(*axes):
-            names.append(f"'{found.text(switch)}'" + f" for {', '.join(place)}" * bool(place))
+            names.append((f"'{found.text(switch)}'", f" for {', '.join(place)}" * bool(place)))
     return names
-
-
-def _names(model: Model) -> list[str]:
-    return [*model.states, *model.parameters, *model.definitions]
 
 
 def missed_firings(model: Model, missed: Any) -> list[str]:
@@ -102,8 +96,9 @@ def explain(model: Model, status: Any, t: Any, y: Any, culprit: Any) -> str:
     if status in (Status.STOPPED, Status.EVENTS_PILE_UP, Status.BAD_EVENT):
         return _about_event(model, status, when, culprit)
     if status == Status.NO_WAY_ON:
+        text, place = switch_names(model)[culprit]
         return (
-            f"At {when} the run reaches the switch {switch_names(model)[culprit]} while on "
+            f"At {when} the run reaches the switch {text}{place} while on "
             "another, and they leave no one way to go on. Limits can hold at once only if each "
             f"acts alike whichever side the others are on, and at most {MOST_SLIDING}. Make one "
             "of them a steep ramp, such as logistic((B - Blim)/0.001) for B > Blim."

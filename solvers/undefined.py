@@ -28,11 +28,8 @@ def undefined_part(system: System, t: float, y: np.ndarray, p: np.ndarray) -> st
 
     for node in sorted((node for node in found if node.is_Mul), key=sp.count_ops):
         above, below = sp.fraction(node)
-        if (
-            not below.is_number
-            and not (quotient(model, node) or logarithm(model, node))
-            and (vanishes(above) & vanishes(below)).any()
-        ):
+        is_safe = below.is_number or quotient(model, node) or logarithm(model, node)
+        if not is_safe and (vanishes(above) & vanishes(below)).any():
             return (
                 f"the expression {to_text(node, model).replace('**', '^')} is 0/0. Give its limit "
                 "there with Piecewise((limit, Abs(denominator) < 1e-6), (expression, True))."

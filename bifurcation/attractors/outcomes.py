@@ -66,18 +66,15 @@ class Observer:
         self.n, model = self.system.states.size, self.system.model
         start = abs(args.start[: self.n])
         self.typical = steady.typical[: self.n] if steady else np.where(start > 0, start, 1.0)
-        self.triggered, self.switched = (
-            structure(model).has_triggers,
-            bool(structure(model).switches.rates),
-        )
+        self.triggered = structure(model).has_triggers
+        self.switched = bool(structure(model).switches.rates)
         self.problems: dict[object, SteadyProblem] = {1: steady} if steady else {}
+        self.direction = axis.direction(len(args.p))
         self.runs = self._lost_cycles = 0
         self._returns: list[ReturnMapResidual] = []
 
     def at(self, value: float) -> ResidualArgs:
-        return self.args._replace(
-            p=np.where(self.axis.direction(len(self.args.p)), value, self.args.p)
-        )
+        return self.args._replace(p=np.where(self.direction, value, self.args.p))
 
     def start(self, value: float) -> np.ndarray:
         p = self.at(value).p[: self.system.parameters.size]
@@ -87,8 +84,7 @@ class Observer:
         if self.residual is None or self.runner.periodic:
             return 1.0
         u = np.pad(y, (0, self.residual.size - self.n), constant_values=1.0)[None]
-        direction = self.axis.direction(len(self.args.p))
-        rates, slopes = self.residual.probe(u, np.array([value]), direction, self.args)
+        rates, slopes = self.residual.probe(u, np.array([value]), self.direction, self.args)
         own = self.system.differential
         scale = (abs(y) + self.typical)[own]
         slopes = abs(slopes[0, : self.n, : self.n][own][:, own]) * scale / scale[:, None]
@@ -108,9 +104,8 @@ class Observer:
             if known and known(value, seen.envelope):
                 return Outcome(value, TRACED, self._samples(seen))
             with np.errstate(all="ignore"):
-                found = (
-                    next(self._solutions(seen, value), None) if known and self.residual else None
-                )
+                solutions = self._solutions(seen, value) if known and self.residual else iter(())
+                found = next(solutions, None)
             if found is not None:
                 return Outcome(value, TRACED, self._samples(seen), found)
             if self._is_still(seen) or abs(seen.states).max() > 1e30 * self.typical.max():
@@ -122,9 +117,7 @@ class Observer:
     ) -> bool:
         """Whether a run from beside a solution ends on it, or at least no further off."""
         system, args = self.system, self.at(value)
-        moving = system.states.mask(
-            n for n, rule in system.model.equations.items() if not rule.is_number
-        )
+        moving = system.states.mask(n for n, f in system.model.equations.items() if not f.is_number)
         moving &= ~system.states.mask(system.structure.flags)
         scale = sizes(envelope, self.typical)
         push = np.where(y == 0, 1e-3 * self.typical, y * random.choice([-1, 1], len(y)))
@@ -191,13 +184,8 @@ class Observer:
         steps = np.diff(z[:, np.argmax(np.ptp(z, axis=0))])
         if (steps >= 0).all() or (steps <= 0).all():
             far = (abs(seen.states[-1]) > np.maximum(1e6 * self.typical, abs(seen.states[0]))).any()
-            return (
-                "unbounded"
-                if far
-                else "settles"
-                if self._spread(seen) < _ALL_BUT_STILL
-                else "drifts"
-            )
+            still = self._spread(seen) < _ALL_BUT_STILL
+            return "unbounded" if far else "settles" if still else "drifts"
         if self.runner.periodic:
             return "cycles" if repeats(seen, self.typical, _REPEATS) else "irregular"
         if self.residual is None:
@@ -224,9 +212,8 @@ class Observer:
         assert self.residual
         y = self._cleaned(seen, seen.states[-1])
         if self.runner.periodic:
-            for k in filter(
-                self.lengths.__contains__, repeats(seen, self.typical, _NEARLY_REPEATS)[:3]
-            ):
+            lengths = repeats(seen, self.typical, _NEARLY_REPEATS)[:3]
+            for k in (k for k in lengths if k in self.lengths):
                 yield from self._corrected(self._problem(self.residual, k, seen, value), y, value)
         elif self._spread(seen) < 0.02:
             u = np.pad(y, (0, self.residual.size - self.n), constant_values=1.5)
@@ -245,10 +232,9 @@ class Observer:
             if self.steady is None:
                 self.steady = self.problems[1] = self._new_problem(residual, self.args, seen)
             if k not in self.problems:
-                args = self.steady.data.args._replace(repeats=np.int64(k))
-                self.problems[k] = SteadyProblem(
-                    self.steady.residual, args, self.axis, self.steady.typical
-                )
+                first = self.steady
+                args = first.data.args._replace(repeats=np.int64(k))
+                self.problems[k] = SteadyProblem(first.residual, args, self.axis, first.typical)
             return self.problems[k]
         args = self.args._replace(repeats=np.int64(k))
         if not residual.uses_shooting:
@@ -284,10 +270,8 @@ class Observer:
 
     def _event_orbits(self, seen: Stretch, value: float) -> Generator[Path, None, bool]:
         """Those of the first event that keeps firing. Says whether any does."""
-        direction = self.axis.direction(len(self.args.p))
-        args = self.args._replace(p=self.args.p[: self.system.parameters.size])
-        args = args._replace(start=args.start[: self.n], clock=np.array([1e3 * seen.times[-1], 0]))
-        direction = direction[: len(args.p)]
+        args = self._plain(self.args, np.array([1e3 * seen.times[-1], 0]))
+        direction = self.direction[: len(args.p)]
         numbers = [i for i, event in enumerate(self.system.model.events) if event.set]
         guess = seen.times[-1] / 30
         self._returns = self._returns or [
@@ -304,16 +288,18 @@ class Observer:
                     break
             else:
                 last, scale = np.array(states[::-1]), sizes(seen.envelope, self.typical)
-                for k in [
-                    k
-                    for k in range(1, 17)
-                    if (abs(last[k] - last[0]) / scale).max() < _NEARLY_REPEATS
-                ][:3]:
+                gaps = (abs(last[1:17] - last[0]) / scale).max(1)
+                for k in (1 + np.flatnonzero(gaps < _NEARLY_REPEATS)[:3]).tolist():
                     new = self._new_problem(residual, args._replace(repeats=np.int64(k)), seen)
                     problem = self.problems.setdefault((residual.number, k), new)
                     yield from self._corrected(problem, self._cleaned(seen, last[0]), value)
                 return True
         return False
+
+    def _plain(self, args: ResidualArgs, clock: np.ndarray) -> ResidualArgs:
+        """For shooting, which has no use for the unknowns of limits."""
+        p = args.p[: self.system.parameters.size]
+        return args._replace(p=p, start=args.start[: self.n], clock=clock)
 
     def _cycles(self, y: np.ndarray, period: float, value: float, seen: Stretch) -> Iterator[Path]:
         assert self.residual
@@ -331,13 +317,6 @@ class Observer:
             return
         orbit = states_at(np.linspace(0, 1, SAMPLES))
         row, section = section_of(orbit, sizes(seen.envelope, self.typical), period)
-        plain = self.args._replace(
-            p=p[: self.system.parameters.size], start=self.args.start[: self.n]
-        )
-        problem = self._new_problem(
-            CycleResidual(self.system, self.jumps, period),
-            plain._replace(clock=section),
-            seen,
-            period,
-        )
+        residual = CycleResidual(self.system, self.jumps, period)
+        problem = self._new_problem(residual, self._plain(self.at(value), section), seen, period)
         yield from self._corrected(problem, np.append(orbit[row], period), value)

@@ -56,13 +56,11 @@ class Runner:
     ) -> Stretch:
         padded = np.pad(np.asarray(times, float), (0, SAMPLES - len(times)), "edge")
         done = self._flow.run(y, p[: self.system.parameters.size], t0, padded, fire)
-        ys, values, low, high = (
-            rows[: len(times)] for rows in (done.ys, done.values, done.lowest, done.highest)
-        )
+        rows = (own[: len(times)] for own in (done.ys, done.values, done.lowest, done.highest))
         self.steps += (steps := int(done.steps.sum()))
-        return Stretch(
-            times, ys, values, low, high, steps, Status(int(done.status)), self._flow.explain(done)
-        )
+        status, problem = Status(int(done.status)), self._flow.explain(done)
+        ys, values, low, high = rows
+        return Stretch(times, ys, values, low, high, steps, status, problem)
 
     def period(self, args: ResidualArgs) -> tuple[float, float]:
         """When the first whole period starts, and its length."""

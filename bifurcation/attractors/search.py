@@ -9,7 +9,7 @@ import xarray as xr
 
 from ...models.parser import is_condition
 from ...models.structure.rules import Role
-from ..regimes import Regime, at_value, flat, stable_stretches
+from ..regimes import Regime, at_value, flat, is_gap, stable_stretches
 from ..tracing.path import Path
 from .outcomes import EXTINCT, TRACED, Known, Observer, Outcome
 from .runs import sizes
@@ -33,10 +33,8 @@ def stable_at(
     data: xr.Dataset, parameter: str, table: np.ndarray, value: float
 ) -> Iterator[np.ndarray]:
     """A table's rows, interpolated to each stable solution at this value."""
-    found = (
-        at_value(data[parameter].values[rows], table[rows], value)
-        for rows in stable_stretches(data)
-    )
+    p = data[parameter].values
+    found = (at_value(p[rows], table[rows], value) for rows in stable_stretches(data))
     return (row for row in found if row is not None)
 
 
@@ -64,18 +62,10 @@ def starts(
     still = [name for name in known.still if name not in model.nonnegative or name in known.flags]
     fixed = system.states.mask([*still, *(n for n in known.clocks if known.change(n).is_number)])
     rules = [when for when in known.expressions(Role.TRIGGER) if not is_condition(when)]
-    laws = (
-        observer.steady.data.args.laws[:, : observer.n]
-        if observer.steady
-        else np.zeros((0, observer.n))
-    )
+    laws = (observer.steady.data.args if observer.steady else observer.args).laws[:, : observer.n]
 
     def sides(y: np.ndarray) -> list[bool]:
-        return (
-            (np.asarray(system.flattened(rules, system.start(p), y, p)) > 0).tolist()
-            if rules
-            else []
-        )
+        return (np.asarray(system.flattened(rules, system.start(p), y, p)) > 0).tolist()
 
     found: list[np.ndarray] = []
     for turn in range(8 * count):
@@ -89,12 +79,9 @@ def starts(
         y = np.where(fixed, own, abs(centre) * spread * signs if turn else near)
         for _ in range(50 * bool(len(laws))):  # back to the same conserved totals
             push = abs(y) * laws
-            y = y + np.clip(
-                np.linalg.lstsq(laws @ push.T, laws @ (own - y), rcond=None)[0] @ push,
-                -0.9 * abs(y),
-                np.inf,
-            )
-        if len(found) < count and sides(y) == sides(own):
+            step = np.linalg.lstsq(laws @ push.T, laws @ (own - y), rcond=None)[0] @ push
+            y = y + np.maximum(step, -0.9 * abs(y))
+        if len(found) < count and (not rules or sides(y) == sides(own)):
             found.append(y)
         found = found or [own]
     return found
@@ -106,7 +93,7 @@ def complete(
     """Follow what runs settle on, in the gaps or `everywhere`. Returns the other runs."""
     axis, random = observer.axis, np.random.default_rng(0)
     data, regimes = look()
-    waiting = [axis.low + share * (axis.high - axis.low) for share in _ACROSS] * everywhere
+    waiting = [axis.at_share(share) for share in _ACROSS] * everywhere
     tried: list[float] = []
     rest: list[Outcome] = []
     added = 0
@@ -122,14 +109,11 @@ def complete(
                 rest.append(outcome)
         if added >= _MOST_BRANCHES or len(tried) > 60:
             break
-    gaps = [regime for regime in regimes if _is_gap(regime)]
+    gaps = [regime for regime in regimes if is_gap(regime)]
     # A start that is lost is no finding, where the model has something else to settle on.
     lost = ("fails", "unbounded", "drifts", "stops")
-    rest = [
-        o
-        for o in rest
-        if o.behaviour not in lost and not any(g.low <= o.value <= g.high for g in gaps)
-    ]
+    rest = [o for o in rest if o.behaviour not in lost]
+    rest = [o for o in rest if not any(gap.low <= o.value <= gap.high for gap in gaps)]
     affordable = np.clip(_DRAWING_STEPS * observer.runs / (observer.runner.steps + 1), 30, _DRAWN)
     for gap in gaps:
         count = round(affordable * draw * (gap.high - gap.low) / (axis.high - axis.low))
@@ -137,28 +121,22 @@ def complete(
     return sorted(rest, key=lambda outcome: outcome.value)
 
 
-def _is_gap(regime: Regime) -> bool:
-    return not regime.stable and not regime.behaviour
-
-
 def _unvisited(regimes: list[Regime], tried: list[float]) -> list[float]:
     """A value in a third of a gap that no run has been made in."""
-    for gap, share in itertools.product(filter(_is_gap, regimes), _WITHIN):
+    for gap, share in itertools.product(filter(is_gap, regimes), _WITHIN):
         width = gap.high - gap.low
         value = gap.low + share * width
         wide = width > 0.01 * (regimes[-1].high - regimes[0].low) or len(regimes) < 6
-        if wide and not any(
-            gap.low < other < gap.high and abs(other - value) < width / 5 for other in tried
-        ):
+        inside = (other for other in tried if gap.low < other < gap.high)
+        if wide and not any(abs(other - value) < width / 5 for other in inside):
             return [value]
     return []
 
 
 def _drawn(observer: Observer, gap: Regime, count: int, refine: bool) -> list[Outcome]:
     def run(value: float) -> Outcome:
-        return observer.outcome(
-            value, starts(observer, value, 1, np.random.default_rng(0))[0], None
-        )
+        (start,) = starts(observer, value, 1, np.random.default_rng(0))
+        return observer.outcome(value, start, None)
 
     def kind(outcome: Outcome) -> tuple[bool, str]:
         alive = abs(outcome.samples[:, : observer.n]) > EXTINCT * observer.typical
@@ -180,9 +158,7 @@ def compare(
     axis, random, model = observer.axis, np.random.default_rng(1), observer.system.model
     known = known_in(data, observer)
     count, faults = 0, []
-    table = np.concatenate(
-        [flat(data, model.states)[:, None], envelopes(data, list(model.states))], 1
-    )
+    table = np.stack([flat(data, model.states, side) for side in ("", "min.", "max.")], 1)
     for value in axis.low + (np.arange(20) + 0.5) / 20 * (axis.high - axis.low):
         regime = next(r for r in regimes if value <= r.high or r is regimes[-1])
         where = f"At {axis.name} = {value:.6g}"

@@ -4,9 +4,9 @@ import itertools
 import math
 from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -35,7 +35,7 @@ from .following import (
     with_special_points,
     with_values,
 )
-from .newton_picard import NewtonPicard, NewtonPicardOptions, Orbit, at_its_value
+from .newton_picard import NewtonPicard, NewtonPicardOptions, Orbit
 from .period_map import Period, PeriodMap
 from .structure import smoothed
 from .table import tabulated
@@ -64,7 +64,8 @@ _RARE = 1e-4  # of a state's usual size
 _BULKY = 500  # elements, above which a definition that is not drawn is not kept
 
 
-class SampleRun(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class SampleRun:
     share: float
     periods: list[Period]  # the last ones
     repeats: int = 0  # after how many periods it all but comes back, if it does
@@ -92,18 +93,13 @@ def diagram_by_runs(
         data = builder.made()
     left_out = [name for name in tallies.dropped if name in whole.core.states]
     step = builder.picard.longest_step * (axis.high - axis.low)
-    more: dict[str, Any] = {
-        "by_runs": {"tolerance": builder.picard.tolerance, "step": step, "left_out": left_out}
-    }
-    more["by_runs"]["smoothed"] = [name for name in counts if name in needed]
+    described = {"tolerance": builder.picard.tolerance, "step": step, "left_out": left_out}
+    described["smoothed"] = [name for name in counts if name in needed]
     bulky = [n for n in model.definitions if n not in shown and math.prod(model.shape(n)) > _BULKY]
     prefixes = ("", *STATISTICS, "simulated.", "gain.")
     data = with_tallies(data, tallies)
-    return (
-        data.drop_vars([p + n for p in prefixes for n in bulky], errors="ignore"),
-        builder.notes,
-        more,
-    )
+    data = data.drop_vars([p + n for p in prefixes for n in bulky], errors="ignore")
+    return data, builder.notes, {"by_runs": described}
 
 
 class RunDiagramBuilder:
@@ -111,9 +107,7 @@ class RunDiagramBuilder:
         self, period: PeriodMap, shown: list[str], options: ContinuationOptions, requests: Requests
     ) -> None:
         self.period, self.shown, self.options, self.axis = period, shown, options, period.axis
-        self.wanted = [
-            (v - self.axis.low) / (self.axis.high - self.axis.low) for v in requests.values
-        ]
+        self.wanted = list(map(self.axis.share_of, requests.values))
         self.maximised = requests.maximised and period.layout.labels.index(requests.maximised)
         self.columns = np.flatnonzero(period.layout.mask(shown))
         self.curves: list[OrbitBranch] = []
@@ -121,9 +115,6 @@ class RunDiagramBuilder:
         self.notes: list[str] = []
         self._scraps = 0
         self.picard = self._trial()
-
-    def _value(self, share: float) -> float:
-        return self.axis.low + share * (self.axis.high - self.axis.low)
 
     def _trial(self) -> NewtonPicardOptions:
         """Run one period, for its cost and to see whether the next is like it."""
@@ -143,16 +134,15 @@ class RunDiagramBuilder:
                 "The equations change from one period to the next. The diagram holds them as they "
                 f"are from t = {period.origin:g} to {period.origin + period.period:g}."
             )
-        picard = next(
-            picard for most, picard in _BY_COST.items() if now.steps * (y.size + 200) <= most
-        )
+        cost = now.steps * (y.size + 200)
+        picard = next(picard for most, picard in _BY_COST.items() if cost <= most)
         if period.system.model.kind == "map":
             return picard
         # An integration's own error would swamp a shorter difference.
         return replace(picard, difference=1e-3)
 
     def made(self) -> xr.Dataset:
-        own = (self.axis.value - self.axis.low) / (self.axis.high - self.axis.low)
+        own = self.axis.share_of(self.axis.value)
         fresh = self._simulated(list(_ACROSS) if self.options.search else [own])
         if all(run.problem for run in fresh):
             raise ComputationError(f"No simulation reached its end. {self._failure(fresh[0])}")
@@ -162,11 +152,8 @@ class RunDiagramBuilder:
                 pass
             gaps = self._unvisited()
             # A gap of less than a step lies between the ends of branches that are known.
-            fresh = [
-                run
-                for run in self._simulated(list(gaps))
-                if gaps[run.share] > self.picard.longest_step
-            ]
+            runs = self._simulated(list(gaps))
+            fresh = [run for run in runs if gaps[run.share] > self.picard.longest_step]
             if not fresh:
                 break
         self._trace_unstable()
@@ -178,7 +165,8 @@ class RunDiagramBuilder:
         return with_runs(data, self.period.system, outcomes, self.period.sizes) if drawn else data
 
     def _failure(self, run: SampleRun) -> str:
-        return f"The run at {self.axis.name} = {self._value(run.share):.6g} failed. {run.problem}"
+        value = self.axis.at_share(run.share)
+        return f"The run at {self.axis.name} = {value:.6g} failed. {run.problem}"
 
     def _simulated(self, shares: list[float]) -> list[SampleRun]:
         runs = _each(self._run, shares)
@@ -186,7 +174,7 @@ class RunDiagramBuilder:
         return runs
 
     def _run(self, share: float) -> SampleRun:
-        period, value = self.period, self._value(share)
+        period, value = self.period, self.axis.at_share(share)
         last: list[Period] = []
         try:
             y = period.led_in(value)
@@ -205,10 +193,8 @@ class RunDiagramBuilder:
             return 0
         own = copy(self.period)
         own.calibrate(last)
-        z, near = (
-            np.array([own.scaled(run) for run in last]),
-            self.picard.tolerance * (1 if self.picard.is_patient else 10),
-        )
+        z = np.array([own.scaled(run) for run in last])
+        near = self.picard.tolerance * (1 if self.picard.is_patient else 10)
         for k in (1, 2, 4):
             swings = k == 1 or np.linalg.norm(z[-1] - z[-1 - k // 2]) > 3 * near
             if (np.linalg.norm(z[-2:] - z[-2 - k : -k], axis=1) < near).all() and swings:
@@ -233,19 +219,13 @@ class RunDiagramBuilder:
         """Follow the new orbit of one in each group of like runs, and take it off the list."""
         lengths = (1, 2)[: 1 + self.options.doublings]
         order = sorted(runs, key=lambda run: run.share)
-        runs[:] = [
-            run
-            for run in runs
-            if run.repeats in lengths
-            and not self._dying(run).any()
-            and not self._is_traced(run, 0.03)
-        ]
+        alive = (run for run in runs if run.repeats in lengths and not self._dying(run).any())
+        runs[:] = [run for run in alive if not self._is_traced(run, 0.03)]
         groups = (list(group) for _, group in itertools.groupby(order, lambda run: run.repeats))
-        new = ([run for run in group if any(run is own for own in runs)] for group in groups)
-        seeds = sorted(
-            (group[len(group) // 2] for group in new if group), key=lambda run: -run.repeats
-        )
-        runs[:] = [run for run in runs if not any(run is seed for seed in seeds)]
+        new = ([run for run in group if run in runs] for group in groups)
+        middles = (group[len(group) // 2] for group in new if group)
+        seeds = sorted(middles, key=lambda run: -run.repeats)
+        runs[:] = [run for run in runs if run not in seeds]
         self._follow(_each(self._start, seeds), "found by simulation")
         return bool(seeds)
 
@@ -271,24 +251,20 @@ class RunDiagramBuilder:
             (back, first), (on, last) = (self._new_part(*halves[2 * k + i]) for i in (0, 1))
             orbits = [*on, on[0]] if last == CLOSED else [*back[:0:-1], *on]
             # Where the equations are too rugged to follow, runs show more than scraps of branches.
-            if (
-                self.picard.round_folds
-                and np.ptp([o.x[-1] for o in orbits]) < self.picard.longest_step
-            ):
+            is_short = np.ptp([orbit.x[-1] for orbit in orbits]) < self.picard.longest_step
+            if self.picard.round_folds and is_short:
                 self._scraps += 1
                 continue
-            origin = f"{how} at {self.axis.name} = {self._value(start.x[-1]):.4g}"
-            self.curves.append(
-                OrbitBranch(orbits, (CLOSED if last == CLOSED else first, last), origin)
-            )
+            origin = f"{how} at {self.axis.name} = {self.axis.at_share(start.x[-1]):.4g}"
+            ends = (CLOSED if last == CLOSED else first, last)
+            self.curves.append(OrbitBranch(orbits, ends, origin))
             if self.maximised is not None:
                 solver = NewtonPicard(self.period, len(start.outputs), self.picard)
                 self.curves[-1].orbits = with_maximum(solver, orbits, int(self.maximised))
 
     def _is_known(self, orbit: Orbit) -> bool:
-        return self._matches(
-            len(orbit.outputs), orbit.x[-1], orbit.mean, max(10 * self.picard.tolerance, 0.005)
-        )
+        within = max(10 * self.picard.tolerance, 0.005)
+        return self._matches(len(orbit.outputs), orbit.x[-1], orbit.mean, within)
 
     def _new_part(self, orbits: list[Orbit], end: End) -> tuple[list[Orbit], End]:
         """Up to the end of the first known curve that it meets, so that nothing counts twice."""
@@ -306,9 +282,7 @@ class RunDiagramBuilder:
         return self._solved(run.repeats, x, 0.3, self.picard.relax * self.picard.is_patient)
 
     def _solved(self, repeats: int, x: np.ndarray, reach: float, relax: int = 0) -> Orbit | None:
-        return NewtonPicard(self.period, repeats, self.picard).solve(
-            x, at_its_value(x.size), reach, relax
-        )
+        return NewtonPicard(self.period, repeats, self.picard).solve(x, None, reach, relax)
 
     def _half(self, start: Orbit, way: int) -> tuple[list[Orbit], End]:
         repeats = len(start.outputs)
@@ -333,17 +307,15 @@ class RunDiagramBuilder:
                 near = min(points, key=partial(_apart, own), default=None)
                 if near is None or _apart(own, near) > 0.2 + np.linalg.norm(own.swing):
                     continue
-                joint = replace(
-                    own, x=near.x, outputs=np.vstack([near.outputs] * 2), label=" ", requests=set()
-                )
+                twice = np.vstack([near.outputs] * 2)
+                joint = replace(own, x=near.x, outputs=twice, label=" ", requests=set())
                 if end == REJOINS:
                     curve.orbits[place] = joint
                 elif end.breaks and not curve.means_at(near.x[-1]):
                     own.label = ""
                     curve.orbits.insert(len(curve.orbits) * -place, joint)
-                    curve.ends = (
-                        (REJOINS, curve.ends[1]) if place == 0 else (curve.ends[0], REJOINS)
-                    )
+                    first, last = curve.ends
+                    curve.ends = (REJOINS, last) if place == 0 else (first, REJOINS)
 
     def _dying(self, run: SampleRun) -> np.ndarray:
         """The elements of each state that has all but died out in this run."""
@@ -356,31 +328,30 @@ class RunDiagramBuilder:
         data = tabulated(self.period, self.curves, self.shown)
         shares: dict[float, float] = {}
         for gap in regimes(data, self.period.system.model, axis.name, (axis.low, axis.high)):
-            low, high = ((end - axis.low) / (axis.high - axis.low) for end in (gap.low, gap.high))
+            low, high = map(axis.share_of, (gap.low, gap.high))
             if not gap.stable:
                 count = max(round((high - low) / spacing), 1)
                 tried = [run.share for run in self.runs if low < run.share < high]
                 grid = low + (np.arange(count) + 0.5) * (high - low) / count
-                shares |= {
-                    s: high - low for s in grid if all(abs(s - t) > spacing / 2 for t in tried)
-                }
+                apart = (s for s in grid if all(abs(s - other) > spacing / 2 for other in tried))
+                shares |= dict.fromkeys(apart, high - low)
         return shares
 
     def _outcome(self, run: SampleRun) -> Outcome:
         if run.problem:
             nothing = np.full((_KEPT, self.period.layout.size), np.nan)
-            return Outcome(self._value(run.share), "fails", nothing)
+            return Outcome(self.axis.at_share(run.share), "fails", nothing)
         if (dying := self._dying(run)).any():
             means = np.tile(run.means[-1], (_KEPT, 1))
             means[:, : dying.size][:, dying] = 0
-            return Outcome(self._value(run.share), "settles", means)
+            return Outcome(self.axis.at_share(run.share), "settles", means)
         steps = np.diff(run.means[:, self.columns[0]])
         behaviour = "drifts" if (steps > 0).all() or (steps < 0).all() else "varies"
         late = run.means[-6:, self.columns[0]]
         # A run can pause for a period or two on its way.
         if run.repeats and np.allclose(late[run.repeats :], late[: -run.repeats], 0.01, 0):
             behaviour = "settles" if run.repeats == 1 else "cycles"
-        return Outcome(self._value(run.share), behaviour, run.means)
+        return Outcome(self.axis.at_share(run.share), behaviour, run.means)
 
 
 def _each(function: Callable[[Any], Any], tasks: list[Any]) -> list[Any]:

@@ -83,12 +83,8 @@ def follow(
 def _tested(solver: NewtonPicard, orbit: Orbit, before: Orbit) -> Orbit:
     """An orbit that seems stable after an unstable one counts so only if runs stay by it."""
     pushed = np.append(1.01 * orbit.x[:-1], orbit.x[-1])
-    found = solver.solve(
-        pushed,
-        at_its_value(pushed.size),
-        _AIM + np.linalg.norm(pushed - orbit.x),
-        solver.options.relax,
-    )
+    reach = _AIM + np.linalg.norm(pushed - orbit.x)
+    found = solver.solve(pushed, None, reach, solver.options.relax)
     return orbit if found and found.stable else replace(orbit, multipliers=before.multipliers)
 
 
@@ -99,9 +95,7 @@ def _relaxed(solver: NewtonPicard, orbits: list[Orbit], tangent: np.ndarray) -> 
     for length in (share * step for share in (1, 0.4, 0.15) if share * step > longest / 30):
         change = _within_range(last, length * tangent / abs(tangent[-1]))[0]
         guess = solver.period.moved(last.x, change)
-        if found := solver.solve(
-            guess, at_its_value(guess.size), 2 * _LONGEST, solver.options.relax
-        ):
+        if found := solver.solve(guess, None, 2 * _LONGEST, solver.options.relax):
             return found
     return None
 
@@ -119,7 +113,7 @@ def _round_folds(
     for length in (share * step for share in (1, 0.4, 0.15) if share * step > _SHORTEST):
         change, lands = _within_range(last, length * tangent)
         guess = solver.period.moved(last.x, change)
-        normal = at_its_value(guess.size) if lands else tangent
+        normal = None if lands else tangent
         found = solver.solve(guess, normal, 0.7 * length + _AIM if len(orbits) > 1 else _LONGEST)
         if found is not None and abs(found.x[-1] - 0.5) <= 0.5 + 1e-12:
             growth = np.sqrt(_AIM / (np.linalg.norm(found.x - guess) + 1e-9))
@@ -145,10 +139,7 @@ def _straight_on(solver: NewtonPicard, orbits: list[Orbit], tangent: np.ndarray)
             continue
         tried.append(round(guess[-1], 9))
         for relax in dict.fromkeys([_relax(solver, last), *[0] * solver.options.round_folds]):
-            found = solver.solve(
-                guess, at_its_value(guess.size), _FARTHEST * solver.options.longest_step, relax
-            )
-            if found:
+            if found := solver.solve(guess, None, _FARTHEST * step, relax):
                 return found
     return None
 
@@ -169,7 +160,7 @@ def _within_range(last: Orbit, change: np.ndarray) -> tuple[np.ndarray, bool]:
 
 
 def _where(solver: NewtonPicard, orbit: Orbit) -> str:
-    return f"{solver.period.axis.name} = {solver.value(orbit.x):.4g}"
+    return f"{solver.period.axis.name} = {solver.period.axis.at_share(orbit.x[-1]):.4g}"
 
 
 def _break(solver: NewtonPicard, last: Orbit) -> End:
@@ -215,19 +206,16 @@ def _between(
     fixed |= not solver.options.round_folds
     fixed |= solver.options.is_patient and a.stable and b.stable
     relax = _relax(solver, a, b) * fixed
-    normal = at_its_value(chord.size) if fixed else chord / np.linalg.norm(chord)
+    normal = None if fixed else chord / np.linalg.norm(chord)
     return solver.solve(a.x + share * chord, normal, float(np.linalg.norm(chord)) + _AIM, relax)
 
 
 def with_special_points(solver: NewtonPicard, orbits: list[Orbit]) -> list[Orbit]:
     """With a point wherever stability changes."""
     orbits, signs = list(orbits), [orbit.margin < 0 for orbit in orbits]
-    for k in (
-        k
-        for k in range(1, len(orbits))
-        if signs[k] not in signs[k - 1 : k + 2 : 2] and not signs[k]
-    ):
-        orbits[k] = solver.confirmed(orbits[k])
+    for k in range(1, len(orbits)):
+        if not signs[k] and all(signs[k - 1 : k + 2 : 2]):  # unstable between stable ones
+            orbits[k] = solver.confirmed(orbits[k])
     found = orbits[:1]
     for k, (a, b) in enumerate(itertools.pairwise(orbits)):
         if (a.margin < 0) != (b.margin < 0):
@@ -310,11 +298,8 @@ def with_maximum(solver: NewtonPicard, orbits: list[Orbit], output: int) -> list
     """With the highest peak of this output's mean among the stable orbits, if there is one."""
     for turn in range(solver.options.rounds):
         heights = [orbit.mean[output] for orbit in orbits]
-        peaks = [
-            k
-            for k in range(1, len(orbits) - 1)
-            if orbits[k].stable and heights[k - 1] < heights[k] > heights[k + 1]
-        ]
+        inner = (k for k in range(1, len(orbits) - 1) if orbits[k].stable)
+        peaks = [k for k in inner if heights[k - 1] < heights[k] > heights[k + 1]]
         if not peaks:
             break
         k = max(peaks, key=heights.__getitem__)

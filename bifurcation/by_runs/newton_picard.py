@@ -103,26 +103,25 @@ class NewtonPicard:
         self.slopes, self.spent = Slopes(0), 0
         self._by_parameter = self._leading = np.zeros(1)
 
-    def value(self, x: np.ndarray) -> float:
-        axis = self.period.axis
-        return axis.low + float(x[-1]) * (axis.high - axis.low)
-
     def _image(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The scaled state at the end, the outputs, and the change over the first period."""
-        runs = [self.period(self.period.state(x), self.value(x))]
+        value = self.period.axis.at_share(float(x[-1]))
+        runs = [self.period(self.period.state(x), value)]
         while len(runs) < self.repeats:
-            runs.append(self.period(runs[-1].end, self.value(x)))
+            runs.append(self.period(runs[-1].end, value))
         self.spent += self.repeats
         first, last = (self.period.scaled(runs[k]) for k in (0, -1))
         return last, np.array([run.outputs for run in runs]), first - x[:-1]
 
     def solve(
-        self, guess: np.ndarray, normal: np.ndarray, reach: float, relax: int = 0
+        self, guess: np.ndarray, normal: np.ndarray | None, reach: float, relax: int = 0
     ) -> Orbit | None:
         """The orbit on the plane through `guess` at right angles to `normal`, if it is in reach.
 
-        Up to `relax` plain runs come first. They near a stable orbit even across jumps.
+        With no `normal`, the parameter keeps its value. Up to `relax` plain runs come first. They
+        near a stable orbit even across jumps.
         """
+        normal = at_its_value(guess.size) if normal is None else normal
         try:
             return self._solve(guess, normal, reach, relax)
         except (ComputationError, np.linalg.LinAlgError):
@@ -150,18 +149,14 @@ class NewtonPicard:
         if closed and misses[-1] <= options.tolerance and pace < 1.001:
             near = np.linalg.norm(x - guess) <= reach
             return Orbit(x, outputs, np.array([min(pace, 0.999)], complex), swing) if near else None
-        multipliers, measured, misses = (
-            self._measure(x, image, bool(normal[:-1].any())),
-            x,
-            misses[-1:],
-        )
+        moves = bool(normal[:-1].any())  # the parameter
+        multipliers, measured, misses = self._measure(x, image, moves), x, misses[-1:]
         while misses[-1] > options.tolerance:
-            if len(misses) > min(options.directions[1], 12) or (
-                len(misses) > 3 and misses[-1] > 0.7 * misses[-4]
-            ):
+            stalled = len(misses) > 3 and misses[-1] > 0.7 * misses[-4]
+            if stalled or len(misses) > min(options.directions[1], 12):
                 return None
             if options.round_folds and len(misses) > 1 and misses[-1] > 0.3 * misses[-2]:
-                multipliers, measured = self._measure(x, image, bool(normal[:-1].any())), x
+                multipliers, measured = self._measure(x, image, moves), x
             new = self.period.moved(x, self._step(image - x[:-1], normal))
             if np.linalg.norm(new - guess) > 1.5 * reach:
                 return None
@@ -192,9 +187,8 @@ class NewtonPicard:
     def confirmed(self, orbit: Orbit) -> Orbit:
         """With its multipliers measured again, along as many directions as are allowed."""
         try:
-            found = self._measure(
-                orbit.x, self._image(orbit.x)[0], False, self.options.directions[1]
-            )
+            image = self._image(orbit.x)[0]
+            found = self._measure(orbit.x, image, False, self.options.directions[1])
         except (ComputationError, np.linalg.LinAlgError):
             return orbit
         return replace(orbit, multipliers=found)
@@ -207,9 +201,8 @@ class NewtonPicard:
         self.slopes = Slopes(options.directions[1] + 10)
         if by_parameter:
             inward = h * (1 if x[-1] < 0.5 else -1)
-            self._by_parameter = (
-                self._image(np.append(x[:-1], x[-1] + inward))[0] - image
-            ) / inward
+            further = self._image(np.append(x[:-1], x[-1] + inward))[0]
+            self._by_parameter = (further - image) / inward
         direction = _unit(image - x[:-1]) + _unit(self._leading)
         if not direction.any():
             direction = x[:-1] * np.random.default_rng(0).uniform(-1, 1, x.size - 1)
@@ -230,10 +223,8 @@ class NewtonPicard:
                 continue
             sizes.append(abs(self.slopes.modes()[0][0]))
             wobble = np.ptp(sizes[-2 if max(sizes[-2:]) < 0.4 else -3 :])
-            if (
-                len(basis) >= max(options.directions[0], fewest)
-                and wobble < 0.4 * abs(sizes[-1] - 1) + 10 * options.tolerance
-            ):
+            is_plain = wobble < 0.4 * abs(sizes[-1] - 1) + 10 * options.tolerance
+            if is_plain and len(basis) >= max(options.directions[0], fewest):
                 break
         multipliers, self._leading = self.slopes.modes()
         return multipliers
@@ -242,9 +233,8 @@ class NewtonPicard:
         """Newton's step along the measured directions, and the map's own along the others."""
         basis = np.array(self.slopes.directions)
         effects = np.vstack([*self.slopes.images, self._by_parameter + 0 * residual])
-        matrix = np.vstack(
-            [np.eye(len(basis), len(effects)) - basis @ effects.T, effects @ normal[:-1]]
-        )
+        slow = np.eye(len(basis), len(effects)) - basis @ effects.T
+        matrix = np.vstack([slow, effects @ normal[:-1]])
         matrix[-1, -1] += normal[-1]
         amounts = np.linalg.solve(matrix, np.append(basis @ residual, -normal[:-1] @ residual))
         return np.append(residual + amounts @ effects, amounts[-1])

@@ -30,7 +30,7 @@ _PARTS = 13  # of a period, over each of which the mean of what is shown is take
 # A fast resource, a dead cohort or an empty rectangle may change greatly and matter little. So
 # distance is mostly between the courses that the shown outputs took through the period. A map has
 # no such course, and uses each state's totals by age, or by any other short dimension.
-_STATE_WEIGHT = {"ode": 0.02, "map": 0.02}
+_STATE_WEIGHT = 0.02
 _SHORT = 32
 
 
@@ -56,14 +56,12 @@ class PeriodMap:
         self.origin = self.start + self.lead * self.period
         self.sizes = np.ones(self.system.states.size)  # what is usual for each state
         self._usual, self._shown = np.ones(1), Layout(model, shown)
-        self._weight = _STATE_WEIGHT[model.kind]
         # The stiff method's matrices are costly here, so it is compiled only once it is needed.
         self.solver, self.most_steps = "explicit", _EXPLICIT_STEPS
         self._exact = list(dict.fromkeys([*shown, *tallies.jumps]))
         self._integrating = integrating(model, self._exact, tallies.jumps)
-        self._stamps = {
-            name: slot_dimension(model, name) for name in self.system.structure.birth_dates
-        }
+        stamps = self.system.structure.birth_dates
+        self._stamps = {name: slot_dimension(model, name) for name in stamps}
         self._values, self._initial = self.system.parameter_values(), self.system.initial_values()
 
     def parameters(self, value: float) -> np.ndarray:
@@ -112,9 +110,8 @@ class PeriodMap:
     def scaled(self, run: Period) -> np.ndarray:
         """The state after a period, and that period's course. A change of 1 is a usual size."""
         course = np.arcsinh(2 * run.course / self._usual).ravel()
-        parts = (
-            self._marginals(run.end / self.sizes) if self.system.model.kind == "map" else [course]
-        )
+        is_map = self.system.model.kind == "map"
+        parts = self._marginals(run.end / self.sizes) if is_map else [course]
         return np.concatenate([run.end / self._units, *(p / np.sqrt(p.size) for p in parts)])
 
     def _marginals(self, y: np.ndarray) -> Iterator[np.ndarray]:
@@ -127,7 +124,7 @@ class PeriodMap:
 
     @property
     def _units(self) -> np.ndarray:
-        return self.sizes * np.sqrt(self.sizes.size) / self._weight
+        return self.sizes * np.sqrt(self.sizes.size) / _STATE_WEIGHT
 
     def state(self, x: np.ndarray) -> np.ndarray:
         return x[: self.sizes.size] * self._units
@@ -135,12 +132,9 @@ class PeriodMap:
     def moved(self, x: np.ndarray, change: np.ndarray) -> np.ndarray:
         """`x + change`, except that what cannot be negative falls by proportions."""
         share = change / np.where(x > 0, x, np.inf)
-        new = np.where(
-            share < -0.5, 0.5 * x * np.exp(np.minimum(2 * share + 1, 0)), (x + change).clip(0)
-        )
-        return np.where(
-            np.pad(self.system.nonnegative, (0, x.size - self.sizes.size)), new, x + change
-        )
+        fallen = 0.5 * x * np.exp(np.minimum(2 * share + 1, 0))
+        new = np.where(share < -0.5, fallen, (x + change).clip(0))
+        return np.where(self.system.species.resized(x.size).nonnegative, new, x + change)
 
     def totals(self, y: np.ndarray) -> dict[str, float]:
         """The mean of each state that is declared non-negative, over its usual size."""

@@ -21,9 +21,8 @@ def smoothed(model: Model) -> tuple[Model, list[str]]:
         counts = {}
         for node in rule.atoms(sp.floor, sp.ceiling):
             if not dependencies(model, [node]).isdisjoint(model.states):
-                start = system.scope(
-                    start_time(model), system.initial_values(), system.parameter_values()
-                )
+                y, p = system.initial_values(), system.parameter_values()
+                start = system.scope(start_time(model), y, p)
                 if np.min(np.abs(start.value(node))) >= _LARGE_COUNT:
                     counts[node] = node.args[0] + (0.5 if node.func is sp.ceiling else -0.5)
         edits |= {name: rule.xreplace(counts)} if counts else {}
@@ -37,8 +36,7 @@ def slot_dimension(model: Model, stamp: str) -> str | None:
     indexed = [node.base.name for node in found if node.is_Indexed]
     for dim in dims:
         told_apart = any(dim in model.dims(name) for name in (*model.parameters, *indexed))
-        if not told_apart and all(
-            model.dims(n) == dims for n in model.states if dim in model.dims(n)
-        ):
+        shapes = {model.dims(name) for name in model.states if dim in model.dims(name)}
+        if not told_apart and shapes == {dims}:
             return dim
     return None

@@ -3,9 +3,16 @@
 import numpy as np
 import xarray as xr
 
-from ...solvers.layout import base_name
-from ...solvers.result import coordinates, describe, labelled
-from ..assembly import BRANCH, POINT, STATISTICS, assemble
+from ...solvers.result import labelled
+from ..assembly import (
+    POINT,
+    STATISTICS,
+    BranchRow,
+    assemble,
+    blank_points,
+    parameter_column,
+    point_table,
+)
 from ..tracing.requests import AT, MAXIMUM
 from .following import OrbitBranch
 from .period_map import PeriodMap
@@ -19,32 +26,25 @@ def tabulated(period: PeriodMap, curves: list[OrbitBranch], shown: list[str]) ->
     if not curves:
         return assemble(system, axis, [])
     orbits = [orbit for curve in curves for orbit in curve.orbits]
-    repeats, nothing = np.array([len(o.outputs) for o in orbits]), np.full(len(orbits), np.nan)
-    points = {
-        "branch": np.repeat(np.arange(len(curves)) + 1, [len(c.orbits) for c in curves]),
+    repeats = np.array([len(orbit.outputs) for orbit in orbits])
+    points = blank_points([len(curve.orbits) for curve in curves]) | {
         "stable": [orbit.stable for orbit in orbits],
-        **dict.fromkeys(("neutral", "sliding"), np.zeros(len(orbits), bool)),
         "period": period.period * repeats,
         "repeats": repeats,
         "type": np.array([orbit.label.strip() for orbit in orbits], "U3"),
         "converged": [orbit.located for orbit in orbits],
         **{name: [name in orbit.requests for orbit in orbits] for name in (AT, MAXIMUM)},
-        **dict.fromkeys(("frequency", "lyapunov"), nothing),
     }
-    branches = {
-        "kind": ["fixed point" if model.kind == "map" else "orbit"] * len(curves),
-        "singular": [False] * len(curves),
-        "origin": [curve.origin for curve in curves],
-        "first_end": [curve.ends[0].reason for curve in curves],
-        "last_end": [curve.ends[1].reason for curve in curves],
-        "complete": [all(end.complete for end in curve.ends) for curve in curves],
-    }
-    variables = {f"point.{k}": xr.Variable(POINT, np.array(v)) for k, v in points.items()}
-    variables |= {f"branch.{k}": xr.Variable(BRANCH, np.array(v)) for k, v in branches.items()}
+    kind, branches = "fixed point" if model.kind == "map" else "orbit", []
+    for curve in curves:
+        first, last = curve.ends
+        complete = first.complete and last.complete
+        branches.append(BranchRow(kind, False, curve.origin, first.reason, last.reason, complete))
+
     values = np.array([axis.low + orbit.x[-1] * (axis.high - axis.low) for orbit in orbits])
     # The values that were asked for come back as they were typed.
     values = np.array([float(f"{value:.12g}") for value in values])
-    variables[axis.name] = xr.Variable(POINT, values, describe(model, base_name(axis.name)))
+    variables = {axis.name: parameter_column(model, axis, values)}
     rows = [
         (o.outputs[0, 0], o.outputs[:, 1].min(0), o.outputs[:, 2].max(0), o.mean) for o in orbits
     ]
@@ -57,7 +57,4 @@ def tabulated(period: PeriodMap, curves: list[OrbitBranch], shown: list[str]) ->
         multipliers[row, : len(orbit.multipliers)] = orbit.multipliers[:_MULTIPLIERS]
     means = labelled(model, period.layout, each, (POINT, "period.number"), "each.")
     variables |= {f"each.{name}": means[f"each.{name}"].copy() for name in shown}
-    for part in ("real", "imag"):
-        dims = (POINT, "eigenvalue.number")
-        variables[f"eigenvalue.{part}"] = xr.Variable(dims, getattr(multipliers, part))
-    return xr.Dataset(variables, coordinates(model))
+    return point_table(model, points, variables, multipliers, branches)

@@ -37,17 +37,14 @@ def follow_cycles(branch_set: BranchSet, hopfs: list[SpecialPoint], doublings: i
 def follow_found_cycle(branch_set: BranchSet, point: Path, origin: str, doublings: int) -> None:
     """Trace the branch through a cycle that a simulation found, and those that leave it."""
     conclude = _conclusion(branch_set.specials("HB"), [])
-    tracer, first = (
-        replace(branch_set.tracer, conclude=conclude, max_points=3000),
-        len(branch_set.branches),
-    )
+    tracer = replace(branch_set.tracer, conclude=conclude, max_points=3000)
     branch = tracer.both_ways(point, origin)
     if any(half.end == _TOO_ROUGH for half in branch.halves):
         problem, x, widths = refined(point, 3)
         finer = correct(problem, x, np.eye(1, len(x), len(x) - 1)[0], widths)
         branch = branch if finer is None else tracer.both_ways(finer, origin)
     branch_set.branches.append(branch)
-    _follow_all(branch_set, _offshoots(branch_set.branches[first:]), doublings)
+    _follow_all(branch_set, _offshoots([branch]), doublings)
 
 
 def _offshoots(branches: list[Branch]) -> list[SpecialPoint]:
@@ -58,11 +55,7 @@ def _offshoots(branches: list[Branch]) -> list[SpecialPoint]:
         for half in branch.halves
         for special in half.specials
         if special.label == "PD"
-        or (
-            special.label == "BP"
-            and "branch point" not in branch.origin
-            and special.place < len(half.path) - 1
-        )
+        or (special.label == "BP" and branch.parent != "BP" and special.place < len(half.path) - 1)
     ]
 
 
@@ -71,27 +64,17 @@ def _follow_all(branch_set: BranchSet, parents: list[SpecialPoint], generations:
     used: list[SpecialPoint] = []
     while waiting:
         parent, left = waiting.pop(0)
-        if any(parent is other for other in used) or (left < 1 and parent.label != "BP"):
+        if parent in used or (left < 1 and parent.label != "BP"):
             continue
         first = len(branch_set.branches)
         used.append(parent)
-        _follow(
-            branch_set,
-            parent,
-            [special for special in parents if special.label == parent.label],
-            used,
-        )
-        parents = parents + (new := _offshoots(branch_set.branches[first:]))
+        _follow(branch_set, parent, [m for m in parents if m.label == parent.label], used)
+        traced = branch_set.branches[first:]
+        parents = parents + (new := _offshoots(traced))
         waiting += [(special, left - (parent.label != "BP")) for special in new]
-        passed = [
-            m for branch in branch_set.branches[first:] for m in branch.specials if m.label == "BP"
-        ]
-        passed *= parent.label == "BP"
-        used += [
-            special
-            for special in parents
-            if any(_same_cycle(special.point, m.point) for m in passed)
-        ]
+        if parent.label == "BP":
+            passed = [m.point for branch in traced for m in branch.specials if m.label == "BP"]
+            used += [m for m in parents if any(same_cycle(m.point, other) for other in passed)]
 
 
 def _follow(
@@ -102,9 +85,8 @@ def _follow(
 ) -> None:
     """Trace one branch, again on a finer mesh if it outgrows the first."""
     source, begin = _STARTS[parent.label]
-    origin = (
-        f"leaves the {source} at {parent.point.problem.axes[0].name} = {parent.point.x[-1]:.7g}"
-    )
+    name, value = parent.point.problem.axes[0].name, parent.point.x[-1]
+    origin = f"leaves the {source} at {name} = {value:.7g}"
     tracer = replace(branch_set.tracer, conclude=_conclusion(parents, used), max_points=3000)
     halves: list[Half] | None = None
     for intervals in MESHES:
@@ -131,17 +113,15 @@ def _follow(
     if halves is None:
         branch_set.notes.append(f"No cycle was found that {origin}.")
     elif halves:
-        branch_set.branches.append(Branch(halves, origin))
+        branch_set.branches.append(Branch(halves, origin, parent=parent.label))
 
 
 def _wants_finer_mesh(half: Half) -> bool:
-    stalled = (
-        not half.end.complete and half.end not in (_TOO_SLOW, _TOO_SHARP) and len(half.path) > 10
-    )
-    return stalled or half.end == _TOO_ROUGH
+    stalled = not half.end.complete and half.end not in (_TOO_SLOW, _TOO_SHARP)
+    return (stalled and len(half.path) > 10) or half.end == _TOO_ROUGH
 
 
-def _same_cycle(one: Path, other: Path) -> bool:
+def same_cycle(one: Path, other: Path) -> bool:
     """By the period and the parameter, which no mesh changes."""
     scale = one.problem.scale(one.x, one.problem.data)[-2:]
     return bool((abs(one.x[-2:] - other.x[-2:]) < 1e-3 * scale).all())
@@ -164,16 +144,15 @@ def _conclusion(
 ) -> Callable[[Path, Status], Half | None]:
     def conclude(path: Path, status: Status) -> Half | None:
         ends = [*_diverging(path), *_dying_out(path), *_closing(path), *_sharpening(path)]
-        ends += [
-            (row, _TOO_ROUGH) for row in np.flatnonzero(path.tests[:, 1] > 1 + _LARGEST_ERROR)[:1]
-        ]
+        rough = np.flatnonzero(path.tests[:, 1] > 1 + _LARGEST_ERROR)
+        ends += [(row, _TOO_ROUGH) for row in rough[:1]]
         if ends:
             row, end = min(ends, key=lambda found: found[0])
             if end == CLOSED:
                 last = path[row].placed(np.append(path.x[row, :-2], path.x[0, -2:]))
                 return Half(joined([path[:row], last]), end)
-            specials = [SpecialPoint("BP", path[row], row)] if end.extinct else []
-            return Half(path[: row + 1], end, specials)
+            half = Half(path[: row + 1], end)
+            return half.ending_in("BP") if end.extinct else half
         return _collapsed(path, parents, used) if status == Status.COLLAPSED else None
 
     return conclude
@@ -241,14 +220,11 @@ def _collapsed(path: Path, parents: list[SpecialPoint], used: list[SpecialPoint]
         curve = (last.x + last.tests[0] * last.tangent)[:-2]
         return np.append(curve, parent.point.x[-2:] + [np.log(2), 0])
 
-    parent = min(
-        parents, key=lambda special: problem.distance(last.x, limit(special)), default=None
-    )
+    parent = min(parents, key=lambda m: problem.distance(last.x, limit(m)), default=None)
     if parent and (abs((x := limit(parent)) - last.x) / scale).max() < 20 * problem.resolution:
         used.append(parent)
         path = joined([path, last.placed(x).after(last)])
     if problem.data.extra.doubled:
         return Half(path, End("returns to the cycle of half the period"))
-    return Half(
-        path, End(f"shrinks to the Hopf point at {problem.axes[0].name} = {path.x[-1, -1]:.7g}")
-    )
+    where = f"{problem.axes[0].name} = {path.x[-1, -1]:.7g}"
+    return Half(path, End(f"shrinks to the Hopf point at {where}"))

@@ -23,9 +23,8 @@ _LAGRANGE = np.linalg.inv(polynomial.polyvander(NODES, DEGREE))
 
 def basis(at: np.ndarray, derivative: int = 0) -> np.ndarray:
     """The matrix from an interval's nodes to values, or derivatives, at these places in it."""
-    return polynomial.polyvander(at, DEGREE - derivative) @ polynomial.polyder(
-        _LAGRANGE, derivative
-    )
+    coefficients = polynomial.polyder(_LAGRANGE, derivative)
+    return polynomial.polyvander(at, DEGREE - derivative) @ coefficients
 
 
 def closed(curve: Array) -> Array:

@@ -7,7 +7,6 @@ The unknowns are the curve, the logarithm of the period, and the parameter; the 
 Positive states enter by their logarithms, so that a crash between outbreaks keeps its digits.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -150,9 +149,8 @@ class CycleProblem(Problem):
         def across(product: Array, interval: tuple[Array, ...]) -> tuple[Array, None]:
             block, end, velocity = interval
             rates = self.rates(jnp.append(end, x[-1]), data)[0] * jnp.exp(x[-2])
-            flow = (
-                jnp.where(self.residual.differential & jnp.isfinite(rates), rates, velocity) / sizes
-            )
+            known = self.residual.differential & jnp.isfinite(rates)
+            flow = jnp.where(known, rates, velocity) / sizes
             flow /= jnp.sqrt((flow**2).sum())
             product = (transfer(block, self.n)[:, :, None] * product).sum(1)
             product -= flow[:, None] * (flow[:, None] * product).sum(0)
@@ -177,10 +175,8 @@ class CycleProblem(Problem):
         return np.exp(x[:, -2])
 
     def observe(self, x: np.ndarray, frame: np.ndarray) -> np.ndarray:
-        def build() -> Callable[..., Any]:
-            return self._observed
-
-        return batched(("observe", self.key), build, 64)(np.hstack([x, frame]), self.data)
+        run = batched(("observe", self.key), lambda: self._observed, 64)
+        return run(np.hstack([x, frame]), self.data)
 
     def _observed(self, row: Array, data: Data) -> Array:
         x, widths = row[: -self.intervals], row[-self.intervals :]

@@ -42,9 +42,8 @@ def at_rest(problem: CycleProblem, hopf: SpecialPoint) -> np.ndarray:
     centre, logged = hopf.point.x[:-1], problem.data.extra.logged
     coordinates = np.where(logged, np.log(np.where(logged & (centre > 0), centre, 1)), centre)
     period = 2 * np.pi / hopf.details["frequency"]
-    return np.append(
-        np.tile(coordinates, problem.intervals * DEGREE), [np.log(period), hopf.point.x[-1]]
-    )
+    curve = np.tile(coordinates, problem.intervals * DEGREE)
+    return np.append(curve, [np.log(period), hopf.point.x[-1]])
 
 
 def from_doubling(doubling: SpecialPoint, intervals: int) -> Start:
@@ -93,9 +92,8 @@ def from_branch_point(crossing: SpecialPoint, intervals: int) -> Start:
     point, single = crossing.point, crossing.point.problem
     assert isinstance(single, CycleProblem)
     scale = single.scale(point.x, single.data)[: single.n]
-    flow = (basis(np.zeros(1), 1) @ single.curve(point.x)[:2].reshape(-1, single.n)[: DEGREE + 1])[
-        0
-    ] / scale
+    first_interval = single.curve(point.x)[:2].reshape(-1, single.n)[: DEGREE + 1]
+    flow = (basis(np.zeros(1), 1) @ first_interval)[0] / scale
 
     def neutral(monodromy: np.ndarray) -> np.ndarray:
         across = np.vstack([monodromy - np.eye(single.n), flow / np.linalg.norm(flow)])
@@ -105,22 +103,16 @@ def from_branch_point(crossing: SpecialPoint, intervals: int) -> Start:
     # The tangent is ill defined at a branch point, so the step that led there stands in for it.
     metric, along = single.metric(point.x), point.x - point.origin
     mode -= along * ((metric * mode) @ along) / ((metric * along) @ along)
-    problem, x, widths = refined(point, intervals // MESHES[0])
-    return (
-        problem,
-        x,
-        np.append(_subdivided(single, mode[:-2], intervals // MESHES[0]), mode[-2:]),
-        widths,
-    )
+    problem, x, widths = refined(point, split := intervals // MESHES[0])
+    return problem, x, np.append(_subdivided(single, mode[:-2], split), mode[-2:]), widths
 
 
 def refined(point: Path, split: int) -> tuple[CycleProblem, np.ndarray, np.ndarray]:
     """A cycle with each interval of its mesh split."""
     old = point.problem
     assert isinstance(old, CycleProblem)
-    problem = CycleProblem(
-        old.steady, old.centre, split * old.intervals, bool(old.data.extra.doubled)
-    )
+    doubled = bool(old.data.extra.doubled)
+    problem = CycleProblem(old.steady, old.centre, split * old.intervals, doubled)
     x = np.append(_subdivided(old, point.x[:-2], split), point.x[-2:])
     return problem, x, np.repeat(point.frame / split, split)
 

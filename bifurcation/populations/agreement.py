@@ -44,12 +44,11 @@ def agreed_diagram(
 ) -> tuple[DiagramBuilder, dict[str, Any]]:
     """The diagram on the grid that was chosen, and the report on that grid."""
     axis, uses_shooting = axes[0], bool(options.residual and options.residual.uses_shooting)
-    samples = [axis.low + share * (axis.high - axis.low) for share in _SHARES]
+    samples = [axis.at_share(share) for share in _SHARES]
     samples = [value for value in samples if value not in requests.values]
     sampled = replace(requests, values=[*requests.values, *samples])
-    triggered = structure(
-        options.tallies.model
-    ).has_triggers  # then only runs find anything to trace
+    # With triggers, only runs find anything to trace.
+    triggered = structure(options.tallies.model).has_triggers
     # A plane is checked along its own line, and near its two edges.
     moves: list[Any] = [None]
     for second in axes[1:]:
@@ -65,23 +64,17 @@ def agreed_diagram(
     tolerance = _ORBIT_TOLERANCE if uses_shooting else STEADY_TOLERANCE
     # Compiling is most of the work of a small diagram, so it starts on a finer grid.
     start = second_grid(options.tallies.model)
-    if (
-        uses_shooting
-        or structure(start).switches.all
-        or axes[1:]
-        or System(start).states.size > _SMALL
-    ):
+    is_small = System(start).states.size <= _SMALL and not structure(start).switches.all
+    if uses_shooting or axes[1:] or not is_small:
         start = first_grid(start)
-    found = refined(
-        start,
-        solve,
-        lambda *pair: max(map(_difference, *pair)),
-        _rates,
-        tolerance,
-        3 if uses_shooting else 4,
-    )
+    found = refined(start, solve, _difference, _rates, tolerance, 3 if uses_shooting else 4)
     builder = found.answer[0]
-    left_out = _drop(builder, _unconfirmed(builder, found.coarser[0])) if found.coarser else 0
+
+    def is_unconfirmed(special: SpecialPoint) -> bool:
+        others = (found.coarser or [])[:1] if _is_ripple(special) else []
+        return any(_nearest(special, coarser) > _SAME_RIPPLE for coarser in others)
+
+    left_out = _drop(builder, is_unconfirmed)
     _drop(builder, lambda special: special.label == AT and special.point.x[-1] in samples)
     builder.requests = requests
     builder.branch_set.tracer = replace(builder.branch_set.tracer, detect=requests.specials)
@@ -121,22 +114,20 @@ def _nearest(special: SpecialPoint, builder: DiagramBuilder) -> float:
     return min((_gap(special, other, builder.axis) for other in alike), default=math.inf)
 
 
-def _unconfirmed(
-    builder: DiagramBuilder, coarser: DiagramBuilder
-) -> Callable[[SpecialPoint], bool]:
-    return lambda special: _is_ripple(special) and _nearest(special, coarser) > _SAME_RIPPLE
-
-
 def _drop(builder: DiagramBuilder, unwanted: Callable[[SpecialPoint], bool]) -> int:
     count = 0
-    for half in (half for branch in builder.branch_set.branches for half in branch.halves):
+    for half in builder.branch_set.halves:
         kept = [special for special in half.specials if not unwanted(special)]
         count, half.specials = count + len(half.specials) - len(kept), kept
     builder.changed()
     return count
 
 
-def _difference(one: DiagramBuilder, other: DiagramBuilder) -> float:
+def _difference(coarser: list[DiagramBuilder], finer: list[DiagramBuilder]) -> float:
+    return max(map(_between, coarser, finer))
+
+
+def _between(one: DiagramBuilder, other: DiagramBuilder) -> float:
     """Infinite if they differ in kind: in a special point, or in what is stable."""
     gaps = [
         _nearest(special, against)
@@ -165,6 +156,5 @@ def _solutions(
     ]
     p, stable = data[builder.axis.name].values[rows], data["point.stable"].values[rows]
     order = np.lexsort([np.hstack(sizes).sum(1), stable, p])
-    return {name: own[order] for name, own in table.items()}, [
-        *zip(p[order], stable[order], strict=True)
-    ]
+    kinds = list(zip(p[order], stable[order], strict=True))
+    return {name: own[order] for name, own in table.items()}, kinds

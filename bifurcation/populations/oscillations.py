@@ -30,9 +30,9 @@ from ...solvers.populations.refinement import Values, first_grid, largest_gap, s
 from ...solvers.populations.runs import plain_run
 from ..attractors.outcomes import Outcome
 from ..attractors.runs import KEPT, turning_values
-from ..builder import DiagramBuilder, bounds_stability
+from ..builder import DiagramBuilder
 from ..limit_cycles.branches import follow_cycles
-from ..regimes import Regime
+from ..regimes import Regime, is_gap
 
 _RUNS = 18  # if the whole range needs them
 _TURNS, _SEEN = 24, 8  # periods in a run, and how many of them are kept
@@ -47,13 +47,10 @@ Method = Callable[[float, np.ndarray, int], Values]
 def complete_gaps(builder: DiagramBuilder) -> dict[str, Any]:
     """Adds cycles if they were asked for, and runs. Returns what the report on the grid adds."""
     if builder.options.cycles:
-        hopfs = [
-            special for special in builder.branch_set.specials("HB") if bounds_stability(special)
-        ]
         with np.errstate(all="ignore"):
-            follow_cycles(builder.branch_set, hopfs, builder.options.doublings)
+            follow_cycles(builder.branch_set, builder.onsets, builder.options.doublings)
         builder.changed()
-    gaps = [regime for regime in builder.look()[1] if not (regime.stable or regime.behaviour)]
+    gaps = list(filter(is_gap, builder.look()[1]))
     if not gaps:
         return {}
     runner = _Runner(builder)
@@ -97,9 +94,8 @@ class _Runner:
             gap_between, values, best = min(tried, key=lambda entry: entry[0])
             methods.sort(key=lambda method: method != best)
             values = self._without_the_dying(values, value)
-            found.append(
-                (Outcome(value, self._behaviour(values, value), self._kept(values)), gap_between)
-            )
+            outcome = Outcome(value, self._behaviour(values, value), self._kept(values))
+            found.append((outcome, gap_between))
         return found
 
     def _compared(self, method: Method, value: float, times: np.ndarray) -> tuple[float, Values]:
@@ -119,14 +115,8 @@ class _Runner:
 
     def _period(self, value: float) -> float:
         """That of the nearest oscillation to start, or else a lifetime."""
-        hopfs = [
-            special
-            for special in self.builder.branch_set.specials("HB")
-            if bounds_stability(special)
-        ]
-        if nearest := min(
-            hopfs, key=lambda special: abs(special.point.x[-1] - value), default=None
-        ):
+        if onsets := self.builder.onsets:
+            nearest = min(onsets, key=lambda special: abs(special.point.x[-1] - value))
             return 2 * math.pi / nearest.details["frequency"]
         lifetime = lifetime_in(self.model, self._start(value))
         return lifetime if math.isfinite(lifetime) else 100.0

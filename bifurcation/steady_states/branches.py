@@ -14,7 +14,7 @@ from ...solvers.equilibria.free_orbits import RestResidual
 from ...solvers.equilibria.search import Roots
 from ...solvers.linear import LARGE
 from ..tracing.borders import BORDER, collision
-from ..tracing.branch import CLOSED, Branch, End, Half, Tracer
+from ..tracing.branch import CLOSED, Branch, End, Half, Tracer, halves_of
 from ..tracing.engine import Status, correct
 from ..tracing.locate import SpecialPoint
 from ..tracing.path import Path, joined
@@ -23,6 +23,7 @@ from .problem import SteadyProblem
 
 _NO_FRAME = np.zeros(0)
 _MOST_UNSTABLE = 2
+_HALVED = End("returns to the orbit of half the period")
 
 
 @dataclass
@@ -34,32 +35,25 @@ class BranchSet:
     notes: list[str] = field(default_factory=list)
 
     def specials(self, *labels: str) -> list[SpecialPoint]:
-        return [
-            special
-            for branch in self.branches
-            for special in branch.specials
-            if special.label in labels
-        ]
+        return [m for branch in self.branches for m in branch.specials if m.label in labels]
 
     def add(self, branch: Branch) -> None:
         """An earlier branch that was only a piece of this one makes way for it."""
 
         def covered(old: Branch) -> bool:
-            inner = [half.path.x[1:-1][:: len(half.path) // 3 + 1] for half in old.halves]
-            points = np.vstack(inner)
-            return (
-                old.problem is branch.problem and len(points) > 1 and all(branch.contains(points))
-            )
+            points = np.vstack([h.path.x[1:-1][:: len(h.path) // 3 + 1] for h in old.halves])
+            return len(points) > 1 and all(branch.contains(points))
 
-        self.branches[:] = [*(old for old in self.branches if not covered(old)), branch]
+        pieces = [old for old in self.branches if old.problem is branch.problem and covered(old)]
+        self.branches[:] = [*(old for old in self.branches if old not in pieces), branch]
 
     def contains(self, point: Path) -> bool:
         alike = (branch for branch in self.branches if branch.problem is point.problem)
         return any(branch.contains(point.x[None])[0] for branch in alike)
 
     @property
-    def points(self) -> int:
-        return sum(len(half.path) for branch in self.branches for half in branch.halves)
+    def halves(self) -> list[Half]:
+        return halves_of(self.branches)
 
 
 def explore(branch_set: BranchSet, problem: SteadyProblem, roots: Roots, doublings: int) -> None:
@@ -80,11 +74,7 @@ def follow_found(branch_set: BranchSet, point: Path, origin: str, doublings: int
     own.add(own.tracer.both_ways(point, origin))
     if problem.data.args.repeats == 1 and problem.kind != "cycle":
         _exhaust(own, problem, np.zeros((0, len(point.x))), "")
-    new = [
-        special
-        for special in branch_set.specials("PD")
-        if not any(special is other for other in old)
-    ]
+    new = [special for special in branch_set.specials("PD") if special not in old]
     _follow_doublings(branch_set, problem, new, doublings)
 
 
@@ -108,26 +98,16 @@ def _found_end(branch_set: BranchSet) -> Callable[[Path, Status], Half | None]:
             for row in np.flatnonzero(residual.sets_off(path.x, data.directions, data.args))[:1]:
 
                 def fires(point: Path, before: np.ndarray = path.x[row - 1]) -> bool:
-                    return residual.sets_off(
-                        np.array([before, point.x]), data.directions, data.args
-                    )[1]
+                    step = np.array([before, point.x])
+                    return residual.sets_off(step, data.directions, data.args)[1]
 
                 point = collision(path, row, fires).point.after(path[row - 1])
-                return Half(
-                    joined([path[:row], point]),
-                    End("sets off an event"),
-                    [SpecialPoint(BORDER, point, row)],
-                )
+                return Half(joined([path[:row], point]), End("sets off an event")).ending_in(BORDER)
         if status != Status.COLLAPSED:
             return None
-        parents = branch_set.specials(
-            "HB" if problem.kind == "cycle" and data.args.repeats == 1 else "PD", "BP"
-        )
-        half = _rejoin(parents, [])(path, status)
-        assert half
-        return replace(
-            half, end=End("shrinks to a solution of shorter period, or to an equilibrium")
-        )
+        source = "HB" if problem.kind == "cycle" and data.args.repeats == 1 else "PD"
+        shrunk = _rejoined(path, branch_set.specials(source, "BP"), [])
+        return Half(shrunk, End("shrinks to a solution of shorter period, or to an equilibrium"))
 
     return conclude
 
@@ -158,33 +138,28 @@ def _far_from_stable(path: Path, status: Status) -> Half | None:
 def _exhaust(branch_set: BranchSet, problem: SteadyProblem, seeds: np.ndarray, start: str) -> None:
     """Work through seeds and branch points. What borders on stability goes first."""
     # A community of n species has up to 2^n branches, nearly all of them unstable.
-    budget = (
-        4000
-        if problem.residual.uses_shooting
-        else int(np.clip(1e7 / problem.residual.size**2, 0, 4e4))
-    )
+    residual = problem.residual
+    budget = 4000 if residual.uses_shooting else int(np.clip(1e7 / residual.size**2, 0, 4e4))
     switched: list[SpecialPoint] = []
     waiting: list[SpecialPoint] = []
     seen: list[Branch] = []
     while True:
         for branch in branch_set.branches:
-            if branch.problem is problem and not any(branch is other for other in seen):
+            if branch.problem is problem and branch not in seen:
                 seen.append(branch)
                 seeds = seeds[~branch.contains(seeds)]
                 branch.singular = branch.singular or is_singular(branch)
                 crossings = [] if branch.singular else branch.specials
-                waiting += [
-                    special for special in crossings if special.label == "BP" and special.converged
-                ]
+                waiting += [m for m in crossings if m.label == "BP" and m.converged]
         done = [special.point for special in switched]
         waiting = [special for special in waiting if not coincide(special.point, done)]
         waiting.sort(key=_instability)
         urgent = bool(waiting) and _instability(waiting[0]) == 0
-        if branch_set.points > (10 * budget + 20_000 if urgent else budget) and (
-            waiting or len(seeds)
-        ):
+        points = sum(len(half.path) for half in branch_set.halves)
+        limit = 10 * budget + 20_000 if urgent else budget
+        if points > limit and (waiting or len(seeds)):
             branch_set.notes.append(
-                f"The search stopped at its limit of {branch_set.points} points. {len(waiting)} "
+                f"The search stopped at its limit of {points} points. {len(waiting)} "
                 f"branch points and {len(seeds)} solutions off the traced branches were not "
                 "followed."
             )
@@ -220,10 +195,8 @@ def _admissible(point: Path) -> bool:
     problem, x = point.problem, point.x
     negative = problem.negative(x, problem.scale(x, problem.data))
     margin = 1e-12 * problem.data.cap[-1]
-    return (
-        not negative.any()
-        and problem.data.low[-1] - margin <= x[-1] <= problem.data.high[-1] + margin
-    )
+    inside = problem.data.low[-1] - margin <= x[-1] <= problem.data.high[-1] + margin
+    return inside and not negative.any()
 
 
 def _switch(branch_set: BranchSet, problem: SteadyProblem, special: SpecialPoint) -> None:
@@ -298,15 +271,20 @@ def _double(branch_set: BranchSet, problem: SteadyProblem, parents: list[Special
     """Follow the orbit of twice the period from each doubling that it has not yet joined."""
     name = problem.axes[0].name
     joined_up: list[SpecialPoint] = []
-    tracer = replace(branch_set.tracer, conclude=_rejoin(parents, joined_up))
+
+    def conclude(path: Path, status: Status) -> Half | None:
+        if status != Status.COLLAPSED:
+            return None
+        return Half(_rejoined(path, parents, joined_up), _HALVED)
+
+    tracer = replace(branch_set.tracer, conclude=conclude)
     for parent in parents:
-        if any(parent is other for other in joined_up):
+        if parent in joined_up:
             continue
         x = problem.doubled(parent.point.x)
         root = np.sqrt(problem.metric(x))
-        _, singular, basis = np.linalg.svd(
-            problem.jacobian(x)[:, :-1] / root[:-1] * root[:-1, None]
-        )
+        scaled = problem.jacobian(x)[:, :-1] / root[:-1] * root[:-1, None]
+        _, singular, basis = np.linalg.svd(scaled)
         # With year classes several multipliers cross at once, and an orbit starts in each class.
         count = int(np.clip((singular < max(1e-5, 10 * singular[-1])).sum(), 1, 4))
         origin, found = f"leaves the period doubling at {name} = {x[-1]:.7g}", False
@@ -321,26 +299,14 @@ def _double(branch_set: BranchSet, problem: SteadyProblem, parents: list[Special
             branch_set.notes.append(f"No orbit was found that {origin}.")
 
 
-def _rejoin(
-    parents: list[SpecialPoint], joined_up: list[SpecialPoint]
-) -> Callable[[Path, Status], Half | None]:
-    def conclude(path: Path, status: Status) -> Half | None:
-        if status != Status.COLLAPSED:
-            return None
-        last = path[-1]
-        problem = path.problem
-        assert isinstance(problem, SteadyProblem)
-        parent = min(
-            parents, key=lambda special: abs(special.point.x[-1] - last.x[-1]), default=None
-        )
-        if (
-            parent
-            and abs(parent.point.x[-1] - last.x[-1]) < problem.resolution * problem.data.cap[-1]
-        ):
-            joined_up.append(parent)
-            x = last.x + last.tests[0] * last.tangent
-            x[-1] = parent.point.x[-1]
-            path = joined([path, last.placed(x).after(last)])
-        return Half(path, End("returns to the orbit of half the period"))
-
-    return conclude
+def _rejoined(path: Path, parents: list[SpecialPoint], joined_up: list[SpecialPoint]) -> Path:
+    """A path that has collapsed, led on to the parent beside its end. That joins `joined_up`."""
+    last, problem = path[-1], path.problem
+    gaps = {parent: abs(parent.point.x[-1] - last.x[-1]) for parent in parents}
+    parent = min(gaps, key=gaps.__getitem__, default=None)
+    if parent is None or gaps[parent] >= problem.resolution * problem.data.cap[-1]:
+        return path
+    joined_up.append(parent)
+    x = last.x + last.tests[0] * last.tangent
+    x[-1] = parent.point.x[-1]
+    return joined([path, last.placed(x).after(last)])

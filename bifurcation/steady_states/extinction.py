@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..tracing.branch import Branch, Half
-from ..tracing.locate import SpecialPoint, sign_changes
+from ..tracing.branch import Branch, Half, halves_of
+from ..tracing.locate import SpecialPoint, place_of, sign_changes
 from ..tracing.path import Path, joined
 from ..tracing.requests import AT
 from .problem import SteadyProblem
@@ -24,48 +24,34 @@ def join_at_zero(branches: list[Branch]) -> None:
 
     That point is the better placed: the other branch may fade too gently to show where it ends.
     """
-    steady = [branch for branch in branches if isinstance(branch.problem, SteadyProblem)]
-    for half in (half for branch in steady for half in branch.halves):
+    halves = [half for half in halves_of(branches) if isinstance(half.path.problem, SteadyProblem)]
+    for half in halves:
         path, problem = half.path, half.path.problem
-        lost = (
-            problem.species.living
-            & (problem.species.amounts(path.x[-1]) == 0)
-            & (path.x != 0).any(0)
-        )
+        species = problem.species
+        lost = species.living & (species.amounts(path.x[-1]) == 0) & (path.x != 0).any(0)
         if not (half.end.extinct and lost.any()):
             continue
         last, n = len(path) - 1, problem.residual.system.states.size
-        points = [
-            special.point
-            for branch in steady
-            for other in branch.halves
-            for special in other.specials
-            if special.label == "BP"
-            and len(special.point.x) == len(lost)
-            and not other.path.x[:, lost].any()
-        ]
+        alike = (other for other in halves if other.path.x.shape[1] == len(lost))
+        without = (other for other in alike if not other.path.x[:, lost].any())
+        points = [m.point for other in without for m in other.specials if m.label == "BP"]
         gaps = [problem.distance(path.x[-1], point.x) for point in points]
         if gaps and min(gaps) < 0.03 + _faded_for(path, lost):
             x = points[int(np.argmin(gaps))].x
             heading = np.sign(path.x[-1, -1] - path.x[max(last - 8, 0), -1])
-            while (
-                last > 2
-                and (path.x[last - 1, -1] - x[-1]) * heading >= 0
-                and _is_faded(path, last - 1, lost)
-            ):
+            beyond = (path.x[:, -1] - x[-1]) * heading >= 0
+            while last > 2 and beyond[last - 1] and _is_faded(path, last - 1, lost):
                 last -= 1
             half.path = joined([path[:last], path[-1].placed(x).after(path[last - 1])])
             kept = [m for m in half.specials if m.place < last - (m.label != AT) or m.label == AT]
-            half.specials = [
-                *(m for m in kept if m.place <= last),
-                SpecialPoint("BP", half.path[last], last),
-            ]
+            half.specials = [m for m in kept if m.place <= last]
+            half.ending_in("BP")
         elif all(special.place < last - 1 for special in half.specials if special.label != AT):
             # A neutral centre dies out with no eigenvalue that changes sign.
             sizes = abs(path.spectrum - problem.discrete).min(1)
             spectrum, _ = problem.inspected(path.x[-1])
             if abs(spectrum - problem.discrete).min() < 1e-4 * sizes.max() and lost[:n].any():
-                half.specials.append(SpecialPoint("BP", path[last], last))
+                half.ending_in("BP")
 
 
 def _is_faded(path: Path, row: int, lost: np.ndarray) -> bool:
@@ -99,28 +85,18 @@ def is_singular(branch: Branch) -> bool:
 
 def judge_by_simulation(half: Half, growth: Growth) -> None:
     """Replace a singular half's spectra, which mean nothing, and the points that came of them."""
-    problem = half.path.problem
 
     def judged(point: Path) -> Path:
-        return point.with_spectrum(
-            np.pad([growth(point)], (0, point.spectrum.size - 1), constant_values=np.nan)
-        )
+        unknown = np.full(point.spectrum.size - 1, np.nan)
+        return point.with_spectrum(np.append(growth(point), unknown))
 
     half.path = path = joined([judged(half.path[row]) for row in range(len(half.path))])
-    half.specials = [
-        replace(special, point=judged(special.point))
-        for special in half.specials
-        if special.label == AT
-    ]
+    half.specials = [replace(m, point=judged(m.point)) for m in half.specials if m.label == AT]
     for row in sign_changes(path.margins[:, 0]):
         before, after = path[row - 1], path[row]
         for _ in range(20):
             middle = judged(before.placed((before.x + after.x) / 2))
             same = (middle.margins[0] > 0) == (before.margins[0] > 0)
             before, after = (middle, after) if same else (before, middle)
-        share = problem.distance(path.x[row - 1], middle.x) / problem.distance(
-            *path.x[row - 1 : row + 1]
-        )
-        half.specials.append(
-            SpecialPoint("BP", middle, row - 1 + float(np.clip(share, 1e-6, 1 - 1e-6)), False)
-        )
+        place = place_of(middle, path.x[row - 1], path.x[row], row)
+        half.specials.append(SpecialPoint("BP", middle, place, False))

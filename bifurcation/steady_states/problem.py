@@ -38,20 +38,20 @@ class SteadyProblem(DenseProblem):
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
         """By the states and the parameter, outside the compiled loop."""
-        data = self.data
-        return self.residual.probe(x[None, :-1], x[-1:], data.directions[0], data.args)[1][0]
+        return self._probed(x)[1]
+
+    def _probed(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        found = self.residual.probe(x[None, :-1], x[-1:], self.data.directions[0], self.data.args)
+        return found[0][0], found[1][0]
 
     def inspected(self, x: np.ndarray) -> tuple[np.ndarray, float]:
-        data = self.data
         x = np.where(self.species.nonnegative, np.maximum(x, 0), x)
-        residual, jacobian = self.residual.probe(
-            x[None, :-1], x[-1:], data.directions[0], data.args
-        )
-        reach = abs(jacobian[0]) @ self.scale(x, data)
+        (residual, jacobian), scale = self._probed(x), self.scale(x, self.data)
+        reach = abs(jacobian) @ scale
         # At a branch point a whole row of the Jacobian may vanish; the others give the measure.
-        rates = (reach / self.scale(x, data)[:-1]).max() * self.scale(x, data)[:-1]
-        miss = (abs(residual[0]) / (reach + 1e-3 * rates + 1e-300)).max()
-        return self.residual.sorted_spectrum(jacobian[0, :, :-1], x[:-1]), float(miss)
+        rates = (reach / scale[:-1]).max() * scale[:-1]
+        miss = (abs(residual) / (reach + 1e-3 * rates + 1e-300)).max()
+        return self.residual.sorted_spectrum(jacobian[:, :-1], x[:-1]), float(miss)
 
     def doubled(self, x: np.ndarray) -> np.ndarray:
         """An orbit of half this problem's period, gone round twice."""

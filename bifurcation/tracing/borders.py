@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .engine import correct
-from .locate import SpecialPoint
+from .locate import SpecialPoint, place_of
 from .path import Path
 
 BORDER = "BC"
@@ -23,16 +23,14 @@ def collision(path: Path, row: int, side: Callable[[Path], object]) -> SpecialPo
     first = side(before)
     while _alignment(before, after) > 0.5 and problem.distance(before.x, after.x) > _SHARP:
         middle = correct(problem, (before.x + after.x) / 2, after.x - before.x, end.frame)
-        if middle is None or problem.distance(middle.x, before.x) > problem.distance(
-            before.x, after.x
-        ):
+        width = problem.distance(before.x, after.x)
+        if middle is None or problem.distance(middle.x, before.x) > width:
             break
         before, after = (middle, after) if side(middle) == first else (before, middle)
         if _alignment(before, after) < 0.999 and problem.distance(before.x, after.x) < 1e-6:
             break
     point = before.placed(_corner(before, after))
-    share = problem.distance(end.origin, point.x) / (problem.distance(end.origin, end.x) or 1)
-    return SpecialPoint(BORDER, point, row - 1 + float(np.clip(share, 1e-6, 1 - 1e-6)))
+    return SpecialPoint(BORDER, point, place_of(point, end.origin, end.x, row))
 
 
 def _alignment(one: Path, other: Path) -> float:

@@ -40,14 +40,21 @@ class Half:
     specials: list[SpecialPoint] = field(default_factory=list)
     anchored: bool = False  # whether it starts on a special point of another branch
 
+    def ending_in(self, label: str) -> "Half":
+        """With its last point marked as a special one."""
+        last = len(self.path) - 1
+        self.specials.append(SpecialPoint(label, self.path[last], last))
+        return self
 
-@dataclass
+
+@dataclass(eq=False)
 class Branch:
     """One or two halves that share their first point."""
 
     halves: list[Half]
     origin: str  # how it was found
     singular: bool = False  # the rates have no derivatives on it, so simulation judged it
+    parent: str = ""  # for a cycle, the label of the special point that it leaves
 
     @property
     def kind(self) -> str:
@@ -84,25 +91,20 @@ class Tracer:
         if halves[0].end != CLOSED:
             halves.append(self.half(reverse(start)))
         # A start that is itself a special point hides it from both halves.
-        for path in (half.path for half in halves if len(half.path) > 4 and afresh):
+        problem, data = start.problem, start.problem.data
+        if afresh and len(problem.axes) == 1 and data.low[-1] < start.x[-1] < data.high[-1]:
             k = np.argmin(abs(start.margins))
-            if len(start.problem.axes) == 1 and abs(start.margins[k]) < 1e-3 * abs(
-                path.margins[3, k]
-            ):
-                inside = start.problem.data.low[-1] < start.x[-1] < start.problem.data.high[-1]
-                if inside and abs(path.margins[3, k]) > start.problem.uncertainty(
-                    path.spectrum[3, k]
-                ):
-                    return self.both_ways(path[3], origin, afresh=False)
+            for near in (half.path[3] for half in halves if len(half.path) > 4):
+                margin, noise = abs(near.margins[k]), problem.uncertainty(near.spectrum[k])
+                if abs(start.margins[k]) < 1e-3 * margin and margin > noise:
+                    return self.both_ways(near, origin, afresh=False)
         return Branch(halves, origin)
 
     def half(self, start: Path, anchor: Path | None = None) -> Half:
         """Follow the tangent of `start`. An `anchor` is the special point that it left from."""
         problem = start.problem
-        lead = (
-            [start.after(start)] if anchor is None else [anchor.after(anchor), start.after(anchor)]
-        )
-        path = joined(lead)
+        lead = [start] if anchor is None else [anchor, start]
+        path = joined([point.after(lead[0]) for point in lead])
         cursor = Cursor(start.x, start.tangent, start.frame, 2 * problem.resolution)
         half = None
         while half is None:
@@ -140,25 +142,20 @@ class Tracer:
 
 def join_at_corners(branches: list[Branch]) -> None:
     """Two halves that stall on one point are the two sides of a corner too sharp to turn."""
-    halves = [half for branch in branches for half in branch.halves]
-    stalled = [
-        half for half in halves if not half.end.complete and half.path.problem.residual.has_kinks
-    ]
-    for one, other in itertools.combinations(stalled, 2):
-        problem, ends = one.path.problem, (one.path.x[-1], other.path.x[-1])
-        if problem is other.path.problem and problem.distance(*ends) < problem.resolution:
+    stalled = (half for half in halves_of(branches) if not half.end.complete)
+    kinked = [half for half in stalled if half.path.problem.residual.has_kinks]
+    for one, other in itertools.combinations(kinked, 2):
+        problem, corner = one.path.problem, one.path.x[-1]
+        near = problem.resolution
+        if problem is other.path.problem and problem.distance(corner, other.path.x[-1]) < near:
             for half in (one, other):
-                last = len(half.path) - 1
-                apart = [
-                    m
-                    for m in half.specials
-                    if problem.distance(m.point.x, ends[0]) > problem.resolution
-                ]
-                half.specials = [
-                    *apart,
-                    *[SpecialPoint(BORDER, half.path[last], last)] * (half is one),
-                ]
-                half.end = End("meets another branch at a switch")
+                apart = (m for m in half.specials if problem.distance(m.point.x, corner) > near)
+                half.specials, half.end = list(apart), End("meets another branch at a switch")
+            one.ending_in(BORDER)
+
+
+def halves_of(branches: list[Branch]) -> list[Half]:
+    return [half for branch in branches for half in branch.halves]
 
 
 def reverse(point: Path) -> Path:
@@ -174,12 +171,9 @@ def name_of(problem: Problem, unknown: int) -> str:
     labels = problem.residual.system.states.labels
     if problem.residual.kind == "cycle" and unknown == len(labels):
         return "the period"
-    label = labels[unknown % len(labels)]
-    return (
-        base_name(label)
-        if problem.residual.system.species.grouped[unknown % len(labels)]
-        else label
-    )
+    place = unknown % len(labels)
+    grouped = problem.residual.system.species.grouped[place]
+    return base_name(labels[place]) if grouped else labels[place]
 
 
 def _at_bound(problem: Problem, x: np.ndarray) -> End:
@@ -224,11 +218,8 @@ def _share(step: Path, x: np.ndarray) -> float:
 def _round_corner(path: Path) -> Path | None:
     """The first point past a kink that turns by more than a right angle, as Max and Min can."""
     last, problem = path[-1], path.problem
-    if (
-        len(path) < 3
-        or not problem.residual.has_kinks
-        or (problem.kind == "cycle" and path.frame.size)
-    ):
+    meshed = problem.kind == "cycle" and path.frame.size
+    if len(path) < 3 or not problem.residual.has_kinks or meshed:
         return None
     hop = problem.resolution
     scale = problem.scale(last.x, problem.data)
@@ -250,10 +241,8 @@ def _round_corner(path: Path) -> Path | None:
 def _stalled(path: Path) -> Half:
     """The equations may be singular or undefined exactly on a bound or at a state's zero."""
     last, problem = path[-1], path.problem
-    data = problem.data
-    limit = np.where(
-        last.tangent > 0, data.high, np.where(problem.species.nonnegative, 0, data.low)
-    )
+    data, nonnegative = problem.data, problem.species.nonnegative
+    limit = np.where(last.tangent > 0, data.high, np.where(nonnegative, 0, data.low))
     with np.errstate(all="ignore"):
         room = np.where(last.tangent == 0, np.inf, abs((limit - last.x) / last.tangent))
     close = abs(limit - last.x) < problem.resolution * problem.scale(last.x, data)
@@ -261,20 +250,14 @@ def _stalled(path: Path) -> Half:
         unknown = np.flatnonzero(close)[-1]
         x = last.x + min(room[unknown], problem.resolution) * last.tangent
         x[unknown] = limit[unknown]
-        end = (
-            _at_zero(problem, [unknown])
-            if problem.species.nonnegative[unknown]
-            else _at_bound(problem, x)
-        )
-        x = np.where(problem.species.nonnegative, np.maximum(x, 0), x)
+        end = _at_zero(problem, [unknown]) if nonnegative[unknown] else _at_bound(problem, x)
+        x = np.where(nonnegative, np.maximum(x, 0), x)
         return Half(joined([path, last.placed(x).after(last)]), end)
     periods = problem.periods(path.x[[0, -1]]) if len(problem.axes) == 1 else np.ones(2)
     if periods[1] > 3 * periods[0]:
         return Half(path, End("the period grows beyond what can be followed", complete=False))
     if problem.residual.has_jumps and problem.inspected_exactly:
-        return Half(
-            path, End("meets a jump in the rules"), [SpecialPoint(BORDER, last, len(path) - 1)]
-        )
+        return Half(path, End("meets a jump in the rules")).ending_in(BORDER)
     reason = "no solution is found beyond this point; the equations may jump or be undefined there"
     return Half(path, End(reason, complete=False))
 
@@ -303,10 +286,7 @@ def _cut_at_zero(half: Half) -> Half:
     x[vanished] = 0
     end = zero.point.placed(x)
     end.origin[:], end.origin_tangent[:] = path.origin[last], path.origin_tangent[last]
-    specials = [
-        m for m in half.specials if m.place < zero.place and not any(m is c for c in coincident)
-    ]
+    specials = [m for m in half.specials if m.place < zero.place and m not in coincident]
     specials += [SpecialPoint(m.label, end, last, zero.converged, m.details) for m in coincident]
-    return Half(
-        joined([path[:last], end]), _at_zero(problem, vanished.tolist() or [unknown]), specials
-    )
+    gone = _at_zero(problem, vanished.tolist() or [unknown])
+    return Half(joined([path[:last], end]), gone, specials)

@@ -54,11 +54,8 @@ def bifurcations(path: Path, first: int) -> list[SpecialPoint]:
     specials.sort(key=lambda special: special.place)
     if problem.kind == "cycle":
         return _without_wiggles(path, _without_echoes(specials), slope)
-    return specials + [
-        special
-        for special in _on_bound(path, slope)
-        if not any(_same_place(special, m) for m in specials)
-    ]
+    last = _on_bound(path, slope)
+    return specials + [new for new in last if not any(_same_place(new, m) for m in specials)]
 
 
 def _on_bound(path: Path, slope: np.ndarray) -> list[SpecialPoint]:
@@ -75,10 +72,8 @@ def _on_bound(path: Path, slope: np.ndarray) -> list[SpecialPoint]:
         return []
     x = last.x + (last.x - before.x) * last.margins[k] / (before.margins[k] - last.margins[k])
     # Where a stock runs out, its small size makes the parameter seem to stand still.
-    emptied = (
-        problem.species.nonnegative & (abs(x) < 0.01 * problem.data.floor) & (before.x > 0)
-    ).any()
-    turning = abs(slope[-1]) < 1e-3 and not emptied
+    emptied = problem.species.nonnegative & (abs(x) < 0.01 * problem.data.floor) & (before.x > 0)
+    turning = abs(slope[-1]) < 1e-3 and not emptied.any()
     if problem.distance(end.x, x) > (3 if turning else 3e-3) * problem.resolution:
         return []
     point = end.placed(np.append(x[:-1], end.x[-1])) if turning else end
@@ -132,10 +127,8 @@ def _named(special: SpecialPoint, critical: complex, is_pair: bool) -> SpecialPo
     discrete = special.point.problem.discrete
     if not is_pair:
         return replace(special, label="PD" if discrete and critical.real < 0 else "BP")
-    frequency = abs(np.angle(critical) if discrete else critical.imag)
-    return replace(
-        special, label="NS" if discrete else "HB", details={"frequency": float(frequency)}
-    )
+    details = {"frequency": float(abs(np.angle(critical) if discrete else critical.imag))}
+    return replace(special, label="NS" if discrete else "HB", details=details)
 
 
 def _in_step(path: Path, row: int, crossing: range, turns: bool, still: bool) -> list[SpecialPoint]:
@@ -145,10 +138,8 @@ def _in_step(path: Path, row: int, crossing: range, turns: bool, still: bool) ->
         special = locate(path, row, lambda point: point.tangent[-1], fold)
         if not path.problem.inspected_exactly:
             # On a mesh, a multiplier may pass 1 too steeply to be seen, or be lost in rounding.
-            neutral = (
-                abs(special.point.spectrum - 1).min() < _NEUTRAL
-                and abs(special.point.spectrum[0]) < 1e4
-            )
+            multipliers = special.point.spectrum
+            neutral = abs(multipliers - 1).min() < _NEUTRAL and abs(multipliers[0]) < 1e4
             nearby = np.ptp(path[max(row - 2, 0) : row + 2].unstable)
             return [replace(special, label="BP") if neutral and not nearby else special]
         smooth = special.converged and special.jump <= _tangent_jump(special.point)
@@ -194,9 +185,8 @@ def _crossings(path: Path, row: int, k: int, most: int) -> list[SpecialPoint]:
             abs(path[row - 1 : row + 1].spectrum[:, together].imag).max() > _TOGETHER * ends
         )
         if not is_pair or spectrum[i].imag > 0 or not found:
-            named = _named(
-                replace(special, place=special.place + 1e-9 * len(found)), spectrum[i], is_pair
-            )
+            beside = replace(special, place=special.place + 1e-9 * len(found))
+            named = _named(beside, spectrum[i], is_pair)
             if not is_pair or all(named.details != other.details for other in found):
                 found.append(named)
     if not jumps:
@@ -227,7 +217,6 @@ def _touches_axis(path: Path, row: int, point: Path) -> bool:
 def _same_place(one: SpecialPoint, other: SpecialPoint) -> bool:
     real = {"LP", "LPC", "BP"}
     alike = one.label == other.label or {one.label, other.label} <= real or other.label == BORDER
-    alike &= math.isclose(
-        one.details.get("frequency", 0), other.details.get("frequency", 0), rel_tol=_SAME_FREQUENCY
-    )
+    frequencies = (special.details.get("frequency", 0) for special in (one, other))
+    alike &= math.isclose(*frequencies, rel_tol=_SAME_FREQUENCY)
     return bool(alike and one.point.problem.distance(one.point.x, other.point.x) < _SAME_PLACE)

@@ -101,9 +101,8 @@ def _loop(problem: Problem) -> Callable[..., Any]:
 
     def run(packed: Array, values: Array) -> tuple[Array, Array]:
         parts = zip(jnp.split(values, edges), map(np.asarray, leaves), strict=True)
-        data = jax.tree.unflatten(
-            tree, [a.reshape(like.shape).astype(like.dtype) for a, like in parts]
-        )
+        shaped = [part.reshape(like.shape).astype(like.dtype) for part, like in parts]
+        data = jax.tree.unflatten(tree, shaped)
         rtol = jnp.where(packed[-2] == 0, data.args.rtol, _DRAWING_RTOL)
         data = data._replace(args=data.args._replace(rtol=rtol))
         cursor = Cursor(packed[:size], packed[size : 2 * size], packed[2 * size : -2], packed[-2])
@@ -111,9 +110,8 @@ def _loop(problem: Problem) -> Callable[..., Any]:
         spectrum, tests = jax.eval_shape(inspect, cursor.x, linear, cursor.frame, data)
         width = 4 * size + cursor.frame.size + 2 * spectrum.size + tests.size
         unknown = jnp.full(spectrum.size + tests.size, jnp.nan)
-        start = _State(
-            cursor, unknown, jnp.zeros((problem.chunk, width)), jnp.int64(0), jnp.int64(0)
-        )
+        rows = jnp.zeros((problem.chunk, width))
+        start = _State(cursor, unknown, rows, done=jnp.int64(0), status=jnp.int64(0))
         end = lax.while_loop(
             lambda state: (state.status == Status.RUNNING) & (state.done < packed[-1]),
             lambda state: _attempt(problem, newton, inspect, linear, state, data),
@@ -149,9 +147,8 @@ def _attempt(
     guess = jnp.where(fading, x * jnp.exp(guess / x - 1), guess)
     normal = jnp.where(landing.any(), landing, metric) * tangent
 
-    tolerance = jnp.where(
-        correcting, min(problem.tolerance, _LOCATING_TOLERANCE), problem.tolerance
-    )
+    strictest = min(problem.tolerance, _LOCATING_TOLERANCE)
+    tolerance = jnp.where(correcting, strictest, problem.tolerance)
     new, direction, linear, converged, iterations = _corrector(
         problem, newton, shapes, guess, normal, frame, data, tolerance, correcting
     )
@@ -197,9 +194,8 @@ def _cautious_step(problem: Problem, before: Array, after: Array, taken: Array) 
     """
     ahead = after / (before - after) * taken
     nearest = jnp.where(ahead > 0, ahead, jnp.inf).min()
-    return jnp.where(
-        nearest < 1.5 * problem.resolution, nearest + problem.resolution, 0.6 * nearest
-    )
+    hair = problem.resolution
+    return jnp.where(nearest < 1.5 * hair, nearest + hair, 0.6 * nearest)
 
 
 def _corrector(
@@ -222,21 +218,13 @@ def _corrector(
         x = jnp.where(problem.species.nonnegative & (x < 0) & (x > -_ROUNDING * scale), 0.0, x)
         error = (abs(change) / scale).max()
         # A state of 1e-22 deserves its own digits, if a few more iterations can give them.
-        digits = (~problem.species.nonnegative | (abs(change) <= 1e-3 * abs(x))).all() | (
-            count >= 4
-        )
+        digits = (~problem.species.nonnegative | (abs(change) <= 1e-3 * abs(x))).all()
+        digits |= count >= 4
         at_noise_level = (error < _NOISE_FLOOR) & (error > 0.3 * previous)
         converged = ((error <= tolerance) & digits) | at_noise_level
         promising = jnp.where(patient, count < 14, (count < 7) & (error < previous))
-        return (
-            x,
-            tangent,
-            linear,
-            converged,
-            count + 1,
-            error,
-            ~converged & promising & (error < 1e3),
-        )
+        going = ~converged & promising & (error < 1e3)
+        return x, tangent, linear, converged, count + 1, error, going
 
     empty = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes)
     start: tuple[Any, ...] = (guess, guess, empty, False, 0, jnp.inf, True)

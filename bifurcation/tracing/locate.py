@@ -21,7 +21,7 @@ _ON_CURVE = 1e-3  # a solution that misses a step by this share of its length li
 _SAME_POINT = 1e-7  # in arclength
 
 
-@dataclass
+@dataclass(eq=False)
 class SpecialPoint:
     """A located point. `place` counts rows along the path, with a fraction within the step."""
 
@@ -76,17 +76,14 @@ def locate(path: Path, index: int, test: Test, label: str = "") -> SpecialPoint:
         # Where interpolation does poorly (a jump, a steep test), cut the bracket in wide slices.
         slicing = narrowed > 0.3
     share = _zero(low, high, outside)
-    converged = (
-        high.share - low.share
-    ) * length < 3 * problem.resolution or not low.value * high.value
-    point = _between(low.point, high.point, (share - low.share) / (high.share - low.share))
+    width = high.share - low.share
+    converged = bool(width * length < 3 * problem.resolution or not low.value * high.value)
+    point = _between(low.point, high.point, (share - low.share) / width)
     point.origin[:] = end.origin
     # Eigenvalues of one modulus change places, so a spectrum cannot be interpolated.
     nearer = low if share - low.share < high.share - share else high
-    special = SpecialPoint(
-        label, point.with_spectrum(nearer.point.spectrum), index - 1 + share, bool(converged)
-    )
-    return verified(replace(special, jump=abs(high.value - low.value)))
+    point, jump = point.with_spectrum(nearer.point.spectrum), abs(high.value - low.value)
+    return verified(SpecialPoint(label, point, index - 1 + share, converged, jump=jump))
 
 
 def verified(special: SpecialPoint) -> SpecialPoint:
@@ -96,11 +93,8 @@ def verified(special: SpecialPoint) -> SpecialPoint:
         return special
     spectrum, miss = problem.inspected(special.point.x)
     point = special.point.with_spectrum(spectrum) if np.isfinite(spectrum).all() else special.point
-    return replace(
-        special,
-        point=point,
-        converged=special.converged and miss < 100 * problem.slack + 10 * _SAME_POINT,
-    )
+    solved = miss < 100 * problem.slack + 10 * _SAME_POINT
+    return replace(special, point=point, converged=special.converged and solved)
 
 
 def _zero(low: _Sample, high: _Sample, outside: _Sample | None) -> float:
@@ -110,9 +104,8 @@ def _zero(low: _Sample, high: _Sample, outside: _Sample | None) -> float:
         return low.share if abs(low.value) <= abs(high.value) else high.share
     share = low.share - low.value / slope
     if outside is not None:
-        bend = ((outside.value - low.value) / (outside.share - low.share) - slope) / (
-            outside.share - high.share
-        )
+        further = (outside.value - low.value) / (outside.share - low.share)
+        bend = (further - slope) / (outside.share - high.share)
         if abs(bend) * (high.share - low.share) < 0.5 * abs(slope):
             offsets = share - low.share, share - high.share
             share -= bend * offsets[0] * offsets[1] / (slope + bend * sum(offsets))
@@ -125,6 +118,12 @@ def _between(before: Path, after: Path, share: float) -> Path:
     point = after.like(before.rows + share * (after.rows - before.rows))
     point.x[:] = bracket.along(share)
     return point
+
+
+def place_of(point: Path, start: np.ndarray, end: np.ndarray, row: int) -> float:
+    """That of a point within the step to `row`, and on neither of its ends."""
+    share = point.problem.distance(start, point.x) / (point.problem.distance(start, end) or 1)
+    return row - 1 + float(np.clip(share, 1e-6, 1 - 1e-6))
 
 
 def sign_changes(values: np.ndarray) -> np.ndarray:
@@ -146,10 +145,8 @@ def passing(path: Path, points: np.ndarray) -> np.ndarray:
     which, steps = np.nonzero(beyond <= 1.1 * length + _SAME_POINT)
     offset = (points[which] - path.origin[steps]) * root[steps]
     share = ((offset * chord[steps]).sum(1) / length[steps] / length[steps]).clip(0, 1)
-    near = (
-        np.linalg.norm(offset - share[:, None] * chord[steps], axis=1)
-        <= 0.2 * length[steps] + _SAME_POINT
-    )
+    off_chord = np.linalg.norm(offset - share[:, None] * chord[steps], axis=1)
+    near = off_chord <= 0.2 * length[steps] + _SAME_POINT
     if not near.any():
         return rows
     which, steps, share = which[near], steps[near], share[near]
@@ -157,9 +154,10 @@ def passing(path: Path, points: np.ndarray) -> np.ndarray:
     miss = np.linalg.norm((points[which] - nearest) * root[steps], axis=1)
     for k in np.argsort(miss):
         i, row = which[k], steps[k]
+        allowed = _ON_CURVE * length[row] + _SAME_POINT
         if rows[i] >= 0:
             continue
-        if miss[k] <= _ON_CURVE * length[row] + _SAME_POINT:
+        if miss[k] <= allowed:
             rows[i] = row
             continue
         if not 0 < share[k] < 1:
@@ -169,10 +167,7 @@ def passing(path: Path, points: np.ndarray) -> np.ndarray:
         weights = across * problem.metric(nearest[k])
         guess = nearest[k] + across * (weights @ (points[i] - nearest[k])) / (weights @ across)
         found = correct(problem, guess, across, path.frame[row])
-        if (
-            found is not None
-            and problem.distance(points[i], found.x) < _ON_CURVE * length[row] + _SAME_POINT
-        ):
+        if found is not None and problem.distance(points[i], found.x) < allowed:
             rows[i] = row
     return rows
 

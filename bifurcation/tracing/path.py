@@ -24,11 +24,8 @@ class Path:
         self.origin, self.origin_tangent = rows[..., 2 * m : 3 * m], rows[..., 3 * m : 4 * m]
         rest = rows[..., 4 * m :]
         self.frame, rest = rest[..., :frame], rest[..., frame:]
-        self._real, self._imaginary = (
-            rest[..., :eigenvalues],
-            rest[..., eigenvalues : 2 * eigenvalues],
-        )
-        self.tests = rest[..., 2 * eigenvalues :]
+        self._real, rest = rest[..., :eigenvalues], rest[..., eigenvalues:]
+        self._imaginary, self.tests = rest[..., :eigenvalues], rest[..., eigenvalues:]
 
     @classmethod
     def from_engine(

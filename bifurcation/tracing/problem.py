@@ -41,6 +41,12 @@ class Axis:
     def places(self) -> slice:
         return slice(self.index, self.index + self.count)
 
+    def at_share(self, share: Any) -> Any:
+        return self.low + share * (self.high - self.low)
+
+    def share_of(self, value: float) -> float:
+        return (value - self.low) / (self.high - self.low)
+
     def direction(self, size: int) -> np.ndarray:
         """1 at this parameter's places among `size`."""
         direction = np.zeros(size)
@@ -205,17 +211,13 @@ def data_for(
     low, high = np.array([(axis.low, axis.high) for axis in axes]).T
     directions = np.array([axis.direction(len(args.p)) for axis in axes])
     free = np.full(len(floor), np.inf)
+    # A range over many decades needs short steps at its low end.
+    least = np.where(low > 0, np.maximum(low, 1e-6 * high), np.inf).clip(max=0.005 * (high - low))
     return Data(
         args,
         directions,
-        # A range over many decades needs short steps at its low end.
-        np.append(
-            floor,
-            np.where(low > 0, np.clip(low, 1e-6 * high, None), np.inf).clip(
-                max=0.005 * (high - low)
-            ),
-        ),
-        np.append(cap, 0.1 * (high - low)),
-        np.append(-free, low),
-        np.append(free, high),
+        floor=np.append(floor, least),
+        cap=np.append(cap, 0.1 * (high - low)),
+        low=np.append(-free, low),
+        high=np.append(free, high),
     )

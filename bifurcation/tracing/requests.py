@@ -52,9 +52,8 @@ def _solved(special: SpecialPoint) -> SpecialPoint:
     found = correct(problem, point.x, across, point.frame)
     if found is None or problem.distance(point.x, found.x) > problem.resolution:
         return special
-    return replace(
-        special, point=found.placed(np.append(found.x[:-1], point.x[-1])), converged=True
-    )
+    point = found.placed(np.append(found.x[:-1], point.x[-1]))
+    return replace(special, point=point, converged=True)
 
 
 def _maxima(path: Path, output: int) -> list[SpecialPoint]:

@@ -124,9 +124,8 @@ class ComplexCurve(BifurcationCurve):
         _, q = critical_vectors(jacobian, np.diag(self.residual.differential), eigenvalue, scale)
         q = q * np.exp(-0.5j * np.angle(((q / scale) ** 2).sum()))  # the longer axis is real
         v, w = q.real, (eigenvalue * q).real
-        return np.concatenate([u, v, w, [abs(eigenvalue) ** 2], values]), _conditions(
-            v, w, scale, np
-        )
+        x = np.concatenate([u, v, w, [abs(eigenvalue) ** 2], values])
+        return x, _conditions(v, w, scale, np)
 
     def defining_system(self, x: Array, frame: Array, data: Data) -> tuple[Array, Any]:
         (v, w), k, mass = x[self.n : -3].reshape(2, -1), x[-3], self.residual.differential

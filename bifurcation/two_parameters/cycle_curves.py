@@ -21,9 +21,8 @@ def by_shooting(point: Path) -> tuple[SteadyProblem, np.ndarray]:
     """The problem and the unknowns of a collocated cycle."""
     problem = point.problem
     assert isinstance(problem, CycleProblem)
-    curve = interpolated(
-        problem.curve(point.x), jnp.asarray(point.frame), jnp.linspace(0, 1, 20_001)
-    )
+    shares = jnp.linspace(0, 1, 20_001)
+    curve = interpolated(problem.curve(point.x), jnp.asarray(point.frame), shares)
     orbit, period = problem.states(np.asarray(curve), problem.data), float(np.exp(point.x[-2]))
     typical = np.maximum(abs(orbit).max(0), 1e-3 * problem.steady.typical)
     row, section = section_of(orbit, typical, period)
@@ -50,16 +49,13 @@ def cycle_end(path: Path) -> Half | None:
     problem = path.problem
     n = problem.residual.system.states.size
     for row in np.flatnonzero(path.x[:, n] > 10 * path.x[0, n])[:1]:
-        return Half(
-            path[: row + 1],
-            End("the period has grown tenfold, and is followed no further", complete=False),
-        )
+        end = End("the period has grown tenfold, and is followed no further", complete=False)
+        return Half(path[: row + 1], end)
     if (peak := np.flatnonzero(problem.data.args.clock[n : 2 * n])).size:
         ends = path[np.r_[0, max(len(path) - problem.chunk - 1, 0) : len(path)]]
         own, low, high, _ = problem.observe(ends.x, ends.frame)[:, :, peak[0]].T
-        for k in np.flatnonzero((high - low < 0.02 * (high - low)[0]) | (own - low < high - own))[
-            :1
-        ]:
+        shrunk = (high - low < 0.02 * (high - low)[0]) | (own - low < high - own)
+        for k in np.flatnonzero(shrunk)[:1]:
             last = len(path) - len(ends) + max(k, 2)
             return Half(path[:last], End("the cycle shrinks to an equilibrium"))
     return None

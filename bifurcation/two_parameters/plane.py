@@ -25,12 +25,9 @@ def plane_branch_set(report: Callable[[int], None]) -> BranchSet:
 def follow_curves(plane: BranchSet, section: BranchSet, axes: tuple[Axis, Axis]) -> None:
     """Add the curves through the special points of a section that are not on one already."""
     for special in section.specials(*CURVE_KINDS):
-        source, x, of_cycles = (
-            special.point.problem,
-            special.point.x,
-            special.point.problem.kind == "cycle",
-        )
-        window = source.data.args.repeats > 2 and not _is_doubled(source.data.args.repeats)
+        source, x = special.point.problem, special.point.x
+        of_cycles, repeats = source.kind == "cycle", source.data.args.repeats
+        window = repeats & (repeats - 1)  # of a period that no doublings lead to
         if window or not special.converged or (of_cycles and special.label == "BP"):
             continue
         if not isinstance(source, SteadyProblem):
@@ -60,10 +57,6 @@ def follow_curves(plane: BranchSet, section: BranchSet, axes: tuple[Axis, Axis])
             start.x[-1 - along] = values[1 - along]
             tracer = replace(plane.tracer, max_points=600) if of_cycles else plane.tracer
             plane.branches.append(tracer.both_ways(start, f"passes the {special.label} at {where}"))
-
-
-def _is_doubled(repeats: int) -> bool:
-    return not repeats & (repeats - 1)
 
 
 def _traced(plane: BranchSet, point: Path) -> bool:
@@ -108,24 +101,21 @@ def _generalised_hopf(path: Path) -> list[SpecialPoint]:
             special = locate(path, row, coefficient, "GH")
             # The coefficient also changes sign through a pole, where a real eigenvalue is zero.
             if abs(coefficient(special.point)) < 1e-2 * ends.max():
-                specials.append(
-                    replace(special, details={"frequency": np.sqrt(special.point.x[-3])})
-                )
+                special.details["frequency"] = np.sqrt(special.point.x[-3])
+                specials.append(special)
     return specials
 
 
 def _resonance(path: Path, status: Status) -> Half | None:
     """A curve of complex eigenvalues ends where they become real."""
-    problem, last = path.problem, len(path) - 1
+    problem = path.problem
     if problem.residual.kind == "cycle" and (half := cycle_end(path)):
         return half
     if not isinstance(problem, ComplexCurve) or status != Status.BOUND:
         return None
-    k = path.x[last, -3]
+    k = path.x[-1, -3]
     if problem.data.low[-3] < k < problem.data.high[-3]:
         return None
     if problem.discrete:
         return Half(path, End(f"ends in a 1:{1 if k == 0 else 2} resonance"))
-    return Half(
-        path, End("ends in a Bogdanov-Takens point"), [SpecialPoint("BT", path[last], last)]
-    )
+    return Half(path, End("ends in a Bogdanov-Takens point")).ending_in("BT")

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from ...models.model import Model
 from ..regimes import Regime
-from ..tracing.branch import Branch
+from ..tracing.branch import Branch, halves_of
 from ..tracing.problem import Axis
 
 _PIXELS = 400
@@ -63,20 +63,15 @@ def regions(
 
     codes = np.where(votes.any(1), votes.argmax(1), -1)[parts]
     for part in np.flatnonzero(mixed):
-        nearness = [
-            ndimage.gaussian_filter(
-                1.0 * ((seen == k) & (parts == part)), _PIXELS / 25, truncate=10
-            )
-            for k in range(len(titles))
-        ]
+        sightings = (1.0 * ((seen == k) & (parts == part)) for k in range(len(titles)))
+        nearness = [ndimage.gaussian_filter(own, _PIXELS / 25, truncate=10) for own in sightings]
         codes = np.where(parts == part, np.argmax(nearness, axis=0), codes)
     thin = (parts == 0) | ((unseen > 0) & (unseen < _SMALLEST))[parts]
     nearest = ndimage.distance_transform_edt(thin, return_distances=False, return_indices=True)
     codes = codes[tuple(nearest)]
     used = sorted(titles[k] for k in np.unique(codes) if k >= 0)
-    order = np.array(
-        [used.index(title) if title in used else -1 for title in titles] + [-1], np.int16
-    )
+    numbers = [used.index(title) if title in used else -1 for title in titles]
+    order = np.array([*numbers, -1], np.int16)
     notes = [
         f"A border between regions that has no curve on it is estimated from {made} sections."
     ] * bool(mixed.any())
@@ -108,7 +103,7 @@ def name(regime: Regime, model: Model) -> str:
 def _drawn(curves: list[Branch], axes: tuple[Axis, Axis]) -> np.ndarray:
     low, high = np.array([(axis.low, axis.high) for axis in axes]).T
     image = np.zeros((_PIXELS, _PIXELS), dtype=bool)
-    for half in (half for branch in curves for half in branch.halves):
+    for half in halves_of(curves):
         shares = np.linspace(0, 1, 16)[:, None, None]
         corners = (half.path.x[:, -2:] - low) / (high - low) * _PIXELS
         dense = (corners[:-1] + shares * np.diff(corners, axis=0)).reshape(-1, 2)

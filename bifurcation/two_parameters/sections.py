@@ -21,19 +21,14 @@ def plane_diagram(
     follow_curves(plane, own.branch_set, axes)
 
     def section(along: int, value: float) -> list[Regime]:
-        moved = (axes[1 - along], value)
-        builder = DiagramBuilder(
-            replace(own.options, sketch=True), axes[along], Requests(), moved
-        ).made()
+        options, moved = replace(own.options, sketch=True), (axes[1 - along], value)
+        builder = DiagramBuilder(options, axes[along], Requests(), moved).made()
         follow_curves(plane, builder.branch_set, axes)
         return builder.regimes
 
     # Sections both ways find the curves that do not cross the model's own, or run beside it.
     assert own.options.residual
-    shares = (
-        ((0.5,), (0.5,))
-        if own.options.residual.uses_shooting
-        else ((0.03, 0.27, 0.5, 0.73, 0.97), (0.03, 0.5, 0.97))
-    )
+    many = (0.03, 0.27, 0.5, 0.73, 0.97), (0.03, 0.5, 0.97)
+    shares = ((0.5,), (0.5,)) if own.options.residual.uses_shooting else many
     grid, notes = regions(plane.branches, axes, own.system.model, section, shares)
     return plane.branches, grid, plane.notes + notes

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -59,9 +60,8 @@ def moved(
             def turn(i: Array, rows: Array) -> Array:
                 return jnp.where(i < steps, once(rows), rows)
 
-            return lax.cond(
-                steps > 0, lambda: lax.fori_loop(0, MOST_MOVES, turn, rows), lambda: rows
-            )
+            moving = partial(lax.fori_loop, 0, MOST_MOVES, turn, rows)
+            return lax.cond(steps > 0, moving, lambda: rows)
 
         rows = jnp.where(steps <= MOST_MOVES, repeatedly(rows), jnp.nan)
     return rows.reshape(shape).transpose(np.argsort(order).tolist())

@@ -107,10 +107,8 @@ class Scope:
         self.values = values
         self.axes = list(model.dimensions)
         self.sizes = [len(labels) for labels in model.dimensions.values()]
-        self.rank = len(self.axes) or max(
-            (np.ndim(value) for name, value in values.items() if not self._is_forced(name)),
-            default=0,
-        )
+        given = (value for name, value in values.items() if not self._is_forced(name))
+        self.rank = len(self.axes) or max(map(np.ndim, given), default=0)
         self.known: dict[Any, Any] = {}
 
     def compute(

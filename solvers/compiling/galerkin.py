@@ -135,6 +135,5 @@ def _transport(
     is_open = jnp.append(np.ones(count, bool), two_way)
     leaving = jnp.where(is_open & (speeds > 0), speeds, 0.0)
     leaving *= times(tables.ends / tables.weights, per_width)
-    return (
-        times(tables.gains, jnp.append(growth * per_width, leaving)) + tables.ends[count] * births
-    )
+    flows = jnp.append(growth * per_width, leaving)
+    return times(tables.gains, flows) + tables.ends[count] * births

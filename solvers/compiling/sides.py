@@ -102,6 +102,5 @@ def _wrapped(scope: Scope, nearby: Scope, node: sp.Mod) -> Array:
     remainder = jnp.mod(value, period)
     expected = remainder + (nearby.value(node.args[0]) - value)
     share = remainder / period + jnp.round((nearby.value(node) - expected) / period)
-    return remainder + lax.stop_gradient(
-        jnp.where(share == remainder / period, 0.0, jnp.clip(share, 0, 1) * period - remainder)
-    )
+    change = jnp.where(share == remainder / period, 0.0, jnp.clip(share, 0, 1) * period - remainder)
+    return remainder + lax.stop_gradient(change)

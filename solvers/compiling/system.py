@@ -130,9 +130,8 @@ class System:
     def residuals(self, t: Any, y: Any, p: Any) -> Array:
         """The constraints alone, in the order of their states in `y`."""
         constraints = self.model.constraints
-        return self._flat(
-            {n: constraints[n] for n in self.model.states if n in constraints}, t, y, p
-        )
+        ordered = {name: constraints[name] for name in self.model.states if name in constraints}
+        return self._flat(ordered, t, y, p)
 
     def flattened(
         self, expressions: Iterable[sp.Basic], t: Any, y: Any, p: Any, nearby: Any = None
@@ -153,11 +152,8 @@ class System:
 
     def dims_of(self, *expressions: sp.Basic) -> tuple[str, ...]:
         model, (first, *others) = self.model, expressions
-        if (
-            not others
-            and isinstance(first, sp.Symbol)
-            and first.name not in ("t", *model.dimensions)
-        ):
+        is_name = isinstance(first, sp.Symbol) and first.name not in ("t", *model.dimensions)
+        if is_name and not others:
             return model.dims(first)
         found = dimensions_in(model, *expressions)
         return tuple(dim for dim in model.dimensions if dim in found)

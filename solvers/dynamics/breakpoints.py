@@ -42,7 +42,7 @@ class Breakpoints:
         return self.system.model.kind == "ode" and bool(self.tables or self.straight or self.curved)
 
     def next_break(self, t: Array, y: Array, p: Array, horizon: Array, t_tol: Array) -> Array:
-        """The first breakpoint more than an `t_tol` after `t`, or infinity."""
+        """The first breakpoint more than `t_tol` after `t`, or infinity."""
         pace = jnp.zeros_like(y)
         if self.clocks.any():
             pace = jnp.where(self.clocks, self.system.rhs(t + t_tol, y, p), 0.0)
@@ -75,9 +75,8 @@ class Breakpoints:
         whole = jnp.where(slope > 0, jnp.floor(value) + 1, jnp.ceil(value) - 1)
         # Within rounding of a whole number, Mod may not have wrapped yet. Look again just after.
         nearest, doubt = lax.stop_gradient((jnp.round(value), _ROUNDING * jnp.abs(value)))
-        whole = jnp.where(
-            jnp.abs(value - nearest) < doubt, nearest + 2 * doubt * lax.sign(slope), whole
-        )
+        just_after = nearest + 2 * doubt * lax.sign(slope)
+        whole = jnp.where(jnp.abs(value - nearest) < doubt, just_after, whole)
         wait = (jnp.where(repeats, whole, 0.0) - value) / jnp.where(slope == 0, 1.0, slope)
         return earliest(jnp.where((slope != 0) & (wait >= 0), t + wait, np.inf))
 
@@ -101,11 +100,7 @@ class Breakpoints:
             # Far ahead, neighbouring floats can be more than the present instant apart.
             return bracket[1] - bracket[0] > t_tol / 8 + 2 * _ROUNDING * jnp.abs(bracket[1])
 
-        low, high, found = lax.while_loop(
-            too_wide,
-            narrow,
-            (t, limit, False),
-        )
+        low, high, found = lax.while_loop(too_wide, narrow, (t, limit, False))
         # How the crossing moves with the parameters.
         value, slope, _ = self._read(self.curved, high, course)
         crossed = (sides(low) != sides(high))[0] & (slope != 0)

@@ -13,9 +13,9 @@ import numpy as np
 import sympy as sp
 from jax import Array, lax
 
-from ...models.expressions import nodes
-from ...models.functions import CASES
-from ...models.model import Model, dependencies
+from ...models.functions import CASES, JUMPS
+from ...models.model import dependencies
+from ...models.structure.rules import Role
 from ..compiling.system import System
 from ..linear import generic, inverse, times
 from .index_reduction import Reduction
@@ -37,7 +37,8 @@ class Constraints:
         self._weights = _weights(system, reduction, original)
         self._places = np.arange(system.states.size)
         self._places[self.rows] = system.states.size + np.arange(self.rows.size)
-        self.may_jump = _may_jump(system.model)
+        parts = system.structure.nodes(Role.CONSTRAINT)
+        self.may_jump = any(isinstance(part, (*CASES, *JUMPS, sp.atan2)) for part in parts)
         self.follow = self._implicit(self._nearby)
         self.search = self._implicit(self._anywhere)
 
@@ -103,9 +104,8 @@ class Constraints:
         guess = y[self.rows]
         found = _newton(lambda z: self._residual(z, t, y, p), guess, _largest(y), limit=12)
         leeway = 0.5 * _largest(found.first - guess) + 0.01 * _largest(guess) + 1e-6 * _largest(y)
-        return self._checked(
-            found.z, found.converged & (_largest(found.z - found.first) <= leeway), y
-        )
+        is_near = _largest(found.z - found.first) <= leeway
+        return self._checked(found.z, found.converged & is_near, y)
 
     def _anywhere(self, t: Array, y: Array, p: Array) -> Array:
         guess = y[self.rows]
@@ -174,13 +174,6 @@ def _newton(residual: Callable[[Array], Array], guess: Array, scale: Array, limi
 
 def _largest(values: Array) -> Array:
     return jnp.max(jnp.abs(values))
-
-
-def _may_jump(model: Model) -> bool:
-    used = dependencies(model, model.constraints.values())
-    rules = [*model.constraints.values(), *(r for n, r in model.definitions.items() if n in used)]
-    steps = (*CASES, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod, sp.atan2)
-    return any(isinstance(node, steps) for rule in rules for node in nodes(rule))
 
 
 def _weights(system: System, reduction: Reduction, original: System) -> np.ndarray:

@@ -48,9 +48,8 @@ class Dynamics:
         self.sliding = None
         if switches.slides and slides:
             self.sliding = Sliding(switches, self._one_sided, self._gaps)
-        self._constraints_switch = bool(
-            found.all and found.behind(reduction.model.constraints.values()) & set(found.all)
-        )
+        switching = found.all and found.behind(reduction.model.constraints.values())
+        self._constraints_switch = not set(found.all).isdisjoint(switching)
         self.model = model = system.model
         self.size = system.states.size
         self.breakpoints = Breakpoints(system)
@@ -71,9 +70,8 @@ class Dynamics:
         return jnp.concatenate([p, *added]) if added else p
 
     def conditions(self, y: Array, p: Array, interval: Any, modes: Any) -> Conditions:
-        return Conditions(
-            p, interval, self.floored & (y <= 0) if self.floored.any() else None, modes
-        )
+        empty = self.floored & (y <= 0) if self.floored.any() else None
+        return Conditions(p, interval, empty, modes)
 
     def locked(self, given: Conditions) -> Array:
         """The parameters, with each switch held on its level."""
@@ -149,9 +147,8 @@ class Dynamics:
         depths = jnp.where((jnp.abs(y) < 1e300).all(), depths, 1.0)
         if not self.sliding:
             return depths
-        shares = self.sliding.shares(
-            *lax.stop_gradient((self.inside(t, given.interval), y)), given.p, modes
-        )
+        t, y = lax.stop_gradient((self.inside(t, given.interval), y))
+        shares = self.sliding.shares(t, y, given.p, modes)
         return jnp.where(modes.slide >= 0, (shares * (1 - shares))[modes.slide] + _RELEASE, depths)
 
     def thresholds(self, rules: Sequence[sp.Expr], t: Array, y: Array, given: Conditions) -> Array:

@@ -7,7 +7,8 @@ The state follows the mixture of the two sides' rates that keeps it on the bound
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -27,6 +28,10 @@ class Mixture(NamedTuple):
     correction: Array  # the change in the state that would put it back on the boundaries
 
 
+def _if_sliding(modes: Modes, mixed: Callable[[], Any], plain: Callable[[], Any]) -> Any:
+    return lax.cond((modes.slide >= 0).any(), mixed, plain)
+
+
 class Sliding:
     def __init__(self, switches: Switches, rate: OfState, gaps: OfState) -> None:
         self.switches, self._rate, self._gaps = switches, rate, gaps
@@ -37,20 +42,15 @@ class Sliding:
             f = self._rate(t, y, self.switches.locked(p, modes.level))
             return Mixture(f, jnp.zeros(len(self.numbers)), jnp.zeros_like(y))
 
-        return lax.cond((modes.slide >= 0).any(), lambda: self._mixed(t, y, p, modes), plain)
+        return _if_sliding(modes, lambda: self._mixed(t, y, p, modes), plain)
 
     def shares(self, t: Array, y: Array, p: Array, modes: Modes) -> Array:
-        return lax.cond(
-            (modes.slide >= 0).any(),
-            lambda: self._mixed(t, y, p, modes).shares,
-            lambda: jnp.zeros(len(self.numbers)),
-        )
+        none = partial(jnp.zeros, len(self.numbers))
+        return _if_sliding(modes, lambda: self._mixed(t, y, p, modes).shares, none)
 
     def projected(self, t: Array, y: Array, p: Array, modes: Modes) -> Array:
         """The state back on its boundaries, by fishing a moment more or less, as it were."""
-        return lax.cond(
-            (modes.slide >= 0).any(), lambda: y + self._mixed(t, y, p, modes).correction, lambda: y
-        )
+        return _if_sliding(modes, lambda: y + self._mixed(t, y, p, modes).correction, lambda: y)
 
     def _mixed(self, t: Array, y: Array, p: Array, modes: Modes) -> Mixture:
         base, changes = self._sides(lambda p: self._rate(t, y, p), p, modes, self.numbers)
@@ -82,9 +82,7 @@ class Sliding:
             weights = shares[order][:, None]
             return base + jnp.where(weights > 0, weights * changes, 0.0).sum(axis=0)
 
-        return lax.cond(
-            (modes.slide >= 0).any(), mixed, lambda: function(self.switches.locked(p, modes.level))
-        )
+        return _if_sliding(modes, mixed, lambda: function(self.switches.locked(p, modes.level)))
 
     def is_ambiguous(self, t: Array, y: Array, p: Array, modes: Modes) -> Array:
         """Whether the effect of one slide depends on the side of another: many mixtures then do."""

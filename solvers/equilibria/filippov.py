@@ -26,6 +26,7 @@ _MOST_LIMITS = 64
 # limit gives one very fast eigenvalue, whose sign says whether it attracts.
 _WIDTH = 1e-8
 _SLACK = 1e-9
+_ON_LIMIT = {">": 0.0, "<=": 0.0, "<": 1.0, ">=": 1.0}
 _STATES = 4  # tried on each limit, for each set of parameter values
 
 
@@ -52,10 +53,8 @@ class FilippovSystem(System):
         self._first = np.argmax(members != 0, axis=1)
         # Where the comparison puts the limit itself, as `N > 0` puts an empty stock below it.
         nodes = [found.nodes[found.all[i]] for i in Switches(plain, found).owner[self._first]]
-        sides = {">": 0.0, "<=": 0.0, "<": 1.0, ">=": 1.0}
-        self._on_limit = np.array(
-            [sides[n.rel_op] if isinstance(n, sp.Rel) else 0.5 for n in nodes]
-        )
+        sides = [_ON_LIMIT[node.rel_op] if isinstance(node, sp.Rel) else 0.5 for node in nodes]
+        self._on_limit = np.array(sides)
 
     def shares(self, y: Any) -> Any:
         return y[..., self.plain.states.size : self.states.size] - 1
@@ -98,10 +97,8 @@ def filippov_system(system: System, values: np.ndarray) -> System:
     if not 0 < len(candidates) <= _MOST_LIMITS:
         return system
     look, n = _reader(system), system.states.size
-    start = system.initial_values()
-    states = np.where(start == 0, 1.0, start) * np.random.default_rng(0).uniform(
-        0.3, 2, (_STATES, n)
-    )
+    start, spread = system.initial_values(), np.random.default_rng(0).uniform(0.3, 2, (_STATES, n))
+    states = np.where(start == 0, 1.0, start) * spread
     rows = np.array([np.append(y, p) for p in values for y in states])
     gaps, slopes, _ = look(rows)
     members, sizes = np.zeros((0, switches.size)), []

@@ -30,9 +30,8 @@ class RestResidual(SteadyResidual):
 
     def defect(self, u: Array, args: ResidualArgs) -> tuple[Array, Array]:
         y, system = flagged(self.system, u, args), self.system
-        return jnp.where(
-            system.states.mask(system.structure.flags), y - u, system.rhs(0.0, y, args.p)
-        ), u
+        flags = system.states.mask(system.structure.flags)
+        return jnp.where(flags, y - u, system.rhs(0.0, y, args.p)), u
 
     def sets_off(self, x: np.ndarray, directions: np.ndarray, args: ResidualArgs) -> np.ndarray:
         """For each row, whether a slow change from the row before would fire an event to effect."""

@@ -6,7 +6,7 @@ They are found by single or multiple shooting on the stroboscopic map (Keller 19
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -22,7 +22,7 @@ from ..compiling.programs import batched
 from ..compiling.system import System
 from ..integration.flow import Flow
 from ..integration.settings import Settings
-from .residuals import ResidualArgs, SteadyResidual, moved
+from .residuals import ResidualArgs, SteadyResidual
 
 Jumps = Mapping[str, tuple[sp.Expr, ...]]  # what each event adds to the integral of a definition
 
@@ -54,19 +54,12 @@ class ShootingResidual(SteadyResidual):
         raise NotImplementedError
 
     def periods(self, x: np.ndarray, directions: np.ndarray, args: ResidualArgs) -> np.ndarray:
-        def build() -> Any:
-            return lambda x, directions, args: self.duration(
-                x[: self.size], moved(args, directions, x[self.size :])
-            )
-
-        return batched(("periods", self.key), build, 256)(x, directions, args)
+        return self._for_rows(self.duration)(x, directions, args)
 
     def _settings(self, args: ResidualArgs, **more: Any) -> Settings:
         # Newton's iterates may dip below zero, and must not be clipped.
-        rtol = args.rtol
-        return Settings(
-            rtol=rtol, solver=self.solver, unit_atol=1e-3 * rtol, nonnegative=False, **more
-        )
+        accuracy = Settings(rtol=args.rtol, unit_atol=1e-3 * args.rtol)
+        return replace(accuracy, solver=self.solver, nonnegative=False, **more)
 
     def _budgeted(self, args: ResidualArgs) -> Settings:
         # Steps grow as the fifth root of the tolerance. A wild guess must not take a million.
@@ -163,11 +156,10 @@ class StroboscopicResidual(ShootingResidual):
     def observed(self, u: Array, args: ResidualArgs) -> Array:
         n, times = self.system.states.size, self.times(args, np.linspace(0, 1, self.nodes + 1))
         integrate = Flow(self._integrating, self._watching(args, times[-1] - times[0])).advance
+        integrals = self._integrating.states.size - n
 
         def over(segment: tuple[Array, ...]) -> tuple[Array, ...]:
-            start = jnp.pad(
-                flagged(self.system, segment[0], args), (0, self._integrating.states.size - n)
-            )
+            start = jnp.pad(flagged(self.system, segment[0], args), (0, integrals))
             run = integrate(start, args.p, segment[1], jnp.stack(segment[1:]), False)
             return run.values[0], run.lowest.min(0), run.highest.max(0), run.ys[1, n:]
 
@@ -211,9 +203,8 @@ def repeats(residual: StroboscopicResidual, rows: np.ndarray | None = None) -> b
     shares = random.uniform(0, 3, 64)
     states = (abs(args.start) + 0.1) * random.uniform(0.5, 1.5, (64, len(args.start)))
     p = np.resize(args.p if rows is None else rows, (64, len(args.p)))
-    pairs = batched(("repeats", residual.key), build, 64)(
-        np.column_stack([shares, states, p]), args
-    )
+    compared = batched(("repeats", residual.key), build, 64)
+    pairs = compared(np.column_stack([shares, states, p]), args)
     return not (abs(pairs[:, 0] - pairs[:, 1]) > 1e-6 * np.nanmax(abs(pairs), axis=(0, 1))).any()
 
 
@@ -233,9 +224,7 @@ def _stiffness(residual: ShootingResidual) -> float:
     system, args = residual.system, residual.args()
     states = np.where(args.start == 0, 1.0, args.start) * np.array([[0.1], [1], [3]])
 
-    def build() -> Any:
-        return jax.jacfwd(lambda y, p: system.rhs(0.0, y, p))
-
-    jacobians = batched(("jacobian", system.key), build, 3)(states, args.p)
+    slopes = batched(("jacobian", system.key), lambda: jax.jacfwd(partial(system.rhs, 0.0)), 3)
+    jacobians = slopes(states, args.p)
     own = np.nan_to_num(jacobians[:, system.differential][:, :, system.differential])
     return float(abs(np.linalg.eigvals(own)).max(initial=0) * residual.period)

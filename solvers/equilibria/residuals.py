@@ -157,13 +157,13 @@ class SteadyResidual:
 
     def observe(self, x: np.ndarray, directions: np.ndarray, args: ResidualArgs) -> np.ndarray:
         """`observed` for rows of states followed by the values of the parameters marked."""
+        return self._for_rows(self.observed)(x, directions, args)
 
-        def build() -> Callable[..., Any]:
-            return lambda x, directions, args: self.observed(
-                x[: self.size], moved(args, directions, x[self.size :])
-            )
+    def _for_rows(self, method: Callable[[Array, ResidualArgs], Array]) -> Callable[..., Any]:
+        def one(x: Array, directions: Array, args: ResidualArgs) -> Array:
+            return method(x[: self.size], moved(args, directions, x[self.size :]))
 
-        return batched(("observe", self.key), build, 256)(x, directions, args)
+        return batched((method.__name__, self.key), lambda: one, 256)
 
     @cached_property
     def has_kinks(self) -> bool:
@@ -249,13 +249,12 @@ class SteadyResidual:
     def _iterated(self, row: Array, direction: Array, args: ResidualArgs, more: Array) -> Any:
         n, sizes, count = self.size, more[:-1], more[-1]
         improve = partial(improved, species=self.species, differential=self.differential)
+        improve = partial(improve, uses_shooting=self.uses_shooting)
 
         def once(state: tuple[Any, ...]) -> tuple[Any, ...]:
             now, _, done = state
             residual, jacobian, _ = self.linear(jnp.append(now.u, row[n]), direction, args)
-            new, step = improve(
-                now, residual, jacobian[:, :-1], sizes, uses_shooting=self.uses_shooting
-            )
+            new, step = improve(now, residual, jacobian[:, :-1], sizes)
             return new, jnp.column_stack([jacobian, residual, step]), done + 1
 
         def going(state: tuple[Any, ...]) -> Array:

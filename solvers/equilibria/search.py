@@ -53,9 +53,8 @@ def find_roots(
     args = _with_conserved_totals(residual, args, direction, span, declared, random)
 
     def iterate(starts: Iterate, values: np.ndarray, count: int) -> Any:
-        return residual.iterate(
-            starts, values, direction, args.rough(_SEARCH_RTOL), declared, count
-        )
+        rough = args.rough(_SEARCH_RTOL)
+        return residual.iterate(starts, values, direction, rough, declared, count)
 
     own = np.tile(args.start, residual.nodes) if guess is None else guess
     first = Iterate.at(np.array([own, own]), np.array([True, False]))
@@ -70,9 +69,8 @@ def find_roots(
         starts = Iterate.at(_starts(residual, own, declared, count, random), settling)
         spread = span[0] + (span[1] - span[0]) * random.permutation(count) / (count - 1)
         spread[::8] = value
-        found.append(
-            _solve(residual, iterate, starts, spread, 30 if residual.uses_shooting else _ITERATIONS)
-        )
+        patience = 30 if residual.uses_shooting else _ITERATIONS
+        found.append(_solve(residual, iterate, starts, spread, patience))
     states, values = map(np.concatenate, zip(*found, strict=True))
     states = _without_rounding_noise(iterate, states, values, declared)
     # Some roots belong to a grid of sizes alone.
@@ -80,12 +78,8 @@ def find_roots(
     states, values = states[possible], values[possible]
     if residual.uses_shooting and len(states):
         states[0] = polished(residual, states[0], values[0], direction, args)
-    return Roots(
-        states,
-        values,
-        _typical_sizes(residual, states, declared, thorough or near is not None),
-        args,
-    )
+    typical = _typical_sizes(residual, states, declared, thorough or near is not None)
+    return Roots(states, values, typical, args)
 
 
 def polished(
@@ -196,9 +190,8 @@ def _with_conserved_totals(
     if residual.nodes > 1 or n > 200:
         return args
     count = n + 12
-    states = sizes * 10 ** (
-        random.uniform(-1, 1, (count, n)) + np.linspace(-3, 0.5, count)[:, None]
-    )
+    decades = random.uniform(-1, 1, (count, n)) + np.linspace(-3, 0.5, count)[:, None]
+    states = sizes * 10**decades
     rough = args.rough(1e-5)  # solvers conserve sums exactly, whatever their tolerance
     defects, jacobian = residual.probe(states, random.uniform(*span, count), direction, rough)
     usable = np.isfinite(defects).all(1) & np.isfinite(jacobian).all((1, 2))
@@ -230,15 +223,11 @@ def _with_conserved_totals(
         laws[k] /= laws[k, pivots[-1]]
         others = np.arange(len(laws)) != k
         taken = np.outer(laws[others, pivots[-1]], laws[k])
-        laws[others] = np.where(
-            abs(laws[others] - taken) < 1e-9 * abs(taken), 0, laws[others] - taken
-        )
+        left = laws[others] - taken
+        laws[others] = np.where(abs(left) < 1e-9 * abs(taken), 0, left)
     laws = np.where(abs(laws - np.round(laws)) < 1e-9 * abs(laws), np.round(laws), laws)
     paces = np.median(abs(jacobian[usable].diagonal(0, 1, 2)), axis=0)
     usual = np.median(paces[paces > 0]) if paces.any() else 1.0
-    rates = (
-        np.ones(n)
-        if residual.discrete
-        else np.where(paces > 0, np.clip(paces, 1e-3 * usual, usual), usual)
-    )
+    paces = np.where(paces > 0, np.clip(paces, 1e-3 * usual, usual), usual)
+    rates = np.ones(n) if residual.discrete else paces
     return args._replace(laws=laws, restoring=np.eye(n)[:, pivots] * rates[pivots])

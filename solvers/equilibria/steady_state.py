@@ -69,18 +69,15 @@ def residual_of(model: Model, jumps: Jumps | None = None) -> SteadyResidual:
         return StroboscopicResidual(system, jumps)
     if model.kind == "ode":
         return RestResidual(system) if model.events else SteadyResidual(system)
-    return (
-        StroboscopicResidual(system, jumps)
-        if model.constraints or model.events
-        else MapResidual(system)
-    )
+    is_plain = not (model.constraints or model.events)
+    return MapResidual(system) if is_plain else StroboscopicResidual(system, jumps)
 
 
 def with_limits(residual: SteadyResidual, values: np.ndarray) -> SteadyResidual:
     """The residual with its sliding equilibria, for these rows of parameter values."""
-    return (
-        residual if residual.discrete else type(residual)(filippov_system(residual.system, values))
-    )
+    if residual.discrete:
+        return residual
+    return type(residual)(filippov_system(residual.system, values))
 
 
 @computation
@@ -94,9 +91,8 @@ def steady_state(model: ModelSource = "foodweb") -> SteadyState:
     model, notes = lasting(written)
     found = _on_agreed_grid(model) if model.populations else steady_on_grid(model)
     values = found.state | found.definitions  # what dated events left is a definition by now
-    state, definitions = (
-        {n: values[n] for n in own} for own in (written.states, written.definitions)
-    )
+    state = {name: values[name] for name in written.states}
+    definitions = {name: values[name] for name in written.definitions}
     return replace(found, state=state, definitions=definitions, notes=notes + found.notes)
 
 
@@ -107,9 +103,8 @@ def _on_agreed_grid(model: Model) -> SteadyState:
         return steady.state | steady.definitions
 
     def difference(one: SteadyState, other: SteadyState) -> float:
-        return (
-            largest_gap(values(one), values(other), names) if one.stable == other.stable else np.inf
-        )
+        gap = largest_gap(values(one), values(other), names)
+        return gap if one.stable == other.stable else np.inf
 
     found = refined(first_grid(model), steady_on_grid, difference, values, STEADY_TOLERANCE)
     report = grid_report(found.model, found.error, 10 * STEADY_TOLERANCE, "the steady values")
@@ -164,6 +159,5 @@ def steady_on_grid(model: Model) -> SteadyState:
     )
     gain = {name: plain(means[own]) for name, own in tallies.gains.items()}
     spectrum = residual.sorted_spectrum(jacobian, root)
-    return SteadyState(
-        state, definitions, stable[best], spectrum[spectrum.imag != SET_ASIDE.imag], gain
-    )
+    spectrum = spectrum[spectrum.imag != SET_ASIDE.imag]
+    return SteadyState(state, definitions, stable[best], spectrum, gain)

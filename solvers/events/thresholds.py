@@ -101,26 +101,19 @@ def scan(guards: Guards, step: Step, watch: Watch, t_tol: Array, of: Any = None)
 
     def reading(s: Any) -> Reading:
         now = read(guards, *step.at(s), t_tol)
-        return now._replace(
-            band=jnp.where(watch.side == 0, jnp.maximum(watch.band, now.band), now.band)
-        )
+        band = jnp.where(watch.side == 0, jnp.maximum(watch.band, now.band), now.band)
+        return now._replace(band=band)
 
     # Read side by side, many guards would make the whole loop too large for XLA to fuse.
     shares = jnp.linspace(0, 1, _PIECES + 1)
     many = watch.side.size > LARGE
     seen = lax.map(reading, shares) if many else jax.vmap(reading)(shares)
     if of is not None:
-        slope = jnp.where(
-            of.sampled,
-            (_DIFFERENCES[:, :, None] * (seen.value - seen.value[0])).sum(axis=1) / step.length,
-            seen.slope,
-        )
+        sampled = (_DIFFERENCES[:, :, None] * (seen.value - seen.value[0])).sum(1) / step.length
+        slope = jnp.where(of.sampled, sampled, seen.slope)
         slope = jnp.where(jnp.isfinite(slope), slope, 0.0)
-        seen = Reading(
-            seen.value,
-            slope,
-            jnp.where(of.sampled, 4 * t_tol * abs(slope) + _ROUNDING, seen.band),
-        )
+        band = jnp.where(of.sampled, 4 * t_tol * abs(slope) + _ROUNDING, seen.band)
+        seen = Reading(seen.value, slope, band)
     end = jax.tree.map(lambda values: values[-1], seen)
     leaving = jnp.where(jnp.abs(seen.value[1]) > seen.band[1], jnp.sign(seen.value[1]), 0.0)
     side = jnp.where(watch.side == 0, leaving, watch.side)
@@ -146,18 +139,14 @@ def scan(guards: Guards, step: Step, watch: Watch, t_tol: Array, of: Any = None)
         width = bracket[1] - bracket[0]
         return suspect.any() & (width * step.length > t_tol / 2) & (width > _ROUNDING / 4)
 
-    reach = (
-        step.length * lax.while_loop(too_wide, halve, (first / _PIECES, (first + 1) / _PIECES))[1]
-    )
+    bracket = lax.while_loop(too_wide, halve, (first / _PIECES, (first + 1) / _PIECES))
+    reach = step.length * bracket[1]
     on_zero = jnp.abs(end.value) <= end.band
     crossed = _beyond(side, end) | (on_zero & (side * end.slope < 0))
     landed = (first == _PIECES - 1) & crossed.any() & (on_zero | ~crossed).all() & ~dips[-1].any()
     stands = ~suspect.any() | landed | (step.length - reach <= 2 * t_tol)
-    creeping = (
-        ~stands
-        & (suspects[first] & (of is not None and of.resting)).any()
-        & (reach < step.length / 2)
-    )
+    from_rest = (suspects[first] & (of is not None and of.resting)).any()
+    creeping = ~stands & from_rest & (reach < step.length / 2)
     retry = jnp.where(creeping, step.length / 2, reach)
     retry = jnp.where(stands, np.inf, jnp.maximum(retry, t_tol))
     # An expression that jumps can never be resolved, so halving has a floor.
@@ -178,11 +167,8 @@ def screened(guards: Guards, step: Step, watch: Watch, t_tol: Array, of: Kinds) 
     def at(end: tuple[Array, ...]) -> tuple[Array, Array]:
         return jax.jvp(guards, end[:2], (jnp.ones(()), end[2]))
 
-    ends = (
-        step.t + np.arange(2) * step.length,
-        jnp.stack([step.y0, step.y1]),
-        jnp.stack([step.f0, step.f1]),
-    )
+    times = step.t + np.arange(2) * step.length
+    ends = times, jnp.stack([step.y0, step.y1]), jnp.stack([step.f0, step.f1])
     value, slope = lax.map(at, ends)
     # Four times what a cubic through the ends can stray from the chord, and the band of rounding.
     travel = jnp.abs(step.length * slope - (value[1] - value[0])).sum(axis=0)
@@ -207,9 +193,8 @@ def past(
     """
     watch = found.watch
     heading = watch.crossed & (watch.side * found.slope < 0)
-    waits = (watch.side * watch.value + watch.band) / jnp.where(
-        heading, jnp.abs(found.slope), np.inf
-    )
+    speed = jnp.where(heading, jnp.abs(found.slope), np.inf)
+    waits = (watch.side * watch.value + watch.band) / speed
     wait, longest = jnp.maximum(waits.max() - 3.5 * t_tol, 0.0), 200 * t_tol
     limit = 1e-11 * jnp.abs(y) + longest * jnp.abs(f)
     moves = jnp.minimum(wait, jnp.minimum(room, longest)), jnp.clip(wait * f, -limit, limit)

@@ -24,11 +24,8 @@ class Kind:
 
     def __init__(self, dynamics: Dynamics, conditions: bool) -> None:
         self.dynamics, events = dynamics, dynamics.model.events
-        self.numbers = [
-            i
-            for i, e in enumerate(events)
-            if e.when is not None and is_condition(e.when) == conditions
-        ]
+        triggered = (i for i, event in enumerate(events) if event.when is not None)
+        self.numbers = [i for i in triggered if is_condition(events[i].when) == conditions]
         self.rules = [events[i].when for i in self.numbers]
         sizes = [dynamics.system.size_of(rule) for rule in self.rules]
         self.owner = np.repeat(self.numbers, sizes).astype(int)
@@ -91,12 +88,8 @@ class Truths(Kind):
         """The states, such as `open`, to which this event and another each assign fixed values."""
         system, events = self.dynamics.system, self.dynamics.model.events
         others = {name for i, event in enumerate(events) if i != number for name in event.set}
-        return system.states.mask(
-            name
-            for name, value in events[number].set.items()
-            if name in others.intersection(system.structure.still)
-            and system.structure.is_constant(value)
-        )
+        fixed = (n for n, rule in events[number].set.items() if system.structure.is_constant(rule))
+        return system.states.mask(others.intersection(fixed, system.structure.still))
 
     def begin(self, held: Array) -> Lookout:
         return self._begin(jnp.broadcast_to(held, (2, self.size)))
@@ -118,9 +111,8 @@ class Truths(Kind):
             # Exactly on a boundary, `>=` holds for this instant, whichever way the state leaves.
             level = switches.on_boundary(given.modes)
             exact = switches.offset(self.dynamics.gaps(t, y, given)) == 0
-            readings = [
-                switches.locked(given.p, v) for v in (level, jnp.where(exact, jnp.nan, level))
-            ]
+            levels = level, jnp.where(exact, jnp.nan, level)
+            readings = [switches.locked(given.p, own) for own in levels]
         truths = [system.flattened(self.rules, t, y, p, nearby) for p in readings]
         seen = jnp.stack([truths[0] | truths[-1], truths[0]]) & (old.seen[0] | ~deferred)
         stayed, undone = seen[0] & old.seen[0], jnp.zeros(self.size, bool)

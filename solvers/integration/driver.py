@@ -113,9 +113,8 @@ class Driver:
             return fail(c, c.counts[0] >= run.accuracy.max_steps, Status.TOO_MANY_STEPS, c.culprit)
 
         c = c._replace(arrived=jnp.asarray(False))
-        c = fail(
-            c, ~((target >= c.t - 2 * run.t_tol(c.t)) & (target < np.inf)), Status.BAD_TIMES, 0
-        )
+        is_ahead = (target >= c.t - 2 * run.t_tol(c.t)) & (target < np.inf)
+        c = fail(c, ~is_ahead, Status.BAD_TIMES, 0)
         if self.firings:
             c = c._replace(events=c.events._replace(fired=jnp.asarray(-1)))
         if self.extremes:
@@ -251,9 +250,8 @@ class Driver:
             watches.append(c.events.thresholds.seen)
         if modes := given.modes:
             parts.append(self.dynamics.depths)
-            watches.append(
-                thresholds.idle(modes.level.size)._replace(side=jnp.ones(modes.level.size))
-            )
+            size = modes.level.size
+            watches.append(thresholds.idle(size)._replace(side=jnp.ones(size)))
             own = (modes.margin > 0) & (modes.slide < 0), modes.slide >= 0
             kinds = thresholds.Kinds(*(jnp.pad(mask, (self.thresholds, 0)) for mask in own))
 
@@ -313,15 +311,13 @@ class Driver:
             crossing = switching.crossing
             c = c._replace(switching=switching)
         if c.held is not None:
-            c = c._replace(
-                held=c.held | (dynamics.floored & (y <= 0) & (f < 0) & ~jnp.array(crossing))
-            )
+            held = dynamics.floored & (y <= 0) & (f < 0) & ~jnp.array(crossing)
+            c = c._replace(held=c.held | held)
         # A crossing at zero still needs the derivatives that a state held there has lost.
         y = jnp.where(crossing, y + lax.stop_gradient(dynamics.floor(y) - y), dynamics.floor(y))
         if dynamics.proportional.any():
-            y -= lax.stop_gradient(
-                jnp.where(dynamics.proportional & (jnp.abs(y) < EXTINCT), y, 0.0)
-            )
+            extinct = dynamics.proportional & (jnp.abs(y) < EXTINCT)
+            y -= lax.stop_gradient(jnp.where(extinct, y, 0.0))
         if self.firings:
             own = scan and thresholds.part(scan, slice(self.thresholds))
             c = c._replace(events=self.firings.reached(c.events, c.t, t, given.p, own, t_tol))

@@ -76,14 +76,10 @@ class Flow:
             run = run._replace(status=jnp.where(missed, int(Status.BAD_TIMES), run.status))
         # The loop itself would start such a state from zero.
         negative = self.system.nonnegative & (y < 0)
-        refusal = {"status": int(Status.NEGATIVE_START), "t": t0, "y": y}
-        refusal["culprit"] = jnp.argmax(negative)
-        return run._replace(
-            **{
-                key: jnp.where(negative.any(), new, getattr(run, key))
-                for key, new in refusal.items()
-            }
-        )
+        refused = {"status": int(Status.NEGATIVE_START), "t": t0, "y": y}
+        refused["culprit"] = jnp.argmax(negative)
+        ending = {k: jnp.where(negative.any(), refused[k], getattr(run, k)) for k in refused}
+        return run._replace(**ending)
 
     def run(self, y: Any, p: Any, t0: float, times: Any, fire: bool = True) -> Trajectory:
         return self.apply(Flow.advance, y, p, float(t0), times, fire)
@@ -94,9 +90,8 @@ class Flow:
 
     def gradient(self, x: Any, pinned: Any, t0: float, times: Any, weights: Any) -> Trajectory:
         """Reverse mode. `values` is a pair: the outputs, and the gradient of their weighted sum."""
-        return self.changed(reverse=True).apply(
-            _with_gradient, x, pinned, float(t0), times, weights
-        )
+        flow = self.changed(reverse=True)
+        return flow.apply(_with_gradient, x, pinned, float(t0), times, weights)
 
     def apply(self, job: Job, *arguments: Any, **static: Any) -> Trajectory:
         """`job(flow, *arguments, **static)`, compiled."""
@@ -134,9 +129,8 @@ class Flow:
     ) -> Answer:
         """Compile a long model's sliding on its switches only once a run has needed it."""
         model, system = self.system.model, self.system
-        long = (
-            system.states.size > LARGE or len({*model.states, *model.definitions}) > _FEW_EQUATIONS
-        )
+        equations = len(model.states) + len(model.definitions)
+        long = system.states.size > LARGE or equations > _FEW_EQUATIONS
         if long and system.structure.switches.slidable and not self._has_slid:
             answer = attempt(self.changed(slides=False))
             if not np.any(status(answer) == int(Status.NO_WAY_ON)):

@@ -198,12 +198,7 @@ def _stored(state: Any, size: int) -> Array:
 def _recalled(memory: Array, first: Any) -> Any:
     leaves, tree = jax.tree.flatten(first)
     ends = 1 + np.cumsum([leaf.size for leaf in leaves])
-    parts = (
-        jnp.where(
-            memory[0] > 0,
-            memory[end - leaf.size : end].reshape(leaf.shape).astype(leaf.dtype),
-            leaf,
-        )
-        for leaf, end in zip(leaves, ends, strict=True)
-    )
-    return jax.tree.unflatten(tree, parts)
+    for i, (leaf, end) in enumerate(zip(leaves, ends, strict=True)):
+        stored = memory[end - leaf.size : end].reshape(leaf.shape).astype(leaf.dtype)
+        leaves[i] = jnp.where(memory[0] > 0, stored, leaf)
+    return jax.tree.unflatten(tree, leaves)

@@ -77,9 +77,8 @@ def fail(c: IntegratorState, failed: Any, status: Any, culprit: Any) -> Integrat
     """End the run, unless it has ended already."""
     failed &= c.status == 0
     status = int(status) if isinstance(status, Status) else status
-    return c._replace(
-        status=jnp.where(failed, status, c.status), culprit=jnp.where(failed, culprit, c.culprit)
-    )
+    status, culprit = either(failed, (status, culprit), (c.status, c.culprit))
+    return c._replace(status=status, culprit=culprit)
 
 
 def fail_undefined(

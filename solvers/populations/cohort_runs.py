@@ -90,9 +90,8 @@ class Cohorts:
         interval = lifetime / self.in_a_lifetime
         p = np.append(p, [interval, t0 + interval])
         atol = 1e-6 * _RTOL * np.quantile(abs(y[y != 0]), 0.05) if y.any() else 1e-20
-        settings = Settings(
-            rtol=_RTOL, atol=atol, solver="explicit", outputs=(*self.layout.slices,)
-        )
+        outputs = tuple(self.layout.slices)
+        settings = Settings(rtol=_RTOL, atol=atol, solver="explicit", outputs=outputs)
         rows, steps = [], 0
         for first in range(0, len(times), _SAVES):
             saves = times[first : first + _SAVES]

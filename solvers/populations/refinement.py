@@ -89,10 +89,8 @@ def finer(model: Model, values: Values | None) -> Model | None:
     counts = {}
     for name, own in nodes_of(model).items():
         spared = list(_exact(model, name, values)) if values else [False] * len(own)
-        counts[name] = [
-            count + 2 if exact else round(_FACTOR * count)
-            for count, exact in zip(own, spared, strict=True)
-        ]
+        pairs = zip(own, spared, strict=True)
+        counts[name] = [count + 2 if exact else round(_FACTOR * count) for count, exact in pairs]
     every = [count for own in counts.values() for count in own]
     is_second = all(count == FIRST_NODES for own in nodes_of(model).values() for count in own)
     fits = is_second or (max(every) <= _MOST_NODES and sum(every) <= _MOST_IN_ALL)

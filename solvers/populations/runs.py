@@ -127,14 +127,11 @@ def _by_cohorts(
             error = largest_gap(last.values, run.values, names)
             mean = largest_gap(last.values, run.values, names, among=np.mean)
         last = run
-        if error <= tolerances(settings)[0] or (
-            level and 3 * run.steps * cohorts.count > _MOST_WORK
-        ):
+        too_long = level and 3 * run.steps * cohorts.count > _MOST_WORK
+        if error <= tolerances(settings)[0] or too_long:
             break
-    counts = {
-        n: [min(_SHOWN_NODES // len(own), 64)] * len(own) for n, own in nodes_of(model).items()
-    }
-    shown = with_nodes(model, counts)
+    pieces = {name: len(own.nodes) for name, own in model.populations.items()}
+    shown = with_nodes(model, {n: [min(_SHOWN_NODES // k, 64)] * k for n, k in pieces.items()})
     table = _completed(System(shown), p, every, cohorts.on_grid(run.values, shown, p))
     t, event = np.append(fired[0], times), np.append(fired[1], np.full(len(times), SAVED))
     before = table[np.searchsorted(every, np.append(just_before, times))]
@@ -195,18 +192,12 @@ def grid_for_runs(
 
     def values(runs: list[Values | None]) -> Values:
         done = [run for run in runs if run]
-        return (
-            {name: np.concatenate([run[name] for run in done]) for name in done[0]} if done else {}
-        )
+        names = done[0] if done else ()
+        return {name: np.concatenate([run[name] for run in done]) for name in names}
 
-    found = refined(
-        first_grid(models[0]),
-        solve,
-        lambda *pair: max(map(gap, *pair)),
-        values,
-        aim,
-        4,
-        3 * enough,
-    )
+    def difference(coarser: list[Values | None], finer: list[Values | None]) -> float:
+        return max(map(gap, coarser, finer))
+
+    found = refined(first_grid(models[0]), solve, difference, values, aim, 4, 3 * enough)
     error = found.error if any(found.answer) else math.inf
     return grid_report(found.model, error, enough, checked)

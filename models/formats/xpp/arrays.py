@@ -93,7 +93,7 @@ class Arrays:
 
     def _grid(self, entry: Declared, words: list[str] | tuple[str, ...]) -> _Table:
         count, low, high = (
-            number_in(Setting(entry.line, part, word), self.translator.found.remarks)
+            number_in(Setting(entry.line, part, word))
             for part, word in zip(("COUNT", "LOW", "HIGH"), words, strict=True)
         )
         if not (count.is_integer() and 2 <= count <= MAX_ELEMENTS and 0 < high - low < math.inf):
@@ -163,8 +163,7 @@ class Arrays:
         given = dict(zip(form.split(","), parts, strict=True))
         summed = given.get("SECOND", given["FIRST"])
         if summed.text.lower() != given["FIRST"].text.lower():
-            self.translator.found.remarks.add(
-                line,
+            line.remark(
                 "rows",
                 f"As in XPPAUT itself, {called} sums over '{summed.text}' and those after it. "
                 "XPPAUT's manual has the two rows of variables the other way round.",

@@ -20,17 +20,11 @@ from .translation import Translator
 Moment = frozenset[tuple[sp.Expr, float]]
 
 
-def events_of(
-    translator: Translator, timing: dict[str, Any], formulas: Mapping[str, tuple[Line, Text]]
-) -> list[tuple[Line, Event]]:
-    """With their formulas as text. `formulas` are those of all that a flag may read."""
-    return _Flags(translator, timing, formulas).events()
-
-
-class _Flags:
+class Flags:
     """Flags that fire together all read parameters and fixed quantities as they were before.
 
     Our events see what the last one left, so flags become one event where that would matter.
+    `formulas` are those of all that a flag may read.
     """
 
     def __init__(
@@ -51,6 +45,7 @@ class _Flags:
         self.stale = {i: self._stale(self.alone[i]) for i in crossings}
 
     def events(self) -> list[tuple[Line, Event]]:
+        """With their formulas as text."""
         self._remark_on_clocks()
         events = dict(enumerate(self.alone))
         if any(self.stale.values()):
@@ -139,8 +134,7 @@ class _Flags:
                 for i in filter(moments.__contains__, self.assigners[source]):
                     apart = smooth and watched[i] == watched[j] - self.alone[i].set.keys()
                     if moments[i] != moments[j] and not apart and (i < j or name != source):
-                        self.translator.found.remarks.add(
-                            self.flags[j].line,
+                        self.flags[j].line.remark(
                             "together",
                             "If this global fires at the same moment as that of line "
                             f"{self.flags[i].line.number}, fishdyn may read '{name}' as that one "
@@ -157,8 +151,7 @@ class _Flags:
         for line, event in clocks:
             at_start = list(event.at) == ["0"] and self.timing["t_start"] == 0
             if not at_start or unsettled & self._names(event.set.values(), self.formulas):
-                found.remarks.add(
-                    line,
+                line.remark(
                     "global 0",
                     "fishdyn fires a 'global 0' once at each of its times. XPPAUT may miss one, "
                     "fire twice, or fire before it has worked out the fixed quantities.",

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
 from ....errors import ModelError
@@ -24,15 +24,21 @@ _BRACKET = re.compile(r"\[([^\[\]]*)\]")
 _INDEX = re.compile(r"(\d{1,9})|j(?:([-+*])(\d{1,9}))?")
 
 
+# Where the model is not quite what XPPAUT would run: one sentence for each topic.
+Remarks = dict[str, str]
+
+
 @dataclass(frozen=True)
 class Line:
     """`ranged` marks one of the lines that a range such as `x[1..5]` stands for.
 
     `typed` is the line with its own spaces and comment, by which XPPAUT may be misled.
+    `remarks` are those of the whole file, which all its lines share.
     """
 
     number: int
     text: str
+    remarks: Remarks = field(compare=False, repr=False)
     comment: str = ""
     typed: str = ""
     ranged: bool = False
@@ -43,18 +49,14 @@ class Line:
     def refuse(self, what: str, why: str) -> NoReturn:
         self.fail(f"'{what[:60]}' {why}, which fishdyn cannot do.")
 
-
-class Remarks(dict[str, str]):
-    """Where the model is not quite what XPPAUT would run: one sentence for each topic."""
-
-    def add(self, line: Line, topic: str, sentence: str) -> None:
-        self.setdefault(topic, f"Line {line.number} of the .ode file: {sentence}")
+    def remark(self, topic: str, sentence: str) -> None:
+        self.remarks.setdefault(topic, f"Line {self.number} of the .ode file: {sentence}")
 
 
 def lines_of(text: str, remarks: Remarks) -> Iterator[Line]:
     """Each line up to `done`. A line may be empty, or hold only a comment."""
     characters = statements = 0
-    for line in _expanded(_joined(text, remarks), remarks):
+    for line in _expanded(_joined(text, remarks)):
         characters += max(len(line.text), len(line.typed))
         statements += bool(line.text)
         if characters > MAX_CHARACTERS or statements > MAX_LINES:
@@ -82,7 +84,7 @@ def _joined(text: str, remarks: Remarks) -> Iterator[Line]:
             typed = "".join(parts)
         row = " ".join(typed.translate(_TYPOGRAPHY).split())
         code, _, comment = ("", "", row[1:]) if is_comment else row.partition("#")
-        line = Line(number, code.strip().rstrip("; "), comment.strip("#% "), typed)
+        line = Line(number, code.strip().rstrip("; "), remarks, comment.strip("#% "), typed)
         if re.match(r"(?i)(?:d|do|don)$|done(?: \w|\W*$)", line.text):
             return
         if re.fullmatch(r"#include \S+", row):
@@ -90,8 +92,7 @@ def _joined(text: str, remarks: Remarks) -> Iterator[Line]:
         if re.search(r"(?i)(?<![\w.])int ?(?:\[[^\[\]]*\] ?)?\{", line.text):
             line.refuse("int", "is a Volterra integral over the past")
         if swallowing and line.text:
-            remarks.add(
-                swallowing,
+            swallowing.remark(
                 f"comment {swallowing.number}",
                 f"XPPAUT takes line {number} for a part of this comment, because of the "
                 "backslash. fishdyn reads it as a line of its own.",
@@ -106,15 +107,14 @@ def _whole_comment(number: int, row: str, rows: Iterator[tuple[int, str]], remar
     while parts[-1].endswith("\\"):
         parts[-1:] = parts[-1].rstrip("\\"), next(rows, (0, ""))[1].strip()
     if any(part and part[0] not in '#"%' for part in parts[1:]):
-        remarks.add(
-            Line(number, ""),
+        Line(number, "", remarks).remark(
             f"comment {number}",
             "This comment ends in a backslash, so the next line is part of it, as in XPPAUT.",
         )
     return "".join(parts)
 
 
-def _expanded(lines: Iterator[Line], remarks: Remarks) -> Iterator[Line]:
+def _expanded(lines: Iterator[Line]) -> Iterator[Line]:
     for line in lines:
         if re.match(r"\s*%\s*\[[^\]]*\.\.", line.typed):
             if not (span := _RANGE.match(line.comment)):
@@ -126,8 +126,7 @@ def _expanded(lines: Iterator[Line], remarks: Remarks) -> Iterator[Line]:
             yield from (_at(pattern, j) for j in _numbers(span))
         else:
             if line.typed.startswith("%") and _RANGE.search(line.comment):
-                remarks.add(
-                    line,
+                line.remark(
                     f"block {line.number}",
                     "fishdyn takes this line for a comment. XPPAUT takes it for the start of a "
                     "block, because of its range. Start it with # and the two agree.",

@@ -42,12 +42,10 @@ class Options:
             for setting in settings:
                 if _PLOTTED.fullmatch(setting.name.lower()):
                     self.plotted.append(setting.value.lower())
-                elif key := self._key(setting):
+                elif key := _key(setting):
                     given[key] = setting
                 elif not _is_option(setting):
-                    self._remark(
-                        setting, f"'{setting.name}' is not a known option, and is not used."
-                    )
+                    _remark(setting, f"'{setting.name}' is not a known option, and is not used.")
             self._compare(line, given)
             self.given |= given
 
@@ -68,38 +66,22 @@ class Options:
                 )
             else:
                 continue
-            self.found.remarks.add(line, f"{key} {line.number}", sentence)
-
-    def _remark(self, setting: Setting, sentence: str) -> None:
-        self.found.remarks.add(setting.line, f"option {setting.name.lower()}", sentence)
-
-    def _key(self, setting: Setting) -> str | None:
-        """The option's short name, if it is one that we read."""
-        name = setting.name.lower()
-        if name.startswith("dll_"):
-            setting.line.refuse(setting.name, "calls compiled C code")
-        if name in _UNUSED and setting.value != "0":
-            self._remark(setting, f"'{setting.name}' is not used: {_UNUSED[name]}.")
-        return _short_name(name)
+            line.remark(f"{key} {line.number}", sentence)
 
     def number(self, key: str, default: float) -> float:
-        return number_in(self.given[key], self.found.remarks) if key in self.given else default
+        return number_in(self.given[key]) if key in self.given else default
 
     def timing(self) -> dict[str, Any]:
         """The model's kind, start and end."""
         method = self.given["meth"].value[:1].lower() if "meth" in self.given else ""
         is_map = self.found.is_map or method == "d"
-        start, total, step = (
-            self.number("t0", 0),
-            self.number("total", _TOTAL),
-            self.number("dt", 1),
-        )
-        if step < 0:
+        start, total = self.number("t0", 0), self.number("total", _TOTAL)
+        if (step := self.number("dt", 1)) < 0:
             self.given["dt"].line.refuse(f"dt={step:g}", "runs time backwards")
         if total <= 0:
             self.given["total"].line.fail(f"'total' must be above 0, but is {total:g}.")
         if method == "e" and not is_map:
-            self._remark(
+            _remark(
                 self.given["meth"],
                 "XPPAUT takes Euler steps here, and fishdyn solves the equations accurately, so "
                 "the two differ by the error of those steps.",
@@ -124,16 +106,15 @@ class Options:
             entry, line = self.found.declared.get(setting.name.lower()), setting.line
             if entry and entry.role in ("parameter", "state", "algebraic"):
                 translator.check_free(entry, line)
-                values[translator.name_of(entry)] = number_in(setting, self.found.remarks)
-            elif (key := self._key(setting)) in ("total", "t0"):
+                values[translator.name_of(entry)] = number_in(setting)
+            elif (key := _key(setting)) in ("total", "t0"):
                 unused.append(f"{key}={setting.value}")
             elif key == "meth" and (setting.value[:1] in "dD") != (self.timing()["kind"] == "map"):
                 line.refuse(f"meth={setting.value}", "changes between a map and an ODE in a set")
             elif not key and not _is_option(setting):
                 known = [other.name for other in self.found.with_role("parameter", "state")]
                 why = unknown("parameter, variable or option", setting.name, known)
-                self.found.remarks.add(
-                    line,
+                line.remark(
                     f"set {name} {setting.name}",
                     f"As in XPPAUT, the set '{name}' does not change '{setting.name}'. "
                     + ("Only parameters and variables can be set." if entry else why),
@@ -141,13 +122,26 @@ class Options:
         if not unused:
             return Scenario(values)
         times = " and ".join(unused)
-        self.found.remarks.add(
-            self.found.sets[name][0],
+        self.found.sets[name][0].remark(
             f"set {name}",
             f"A scenario holds no times, so '{name}' lacks {times}. Give {argument('t_end')} or "
             f"{argument('t_start')}.",
         )
         return Scenario(values, doc=f"XPPAUT runs it with {times}")
+
+
+def _remark(setting: Setting, sentence: str) -> None:
+    setting.line.remark(f"option {setting.name.lower()}", sentence)
+
+
+def _key(setting: Setting) -> str | None:
+    """The option's short name, if it is one that we read."""
+    name = setting.name.lower()
+    if name.startswith("dll_"):
+        setting.line.refuse(setting.name, "calls compiled C code")
+    if name in _UNUSED and setting.value != "0":
+        _remark(setting, f"'{setting.name}' is not used: {_UNUSED[name]}.")
+    return _short_name(name)
 
 
 def _short_name(name: str) -> str | None:

@@ -11,7 +11,7 @@ from ....errors import ModelError, unknown, warn
 from ...declarations import Definition, Event, Parameter, State
 from ...expressions import names_in
 from .arrays import Arrays
-from .flags import events_of
+from .flags import Flags
 from .infix import Text
 from .lines import Line
 from .options import Options
@@ -54,15 +54,13 @@ class _Reader:
             translator.name_of(entry): (entry.line, translator.derive(entry))
             for entry in [*found.with_role("derived"), *found.with_role("fixed")]
         }
-        equations, constraints, initial = (
-            self._formulas("state"),
-            self._constraints(),
-            self._starts(),
-        )
+        equations = self._formulas("state")
+        constraints = self._constraints()
+        initial = self._starts()
         for entry in found.with_role("table", "special"):
             self.arrays.add(entry)
         known = ChainMap(definitions, self.arrays.definitions, translator.inner, constraints)
-        events = events_of(translator, timing, known)
+        events = Flags(translator, timing, known).events()
         definitions |= self._auxiliaries()
         definitions |= self.arrays.definitions | translator.inner
         # Only now is it known which constants are frozen, so the texts are finished last.
@@ -108,8 +106,7 @@ class _Reader:
                 ends = self.options.first_range() if entry is first else None
                 parameters[name] = Parameter(entry.value, range=ends, doc=self._doc(name))
             elif entry.role == "parameter":
-                self.found.remarks.add(
-                    line,
+                line.remark(
                     f"frozen {name}",
                     f"'{name}' settles which terms this formula has, so it is the number "
                     f"{entry.value:g} and not a parameter. To change it, edit the file.",
@@ -144,12 +141,11 @@ class _Reader:
         for name, given in last.items():
             if why := _misread_start(given, starts[name][1], ranges.get(name)):
                 sentence = f"'{name}' starts at {starts[name][1].text[:40]}. XPPAUT {why}."
-                self.found.remarks.add(given.line, f"start {given.line.number}", sentence)
+                given.line.remark(f"start {given.line.number}", sentence)
         for entry in self.found.with_role("fixed"):
             name = self.translator.names.get(entry.name.lower()[:-1], "")
             if name in starts and name not in last and re.match(r"[^=]*\[0\]", entry.line.typed):
-                self.found.remarks.add(
-                    entry.line,
+                entry.line.remark(
                     f"start {entry.line.number}",
                     f"As in XPPAUT, this declares '{entry.name}', and '{name}' starts at 0. For "
                     f"an initial value, write {name}(0) in place of {name}[0].",
@@ -171,7 +167,7 @@ class _Reader:
             name = self.translator.fresh(entry.name + "_aux" * bool(namesake))
             if earlier:
                 sentence = f"Another aux is called '{entry.name}' already, so this is '{name}'."
-                self.found.remarks.add(line, f"aux {line.number}", sentence)
+                line.remark(f"aux {line.number}", sentence)
             else:
                 self.outputs[key] = name
             earlier.add(formula.text)
@@ -229,15 +225,13 @@ class _Reader:
                 changing |= {name} if used in changing else set()
                 later = roles.get(used) == "fixed" and places[used] > places.get(name, 0)
                 if (role, roles.get(used)) in _TOO_EARLY or (role == "fixed" and later):
-                    self.found.remarks.add(
-                        line,
+                    line.remark(
                         "order",
                         f"XPPAUT works out '{name}' before '{used}', and so from an old value of "
                         "it. fishdyn uses the present value.",
                     )
                 if role == "table" and used in changed:
-                    self.found.remarks.add(
-                        line,
+                    line.remark(
                         f"table {name}",
                         f"The table '{name}' follows '{used}'. XPPAUT keeps its first values when "
                         f"a global or a set changes '{used}'.",

@@ -43,7 +43,7 @@ class Statements:
     `initial` is in the order of the file, where a variable may have several.
     """
 
-    remarks: Remarks = field(default_factory=Remarks)
+    remarks: Remarks = field(default_factory=dict)
     declared: dict[str, Declared] = field(default_factory=dict)
     auxiliaries: list[Declared] = field(default_factory=list)
     initial: list[Declared] = field(default_factory=list)
@@ -76,7 +76,7 @@ def statements_of(text: str) -> Statements:
         if line.text:
             count = len(found.declared)
             _formula_line(found, line) or _keyword_line(found, line)
-            _check_typing(line, found.remarks)
+            _check_typing(line)
             if line.comment and len(found.declared) == count + 1:
                 found.descriptions[next(reversed(found.declared))] = line.comment
         elif described := re.fullmatch(rf"({NAME}): (.+)", line.comment):
@@ -91,7 +91,7 @@ def statements_of(text: str) -> Statements:
     return found
 
 
-def _check_typing(line: Line, remarks: Remarks) -> None:
+def _check_typing(line: Line) -> None:
     code = line.typed.partition("#")[0].strip()
     if re.match(r"[A-Za-z]+\t+\w", code):
         fault = "a tab after the keyword"
@@ -101,7 +101,7 @@ def _check_typing(line: Line, remarks: Remarks) -> None:
         fault = "a dash in place of a minus"
     else:
         return
-    remarks.add(line, fault, f"XPPAUT is misled by {fault}. fishdyn reads the line as meant.")
+    line.remark(fault, f"XPPAUT is misled by {fault}. fishdyn reads the line as meant.")
 
 
 def _formula_line(found: Statements, line: Line) -> bool:
@@ -112,17 +112,15 @@ def _formula_line(found: Statements, line: Line) -> bool:
     left = left.replace(" ", "")
 
     def declare(name: str, role: str, *words: str) -> None:
-        formula = tree(right, line, found.remarks)
-        found.declare(Declared(name, role, line, formula=formula, words=words))
+        found.declare(Declared(name, role, line, formula=tree(right, line), words=words))
 
     if left == "0":
-        found.constraints.append((line, tree(right, line, found.remarks)))
+        found.constraints.append((line, tree(right, line)))
     elif match := re.fullmatch(rf"({NAME})'|[dD]({NAME})/[dD]{NAME}|({NAME})\([tT]\+1\)", left):
         found.is_map |= bool(match[3])
         declare(match[1] or match[2] or match[3], "state")
     elif match := re.fullmatch(rf"({NAME})\(0\)", left):
-        formula = tree(right, line, found.remarks)
-        found.initial.append(Declared(match[1], "x(0)", line, formula=formula))
+        found.initial.append(Declared(match[1], "x(0)", line, formula=tree(right, line)))
     elif match := re.fullmatch(rf"({NAME})\(({NAME}(?:,{NAME})*)\)", left):
         arguments = match[2].lower().split(",")
         if len(set(arguments)) < len(arguments):
@@ -140,7 +138,7 @@ def _keyword_line(found: Statements, line: Line) -> bool:
     word, _, rest = line.text.partition(" ")
     key = word.lower() if word.isalpha() else ""
     if line.text.startswith("@"):
-        found.options.append((line, settings_in(line, line.text[1:], found.remarks)))
+        found.options.append((line, settings_in(line, line.text[1:])))
     elif key.startswith(("p", "n", "i")):
         _values(found, line, rest, {"p": "parameter", "n": "number", "i": "init"}[key[0]])
     elif key.startswith(("au", "so", "sp")):
@@ -148,24 +146,22 @@ def _keyword_line(found: Statements, line: Line) -> bool:
     elif key.startswith("ta"):
         _table(found, line, rest)
     elif key.startswith("g"):
-        found.globals.append(_global(line, rest, found.remarks))
+        found.globals.append(_global(line, rest))
     elif key.startswith("se"):
         _set(found, line, rest)
     elif key.startswith("b") and ("=" not in rest or key in ("b", "bdry", "bndry")):
-        found.remarks.add(
-            line, "bdry", "Boundary conditions are not used: runs start from the initial values."
-        )
+        line.remark("bdry", "Boundary conditions are not used: runs start from the initial values.")
     elif key.startswith("op"):
         line.fail("'options' is not followed. Give the options on lines that start with @.")
     elif not key.startswith("on"):  # `only` chooses columns, and we save them all
         for start, why in _REFUSED.items():
             if key.startswith(start) and _WORDS[start].startswith(key[:4]):
                 line.refuse(word, why)
-        _no_statement(line, found.remarks)
+        _no_statement(line)
     return True
 
 
-def _no_statement(line: Line, remarks: Remarks) -> None:
+def _no_statement(line: Line) -> None:
     """Plain words are skipped. What may be a mistyped formula is not."""
     problem = f"'{line.text[:60]}' is not a statement of XPPAUT"
     if not re.fullmatch(r"\W+|[^\W\d]\w*[.,:]?(?: [^=]*)?", line.text):
@@ -174,18 +170,17 @@ def _no_statement(line: Line, remarks: Remarks) -> None:
             "with #. A statement that goes on in the next line ends with a backslash."
         )
     ends = " XPPAUT takes it for `done`, and reads no further." * (line.text[0] in "dD")
-    remarks.add(line, f"words {line.number}", f"{problem}, and is skipped.{ends}")
+    line.remark(f"words {line.number}", f"{problem}, and is skipped.{ends}")
 
 
 def _values(found: Statements, line: Line, text: str, role: str) -> None:
     """A line of `par`, `number` or `init`."""
-    check_spacing(line, found.remarks, r";\t")
-    for setting in settings_in(line, text, found.remarks, rf"{NAME}(?:\(0\))?"):
-        name, value = setting.name.removesuffix("(0)"), value_in(setting, found.remarks)
-        formula = tree(setting.value if value is None else repr(value), line, found.remarks)
+    check_spacing(line, r";\t")
+    for setting in settings_in(line, text, rf"{NAME}(?:\(0\))?"):
+        name, value = setting.name.removesuffix("(0)"), value_in(setting)
+        formula = tree(setting.value if value is None else repr(value), line)
         if name != setting.name:
-            found.remarks.add(
-                line,
+            line.remark(
                 f"start {line.number}",
                 f"'{name}' starts at {setting.value}. XPPAUT takes that only from a line "
                 f"init {name}={setting.value}.",
@@ -202,18 +197,17 @@ def _named_formula(found: Statements, line: Line, role: str) -> None:
     word, _, rest = line.text.partition(" ")
     name, equals, formula = (part.strip() for part in rest.partition("="))
     # No formula reads an `aux`, so its name may be any label, such as P.E. or log(N).
-    if not re.fullmatch(".+" if role == "aux" else NAME, name) or not (
-        equals or role == "algebraic"
-    ):
+    is_named = re.fullmatch(".+" if role == "aux" else NAME, name)
+    if not is_named or not (equals or role == "algebraic"):
         line.fail(f"Expected {word} NAME=FORMULA.")
-    node = tree(formula if equals else "0", line, found.remarks)
+    node = tree(formula if equals else "0", line)
     add = found.auxiliaries.append if role == "aux" else found.declare
     add(Declared(name, role, line, formula=node))
 
 
 def _table(found: Statements, line: Line, rest: str) -> None:
     if match := re.fullmatch(rf"({NAME}) % ?(\S+) (\S+) (\S+) (.+)", rest):
-        formula = tree(match[5], line, found.remarks)
+        formula = tree(match[5], line)
         found.declare(Declared(match[1], "table", line, 0.0, formula, match.groups()[1:4]))
     elif match := re.fullmatch(rf"({NAME}) ([^%@].*)", rest):
         found.declare(Declared(match[1], "table", line, words=(match[2],)))
@@ -221,7 +215,7 @@ def _table(found: Statements, line: Line, rest: str) -> None:
         line.fail("Expected table NAME FILE, or table NAME % COUNT LOW HIGH FORMULA.")
 
 
-def _global(line: Line, rest: str, remarks: Remarks) -> Global:
+def _global(line: Line, rest: str) -> Global:
     head, _, body = rest.rpartition("{")
     sign, _, condition = head.strip().partition(" ")
     if sign not in ("1", "+1", "-1", "0") or not body.endswith("}"):
@@ -231,8 +225,8 @@ def _global(line: Line, rest: str, remarks: Remarks) -> Global:
         name, equals, formula = assignment.partition("=")
         if not equals:
             line.fail(f"Expected NAME=FORMULA but found '{assignment.strip()[:40]}'.")
-        assignments.append((name.strip(), tree(formula, line, remarks)))
-    return Global(line, int(sign), tree(condition.strip("{} "), line, remarks), assignments)
+        assignments.append((name.strip(), tree(formula, line)))
+    return Global(line, int(sign), tree(condition.strip("{} "), line), assignments)
 
 
 def _set(found: Statements, line: Line, rest: str) -> None:
@@ -240,5 +234,5 @@ def _set(found: Statements, line: Line, rest: str) -> None:
         line.fail("Expected set NAME {NAME=VALUE, ...}.")
     if earlier := found.sets.get(match[1]):
         line.fail(f"The set '{match[1]}' is declared in line {earlier[0].number} already.")
-    check_spacing(line, found.remarks, r"\t")
-    found.sets[match[1]] = line, settings_in(line, match[2], found.remarks)
+    check_spacing(line, r"\t")
+    found.sets[match[1]] = line, settings_in(line, match[2])

@@ -9,7 +9,7 @@ from typing import NamedTuple, NoReturn
 
 from ...functions import ROWS
 from ...parser import MAX_LENGTH, MAX_NESTING
-from .lines import Line, Remarks
+from .lines import Line
 
 # A name may start with digits, as 5HT does, unless it starts as a number such as 1e5.
 NAME = r"(?![0-9]+[eE][-+]?[0-9])[0-9]*[^\W\d][\w.]*"
@@ -36,10 +36,10 @@ class Node(NamedTuple):
     signs: tuple[str, ...] = ()
 
 
-def tree(formula: str, line: Line, remarks: Remarks) -> Node:
+def tree(formula: str, line: Line) -> Node:
     if len(formula) > MAX_LENGTH:
         line.fail(f"The formula is longer than the limit of {MAX_LENGTH:,} characters.")
-    parser = _Parser(formula.strip(), line, remarks)
+    parser = _Parser(formula.strip(), line)
     node = parser.chain()
     if parser.next:
         parser.unexpected("an operator such as '*'")
@@ -47,8 +47,8 @@ def tree(formula: str, line: Line, remarks: Remarks) -> Node:
 
 
 class _Parser:
-    def __init__(self, formula: str, line: Line, remarks: Remarks) -> None:
-        self.formula, self.line, self.remarks = formula, line, remarks
+    def __init__(self, formula: str, line: Line) -> None:
+        self.formula, self.line = formula, line
         self.tokens = [(m.lastgroup, m.group(), m.start()) for m in _TOKEN.finditer(formula)]
         self.tokens.append((None, "", len(formula)))
         self.position = self.depth = 0
@@ -87,8 +87,7 @@ class _Parser:
         prefixes: list[str] = []
         while rank > 0 and (prefix := self.take("-", "+", "not")):
             if prefix == "not" and (prefixes or not first):
-                self.remarks.add(
-                    self.line,
+                self.line.remark(
                     "not",
                     "XPPAUT miscalculates a 'not' that follows this operator; fishdyn reads it as "
                     "written. Put it in parentheses, as in a*(not(b)), and the two agree.",

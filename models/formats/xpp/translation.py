@@ -227,8 +227,7 @@ class Translator:
         key = name.lower()
         if given := scope.arguments.get(key) or scope.replaced.get(key):
             if key == "i'" and given != self._index:
-                self.found.remarks.add(
-                    scope.line,
+                scope.line.remark(
                     f"index {scope.line.number}",
                     "After a sum within a sum, i' is that of the outer one again. XPPAUT leaves it "
                     "at the end of the inner one. Write i' before the inner sum and the two agree.",

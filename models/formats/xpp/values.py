@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ....errors import ModelError
 from ...parser import parse
-from .lines import Line, Remarks
+from .lines import Line
 from .syntax import NAME, NUMBER
 
 _SIGNED = re.compile(rf"[-+]?{NUMBER}")
@@ -20,7 +20,7 @@ class Setting(NamedTuple):
     value: str
 
 
-def settings_in(line: Line, text: str, remarks: Remarks, names: str = NAME) -> list[Setting]:
+def settings_in(line: Line, text: str, names: str = NAME) -> list[Setting]:
     """A name alone is zero. `names` is their pattern."""
     settings = []
     text = re.sub(r" ?= ?", "=", text.partition(" %")[0])
@@ -33,23 +33,22 @@ def settings_in(line: Line, text: str, remarks: Remarks, names: str = NAME) -> l
         elif equals or comma or formula:
             line.fail(f"Expected NAME=VALUE but found '{pair[:40]}'.{comma}{formula}")
         else:
-            remarks.add(line, "words", f"'{pair[:40]}' is not NAME=VALUE, and is skipped.")
+            line.remark("words", f"'{pair[:40]}' is not NAME=VALUE, and is skipped.")
     return settings
 
 
-def check_spacing(line: Line, remarks: Remarks, wrong_between: str) -> None:
+def check_spacing(line: Line, wrong_between: str) -> None:
     """`wrong_between` holds the characters that XPPAUT does not take between two pairs here."""
     pattern = rf" =|= |=[^ ,=\t;]+[{wrong_between}]+\w"
     if re.search(pattern, re.split("[#%]", line.typed)[0].strip()):
-        remarks.add(
-            line,
+        line.remark(
             "spacing",
             "fishdyn reads this line as written. XPPAUT 6.11 loses a value or stops, unless the "
             "pairs are spaced as in a=1, b=2.",
         )
 
 
-def value_in(setting: Setting, remarks: Remarks) -> float | None:
+def value_in(setting: Setting) -> float | None:
     """None for a formula that reads other names."""
     line, name, text = setting
     theirs, number = leading_number(text), _SIGNED.match(text)
@@ -62,12 +61,9 @@ def value_in(setting: Setting, remarks: Remarks) -> float | None:
         return theirs
     topic = f"value {line.number} {'' if line.ranged else name}"  # one warning for a range
     if number and not text.startswith(_OPERATORS, number.end()):
-        remarks.add(
-            line, topic, f"'{text[:40]}' is not a number. As in XPPAUT, '{name}' is {theirs:g}."
-        )
+        line.remark(topic, f"'{text[:40]}' is not a number. As in XPPAUT, '{name}' is {theirs:g}.")
         return theirs
-    remarks.add(
-        line,
+    line.remark(
         topic,
         f"'{name}' has the value of its formula, {text[:40]}. XPPAUT reads only a number here, "
         f"and would take {theirs:g}.",
@@ -78,8 +74,8 @@ def value_in(setting: Setting, remarks: Remarks) -> float | None:
         return None
 
 
-def number_in(setting: Setting, remarks: Remarks) -> float:
-    if (value := value_in(setting, remarks)) is None:
+def number_in(setting: Setting) -> float:
+    if (value := value_in(setting)) is None:
         setting.line.fail(
             f"The value of '{setting.name}' must be a number, but is '{setting.value[:40]}'."
         )

@@ -14,6 +14,7 @@ from sympy.printing.precedence import PRECEDENCE
 
 from ..functions import CASES, FUNCTIONS, exp
 from ..parts import Parts, as_declared
+from .infix import numeral
 from .printing import TextPrinter
 from .spelling import WrittenPrinter, written_text, written_tree
 from .toml_writing import (
@@ -136,8 +137,7 @@ class _Code(TextPrinter):
             return bracketed([self.names[v] if names else self.value(v) for v in value])
         if isinstance(value, str):
             return json.dumps(value, ensure_ascii=False)
-        whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
-        return repr(int(value) if whole else value)
+        return numeral(value).text if isinstance(value, float) else repr(value)
 
     def _print(self, node: Any, **options: Any) -> str:
         if isinstance(node, sp.Symbol):

@@ -12,6 +12,7 @@ import sympy as sp
 
 from ..declarations import Definition, Event, Forcing, Parameter, State
 from ..parts import Parts, as_declared
+from .infix import numeral
 from .printing import TextPrinter
 from .spelling import written_text
 
@@ -178,8 +179,8 @@ def _value(value: Any, printed: Callable[[sp.Basic], str]) -> str:
         return "{ " + ", ".join(_entry(k, v, printed) for k, v in value.items()) + " }"
     if isinstance(value, list | tuple):
         return bracketed([_value(item, printed) for item in value])
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        value = int(value)
+    if isinstance(value, float):
+        return numeral(value).text
     return _string(value) if isinstance(value, str) else json.dumps(value)
 
 

@@ -4,7 +4,8 @@ import math
 from collections import ChainMap
 from typing import Any
 
-from .formulas import ONE, ZERO, Term, negative, number, product, quotient, total
+from ..infix import Text, negative
+from .formulas import ONE, ZERO, number, product, quotient, total
 from .quantities import Quantities, Quantity, participants
 from .refusal import place_of
 from .units import Units, per
@@ -39,7 +40,7 @@ def declared(model: Any, units: Units) -> Quantities:
         quantity = found.find(element.getId(), place_of(element, "a species"))
         factor = element.getConversionFactor() or model.getConversionFactor()
         if factor and quantity.flows:
-            scale = Term(found.find(factor, quantity.place).name)
+            scale = Text(found.find(factor, quantity.place).name)
             quantity.flows = [product(scale, total(*quantity.flows))]
     return found
 
@@ -124,7 +125,7 @@ def _species(found: Quantities, species: Any, model: Any, units: Units) -> None:
     quantity.start_amount = quantity.start if as_amount or is_zero else None
     if quantity.start and not is_zero and as_amount != is_amount:
         convert = quotient if as_amount else product
-        quantity.start = found.formula(convert(quantity.start.term, Term(home.name)), place)
+        quantity.start = found.formula(convert(quantity.start.term, Text(home.name)), place)
 
 
 def _reaction(found: Quantities, reaction: Any, model: Any, units: Units) -> None:
@@ -154,7 +155,7 @@ def _reaction(found: Quantities, reaction: Any, model: Any, units: Units) -> Non
         quantity.flows.append(flow if sign > 0 else negative(flow))
 
 
-def _local_parameters(found: Quantities, law: Any, reaction: str, units: Units) -> dict[str, Term]:
+def _local_parameters(found: Quantities, law: Any, reaction: str, units: Units) -> dict[str, Text]:
     names = {}
     for element in map(law.getParameter, range(law.getNumParameters())):
         name = element.getId()
@@ -165,11 +166,11 @@ def _local_parameters(found: Quantities, law: Any, reaction: str, units: Units) 
         quantity = found.add(f"{reaction}_{name}", place, **known)
         if element.isSetValue():
             _start(found, quantity, element.getValue())
-        names[name] = Term(quantity.name)
+        names[name] = Text(quantity.name)
     return names
 
 
-def _stoichiometry(found: Quantities, reference: Any, reaction: str) -> Term:
+def _stoichiometry(found: Quantities, reference: Any, reaction: str) -> Text:
     what = f"the stoichiometry of '{reference.getSpecies()}' in '{reaction}'"
     if reference.getLevel() > 2 and reference.isSetId():
         return found.symbols[reference.getId()]

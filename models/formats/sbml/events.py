@@ -8,7 +8,8 @@ import sympy as sp
 
 from ...declarations import Event
 from ...expressions import nodes
-from .formulas import Term, opposite, product
+from ..infix import Text
+from .formulas import opposite, product
 from .quantities import Formula, Quantities, closure
 from .refusal import Place, place_of
 
@@ -107,7 +108,7 @@ class Events:
                 "Change the size in an event of its own, order the two by their priorities, and "
                 'give this one useValuesFromTriggerTime="false".'
             )
-        return quantity.amount, product(value.term, Term(quantity.compartment)).text
+        return quantity.amount, product(value.term, Text(quantity.compartment)).text
 
     def _refuse_fleeting(self, when: Formula) -> None:
         """The solver stops at a given time exactly, but only just past a given state."""
@@ -138,7 +139,7 @@ def _has_math(element: Any) -> bool:
     return element is not None and element.isSetMath()
 
 
-def _varying(found: Quantities, condition: Term, place: Place) -> Formula:
+def _varying(found: Quantities, condition: Text, place: Place) -> Formula:
     """One that is always true, or never, in a form that still reads as a condition."""
     when = found.formula(condition, place)
     if when.expression.is_number:

@@ -12,116 +12,97 @@ import libsbml
 from ....errors import ModelError, unknown
 from ...functions import RECIPROCALS, ROWS
 from ...parser import MAX_LENGTH
+from ..infix import CONDITION, SUM, Text, joined, negative, numeral
 from .refusal import Place
 
-CONDITION, SUM, PRODUCT, POWER, ATOM = range(5)
 # Functions are written out wherever they are called, so a short file could fill any memory.
 MAX_CHARACTERS, MAX_STEPS, MAX_DEPTH = 5_000_000, 500_000, 100
 AVOGADRO = 6.02214179e23  # as SBML level 3 fixes it
 
 
-class Term(NamedTuple):
-    """Text, and how tightly it binds."""
-
-    text: str
-    level: int = ATOM
-
-    def within(self, level: int) -> str:
-        signed = self.text.startswith("-") and level > SUM
-        return f"({self.text})" if self.level < level or signed else self.text
+ZERO, ONE = Text("0"), Text("1")
+_TRUE, _FALSE = Text("True", CONDITION), Text("False", CONDITION)
 
 
-ZERO, ONE = Term("0"), Term("1")
-_TRUE, _FALSE = Term("True", CONDITION), Term("False", CONDITION)
-
-
-def number(value: float) -> Term:
+def number(value: float) -> Text:
     if not math.isfinite(value):
         raise ModelError(f"It uses {value}, and every number in a model must be finite.")
-    whole = value == int(value) and abs(value) < 1e15
-    return Term(repr(int(value) if whole else value), PRODUCT if value < 0 else ATOM)
+    return numeral(value)
 
 
-def total(*terms: Term) -> Term:
+def total(*terms: Text) -> Text:
     if len(terms) < 2:
         return terms[0] if terms else ZERO
     first, *others = (term.within(SUM) for term in terms)
-    return Term(first + "".join(f" - {o[1:]}" if o[0] == "-" else f" + {o}" for o in others), SUM)
+    return Text(first + "".join(f" - {o[1:]}" if o[0] == "-" else f" + {o}" for o in others), SUM)
 
 
-def negative(term: Term) -> Term:
-    return Term(f"-{term.within(PRODUCT)}", PRODUCT)
-
-
-def product(*terms: Term) -> Term:
+def product(*terms: Text) -> Text:
     factors = [term for term in terms if term != ONE]
     if len(factors) < 2:
         return factors[0] if factors else ONE
-    first, *others = factors
-    if first.text == "-1":
-        return negative(product(*others))
-    start = first.text if first.level == PRODUCT else first.within(PRODUCT)
-    return Term("*".join([start, *(term.within(PRODUCT) for term in others)]), PRODUCT)
+    if factors[0].text == "-1":
+        return negative(product(*factors[1:]))
+    return reduce(lambda left, right: joined(left, "*", right), factors)
 
 
-def quotient(above: Term, below: Term) -> Term:
-    start = above.text if above.level == PRODUCT else above.within(PRODUCT)
-    return Term(f"{start}/{below.within(POWER)}", PRODUCT)
+def quotient(above: Text, below: Text) -> Text:
+    return joined(above, "/", below)
 
 
-def opposite(term: Term) -> Term:
-    return Term(f"~({_condition(term).text})", CONDITION)
+def opposite(term: Text) -> Text:
+    return Text(f"~({_condition(term).text})", CONDITION)
 
 
-def _value(term: Term) -> Term:
+def _value(term: Text) -> Text:
     return {_TRUE: ONE, _FALSE: ZERO}.get(term, term)
 
 
-def _condition(term: Term) -> Term:
+def _condition(term: Text) -> Text:
     """A number counts as true unless it is zero."""
-    return term if term.level == CONDITION else Term(f"{term.text} != 0", CONDITION)
+    return term if term.rank == CONDITION else Text(f"{term.text} != 0", CONDITION)
 
 
-def _call(name: str, *terms: Term) -> Term:
-    return Term(f"{name}({', '.join(term.text for term in terms)})")
+def _call(name: str, *terms: Text) -> Text:
+    return Text(f"{name}({', '.join(term.text for term in terms)})")
 
 
-def _power(base: Term, exponent: Term) -> Term:
-    return Term(f"{base.within(ATOM)}^{exponent.within(ATOM)}", POWER)
+def _power(base: Text, exponent: Text) -> Text:
+    return joined(base, "^", exponent)
 
 
-def _joined(sign: str, empty: Term, *terms: Term) -> Term:
+def _connected(sign: str, empty: Text, *terms: Text) -> Text:
     parts = [_condition(term) for term in terms]
     if len(parts) < 2:
         return parts[0] if parts else empty
-    return Term(f" {sign} ".join(f"({part.text})" for part in parts), CONDITION)
+    return Text(f" {sign} ".join(f"({part.text})" for part in parts), CONDITION)
 
 
-def _all(*terms: Term) -> Term:
-    return _joined("&", _TRUE, *terms)
+def _all(*terms: Text) -> Text:
+    return _connected("&", _TRUE, *terms)
 
 
-def _any(*terms: Term) -> Term:
-    return _joined("|", _FALSE, *terms)
+def _any(*terms: Text) -> Text:
+    return _connected("|", _FALSE, *terms)
 
 
-def _one_of(a: Term, b: Term) -> Term:
+def _one_of(a: Text, b: Text) -> Text:
     return _limited(_any(_all(a, opposite(b)), _all(opposite(a), b)))
 
 
-def _compared(sign: str) -> Callable[..., Term]:
+def _compared(sign: str) -> Callable[..., Text]:
     return lambda *terms: _all(
-        *(Term(f"{a.within(SUM)} {sign} {b.within(SUM)}", CONDITION) for a, b in pairwise(terms))
+        *(Text(f"{a.within(SUM)} {sign} {b.within(SUM)}", CONDITION) for a, b in pairwise(terms))
     )
 
 
-def _piecewise(*terms: Term) -> Term:
+def _piecewise(*terms: Text) -> Text:
     values, tests = [_value(term) for term in terms[::2]], [*map(_condition, terms[1::2]), _TRUE]
-    pieces = (Term(f"({v.text}, {test.text})") for v, test in zip(values, tests, strict=False))
+    pieces = (Text(f"({v.text}, {test.text})") for v, test in zip(values, tests, strict=False))
     return _call("Piecewise", *pieces)
 
 
-def _truncated(a: Term, b: Term) -> Term:
+def _truncated(a: Text, b: Text) -> Text:
     """MathML rounds a quotient towards zero, and gives a remainder the sign of the dividend."""
     if b.text.isdigit():
         # Division by a number is compiled as a product, and 49*(1/49) falls short of 1.
@@ -131,28 +112,28 @@ def _truncated(a: Term, b: Term) -> Term:
     return product(_call("sign", ratio), _call("floor", _call("Abs", ratio)))
 
 
-def _remainder(a: Term, b: Term) -> Term:
+def _remainder(a: Text, b: Text) -> Text:
     return product(_call("sign", a), _call("Mod", _call("Abs", a), _call("Abs", b)))
 
 
-def _root(degree: Term, x: Term) -> Term:
+def _root(degree: Text, x: Text) -> Text:
     return _call("sqrt", x) if degree.text == "2" else _power(x, quotient(ONE, degree))
 
 
-def _logarithm(base: Term, x: Term) -> Term:
+def _logarithm(base: Text, x: Text) -> Text:
     if base.text in ("2", "10"):
         return _call(f"log{base.text}", x)
     return quotient(_call("log", x), _call("log", base))
 
 
-def _limited(term: Term) -> Term:
+def _limited(term: Text) -> Text:
     if len(term.text) > MAX_LENGTH:
         raise ModelError(f"Written out, it is longer than the limit of {MAX_LENGTH:,} characters.")
     return term
 
 
 class _Operator(NamedTuple):
-    write: Callable[..., Term]
+    write: Callable[..., Text]
     fewest: int = 1
     most: float = 1
     logical: bool = False  # it may take conditions, where the others take numbers
@@ -196,7 +177,7 @@ def _operators() -> dict[int, _Operator]:
         "constant_true": _Operator(lambda: _TRUE, 0, 0),
         "constant_false": _Operator(lambda: _FALSE, 0, 0),
         "constant_e": _Operator(lambda: _call("exp", ONE), 0, 0),
-        "name_time": _Operator(lambda: Term("t"), 0, 0),
+        "name_time": _Operator(lambda: Text("t"), 0, 0),
         "name_avogadro": _Operator(lambda: number(AVOGADRO), 0, 0),
     }
     return {getattr(libsbml, f"AST_{name.upper()}"): operator for name, operator in table.items()}
@@ -209,14 +190,14 @@ _ARITHMETIC = (libsbml.AST_PLUS, libsbml.AST_MINUS, libsbml.AST_TIMES, libsbml.A
 class Formulas:
     """Writes one model's formulas. `rate_of` gives the term for the rate of change of a name."""
 
-    def __init__(self, model: Any, ids: Collection[str], rate_of: Callable[[str], Term]) -> None:
+    def __init__(self, model: Any, ids: Collection[str], rate_of: Callable[[str], Text]) -> None:
         self.functions = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
-        self.pi = number(math.pi) if "pi" in ids else Term("pi")
+        self.pi = number(math.pi) if "pi" in ids else Text("pi")
         self.rate_of = rate_of
         self.characters = self.steps = 0
         self.calls: list[str] = []
 
-    def value(self, node: Any, names: Mapping[str, Term], place: Place) -> Term:
+    def value(self, node: Any, names: Mapping[str, Text], place: Place) -> Text:
         try:
             term = self._term(node, names, 0)
         except ModelError as error:
@@ -229,10 +210,10 @@ class Formulas:
             )
         return _value(term)
 
-    def condition(self, node: Any, names: Mapping[str, Term], place: Place) -> Term:
+    def condition(self, node: Any, names: Mapping[str, Text], place: Place) -> Text:
         return _condition(self.value(node, names, place))
 
-    def _term(self, node: Any, names: Mapping[str, Term], depth: int) -> Term:
+    def _term(self, node: Any, names: Mapping[str, Text], depth: int) -> Text:
         if depth > MAX_DEPTH:
             raise ModelError(f"It is nested deeper than the limit of {MAX_DEPTH} levels.")
         # A long sum comes as a chain of pairs, which is no nesting to a reader.
@@ -249,7 +230,7 @@ class Formulas:
             term = _limited(_OPERATORS[link.getType()].write(_value(term), _value(right)))
         return term
 
-    def _single(self, node: Any, names: Mapping[str, Term], depth: int) -> Term:
+    def _single(self, node: Any, names: Mapping[str, Text], depth: int) -> Text:
         kind, name = node.getType(), node.getName()
         if node.isNumber():
             return _literal(node)
@@ -279,7 +260,7 @@ class Formulas:
             raise ModelError(f"'{name}' cannot take {_arguments(len(terms))}.")
         return operator.write(*(terms if operator.logical else map(_value, terms)))
 
-    def _written_out(self, name: str, terms: list[Term], depth: int) -> Term:
+    def _written_out(self, name: str, terms: list[Text], depth: int) -> Text:
         if name not in self.functions:
             raise ModelError(unknown("function", str(name), self.functions))
         if name in self.calls:
@@ -302,7 +283,7 @@ def _arguments(count: int) -> str:
     return f"{count} argument{'s' * (count != 1)}"
 
 
-def _literal(node: Any) -> Term:
+def _literal(node: Any) -> Text:
     if node.getType() == libsbml.AST_RATIONAL:
         return quotient(number(node.getNumerator()), number(node.getDenominator()))
     if node.getType() == libsbml.AST_REAL_E:

@@ -9,12 +9,13 @@ import sympy as sp
 from ....errors import ModelError, unknown
 from ...expressions import names_in
 from ...parser import parse
-from .formulas import Formulas, Term
+from ..infix import Text
+from .formulas import Formulas
 from .refusal import Place, place_of
 
 
 class Formula(NamedTuple):
-    term: Term
+    term: Text
     expression: sp.Expr
     place: Place
 
@@ -44,7 +45,7 @@ class Quantity:
     start_amount: Formula | None = None  # if a concentration's start was given as an amount
     amount: str = ""  # the quantity that holds a concentration's amount, if one does
     rate_of: str = ""  # the quantity whose rate of change it is
-    flows: list[Term] = field(default_factory=list)  # what each reaction adds to its amount
+    flows: list[Text] = field(default_factory=list)  # what each reaction adds to its amount
 
     @property
     def formulas(self) -> list[Formula]:
@@ -61,7 +62,7 @@ class Quantities(dict[str, Quantity]):
         ids = _ids(model)
         self.taken = {"t", *ids}
         self.reactions = {reaction.getId() for reaction in model.getListOfReactions()}
-        self.symbols: dict[str, Term] = {}
+        self.symbols: dict[str, Text] = {}
         self.formulas = Formulas(model, ids, self._rate_of)
         self._rates: dict[str, str] = {}
 
@@ -80,7 +81,7 @@ class Quantities(dict[str, Quantity]):
             quantity = self.add(name, place, **known)
         else:
             quantity = self.setdefault(name, Quantity(name, place, **known))
-        self.symbols[name] = Term(quantity.name)
+        self.symbols[name] = Text(quantity.name)
         return quantity
 
     def find(self, name: str, place: Place) -> Quantity:
@@ -100,7 +101,7 @@ class Quantities(dict[str, Quantity]):
             )
         return quantity
 
-    def formula(self, term: Term, place: Place) -> Formula:
+    def formula(self, term: Text, place: Place) -> Formula:
         try:
             return Formula(term, parse(term.text, self.taken), place)
         except ModelError as error:
@@ -108,19 +109,19 @@ class Quantities(dict[str, Quantity]):
         except RecursionError:
             place.refuse("The formula is nested too deeply.")
 
-    def read(self, element: Any, what: str, names: Mapping[str, Term] | None = None) -> Formula:
+    def read(self, element: Any, what: str, names: Mapping[str, Text] | None = None) -> Formula:
         """The formula in an element's <math>."""
         place = place_of(element, what)
         term = self.formulas.value(element.getMath(), names or self.symbols, place)
         return self.formula(term, place)
 
-    def _rate_of(self, name: str) -> Term:
+    def _rate_of(self, name: str) -> Text:
         if name not in self:
             raise ModelError("rateOf takes the name of a species, compartment or parameter.")
         if name not in self._rates:
             known = {"doc": f"the rate of change of {name}", "rate_of": name}
             self._rates[name] = self.add(f"{name}_rate", self[name].place, **known).name
-        return Term(self._rates[name])
+        return Text(self._rates[name])
 
     def inputs(self, name: str) -> Iterable[str]:
         """The names that this one follows at once, as opposed to through a rate."""

@@ -4,7 +4,8 @@ A concentration is a state itself as long as its compartment keeps its size. Oth
 is, since that is what reactions change and what a change of size leaves alone.
 """
 
-from .formulas import ZERO, Term, negative, product, quotient, total
+from ..infix import Text, negative
+from .formulas import ZERO, product, quotient, total
 from .quantities import Quantities, Quantity
 
 
@@ -24,7 +25,7 @@ def add_rates(found: Quantities) -> None:
             quantity.rate = found.formula(_change(found, quantity, flowing), quantity.place)
 
 
-def _change(found: Quantities, quantity: Quantity, flowing: set[str]) -> Term:
+def _change(found: Quantities, quantity: Quantity, flowing: set[str]) -> Text:
     if quantity.name not in flowing:
         return ZERO
     if quantity.rate:
@@ -37,17 +38,17 @@ def _change(found: Quantities, quantity: Quantity, flowing: set[str]) -> Term:
     if not quantity.compartment:
         return total(*quantity.flows)
     dilution = [negative(term) for term in _swelling(found, quantity, flowing)]
-    return quotient(total(*quantity.flows, *dilution), Term(quantity.compartment))
+    return quotient(total(*quantity.flows, *dilution), Text(quantity.compartment))
 
 
-def _swelling(found: Quantities, species: Quantity, flowing: set[str]) -> list[Term]:
+def _swelling(found: Quantities, species: Quantity, flowing: set[str]) -> list[Text]:
     """What the amount would have to gain for the concentration to stay as it is."""
     growth = _change(found, found[species.compartment], flowing)
-    return [] if growth == ZERO else [product(Term(species.name), growth)]
+    return [] if growth == ZERO else [product(Text(species.name), growth)]
 
 
 def _keep_amount(found: Quantities, species: Quantity, flowing: set[str]) -> None:
-    size, place = Term(species.compartment), species.place
+    size, place = Text(species.compartment), species.place
     amount = found.add(
         f"{species.name}_amount",
         place,
@@ -63,5 +64,5 @@ def _keep_amount(found: Quantities, species: Quantity, flowing: set[str]) -> Non
         amount.rate = found.formula(total(*gains), species.rate.place)
     elif species.flows:
         amount.rate = found.formula(total(*species.flows), place)
-    species.rule = found.formula(quotient(Term(amount.name), size), place)
+    species.rule = found.formula(quotient(Text(amount.name), size), place)
     species.amount, species.rate, species.flows, species.jumps = amount.name, None, [], False

@@ -12,7 +12,7 @@ from ....errors import InputError
 from ....tables.text import decode, read_bytes
 from ...checking.values import MAX_ELEMENTS
 from ...declarations import Parameter
-from .infix import ATOM, PRODUCT, SUM, Text, joined, numeral
+from ..infix import ATOM, PRODUCT, SUM, Text, joined, numeral
 from .lines import MAX_CHARACTERS, Line
 from .statements import Declared
 from .syntax import Node

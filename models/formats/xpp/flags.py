@@ -10,7 +10,7 @@ import sympy as sp
 from ....errors import ModelError
 from ...declarations import Event
 from ...functions import t
-from .infix import Text
+from ..infix import Text
 from .lines import Line
 from .statements import Global
 from .syntax import Node

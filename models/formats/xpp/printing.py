@@ -11,7 +11,7 @@ import sympy as sp
 
 from ....errors import ModelError
 from ...functions import CASES, ROWS, rejoined, t
-from .infix import ATOM, SUM, Text, joined, negative, numeral
+from ..infix import ATOM, SUM, Text, joined, negative, numeral
 from .scalars import Element
 from .syntax import CALLS, KEYWORDS
 

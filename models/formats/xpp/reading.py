@@ -10,9 +10,9 @@ from typing import Any
 from ....errors import ModelError, unknown, warn
 from ...declarations import Definition, Event, Parameter, State
 from ...expressions import names_in
+from ..infix import Text
 from .arrays import Arrays
 from .flags import Flags
-from .infix import Text
 from .lines import Line
 from .options import Options
 from .statements import Declared, Statements, statements_of

@@ -14,7 +14,7 @@ import sympy as sp
 from ....errors import ModelError, unknown
 from ...expressions import names_in
 from ...parser import MAX_LENGTH, parse
-from .infix import ATOM, CONDITION, SUM, Text, joined, negative, numeral
+from ..infix import ATOM, CONDITION, SUM, Text, joined, negative, numeral
 from .lines import MAX_CHARACTERS, Line
 from .statements import Declared, Statements
 from .syntax import CALLS, COMPARISONS, Node

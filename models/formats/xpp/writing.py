@@ -14,8 +14,8 @@ from ...checking.checks import place
 from ...declarations import Forcing
 from ...functions import t
 from ...parts import Parts
+from ..infix import numeral
 from ..printing import event_timing
-from .infix import numeral
 from .printing import Functions, Names, Printer
 from .pulses import Pulses, magnifier
 from .scalars import Scalars

@@ -44,5 +44,5 @@ def joined(left: Text, sign: str, right: Text, spaced: bool = True) -> Text:
 
 
 def _following(operand: Text, rank: int) -> str:
-    """XPPAUT takes no minus straight after an operator."""
+    """No minus stands straight after an operator, where XPPAUT would not take it."""
     return operand.within(ATOM if operand.text.startswith("-") else rank)

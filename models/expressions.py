@@ -13,6 +13,7 @@ from sympy.logic.boolalg import ITE
 from ..errors import ModelError, unknown
 from . import functions
 from .functions import CASES, Moved, Reduction, RunningTotal, Total, rejoined
+from .graphs import reachable
 from .parser import as_number, is_condition, parse
 from .transport import GRID_FUNCTIONS
 
@@ -25,15 +26,14 @@ _ALLOWED = (
 )
 
 
+def parts_of(node: sp.Basic) -> tuple[sp.Basic, ...]:
+    """Its arguments. The array in `N[i]` appears as the symbol `N`."""
+    return (node.base.label, *node.indices) if node.is_Indexed else node.args
+
+
 def nodes(expression: sp.Basic) -> Iterator[sp.Basic]:
-    """Each distinct sub-expression once. The array in `N[i]` appears as the symbol `N`."""
-    seen, waiting = set(), [expression]
-    while waiting:
-        node = waiting.pop()
-        if node not in seen:
-            seen.add(node)
-            yield node
-            waiting += (node.base.label, *node.indices) if node.is_Indexed else node.args
+    """Each distinct sub-expression once."""
+    return reachable([expression], parts_of)
 
 
 @lru_cache(maxsize=4096)

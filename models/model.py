@@ -260,7 +260,7 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
         dimensions=FrozenMap(check.dimensions),
         parameters=FrozenMap(check.parameters),
         states=FrozenMap(check.states),
-        definitions=FrozenMap({key: d.value for key, d in check.definitions.items()}),
+        definitions=FrozenMap(check.defined),
         equations=check.per_state(given["equations"], "equation"),
         populations=checked_populations(given["populations"], check),
         constraints=check.per_state(given["constraints"], "constraint"),

@@ -12,6 +12,7 @@ import sympy as sp
 from ...errors import ModelError, unknown
 from ..declarations import Definition, Event, Forcing, FrozenMap, Parameter, Scenario, State
 from ..expressions import dimensions_of, names_in, nodes, to_expression
+from ..graphs import reachable
 from ..parser import is_condition, parse
 from . import values
 
@@ -85,15 +86,14 @@ class Checker:
             self.parameters[name] = self._quantity(Parameter, name, value)
         self.states = {n: self._quantity(State, n, v) for n, v in given["state"].items()}
         self.definitions = {n: self._definition(n, v) for n, v in given["definition"].items()}
-        defined = {name: definition.value for name, definition in self.definitions.items()}
-        self.order = _in_order(defined, "definitions")
+        self.defined = {name: definition.value for name, definition in self.definitions.items()}
+        self.order = _in_order(self.defined, "definitions")
         for name in self.order:
             with place(f"the definition of '{name}'"):
-                self.dims[name] = self._dims_of(self.definitions[name].value)
+                self.dims[name] = self._dims_of(self.defined[name])
         self.derived = {n: s.value for n, s in self.states.items() if isinstance(s.value, sp.Basic)}
-        self.start_order = tuple(
-            n for n in _in_order(self.derived | defined, "initial values") if n in self.derived
-        )
+        at_start = _in_order(self.derived | self.defined, "initial values")
+        self.start_order = tuple(name for name in at_start if name in self.derived)
 
     def _declare(self, name: str, role: str) -> None:
         if name == "t":
@@ -137,13 +137,11 @@ class Checker:
         return values.shaped(given, tuple(len(self.dimensions[d]) for d in self.dims[name]))
 
     def initial_values(self, constraints: Mapping[str, Any]) -> None:
-        defined = {name: definition.value for name, definition in self.definitions.items()}
+        reads = {name: names_in(rule) for name, rule in self.defined.items()}
         for name, value in self.derived.items():
             with place(f"the state '{name}'"):
                 self.expression(value, self.dims[name])
-                used = set(names_in(value))
-                for other in reversed(self.order):
-                    used |= names_in(defined[other]) if other in used else set()
+                used = set(reachable(names_in(value), lambda other: reads.get(other, ())))
                 for other in sorted(used & constraints.keys()) if name not in constraints else ():
                     raise ModelError(
                         f"An initial value cannot use '{other}': it has a constraint, so its own "

@@ -52,7 +52,7 @@ def _entry(key: str, entry: Any, check: Checker, where: str) -> Any:
 def _check_index(name: str, indices: Mapping[str, tuple[str, ...]], check: Checker) -> None:
     if len(indices) > 1 or check.dims[name]:
         raise ModelError("Name one definition, without dimensions, as the pattern of an index.")
-    for own in set(indices[name]) - names_in(check.definitions[name].value):
+    for own in set(indices[name]) - names_in(check.defined[name]):
         raise ModelError(f"'{own}' does not stand in the definition of '{name}'.")
 
 

@@ -7,19 +7,22 @@ import numpy as np
 import sympy as sp
 
 from ..expressions import names_in
+from ..graphs import reachable
 from ..model import Model
 from .outline import structure
 
 
 def reach(model: Model, names: Iterable[str], given: Container[str] = ()) -> set[str]:
     """These names and all that acts on them, through any rule. What is `given` hides its rules."""
+
+    def read_by(name: str) -> set[str]:
+        return set() if name in given else set().union(*map(names_in, rules_of(model, name)))
+
     stops = (structure(model).timing(i) for i, event in enumerate(model.events) if event.stop)
-    waiting, found = {*names}.union(*(names_in(part) for own in stops for part in own)), set[str]()
-    while waiting:
-        found.add(name := waiting.pop())
-        if name not in given:
-            waiting |= set().union(*map(names_in, rules_of(model, name))) - found
-    return found | ({model.t_start} if isinstance(model.t_start, str) else set())
+    starts = {*names}.union(*(names_in(part) for own in stops for part in own))
+    return set(reachable(starts, read_by)) | (
+        {model.t_start} if isinstance(model.t_start, str) else set()
+    )
 
 
 def rules_of(model: Model, name: str) -> list[sp.Basic]:

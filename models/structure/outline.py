@@ -66,10 +66,14 @@ class Structure:
     @cached_property
     def timed(self) -> set[str]:
         """The names that depend on `t` other than through the states."""
-        timed = {"t", *self.tables}
+        return self.following({"t", *self.tables})
+
+    def following(self, names: set[str]) -> set[str]:
+        """These names, and the definitions that use them, directly or through others."""
+        found = set(names)
         for name in evaluation_order(self._model):
-            timed |= {name} if names_in(self._model.definitions[name]) & timed else set()
-        return timed
+            found |= {name} if names_in(self._model.definitions[name]) & found else set()
+        return found
 
     @property
     def is_autonomous(self) -> bool:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..declarations import Forcing
-from ..expressions import nodes
+from ..expressions import nodes, parts_of
 from ..formats.printing import to_text
 from ..functions import CASES, JUMPS, KINKS, RAMPS, Reduction, exponent_of
 from ..model import Model, dependencies, evaluation_order
@@ -78,8 +78,7 @@ class Variation:
     def _of(self, node: sp.Basic) -> int:
         if isinstance(node, sp.Symbol):
             return self._symbol(node.name)
-        parts = (node.base.label, *node.indices) if node.is_Indexed else node.args
-        kinds = [self.of(part) for part in parts]
+        kinds = [self.of(part) for part in parts_of(node)]
         most = max(kinds, default=CONSTANT)
         if most == CONSTANT or (most == OF_STATE and not self.locked):
             return most
@@ -215,12 +214,8 @@ def _jumping(model: Model, found: list[sp.Basic]) -> Iterator[sp.Basic]:
     ramps = [node.args[0] for node in found if _is_ramp(model, node)]
     harmless = {piece.cond for piece in ramps}
     harmless -= {part for node in found if node not in ramps for part in node.args}
-    harmless -= {
-        piece.cond
-        for node in found
-        if isinstance(node, CASES) and not _is_ramp(model, node)
-        for piece in node.args
-    }
+    others = (node for node in found if isinstance(node, CASES) and not _is_ramp(model, node))
+    harmless -= {piece.cond for node in others for piece in node.args}
     return (node for node in found if node not in harmless)
 
 

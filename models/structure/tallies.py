@@ -34,7 +34,7 @@ class Tallies:
         self._structure = found = structure(model)
         self.endless = found.endless
         left_out = list(dict.fromkeys([*self.endless, *idle]))
-        self.dropped = left_out + [n for n in model.definitions if self._reads(n, left_out)]
+        self.dropped = self._with_readers(left_out)
         self.bare = self.core = _timeless(model.edit(remove=self.dropped) if left_out else model)
         self._tallied = self.endless + list(filter(found.is_reset, found.tallies))
         self.gains: dict[str, str] = {}
@@ -44,7 +44,7 @@ class Tallies:
             found.change,
             *(partial(self._jump, i) for i in range(len(model.events))),
         ]
-        for name in self._tallied + [n for n in model.definitions if self._reads(n, self._tallied)]:
+        for name in self._with_readers(self._tallied):
             parts: list[Any] = [self._gain(sp.Symbol(name), leaf) for leaf in leaves]
             repeated = (
                 part != 0 for part, e in zip(parts[1:], model.events, strict=True) if e.repeat > 1
@@ -64,8 +64,9 @@ class Tallies:
     def _jump(self, number: int, name: str) -> sp.Expr:
         return self._structure.jumps(name)[number]
 
-    def _reads(self, name: str, others: list[str]) -> bool:
-        return bool(others) and not dependencies(self.model, [sp.Symbol(name)]).isdisjoint(others)
+    def _with_readers(self, states: list[str]) -> list[str]:
+        following = self._structure.following(set(states))
+        return states + [name for name in self.model.definitions if name in following]
 
     def _is_steady(self, name: str, parts: list[sp.Expr]) -> bool:
         """Not a clock or a flag, nor a tally of a tally, nor one that is discounted in time."""

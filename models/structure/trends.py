@@ -15,7 +15,7 @@ import sympy as sp
 
 from ..expressions import names_in
 from ..functions import CASES, EXPONENTIALS, logistic
-from ..model import Model, dependencies, evaluation_order, start_time
+from ..model import Model, dependencies, start_time
 from .outline import structure
 from .switches import nodes_behind
 
@@ -45,11 +45,8 @@ class LongRun:
         self._clocks = {
             n for n in steady if not found.assignments(n) and n not in model.populations
         }
-        self._timed = found.timed | self._clocks
+        self._timed = found.following(found.timed | self._clocks)
         self.form, self.lines = cache(self._form), cache(self._lines)
-        for name in evaluation_order(model):
-            if names_in(model.definitions[name]) & self._timed:
-                self._timed.add(name)
 
     def value(self, expression: sp.Basic) -> np.ndarray:
         if expression.is_number:
@@ -95,10 +92,8 @@ class LongRun:
 
     def is_smooth(self, node: sp.Basic) -> bool:
         """Whether it has had its lasting form all along."""
-        behind = nodes_behind(self._model, [node])
-        return all(self.form(part) == part for part in behind) and dependencies(
-            self._model, [node]
-        ).isdisjoint(self._structure.tables)
+        unchanged = all(self.form(part) == part for part in nodes_behind(self._model, [node]))
+        return unchanged and dependencies(self._model, [node]).isdisjoint(self._structure.tables)
 
     def _form(self, node: sp.Basic) -> sp.Basic:
         if isinstance(node, sp.Symbol) or names_in(node).isdisjoint(self._timed):

@@ -8,9 +8,10 @@ import sympy as sp
 
 from ...declarations import Event
 from ...expressions import nodes
+from ...graphs import reachable
 from ..infix import Text
 from .formulas import opposite, product
-from .quantities import Formula, Quantities, closure
+from .quantities import Formula, Quantities
 from .refusal import Place, place_of
 
 _STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Rel)
@@ -121,7 +122,7 @@ class Events:
         rules = (found[name].rule for name in sorted(found.behind(when.names) & found.keys()))
         for formula in (when, *filter(None, rules)):
             for node in (n for n in nodes(formula.expression) if isinstance(n, sp.Eq | sp.Ne)):
-                read = map(found.__getitem__, closure(_smooth_in(*node.args), followed))
+                read = map(found.__getitem__, reachable(_smooth_in(*node.args), followed))
                 if any(q.constraint or (q.rate and q.rate.expression != 0) for q in read):
                     when.place.refuse(
                         f"'{node.lhs}' and '{node.rhs}' are equal only for an instant, which no "

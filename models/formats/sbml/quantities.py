@@ -1,6 +1,6 @@
 """What an SBML file declares, and which of its rules, reactions and events gives each a value."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ import sympy as sp
 
 from ....errors import ModelError, unknown
 from ...expressions import names_in
+from ...graphs import reachable
 from ...parser import parse
 from ..infix import Text
 from .formulas import Formulas
@@ -136,7 +137,7 @@ class Quantities(dict[str, Quantity]):
 
     def behind(self, names: Iterable[str]) -> set[str]:
         """These names, and all that they follow at once."""
-        return closure(names, self.inputs)
+        return set(reachable(names, self.inputs))
 
     def following(self, names: Iterable[str]) -> set[str]:
         """These names, and all that follows them at once."""
@@ -144,7 +145,7 @@ class Quantities(dict[str, Quantity]):
         for name in self:
             for used in self.inputs(name):
                 users.setdefault(used, []).append(name)
-        return closure(names, lambda name: users.get(name, ()))
+        return set(reachable(names, lambda name: users.get(name, ())))
 
     def flowing(self) -> set[str]:
         """What can change between events."""
@@ -153,15 +154,6 @@ class Quantities(dict[str, Quantity]):
     def jumping(self) -> set[str]:
         """What can change at an event."""
         return self.following(name for name, quantity in self.items() if quantity.jumps)
-
-
-def closure(names: Iterable[str], next_to: Callable[[str], Iterable[str]]) -> set[str]:
-    found, waiting = set(), list(names)
-    while waiting:
-        if (name := waiting.pop()) not in found:
-            found.add(name)
-            waiting += next_to(name)
-    return found
 
 
 def participants(reaction: Any) -> list[tuple[int, Any]]:

@@ -10,12 +10,14 @@ import sympy as sp
 from ....errors import ModelError
 from ...declarations import Event
 from ...functions import t
+from ...graphs import reachable
 from ..infix import Text
 from .lines import Line
 from .statements import Global
 from .syntax import Node
 from .translation import Translator
 
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 # The terms of a flag's condition, with their scaled factors.
 Moment = frozenset[tuple[sp.Expr, float]]
 
@@ -75,13 +77,11 @@ class Flags:
 
     def _names(self, texts: Iterable[object], opened: Container[str]) -> set[str]:
         """The names in these formulas, and in those of the names that are `opened`."""
-        found: set[str] = set()
-        waiting = list(texts)
-        while waiting:
-            names = set(re.findall(r"(?<![\w.])[^\W\d]\w*", str(waiting.pop()))) - found
-            waiting += [self.formulas[name][1] for name in names if name in opened]
-            found |= names
-        return found
+
+        def read_by(name: str) -> list[str]:
+            return _NAME.findall(self.formulas[name][1].text) if name in opened else []
+
+        return set(reachable(_NAME.findall(" ".join(map(str, texts))), read_by))
 
     def _stale(self, event: Event) -> dict[str, str]:
         """What flags assign and this one would not see at once, and the name by which it reads."""

@@ -6,13 +6,14 @@ Functions, sums and shifts are written out. Tables and specials become arrays; s
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import sympy as sp
 
 from ....errors import ModelError, unknown
 from ...expressions import names_in
+from ...graphs import reachable
 from ...parser import MAX_LENGTH, parse
 from ..infix import ATOM, CONDITION, SUM, Text, joined, negative, numeral
 from .lines import MAX_CHARACTERS, Line
@@ -69,10 +70,8 @@ class Translator:
         for groups in _ROWS:
             row = [entry for roles in groups for entry in found.with_role(*roles)]
             self._places |= {entry.name.lower(): (row, at) for at, entry in enumerate(row)}
-        self._values: dict[str, float] = {}
+        self._values = {self.name_of(e): e.value for e in found.with_role("parameter", "number")}
         self._derived: dict[str, Text] = {}
-        for entry in found.with_role("parameter", "number"):
-            self._values[self.name_of(entry)] = entry.value
 
     def fresh(self, wanted: str) -> str:
         """A valid name that nothing else has."""
@@ -158,22 +157,18 @@ class Translator:
         return formula
 
     def varies_over(self, dimension: str, formula: Text, line: Line) -> bool:
-        seen: set[str] = set()
-        waiting = [formula]
-        while waiting:
-            names = names_in(self.expression(waiting.pop(), line)) - seen
-            waiting += [self.inner[name][1] for name in names if name in self.inner]
-            seen |= names
-        return dimension in seen
+        def read_by(name: str) -> Iterable[str]:
+            return (
+                names_in(self.expression(self.inner[name][1], line)) if name in self.inner else ()
+            )
+
+        return dimension in set(reachable(names_in(self.expression(formula, line)), read_by))
 
     def constants_in(self, formula: Text | str) -> set[str]:
         """Those that it reads, directly or through definitions."""
-        found, waiting = set(), _WORD.findall(str(formula))
-        while waiting:
-            if (name := waiting.pop()) in self._values and name not in found:
-                found.add(name)
-                waiting += _WORD.findall(str(self._derived.get(name, "")))
-        return found
+        words = _WORD.findall(str(formula))
+        found = reachable(words, lambda name: _WORD.findall(str(self._derived.get(name, ""))))
+        return self._values.keys() & found
 
     def whole_number(self, node: Node, scope: Scope, what: str) -> int:
         """A number that settles what the equations are, and so cannot change afterwards."""

@@ -13,6 +13,7 @@ from ....errors import ModelError, warn
 from ...checking.checks import place
 from ...declarations import Forcing
 from ...functions import t
+from ...graphs import reachable
 from ...parts import Parts
 from ..infix import numeral
 from ..printing import event_timing
@@ -119,16 +120,16 @@ class _Writer:
     def _number(self, formula: sp.Expr, rules: Mapping[sp.Symbol, Any]) -> float:
         if isinstance(value := rules.get(formula, formula), float | sp.Number):
             return float(value)
-        needed, waiting = {}, list(formula.free_symbols)
-        while waiting:
-            if (symbol := waiting.pop()) not in needed:
-                needed[symbol] = sp.S(rules.get(symbol, self.scalars.formulas.get(symbol)))
-                waiting += needed[symbol].free_symbols
+
+        def rule_of(symbol: sp.Symbol) -> sp.Expr:
+            return sp.S(rules.get(symbol, self.scalars.formulas.get(symbol)))
+
+        needed = reachable(formula.free_symbols, lambda symbol: rule_of(symbol).free_symbols)
         numbers: dict[sp.Symbol, sp.Expr] = {}
-        uses = {symbol: rule.free_symbols for symbol, rule in needed.items()}
+        uses = {symbol: rule_of(symbol).free_symbols for symbol in needed}
         try:
             for symbol in TopologicalSorter(uses).static_order():
-                numbers[symbol] = sp.Float(float(needed[symbol].xreplace(numbers)))
+                numbers[symbol] = sp.Float(float(rule_of(symbol).xreplace(numbers)))
             number = float(formula.xreplace(numbers))
         except (TypeError, ValueError, ArithmeticError):
             number = math.nan

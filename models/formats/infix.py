@@ -32,17 +32,15 @@ def numeral(value: float) -> Text:
 
 
 def negative(operand: Text) -> Text:
-    return Text("-" + _following(operand, PRODUCT), PRODUCT)
+    return Text("-" + following(operand, PRODUCT), PRODUCT)
 
 
 def joined(left: Text, sign: str, right: Text, spaced: bool = True) -> Text:
     rank, left_rank, right_rank = _RANKS[sign]
     space = " " * (spaced and rank == SUM)
-    return Text(
-        f"{left.within(left_rank)}{space}{sign}{space}{_following(right, right_rank)}", rank
-    )
+    return Text(f"{left.within(left_rank)}{space}{sign}{space}{following(right, right_rank)}", rank)
 
 
-def _following(operand: Text, rank: int) -> str:
+def following(operand: Text, rank: int) -> str:
     """No minus stands straight after an operator, where XPPAUT would not take it."""
     return operand.within(ATOM if operand.text.startswith("-") else rank)

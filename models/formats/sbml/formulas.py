@@ -12,7 +12,7 @@ import libsbml
 from ....errors import ModelError, unknown
 from ...functions import RECIPROCALS, ROWS
 from ...parser import MAX_LENGTH
-from ..infix import CONDITION, SUM, Text, joined, negative, numeral
+from ..infix import CONDITION, PRODUCT, SUM, Text, following, joined, negative, numeral
 from .refusal import Place
 
 # Functions are written out wherever they are called, so a short file could fill any memory.
@@ -41,9 +41,11 @@ def product(*terms: Text) -> Text:
     factors = [term for term in terms if term != ONE]
     if len(factors) < 2:
         return factors[0] if factors else ONE
-    if factors[0].text == "-1":
-        return negative(product(*factors[1:]))
-    return reduce(lambda left, right: joined(left, "*", right), factors)
+    first, *others = factors
+    if first.text == "-1":
+        return negative(product(*others))
+    rest = "*".join(following(term, PRODUCT) for term in others)
+    return Text(f"{first.within(PRODUCT)}*{rest}", PRODUCT)
 
 
 def quotient(above: Text, below: Text) -> Text:

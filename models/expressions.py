@@ -26,6 +26,12 @@ _ALLOWED = (
 )
 
 
+def check_known(kind: str, name: Any, valid: Collection[str]) -> None:
+    """Refuse a name that is not among the valid ones, and suggest the nearest."""
+    if name not in valid:
+        raise ModelError(unknown(kind, str(name), valid))
+
+
 def parts_of(node: sp.Basic) -> tuple[sp.Basic, ...]:
     """Its arguments. The array in `N[i]` appears as the symbol `N`."""
     return (node.base.label, *node.indices) if node.is_Indexed else node.args
@@ -96,8 +102,8 @@ def _total(body: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
 
 def _check(node: sp.Basic, declared: Collection[str]) -> None:
     if isinstance(node, sp.Symbol):
-        if node.name != "t" and node.name not in declared:
-            raise ModelError(unknown("name", node.name, declared))
+        if node.name != "t":
+            check_known("name", node.name, declared)
     elif node in (sp.I, sp.zoo) or (node.is_Number and not math.isfinite(float(node))):
         raise ModelError(f"It contains {node}, which is not a finite real number.")
     elif not isinstance(node, _ALLOWED) or (node.func is sp.LambertW and len(node.args) > 1):
@@ -114,8 +120,8 @@ def dimensions_of(
         return {node.name} if node.name in dimensions else set(dims.get(node.name, ()))
     if isinstance(node, Reduction):
         over = {str(dimension) for dimension in node.args[1:]}
-        for name in over.difference(dimensions):
-            raise ModelError(unknown("dimension", name, dimensions))
+        for name in over:
+            check_known("dimension", name, dimensions)
         if not over:
             raise ModelError(f"{node} needs a dimension, as in Total(N, age).")
         inner = dimensions_of(node.args[0], dims, dimensions)
@@ -137,8 +143,7 @@ def _moved_over(
     node: Moved, dims: Mapping[str, tuple[str, ...]], dimensions: Collection[str]
 ) -> set[str]:
     own, _, destination, _, *steps = (dimensions_of(part, dims, dimensions) for part in node.args)
-    if (along := str(node.args[3])) not in dimensions:
-        raise ModelError(unknown("dimension", along, dimensions))
+    check_known("dimension", along := str(node.args[3]), dimensions)
     for name in sorted(destination & own - {along}):
         raise ModelError(f"In Moved, the destination cannot vary over '{name}'. The share can.")
     if any(steps):

@@ -6,6 +6,7 @@ import sympy as sp
 
 from ..errors import ModelError, unknown
 from .declarations import Definition, Event, FrozenMap, Name, Parameter, Population, Scenario, State
+from .expressions import check_known
 
 
 class Parts:
@@ -38,10 +39,8 @@ class Parts:
 
     def dims(self, name: Name) -> tuple[str, ...]:
         """The dimensions of a state, parameter or definition."""
-        try:
-            return self._dims[name]
-        except KeyError:
-            raise ModelError(unknown("name", str(name), self._dims)) from None
+        check_known("name", name, self._dims)
+        return self._dims[name]
 
     def shape(self, name: Name) -> tuple[int, ...]:
         return tuple(len(self.dimensions[dim]) for dim in self.dims(name))

@@ -6,9 +6,10 @@ from collections.abc import Collection
 from dataclasses import MISSING, fields
 from typing import Any
 
-from ...errors import ModelError, unknown
+from ...errors import ModelError
 from ..checking.checks import by_name, listed, place
 from ..declarations import Definition, Event, Forcing, Parameter, Population, Scenario, State
+from ..expressions import check_known
 from ..parts import KEYWORDS
 
 FORMAT_VERSION = 1
@@ -63,8 +64,7 @@ def _document(text: str) -> dict[str, Any]:
 
 def _check_keys(table: dict[str, Any], valid: Collection[str]) -> None:
     for key in table:
-        if key not in valid:
-            raise ModelError(unknown("key", key, valid))
+        check_known("key", key, valid)
 
 
 def _declaration(kind: Any, entry: Any, where: str) -> Any:

@@ -9,8 +9,8 @@ from typing import Any
 
 import sympy as sp
 
-from ...errors import ModelError, unknown
 from ..declarations import State
+from ..expressions import check_known
 from ..functions import RunningTotal, Total, t
 from ..model import Model, dependencies
 from ..parts import as_declared
@@ -120,9 +120,7 @@ def with_integrals(model: Model, names: Iterable[str]) -> tuple[Model, dict[str,
     """
     added: dict[str, str] = {}
     for name in names:
-        if name not in model.states and name not in model.definitions:
-            valid = [*model.states, *model.definitions]
-            raise ModelError(unknown("state or definition", name, valid))
+        check_known("state or definition", name, [*model.states, *model.definitions])
         added[name] = unused_name(model, f"integral_{name}", added.values())
     carried = int(model.kind == "map")
     return model.edit(

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import libsbml
 
-from ....errors import ModelError, unknown
+from ....errors import ModelError
+from ...expressions import check_known
 from ...functions import RECIPROCALS, ROWS
 from ...parser import MAX_LENGTH
 from ..infix import CONDITION, PRODUCT, SUM, Text, following, joined, negative, numeral
@@ -239,8 +240,7 @@ class Formulas:
         if kind == libsbml.AST_CONSTANT_PI:
             return self.pi
         if kind == libsbml.AST_NAME:
-            if name not in names:
-                raise ModelError(unknown("name", str(name), names))
+            check_known("name", name, names)
             return names[name]
         if kind == libsbml.AST_FUNCTION_DELAY:
             raise ModelError("It uses delay(), and fishdyn has no delays.")
@@ -263,8 +263,7 @@ class Formulas:
         return operator.write(*(terms if operator.logical else map(_value, terms)))
 
     def _written_out(self, name: str, terms: list[Text], depth: int) -> Text:
-        if name not in self.functions:
-            raise ModelError(unknown("function", str(name), self.functions))
+        check_known("function", name, self.functions)
         if name in self.calls:
             raise ModelError(f"'{name}' calls itself, which SBML forbids.")
         function = self.functions[name]

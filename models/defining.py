@@ -24,8 +24,7 @@ def with_output(model: Model, given: Any, name: str, where: str) -> tuple[Model,
                 model = model.edit(definitions={name: given})
             except ModelError as error:
                 # The caller never chose this name.
-                cause = str(error).removeprefix(f"In the definition of '{name}': ")
-                raise ModelError(cause) from None
+                raise ModelError(getattr(error, "problem", str(error))) from None
         if dims := model.dims(name):
             raise ModelError(f'It must be one number. Try "Total({given}, {", ".join(dims)})".')
     return model, name

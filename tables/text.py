@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Callable
 from contextvars import ContextVar
+from difflib import get_close_matches
 from pathlib import Path
 
 from ..errors import InputError, argument, unknown
@@ -30,8 +31,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
             content = file.read(limit + 1)
     except FileNotFoundError:
         beside = [str(other) for other in path.parent.glob("*.*")]
-        hint = unknown("file", str(path), beside)
-        raise InputError(hint if "Did you mean" in hint else f"No file at '{path}'.") from None
+        alike = get_close_matches(str(path), beside, cutoff=0.5)
+        if alike or str(path).lower() in map(str.lower, beside):
+            raise InputError(unknown("file", str(path), beside)) from None
+        raise InputError(f"No file at '{path}'.") from None
     except OSError as error:
         raise InputError(f"Cannot read '{path}': {error.strerror}.") from None
     if len(content) > limit:

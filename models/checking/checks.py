@@ -21,13 +21,15 @@ _MOST_REPEATS = 10_000
 
 @contextmanager
 def place(where: str) -> Iterator[None]:
-    """Say where in the model a fault lies."""
+    """Say where in the model a fault lies. The error keeps what it is as its `problem`."""
     try:
         yield
-    except ModelError as error:
-        raise ModelError(f"In {where}: {error}") from None
-    except RecursionError:
-        raise ModelError(f"In {where}: The expression is nested too deeply.") from None
+    except (ModelError, RecursionError) as error:
+        deep = isinstance(error, RecursionError)
+        problem = "The expression is nested too deeply." if deep else str(error)
+        placed = ModelError(f"In {where}: {problem}")
+        vars(placed)["problem"] = problem
+        raise placed from None
 
 
 def by_name(given: Any, what: str) -> dict[str, Any]:

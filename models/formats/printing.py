@@ -12,6 +12,10 @@ from ..parser import is_condition
 from ..parts import Parts
 
 
+def is_loss(term: sp.Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0].is_negative)
+
+
 class ReadingOrder(Printer):
     """Prints as ecologists write: gains before losses, and rates before the states they act on."""
 
@@ -27,7 +31,7 @@ class ReadingOrder(Printer):
         return 0 if base.is_number else self.ranks.get(getattr(base, "name", ""), 5)
 
     def _as_ordered_terms(self, expr: sp.Add, order: Any = None) -> list[sp.Expr]:
-        return sorted(expr.args, key=lambda term: bool(term.as_coeff_Mul()[0].is_negative))
+        return sorted(expr.args, key=is_loss)
 
     def _print_Mul(self, product: sp.Mul) -> str:
         ordered = sp.Mul(*sorted(product.args, key=self._rank), evaluate=False)

@@ -50,11 +50,10 @@ def _evaluated(node: sp.Basic) -> sp.Basic:
     if node.is_Mul:
         product = sp.S.One
         for factor in _factors(node):
-            product = (
-                product / _evaluated(factor.base)
-                if _divides(factor)
-                else product * _evaluated(factor)
-            )
+            if _divides(factor):
+                product /= _evaluated(factor.base)
+            else:
+                product *= _evaluated(factor)
         return product
     kept = {"evaluate": False} if isinstance(node, sp.Min | sp.Max | sp.Mod) else {}
     return rejoined(node.func(*map(_evaluated, node.args), **kept))

@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 
+from ..expressions import parts_of
 from ..functions import CASES, FUNCTIONS, exp
 from ..parts import Parts, as_declared
 from .infix import numeral
@@ -59,27 +60,25 @@ def python_file(model: Parts, file: str, headings: Headings) -> str:
     arguments = [
         f"    {key}={code.value(value, key != 'name')}," for key, value in header(model).items()
     ]
+
+    def add(section: str, entries: list[str], brackets: str = "{}") -> None:
+        arguments.extend([f"    # {_NOTES[section]}", f"    {section}={brackets[0]}"])
+        arguments.extend("        " + entry.replace("\n", "\n        ") for entry in entries)
+        arguments.append(f"    {brackets[1]},")
+
     for section, table in sections(model, headings).items():
-        entries = [f"{code.value(event)}," for event in table] if section == "events" else []
-        for name, value in table.items() if section != "events" else ():
+        if section == "events":
+            add(section, [f"{code.value(event)}," for event in table], "[]")
+            continue
+        entries = []
+        for name, value in table.items():
             entries += [f"# {headings[section, name]}"] if (section, name) in headings else []
             entries.append(f"{code.names[name]}: {code.value(value)},")
-        opening, closing = "[]" if section == "events" else "{}"
-        entries = ["        " + entry.replace("\n", "\n        ") for entry in entries]
-        arguments += [
-            f"    # {_NOTES[section]}",
-            f"    {section}={opening}",
-            *entries,
-            f"    {closing},",
-        ]
+        add(section, entries)
     if model.fit:
-        options = [f'        "{key}": {_literal(entry)},' for key, entry in model.fit.items()]
-        arguments += [f"    # {_NOTES['fit']}", "    fit={", *options, "    },"]
+        add("fit", [f'"{key}": {_literal(entry)},' for key, entry in model.fit.items()])
     if model.scenarios:
-        scenarios = [
-            f"        {code.value(name)}: {code.value(s)}," for name, s in model.scenarios.items()
-        ]
-        arguments += [f"    # {_NOTES['scenarios']}", "    scenarios={", *scenarios, "    },"]
+        add("scenarios", [f"{_literal(k)}: {code.value(s)}," for k, s in model.scenarios.items()])
     symbols = []
     for line in textwrap.wrap(" ".join(code.names), 38, break_long_words=False):
         variables = ", ".join(code.names[name] for name in line.split())
@@ -120,7 +119,7 @@ class _Code(TextPrinter):
             # Python would merge the coefficients into one long number, and text keeps them.
             code, text = self.doprint(value), written_text(value, self.model)
             merged = re.search(r"\d{11}", code) and not re.search(r"\d{11}", text)
-            return json.dumps(text, ensure_ascii=False) if merged else code
+            return _literal(text) if merged else code
         if isinstance(value, np.ndarray):
             value = compact(value)
         if is_dataclass(value):
@@ -136,16 +135,14 @@ class _Code(TextPrinter):
             names = symbolic and all(item in self.names for item in value)
             return bracketed([self.names[v] if names else self.value(v) for v in value])
         if isinstance(value, str):
-            return json.dumps(value, ensure_ascii=False)
+            return _literal(value)
         return numeral(value).text if isinstance(value, float) else repr(value)
 
     def _print(self, node: Any, **options: Any) -> str:
         if isinstance(node, sp.Symbol):
             return self.names[node.name]
         if isinstance(node, sp.Indexed):
-            return (
-                f"sp.Indexed({self._print(node.base.label)}, {self.stringify(node.indices, ', ')})"
-            )
+            return f"sp.Indexed({self.stringify(parts_of(node), ', ')})"
         if isinstance(node, sp.Rational) and not node.is_Integer:
             return f"sp.Rational({node.p}, {node.q})"
         if isinstance(node, sp.Pow) and abs(node.exp) is sp.S.Half:

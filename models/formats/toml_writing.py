@@ -101,10 +101,7 @@ def sections(model: Parts, headings: Headings | None) -> dict[str, Any]:
         },
         "parameters": model.parameters,
         "states": model.states,
-        "definitions": {
-            name: Definition(value, model.unit(name), model.description(name))
-            for name, value in model.definitions.items()
-        },
+        "definitions": model._described,
         "equations": model.equations,
         # The grid belongs to a result, and not to a file for people.
         "populations": {
@@ -123,11 +120,7 @@ def given_fields(declaration: Any) -> dict[str, Any]:
     given = {}
     for field in fields(declaration):
         value = getattr(declaration, field.name)
-        empty = (
-            value is None
-            or value is False
-            or (isinstance(value, str | tuple | Mapping) and not value)
-        )
+        empty = not value if isinstance(value, str | tuple | Mapping | bool) else value is None
         if not empty and not (isinstance(value, str | int) and value == field.default):
             given[field.name] = value
     if isinstance(declaration, Event):

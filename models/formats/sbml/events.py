@@ -9,7 +9,7 @@ import sympy as sp
 from ...declarations import Event
 from ...expressions import nodes
 from ...graphs import reachable
-from ..infix import Text
+from ..infix import CONDITION, Text
 from .formulas import opposite, product
 from .quantities import Formula, Quantities
 from .refusal import Place, place_of
@@ -144,7 +144,5 @@ def _varying(found: Quantities, condition: Text, place: Place) -> Formula:
     """One that is always true, or never, in a form that still reads as a condition."""
     when = found.formula(condition, place)
     if when.expression.is_number:
-        return found.formula(
-            condition._replace(text="t >= 0" if when.expression else "t < 0"), place
-        )
+        return found.formula(Text("t >= 0" if when.expression else "t < 0", CONDITION), place)
     return when

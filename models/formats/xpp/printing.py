@@ -12,6 +12,7 @@ import sympy as sp
 from ....errors import ModelError
 from ...functions import CASES, ROWS, rejoined, t
 from ..infix import ATOM, SUM, Text, joined, negative, numeral
+from ..printing import is_loss
 from .scalars import Element
 from .syntax import CALLS, KEYWORDS
 
@@ -55,9 +56,8 @@ class Names:
 
     def numbered(self, stem: str) -> str:
         """A name for a quantity that only the file has."""
-        return self.fresh(
-            Element(next(filter(self.is_free, (f"{stem}{i}" for i in self._numbers[stem]))))
-        )
+        names = (f"{stem}{i}" for i in self._numbers[stem])
+        return self.fresh(Element(next(filter(self.is_free, names))))
 
 
 def _letters(character: str) -> str:
@@ -135,13 +135,10 @@ class Printer:
         if isinstance(node, CASES):
             return self._cases(node)
         parts, kind = [self.text(part) for part in node.args], type(node).__name__
+        if node.is_Pow and node.exp == sp.S.Half:
+            return self._form("sqrt({})", parts[0])
         if node.is_Pow:
-            is_root = node.exp == sp.S.Half
-            return (
-                self._form("sqrt({})", parts[0])
-                if is_root
-                else self._joined(parts[0], "^", parts[1])
-            )
+            return self._joined(parts[0], "^", parts[1])
         if isinstance(node, sp.Ne):  # XPPAUT takes no != after a number
             return self._form("(1-({}=={}))", *parts, rank=ATOM)
         if isinstance(node, sp.Rel):
@@ -157,10 +154,10 @@ class Printer:
         return self._form(form, *parts, rank=ATOM if "{x}" in form else SUM)
 
     def _sum(self, node: sp.Add) -> Text:
-        first, *others = sorted(node.args, key=_is_loss)
+        first, *others = sorted(node.args, key=is_loss)
         result = self.text(first)
         for term in others:
-            sign, size = ("-", -term) if _is_loss(term) else ("+", term)
+            sign, size = ("-", -term) if is_loss(term) else ("+", term)
             result = self._joined(result, sign, self.text(size))
         return result
 
@@ -170,10 +167,8 @@ class Printer:
         below = []
         for factor in sp.Mul.make_args(rest):
             if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
-                whole = factor.exp == -1
-                below.append(
-                    factor.base if whole else sp.Pow(factor.base, -factor.exp, evaluate=False)
-                )
+                inverse = sp.Pow(factor.base, -factor.exp, evaluate=False)
+                below.append(factor.base if factor.exp == -1 else inverse)
             else:
                 above.append(self.text(factor))
         result = above[0] if above else Text("1")
@@ -189,12 +184,8 @@ class Printer:
         result = self.text(pieces.pop()[0] if pieces[-1][1] == sp.true else sp.nan)
         for value, condition in reversed(pieces):
             parts = self.text(condition), self.text(value), result
-            result = self._form("if({})then({})else({})", *parts)
+            result = self._form(_FORMS["ITE"], *parts)
         return result
-
-
-def _is_loss(term: sp.Expr) -> bool:
-    return bool(term.as_coeff_Mul()[0].is_negative)
 
 
 def _constant(node: sp.Basic) -> Text:

@@ -156,14 +156,10 @@ class Pulses:
 
     def _flag(self, sign: int, condition: sp.Expr, assignments: list[str]) -> None:
         """Flags with one condition fire together and in order, so a long one is split."""
-        groups: list[list[str]] = []
-        for assignment in assignments:
-            last = groups[-1] if groups else None
-            if (
-                last is None
-                or len(last) == _MOST_ASSIGNMENTS
-                or len(";".join([*last, assignment])) > _LONGEST_FLAG
-            ):
+        groups = [[first] for first in assignments[:1]]
+        for assignment in assignments[1:]:
+            longer = [*groups[-1], assignment]
+            if len(longer) > _MOST_ASSIGNMENTS or len(";".join(longer)) > _LONGEST_FLAG:
                 groups.append([])
             groups[-1].append(assignment)
         test = self._conditions.text(condition)

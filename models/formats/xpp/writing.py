@@ -4,6 +4,7 @@ import math
 import re
 import textwrap
 from collections.abc import Iterable, Mapping
+from functools import partial
 from graphlib import TopologicalSorter
 from typing import Any
 
@@ -72,10 +73,8 @@ class _Writer:
         _check_room(len(self.parameters), _MOST_PARAMETERS, "parameters")
         self.scalars = Scalars(model, constant_arrays=crowded)
         self.values = self._values({})
-        start = self.values[t]
-        self.total = (
-            model.t_end - start if model.t_end is not None and model.t_end > start else _TOTAL
-        )
+        length = 0 if model.t_end is None else model.t_end - self.values[t]
+        self.total = length if length > 0 else _TOTAL
         self.rates = self._each(model.equations)
         self.constraints = self._each(model.constraints)
         self.names = Names()
@@ -165,12 +164,8 @@ class _Writer:
         return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
     def _pulses(self) -> Pulses:
-        def number(formula: sp.Expr) -> float:
-            return self._number(formula, self.values)
-
-        pulses = Pulses(
-            self.scalars, self.functions, self.spelled, number, self.values[t], self.total
-        )
+        number, start = partial(self._number, rules=self.values), self.values[t]
+        pulses = Pulses(self.scalars, self.functions, self.spelled, number, start, self.total)
         for count, event in enumerate(self.model.events, 1):
             with place(f"event {count}"):
                 pulses.flags += _comment(f"Event {event_timing(event)}")

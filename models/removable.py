@@ -135,11 +135,8 @@ def _ratio(vanishing: sp.Expr, u: sp.Expr) -> sp.Expr | None:
     names: dict[sp.Basic, sp.Dummy] = {}
 
     def rational(node: sp.Expr) -> sp.Expr:
-        if (
-            node.is_Add
-            or node.is_Mul
-            or (node.is_Pow and node.exp.is_Integer and abs(node.exp) < 5)
-        ):
+        is_low_power = node.is_Pow and node.exp.is_Integer and abs(node.exp) < 5
+        if node.is_Add or node.is_Mul or is_low_power:
             return node.func(*map(rational, node.args))
         if node.is_Number:
             return sp.Rational(repr(float(node))) if node.is_Float else node

@@ -6,6 +6,7 @@ falls only as the square of the interval between cohorts.
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -20,6 +21,7 @@ from .expansion import rewritten
 
 # No name that a user is likely to type.
 _INTERVAL, _FIRST = "__cohort_interval", "__cohort_first"
+_least, _greatest = partial(sp.Min, evaluate=False), partial(sp.Max, evaluate=False)
 
 
 def own_name(population: str, what: str) -> str:
@@ -122,11 +124,3 @@ def _with_numbers(event: Event, name: str, number: sp.Symbol, piece: sp.Symbol) 
     if name in assigned:
         assigned[number.name] = Total(assigned.pop(name), piece)
     return replace(event, set=assigned)
-
-
-def _least(*values: Any) -> sp.Expr:
-    return sp.Min(*values, evaluate=False)
-
-
-def _greatest(*values: Any) -> sp.Expr:
-    return sp.Max(*values, evaluate=False)

@@ -1,7 +1,7 @@
 """The sizes at which a population's rates jump or bend, read from the expressions themselves."""
 
-import itertools
 from collections.abc import Iterator
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import sympy as sp
@@ -84,9 +84,7 @@ def check_order(written: Parts, name: str) -> None:
     low, high, *starts = map(float, sizes)
     if not low < high:
         raise ModelError(f"The range of '{name}', {low:g} to {high:g}, is empty.")
-    for (one, first), (other, second) in itertools.pairwise(
-        zip(population.stages, starts, strict=True)
-    ):
+    for (one, first), (other, second) in pairwise(zip(population.stages, starts, strict=True)):
         if second < first:
             raise ModelError(
                 f"The stages of '{name}' must be in order of size, but '{one}' starts at "
@@ -97,11 +95,9 @@ def check_order(written: Parts, name: str) -> None:
 def _append(bounds: list[sp.Expr], cut: sp.Expr) -> int | None:
     """Its place among the bounds, unless it is known to lie outside the range."""
     gaps = [cut - bound for bound in bounds]
-    outside = gaps[0].is_negative if gaps[0].is_number else False
-    outside |= gaps[1].is_positive if gaps[1].is_number else False
     if same := [number for number, gap in enumerate(gaps) if gap.is_zero]:
         return same[0]
-    if outside:
+    if (gaps[0].is_number and gaps[0].is_negative) or (gaps[1].is_number and gaps[1].is_positive):
         return None
     bounds.append(cut)
     return len(bounds) - 1
@@ -114,7 +110,7 @@ def _is_rough(node: sp.Basic) -> bool:
 def _gaps(node: sp.Basic) -> Iterator[sp.Expr]:
     """What changes sign where the node changes its form."""
     if isinstance(node, sp.Rel | sp.Min | sp.Max) and not isinstance(node, sp.Eq | sp.Ne):
-        yield from (one - other for one, other in itertools.combinations(node.args, 2))
+        yield from (one - other for one, other in combinations(node.args, 2))
     elif isinstance(node, sp.Heaviside | sp.sign | sp.Abs):
         yield node.args[0]
 

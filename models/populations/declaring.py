@@ -1,6 +1,7 @@
 """Checks on a model with populations, as its author wrote it. There, a size is a dimension."""
 
 from collections.abc import Iterator, Mapping
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -107,22 +108,12 @@ def without_placeholders(parts: Parts) -> Parts:
     def kept(group: Mapping[str, Any], left_out: Any) -> FrozenMap[Any]:
         return FrozenMap({key: value for key, value in group.items() if key not in left_out})
 
-    written = Parts()
-    vars(written).update(
-        vars(parts),
-        **{
-            key: kept(vars(parts)[key], gone) for key in ("dimensions", "definitions", "_described")
-        },
-        equations=kept(parts.equations, populations),
-        states=FrozenMap(
-            {
-                name: replace(state, value=initial_density(state), dims=())
-                if name in populations
-                else state
-                for name, state in parts.states.items()
-            }
-        ),
-    )
+    written, states = copy(parts), dict(parts.states)
+    for key in ("dimensions", "definitions", "_described"):
+        setattr(written, key, kept(getattr(parts, key), gone))
+    for name in populations:
+        states[name] = replace(states[name], value=initial_density(states[name]), dims=())
+    written.states, written.equations = FrozenMap(states), kept(parts.equations, populations)
     return written
 
 

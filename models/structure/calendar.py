@@ -56,8 +56,11 @@ class Calendar:
     @cached_property
     def settled(self) -> float:
         """When its last switch has been passed, and each pulse is due within its interval."""
-        pulses = (first - event.every for event in self._model.events for first in event.first)
-        return max([self.ending.switched, *map(self.number, pulses)])
+        return max([self.ending.switched, *self._begun()])
+
+    def _begun(self) -> list[float]:
+        """For each series of pulses, the time one interval before its first."""
+        return [self.number(first - e.every) for e in self._model.events for first in e.first]
 
     @cached_property
     def period(self) -> float:
@@ -120,11 +123,8 @@ class Calendar:
         setters = sorted(dependencies(self._model, self.intervals))
         for switch in self._structure.time_switches.straight if setters else ():
             pull = opened(self._model, switch.left).diff(sp.Symbol(setters[0]))
-            if (
-                switch.repeats
-                and (pace := pull.diff(t)) != 0
-                and self._is_scalar(pull.subs(t, 0), pace)
-            ):
+            pace = pull.diff(t) if switch.repeats else sp.S.Zero
+            if pace != 0 and self._is_scalar(pull.subs(t, 0), pace):
                 return sp.Float(self.number(-pull.subs(t, 0) / pace))
         return sp.S.Zero
 
@@ -136,8 +136,7 @@ class Calendar:
     @cached_property
     def origin(self) -> float:
         """Where orbits start: on the first event's pulse once all have begun, or at the start."""
-        begun = [self.number(first - e.every) for e in self._model.events for first in e.first]
-        if not begun:
+        if not (begun := self._begun()):
             return self.start
         first = self.number(self.anchor)
         return first + self.period * max(math.ceil((max(begun) - first) / self.period), 0)
@@ -254,10 +253,10 @@ class Ending:
         if not np.array_equal(low, high) or isinstance(when, sp.Eq | sp.Ne) or event.skip_start:
             return [math.nan]
         date = run.start - low[0] / low[1]
+        if is_condition(when) and form == sp.true:
+            return [max(date, run.start)]
         if is_condition(when):
-            return (
-                [max(date, run.start)] if form == sp.true else [run.start] * bool(date > run.start)
-            )
+            return [run.start] * bool(date > run.start)
         missed = event.direction == ("down" if low[1] > 0 else "up")
         return [date] * bool(date > run.start and not missed)
 

@@ -6,8 +6,7 @@ import pandas as pd
 
 from ..errors import InputError
 from .cells import MAX_CELLS, Cell, CellGrid, Row, as_text, is_gap, quoted, rows_are, too_large
-from .dates import is_date, month_named
-from .headers import UNITS, Header, folded
+from .headers import UNITS, Header, folded, is_value
 from .numbers import is_number
 
 _UNIT = re.compile(
@@ -69,9 +68,8 @@ def _footnotes(rows: list[Row], header: Header) -> set[int]:
     """Prose at the end. A bare label there is a row with missing cells, and is not skipped."""
     if header.merit[2] < 2:
         return set()
-    wanted = [found[0] for found in header.matches.values()]
     start = len(rows)
-    while start > 1 and _is_prose(rows[start - 1][1], wanted):
+    while start > 1 and _is_prose(rows[start - 1][1]):
         start -= 1
     for place in range(start, len(rows)):
         number, cells = rows[place]
@@ -81,9 +79,9 @@ def _footnotes(rows: list[Row], header: Header) -> set[int]:
     return set()
 
 
-def _is_prose(cells: list[Cell], wanted: list[int]) -> bool:
+def _is_prose(cells: list[Cell]) -> bool:
     opening, *rest = (cell for cell in cells if cell != "")
-    if is_number(opening) or is_date(opening) or month_named(as_text(opening)):
+    if is_value(opening):
         return False
     # "Source: Boddeke, 1977" is split at its comma.
     cited = re.match(r"(source|note)s? ?:", as_text(opening), re.IGNORECASE)

@@ -110,6 +110,13 @@ def first(cells: pd.Series, where: np.ndarray) -> tuple[int, str]:
     return int(cells.index[place]), quoted(cells.iloc[place])
 
 
+def refuse(cells: pd.Series, where: np.ndarray, fault: str) -> None:
+    """If `where` holds anywhere, say of the first such cell that it has this fault."""
+    if where.any():
+        row, cell = first(cells, where)
+        raise CellError(row, f"{cell} {fault}")
+
+
 def too_large(source: str) -> InputError:
     return InputError(
         f"{source} is larger than the limit of {MAX_CELLS:,} cells, {MAX_ROWS:,} rows or "

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from .cells import Cell, CellError, as_text, each, first, is_gap
-from .dates import read_months
+from .cells import Cell, CellError, as_text, each, first, is_gap, refuse
+from .dates import full_year, read_months
 from .headers import folded, without_unit
 
 # The headers of the columns that can tell the time, from coarse to fine.
@@ -50,10 +50,8 @@ def fishing_years(cells: pd.Series, notes: list[str]) -> np.ndarray | None:
     # 2001-02 alone is February. Of a run of months, one in twelve looks like a fishing year.
     if cells[spans].nunique() < 2 or 3 * cells[spans].nunique() < 2 * cells[filled].nunique():
         return None
-    row, example = first(cells, spans)
-    if (odd := filled & ~spans).any():
-        row, cell = first(cells, odd)
-        raise CellError(row, f"{cell} is not a fishing year, as {example} and the others are.")
+    _, example = first(cells, spans)
+    refuse(cells, filled & ~spans, f"is not a fishing year, as {example} and the others are.")
     notes.append(f"The times are fishing years: {example} is taken as {years[spans][0]:g}.")
     return years
 
@@ -62,8 +60,7 @@ def _first_year(cell: Cell) -> float:
     span = _SPAN.fullmatch(as_text(cell))
     if not span or len(span[2]) > len(span[1]):
         return np.nan
-    year = int(span[1])
-    year += 0 if len(span[1]) == 4 else 2000 if year < 30 else 1900
+    year = full_year(span[1])
     return year if (year + 1) % 10 ** len(span[2]) == int(span[2]) else np.nan
 
 
@@ -77,9 +74,8 @@ def read_part(cells: pd.Series, clock: str, date_order: str | None) -> np.ndarra
         return int(found[1]) if found else 0
 
     numbers = each(cells, number, int)
-    if (wrong := ((numbers < 1) | (numbers > _MOST[clock])) & ~each(cells, is_gap, bool)).any():
-        row, cell = first(cells, wrong)
-        raise CellError(row, f"{cell} is not a {clock}. Write 1 to {_MOST[clock]}.")
+    wrong = ((numbers < 1) | (numbers > _MOST[clock])) & ~each(cells, is_gap, bool)
+    refuse(cells, wrong, f"is not a {clock}. Write 1 to {_MOST[clock]}.")
     return numbers
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import argument
-from .cells import Cell, CellError, as_text, each, first, is_gap
+from .cells import Cell, CellError, as_text, each, first, is_gap, refuse
 
 # English, Dutch, German, French, Spanish, Portuguese, Italian and Scandinavian, without accents.
 _NAMES = (
@@ -47,6 +47,11 @@ def month_named(text: str) -> int:
     """1 to 12 for a month's name or an abbreviation of it, else 0."""
     plain = unicodedata.normalize("NFD", text.lower().removesuffix("."))
     return _MONTHS.get("".join(c for c in plain if not unicodedata.combining(c)), 0)
+
+
+def full_year(digits: str) -> int:
+    """A year of two digits follows Excel's rule."""
+    return int(digits) + (0 if len(digits) == 4 else 2000 if int(digits) < 30 else 1900)
 
 
 def is_date(cell: Cell) -> bool:
@@ -99,9 +104,8 @@ def read_dates(cells: pd.Series, order: str | None) -> np.ndarray:
 def read_months(cells: pd.Series, order: str | None) -> np.ndarray:
     months = each(cells, _month, int)
     rest = (months == 0) & ~each(cells, is_gap, bool)
-    if (wrong := rest & ~each(cells, is_date, bool)).any():
-        row, cell = first(cells, wrong)
-        raise CellError(row, f"{cell} is not a month. Write 1 to 12, a name or a date.")
+    wrong = rest & ~each(cells, is_date, bool)
+    refuse(cells, wrong, "is not a month. Write 1 to 12, a name or a date.")
     if rest.any():
         possible = possible_dates(cells[rest], order)
         of_dates = {o: pd.DatetimeIndex(dates).month.to_numpy() for o, dates in possible.items()}
@@ -116,13 +120,10 @@ def _month(cell: Cell) -> int:
 
 def _agreed(cells: pd.Series, possible: dict[str, np.ndarray]) -> np.ndarray:
     one, *others = possible.values()
+    choices = " or ".join(argument("dates", order) for order in possible)
+    fault = f"is ambiguous: the day or the month may come first. Give {choices}."
     for other in others:
-        if (differs := one.astype(np.int64) != other.astype(np.int64)).any():
-            row, cell = first(cells, differs)
-            choices = " or ".join(argument("dates", order) for order in possible)
-            raise CellError(
-                row, f"{cell} is ambiguous: the day or the month may come first. Give {choices}."
-            )
+        refuse(cells, one.astype(np.int64) != other.astype(np.int64), fault)
     return one
 
 
@@ -137,8 +138,7 @@ def _check_short_years(cells: pd.Series, dates: np.ndarray) -> None:
     if doubtful[~np.isnat(dates)].all() and doubtful.any():
         steps = np.diff(np.unique(dates[doubtful]).astype("M8[M]").astype(int))
         if not steps.size or np.median(steps) > 6:
-            row, cell = first(cells, doubtful)
-            raise CellError(row, f"{cell} may hold a day or a year. Write the year in full.")
+            refuse(cells, doubtful, "may hold a day or a year. Write the year in full.")
 
 
 def _date(text: str, order: str) -> np.datetime64:
@@ -151,9 +151,7 @@ def _date(text: str, order: str) -> np.datetime64:
         return _NEVER
     year, month, day = parts
     try:
-        # Excel's rule for a year of two digits.
-        century = 0 if len(year) == 4 else 2000 if int(year) < 30 else 1900
-        moment = datetime.datetime(century + int(year), int(month), int(day))
+        moment = datetime.datetime(full_year(year), int(month), int(day))
         return np.datetime64(_at(moment, clock) if clock else moment, "s")
     except (ValueError, OverflowError):
         return _NEVER

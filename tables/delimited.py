@@ -93,9 +93,8 @@ def _with_row_names(
         return None
     # A decimal comma, or a separator at the end of each line, makes one cell more too.
     lines = text.split("\n")[below[0][0] - 1 :]
-    quoted = all(re.match(r'\s*("[^"]*"|$)', line) for line in lines) and len({*names}) == len(
-        names
-    )
+    distinct = len(set(names)) == len(names)
+    quoted = distinct and all(re.match(r'\s*("[^"]*"|$)', line) for line in lines)
     counted = separator != "," and names == [str(i + 1) for i in range(len(names))]
     if not (quoted or counted) or all(cells[-1] == "" for _, cells in below):
         return None

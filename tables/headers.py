@@ -141,10 +141,12 @@ def _ranks(words: dict[int, str], column: Column, chosen: str | None) -> dict[in
     return ranks
 
 
-def _is_data(cells: list[Cell], header: Header) -> bool:
-    def is_value(cell: Cell) -> bool:
-        return is_number(cell) or is_date(cell) or month_named(as_text(cell)) > 0
+def is_value(cell: Cell) -> bool:
+    """Whether it is a number, a date or a month, and so no name or remark."""
+    return is_number(cell) or is_date(cell) or month_named(as_text(cell)) > 0
 
+
+def _is_data(cells: list[Cell], header: Header) -> bool:
     under = [cells[i] for found in header.matches.values() for i in found if i < len(cells)]
     if any(map(is_value, under)):
         return True

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import argument
-from .cells import Cell, CellError, each, first, is_gap
+from .cells import Cell, CellError, each, first, is_gap, refuse
 
 MARKS = ("point", "comma")
 
@@ -62,13 +62,14 @@ class Numbers:
         notes: list[str],
     ) -> np.ndarray:
         """The values, given the user's choice of mark and the evidence of all the columns."""
+        cells = self.cells
         if not self.readable.all():
-            wrong = ~self.readable & ~each(self.cells, is_gap, bool)
-            self._refuse(wrong, "is not a number. Write it without units, words or brackets.")
+            wrong = ~self.readable & ~each(cells, is_gap, bool)
+            refuse(cells, wrong, "is not a number. Write it without units, words or brackets.")
         mark = chosen or self._mark(self.evidence or elsewhere, point_is_decimal, notes)
         values = self.values[mark]
-        self._refuse(self.readable & np.isnan(values), f"is not a number with a decimal {mark}.")
-        self._refuse(np.isinf(values), "is not a finite number.")
+        refuse(cells, self.readable & np.isnan(values), f"is not a number with a decimal {mark}.")
+        refuse(cells, np.isinf(values), "is not a finite number.")
         return values.copy()
 
     def _mark(
@@ -103,8 +104,3 @@ class Numbers:
             f"{argument('decimal', 'point')} for {value['point']}, or "
             f"{argument('decimal', 'comma')} for {value['comma']}.",
         )
-
-    def _refuse(self, where: np.ndarray, fault: str) -> None:
-        if where.any():
-            row, cell = first(self.cells, where)
-            raise CellError(row, f"{cell} {fault}")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import argument
-from .cells import Cell, CellError, as_text, each, first, tidy
+from .cells import Cell, as_text, each, refuse, tidy
 from .numbers import readings
 
 _CODE = re.compile(r"-99+(\.9+)?|-9\.99+")
@@ -68,9 +68,9 @@ def refuse_codes(values: np.ndarray, cells: pd.Series) -> None:
     low = np.nanmin(values, initial=0)
     others = values[values > low]
     if _CODE.fullmatch(f"{low:g}") and others.size and others.min() > low / 3:
-        row, cell = first(cells, values == low)
-        raise CellError(
-            row,
-            f"{cell} looks like a code for a missing value. If it is, give "
-            f"{argument('missing', low)}. If it was measured, write it as {low * 1.00001:.6g}.",
+        refuse(
+            cells,
+            values == low,
+            f"looks like a code for a missing value. If it is, give {argument('missing', low)}. "
+            f"If it was measured, write it as {low * 1.00001:.6g}.",
         )

@@ -20,6 +20,7 @@ from .cells import (
     is_gap,
     listed,
     quoted,
+    refuse,
     tidy,
 )
 from .clocks import clock_of, fishing_years, joined, read_part
@@ -252,16 +253,14 @@ def _kind(column: Column, cells: pd.Series) -> str:
 
 
 def _check_range(values: np.ndarray, cells: pd.Series, column: Column) -> None:
-    faults = {"is not a whole number": values % 1 > 0} if column.whole else {}
+    because = f"which {column.name} cannot be."
+    if column.whole:
+        refuse(cells, values % 1 > 0, f"is not a whole number, {because}")
     if column.minimum is not None:
-        fault = "is negative" if column.minimum == 0 else f"is below {column.minimum:g}"
-        faults[fault] = values < column.minimum
+        low = "negative" if column.minimum == 0 else f"below {column.minimum:g}"
+        refuse(cells, values < column.minimum, f"is {low}, {because}")
     if column.maximum is not None:
-        faults[f"is above {column.maximum:g}"] = values > column.maximum
-    for fault, where in faults.items():
-        if where.any():
-            row, cell = first(cells, where)
-            raise CellError(row, f"{cell} {fault}, which {column.name} cannot be.")
+        refuse(cells, values > column.maximum, f"is above {column.maximum:g}, {because}")
 
 
 def _read_text(cells: pd.Series, grid: CellGrid, notes: list[str]) -> np.ndarray:
@@ -269,13 +268,12 @@ def _read_text(cells: pd.Series, grid: CellGrid, notes: list[str]) -> np.ndarray
     if grid.code_page_assumed and (foreign := ~each(cells, str.isascii, bool)).any():
         # Western words have no long runs of accented letters; misread Cyrillic or Chinese has.
         garbled = each(cells, lambda text: bool(re.search(r"[^\0-\x7f]{3}|\ufffd", text)), bool)
-        row, cell = first(cells, garbled if garbled.any() else foreign)
         remedy = (
             f"give the file's code page, as in {argument('encoding', 'cp1251')}, or save it as "
             "UTF-8."
         )
-        if garbled.any():
-            raise CellError(row, f"{cell} is neither UTF-8 nor Western European text: {remedy}")
+        refuse(cells, garbled, f"is neither UTF-8 nor Western European text: {remedy}")
+        row, cell = first(cells, foreign)
         notes.append(f"It is read as Windows-1252. If {cell} in row {row} is misspelt, {remedy}")
     return texts
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .cells import Cell, CellError, as_text, each, is_gap, rows_are
-from .dates import is_date, month_named
+from .headers import is_value
 from .numbers import Numbers, is_number, readings
 
 _TOTAL = (
@@ -46,7 +46,7 @@ def _sort(cell: Cell) -> int:
         return _NUMBER
     if is_gap(cell):
         return _GAP
-    return _DATE if is_date(cell) or month_named(as_text(cell)) else _WORD
+    return _DATE if is_value(cell) else _WORD
 
 
 def _matching(words: pd.Series, pattern: re.Pattern[str], group: int | str = 0) -> np.ndarray:

@@ -146,13 +146,14 @@ class Model(Parts):
     def with_values(self, values: Mapping[Any, Any] = _NONE, /, **named: Any) -> "Model":
         """A new model with other parameter values or initial values. Nothing recompiles."""
         changes = by_name(values, "values") | named
+        settable = {**self.parameters, **self.states}
         for name in changes:
             if name in self.definitions:
                 raise ModelError(
                     f"'{name}' is a definition. Replace it with "
                     f"{argument('definitions', python='Model.edit')}."
                 )
-            check_known("parameter or state", name, [*self.parameters, *self.states])
+            check_known("parameter or state", name, settable)
         if not changes:
             return self
         if (quick := self._with_numbers(changes)) is not None:

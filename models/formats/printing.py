@@ -42,10 +42,7 @@ class TextPrinter(ReadingOrder, StrPrinter):
     def _print_Float(self, number: sp.Float) -> str:
         return repr(float(number))
 
-    def _print_NumberSymbol(self, number: Any) -> str:
-        return repr(float(number))
-
-    _print_GoldenRatio = _print_EulerGamma = _print_Catalan = _print_NumberSymbol
+    _print_NumberSymbol = _print_GoldenRatio = _print_EulerGamma = _print_Catalan = _print_Float
 
     def _print_Pi(self, number: Any) -> str:
         return repr(float(number)) if "pi" in self.ranks else "pi"

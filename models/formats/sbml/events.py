@@ -1,7 +1,7 @@
 """SBML's events, and its constraints, as events that follow a model's `sbml_rules`."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -10,9 +10,9 @@ from ...declarations import Event
 from ...expressions import nodes
 from ...graphs import reachable
 from ..infix import CONDITION, Text
-from .formulas import opposite, product
+from .formulas import as_condition, opposite, product
 from .quantities import Formula, Quantities
-from .refusal import Place, place_of
+from .refusal import place_of
 
 _STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Rel)
 
@@ -30,7 +30,8 @@ class Events:
     def __init__(self, found: Quantities, model: Any) -> None:
         self.found = found
         self.read = [self._read(e) for e in model.getListOfEvents() if _has_math(e.getTrigger())]
-        self.limits = [self._limit(c) for c in model.getListOfConstraints() if c.isSetMath()]
+        constraints = filter(_has_math, model.getListOfConstraints())
+        self.limits = [_condition(found, each, "the constraint", opposite) for each in constraints]
 
     def _read(self, event: Any) -> _Read:
         found, trigger = self.found, event.getTrigger()
@@ -39,9 +40,7 @@ class Events:
             wait = found.read(delay, f"the delay of {what}")
             if not wait.expression.is_zero:
                 wait.place.refuse("fishdyn has no delays: an event acts when it is triggered.")
-        place = place_of(trigger, f"the trigger of {what}")
-        term = found.formulas.condition(trigger.getMath(), found.symbols, place)
-        when = _varying(found, term, place)
+        when = _condition(found, trigger, f"the trigger of {what}", as_condition)
         values: dict[str, Formula] = {}
         for assignment in filter(_has_math, event.getListOfEventAssignments()):
             name = assignment.getVariable()
@@ -53,11 +52,6 @@ class Events:
         if _has_math(priority := event.getPriority()):
             return _Read(event, when, values, found.read(priority, f"the priority of {what}"))
         return _Read(event, when, values, None)
-
-    def _limit(self, constraint: Any) -> Formula:
-        found, place = self.found, place_of(constraint, "the constraint")
-        holds = found.formulas.condition(constraint.getMath(), found.symbols, place)
-        return _varying(found, opposite(holds), place)
 
     def formulas(self) -> Iterator[Formula]:
         for _, when, values, priority in self.read:
@@ -140,9 +134,10 @@ def _has_math(element: Any) -> bool:
     return element is not None and element.isSetMath()
 
 
-def _varying(found: Quantities, condition: Text, place: Place) -> Formula:
-    """One that is always true, or never, in a form that still reads as a condition."""
-    when = found.formula(condition, place)
+def _condition(found: Quantities, element: Any, what: str, test: Callable[[Text], Text]) -> Formula:
+    """The `test` of its formula. One that is always true, or never, still reads as a condition."""
+    place = place_of(element, what)
+    when = found.formula(test(found.formulas.value(element.getMath(), found.symbols, place)), place)
     if when.expression.is_number:
         return found.formula(Text("t >= 0" if when.expression else "t < 0", CONDITION), place)
     return when

@@ -54,14 +54,14 @@ def quotient(above: Text, below: Text) -> Text:
 
 
 def opposite(term: Text) -> Text:
-    return Text(f"~({_condition(term).text})", CONDITION)
+    return Text(f"~({as_condition(term).text})", CONDITION)
 
 
 def _value(term: Text) -> Text:
     return {_TRUE: ONE, _FALSE: ZERO}.get(term, term)
 
 
-def _condition(term: Text) -> Text:
+def as_condition(term: Text) -> Text:
     """A number counts as true unless it is zero."""
     return term if term.rank == CONDITION else Text(f"{term.text} != 0", CONDITION)
 
@@ -75,7 +75,7 @@ def _power(base: Text, exponent: Text) -> Text:
 
 
 def _connected(sign: str, empty: Text, *terms: Text) -> Text:
-    parts = [_condition(term) for term in terms]
+    parts = [as_condition(term) for term in terms]
     if len(parts) < 2:
         return parts[0] if parts else empty
     return Text(f" {sign} ".join(f"({part.text})" for part in parts), CONDITION)
@@ -100,7 +100,7 @@ def _compared(sign: str) -> Callable[..., Text]:
 
 
 def _piecewise(*terms: Text) -> Text:
-    values, tests = [_value(term) for term in terms[::2]], [*map(_condition, terms[1::2]), _TRUE]
+    values, tests = [_value(term) for term in terms[::2]], [*map(as_condition, terms[1::2]), _TRUE]
     pieces = (Text(f"({v.text}, {test.text})") for v, test in zip(values, tests, strict=False))
     return _call("Piecewise", *pieces)
 
@@ -169,7 +169,7 @@ def _operators() -> dict[int, _Operator]:
         "logical_and": _Operator(_all, 0, math.inf, True),
         "logical_or": _Operator(_any, 0, math.inf, True),
         "logical_xor": _Operator(
-            lambda *x: _condition(reduce(_one_of, x)) if x else _FALSE, 0, math.inf, True
+            lambda *x: as_condition(reduce(_one_of, x)) if x else _FALSE, 0, math.inf, True
         ),
         "logical_not": _Operator(opposite, 1, 1, True),
         "logical_implies": _Operator(lambda a, b: _any(opposite(a), b), 2, 2, True),
@@ -212,9 +212,6 @@ class Formulas:
                 f"Written out, the formulas pass the limit of {MAX_CHARACTERS / 1e6:g} MB."
             )
         return _value(term)
-
-    def condition(self, node: Any, names: Mapping[str, Text], place: Place) -> Text:
-        return _condition(self.value(node, names, place))
 
     def _term(self, node: Any, names: Mapping[str, Text], depth: int) -> Text:
         if depth > MAX_DEPTH:

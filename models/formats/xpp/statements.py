@@ -9,13 +9,13 @@ from .syntax import KEYWORDS, NAME, Node, tree
 from .values import Setting, check_spacing, settings_in, value_in
 
 _LONGEST_DOC = 300
-_REFUSED = {
-    "w": "is noise",
-    "m": "is a random process",
-    "vo": "is a Volterra equation",
-    "ex": "calls compiled C code",
-}
-_WORDS = {"w": "wiener", "m": "markov", "vo": "volterra", "ex": "export"}
+# Each keyword, with the letters that XPPAUT knows it by.
+_REFUSED = (
+    ("wiener", "w", "is noise"),
+    ("markov", "m", "is a random process"),
+    ("volterra", "vo", "is a Volterra equation"),
+    ("export", "ex", "calls compiled C code"),
+)
 
 
 class Declared(NamedTuple):
@@ -154,8 +154,8 @@ def _keyword_line(found: Statements, line: Line) -> bool:
     elif key.startswith("op"):
         line.fail("'options' is not followed. Give the options on lines that start with @.")
     elif not key.startswith("on"):  # `only` chooses columns, and we save them all
-        for start, why in _REFUSED.items():
-            if key.startswith(start) and _WORDS[start].startswith(key[:4]):
+        for whole, start, why in _REFUSED:
+            if key.startswith(start) and whole.startswith(key[:4]):
                 line.refuse(word, why)
         _no_statement(line)
     return True

@@ -133,8 +133,8 @@ def rules(parts: Parts) -> Iterator[tuple[str, sp.Basic]]:
         if isinstance(state.value, sp.Basic):
             yield f"the state '{name}'", state.value
     for number, event in enumerate(parts.events, 1):
-        for rule in (*event.set.values(), *[event.when] * (event.when is not None)):
-            yield f"event {number}", rule
+        own = (*event.set.values(), event.when, event.priority)
+        yield from ((f"event {number}", rule) for rule in own if rule is not None)
 
 
 def varies_over(parts: Parts, node: sp.Basic) -> set[str]:

@@ -75,7 +75,8 @@ def unexpanded(given: Any, populations: Mapping[str, Population]) -> Any:
     if isinstance(given, list | tuple):
         return [unexpanded(item, populations) for item in given]
     if isinstance(given, Event):
-        return replace(given, **unexpanded({"set": given.set, "when": given.when}, populations))
+        rules = {"set": given.set, "when": given.when, "priority": given.priority}
+        return replace(given, **unexpanded(rules, populations))
     if isinstance(given, State):
         along = {node_dimension(own): own.size for own in populations.values()}
         given = replace(given, dims=tuple(along.get(str(dim), dim) for dim in listed(given.dims)))
@@ -125,6 +126,9 @@ def rewritten(
         "definitions": valued(parts._described),
         "equations": each(parts.equations),
         "constraints": each(parts.constraints),
-        "events": [replace(e, set=each(e.set), when=new(e.when)) for e in parts.events],
+        "events": [
+            replace(e, set=each(e.set), when=new(e.when), priority=new(e.priority))
+            for e in parts.events
+        ],
         "scenarios": {},
     }

@@ -97,3 +97,15 @@ def test_only_what_adds_up_over_sizes_is_drawn_and_the_advice_for_the_rest_works
         "mean_weight",
         "mean_fishing",
     ]
+
+
+def test_an_event_s_priority_is_read_like_any_other_rule(by_age):
+    def with_priority(priority):
+        event = fd.Event({"N": "N/2"}, when="t > 1", priority=priority)
+        return by_age.edit(events=[event], sbml_rules=True)
+
+    model = with_priority("Total(N, a)")
+    assert model.events[0].priority == model.definitions["N_total"]
+    assert model.edit(events=model.events) == model
+    with pytest.raises(fd.ModelError, match="event 1.*needs 'N' as a factor"):
+        with_priority("Total(a, a)")

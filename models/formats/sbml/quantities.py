@@ -1,6 +1,6 @@
 """What an SBML file declares, and which of its rules, reactions and events gives each a value."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,13 +8,15 @@ import sympy as sp
 
 from ....errors import ModelError, unknown
 from ...expressions import names_in
+from ...graphs import reachable
 from ...parser import parse
-from .formulas import Formulas, Term
+from ..infix import Text
+from .formulas import Formulas
 from .refusal import Place, place_of
 
 
 class Formula(NamedTuple):
-    term: Term
+    term: Text
     expression: sp.Expr
     place: Place
 
@@ -44,7 +46,7 @@ class Quantity:
     start_amount: Formula | None = None  # if a concentration's start was given as an amount
     amount: str = ""  # the quantity that holds a concentration's amount, if one does
     rate_of: str = ""  # the quantity whose rate of change it is
-    flows: list[Term] = field(default_factory=list)  # what each reaction adds to its amount
+    flows: list[Text] = field(default_factory=list)  # what each reaction adds to its amount
 
     @property
     def formulas(self) -> list[Formula]:
@@ -61,7 +63,7 @@ class Quantities(dict[str, Quantity]):
         ids = _ids(model)
         self.taken = {"t", *ids}
         self.reactions = {reaction.getId() for reaction in model.getListOfReactions()}
-        self.symbols: dict[str, Term] = {}
+        self.symbols: dict[str, Text] = {}
         self.formulas = Formulas(model, ids, self._rate_of)
         self._rates: dict[str, str] = {}
 
@@ -80,7 +82,7 @@ class Quantities(dict[str, Quantity]):
             quantity = self.add(name, place, **known)
         else:
             quantity = self.setdefault(name, Quantity(name, place, **known))
-        self.symbols[name] = Term(quantity.name)
+        self.symbols[name] = Text(quantity.name)
         return quantity
 
     def find(self, name: str, place: Place) -> Quantity:
@@ -100,7 +102,7 @@ class Quantities(dict[str, Quantity]):
             )
         return quantity
 
-    def formula(self, term: Term, place: Place) -> Formula:
+    def formula(self, term: Text, place: Place) -> Formula:
         try:
             return Formula(term, parse(term.text, self.taken), place)
         except ModelError as error:
@@ -108,19 +110,19 @@ class Quantities(dict[str, Quantity]):
         except RecursionError:
             place.refuse("The formula is nested too deeply.")
 
-    def read(self, element: Any, what: str, names: Mapping[str, Term] | None = None) -> Formula:
+    def read(self, element: Any, what: str, names: Mapping[str, Text] | None = None) -> Formula:
         """The formula in an element's <math>."""
         place = place_of(element, what)
         term = self.formulas.value(element.getMath(), names or self.symbols, place)
         return self.formula(term, place)
 
-    def _rate_of(self, name: str) -> Term:
+    def _rate_of(self, name: str) -> Text:
         if name not in self:
             raise ModelError("rateOf takes the name of a species, compartment or parameter.")
         if name not in self._rates:
             known = {"doc": f"the rate of change of {name}", "rate_of": name}
             self._rates[name] = self.add(f"{name}_rate", self[name].place, **known).name
-        return Term(self._rates[name])
+        return Text(self._rates[name])
 
     def inputs(self, name: str) -> Iterable[str]:
         """The names that this one follows at once, as opposed to through a rate."""
@@ -135,7 +137,7 @@ class Quantities(dict[str, Quantity]):
 
     def behind(self, names: Iterable[str]) -> set[str]:
         """These names, and all that they follow at once."""
-        return closure(names, self.inputs)
+        return set(reachable(names, self.inputs))
 
     def following(self, names: Iterable[str]) -> set[str]:
         """These names, and all that follows them at once."""
@@ -143,7 +145,7 @@ class Quantities(dict[str, Quantity]):
         for name in self:
             for used in self.inputs(name):
                 users.setdefault(used, []).append(name)
-        return closure(names, lambda name: users.get(name, ()))
+        return set(reachable(names, lambda name: users.get(name, ())))
 
     def flowing(self) -> set[str]:
         """What can change between events."""
@@ -152,15 +154,6 @@ class Quantities(dict[str, Quantity]):
     def jumping(self) -> set[str]:
         """What can change at an event."""
         return self.following(name for name, quantity in self.items() if quantity.jumps)
-
-
-def closure(names: Iterable[str], next_to: Callable[[str], Iterable[str]]) -> set[str]:
-    found, waiting = set(), list(names)
-    while waiting:
-        if (name := waiting.pop()) not in found:
-            found.add(name)
-            waiting += next_to(name)
-    return found
 
 
 def participants(reaction: Any) -> list[tuple[int, Any]]:

@@ -9,7 +9,6 @@ import numpy as np
 from ..errors import ModelError
 from ..solvers.integration.settings import Settings
 from ..solvers.populations.runs import grid_for_runs
-from .estimates import with_estimates
 from .inputs import Inputs
 
 _MOST_TRIALS = 9
@@ -22,12 +21,9 @@ def sweep_grid(
     offsets = abs(rows - rows.mean(0)) / (np.ptp(rows, axis=0) + 1e-300)
     distances = np.argsort(-offsets.sum(1), kind="stable")
     chosen = [distances[-1], *distances[:4], *np.ravel([rows.argmin(0), rows.argmax(0)], "F")]
-    models = []
-    for row in rows[list(dict.fromkeys(chosen))[:_MOST_TRIALS]]:
-        x = inputs.values.copy()
-        for label, value in zip(labels, row, strict=True):
-            x[inputs.places(label)] = value
+    trials, models = rows[list(dict.fromkeys(chosen))[:_MOST_TRIALS]], []
+    for x in inputs.rows(inputs.separate_places(labels), trials):
         with suppress(ModelError):  # as for an empty range of sizes, where the run itself fails
-            models.append(with_estimates(inputs, x, tuple(labels)))
+            models.append(inputs.model_at(x, labels))
     checked = f"the values of {len(models)} of the runs"
     return grid_for_runs(models or [inputs.model], settings, inputs.t_start, times, checked)

@@ -1,6 +1,7 @@
 """The numbers that an analysis may change: initial values and parameters, as one flat vector."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError, unknown
+from ..models.declarations import Forcing
 from ..models.formats.toml_writing import to_toml
 from ..models.model import Model, from_toml
 from ..solvers.compiling.system import System
@@ -107,8 +109,29 @@ class Inputs:
             mask[where] = True
         return mask[: self.system.states.size]
 
-    def is_initial_value(self, label: str) -> bool:
-        return base_name(label) in self.model.states
+    def rows(self, chosen: list[np.ndarray], varied: np.ndarray) -> np.ndarray:
+        """The inputs for each row of `varied`, which has a column for each of these places."""
+        rows = np.tile(self.values, (len(varied), 1))
+        for where, column in zip(chosen, varied.T, strict=True):
+            rows[:, where] = column[:, None]
+        return rows
+
+    def model_at(self, x: np.ndarray, labels: Sequence[str]) -> Model:
+        """The model with the values in `x`, a whole vector of inputs, for these labels."""
+        pinned = self.pinned(map(self.places, labels))
+        arrays = self.layout.unpack(np.concatenate(self.system.opening(x, pinned, self.start)[:2]))
+        values = {name: arrays[name] for name in map(base_name, labels)}
+        for name in values.keys() & self.model.parameters.keys():
+            if isinstance(table := self.model.parameters[name].value, Forcing):
+                values[name] = replace(table, values=values[name])
+        model, widened = self.model.with_values(values), {}
+        # Continuation starts at a parameter's value, so the range has to hold it.
+        for name in values:
+            parameter = model.parameters.get(name)
+            if parameter and parameter.range and isinstance(parameter.value, float):
+                ends = (*parameter.range, parameter.value)
+                widened[name] = replace(parameter, range=(min(ends), max(ends)))
+        return model.edit(parameters=widened)
 
 
 @lru_cache(maxsize=8)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..analysis.estimates import with_estimates
 from ..analysis.inputs import Inputs, distinct
 from ..analysis.sampling import whole_number
 from ..defaults import MAX_STEPS_IN_FIT
@@ -174,7 +173,7 @@ def fit(
     found = estimate_unknowns(likelihood, starts, seed, level, searching, own)
     x, estimates = found.best.x, dict(zip(unknowns.labels, found.best.x.tolist(), strict=True))
     notes = findings(likelihood, found) + problem.predictions.warnings(x)
-    fitted = with_estimates(inputs, problem.predictions.inputs_at(x, ())[0], unknowns.labels)
+    fitted = inputs.model_at(problem.predictions.inputs_at(x, ())[0], unknowns.labels)
     # A refit starts from these estimates, and no longer from a guess.
     fitted = fitted.edit(fit={"start": {}})
     traced = None

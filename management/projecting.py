@@ -255,7 +255,7 @@ def _starts(
     rows[:, : past.states.shape[1]] = past.states
     rows[:, inputs.places(future.initial_stock)] = past.stock[:, :1]
     for label, x in draws.items():
-        if not inputs.is_initial_value(label) and label in inputs.labels:
+        if label in inputs.labels[inputs.system.states.size :]:
             rows[:, inputs.places(label)] = x[:, None]
     for name in changed - future.model.definitions.keys():
         rows[:, inputs.places(name)] = inputs.values[inputs.places(name)]

@@ -1,7 +1,7 @@
 """The changes that a sensitivity is taken along, and what an analysis of them finds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,8 @@ import sympy as sp
 from ...errors import InputError
 from ...models.model import Model
 from ...solvers.layout import tidy
-from ..estimates import with_estimates
 from ..inputs import Inputs, distinct
-from ..sweep.design import INITIAL
+from ..sweep.design import INITIAL, varied_name
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Perturbations:
 
     @property
     def names(self) -> list[str]:
-        return [INITIAL * self.inputs.is_initial_value(label) + label for label in self.labels]
+        return [varied_name(self.inputs.model, label) for label in self.labels]
 
     @property
     def places(self) -> list[np.ndarray]:
@@ -70,7 +69,7 @@ class Perturbations:
         return x
 
     def model(self, index: int, factor: float) -> Model:
-        return with_estimates(self.inputs, self.scaled(index, factor), (self.labels[index],))
+        return self.inputs.model_at(self.scaled(index, factor), [self.labels[index]])
 
 
 @dataclass(frozen=True)
@@ -87,6 +86,6 @@ class Effects:
     values: np.ndarray
     slopes: np.ndarray
     again: Callable[[int, float], np.ndarray]
-    notes: list[str] = field(default_factory=list)
+    notes: list[str]
     descriptions: list[str] | None = None
     history: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None  # times, values, slopes

@@ -22,6 +22,11 @@ INITIAL = "initial."
 DEFAULT_SAMPLES = 1000
 
 
+def varied_name(model: Model, label: str) -> str:
+    """What a varied value is called in a result."""
+    return INITIAL + label if base_name(label) in model.states else label
+
+
 class Design:
     """Runs are numbered as in an array of `shape`: an axis for each grid, then the samples."""
 
@@ -62,11 +67,8 @@ class Design:
             for label, given in sampled
         }
         self.sample_dim = unused_name(model, "sample") if sampled else None
-        self.dims = (*map(self.name, self.grids), *filter(None, [self.sample_dim]))
-
-    def name(self, label: str) -> str:
-        """What a varied value is called in the result."""
-        return INITIAL + label if base_name(label) in self.model.states else label
+        self.names = {label: varied_name(model, label) for label in self.labels}
+        self.dims = tuple(filter(None, [*map(self.names.get, self.grids), self.sample_dim]))
 
     def rows(self, runs: slice) -> np.ndarray:
         """A row of values for each of these runs, in the order of `labels`."""
@@ -76,8 +78,8 @@ class Design:
 
     def coordinates(self) -> dict[str, xr.Variable]:
         found = {
-            self.name(label): xr.Variable(
-                self.name(label) if label in self.grids else self.dims[-1],
+            self.names[label]: xr.Variable(
+                self.names[label] if label in self.grids else self.dims[-1],
                 values,
                 describe(self.model, base_name(label)),
             )

@@ -49,9 +49,7 @@ def run_batch(task: tuple[Job, np.ndarray]) -> Arrays:
     """Run once for each row of varied values. A run that fails has NaN values and a reason."""
     job, varied = task
     inputs, extremes = job.inputs, job.outputs if job.keep == "summary" else ()
-    rows = np.tile(inputs.values, (len(varied), 1))
-    for where, column in zip(job.places, varied.T, strict=True):
-        rows[:, where] = column[:, None]
+    rows = inputs.rows(job.places, varied)
     flow = Flow(inputs.system, job.settings).changed(outputs=job.outputs, extremes=extremes)
     shared = inputs.pinned(job.places), inputs.start, job.times
     runs = flow.batch(

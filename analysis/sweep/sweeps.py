@@ -318,10 +318,10 @@ def _result(design: Design, job: Job, runs: _Runs, described: dict[str, Any]) ->
     missed, doubts = missed_firings(model, runs.missed), grid_sentences(described, agreed=False)
     settings = described | {
         "reference": {
-            design.name(label): float(own[where].mean())
+            design.names[label]: float(own[where].mean())
             for label, where in zip(design.grids, job.places, strict=False)
         },
-        "sampled": {design.name(label): source for label, source in design.sources.items()},
+        "sampled": {design.names[label]: source for label, source in design.sources.items()},
         "sample_dim": design.sample_dim,
         "statistic_dim": statistic,
         "warnings": missed + doubts,

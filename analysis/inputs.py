@@ -1,6 +1,6 @@
 """The numbers that an analysis may change: initial values and parameters, as one flat vector."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..errors import InputError, unknown
+from ..errors import InputError, argument, unknown
 from ..models.declarations import Forcing
 from ..models.formats.toml_writing import to_toml
 from ..models.model import Model, from_toml
@@ -23,6 +23,19 @@ def distinct(given: Any, what: str, model: Model) -> list[str]:
     if not isinstance(names, Iterable):
         raise InputError(f"Give the {what} by name, not as {given!r}.")
     return list(dict.fromkeys(tidy(name, model) for name in names))
+
+
+def by_label(given: Any, what: str, model: Model) -> list[tuple[str, Any]]:
+    """A dictionary's entries with tidy labels. Two spellings of one label stay two entries."""
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"`{what}` is a dictionary by name, not {given!r:.60}.")
+    return [(tidy(name, model), value) for name, value in (given or {}).items()]
+
+
+def check_known(what: str, kind: str, name: str, valid: Collection[str]) -> None:
+    """Refuse a name in the argument `what` that is not among the valid ones of its kind."""
+    if name not in valid:
+        raise InputError(f"In {argument(what)}: {unknown(kind, name, valid)}")
 
 
 def places(layout: Layout, label: str, kind: str) -> np.ndarray:

@@ -36,15 +36,16 @@ DISTRIBUTIONS: dict[str, tuple[str, str, Callable[..., bool]]] = {
 
 
 def whole_number(value: Any, what: str, least: int, most: int = MAX_RUNS) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
+    is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not (is_whole and least <= int(value) <= most):
         raise InputError(
             f"{what} must be a whole number from {least} to {most:,}, but is {value!r}."
         )
     return int(value)
+
+
+def checked_seed(seed: Any) -> int:
+    return whole_number(seed, "The seed", 0, 2**32 - 1)
 
 
 def spaced(count: int, most: int) -> np.ndarray:

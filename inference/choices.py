@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..analysis.inputs import Inputs, distinct, places
-from ..errors import InputError, argument, unknown
+from ..analysis.inputs import Inputs, by_label, check_known, distinct, places
+from ..errors import InputError, argument
 from ..models.checking.fit_defaults import STATISTIC
 from ..models.declarations import Forcing
 from ..models.expressions import to_expression
 from ..models.model import Model
 from ..models.structure.influence import names_of
-from ..solvers.layout import Layout, base_name, tidy
+from ..solvers.layout import Layout, base_name
 from .data.observations import Observations
 from .statistics.priors import Prior
 from .unknowns import Unknowns, chosen_unknowns
@@ -24,23 +24,21 @@ _STATISTICS: dict[str, Any] = {"mean": np.mean, "sum": np.sum, "min": np.min, "m
 _STATISTICS |= {"first": itemgetter(0), "last": itemgetter(-1)}
 
 
-def _by_label(model: Model, given: Any, what: str) -> dict[str, Any]:
+def _entries(model: Model, given: Any, what: str) -> dict[str, Any]:
     """From names with values, or from names alone, which then have None."""
     if isinstance(given, Mapping):
-        return {tidy(name, model): value for name, value in given.items()}
+        return dict(by_label(given, what, model))
     return dict.fromkeys(distinct(given, what, model))
 
 
 def estimated(model: Model, estimate: Any, fix: Any) -> dict[str, Any]:
     """Bounds by label: the model's own choice less `fix`, and then the caller's."""
-    asked = _by_label(model, estimate, "values to estimate")
+    asked = _entries(model, estimate, "values to estimate")
     usual, fixed = model.fit.get("estimate", ()), distinct(fix, "values to fix", model)
     for name in fixed:
         if name in asked:
             raise InputError(f"'{name}' is both fixed and estimated. Leave out one of the two.")
-        if name not in model.parameters and name not in model.states:
-            valid = [*model.parameters, *model.states]
-            raise InputError(f"In {argument('fix')}: {unknown('parameter or state', name, valid)}")
+        check_known("fix", "parameter or state", name, [*model.parameters, *model.states])
     return dict.fromkeys(name for name in usual if name not in fixed) | asked
 
 
@@ -67,8 +65,7 @@ def with_starts(model: Model, names: Mapping[str, Any], seen: Observations) -> M
 
 def chosen_priors(model: Model, given: Any, names: Mapping[str, Any]) -> dict[str, Any]:
     """By label. None removes one of the model's own, and bounds replace a flat one."""
-    if given is not None and not isinstance(given, Mapping):
-        raise InputError(f"`priors` is a dictionary by name, not {given!r:.60}.")
+    asked = dict(by_label(given, "priors", model))
     usual = {
         name: text
         for name, text in model.fit.get("priors", {}).items()
@@ -77,7 +74,6 @@ def chosen_priors(model: Model, given: Any, names: Mapping[str, Any]) -> dict[st
     }
     everything = Layout(model, names_of(model))
     priors: dict[str, Any] = {}
-    asked = {tidy(name, model): text for name, text in (given or {}).items()}
     for name, text in (usual | asked).items():
         labels = np.array(everything.labels)[places(everything, name, "name for a prior")].tolist()
         priors |= dict.fromkeys(labels, text)
@@ -114,7 +110,7 @@ def unknowns_under(inputs: Inputs, names: Mapping[str, Any], priors: Mapping[str
 
 def with_derived(model: Model, given: Any) -> tuple[Model, list[str]]:
     """The names to derive, and the model with those that are given as expressions."""
-    asked = _by_label(model, given, "quantities to derive")
+    asked = _entries(model, given, "quantities to derive")
     for name, rule in asked.items():
         if rule is not None and name in names_of(model):
             raise InputError(f"The model has '{name}' already. Give the expression another name.")

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..analysis.inputs import Inputs, distinct
-from ..analysis.sampling import whole_number
+from ..analysis.sampling import checked_seed, whole_number
 from ..defaults import MAX_STEPS_IN_FIT
 from ..errors import ComputationError, InputError, argument
 from ..models.loading import ModelSource
@@ -122,7 +122,7 @@ def fit(
     model, derived = choices.with_derived(untraced(runnable(model)), derive)
     settings = checked_settings(rtol, atol, solver, max_steps)
     starts = whole_number(starts, "The number of starts", 1, 100_000)
-    seed = whole_number(seed, "The seed", 0, 2**32 - 1)
+    seed = checked_seed(seed)
     samples = whole_number(samples, "The number of samples", 0, 1_000_000)
     peels = whole_number(retrospective, "The number of retrospective refits", 0, 1000)
     if not 0 < number("The confidence level", confidence) < 1:

@@ -15,6 +15,7 @@ import numpy as np
 import sympy as sp
 from jax import Array
 
+from ..analysis.inputs import check_known
 from ..analysis.reference_points import reference_points
 from ..bifurcation.axes import default_range
 from ..bifurcation.continuation import continuation
@@ -68,8 +69,8 @@ def fishery_to_trace(
         return None
     fishery = Fishery.of(model, fishing_parameter(model, parameter, drivers), yield_, stock)
     valid = _traceable_names(fishery.parameter, fishery.sets_catch)
-    for name in (name for name in lacking if name not in valid):
-        raise InputError(f"In {argument('derive')}: {unknown('reference point', name, valid)}")
+    for name in lacking:
+        check_known("derive", "reference point", name, valid)
     return fishery
 
 

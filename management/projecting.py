@@ -9,7 +9,7 @@ import sympy as sp
 import xarray as xr
 
 from ..analysis.inputs import Inputs
-from ..analysis.sampling import whole_number
+from ..analysis.sampling import checked_seed
 from ..errors import ComputationError, InputError, argument
 from ..inference.fishery import Fishery, fishing_parameter, one_off_tables, usual_interval
 from ..inference.result import Fit
@@ -93,7 +93,7 @@ def project(
         number(argument("observation_sd"), observation_sd, 0, 5),
         number(argument("process_sd"), process_sd, 0, 5),
     )
-    seed = whole_number(seed, "The seed", 0, 2**32 - 1)
+    seed = checked_seed(seed)
     values, definitions = by_name(values or {}, "values"), by_name(definitions or {}, "definitions")
     asked = {
         "catches": listed(catches),

@@ -13,9 +13,10 @@ from ...errors import InputError, argument
 from ...models.model import Model
 from ...models.structure.tallies import unused_name
 from ...solvers.batches.limits import check_count
-from ...solvers.layout import base_name, tidy
+from ...solvers.layout import base_name
 from ...solvers.result import describe
-from ..sampling import MAX_RUNS, draws, grid, is_distribution, whole_number
+from ..inputs import by_label
+from ..sampling import MAX_RUNS, checked_seed, draws, grid, is_distribution, whole_number
 
 # A state keeps its name for its results, so its initial value goes by this prefix.
 INITIAL = "initial."
@@ -39,7 +40,7 @@ class Design:
         seed: int,
         latin: bool,
     ) -> None:
-        gridded, sampled = _named(vary, "vary", model), _named(sample, "sample", model)
+        gridded, sampled = by_label(vary, "vary", model), by_label(sample, "sample", model)
         if not gridded and not sampled:
             raise InputError(
                 f"Nothing varies. Give a grid, as in {argument('vary', 'NAME', 'LOW:HIGH:COUNT')}, "
@@ -52,7 +53,7 @@ class Design:
             )
         self.model = model
         self.labels = [label for label, _ in gridded + sampled]
-        self.seed = whole_number(seed, "The seed", 0, 2**32 - 1)
+        self.seed = checked_seed(seed)
         if samples is None:
             lengths = (np.size(given) for _, given in sampled if not is_distribution(given))
             samples = next(lengths, DEFAULT_SAMPLES)
@@ -109,9 +110,3 @@ def grid_size(given: Any) -> float:
             return float(len(given))
         return max(1.0, float(given.split(":")[2]) if ":" in given else given.count(",") + 1)
     return 1.0
-
-
-def _named(given: Any, what: str, model: Model) -> list[tuple[str, Any]]:
-    if given is not None and not isinstance(given, Mapping):
-        raise InputError(f"`{what}` is a dictionary by name, not {given!r:.60}.")
-    return [(tidy(name, model), value) for name, value in (given or {}).items()]

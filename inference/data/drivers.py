@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.inputs import distinct
-from ...errors import InputError, argument, unknown
+from ...analysis.inputs import check_known, distinct
+from ...errors import InputError, argument
 from ...models.declarations import Forcing
 from ...models.model import Model
 from ...tables.cells import listed
@@ -16,10 +16,7 @@ from ..fishery import CATCHES, is_catch, usual_interval
 def driver_columns(model: Model, drivers: Any, required: bool) -> list[Column]:
     columns = []
     for name in distinct(drivers or (), "drivers", model):
-        if name not in model.parameters:
-            raise InputError(
-                f"In {argument('drivers')}: {unknown('parameter', name, model.parameters)}"
-            )
+        check_known("drivers", "parameter", name, model.parameters)
         aliases, least = (CATCHES, 0) if is_catch(name) else ((), None)
         columns.append(Column(name, "number", aliases, required, gaps=True, minimum=least))
     return columns

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ...analysis.inputs import check_known
 from ...errors import InputError, argument, unknown
 from ...models.declarations import Forcing
 from ...models.model import Model, start_time
@@ -262,9 +263,8 @@ def _rows(
 def _lognormal(errors: str | Mapping[Any, str] | None, usual: str, names: list[str]) -> np.ndarray:
     kinds = dict.fromkeys(names, usual if errors is None or isinstance(errors, Mapping) else errors)
     for name, kind in errors.items() if isinstance(errors, Mapping) else ():
-        if (name := spelt(name, names)) not in names:
-            raise InputError(f"In {argument('errors')}: {unknown('observed series', name, names)}")
-        kinds[name] = kind
+        check_known("errors", "observed series", spelt(name, names), names)
+        kinds[spelt(name, names)] = kind
     plain = [str(kind).lower().replace("-", "") for kind in kinds.values()]
     for kind in set(plain) - set(ERRORS):
         raise InputError(unknown("kind of error", kind, ERRORS))
@@ -273,6 +273,6 @@ def _lognormal(errors: str | Mapping[Any, str] | None, usual: str, names: list[s
 
 def _given(sd: Mapping[Any, Any] | None, names: list[str]) -> dict[str, float]:
     given = {spelt(name, names): value for name, value in (sd or {}).items() if value is not None}
-    for name in given.keys() - names:
-        raise InputError(f"In {argument('sd')}: {unknown('observed series', name, names)}")
+    for name in given:
+        check_known("sd", "observed series", name, names)
     return {name: given_deviation(name, value) for name, value in given.items()}

@@ -35,8 +35,7 @@ def bootstrap(
 ) -> Sample:
     firsts = range(0, count, _DRAWS_A_TASK)
     draws = [range(first, min(first + _DRAWS_A_TASK, count)) for first in firsts]
-    tasks = [(problem, x, spread, seed, numbers) for numbers in draws]
-    done = runner.map(_refits, tasks)
+    done = runner.starmap(_refits, [(problem, x, spread, seed, numbers) for numbers in draws])
     rows = [row for batch in done for row in batch]
     found = [row for row in rows if not isinstance(row, str)]
     failed = [row for row in rows if isinstance(row, str)]
@@ -59,8 +58,9 @@ def bootstrap(
     return Sample(labels, values, derived, trends, notes)
 
 
-def _refits(task: tuple[Problem, np.ndarray, Uncertainty, int, range]) -> list:
-    problem, x, spread, seed, numbers = task
+def _refits(
+    problem: Problem, x: np.ndarray, spread: Uncertainty, seed: int, numbers: range
+) -> list:
     likelihood, predictions = problem.likelihood(), problem.predictions
     traced = tuple(predictions.traced.sources) if predictions.traced else ()
     places = [*predictions.unknowns.places, *(predictions.inputs.places(n)[0] for n in traced)]

@@ -25,18 +25,13 @@ def derived_rows(
         for i in varying
         for way in (-1, 1)
     ]
-    ends = runner.map(_end, tasks)
+    ends = runner.starmap(profile_end, tasks)
     rows = []
     for value, error in zip(values, errors, strict=True):
         margin = spread.quantile(confidence) * error
         word = "not determined" if np.isinf(error) else NOT_PROFILED if error else "fixed"
         word = word if np.isfinite(value) else "undefined"
         rows.append((value, error, value - margin, value + margin, word))
-    for k, i in enumerate(varying):
-        below, above = ends[2 * k], ends[2 * k + 1]
+    for i, below, above in zip(varying, ends[::2], ends[1::2], strict=True):
         rows[i] = (*rows[i][:2], below.value, above.value, verdict(below.ending, above.ending))
     return rows
-
-
-def _end(task: tuple[Any, ...]) -> Any:
-    return profile_end(*task)

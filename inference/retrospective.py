@@ -41,8 +41,7 @@ def last_times(problem: Problem, peels: int) -> np.ndarray:
 
 def refits(problem: Problem, x: np.ndarray, peels: int, seed: int, runner: Runner) -> Retrospective:
     ends = last_times(problem, peels)
-    tasks = [(problem, x, end, seed) for end in ends]
-    done = runner.map(_peeled, tasks)
+    done = runner.starmap(_peeled, [(problem, x, end, seed) for end in ends])
     estimates, trends, revisions, notes = zip(*done, strict=True)
     usable = [revision for revision, note in zip(revisions, notes, strict=True) if not note]
     rho = np.mean(usable, axis=0) if usable else np.full(len(problem.trends), np.nan)
@@ -50,8 +49,7 @@ def refits(problem: Problem, x: np.ndarray, peels: int, seed: int, runner: Runne
     return Retrospective(ends, np.array(estimates), np.array(trends), rho, said)
 
 
-def _peeled(task: tuple[Problem, np.ndarray, float, int]) -> tuple:
-    problem, x, end, seed = task
+def _peeled(problem: Problem, x: np.ndarray, end: float, seed: int) -> tuple:
     likelihood = problem.likelihood(kept=problem.observations.t <= end)
     times, about = problem.trend_times, f"The refit up to t = {end:g}"
     try:

@@ -44,12 +44,11 @@ def history(
     columns = [slices[name].start for name in (fishery.stock, fishery.catch)]
     firsts = range(0, len(rows), job.capacity)
     tasks = [(job, rows[first : first + job.capacity], columns) for first in firsts]
-    done = runner.map(_batch, tasks)
+    done = runner.starmap(_batch, tasks)
     series, states = map(np.concatenate, zip(*done, strict=True))
     return History(times, series[..., 0], series[..., 1], states)
 
 
-def _batch(task: tuple[Job, np.ndarray, list[int]]) -> tuple[np.ndarray, np.ndarray]:
-    job, rows, columns = task
+def _batch(job: Job, rows: np.ndarray, columns: list[int]) -> tuple[np.ndarray, np.ndarray]:
     values = run_batch((job, rows))["values"]
     return values[..., columns], values[:, -1, : job.inputs.system.states.size]

@@ -125,7 +125,7 @@ def project(
     job = Job(inputs, Names(*names, future.rules, (future.limit, future.target)), times, settings)
     parts = [slice(first, first + DRAWS_A_BATCH) for first in range(0, count, DRAWS_A_BATCH)]
     tasks = [(job, option, starts[p], factors[p]) for option in future.options for p in parts]
-    done = projecting.map(run_futures, tasks)
+    done = projecting.starmap(run_futures, tasks)
     batches = [done[first : first + len(parts)] for first in range(0, len(done), len(parts))]
     notes += _failures(future, batches)
 

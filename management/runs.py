@@ -38,12 +38,11 @@ class Job(NamedTuple):
     settings: Settings
 
 
-def run_futures(task: tuple[Job, Option, np.ndarray, np.ndarray]) -> Arrays:
+def run_futures(job: Job, option: Option, starts: np.ndarray, factors: np.ndarray) -> Arrays:
     """Each draw has a row of inputs, and factors for the stock seen and for the noise at each time.
 
     From where a run fails, its stock is NaN. `last` holds the first draw's inputs at the end.
     """
-    job, option, starts, factors = task
     rows = np.hstack([starts, factors.reshape(len(starts), -1)])
     flow, chosen = (
         Flow(job.inputs.system, job.settings),

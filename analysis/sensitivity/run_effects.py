@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import ComputationError
-from ...solvers.batches.executor import run_tasks
+from ...solvers.batches.executor import results_in_order
 from ...solvers.integration.arguments import even_times
 from ...solvers.integration.flow import Flow
 from ...solvers.integration.settings import Settings
@@ -40,9 +40,8 @@ def on_trajectory(
 
     def again(index: int, factor: float) -> np.ndarray:
         # Only the end is saved, since the change may move the start.
-        return run(index, chosen.scaled(index, factor), np.full_like(times, times[-1])).values[0][
-            -1
-        ]
+        ends = np.full_like(times, times[-1])
+        return run(index, chosen.scaled(index, factor), ends).values[0][-1]
 
     times = even_times(inputs.system, t_start, t_start, t_end, _POINTS)
     first = run(0)
@@ -53,9 +52,9 @@ def on_trajectory(
             raise ComputationError(f"{stopped} There is no trajectory to examine.")
         times = even_times(inputs.system, t_start, t_start, first.t - early, _POINTS)
         notes.append(f"{stopped} The elasticities end just before that.")
-    runs = dict(run_tasks(run, range(len(directions)), workers=workers))
+    runs = results_in_order(run, range(len(directions)), workers, None, None)
     values = runs[0].values[0]
-    slopes = np.concatenate([runs[i].values[1] for i in sorted(runs)], axis=-1)
+    slopes = np.concatenate([own.values[1] for own in runs], axis=-1)
     return Effects(
         f"at t = {times[-1]:.6g}",
         chosen,

@@ -48,7 +48,7 @@ def estimate_unknowns(
 
     def run(function: Any, tasks: list[Any], before: int) -> list[Any]:
         report = progress and (lambda done, _: progress(before + done, total))
-        return runner._replace(progress=report).map(function, tasks)
+        return runner._replace(progress=report).starmap(function, tasks)
 
     trials = unknowns.scattered((starts - 1) * _TRIALS, seed).reshape(
         -1, _TRIALS, len(unknowns.start)
@@ -72,7 +72,7 @@ def estimate_unknowns(
             break
         rise = spread.rise(confidence)
         sides = [(i, sign, rise, e) for i, e in enumerate(spread.errors) for sign in (-1, 1)]
-        halves = run(_half_profile, [(likelihood, best, *side) for side in sides], starts)
+        halves = run(half_profile, [(likelihood, best, *side) for side in sides], starts)
         lowest = min(halves, key=lambda half: half.deviance.min())
         if lowest.ending != "better" or not restarts_left:
             break
@@ -119,9 +119,8 @@ def _on_its_bounds(likelihood: Likelihood, point: Point) -> Point:
     return point
 
 
-def _from_start(task: tuple[Likelihood, np.ndarray, list[int]]) -> Point | str:
+def _from_start(likelihood: Likelihood, trials: np.ndarray, seed: list[int]) -> Point | str:
     """The maximum nearest the best of some trial points, or why none of them would do."""
-    likelihood, trials, seed = task
     wider = (likelihood.unknowns.far_off(2 * _TRIALS, seed, factor) for factor in _WIDER)
     points, reasons = [], []
     for batch in itertools.chain([trials], wider):
@@ -143,7 +142,3 @@ def _has_died_out(likelihood: Likelihood, point: Point) -> bool:
     )
     late = likelihood.observations.t > likelihood.observations.t.min()
     return bool((zero & late & ~point.jacobian.any(axis=1)).any())
-
-
-def _half_profile(task: tuple[Any, ...]) -> HalfProfile:
-    return half_profile(*task)

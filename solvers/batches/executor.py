@@ -10,7 +10,6 @@ import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import closing
-from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -69,17 +68,6 @@ def worker_count(workers: int | None = None) -> int:
     if isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1:
         raise InputError(f"The number of workers must be a whole number from 1 up: {workers!r}.")
     return int(workers)
-
-
-def stages(progress: Progress | None, weights: Sequence[int]) -> list[Progress]:
-    """A report for each stage of some work, which moves one bar through that stage's share."""
-
-    def report(stage: int, done: int, total: int) -> None:
-        if progress and total:
-            share = sum(weights[:stage]) + weights[stage] * done / total
-            progress(round(100 * share), 100 * sum(weights))
-
-    return [partial(report, stage) for stage in range(len(weights))]
 
 
 def _reported(

@@ -52,8 +52,7 @@ def bootstrap(
             "The sample does not spread over what the data cannot separate, and so is too narrow. "
             "Give those values priors, or fix them."
         )
-    traced = problem.predictions.traced
-    labels = (*problem.predictions.unknowns.labels, *(traced.sources if traced else ()))
+    labels = (*problem.unknowns.labels, *(problem.traced.sources if problem.traced else ()))
     values, derived, trends = map(np.array, zip(*found, strict=True))
     return Sample(labels, values, derived, trends, notes)
 
@@ -62,8 +61,9 @@ def _refits(
     problem: Problem, x: np.ndarray, spread: Uncertainty, seed: int, numbers: range
 ) -> list:
     likelihood, predictions = problem.likelihood(), problem.predictions
-    traced = tuple(predictions.traced.sources) if predictions.traced else ()
-    places = [*predictions.unknowns.places, *(predictions.inputs.places(n)[0] for n in traced)]
+    traced = tuple(problem.traced.sources) if problem.traced else ()
+    places = [*problem.unknowns.places, *(problem.inputs.places(n)[0] for n in traced)]
+    names = (*problem.trends, *problem.derived)
     rows: list[tuple[np.ndarray, ...] | str] = []
     for number in numbers:
         # A stream for each draw, so that neither the workers nor the count change it.
@@ -72,12 +72,9 @@ def _refits(
             best = moved.maximum(moved.at(x), tolerance=1e-5)
             if not best.converged:
                 raise ComputationError("The search did not converge.")
-            names = (*problem.trends, *problem.derived)
             curves = predictions.curves(best.x, names, problem.trend_times)[0]
-            values = predictions.inputs_at(best.x, traced)[0][places]
-            rows.append(
-                (values, curves[-1, len(problem.trends) :], curves[:, : len(problem.trends)])
-            )
+            trends, derived = np.hsplit(curves, [len(problem.trends)])
+            rows.append((predictions.inputs_at(best.x, traced)[0][places], derived[-1], trends))
         except ComputationError as error:
             rows.append(str(error))
     return rows

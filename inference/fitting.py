@@ -150,9 +150,9 @@ def fit(
     unknowns = choices.unknowns_under(inputs, names, known)
     save_times(inputs.system, read.t_start, seen.t.max(), np.unique(seen.t))  # what a map misses
     labels = choices.output_labels(model, derived)
-    problem = Problem.of(inputs, unknowns, seen, settings, known, labels)
+    problem = Problem(inputs, unknowns, seen, settings, known, labels)
     likelihood = problem.likelihood()
-    needed = len(unknowns.labels) + int(np.sum(~likelihood.given))
+    needed = likelihood.estimated
     if len(seen.t) + len(likelihood.priors) < needed:
         raise InputError(
             f"Estimating {needed} values, standard deviations included, needs at least as many "
@@ -187,7 +187,7 @@ def fit(
         fitted = traced.fishery.model
         labels = choices.output_labels(fitted, derived)
         inputs = Inputs(fitted, read.t_start)
-        problem = Problem.of(inputs, unknowns, seen, settings, known, labels, traced)
+        problem = replace(problem, inputs=inputs, derived=labels, traced=traced)
     rows = derived_rows(problem, found, confidence, deriving)
     sample = bootstrap(problem, x, found.spread, samples, seed, drawing) if samples else None
     peeled = refits(problem, x, peels, seed, peeling) if peels else None

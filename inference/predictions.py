@@ -21,21 +21,19 @@ from .unknowns import Unknowns
 class Predictions:
     """The values of the observations, followed by those of `derived` at the last of them.
 
-    `labels` holds all that is ever asked for, so that one program serves. The parameters of
-    `traced` follow the unknowns; those that the labels asked for do not read are left alone.
+    `labels` holds all that is ever asked for, and `times` all that were observed, so that one
+    program serves for any part of the observations. The parameters of `traced` follow the
+    unknowns; those that the labels asked for do not read are left alone.
     """
 
     inputs: Inputs
     unknowns: Unknowns
     observations: Observations
+    times: np.ndarray
     settings: Settings
     labels: tuple[str, ...]
-    traced: ImplicitReferencePoints | None = None
-    derived: tuple[str, ...] = ()
-
-    @cached_property
-    def times(self) -> np.ndarray:
-        return np.unique(self.observations.t)
+    traced: ImplicitReferencePoints | None
+    derived: tuple[str, ...]
 
     @cached_property
     def _flow(self) -> Flow:
@@ -79,9 +77,8 @@ class Predictions:
         return values[self._wanted], slopes[self._wanted]
 
     def warnings(self, x: np.ndarray) -> list[str]:
-        return missed_firings(
-            self.inputs.model, self._run(self.inputs_at(x, ()), self.times).missed
-        )
+        run = self._run(self.inputs_at(x, ()), self.times)
+        return missed_firings(self.inputs.model, run.missed)
 
     def curves(
         self, x: np.ndarray, labels: tuple[str, ...], times: np.ndarray

@@ -54,9 +54,7 @@ class Fit(Result):
 
     @property
     def estimates(self) -> dict[str, float]:
-        return dict(
-            zip(self["parameter"].values.tolist(), self["estimate"].values.tolist(), strict=True)
-        )
+        return self["estimate"].to_series().to_dict()
 
     @property
     def table(self) -> pd.DataFrame:
@@ -81,11 +79,7 @@ class Fit(Result):
     @property
     def mohns_rho(self) -> dict[str, float]:
         """For each quantity through time, if the fit has a retrospective analysis."""
-        if "mohns_rho" not in self.data:
-            return {}
-        return dict(
-            zip(*(self[name].values.tolist() for name in ("trend_of", "mohns_rho")), strict=True)
-        )
+        return self["mohns_rho"].to_series().to_dict() if "mohns_rho" in self.data else {}
 
     @property
     def inseparable(self) -> list[list[str]]:
@@ -119,9 +113,8 @@ def of_estimates(likelihood: Likelihood, found: Estimation, confidence: float) -
         margin = found.spread.quantile(confidence) * errors
         lower = np.where(found.runs_off < 0, unknowns.lower, np.maximum(x - margin, unknowns.lower))
         upper = np.where(found.runs_off > 0, unknowns.upper, np.minimum(x + margin, unknowns.upper))
-    columns = dict(
-        zip(COLUMNS, (x, errors, lower, upper, verdicts(likelihood, found)), strict=True)
-    )
+    words = verdicts(likelihood, found)
+    columns = dict(zip(COLUMNS, (x, errors, lower, upper, words), strict=True))
     columns |= {"lower_bound": unknowns.lower, "upper_bound": unknowns.upper}
     labels = list(unknowns.labels)
     return {name: ("parameter", column) for name, column in columns.items()} | {
@@ -163,11 +156,7 @@ def of_observations(likelihood: Likelihood, found: Estimation) -> dict[str, Any]
 
 def of_curves(problem: Problem, found: Estimation) -> dict[str, Any]:
     predictions, names = problem.predictions, problem.observations.names
-    system, start, last = (
-        predictions.inputs.system,
-        predictions.inputs.t_start,
-        predictions.times[-1],
-    )
+    system, start, last = problem.inputs.system, problem.inputs.t_start, predictions.times[-1]
     times = np.union1d(even_times(system, start, start, last, _CURVE_POINTS), predictions.times)
     values, slopes = predictions.curves(found.best.x, names, times)
     return {

@@ -26,11 +26,9 @@ class Retrospective(NamedTuple):
 def last_times(problem: Problem, peels: int) -> np.ndarray:
     """The last time observed in each refit. A yearly model loses whole years."""
     times = problem.predictions.times
-    if is_yearly(problem.predictions.inputs.model.time_unit):
+    if is_yearly(problem.inputs.model.time_unit):
         times = times[np.append(np.diff(np.floor(times + 1e-9)) > 0, True)]
-    ends = times[-2::-1]
-    likelihood = problem.likelihood()
-    needed = len(likelihood.unknowns.labels) + np.sum(~likelihood.given)
+    ends, needed = times[-2::-1], problem.likelihood().estimated
     most = sum(np.sum(problem.observations.t <= end) > needed for end in ends)
     if peels > most:
         raise InputError(

@@ -56,4 +56,4 @@ def _problem(fit: Fit) -> Problem:
     kept = fit.settings["traced"]
     traced = ImplicitReferencePoints.of(fit.model, fit.estimates, kept) if kept else None
     derived, priors = tuple(fit.derived.index), fit.settings["priors"]
-    return Problem.of(inputs, unknowns, seen, run_settings(fit), priors, derived, traced)
+    return Problem(inputs, unknowns, seen, run_settings(fit), priors, derived, traced)

@@ -65,6 +65,7 @@ class Likelihood:
         self.logged = observations.lognormal[observations.series]
         self.counts = np.bincount(observations.series)
         self.given = np.isfinite(self.by_series(observations.sd))
+        self.estimated = len(unknowns.labels) + int(np.sum(~self.given))  # deviations included
         least = observations.sd * np.nan if observations.least_sd is None else observations.least_sd
         self._least = np.where(np.isnan(observations.sd), least, np.nan)
         # Where one deviation is estimated for a whole series, its squares add up to a constant.
@@ -132,9 +133,13 @@ class Likelihood:
         density = -0.5 * (point.residuals / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
         return float(density.sum() - self.observed[self.logged].sum())
 
+    def standardised(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        """`Point.weighted`, by the standard deviations that the point's own residuals give."""
+        return point.weighted(1 / self.deviations(point.residuals))
+
     def reach(self, point: Point) -> np.ndarray:
         """How far each unknown can move alone before the data notice, at most its own size."""
-        slopes = np.linalg.norm(point.weighted(1 / self.deviations(point.residuals))[1], axis=0)
+        slopes = np.linalg.norm(self.standardised(point)[1], axis=0)
         return 1 / np.maximum(slopes, 1 / np.maximum(np.abs(point.x), self.unknowns.typical))
 
     def maximum(self, point: Point, fixed: int | None = None, tolerance: float = 1e-7) -> Point:

@@ -62,7 +62,7 @@ def half_profile(
 def _is_cornered(likelihood: Likelihood, point: Point, index: int) -> bool:
     """Whether the fit gave only because the search lets another unknown grow no further."""
     unknowns = likelihood.unknowns
-    residuals, slopes = point.weighted(1 / likelihood.deviations(point.residuals))
+    residuals, slopes = likelihood.standardised(point)
     far = np.where(point.x > 0, *unknowns.limits[::-1])
     endless = np.isinf(np.where(point.x > 0, unknowns.upper, unknowns.lower))
     pressing = endless & (abs(point.x) > abs(far) / 2) & (point.x * (residuals @ slopes) < -0.1)
@@ -157,7 +157,7 @@ class _Walk:
         x, own = point.x, np.arange(len(point.x)) == self.index
         if not x[self.index] * value > 0:
             return x.copy()
-        slopes = point.weighted(1 / self.likelihood.deviations(point.residuals))[1] * x
+        slopes = self.likelihood.standardised(point)[1] * x
         powers = np.linalg.lstsq(slopes * ~own, -slopes[:, self.index], rcond=1e-8)[0]
         return x * np.exp(np.clip(powers * math.log(value / x[self.index]), -5, 5))
 

@@ -72,9 +72,7 @@ def uncertainty(likelihood: Likelihood, best: Point) -> Uncertainty:
     even[:, inert] = 0
     _, _, flat = _decomposed(even)
     rank = len(best.x) - flat.shape[1]
-    fitted, _, _ = _decomposed(
-        best.weighted(1 / likelihood.deviations(best.residuals))[1] * ~inert, rank
-    )
+    fitted, _, _ = _decomposed(likelihood.standardised(best)[1] * ~inert, rank)
     leverage = np.sum(fitted[: len(best.residuals)] ** 2, axis=1)
     used = np.minimum(likelihood.by_series(leverage), likelihood.counts - 1e-3)
     sd = likelihood.deviations(best.residuals, used)

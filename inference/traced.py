@@ -8,7 +8,7 @@ out, the part of it for the absent states. Newton's method follows the point to 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,7 +16,7 @@ import sympy as sp
 from jax import Array
 
 from ..analysis.inputs import check_known
-from ..analysis.reference_points import reference_points
+from ..analysis.reference_points import ReferencePoints, reference_points
 from ..bifurcation.axes import default_range
 from ..bifurcation.continuation import continuation
 from ..bifurcation.diagram import Diagram, Point
@@ -105,9 +105,7 @@ class ImplicitReferencePoints:
         return {"fishery": names} | {key: vars(self)[key] for key in _DESCRIBED}
 
     @classmethod
-    def of(
-        cls, model: Model, estimates: Mapping[str, float], given: Mapping[str, Any]
-    ) -> "ImplicitReferencePoints":
+    def of(cls, model: Model, estimates: Mapping[str, float], given: Mapping[str, Any]) -> Self:
         x, fishery = np.array([*estimates.values()]), Fishery(model, *given["fishery"])
         return cls(fishery, tuple(estimates), x, *(given[key] for key in _DESCRIBED))
 
@@ -156,11 +154,6 @@ def _predicted(z: np.ndarray, moves: np.ndarray, x: np.ndarray, to: np.ndarray) 
     with np.errstate(all="ignore"):
         change = moves @ np.where(x * to > 0, x * np.log(to / x), to - x)
         return np.where(abs(change) < 5 * z, z * np.exp(change / z), z + change * (z != 0))
-
-
-@lru_cache(maxsize=8)
-def _steady_of(fishery: Fishery, labels: tuple[str, ...], t: float) -> "_Steady":
-    return _Steady(fishery, labels, t)
 
 
 class _Steady:
@@ -248,6 +241,9 @@ class _Steady:
         raise ComputationError("Newton's method did not find the reference point.")
 
 
+_steady_of = lru_cache(maxsize=8)(_Steady)
+
+
 def _singular_parts(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Singular vectors as columns. The last right one points to where states are positive."""
     left, sizes, right = np.linalg.svd(matrix)
@@ -265,7 +261,7 @@ def trace(
             "or find them at the estimates with `fishdyn continue` on the fitted model."
         )
     labels, x = tuple(estimates), np.array([*estimates.values()])
-    diagram, name = _diagram(fishery), fishery.parameter
+    (diagram, found), name = _diagram(fishery), fishery.parameter
     nodes = nodes_of(diagram.model)
     steady = _steady_of(_with_grid(fishery, nodes), labels, t)
     if steady.season != steady.season_of(start_time(fishery.model)):
@@ -273,7 +269,6 @@ def trace(
             f"B_MSY is the stock in the season of the last observation, t = {t:g}. At other "
             "seasons, such as that of the start, it is a poorer yardstick."
         )
-    found = reference_points(diagram)
     layout = steady.residual.system.states
     points: dict[str, list[float]] = {}
     values: dict[str, np.ndarray] = {}
@@ -305,11 +300,11 @@ def trace(
             else f"The stock collapses at {name} = {found.collapse:.6g}, but that has no interval."
         )
     model, sources = _with_names(fishery, values)
-    added = Fishery(model, name, fishery.catch, fishery.stock)
+    added = replace(fishery, model=model)
     return ImplicitReferencePoints(added, labels, x, float(t), points, sources, nodes)
 
 
-def _diagram(fishery: Fishery) -> Diagram:
+def _diagram(fishery: Fishery) -> tuple[Diagram, ReferencePoints]:
     """From no fishing, over a range that grows until it holds the greatest yield and collapse."""
     model, name = at_last_values(fishery.model), fishery.parameter
     high = default_range(model, name, model.parameters[name].value)[1]
@@ -321,7 +316,7 @@ def _diagram(fishery: Fishery) -> Diagram:
         if found.collapse is not None or beyond == 2:
             break
         high *= 5
-    return diagram
+    return diagram, found
 
 
 def _with_names(

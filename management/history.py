@@ -1,12 +1,12 @@
 """Each draw's past: from the start of the fit to where the options begin."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..analysis.inputs import Inputs
 from ..analysis.sweep.runs import Job, run_batch
-from ..inference.fishery import Fishery, usual_interval
+from ..inference.fishery import Fishery
 from ..inference.runner import Runner
 from ..solvers.integration.arguments import even_times
 from ..solvers.integration.trajectory import Settings
@@ -22,11 +22,6 @@ class History(NamedTuple):
     stock: np.ndarray
     catch: np.ndarray
     states: np.ndarray
-
-
-def end_of(times: Any, is_map: bool) -> float:
-    """The end of the last interval of a driver's table."""
-    return times[-1] + (1.0 if is_map else usual_interval(times))
 
 
 def history(

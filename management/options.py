@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError, argument
 from ..inference.fishery import Fishery, at_last_values
-from ..models.checking.checks import by_name, listed
+from ..models.checking.checks import by_name
 from ..models.declarations import Forcing
 from ..models.defining import redefined, with_output
 from ..models.model import Model
@@ -16,7 +16,7 @@ from ..models.structure.tallies import unused_name, with_integrals
 from ..solvers.batches.limits import check_count
 
 # How an option sets the fishing parameter. From `RULES` on, each number is one of the rules.
-HOLD, CONSTANT, SHARE, RULES = range(4)
+CONSTANT, SHARE, RULES = range(3)
 INITIAL_STOCK = "initial_stock"
 MAX_OPTIONS = 1000
 
@@ -24,20 +24,28 @@ MAX_OPTIONS = 1000
 @dataclass(frozen=True)
 class Option:
     name: str
-    kind: int
+    kind: int = CONSTANT
     level: float = 0.0
+
+
+class Names(NamedTuple):
+    """What a projection reads and sets."""
+
+    parameter: str | None  # None where no option was asked for, and the model runs on as it is
+    stock: str
+    noisy: tuple[str, ...]  # the states that noise and the rule's error act on
+    caught: str  # the state that adds up the catch
+    rules: tuple[str, ...]
+    levels: tuple[str, str]  # the definitions of the limit and the target
 
 
 @dataclass(frozen=True)
 class Future:
-    """The model after the history, and its names. `caught` is the state that adds up the catch."""
+    """The model after the history, and its names."""
 
     model: Model
     options: list[Option]
-    rules: tuple[str, ...]
-    limit: str
-    target: str
-    caught: str
+    names: Names
     initial_stock: str
     levels: dict[str, str]  # the limit and the target as text
 
@@ -80,7 +88,7 @@ def future_of(
         options.append(Option(name, RULES + len(rules)))
         rules.append(defined)
     changes = ", ".join(f"{name}={text}" for name, text in {**definitions, **values}.items())
-    options = options or [Option(changes or "unchanged", HOLD)]
+    options = options or [Option(changes or "unchanged")]
     texts = _levels(model, fishery.stock, initial, levels)
     model, limit = with_output(model, texts["limit"], "limit", argument("limit"))
     model, target = with_output(model, texts["target"], "target", argument("target"))
@@ -88,7 +96,9 @@ def future_of(
     if caught not in model.states:
         model, integrals = with_integrals(model, [caught])
         caught = integrals[caught]
-    return Future(model, options, tuple(rules), limit, target, caught, initial, texts)
+    chosen, noisy = parameter if wanted else None, tuple(fishery.states)
+    names = Names(chosen, fishery.stock, noisy, caught, tuple(rules), (limit, target))
+    return Future(model, options, names, initial, texts)
 
 
 def check_options(count: float) -> None:
@@ -97,8 +107,7 @@ def check_options(count: float) -> None:
 
 def _wanted(fishery: Fishery, asked: Mapping[str, Any]) -> dict[str, tuple[int, Any]]:
     """The kind and the level of each option, by its name."""
-    name, rules = fishery.parameter, asked["rules"]
-    catches, rates = listed(asked["catches"]), listed(asked["F"])
+    name, catches, rates, rules = fishery.parameter, asked["catches"], asked["F"], asked["rules"]
     if (catches and not fishery.sets_catch) or (rates and not fishery.sets_catch and name != "F"):
         raise InputError(
             f"The fishing parameter is '{name}', which is not the catch{' or F' * bool(rates)}. "
@@ -106,14 +115,13 @@ def _wanted(fishery: Fishery, asked: Mapping[str, Any]) -> dict[str, tuple[int, 
             f"{argument('rules', f'0.9*{name}')}; or name another parameter with "
             f"{argument('parameter')}."
         )
-    named = by_name(rules, "rules") if isinstance(rules, Mapping) else {}
     rows = [(f"{name}={_shown(level)}", CONSTANT, level) for level in catches]
-    rows += [
-        (f"F={_shown(level)}", SHARE if fishery.sets_catch else CONSTANT, level) for level in rates
-    ]
-    rows += [(label, CONSTANT, rule) for label, rule in named.items()]
-    unnamed = () if isinstance(rules, Mapping) else listed(rules)
-    rows += [(f"{name}={_shown(rule)}", CONSTANT, rule) for rule in unnamed]
+    rate = SHARE if fishery.sets_catch else CONSTANT
+    rows += [(f"F={_shown(level)}", rate, level) for level in rates]
+    if isinstance(rules, Mapping):
+        rows += [(label, CONSTANT, rule) for label, rule in by_name(rules, "rules").items()]
+    else:
+        rows += [(f"{name}={_shown(rule)}", CONSTANT, rule) for rule in rules]
     labels = [row[0] for row in rows]
     for label in (label for label in labels if labels.count(label) > 1):
         raise InputError(f"The option '{label}' is given twice.")

@@ -26,10 +26,10 @@ from ..solvers.batches.limits import check_count
 from ..solvers.compiling.calls import computation
 from ..solvers.integration.arguments import number, save_times
 from ..solvers.layout import Layout
-from .history import History, end_of, history
-from .options import HOLD, Future, future_of
+from .history import History, history
+from .options import Future, future_of
 from .result import Projection, measures
-from .runs import DRAWS_A_BATCH, Job, Names, run_futures
+from .runs import Job, run_futures
 
 MAX_DECISIONS, MAX_VALUES = 100_000, 50_000_000
 
@@ -120,14 +120,9 @@ def project(
     past = history(fishery, (fit.settings["t_start"], times[0]), draws, settings, replaying)
     starts = _starts(inputs, future, past, draws, {*values, *definitions})
     factors = _factors(count, times, *sizes, seed)
-    held = future.options[0].kind == HOLD
-    names = None if held else fishery.parameter, fishery.stock, tuple(fishery.states), future.caught
-    job = Job(inputs, Names(*names, future.rules, (future.limit, future.target)), times, settings)
-    parts = [slice(first, first + DRAWS_A_BATCH) for first in range(0, count, DRAWS_A_BATCH)]
-    tasks = [(job, option, starts[p], factors[p]) for option in future.options for p in parts]
-    done = projecting.starmap(run_futures, tasks)
-    batches = [done[first : first + len(parts)] for first in range(0, len(done), len(parts))]
-    notes += _failures(future, batches)
+    job = Job(inputs, future.names, times, settings)
+    runs = run_futures(job, future.options, starts, factors, projecting)
+    notes += _failures(future, runs)
 
     described = {
         **{"t_start": float(times[0]), "t_end": float(times[-1]), "seed": seed, **future.levels},
@@ -135,9 +130,9 @@ def project(
         **{"parameter": fishery.parameter, "stock": fishery.stock, "notes": notes},
         "yield": fishery.catch if fishery.has_catch else None,
     }
-    variables = _variables(future, past, times, batches) | _best(fit, job, batches)
-    stocks, taken = variables["stock"][1], variables["catch"][1]
-    if fishery.catch_is_nominal and (taken[..., :-1] > stocks[..., :-1] + stocks[..., 1:]).any():
+    variables = _variables(future, past, times, runs) | _best(fit, job, runs)
+    stocks, taken = runs["stock"][:, 1:], runs["catch"][:, 1:]
+    if fishery.catch_is_nominal and (taken > stocks[..., :-1] + stocks[..., 1:]).any():
         notes.append(
             "Some catches are larger than the stock, yet it survives. If the model caps what is "
             f"taken, give the true catch with {argument('yield_')}: the mean catch is that which "
@@ -170,13 +165,14 @@ def _times(
     """Where the options begin, each later decision, and the end."""
     tables, is_map = one_off_tables(fit.model), fit.model.kind == "map"
     names = [fishery.parameter] if fishery.parameter in tables else drivers
-    ends = [end_of(tables[name].times, is_map) for name in names]
+    steps = [1.0 if is_map else usual_interval(tables[name].times) for name in names]
+    ends = [tables[name].times[-1] + step for name, step in zip(names, steps, strict=True)]
     start = max([float(fit["observed_t"].max()), *ends])
     if t_end <= start:
         raise InputError(
             f"The history runs to t = {start:g}. Give a later {argument('t_end')} than {t_end:g}."
         )
-    usual = usual_interval(tables[names[0]].times) if names and not is_map else 1.0
+    usual = steps[0] if steps else 1.0
     every = usual if every is None else number(argument("every"), every, 1e-300)
     count = np.ceil((t_end - float(start)) / float(every) - 1e-6)
     remedy = f"Give an earlier {argument('t_end')}, or a longer {argument('every')} than {every:g}."
@@ -210,7 +206,7 @@ def _doubts(
         )
     if process_sd and structure(model).has_triggers:
         notes.append("A `when` event does not fire if it is the noise that crosses its threshold.")
-    if future.options[0].kind != HOLD:
+    if future.names.parameter:
         if fishery.parameter not in reach(model, [fishery.stock]):
             notes.append(f"'{fishery.parameter}' does not act on the stock, so no option does.")
     elif observation_sd:
@@ -273,12 +269,11 @@ def _factors(
     return np.concatenate([np.ones((1, *sd.shape)), np.exp(sd * z - sd**2 / 2)])
 
 
-def _failures(future: Future, batches: list[list[Arrays]]) -> list[str]:
+def _failures(future: Future, runs: Arrays) -> list[str]:
     notes = []
-    for option, own in zip(future.options, batches, strict=True):
-        failed = np.concatenate([np.isnan(batch["stock"][:, -1]) for batch in own])
-        reasons = [batch["reason"].item() for batch in own if batch["reason"].item()]
-        reason = reasons[0] if reasons else "The stock is not a number."
+    for option, stock, reasons in zip(future.options, runs["stock"], runs["reason"], strict=True):
+        failed = np.isnan(stock[:, -1])
+        reason = next(filter(None, reasons), "The stock is not a number.")
         if failed.all():
             raise ComputationError(f"Under '{option.name}' every run failed. The first: {reason}")
         if failed.any():
@@ -289,13 +284,8 @@ def _failures(future: Future, batches: list[list[Arrays]]) -> list[str]:
     return notes
 
 
-def _variables(
-    future: Future, past: History, times: np.ndarray, batches: list[list[Arrays]]
-) -> dict[str, Any]:
-    stock, catch, levels = (
-        np.array([np.concatenate([batch[key] for batch in own]) for own in batches])
-        for key in ("stock", "catch", "levels")
-    )
+def _variables(future: Future, past: History, times: np.ndarray, runs: Arrays) -> dict[str, Any]:
+    stock, catch, levels = runs["stock"], runs["catch"], runs["levels"]
     padded = np.pad(catch, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
     return {
         "option": ("option", [option.name for option in future.options]),
@@ -312,15 +302,15 @@ def _variables(
     }
 
 
-def _best(fit: Fit, job: Job, batches: list[list[Arrays]]) -> dict[str, Any]:
+def _best(fit: Fit, job: Job, runs: Arrays) -> dict[str, Any]:
     """The fitted model's own outputs at the end, and the fishing parameter."""
     system, model = job.inputs.system, job.inputs.model
     names = [
         n for n in names_of(fit.model) if n not in model.parameters or n == job.names.parameter
     ]
     rows = []
-    for own in batches:
-        y, p = np.split(own[0]["last"], [system.states.size])
+    for last, stock in zip(runs["last"][:, 0], runs["stock"][:, 0, -1], strict=True):
+        y, p = np.split(last, [system.states.size])
         found = system.flattened(map(sp.Symbol, names), job.times[-1], y, p)
-        rows.append(np.where(np.isnan(own[0]["stock"][0, -1]), np.nan, found))
+        rows.append(np.where(np.isnan(stock), np.nan, found))
     return {"name": ("name", Layout(model, names).labels), "best": (("option", "name"), rows)}

@@ -8,25 +8,15 @@ import sympy as sp
 from jax import Array, lax
 
 from ..analysis.inputs import Inputs
+from ..inference.runner import Runner
 from ..solvers.batches.checkpoints import Arrays
 from ..solvers.integration.flow import Flow, batch_size
 from ..solvers.integration.settings import Settings
 from ..solvers.integration.trajectory import Trajectory
 from ..solvers.status import Status
-from .options import HOLD, RULES, Option
+from .options import RULES, Names, Option
 
-DRAWS_A_BATCH = 256
-
-
-class Names(NamedTuple):
-    """What a projection reads and sets. `parameter` is None if no option sets one."""
-
-    parameter: str | None
-    stock: str
-    noisy: tuple[str, ...]  # the states that noise and the rule's error act on
-    caught: str
-    rules: tuple[str, ...]
-    levels: tuple[str, str]  # the definitions of the limit and the target
+_DRAWS_A_BATCH = 256
 
 
 class Job(NamedTuple):
@@ -38,21 +28,28 @@ class Job(NamedTuple):
     settings: Settings
 
 
-def run_futures(job: Job, option: Option, starts: np.ndarray, factors: np.ndarray) -> Arrays:
+def run_futures(
+    job: Job, options: list[Option], starts: np.ndarray, factors: np.ndarray, runner: Runner
+) -> Arrays:
     """Each draw has a row of inputs, and factors for the stock seen and for the noise at each time.
 
-    From where a run fails, its stock is NaN. `last` holds the first draw's inputs at the end.
+    The results are by option and draw. From where a run fails, its stock is NaN. Two are by option
+    and batch: `last`, the first draw's inputs at the end, and `reason`, of the first that failed.
     """
+    parts = [slice(i, i + _DRAWS_A_BATCH) for i in range(0, len(starts), _DRAWS_A_BATCH)]
+    tasks = [(job, option, starts[p], factors[p]) for option in options for p in parts]
+    done = runner.starmap(_batch, tasks)
+    joined = {key: np.concatenate([batch[key] for batch in done]) for key in done[0]}
+    return {key: x.reshape(len(options), -1, *x.shape[1:]) for key, x in joined.items()}
+
+
+def _batch(job: Job, option: Option, starts: np.ndarray, factors: np.ndarray) -> Arrays:
     rows = np.hstack([starts, factors.reshape(len(starts), -1)])
-    flow, chosen = (
-        Flow(job.inputs.system, job.settings),
-        np.array([option.kind, option.level], float),
-    )
-    runs = flow.batch(
-        _future, rows, chosen, job.times, size=batch_size(rows.shape[1]), names=job.names
-    )
+    flow, size = Flow(job.inputs.system, job.settings), batch_size(rows.shape[1])
+    chosen = np.array([option.kind, option.level], float)
+    runs = flow.batch(_future, rows, chosen, job.times, size=size, names=job.names)
     reason = flow.explain(runs, np.argmax(runs.status != Status.OK))
-    return runs.values | {"last": runs.values["last"][0], "reason": np.array(reason)}
+    return runs.values | {"last": runs.values["last"][:1], "reason": np.array([reason])}
 
 
 def _future(flow: Flow, row: Array, option: Array, times: Array, names: Names) -> Trajectory:
@@ -69,11 +66,11 @@ def _future(flow: Flow, row: Array, option: Array, times: Array, names: Names) -
             return p
         place, (kind, level) = system.parameters.slices[names.parameter].start, option
         seen = values([names.stock, *names.rules], t, jnp.where(noisy, y * error, y), p)
-        choices = jnp.hstack([p[place], level, level * seen[0], seen[1:]])
+        choices = jnp.hstack([level, level * seen[0], seen[1:]])
         fishing = jnp.maximum(choices[kind.astype(int)], 0)
         # A rule may divide by the stock, and there is nothing to take from none.
         fishing = jnp.where((kind >= RULES) & (seen[0] == 0) & ~jnp.isfinite(fishing), 0, fishing)
-        return p.at[place].set(jnp.where(kind == HOLD, p[place], fishing))
+        return p.at[place].set(fishing)
 
     def interval(carried: Any, given: tuple[Array, ...]) -> tuple[Any, Any]:
         (y, p, ending), (t0, t1, error, noise) = carried, given

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import io
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from ..scratch import clear_abandoned, write_whole
 Arrays = dict[str, np.ndarray]
 
 _MANIFEST, _BATCHES = "fishdyn-checkpoint.json", "batch-*.npz"
+_DIGEST = re.compile(r"[0-9a-f]{64}")
 
 
 class Checkpoint:
@@ -90,7 +92,7 @@ def _change(key: str, before: Any, now: Any) -> str:
     if isinstance(before, list) and isinstance(now, list):
         gone, new = [x for x in before if x not in now], [x for x in now if x not in before]
         before, now = (gone[:1] or [None])[0], (new[:1] or [None])[0]
-    if before == now or key.startswith("the values"):
+    if before == now or _DIGEST.fullmatch(str(before or now)):  # a digest tells a reader nothing
         return key
     before, now = ("absent" if value is None else f"{value!s:.70}" for value in (before, now))
     return f"{key} (was {before}, now {now})"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..analysis.inputs import Inputs, distinct
+from ..analysis.inputs import Inputs
 from ..analysis.sampling import checked_seed, whole_number
 from ..defaults import MAX_STEPS_IN_FIT
 from ..errors import ComputationError, InputError, argument
@@ -128,12 +128,10 @@ def fit(
     if not 0 < number("The confidence level", confidence) < 1:
         raise InputError(f"The confidence level is between 0 and 1, as in 0.95, not {confidence}.")
     t_start = None if t_start is None else number("t_start", t_start)
-    driven = list(
-        dict.fromkeys([*model.fit.get("drivers", ()), *distinct(drivers or (), "drivers", model)])
-    )
     headers = [indices] if isinstance(indices, str) else list(indices)
-    read = read_data(model, data, errors, sd, driven, t_start, table_options, headers)
+    read = read_data(model, data, errors, sd, drivers, t_start, table_options, headers)
     model, seen = read.model.with_values(read.forcings), read.observations
+    driven = list(read.forcings)
     if extra_sd and np.isnan(seen.sd).all():
         raise InputError(
             f"{argument('extra_sd')} adds to known errors, and none is given. Leave it out."

@@ -14,8 +14,9 @@ from ..fishery import CATCHES, is_catch, usual_interval
 
 
 def driver_columns(model: Model, drivers: Any, required: bool) -> list[Column]:
-    columns = []
-    for name in distinct(drivers or (), "drivers", model):
+    """For the model's own drivers, and then the caller's."""
+    columns, asked = [], distinct(drivers or (), "drivers", model)
+    for name in dict.fromkeys([*model.fit.get("drivers", ()), *asked]):
         check_known("drivers", "parameter", name, model.parameters)
         aliases, least = (CATCHES, 0) if is_catch(name) else ((), None)
         columns.append(Column(name, "number", aliases, required, gaps=True, minimum=least))

@@ -103,8 +103,8 @@ class _Walk:
         self.diagram, self.stretches, self.best = diagram, stretches, best
         data, self.stock, self.level = diagram.data, stock, level
         self.p, self.types = data[diagram.parameters[0]].values, data["point.type"].values
-        self.span = diagram.settings["ranges"][0]
-        self.tolerance = 2e-5 * (self.span[1] - self.span[0])
+        low, high = diagram.settings["ranges"][0]
+        self.tolerance = 2e-5 * (high - low)
         kinds = data["branch.kind"].values[data["point.branch"].values - 1]
         self.steady = (kinds != "cycle") & (data["point.repeats"].values == 1)
 
@@ -179,6 +179,5 @@ class _Walk:
                 and (self.p[far[-1]] - self.p[end]) * back >= 0
                 and self.level[far[-1]] <= self.level[end]
             )
-        return bool(
-            self.level[end] < self.level[stretch[min(3, len(stretch) - 1) * inward - (inward < 0)]]
-        )
+        inside = stretch[min(3, len(stretch) - 1) * inward - (inward < 0)]
+        return bool(self.level[end] < self.level[inside])

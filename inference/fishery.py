@@ -81,9 +81,8 @@ class Fishery:
                 f"parameter itself, {argument('yield_', parameter)}."
             )
         model, catch = with_output(model, yield_, "yield", argument("yield_"))
-        model, stock = with_output(
-            model, stock or _whole_stock(model, catch), "biomass", argument("stock")
-        )
+        stock = stock or _whole_stock(model, catch)
+        model, stock = with_output(model, stock, "biomass", argument("stock"))
         return cls(model, parameter, catch, stock)
 
     @property
@@ -111,9 +110,5 @@ def _whole_stock(model: Model, catch: str) -> Any:
     for name in ("biomass", "stock"):
         if (name in model.definitions or name in model.states) and not model.dims(name):
             return name
-    return sp.Add(
-        *(
-            Total(sp.Symbol(n), *map(sp.Symbol, model.dims(n))) if model.dims(n) else sp.Symbol(n)
-            for n in fished_stock(model, catch)
-        )
-    )
+    parts = {sp.Symbol(name): model.dims(name) for name in fished_stock(model, catch)}
+    return sp.Add(*(Total(x, *map(sp.Symbol, dims)) if dims else x for x, dims in parts.items()))

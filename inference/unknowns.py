@@ -42,9 +42,8 @@ class Unknowns:
         """A Latin hypercube of starting points, even in the logarithm for positive values."""
         generator = np.random.default_rng(seed)
         points = np.empty((count, len(self.labels)))
-        for i, (start, low, high, size) in enumerate(
-            zip(self.start, self.lower, self.upper, self.typical, strict=True)
-        ):
+        each = zip(self.start, self.lower, self.upper, self.typical, strict=True)
+        for i, (start, low, high, size) in enumerate(each):
             shares = (generator.permutation(count) + generator.random(count)) / count
             if low >= 0:
                 centre = start or size

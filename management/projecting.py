@@ -146,10 +146,8 @@ def _fishery(
 ) -> Fishery:
     """With no options, any model can be run on, whether or not it is fished."""
     if traced := fit.settings["traced"]:
-        parameter, yield_, stock = (
-            given or own
-            for given, own in zip((parameter, yield_, stock), traced["fishery"], strict=True)
-        )
+        pairs = zip((parameter, yield_, stock), traced["fishery"], strict=True)
+        parameter, yield_, stock = (given or own for given, own in pairs)
     try:
         parameter = fishing_parameter(fit.model, parameter, drivers)
     except InputError:
@@ -191,11 +189,9 @@ def _doubts(
     model, notes = future.model, []
     if not fit.converged:
         notes.append("The fit did not converge, so neither its estimates nor these risks hold.")
-    for label, row in fit.table.iterrows():
-        if row["verdict"] not in ("determined", NOT_PROFILED):
-            notes.append(
-                f"The fit's verdict on {label} is '{row['verdict']}': the risks are rough."
-            )
+    for label, verdict in fit.table["verdict"].items():
+        if verdict not in ("determined", NOT_PROFILED):
+            notes.append(f"The fit's verdict on {label} is '{verdict}': the risks are rough.")
     if (observation_sd or process_sd) and not (
         fishery.states
         and dependencies(model, [sp.Symbol(fishery.stock)]).isdisjoint(model.constraints)
@@ -305,9 +301,8 @@ def _variables(future: Future, past: History, times: np.ndarray, runs: Arrays) -
 def _best(fit: Fit, job: Job, runs: Arrays) -> dict[str, Any]:
     """The fitted model's own outputs at the end, and the fishing parameter."""
     system, model = job.inputs.system, job.inputs.model
-    names = [
-        n for n in names_of(fit.model) if n not in model.parameters or n == job.names.parameter
-    ]
+    fixed = model.parameters.keys() - {job.names.parameter}
+    names = [name for name in names_of(fit.model) if name not in fixed]
     rows = []
     for last, stock in zip(runs["last"][:, 0], runs["stock"][:, 0, -1], strict=True):
         y, p = np.split(last, [system.states.size])

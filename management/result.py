@@ -56,10 +56,8 @@ def measures(
     """From arrays by option and draw. A run that failed counts as collapsed."""
     limit, target = levels[..., :1], levels[..., 1:]
     below, above = ~(stock >= limit), stock >= target
-    total = catch.sum(axis=-1)
-    changes = (
-        abs(np.diff(catch, axis=-1)).sum(axis=-1) * catch.shape[-1] / max(catch.shape[-1] - 1, 1)
-    )
+    total, count = catch.sum(axis=-1), catch.shape[-1]
+    changes = abs(np.diff(catch, axis=-1)).sum(axis=-1) * count / max(count - 1, 1)
     each = {
         "risk": below[..., 1:].any(axis=-1),
         "risk_at_end": below[..., -1],

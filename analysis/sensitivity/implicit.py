@@ -68,9 +68,8 @@ class Implicit:
             return 0.0
         free = self.args._replace(restoring=0 * self.args.restoring)
         states = self.sizes * np.random.default_rng(0).uniform(0.3, 3, (n + 4, n))
-        rates, _, slopes = map(
-            np.array, zip(*(self._linearised(u, free) for u in states), strict=True)
-        )
+        found = [self._linearised(u, free) for u in states]
+        rates, _, slopes = map(np.array, zip(*found, strict=True))
         usable = np.isfinite(rates).all(axis=1)
         moving = self.residual.differential
         way = ((self.u - self.args.start) / self.sizes)[moving]
@@ -84,10 +83,8 @@ class Implicit:
         if not matrix.size:
             return slopes
         rows = np.abs(matrix).max(axis=1, keepdims=True)
-        if (
-            not (np.isfinite(rows).all() and rows.all())
-            or np.linalg.cond(matrix / rows) > 1 / _SINGULAR
-        ):
+        scalable = np.isfinite(rows).all() and rows.all()
+        if not scalable or np.linalg.cond(matrix / rows) > 1 / _SINGULAR:
             raise ComputationError(
                 "The steady state has no derivatives: it is at a bifurcation, or is one of a whole "
                 f"family. Move a parameter a little, or look at a trajectory ({argument('t_end')})."
@@ -109,9 +106,8 @@ class Implicit:
             return along
 
         tangents = np.hstack([self.state_slopes().T, self.directions])
-        values, slopes = batched(("implicit outputs", residual.key), build, 32)(
-            tangents, self.u, self.args
-        )
+        compiled = batched(("implicit outputs", residual.key), build, 32)
+        values, slopes = compiled(tangents, self.u, self.args)
         return values[0], np.moveaxis(slopes, 0, -1)
 
     def fold_condition(self) -> np.ndarray:
@@ -129,12 +125,11 @@ class Implicit:
         left, right = self._null_vectors(absent)
         moves = self.state_slopes(~absent)
         slopes = np.full(len(self.directions), np.nan)
+        # A central difference of exact Jacobians. Orbits' are good to about 1e-9 only.
+        longest = 1e-4 if self.residual.uses_shooting else 1e-5
         # A parameter that feeds the absent states, as immigration does, removes the threshold.
         for k in np.flatnonzero(~self.forcing[absent].any(axis=0) & np.isfinite(moves).all(axis=0)):
-            # A central difference of exact Jacobians. Orbits' are good to about 1e-9 only.
-            step = (1e-4 if self.residual.uses_shooting else 1e-5) / max(
-                1, *abs(moves[:, k] / self.scale)
-            )
+            step = longest / max(1, *abs(moves[:, k] / self.scale))
             ahead, behind = (
                 self._linearised(
                     self.u + h * moves[:, k], _shifted(self.args, h * self.directions[k])

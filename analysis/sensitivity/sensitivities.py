@@ -251,13 +251,11 @@ def _result(
     wanted = [i for i in np.unique([order[:TOP_PARAMETERS] for order in leading]) if own[i] != 0]
     changed, notes = _solved_again(effects, wanted, change, progress)
     both = ("output", "parameter")
+    titled = [f"{label} {effects.title}" for label in effects.outputs]
     variables = {
         "output": ("output", effects.outputs),
         "parameter": ("parameter", chosen.names),
-        "description": (
-            "output",
-            effects.descriptions or [f"{label} {effects.title}" for label in effects.outputs],
-        ),
+        "description": ("output", effects.descriptions or titled),
         "value": ("output", effects.values),
         "parameter_value": ("parameter", own),
         "elasticity": (both, _relative(proportional, effects.values)),

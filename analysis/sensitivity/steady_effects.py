@@ -101,9 +101,8 @@ def on_folds(inputs: Inputs, parameters: Any, parameter: Any, span: Any) -> Effe
     types = [point.type for point in points]
     labels = [f"{kind}{types[: i + 1].count(kind)}" for i, kind in enumerate(types)]
     described = [_described(diagram, point) for point in points]
-    return Effects(
-        "", chosen, labels, labels, values, slopes, again, notes + diagram.notes, described
-    )
+    notes += diagram.notes
+    return Effects("", chosen, labels, labels, values, slopes, again, notes, described)
 
 
 def _slides(residual: SteadyResidual, args: Any, u: np.ndarray) -> bool:
@@ -111,12 +110,8 @@ def _slides(residual: SteadyResidual, args: Any, u: np.ndarray) -> bool:
     if residual.discrete or not residual.has_jumps:
         return False
     rates, slopes = residual.probe(u[None], np.zeros(1), np.zeros(len(args.p)), args)
-    return bool(
-        (
-            abs(rates[0])
-            > 1e-5 * abs(slopes[0, :, :-1]) @ abs(u) + 1e-5 * abs(slopes).max() * abs(u)
-        ).any()
-    )
+    negligible = 1e-5 * abs(slopes[0, :, :-1]) @ abs(u) + 1e-5 * abs(slopes).max() * abs(u)
+    return bool((abs(rates[0]) > negligible).any())
 
 
 def _described(diagram: Diagram, point: Point) -> str:
@@ -226,8 +221,7 @@ def _matched(
             for i in old
             for other in new
         ]
-        for i, j in zip(
-            *linear_sum_assignment(np.reshape(costs, (len(old), len(new)))), strict=True
-        ):
+        pairs = linear_sum_assignment(np.reshape(costs, (len(old), len(new))))
+        for i, j in zip(*pairs, strict=True):
             places[old[i]] = new[j].params[name]
     return places

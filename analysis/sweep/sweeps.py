@@ -222,9 +222,8 @@ def _times(
                 f"{argument('keep', 'summary')} or {argument('keep', 'series')}."
             )
         return even_times(system, t_start, t_end, t_end, 1)
-    count = whole_number(
-        DEFAULT_POINTS if points is None else points, argument("points"), 2, 1_000_000
-    )
+    points = DEFAULT_POINTS if points is None else points
+    count = whole_number(points, argument("points"), 2, 1_000_000)
     times = even_times(system, t_start, t_start if t_from is None else t_from, t_end, count)
     if len(times) < 2:
         raise InputError(f"A {keep} needs a stretch of time, but starts and ends at {times[0]:g}.")

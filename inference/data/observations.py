@@ -91,10 +91,8 @@ def read_data(
     forcings = {column.name: forcing(column.name, timed, notes) for column in driven}
     if t_start is None:
         t_start = start_time(model) or _natural_start(timed, names, forcings, dated, notes)
-    lognormal, given = (
-        _lognormal(errors, model.fit.get("errors", "normal"), names),
-        _given({} if apart else sd, names),
-    )
+    lognormal = _lognormal(errors, model.fit.get("errors", "normal"), names)
+    given = _given({} if apart else sd, names)
     parts = []
     for series, (name, logged) in enumerate(zip(names, lognormal.tolist(), strict=True)):
         for table, t, rows in _rows(timed, name, logged, t_start):
@@ -175,9 +173,8 @@ def _observed(
             f"or match them as in {argument('columns', pattern or labels[0], 'HEADER')}."
         )
     if unused:
-        advice = f" To fit one as an index, name each index with {argument('indices')}." * bool(
-            pattern
-        )
+        advice = f" To fit one as an index, name each index with {argument('indices')}."
+        advice = advice if pattern else ""
         notes.append(f"Not fitted, being no state or definition: {', '.join(unused)}.{advice}")
     for name in (name for name in unused if name in model.parameters):
         notes.append(

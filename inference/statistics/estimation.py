@@ -50,9 +50,8 @@ def estimate_unknowns(
         report = progress and (lambda done, _: progress(before + done, total))
         return runner._replace(progress=report).starmap(function, tasks)
 
-    trials = unknowns.scattered((starts - 1) * _TRIALS, seed).reshape(
-        -1, _TRIALS, len(unknowns.start)
-    )
+    scattered = unknowns.scattered((starts - 1) * _TRIALS, seed)
+    trials = scattered.reshape(-1, _TRIALS, len(unknowns.start))
     first = np.array([unknowns.start, *([] if also is None else [also])])
     tasks = [(likelihood, points, [seed, i]) for i, points in enumerate([first, *trials])]
     ends = run(_from_start, tasks, 0)
@@ -137,8 +136,7 @@ def _from_start(likelihood: Likelihood, trials: np.ndarray, seed: list[int]) -> 
 
 def _has_died_out(likelihood: Likelihood, point: Point) -> bool:
     """A stock that is held at zero, where some was seen, gives the search no slope to follow."""
-    zero = (
-        (point.residuals == -likelihood.observed) & ~likelihood.logged & (likelihood.observed > 0)
-    )
+    seen = likelihood.observed
+    zero = (point.residuals == -seen) & ~likelihood.logged & (seen > 0)
     late = likelihood.observations.t > likelihood.observations.t.min()
     return bool((zero & late & ~point.jacobian.any(axis=1)).any())

@@ -124,9 +124,8 @@ class _Walk:
 
     def height(self, distance: float) -> float:
         if distance not in self.points:
-            self.points[distance] = self.likelihood.maximum(
-                self._start(distance), self.index, _TOLERANCE
-            )
+            start = self._start(distance)
+            self.points[distance] = self.likelihood.maximum(start, self.index, _TOLERANCE)
         return math.sqrt(max(self.points[distance].deviance - self.best.deviance, 0))
 
     def _start(self, distance: float) -> Point:
@@ -138,9 +137,8 @@ class _Walk:
             share = (distance - near[0]) / (near[1] - near[0])
             positive = (a > 0) & (b > 0) & (self.likelihood.unknowns.lower >= 0)
             ratio = np.clip(np.divide(b, a, out=np.ones_like(a), where=positive), 1e-3, 1e3)
-            guesses.append(
-                np.where(positive, a * ratio ** np.clip(share, -4, 4), a + share * (b - a))
-            )
+            by_ratios = a * ratio ** np.clip(share, -4, 4)
+            guesses.append(np.where(positive, by_ratios, a + share * (b - a)))
         guesses.append(self._along_the_valley(self.points[near[0]], self._value(distance)))
         starts = []
         for guess in guesses:

@@ -26,11 +26,9 @@ class Retrospective(NamedTuple):
 def last_times(problem: Problem, peels: int) -> np.ndarray:
     """The last time observed in each refit. A yearly model loses whole years."""
     times = problem.predictions.times
-    if is_yearly(problem.predictions.inputs.model.time_unit):
+    if is_yearly(problem.inputs.model.time_unit):
         times = times[np.append(np.diff(np.floor(times + 1e-9)) > 0, True)]
-    ends = times[-2::-1]
-    likelihood = problem.likelihood()
-    needed = len(likelihood.unknowns.labels) + np.sum(~likelihood.given)
+    ends, needed = times[-2::-1], problem.likelihood().estimated
     most = sum(np.sum(problem.observations.t <= end) > needed for end in ends)
     if peels > most:
         raise InputError(
@@ -41,8 +39,7 @@ def last_times(problem: Problem, peels: int) -> np.ndarray:
 
 def refits(problem: Problem, x: np.ndarray, peels: int, seed: int, runner: Runner) -> Retrospective:
     ends = last_times(problem, peels)
-    tasks = [(problem, x, end, seed) for end in ends]
-    done = runner.map(_peeled, tasks)
+    done = runner.starmap(_peeled, [(problem, x, end, seed) for end in ends])
     estimates, trends, revisions, notes = zip(*done, strict=True)
     usable = [revision for revision, note in zip(revisions, notes, strict=True) if not note]
     rho = np.mean(usable, axis=0) if usable else np.full(len(problem.trends), np.nan)
@@ -50,8 +47,7 @@ def refits(problem: Problem, x: np.ndarray, peels: int, seed: int, runner: Runne
     return Retrospective(ends, np.array(estimates), np.array(trends), rho, said)
 
 
-def _peeled(task: tuple[Problem, np.ndarray, float, int]) -> tuple:
-    problem, x, end, seed = task
+def _peeled(problem: Problem, x: np.ndarray, end: float, seed: int) -> tuple:
     likelihood = problem.likelihood(kept=problem.observations.t <= end)
     times, about = problem.trend_times, f"The refit up to t = {end:g}"
     try:

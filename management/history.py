@@ -1,12 +1,12 @@
 """Each draw's past: from the start of the fit to where the options begin."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..analysis.inputs import Inputs
 from ..analysis.sweep.runs import Job, run_batch
-from ..inference.fishery import Fishery, usual_interval
+from ..inference.fishery import Fishery
 from ..inference.runner import Runner
 from ..solvers.integration.arguments import even_times
 from ..solvers.integration.trajectory import Settings
@@ -24,11 +24,6 @@ class History(NamedTuple):
     states: np.ndarray
 
 
-def end_of(times: Any, is_map: bool) -> float:
-    """The end of the last interval of a driver's table."""
-    return times[-1] + (1.0 if is_map else usual_interval(times))
-
-
 def history(
     fishery: Fishery,
     span: tuple[float, float],
@@ -44,12 +39,11 @@ def history(
     columns = [slices[name].start for name in (fishery.stock, fishery.catch)]
     firsts = range(0, len(rows), job.capacity)
     tasks = [(job, rows[first : first + job.capacity], columns) for first in firsts]
-    done = runner.map(_batch, tasks)
+    done = runner.starmap(_batch, tasks)
     series, states = map(np.concatenate, zip(*done, strict=True))
     return History(times, series[..., 0], series[..., 1], states)
 
 
-def _batch(task: tuple[Job, np.ndarray, list[int]]) -> tuple[np.ndarray, np.ndarray]:
-    job, rows, columns = task
+def _batch(job: Job, rows: np.ndarray, columns: list[int]) -> tuple[np.ndarray, np.ndarray]:
     values = run_batch((job, rows))["values"]
     return values[..., columns], values[:, -1, : job.inputs.system.states.size]

@@ -9,7 +9,7 @@ import sympy as sp
 import xarray as xr
 
 from ..analysis.inputs import Inputs
-from ..analysis.sampling import whole_number
+from ..analysis.sampling import checked_seed
 from ..errors import ComputationError, InputError, argument
 from ..inference.fishery import Fishery, fishing_parameter, one_off_tables, usual_interval
 from ..inference.result import Fit
@@ -26,10 +26,10 @@ from ..solvers.batches.limits import check_count
 from ..solvers.compiling.calls import computation
 from ..solvers.integration.arguments import number, save_times
 from ..solvers.layout import Layout
-from .history import History, end_of, history
-from .options import HOLD, Future, future_of
+from .history import History, history
+from .options import Future, future_of
 from .result import Projection, measures
-from .runs import DRAWS_A_BATCH, Job, Names, run_futures
+from .runs import Job, run_futures
 
 MAX_DECISIONS, MAX_VALUES = 100_000, 50_000_000
 
@@ -93,7 +93,7 @@ def project(
         number(argument("observation_sd"), observation_sd, 0, 5),
         number(argument("process_sd"), process_sd, 0, 5),
     )
-    seed = whole_number(seed, "The seed", 0, 2**32 - 1)
+    seed = checked_seed(seed)
     values, definitions = by_name(values or {}, "values"), by_name(definitions or {}, "definitions")
     asked = {
         "catches": listed(catches),
@@ -120,14 +120,9 @@ def project(
     past = history(fishery, (fit.settings["t_start"], times[0]), draws, settings, replaying)
     starts = _starts(inputs, future, past, draws, {*values, *definitions})
     factors = _factors(count, times, *sizes, seed)
-    held = future.options[0].kind == HOLD
-    names = None if held else fishery.parameter, fishery.stock, tuple(fishery.states), future.caught
-    job = Job(inputs, Names(*names, future.rules, (future.limit, future.target)), times, settings)
-    parts = [slice(first, first + DRAWS_A_BATCH) for first in range(0, count, DRAWS_A_BATCH)]
-    tasks = [(job, option, starts[p], factors[p]) for option in future.options for p in parts]
-    done = projecting.map(run_futures, tasks)
-    batches = [done[first : first + len(parts)] for first in range(0, len(done), len(parts))]
-    notes += _failures(future, batches)
+    job = Job(inputs, future.names, times, settings)
+    runs = run_futures(job, future.options, starts, factors, projecting)
+    notes += _failures(future, runs)
 
     described = {
         **{"t_start": float(times[0]), "t_end": float(times[-1]), "seed": seed, **future.levels},
@@ -135,9 +130,9 @@ def project(
         **{"parameter": fishery.parameter, "stock": fishery.stock, "notes": notes},
         "yield": fishery.catch if fishery.has_catch else None,
     }
-    variables = _variables(future, past, times, batches) | _best(fit, job, batches)
-    stocks, taken = variables["stock"][1], variables["catch"][1]
-    if fishery.catch_is_nominal and (taken[..., :-1] > stocks[..., :-1] + stocks[..., 1:]).any():
+    variables = _variables(future, past, times, runs) | _best(fit, job, runs)
+    stocks, taken = runs["stock"][:, 1:], runs["catch"][:, 1:]
+    if fishery.catch_is_nominal and (taken > stocks[..., :-1] + stocks[..., 1:]).any():
         notes.append(
             "Some catches are larger than the stock, yet it survives. If the model caps what is "
             f"taken, give the true catch with {argument('yield_')}: the mean catch is that which "
@@ -151,10 +146,8 @@ def _fishery(
 ) -> Fishery:
     """With no options, any model can be run on, whether or not it is fished."""
     if traced := fit.settings["traced"]:
-        parameter, yield_, stock = (
-            given or own
-            for given, own in zip((parameter, yield_, stock), traced["fishery"], strict=True)
-        )
+        pairs = zip((parameter, yield_, stock), traced["fishery"], strict=True)
+        parameter, yield_, stock = (given or own for given, own in pairs)
     try:
         parameter = fishing_parameter(fit.model, parameter, drivers)
     except InputError:
@@ -170,13 +163,14 @@ def _times(
     """Where the options begin, each later decision, and the end."""
     tables, is_map = one_off_tables(fit.model), fit.model.kind == "map"
     names = [fishery.parameter] if fishery.parameter in tables else drivers
-    ends = [end_of(tables[name].times, is_map) for name in names]
+    steps = [1.0 if is_map else usual_interval(tables[name].times) for name in names]
+    ends = [tables[name].times[-1] + step for name, step in zip(names, steps, strict=True)]
     start = max([float(fit["observed_t"].max()), *ends])
     if t_end <= start:
         raise InputError(
             f"The history runs to t = {start:g}. Give a later {argument('t_end')} than {t_end:g}."
         )
-    usual = usual_interval(tables[names[0]].times) if names and not is_map else 1.0
+    usual = steps[0] if steps else 1.0
     every = usual if every is None else number(argument("every"), every, 1e-300)
     count = np.ceil((t_end - float(start)) / float(every) - 1e-6)
     remedy = f"Give an earlier {argument('t_end')}, or a longer {argument('every')} than {every:g}."
@@ -195,11 +189,9 @@ def _doubts(
     model, notes = future.model, []
     if not fit.converged:
         notes.append("The fit did not converge, so neither its estimates nor these risks hold.")
-    for label, row in fit.table.iterrows():
-        if row["verdict"] not in ("determined", NOT_PROFILED):
-            notes.append(
-                f"The fit's verdict on {label} is '{row['verdict']}': the risks are rough."
-            )
+    for label, verdict in fit.table["verdict"].items():
+        if verdict not in ("determined", NOT_PROFILED):
+            notes.append(f"The fit's verdict on {label} is '{verdict}': the risks are rough.")
     if (observation_sd or process_sd) and not (
         fishery.states
         and dependencies(model, [sp.Symbol(fishery.stock)]).isdisjoint(model.constraints)
@@ -210,7 +202,7 @@ def _doubts(
         )
     if process_sd and structure(model).has_triggers:
         notes.append("A `when` event does not fire if it is the noise that crosses its threshold.")
-    if future.options[0].kind != HOLD:
+    if future.names.parameter:
         if fishery.parameter not in reach(model, [fishery.stock]):
             notes.append(f"'{fishery.parameter}' does not act on the stock, so no option does.")
     elif observation_sd:
@@ -255,7 +247,7 @@ def _starts(
     rows[:, : past.states.shape[1]] = past.states
     rows[:, inputs.places(future.initial_stock)] = past.stock[:, :1]
     for label, x in draws.items():
-        if not inputs.is_initial_value(label) and label in inputs.labels:
+        if label in inputs.labels[inputs.system.states.size :]:
             rows[:, inputs.places(label)] = x[:, None]
     for name in changed - future.model.definitions.keys():
         rows[:, inputs.places(name)] = inputs.values[inputs.places(name)]
@@ -273,12 +265,11 @@ def _factors(
     return np.concatenate([np.ones((1, *sd.shape)), np.exp(sd * z - sd**2 / 2)])
 
 
-def _failures(future: Future, batches: list[list[Arrays]]) -> list[str]:
+def _failures(future: Future, runs: Arrays) -> list[str]:
     notes = []
-    for option, own in zip(future.options, batches, strict=True):
-        failed = np.concatenate([np.isnan(batch["stock"][:, -1]) for batch in own])
-        reasons = [batch["reason"].item() for batch in own if batch["reason"].item()]
-        reason = reasons[0] if reasons else "The stock is not a number."
+    for option, stock, reasons in zip(future.options, runs["stock"], runs["reason"], strict=True):
+        failed = np.isnan(stock[:, -1])
+        reason = next(filter(None, reasons), "The stock is not a number.")
         if failed.all():
             raise ComputationError(f"Under '{option.name}' every run failed. The first: {reason}")
         if failed.any():
@@ -289,13 +280,8 @@ def _failures(future: Future, batches: list[list[Arrays]]) -> list[str]:
     return notes
 
 
-def _variables(
-    future: Future, past: History, times: np.ndarray, batches: list[list[Arrays]]
-) -> dict[str, Any]:
-    stock, catch, levels = (
-        np.array([np.concatenate([batch[key] for batch in own]) for own in batches])
-        for key in ("stock", "catch", "levels")
-    )
+def _variables(future: Future, past: History, times: np.ndarray, runs: Arrays) -> dict[str, Any]:
+    stock, catch, levels = runs["stock"], runs["catch"], runs["levels"]
     padded = np.pad(catch, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
     return {
         "option": ("option", [option.name for option in future.options]),
@@ -312,15 +298,14 @@ def _variables(
     }
 
 
-def _best(fit: Fit, job: Job, batches: list[list[Arrays]]) -> dict[str, Any]:
+def _best(fit: Fit, job: Job, runs: Arrays) -> dict[str, Any]:
     """The fitted model's own outputs at the end, and the fishing parameter."""
     system, model = job.inputs.system, job.inputs.model
-    names = [
-        n for n in names_of(fit.model) if n not in model.parameters or n == job.names.parameter
-    ]
+    fixed = model.parameters.keys() - {job.names.parameter}
+    names = [name for name in names_of(fit.model) if name not in fixed]
     rows = []
-    for own in batches:
-        y, p = np.split(own[0]["last"], [system.states.size])
+    for last, stock in zip(runs["last"][:, 0], runs["stock"][:, 0, -1], strict=True):
+        y, p = np.split(last, [system.states.size])
         found = system.flattened(map(sp.Symbol, names), job.times[-1], y, p)
-        rows.append(np.where(np.isnan(own[0]["stock"][0, -1]), np.nan, found))
+        rows.append(np.where(np.isnan(stock), np.nan, found))
     return {"name": ("name", Layout(model, names).labels), "best": (("option", "name"), rows)}

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.inputs import distinct
-from ...errors import InputError, argument, unknown
+from ...analysis.inputs import check_known, distinct
+from ...errors import InputError, argument
 from ...models.declarations import Forcing
 from ...models.model import Model
 from ...tables.cells import listed
@@ -14,12 +14,10 @@ from ..fishery import CATCHES, is_catch, usual_interval
 
 
 def driver_columns(model: Model, drivers: Any, required: bool) -> list[Column]:
-    columns = []
-    for name in distinct(drivers or (), "drivers", model):
-        if name not in model.parameters:
-            raise InputError(
-                f"In {argument('drivers')}: {unknown('parameter', name, model.parameters)}"
-            )
+    """For the model's own drivers, and then the caller's."""
+    columns, asked = [], distinct(drivers or (), "drivers", model)
+    for name in dict.fromkeys([*model.fit.get("drivers", ()), *asked]):
+        check_known("drivers", "parameter", name, model.parameters)
         aliases, least = (CATCHES, 0) if is_catch(name) else ((), None)
         columns.append(Column(name, "number", aliases, required, gaps=True, minimum=least))
     return columns

@@ -37,6 +37,7 @@ def test_grids_hold_the_numbers_that_one_would_type(text, expected):
         ([np.nan], "finite"),
     ],
 )
+@pytest.mark.usefixtures("as_command")
 def test_bad_grids(given, message):
     with pytest.raises(InputError, match=message):
         grid("x", given)

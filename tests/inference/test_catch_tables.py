@@ -25,9 +25,10 @@ def read(*tables, model=MODEL, sd=None, t_start=None, errors=None, indices=(), *
         ({"year": [2001, 2003, 2005, 2007]}, None, 2001, "no value for t = 2002, 2004, 2006."),
         (YEARS | {"catch": [5, None, 7, None]}, None, 2001, "no value for t = 2002."),
         (YEARS | {"catch": [5, 6, None, None]}, None, 2001, "no value for t = 2003."),
-        (YEARS | {"catch": [5, 9999, 7, 8]}, None, 2001, "--missing=9999"),
+        (YEARS | {"catch": [5, 9999, 7, 8]}, None, 2001, "--missing 9999"),
     ],
 )
+@pytest.mark.usefixtures("as_command")
 def test_a_history_with_holes_is_noted(table, t_start, start, note):
     data = read(CATCH | CPUE | table, t_start=t_start)
     assert data.t_start == start and any(note in text for text in data.notes), data.notes
@@ -58,9 +59,10 @@ def test_columns_of_errors(header, values, errors, expected):
     assert len(data.notes) == 1 and header in data.notes[0]
 
 
+@pytest.mark.usefixtures("as_command")
 def test_the_advice_on_a_doubtful_deviation_works():
     table = YEARS | CATCH | CPUE | {"cpue_sd": [0.3] * 4}
-    assert '--column "cpue.sdlog=cpue_sd"' in read(table).notes[0]
+    assert "--column cpue.sdlog=cpue_sd" in read(table).notes[0]
     assert read(table, columns={"cpue.sdlog": "cpue_sd"}).observations.sd.tolist() == [0.3] * 4
 
 
@@ -109,6 +111,7 @@ def test_which_columns_are_indices(others, indices, expected):
         ([YEARS | CATCH | {"x": [1] * 4, "y": [-1] * 4}], "--index HEADER"),
     ],
 )
+@pytest.mark.usefixtures("as_command")
 def test_tables_that_would_be_misread_are_refused(tables, message):
     with pytest.raises(InputError, match=message):
         read(*tables)

@@ -11,6 +11,7 @@ def read(model, table, errors="normal", sd=None, drivers=(), t_start=None):
     return read_data(model, table, errors, sd, drivers, t_start, None)
 
 
+@pytest.mark.usefixtures("as_command")
 def test_gaps_repeats_deviations_and_other_columns(stock, tmp_path):
     path = tmp_path / "survey.csv"
     path.write_text(
@@ -59,6 +60,7 @@ def test_dates_become_the_models_time(stock, unit, expected):
         ({"t": [1], "B": [1]}, {"drivers": "f"}, "Did you mean 'F'"),
     ],
 )
+@pytest.mark.usefixtures("as_command")
 def test_bad_tables(stock, table, options, message):
     with pytest.raises(InputError, match=message):
         read(stock, table, **options)

@@ -106,7 +106,7 @@ def test_the_command_takes_several_files_and_groups(cli, albacore, assessed):
     both[["Stock", "year", "cpue"]].to_csv("index.csv", index=False)
     asked = "fit surplus-production catches.csv index.csv --no-profile --no-plot --starts 2".split()
     refused = cli(*asked)
-    assert refused.status == 2 and '--by "Stock"' in refused.err
+    assert refused.status == 2 and "--by Stock" in refused.err
     groups = cli(*asked, "--by", "Stock", "--json").json["groups"]
     sizes = [groups[name]["estimates"]["K"]["estimate"] for name in ("north", "s/1")]
     assert sizes == pytest.approx(assessed.estimates["K"] * np.array([1, 2]), rel=1e-4)
@@ -132,6 +132,7 @@ def test_the_command_takes_several_files_and_groups(cli, albacore, assessed):
         ({"indices": ["survey"]}, "no table has a column 'survey'"),
     ],
 )
+@pytest.mark.usefixtures("as_command")
 def test_bad_requests(albacore, options, message):
     with pytest.raises(fd.InputError, match=message):
         fd.fit(BUILT_IN, albacore, **options)

@@ -102,6 +102,7 @@ def test_the_command_and_its_files(cli, assessed, projected):
         ({"process_sd": -1}, "--process-sd"),
     ],
 )
+@pytest.mark.usefixtures("as_command")
 def test_bad_requests(assessed, options, message):
     with pytest.raises(fd.InputError, match=message):
         fd.project(assessed, **{"t_end": 2000, **options})

@@ -39,7 +39,7 @@ def test_nothing_fires_before_the_first_time_or_the_start(run, times):
 
 def test_thousands_of_pulses_neither_drift_nor_recompile(run, times, monkeypatch):
     run(PULSED, 1)
-    monkeypatch.delattr("fishdyn.solvers.integration.recording._build")
+    monkeypatch.delattr("fishdyn.solvers.integration.driver.Driver")
     result = run(PULSED.with_values(first=0.1, every=0.1, factor=np.exp(0.1)), 500)
     assert times(result) == approx(np.arange(1, 5001) / 10, rel=1e-14)
     assert result.final["x"] == approx(1, rel=1e-6)

@@ -8,7 +8,7 @@ CATCH_AND_EFFORT = (Column("catch"), Column("effort"))
 
 
 @pytest.fixture
-def read(tmp_path):
+def read(tmp_path, as_command):
     """Read text, bytes, or a workbook given as rows or as {sheet: rows}."""
 
     def call(content, columns=CATCH_AND_EFFORT, others=None, choose=None, **options):

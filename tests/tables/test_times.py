@@ -76,6 +76,7 @@ def test_r_s_row_names_and_tabs_mixed_with_spaces(read, text):
         ("t,x|1,2|2,-99.9|3,-4", "--missing=-99.9"),
     ],
 )
+@pytest.mark.usefixtures("as_command")
 def test_what_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)

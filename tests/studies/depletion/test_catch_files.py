@@ -217,6 +217,7 @@ def test_a_stock_below_the_catch_is_doubted_and_never_negative():
     assert result.periods["stock"].isna().any() and result.periods["stock"].min() >= 0
 
 
+@pytest.mark.usefixtures("as_command")
 def test_a_column_for_each_pass():
     """Catches that halve leave as many as the last one: the stock is twice the first."""
     wide = {"site": ["a", "b", "b"], "Pass 1": [80, 8, 32], "Pass 2": [40, 4, 16]}

@@ -6,7 +6,7 @@ import numpy as np
 from contourpy import contour_generator
 
 from ..models.model import Model
-from ..models.structure.rules import Role
+from ..models.rules import Role
 from ..models.structure.tallies import Tallies
 from ..solvers.compiling.calls import computation
 from ..solvers.compiling.system import System

@@ -5,7 +5,7 @@ import sympy as sp
 
 from ..models.formats.printing import to_text
 from ..models.removable import logarithm, quotient
-from ..models.structure.rules import Role
+from ..models.rules import Role
 from .compiling.system import System
 
 _MOST_NODES = 2000

@@ -37,14 +37,10 @@ _OTHER_FORMATS = {
 
 
 def read_table(
-    source: Source,
-    columns: Sequence[Column],
-    options: TableOptions | None = None,
-    *,
-    others: Column | None = None,
+    source: Source, columns: Sequence[Column], options: TableOptions | None = None
 ) -> Table:
     """Read `columns` from a file, a DataFrame or a dictionary of columns. See docs/tables.md."""
-    return open_table(source, columns, options).read(columns, others)
+    return open_table(source, columns, options).read(columns)
 
 
 def open_table(

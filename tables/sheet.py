@@ -26,7 +26,7 @@ from .cells import (
 from .clocks import clock_of, fishing_years, joined, read_part
 from .dates import is_date, read_dates, read_months
 from .headers import Header, folded, without_unit
-from .numbers import Numbers, is_number
+from .numbers import Numbers
 from .options import Column, TableOptions
 from .selection import blanked, headed, matching, refuse_codes
 from .totals import data_rows
@@ -40,7 +40,6 @@ class Table:
     columns: dict[str, np.ndarray]
     rows: np.ndarray  # the number of each row in the file, as a spreadsheet shows it
     headers: dict[str, str]  # each column's header as it was typed
-    others: tuple[str, ...]  # the columns that were read as `others`
     unused: tuple[str, ...]  # the headers that were not read
     notes: tuple[str, ...]  # what was skipped or inferred, for the user to see
 
@@ -120,40 +119,20 @@ class Sheet:
             cells = cells[chosen]
         return replace(self, cells=cells)
 
-    def read(self, columns: Sequence[Column], others: Column | None = None) -> Table:
-        """With `others`, every other column is read in that way too, under its own header."""
+    def read(self, columns: Sequence[Column]) -> Table:
         header, source, notes = self.header, self.grid.source, list(self.notes)
         wanted = [(c, self.found[c.name]) for c in columns if c.name in self.found]
-        extra = _others(self.cells, header, self.found, others, self.at_header) if others else []
-        values, rows = _read(self, wanted + extra, notes)
-        used = {column.name: place for column, place in wanted + extra if column.name in values}
+        values, rows = _read(self, wanted, notes)
+        used = {column.name: place for column, place in wanted if column.name in values}
         taken = {*used.values(), *self.clocks.values()}
         return Table(
             source,
             values,
             rows,
             {name: header.names[place] for name, place in used.items()},
-            tuple(column.name for column, _ in extra),
             tuple(name for i, name in enumerate(header.names) if name and i not in taken),
             tuple(f"{source}: {note}" for note in dict.fromkeys(notes)),
         )
-
-
-def _others(
-    cells: pd.DataFrame, header: Header, found: dict[str, int], like: Column, where: str
-) -> list[tuple[Column, int]]:
-    extra: dict[str, int] = {}
-    for place, name in enumerate(header.names):
-        if place in found.values():
-            continue
-        if name in extra or name in found:
-            raise InputError(f"{where}: there are two columns for {quoted(name)}. Rename one.")
-        if name:
-            extra[name] = place
-        # R and pandas write row numbers in a first column with no header.
-        elif place > 0 and len(cells) and each(cells[place], is_number, bool).mean() > 0.5:
-            raise InputError(f"{where}: column {place + 1} has numbers but no header. Name it.")
-    return [(replace(like, name=name, required=True), place) for name, place in extra.items()]
 
 
 def _read(

@@ -3,10 +3,9 @@
 import codecs
 from collections.abc import Callable
 from contextvars import ContextVar
-from difflib import get_close_matches
 from pathlib import Path
 
-from ..errors import InputError, argument, unknown
+from ..errors import InputError, argument, nearest, unknown
 
 # UTF-32 goes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -31,8 +30,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
             content = file.read(limit + 1)
     except FileNotFoundError:
         beside = [str(other) for other in path.parent.glob("*.*")]
-        alike = get_close_matches(str(path), beside, cutoff=0.5)
-        if alike or str(path).lower() in map(str.lower, beside):
+        if nearest(str(path), beside):
             raise InputError(unknown("file", str(path), beside)) from None
         raise InputError(f"No file at '{path}'.") from None
     except OSError as error:

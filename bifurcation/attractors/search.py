@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ...models.parser import is_condition
-from ...models.structure.rules import Role
+from ...models.rules import Role
 from ..regimes import Regime, at_value, flat, is_gap, stable_stretches
 from ..tracing.path import Path
 from .outcomes import EXTINCT, TRACED, Known, Observer, Outcome

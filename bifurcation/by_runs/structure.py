@@ -4,8 +4,8 @@ import numpy as np
 import sympy as sp
 
 from ...models.model import Model, dependencies, start_time
+from ...models.rules import Role
 from ...models.structure.outline import structure
-from ...models.structure.rules import Role
 from ...solvers.compiling.system import System
 
 _LARGE_COUNT = 30

@@ -17,7 +17,7 @@ from ..parts import Parts
 from ..transport import Edge
 from .cuts import Cuts
 from .declaring import RATES, rate_name
-from .expansion import rewritten
+from .expansion import with_totals_along
 
 # No name that a user is likely to type.
 _INTERVAL, _FIRST = "__cohort_interval", "__cohort_first"
@@ -42,7 +42,7 @@ def by_cohorts(parts: Parts, cuts: Mapping[str, Cuts], count: int) -> dict[str, 
         piece, size = sp.Symbol(along[name][1]), sp.Symbol(str(parts.populations[name].size))
         middle = (Edge(piece, *own.bounds) + Edge(piece + 1, *own.bounds)) / 2
         swaps |= {node: step.xreplace({size: middle}) for node, (step, _) in own.jumps.items()}
-    fields = rewritten(parts, along, swaps)
+    fields = with_totals_along(parts, along, swaps)
     fields |= {"plot": (), "fit": {}}
     fields["parameters"] |= {_INTERVAL: 1.0, _FIRST: 1.0}
     renewal: dict[str, sp.Expr] = {}

@@ -13,7 +13,7 @@ from ..expressions import names_in, nodes
 from ..formats.printing import to_text
 from ..functions import JUMPS
 from ..parts import Parts
-from .declaring import opened, rules, varies_over
+from .declaring import opened, placed_rules, varies_over
 
 _MOST_CUTS = 12
 _JUMPS = (sp.Rel, *JUMPS)
@@ -47,7 +47,7 @@ def cuts_of(parts: Parts, name: str) -> Cuts:
     for bound in declared[2:]:
         _append(bounds, opened(parts, bound))
     stages, jumps = len(bounds) - 2, {}
-    for where, rule in rules(parts):
+    for where, rule in placed_rules(parts):
         # In a fixed order, so that the same model always compiles to the same code.
         for node in sorted(filter(_is_rough, nodes(rule)), key=str):
             if size not in varies_over(parts, node):

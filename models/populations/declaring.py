@@ -13,6 +13,7 @@ from ..declarations import Definition, FrozenMap, Population, State
 from ..expressions import dimensions_of, names_in, nodes, to_expression
 from ..functions import CASES, Moved, Reduction, Total
 from ..parts import Parts
+from ..rules import rules
 
 RATES = ("growth", "mortality", "births")
 _MOST_NODES = 200  # in one piece
@@ -122,19 +123,11 @@ def initial_density(state: State) -> Any:
     return state.value if isinstance(state.value, sp.Basic) else float(state.value.flat[0])
 
 
-def rules(parts: Parts) -> Iterator[tuple[str, sp.Basic]]:
+def placed_rules(parts: Parts) -> Iterator[tuple[str, sp.Basic]]:
     """Every expression of a model that has its placeholders, with where it stands."""
     owners = {rate_name(n, r): f"the {r} of '{n}'" for n in parts.populations for r in RATES}
-    for name, rule in parts.definitions.items():
-        yield owners.get(name, f"the definition of '{name}'"), rule
-    for what, group in (("equation", parts.equations), ("constraint", parts.constraints)):
-        yield from ((f"the {what} for '{name}'", rule) for name, rule in group.items())
-    for name, state in parts.states.items():
-        if isinstance(state.value, sp.Basic):
-            yield f"the state '{name}'", state.value
-    for number, event in enumerate(parts.events, 1):
-        own = (*event.set.values(), event.when, event.priority)
-        yield from ((f"event {number}", rule) for rule in own if rule is not None)
+    for rule in rules(parts):
+        yield owners.get(rule.name, rule.where), rule.expression
 
 
 def varies_over(parts: Parts, node: sp.Basic) -> set[str]:
@@ -144,7 +137,7 @@ def varies_over(parts: Parts, node: sp.Basic) -> set[str]:
 def check_uses(parts: Parts, name: str) -> None:
     """The grid holds a population's integrals well, but not its density at one size."""
     size = str(parts.populations[name].size)
-    for where, rule in rules(parts):
+    for where, rule in placed_rules(parts):
         with place(where):
             for node in nodes(rule):
                 _check_node(parts, node, name, size)

@@ -10,6 +10,7 @@ from ..checking.checks import listed
 from ..declarations import Definition, Event, Population, State
 from ..functions import Total
 from ..parts import KEYWORDS, Parts
+from ..rules import Rule, rewritten
 from ..transport import Beside, Sizes, Transport, Widths
 from .cuts import Cuts
 from .declaring import RATES, initial_density, node_dimension, rate_name
@@ -29,7 +30,7 @@ def on_nodes(parts: Parts, cuts: Mapping[str, Cuts]) -> dict[str, Any]:
     swaps: dict[sp.Basic, sp.Basic] = {}
     for name, own in cuts.items():
         swaps |= _by_side(parts.populations[name], own)
-    fields = rewritten(parts, along, swaps)
+    fields = with_totals_along(parts, along, swaps)
     for name, population in parts.populations.items():
         size, bounds, node = str(population.size), cuts[name].bounds, sp.Symbol(along[name][0])
         numbers = sp.Symbol(name)
@@ -93,7 +94,7 @@ def _size_unit(parts: Parts, name: str) -> str:
     return next(filter(None, units), "")
 
 
-def rewritten(
+def with_totals_along(
     parts: Parts, along: Mapping[str, list[str]], swaps: Mapping[sp.Basic, sp.Basic]
 ) -> dict[str, Any]:
     """The arguments of `parts`, with totals over each population taken `along` these dimensions.
@@ -106,29 +107,18 @@ def rewritten(
         over = [dim for own in map(str, total.args[1:]) for dim in sizes.get(own, [own])]
         return Total(total.args[0], *map(sp.Symbol, over))
 
-    def new(rule: Any) -> Any:
-        if not isinstance(rule, sp.Basic):
-            return rule
-        return rule.xreplace(swaps).replace(lambda node: isinstance(node, Total), summed)
+    def new(rule: Rule) -> sp.Basic:
+        return rule.expression.xreplace(swaps).replace(lambda node: isinstance(node, Total), summed)
 
-    def each(group: Mapping[str, Any]) -> dict[str, Any]:
-        return {name: new(rule) for name, rule in group.items()}
+    def valued(group: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+        return {n: replace(own, value=values.get(n, own.value)) for n, own in group.items()}
 
-    def valued(group: Mapping[str, Any]) -> dict[str, Any]:
-        return {name: replace(own, value=new(own.value)) for name, own in group.items()}
-
-    fields = {key: vars(parts)[key] for key in KEYWORDS}
+    fields = {key: vars(parts)[key] for key in KEYWORDS} | rewritten(parts, new)
     return fields | {
         "populations": {},
         "dimensions": {n: labels for n, labels in parts.dimensions.items() if n not in sizes},
         "parameters": dict(parts.parameters),
-        "states": valued(parts.states),
-        "definitions": valued(parts._described),
-        "equations": each(parts.equations),
-        "constraints": each(parts.constraints),
-        "events": [
-            replace(e, set=each(e.set), when=new(e.when), priority=new(e.priority))
-            for e in parts.events
-        ],
+        "states": valued(parts.states, fields["states"]),
+        "definitions": valued(parts._described, fields["definitions"]),
         "scenarios": {},
     }

@@ -17,8 +17,8 @@ from ..model import Model, dependencies, start_time
 from ..parser import is_condition
 from ..parts import as_declared
 from ..populations.declaring import opened
+from ..rules import Role, Rule, rewritten, rules
 from .outline import structure
-from .rules import Role, Rule, rewritten, rules
 from .switches import nodes_behind, spread
 from .trends import Evaluator, LongRun
 

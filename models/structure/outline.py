@@ -8,7 +8,7 @@ from ..declarations import Forcing
 from ..expressions import names_in
 from ..functions import CASES, t
 from ..model import Model, dependencies, evaluation_order, structure_key
-from .rules import Role, rules
+from ..rules import Role, rules
 from .switches import CONSTANT, StateSwitches, TimeSwitches, Variation, nodes_behind
 
 _MOST_KEPT = 64

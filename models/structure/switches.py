@@ -17,7 +17,7 @@ from ..functions import CASES, JUMPS, KINKS, RAMPS, Reduction, exponent_of
 from ..model import Model, dependencies, evaluation_order
 from ..parser import is_condition
 from ..removable import quotient
-from .rules import Role
+from ..rules import Role
 
 CONSTANT, STRAIGHT, CURVED, OF_STATE = range(4)
 _STEPS = (sp.Rel, sp.And, sp.Or, sp.Not, *(jump for jump in JUMPS if jump is not sp.Mod))

@@ -14,8 +14,8 @@ from ..expressions import check_known
 from ..functions import RunningTotal, Total, t
 from ..model import Model, dependencies
 from ..parts import as_declared
+from ..rules import Role
 from .outline import structure
-from .rules import Role
 from .switches import spread
 
 Leaf = Callable[[str], sp.Expr]

@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from ...models.functions import CASES, JUMPS
 from ...models.model import dependencies
-from ...models.structure.rules import Role
+from ...models.rules import Role
 from ..compiling.system import System
 from ..linear import generic, inverse, times
 from .index_reduction import Reduction

@@ -13,7 +13,7 @@ from jax import Array, lax
 from ...models.functions import KINKS
 from ...models.model import dimensions_in
 from ...models.populations.declaring import node_dimension
-from ...models.structure.rules import Role
+from ...models.rules import Role
 from ...models.structure.switches import switch_of
 from ..compiling.programs import batched, program
 from ..compiling.system import System

@@ -76,4 +76,4 @@ def by_pass(sheet: Sheet, stem: str | None, effort: Column, by: Sequence[Column]
     long |= dict(zip(("catch", "effort"), map(np.array, numbers), strict=True))
     spelt = {"catch": listed(headers), "period": "pass"}
     rows_read = table.rows[list(first)]
-    return Table(table.source, long, rows_read, spelt, (), table.unused, (*table.notes, *notes))
+    return Table(table.source, long, rows_read, spelt, table.unused, (*table.notes, *notes))

@@ -11,8 +11,8 @@ import sympy as sp
 from jax import Array, lax
 
 from ...models.model import Model, dependencies
+from ...models.rules import Role
 from ...models.structure.outline import structure
-from ...models.structure.rules import Role
 from ...solvers.compiling.compiler import Scope, evaluate
 from .fleet import WEEKS
 from .scheme import GrazingMidpoint, State

@@ -11,7 +11,7 @@ CATCH_AND_EFFORT = (Column("catch"), Column("effort"))
 def read(tmp_path, as_command):
     """Read text, bytes, or a workbook given as rows or as {sheet: rows}."""
 
-    def call(content, columns=CATCH_AND_EFFORT, others=None, choose=None, **options):
+    def call(content, columns=CATCH_AND_EFFORT, choose=None, **options):
         path = tmp_path / "table.csv"
         if isinstance(content, str | bytes):
             path.write_bytes(content.encode() if isinstance(content, str) else content)
@@ -25,7 +25,7 @@ def read(tmp_path, as_command):
                 for row in rows:
                     sheet.append(row)
             book.save(path)
-        return read_table(path, columns, TableOptions(choose or {}, **options), others=others)
+        return read_table(path, columns, TableOptions(choose or {}, **options))
 
     return call
 

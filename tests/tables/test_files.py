@@ -213,7 +213,7 @@ def test_any_text_is_read_or_refused_with_a_message(tmp_path_factory, pieces, ki
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_text("a,b\n" + "".join(pieces), encoding="utf-8")
     try:
-        table = read_table(path, [Column("a", kind, gaps=True)], others=Column("", gaps=True))
+        table = read_table(path, [Column("a", kind, gaps=True), Column("b", gaps=True)])
     except InputError as error:
         assert "any.csv" in str(error)
     else:

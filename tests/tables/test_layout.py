@@ -1,6 +1,5 @@
 """Which column is which, and which rows are data."""
 
-import numpy as np
 import pytest
 
 from fishdyn.tables.reader import Column, TableOptions
@@ -47,16 +46,6 @@ def test_names_that_differ_in_case_stay_apart(read, refusal):
     assert [table[column.name][0] for column in names] == [5, 4, 2, 3]
     either = [Column("SSB", required=False), Column("Ssb", required=False)]
     assert "could be 'SSB' or 'Ssb'" in refusal("ssb\n1\n", either)
-
-
-def test_other_columns(read, refusal):
-    time, rest = [Column("t")], Column("", gaps=True)
-    table = read("Survey\n,t,N,n\n1,0,5,\n2,1,,6\n", time, rest)
-    assert table.others == ("N", "n")
-    np.testing.assert_array_equal([table["N"], table["n"]], [[5, np.nan], [np.nan, 6]])
-    assert "two columns for 'N'" in refusal("t,N,N\n0,1,2\n", time, rest)
-    assert "column 2 has numbers but no header" in refusal("t,,N\n0,1,2\n", time, rest)
-    assert read("Title\nx;y\n1,5;2\n", [], rest)["x"].tolist() == [1.5]
 
 
 def test_an_optional_column_may_be_absent_or_empty(read):

@@ -57,7 +57,7 @@ def test_another_column_can_settle_the_mark_and_that_is_noted(read, refusal):
     table = read("catch;effort\n1.234;7,5\n")
     assert table["catch"].tolist() == [1234]
     assert "'7,5' in row 2" in table.notes[0]
-    assert "ambiguous" in refusal("x;y;z\n1.234;7,5;7.5\n", X, others=Column(""))
+    assert "ambiguous" in refusal("x;y;z\n1.234;7,5;7.5\n", [Column(name) for name in "xyz"])
 
 
 def test_mixed_marks_are_refused(refusal):

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from ..declarations import Event, Population
-from ..parts import Parts
+from .declarations import Event, Population
+from .parts import Parts
 
 
 class Role(Flag):
@@ -27,11 +27,22 @@ class Role(Flag):
     DYNAMICS = BETWEEN_EVENTS | ASSIGNMENT | TRIGGER | PRIORITY
 
 
+_PLACES = {Role.DEFINITION: "definition of", Role.INITIAL: "state"}
+_PLACES |= {Role.RATE: "equation for", Role.CONSTRAINT: "constraint for"}
+
+
 class Rule(NamedTuple):
     role: Role
     expression: sp.Basic
     name: str = ""  # of what it gives a value
     event: int | None = None
+
+    @property
+    def where(self) -> str:
+        """Its place, for a message."""
+        if self.event is not None:
+            return f"event {self.event + 1}"
+        return f"the {_PLACES[self.role]} '{self.name}'" if self.name else "the period"
 
 
 def rules(model: Parts) -> list[Rule]:

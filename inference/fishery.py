@@ -8,8 +8,9 @@ import numpy as np
 import sympy as sp
 
 from ..analysis.fished_stock import fished_stock
+from ..analysis.inputs import check_known
 from ..bifurcation.axes import default_parameter, default_yield
-from ..errors import InputError, argument, unknown
+from ..errors import InputError, argument
 from ..models.declarations import Forcing
 from ..models.defining import with_output
 from ..models.functions import Total
@@ -53,10 +54,7 @@ def fishing_parameter(model: Model, given: Any, drivers: Sequence[str]) -> str:
     """By default the driver, or the one that is a catch, or what `continue` would vary."""
     likely = list(drivers) if len(drivers) == 1 else [name for name in drivers if is_catch(name)]
     name = str(given or (likely[0] if len(likely) == 1 else default_parameter(model)))
-    if name not in model.parameters:
-        raise InputError(
-            f"In {argument('parameter')}: {unknown('parameter', name, model.parameters)}"
-        )
+    check_known("parameter", "parameter", name, model.parameters)
     if model.dims(name):
         raise InputError(f"'{name}' is an array. Multiply it by a new parameter, and name that.")
     return name
@@ -83,9 +81,8 @@ class Fishery:
                 f"parameter itself, {argument('yield_', parameter)}."
             )
         model, catch = with_output(model, yield_, "yield", argument("yield_"))
-        model, stock = with_output(
-            model, stock or _whole_stock(model, catch), "biomass", argument("stock")
-        )
+        stock = stock or _whole_stock(model, catch)
+        model, stock = with_output(model, stock, "biomass", argument("stock"))
         return cls(model, parameter, catch, stock)
 
     @property
@@ -113,9 +110,5 @@ def _whole_stock(model: Model, catch: str) -> Any:
     for name in ("biomass", "stock"):
         if (name in model.definitions or name in model.states) and not model.dims(name):
             return name
-    return sp.Add(
-        *(
-            Total(sp.Symbol(n), *map(sp.Symbol, model.dims(n))) if model.dims(n) else sp.Symbol(n)
-            for n in fished_stock(model, catch)
-        )
-    )
+    parts = {sp.Symbol(name): model.dims(name) for name in fished_stock(model, catch)}
+    return sp.Add(*(Total(x, *map(sp.Symbol, dims)) if dims else x for x, dims in parts.items()))

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..analysis.estimates import with_estimates
-from ..analysis.inputs import Inputs, distinct
-from ..analysis.sampling import whole_number
+from ..analysis.inputs import Inputs
+from ..analysis.sampling import checked_seed, whole_number
 from ..defaults import MAX_STEPS_IN_FIT
 from ..errors import ComputationError, InputError, argument
 from ..models.loading import ModelSource
@@ -123,18 +122,16 @@ def fit(
     model, derived = choices.with_derived(untraced(runnable(model)), derive)
     settings = checked_settings(rtol, atol, solver, max_steps)
     starts = whole_number(starts, "The number of starts", 1, 100_000)
-    seed = whole_number(seed, "The seed", 0, 2**32 - 1)
+    seed = checked_seed(seed)
     samples = whole_number(samples, "The number of samples", 0, 1_000_000)
     peels = whole_number(retrospective, "The number of retrospective refits", 0, 1000)
     if not 0 < number("The confidence level", confidence) < 1:
         raise InputError(f"The confidence level is between 0 and 1, as in 0.95, not {confidence}.")
     t_start = None if t_start is None else number("t_start", t_start)
-    driven = list(
-        dict.fromkeys([*model.fit.get("drivers", ()), *distinct(drivers or (), "drivers", model)])
-    )
     headers = [indices] if isinstance(indices, str) else list(indices)
-    read = read_data(model, data, errors, sd, driven, t_start, table_options, headers)
+    read = read_data(model, data, errors, sd, drivers, t_start, table_options, headers)
     model, seen = read.model.with_values(read.forcings), read.observations
+    driven = list(read.forcings)
     if extra_sd and np.isnan(seen.sd).all():
         raise InputError(
             f"{argument('extra_sd')} adds to known errors, and none is given. Leave it out."
@@ -151,9 +148,9 @@ def fit(
     unknowns = choices.unknowns_under(inputs, names, known)
     save_times(inputs.system, read.t_start, seen.t.max(), np.unique(seen.t))  # what a map misses
     labels = choices.output_labels(model, derived)
-    problem = Problem.of(inputs, unknowns, seen, settings, known, labels)
+    problem = Problem(inputs, unknowns, seen, settings, known, labels)
     likelihood = problem.likelihood()
-    needed = len(unknowns.labels) + int(np.sum(~likelihood.given))
+    needed = likelihood.estimated
     if len(seen.t) + len(likelihood.priors) < needed:
         raise InputError(
             f"Estimating {needed} values, standard deviations included, needs at least as many "
@@ -174,7 +171,7 @@ def fit(
     found = estimate_unknowns(likelihood, starts, seed, level, searching, own)
     x, estimates = found.best.x, dict(zip(unknowns.labels, found.best.x.tolist(), strict=True))
     notes = findings(likelihood, found) + problem.predictions.warnings(x)
-    fitted = with_estimates(inputs, problem.predictions.inputs_at(x, ())[0], unknowns.labels)
+    fitted = inputs.model_at(problem.predictions.inputs_at(x, ())[0], unknowns.labels)
     # A refit starts from these estimates, and no longer from a guess.
     fitted = fitted.edit(fit={"start": {}})
     traced = None
@@ -188,7 +185,7 @@ def fit(
         fitted = traced.fishery.model
         labels = choices.output_labels(fitted, derived)
         inputs = Inputs(fitted, read.t_start)
-        problem = Problem.of(inputs, unknowns, seen, settings, known, labels, traced)
+        problem = replace(problem, inputs=inputs, derived=labels, traced=traced)
     rows = derived_rows(problem, found, confidence, deriving)
     sample = bootstrap(problem, x, found.spread, samples, seed, drawing) if samples else None
     peeled = refits(problem, x, peels, seed, peeling) if peels else None

@@ -20,12 +20,13 @@ from .cells import (
     is_gap,
     listed,
     quoted,
+    refuse,
     tidy,
 )
 from .clocks import clock_of, fishing_years, joined, read_part
 from .dates import is_date, read_dates, read_months
 from .headers import Header, folded, without_unit
-from .numbers import Numbers, is_number
+from .numbers import Numbers
 from .options import Column, TableOptions
 from .selection import blanked, headed, matching, refuse_codes
 from .totals import data_rows
@@ -39,7 +40,6 @@ class Table:
     columns: dict[str, np.ndarray]
     rows: np.ndarray  # the number of each row in the file, as a spreadsheet shows it
     headers: dict[str, str]  # each column's header as it was typed
-    others: tuple[str, ...]  # the columns that were read as `others`
     unused: tuple[str, ...]  # the headers that were not read
     notes: tuple[str, ...]  # what was skipped or inferred, for the user to see
 
@@ -119,40 +119,20 @@ class Sheet:
             cells = cells[chosen]
         return replace(self, cells=cells)
 
-    def read(self, columns: Sequence[Column], others: Column | None = None) -> Table:
-        """With `others`, every other column is read in that way too, under its own header."""
+    def read(self, columns: Sequence[Column]) -> Table:
         header, source, notes = self.header, self.grid.source, list(self.notes)
         wanted = [(c, self.found[c.name]) for c in columns if c.name in self.found]
-        extra = _others(self.cells, header, self.found, others, self.at_header) if others else []
-        values, rows = _read(self, wanted + extra, notes)
-        used = {column.name: place for column, place in wanted + extra if column.name in values}
+        values, rows = _read(self, wanted, notes)
+        used = {column.name: place for column, place in wanted if column.name in values}
         taken = {*used.values(), *self.clocks.values()}
         return Table(
             source,
             values,
             rows,
             {name: header.names[place] for name, place in used.items()},
-            tuple(column.name for column, _ in extra),
             tuple(name for i, name in enumerate(header.names) if name and i not in taken),
             tuple(f"{source}: {note}" for note in dict.fromkeys(notes)),
         )
-
-
-def _others(
-    cells: pd.DataFrame, header: Header, found: dict[str, int], like: Column, where: str
-) -> list[tuple[Column, int]]:
-    extra: dict[str, int] = {}
-    for place, name in enumerate(header.names):
-        if place in found.values():
-            continue
-        if name in extra or name in found:
-            raise InputError(f"{where}: there are two columns for {quoted(name)}. Rename one.")
-        if name:
-            extra[name] = place
-        # R and pandas write row numbers in a first column with no header.
-        elif place > 0 and len(cells) and each(cells[place], is_number, bool).mean() > 0.5:
-            raise InputError(f"{where}: column {place + 1} has numbers but no header. Name it.")
-    return [(replace(like, name=name, required=True), place) for name, place in extra.items()]
 
 
 def _read(
@@ -252,16 +232,14 @@ def _kind(column: Column, cells: pd.Series) -> str:
 
 
 def _check_range(values: np.ndarray, cells: pd.Series, column: Column) -> None:
-    faults = {"is not a whole number": values % 1 > 0} if column.whole else {}
+    because = f"which {column.name} cannot be."
+    if column.whole:
+        refuse(cells, values % 1 > 0, f"is not a whole number, {because}")
     if column.minimum is not None:
-        fault = "is negative" if column.minimum == 0 else f"is below {column.minimum:g}"
-        faults[fault] = values < column.minimum
+        low = "negative" if column.minimum == 0 else f"below {column.minimum:g}"
+        refuse(cells, values < column.minimum, f"is {low}, {because}")
     if column.maximum is not None:
-        faults[f"is above {column.maximum:g}"] = values > column.maximum
-    for fault, where in faults.items():
-        if where.any():
-            row, cell = first(cells, where)
-            raise CellError(row, f"{cell} {fault}, which {column.name} cannot be.")
+        refuse(cells, values > column.maximum, f"is above {column.maximum:g}, {because}")
 
 
 def _read_text(cells: pd.Series, grid: CellGrid, notes: list[str]) -> np.ndarray:
@@ -269,13 +247,12 @@ def _read_text(cells: pd.Series, grid: CellGrid, notes: list[str]) -> np.ndarray
     if grid.code_page_assumed and (foreign := ~each(cells, str.isascii, bool)).any():
         # Western words have no long runs of accented letters; misread Cyrillic or Chinese has.
         garbled = each(cells, lambda text: bool(re.search(r"[^\0-\x7f]{3}|\ufffd", text)), bool)
-        row, cell = first(cells, garbled if garbled.any() else foreign)
         remedy = (
             f"give the file's code page, as in {argument('encoding', 'cp1251')}, or save it as "
             "UTF-8."
         )
-        if garbled.any():
-            raise CellError(row, f"{cell} is neither UTF-8 nor Western European text: {remedy}")
+        refuse(cells, garbled, f"is neither UTF-8 nor Western European text: {remedy}")
+        row, cell = first(cells, foreign)
         notes.append(f"It is read as Windows-1252. If {cell} in row {row} is misspelt, {remedy}")
     return texts
 

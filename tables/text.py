@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from pathlib import Path
 
-from ..errors import InputError, argument, unknown
+from ..errors import InputError, argument, nearest, unknown
 
 # UTF-32 goes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -30,8 +30,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
             content = file.read(limit + 1)
     except FileNotFoundError:
         beside = [str(other) for other in path.parent.glob("*.*")]
-        hint = unknown("file", str(path), beside)
-        raise InputError(hint if "Did you mean" in hint else f"No file at '{path}'.") from None
+        if nearest(str(path), beside):
+            raise InputError(unknown("file", str(path), beside)) from None
+        raise InputError(f"No file at '{path}'.") from None
     except OSError as error:
         raise InputError(f"Cannot read '{path}': {error.strerror}.") from None
     if len(content) > limit:

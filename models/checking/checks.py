@@ -11,7 +11,8 @@ import sympy as sp
 
 from ...errors import ModelError, unknown
 from ..declarations import Definition, Event, Forcing, FrozenMap, Parameter, Scenario, State
-from ..expressions import dimensions_of, names_in, nodes, to_expression
+from ..expressions import check_known, dimensions_of, names_in, nodes, to_expression
+from ..graphs import reachable
 from ..parser import is_condition, parse
 from . import values
 
@@ -20,13 +21,15 @@ _MOST_REPEATS = 10_000
 
 @contextmanager
 def place(where: str) -> Iterator[None]:
-    """Say where in the model a fault lies."""
+    """Say where in the model a fault lies. The error keeps what it is as its `problem`."""
     try:
         yield
-    except ModelError as error:
-        raise ModelError(f"In {where}: {error}") from None
-    except RecursionError:
-        raise ModelError(f"In {where}: The expression is nested too deeply.") from None
+    except (ModelError, RecursionError) as error:
+        deep = isinstance(error, RecursionError)
+        problem = "The expression is nested too deeply." if deep else str(error)
+        placed = ModelError(f"In {where}: {problem}")
+        vars(placed)["problem"] = problem
+        raise placed from None
 
 
 def by_name(given: Any, what: str) -> dict[str, Any]:
@@ -85,15 +88,14 @@ class Checker:
             self.parameters[name] = self._quantity(Parameter, name, value)
         self.states = {n: self._quantity(State, n, v) for n, v in given["state"].items()}
         self.definitions = {n: self._definition(n, v) for n, v in given["definition"].items()}
-        defined = {name: definition.value for name, definition in self.definitions.items()}
-        self.order = _in_order(defined, "definitions")
+        self.defined = {name: definition.value for name, definition in self.definitions.items()}
+        self.order = _in_order(self.defined, "definitions")
         for name in self.order:
             with place(f"the definition of '{name}'"):
-                self.dims[name] = self._dims_of(self.definitions[name].value)
+                self.dims[name] = self._dims_of(self.defined[name])
         self.derived = {n: s.value for n, s in self.states.items() if isinstance(s.value, sp.Basic)}
-        self.start_order = tuple(
-            n for n in _in_order(self.derived | defined, "initial values") if n in self.derived
-        )
+        at_start = _in_order(self.derived | self.defined, "initial values")
+        self.start_order = tuple(name for name in at_start if name in self.derived)
 
     def _declare(self, name: str, role: str) -> None:
         if name == "t":
@@ -109,8 +111,7 @@ class Checker:
         with place(f"the {self.roles[name]} '{name}'"):
             dims = self.dims[name] = tuple(str(dim) for dim in listed(quantity.dims))
             for dim in dims:
-                if dim not in self.dimensions:
-                    raise ModelError(unknown("dimension", dim, self.dimensions))
+                check_known("dimension", dim, self.dimensions)
                 if dims.count(dim) > 1:
                     raise ModelError(f"'{dim}' is listed twice; declare a second dimension.")
             return kind(
@@ -137,13 +138,11 @@ class Checker:
         return values.shaped(given, tuple(len(self.dimensions[d]) for d in self.dims[name]))
 
     def initial_values(self, constraints: Mapping[str, Any]) -> None:
-        defined = {name: definition.value for name, definition in self.definitions.items()}
+        reads = {name: names_in(rule) for name, rule in self.defined.items()}
         for name, value in self.derived.items():
             with place(f"the state '{name}'"):
                 self.expression(value, self.dims[name])
-                used = set(names_in(value))
-                for other in reversed(self.order):
-                    used |= names_in(defined[other]) if other in used else set()
+                used = set(reachable(names_in(value), lambda other: reads.get(other, ())))
                 for other in sorted(used & constraints.keys()) if name not in constraints else ():
                     raise ModelError(
                         f"An initial value cannot use '{other}': it has a constraint, so its own "
@@ -254,10 +253,7 @@ class Checker:
                 raise ModelError("Give exactly one of `every`, `at` and `when`.")
             if first and event.every is None:
                 raise ModelError("`first` goes with `every`. For listed times, use `at`.")
-            if event.direction not in ("up", "down", "either"):
-                raise ModelError(
-                    unknown("direction", str(event.direction), ("up", "down", "either"))
-                )
+            check_known("direction", event.direction, ("up", "down", "either"))
             if event.direction != "either" and event.when is None:
                 raise ModelError("`direction` goes with `when`.")
             for key in ("stop", "skip_start", "lapses", "snapshot"):

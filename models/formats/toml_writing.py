@@ -12,6 +12,7 @@ import sympy as sp
 
 from ..declarations import Definition, Event, Forcing, Parameter, State
 from ..parts import Parts, as_declared
+from .infix import numeral
 from .printing import TextPrinter
 from .spelling import written_text
 
@@ -100,10 +101,7 @@ def sections(model: Parts, headings: Headings | None) -> dict[str, Any]:
         },
         "parameters": model.parameters,
         "states": model.states,
-        "definitions": {
-            name: Definition(value, model.unit(name), model.description(name))
-            for name, value in model.definitions.items()
-        },
+        "definitions": model._described,
         "equations": model.equations,
         # The grid belongs to a result, and not to a file for people.
         "populations": {
@@ -122,11 +120,7 @@ def given_fields(declaration: Any) -> dict[str, Any]:
     given = {}
     for field in fields(declaration):
         value = getattr(declaration, field.name)
-        empty = (
-            value is None
-            or value is False
-            or (isinstance(value, str | tuple | Mapping) and not value)
-        )
+        empty = not value if isinstance(value, str | tuple | Mapping | bool) else value is None
         if not empty and not (isinstance(value, str | int) and value == field.default):
             given[field.name] = value
     if isinstance(declaration, Event):
@@ -178,8 +172,8 @@ def _value(value: Any, printed: Callable[[sp.Basic], str]) -> str:
         return "{ " + ", ".join(_entry(k, v, printed) for k, v in value.items()) + " }"
     if isinstance(value, list | tuple):
         return bracketed([_value(item, printed) for item in value])
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        value = int(value)
+    if isinstance(value, float):
+        return numeral(value).text
     return _string(value) if isinstance(value, str) else json.dumps(value)
 
 

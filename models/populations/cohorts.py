@@ -6,6 +6,7 @@ falls only as the square of the interval between cohorts.
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -16,10 +17,11 @@ from ..parts import Parts
 from ..transport import Edge
 from .cuts import Cuts
 from .declaring import RATES, rate_name
-from .expansion import rewritten
+from .expansion import with_totals_along
 
 # No name that a user is likely to type.
 _INTERVAL, _FIRST = "__cohort_interval", "__cohort_first"
+_least, _greatest = partial(sp.Min, evaluate=False), partial(sp.Max, evaluate=False)
 
 
 def own_name(population: str, what: str) -> str:
@@ -40,7 +42,7 @@ def by_cohorts(parts: Parts, cuts: Mapping[str, Cuts], count: int) -> dict[str, 
         piece, size = sp.Symbol(along[name][1]), sp.Symbol(str(parts.populations[name].size))
         middle = (Edge(piece, *own.bounds) + Edge(piece + 1, *own.bounds)) / 2
         swaps |= {node: step.xreplace({size: middle}) for node, (step, _) in own.jumps.items()}
-    fields = rewritten(parts, along, swaps)
+    fields = with_totals_along(parts, along, swaps)
     fields |= {"plot": (), "fit": {}}
     fields["parameters"] |= {_INTERVAL: 1.0, _FIRST: 1.0}
     renewal: dict[str, sp.Expr] = {}
@@ -122,11 +124,3 @@ def _with_numbers(event: Event, name: str, number: sp.Symbol, piece: sp.Symbol) 
     if name in assigned:
         assigned[number.name] = Total(assigned.pop(name), piece)
     return replace(event, set=assigned)
-
-
-def _least(*values: Any) -> sp.Expr:
-    return sp.Min(*values, evaluate=False)
-
-
-def _greatest(*values: Any) -> sp.Expr:
-    return sp.Max(*values, evaluate=False)

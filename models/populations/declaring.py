@@ -1,6 +1,7 @@
 """Checks on a model with populations, as its author wrote it. There, a size is a dimension."""
 
 from collections.abc import Iterator, Mapping
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..declarations import Definition, FrozenMap, Population, State
 from ..expressions import dimensions_of, names_in, nodes, to_expression
 from ..functions import CASES, Moved, Reduction, Total
 from ..parts import Parts
+from ..rules import rules
 
 RATES = ("growth", "mortality", "births")
 _MOST_NODES = 200  # in one piece
@@ -107,22 +109,12 @@ def without_placeholders(parts: Parts) -> Parts:
     def kept(group: Mapping[str, Any], left_out: Any) -> FrozenMap[Any]:
         return FrozenMap({key: value for key, value in group.items() if key not in left_out})
 
-    written = Parts()
-    vars(written).update(
-        vars(parts),
-        **{
-            key: kept(vars(parts)[key], gone) for key in ("dimensions", "definitions", "_described")
-        },
-        equations=kept(parts.equations, populations),
-        states=FrozenMap(
-            {
-                name: replace(state, value=initial_density(state), dims=())
-                if name in populations
-                else state
-                for name, state in parts.states.items()
-            }
-        ),
-    )
+    written, states = copy(parts), dict(parts.states)
+    for key in ("dimensions", "definitions", "_described"):
+        setattr(written, key, kept(getattr(parts, key), gone))
+    for name in populations:
+        states[name] = replace(states[name], value=initial_density(states[name]), dims=())
+    written.states, written.equations = FrozenMap(states), kept(parts.equations, populations)
     return written
 
 
@@ -131,19 +123,11 @@ def initial_density(state: State) -> Any:
     return state.value if isinstance(state.value, sp.Basic) else float(state.value.flat[0])
 
 
-def rules(parts: Parts) -> Iterator[tuple[str, sp.Basic]]:
+def placed_rules(parts: Parts) -> Iterator[tuple[str, sp.Basic]]:
     """Every expression of a model that has its placeholders, with where it stands."""
     owners = {rate_name(n, r): f"the {r} of '{n}'" for n in parts.populations for r in RATES}
-    for name, rule in parts.definitions.items():
-        yield owners.get(name, f"the definition of '{name}'"), rule
-    for what, group in (("equation", parts.equations), ("constraint", parts.constraints)):
-        yield from ((f"the {what} for '{name}'", rule) for name, rule in group.items())
-    for name, state in parts.states.items():
-        if isinstance(state.value, sp.Basic):
-            yield f"the state '{name}'", state.value
-    for number, event in enumerate(parts.events, 1):
-        for rule in (*event.set.values(), *[event.when] * (event.when is not None)):
-            yield f"event {number}", rule
+    for rule in rules(parts):
+        yield owners.get(rule.name, rule.where), rule.expression
 
 
 def varies_over(parts: Parts, node: sp.Basic) -> set[str]:
@@ -153,7 +137,7 @@ def varies_over(parts: Parts, node: sp.Basic) -> set[str]:
 def check_uses(parts: Parts, name: str) -> None:
     """The grid holds a population's integrals well, but not its density at one size."""
     size = str(parts.populations[name].size)
-    for where, rule in rules(parts):
+    for where, rule in placed_rules(parts):
         with place(where):
             for node in nodes(rule):
                 _check_node(parts, node, name, size)

@@ -10,27 +10,23 @@ import sympy as sp
 from ....errors import ModelError
 from ...declarations import Event
 from ...functions import t
-from .infix import Text
+from ...graphs import reachable
+from ..infix import Text
 from .lines import Line
 from .statements import Global
 from .syntax import Node
 from .translation import Translator
 
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 # The terms of a flag's condition, with their scaled factors.
 Moment = frozenset[tuple[sp.Expr, float]]
 
 
-def events_of(
-    translator: Translator, timing: dict[str, Any], formulas: Mapping[str, tuple[Line, Text]]
-) -> list[tuple[Line, Event]]:
-    """With their formulas as text. `formulas` are those of all that a flag may read."""
-    return _Flags(translator, timing, formulas).events()
-
-
-class _Flags:
+class Flags:
     """Flags that fire together all read parameters and fixed quantities as they were before.
 
     Our events see what the last one left, so flags become one event where that would matter.
+    `formulas` are those of all that a flag may read.
     """
 
     def __init__(
@@ -51,6 +47,7 @@ class _Flags:
         self.stale = {i: self._stale(self.alone[i]) for i in crossings}
 
     def events(self) -> list[tuple[Line, Event]]:
+        """With their formulas as text."""
         self._remark_on_clocks()
         events = dict(enumerate(self.alone))
         if any(self.stale.values()):
@@ -80,13 +77,11 @@ class _Flags:
 
     def _names(self, texts: Iterable[object], opened: Container[str]) -> set[str]:
         """The names in these formulas, and in those of the names that are `opened`."""
-        found: set[str] = set()
-        waiting = list(texts)
-        while waiting:
-            names = set(re.findall(r"(?<![\w.])[^\W\d]\w*", str(waiting.pop()))) - found
-            waiting += [self.formulas[name][1] for name in names if name in opened]
-            found |= names
-        return found
+
+        def read_by(name: str) -> list[str]:
+            return _NAME.findall(self.formulas[name][1].text) if name in opened else []
+
+        return set(reachable(_NAME.findall(" ".join(map(str, texts))), read_by))
 
     def _stale(self, event: Event) -> dict[str, str]:
         """What flags assign and this one would not see at once, and the name by which it reads."""
@@ -139,8 +134,7 @@ class _Flags:
                 for i in filter(moments.__contains__, self.assigners[source]):
                     apart = smooth and watched[i] == watched[j] - self.alone[i].set.keys()
                     if moments[i] != moments[j] and not apart and (i < j or name != source):
-                        self.translator.found.remarks.add(
-                            self.flags[j].line,
+                        self.flags[j].line.remark(
                             "together",
                             "If this global fires at the same moment as that of line "
                             f"{self.flags[i].line.number}, fishdyn may read '{name}' as that one "
@@ -157,8 +151,7 @@ class _Flags:
         for line, event in clocks:
             at_start = list(event.at) == ["0"] and self.timing["t_start"] == 0
             if not at_start or unsettled & self._names(event.set.values(), self.formulas):
-                found.remarks.add(
-                    line,
+                line.remark(
                     "global 0",
                     "fishdyn fires a 'global 0' once at each of its times. XPPAUT may miss one, "
                     "fire twice, or fire before it has worked out the fixed quantities.",

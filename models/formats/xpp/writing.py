@@ -4,6 +4,7 @@ import math
 import re
 import textwrap
 from collections.abc import Iterable, Mapping
+from functools import partial
 from graphlib import TopologicalSorter
 from typing import Any
 
@@ -13,9 +14,10 @@ from ....errors import ModelError, warn
 from ...checking.checks import place
 from ...declarations import Forcing
 from ...functions import t
+from ...graphs import reachable
 from ...parts import Parts
+from ..infix import numeral
 from ..printing import event_timing
-from .infix import numeral
 from .printing import Functions, Names, Printer
 from .pulses import Pulses, magnifier
 from .scalars import Scalars
@@ -71,10 +73,8 @@ class _Writer:
         _check_room(len(self.parameters), _MOST_PARAMETERS, "parameters")
         self.scalars = Scalars(model, constant_arrays=crowded)
         self.values = self._values({})
-        start = self.values[t]
-        self.total = (
-            model.t_end - start if model.t_end is not None and model.t_end > start else _TOTAL
-        )
+        length = 0 if model.t_end is None else model.t_end - self.values[t]
+        self.total = length if length > 0 else _TOTAL
         self.rates = self._each(model.equations)
         self.constraints = self._each(model.constraints)
         self.names = Names()
@@ -119,16 +119,16 @@ class _Writer:
     def _number(self, formula: sp.Expr, rules: Mapping[sp.Symbol, Any]) -> float:
         if isinstance(value := rules.get(formula, formula), float | sp.Number):
             return float(value)
-        needed, waiting = {}, list(formula.free_symbols)
-        while waiting:
-            if (symbol := waiting.pop()) not in needed:
-                needed[symbol] = sp.S(rules.get(symbol, self.scalars.formulas.get(symbol)))
-                waiting += needed[symbol].free_symbols
+
+        def rule_of(symbol: sp.Symbol) -> sp.Expr:
+            return sp.S(rules.get(symbol, self.scalars.formulas.get(symbol)))
+
+        needed = reachable(formula.free_symbols, lambda symbol: rule_of(symbol).free_symbols)
         numbers: dict[sp.Symbol, sp.Expr] = {}
-        uses = {symbol: rule.free_symbols for symbol, rule in needed.items()}
+        uses = {symbol: rule_of(symbol).free_symbols for symbol in needed}
         try:
             for symbol in TopologicalSorter(uses).static_order():
-                numbers[symbol] = sp.Float(float(needed[symbol].xreplace(numbers)))
+                numbers[symbol] = sp.Float(float(rule_of(symbol).xreplace(numbers)))
             number = float(formula.xreplace(numbers))
         except (TypeError, ValueError, ArithmeticError):
             number = math.nan
@@ -164,12 +164,8 @@ class _Writer:
         return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
     def _pulses(self) -> Pulses:
-        def number(formula: sp.Expr) -> float:
-            return self._number(formula, self.values)
-
-        pulses = Pulses(
-            self.scalars, self.functions, self.spelled, number, self.values[t], self.total
-        )
+        number, start = partial(self._number, rules=self.values), self.values[t]
+        pulses = Pulses(self.scalars, self.functions, self.spelled, number, start, self.total)
         for count, event in enumerate(self.model.events, 1):
             with place(f"event {count}"):
                 pulses.flags += _comment(f"Event {event_timing(event)}")

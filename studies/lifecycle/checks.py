@@ -1,13 +1,10 @@
 """What the study needs of a model, and the values that make sense for its parameters."""
 
 from collections.abc import Container
-from math import inf
-
-import numpy as np
 
 from ...errors import InputError, ModelError
-from ...models.declarations import Forcing
 from ...models.model import Model, start_time
+from ..checks import NOT_NEGATIVE, POSITIVE, Limit, outside, parameter_arrays, ranging
 from .cohorts import OUTPUTS
 from .crowding import crowds_in
 from .engine import MAX_LIFESPAN
@@ -16,19 +13,21 @@ from .months import YEAR
 # Wide enough for any sea, and narrow enough to catch kelvin and most Fahrenheit.
 COLDEST, WARMEST = -3, 40
 
-_LIMITS = {
-    (0, inf): "F M start_number spawning effort sM_larva sM_juv1 sM_juv2 sM_adult growth_sd "
-    "L50 selection_range L_landed L_juv2 spawning_age EF_a W_a",
-    (0, 1): "closed displaced discard_mortality egg_fishing vary_eggs vary_larvae female_share",
-    (0, 100): "P_mat",
-    (COLDEST, WARMEST): "T_larvae T_others",
-    (1, 100): "zoea_stages",
-    (1, MAX_LIFESPAN): "lifespan",
-    (1, YEAR): "spawning_day",
+_BETWEEN = "between {} and {}"
+_LIMITS: dict[str, Limit] = {
+    "M M_1g start_number L_settle": POSITIVE,
+    "F spawning effort sM_larva sM_juv1 sM_juv2 sM_adult growth_sd L50 selection_range L_landed "
+    "L_juv2 spawning_age EF_a W_a": NOT_NEGATIVE,
+    "closed displaced discard_mortality egg_fishing": ranging(0, 1, _BETWEEN),
+    "vary_eggs vary_larvae female_share": ranging(0, 1, _BETWEEN),
+    "P_mat": ranging(0, 100, _BETWEEN),
+    "T_larvae T_others": ranging(COLDEST, WARMEST, _BETWEEN),
+    "zoea_stages": ranging(1, 100, _BETWEEN),
+    "lifespan": ranging(1, MAX_LIFESPAN, _BETWEEN),
+    "spawning_day": ranging(1, YEAR, _BETWEEN),
+    "zoea_stages lifespan spawning_day": (lambda x: x % 1 == 0, "a whole number"),
 }
 READ = (*OUTPUTS, "N0", "natural", "fishing", "L", "spawning_day", "lifespan")
-_WHOLE = ("zoea_stages", "lifespan", "spawning_day")
-_ABOVE_ZERO = ("M", "M_1g", "start_number", "L_settle")
 _REMEDY = "Start from the file that `fishdyn new mine --from lifecycle` writes."
 
 
@@ -67,25 +66,9 @@ def check_structure(model: Model) -> None:
 
 
 def check_values(model: Model) -> None:
-    """An edited model may lack any of these parameters."""
-    values = {
-        name: np.ravel(p.value.values if isinstance(p.value, Forcing) else p.value)
-        for name, p in model.parameters.items()
-    }
-
-    def refuse(name: str, wrong: np.ndarray, rule: str) -> None:
-        if wrong.any():
-            raise InputError(f"'{name}' must be {rule}, but got {values[name][wrong][0]:g}.")
-
-    for name in values.keys() & _ABOVE_ZERO:
-        refuse(name, values[name] <= 0, "above 0")
-    for (low, high), names in _LIMITS.items():
-        rule = f"{low} or more" if high == inf else f"between {low} and {high}"
-        for name in sorted(values.keys() & names.split()):
-            refuse(name, (values[name] < low) | (values[name] > high), rule)
-    for name in values.keys() & _WHOLE:
-        refuse(name, values[name] % 1 > 0, "a whole number")
-    if "L_settle" in values:
-        settled = values["L_settle"].max()
-        for name in values.keys() & ("L_recruit", "L_adult"):
-            refuse(name, values[name] <= settled, f"above L_settle, {settled:g} mm")
+    limits = dict(_LIMITS)
+    if "L_settle" in model.parameters:
+        settled = parameter_arrays(model)["L_settle"].max()
+        limits["L_recruit L_adult"] = (lambda x: x > settled, f"above L_settle, {settled:g} mm")
+    for name, _, value, wanted in outside(model, limits):
+        raise InputError(f"'{name}' must be {wanted}, but got {value:g}.")

@@ -16,7 +16,7 @@ from jax import Array
 from ...models.library import lifecycle as library
 from ...models.model import Model, dependencies
 from ...solvers.compiling.compiler import Scope, evaluate, initial_values
-from ...solvers.layout import Layout
+from ..checks import parameter_arrays
 from .months import YEAR
 
 Arrays = dict[str, Array]
@@ -26,10 +26,9 @@ CROWDING = "population.totals"  # among the values: for each total, a row for ea
 
 def inputs(model: Model) -> dict[str, np.ndarray]:
     """The run-time arguments: parameters, and the initial values that are plain numbers."""
-    declared = {name: parameter.value for name, parameter in model.parameters.items()}
-    declared |= {name: state.value for name, state in model.states.items()}
-    layout = Layout(model, [n for n, value in declared.items() if not isinstance(value, sp.Basic)])
-    return layout.unpack(layout.pack(declared))
+    starts = {name: state.value for name, state in model.states.items()}
+    fixed = {name: np.array(x) for name, x in starts.items() if not isinstance(x, sp.Basic)}
+    return parameter_arrays(model) | fixed
 
 
 class Cohorts:

@@ -11,6 +11,7 @@ from ...models.library.saithe import model as built_in
 from ...models.model import Model, dependencies
 from ...models.structure.influence import names_of, rules_of
 from ...solvers.compiling.compiler import Scope
+from ..checks import NOT_NEGATIVE, POSITIVE, Limit, outside, parameter_arrays, ranging
 from ..edits import warn_of_idle_edits
 from .fishery import REPORTED
 from .year import (
@@ -41,33 +42,28 @@ _MONTHLY = {
 _FINAL = REPORTED | {"objective": (), "within_quota": BY_SEGMENT}
 _READ = (*_CONSTANTS, *_YEARLY, *_MONTHLY, *_FINAL, "N", "month", "caught_value", "deviate")
 
-_SHARES = (
-    *("maturity", "harvest_ratio", "initial_share", "catch_share", "quota_share", "crew_share"),
-    *("variable_share", "dispersal", "migration", "substep_rate", "exit_max"),
-)
-_POSITIVE = (
-    *("weight", "alpha", "speed", "trip_days", "growth_rate", "cell_width", "cell_height"),
-    "SSB_half",
-)
-_NOT_NEGATIVE = (
-    *("N_first", "M", "recruits_max", "CV", "landings_first", "assessed_recruits", "beta", "kappa"),
-    *("port_distance", "q_printed", "V_first", "days_usual", "days_ceiling", "days_floor"),
-    *("entry_max", "price", "other_species", "fuel_price", "fuel_use", "large_fuel_factor"),
-    *("large_crew_factor", "vessel_fixed", "vessel_capital", "TAC_first", "Blim", "F_low"),
-    *("F_high", "TAC_change"),
-)
-_SWITCHES = ("patchy", "large", "closure", "use_printed_q", "use_printed_divisor")
+_LIMITS: dict[str, Limit] = {
+    "maturity harvest_ratio initial_share catch_share quota_share crew_share variable_share "
+    "dispersal migration substep_rate exit_max": ranging(0, 1),
+    "weight alpha speed trip_days growth_rate cell_width cell_height SSB_half": POSITIVE,
+    "N_first M recruits_max CV landings_first assessed_recruits beta kappa port_distance q_printed "
+    "V_first days_usual days_ceiling days_floor entry_max price other_species fuel_price fuel_use "
+    "large_fuel_factor large_crew_factor vessel_fixed vessel_capital TAC_first Blim F_low F_high "
+    "TAC_change": NOT_NEGATIVE,
+    "patchy large closure use_printed_q use_printed_divisor": (
+        lambda x: (x == 0) | (x == 1),
+        "0 or 1",
+    ),
+    "undersized": (lambda x: (x >= 0) & (x < 1), "from 0 to below 1"),
+    "H_max": (lambda x: (x > 0) & (x <= 0.95), "above 0 and at most 0.95"),
+    "creep": (lambda x: x > -1, "above -1"),
+}
 
 
 def check_model(model: Model) -> None:
     check_structure(model)
-    # An input that an edit has made an expression is the editor's own responsibility.
-    values = {
-        name: np.asarray(p.value.values if isinstance(p.value, Forcing) else p.value)
-        for name, p in model.parameters.items()
-    }
-    _check_ranges(model, values)
-    _check_together(model, values)
+    _check_ranges(model)
+    _check_together(model)
 
 
 def check_structure(model: Model) -> None:
@@ -159,44 +155,30 @@ def warn_of_edits(model: Model) -> None:
         warn("The event '1 January' replaces what the equation gives N. Edit N_jan or N_last.")
 
 
-def _check_ranges(model: Model, values: dict[str, np.ndarray]) -> None:
-    def whole(low: int, high: int) -> tuple:
+def _check_ranges(model: Model) -> None:
+    def whole(low: int, high: int) -> Limit:
         return lambda x: (x % 1 == 0) & (x >= low) & (x <= high), f"a whole number, {low} to {high}"
 
     ages = model.dimensions["age"]
-    rules = {
-        _SHARES: (lambda x: (x >= 0) & (x <= 1), "from 0 to 1"),
-        _POSITIVE: (lambda x: x > 0, "above 0"),
-        _NOT_NEGATIVE: (lambda x: x >= 0, "0 or more"),
-        _SWITCHES: (lambda x: (x == 0) | (x == 1), "0 or 1"),
-        ("undersized",): (lambda x: (x >= 0) & (x < 1), "from 0 to below 1"),
-        ("H_max",): (lambda x: (x > 0) & (x <= 0.95), "above 0 and at most 0.95"),
-        ("creep",): (lambda x: x > -1, "above -1"),
-        ("age_zero",): (lambda x: x < ages[0] - 0.5, "half a year or more below the first age"),
-        ("zone", "closure_zone"): whole(0, 3),
-        ("closure_from", "closure_to"): whole(1, 12),
-        ("substeps",): whole(0, MOST_MOVES),
-        ("first_year",): whole(0, 9999),
-        ("Fbar_from", "Fbar_to"): whole(ages[0], ages[-1]),
-        ("home_port",): whole(0, len(model.dimensions["port"]) - 1),
+    limits = _LIMITS | {
+        "age_zero": (lambda x: x < ages[0] - 0.5, "half a year or more below the first age"),
+        "zone closure_zone": whole(0, 3),
+        "closure_from closure_to": whole(1, 12),
+        "substeps": whole(0, MOST_MOVES),
+        "first_year": whole(0, 9999),
+        "Fbar_from Fbar_to": whole(ages[0], ages[-1]),
+        "home_port": whole(0, len(model.dimensions["port"]) - 1),
     }
-    for names, (holds, wanted) in rules.items():
-        for name in (name for name in names if name in values):
-            for place in map(tuple, np.argwhere(~holds(np.atleast_1d(values[name])))):
-                value = np.atleast_1d(values[name])[place]
-                raise InputError(
-                    f"{name}{_of(model, name, place)} is {value:g}; it must be {wanted}."
-                )
+    for name, place, value, wanted in outside(model, limits):
+        at = zip(model.dims(name), place, strict=False)
+        labels = ", ".join(f"{dim} {model.dimensions[dim][i]}" for dim, i in at)
+        element = f"{name} of {labels}" if labels else name
+        raise InputError(f"{element} is {value:g}; it must be {wanted}.")
 
 
-def _of(model: Model, name: str, place: tuple[int, ...]) -> str:
-    labels = [
-        f"{d} {model.dimensions[d][i]}" for d, i in zip(model.dims(name), place, strict=False)
-    ]
-    return " of " + ", ".join(labels) if labels else ""
+def _check_together(model: Model) -> None:
+    values = parameter_arrays(model)
 
-
-def _check_together(model: Model, values: dict[str, np.ndarray]) -> None:
     def get(name: str) -> np.ndarray:
         """NaN, which fails no test here, for an input that is not a constant as built in."""
         plain = name in values and values[name].shape == model.shape(name)

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
@@ -18,6 +17,7 @@ from ...solvers.batches.executor import Progress, run_tasks
 from ...solvers.batches.limits import check_count
 from ...solvers.compiling.calls import computation
 from ...solvers.result import describe
+from ..checks import whole
 from ..edits import own_names
 from ..own_outputs import PREFIX, variable
 from .cases import cases_of, changes
@@ -74,13 +74,11 @@ def run_saithe(
     workers, scheduler
         The cores to use here, or the address of a Dask scheduler. The result is the same.
     """
-    for name, count, least in (
-        ("iterations", iterations, 0),
-        ("years", years, 1),
-        ("seed", seed, 0),
-    ):
-        if isinstance(count, bool) or not isinstance(count, Integral) or count < least:
-            raise InputError(f"{name} must be a whole number from {least} up, but is {count!r}.")
+    settings: dict[str, Any] = {
+        "iterations": whole(iterations, "iterations", 0),
+        "years": whole(years, "years", 1),
+        "seed": whole(seed, "seed", 0),
+    }
     if optimiser not in ("auto", "general"):
         raise InputError(unknown("optimiser", str(optimiser), ("auto", "general")))
     model = ready(load_model(model))
@@ -95,12 +93,12 @@ def run_saithe(
             raise InputError("Every case must have the same first_year.")
     _check_size(model, len(cases), iterations, years)
     deviates = _deviates(seed, iterations, years)
-    whole = [
+    batches = [
         Batch(case.model, f"'{name}'", range(len(deviates)), deviates, optimiser == "general")
         for name, case in cases.items()
     ]
     found = dict(
-        zip(cases, _project(whole, progress, workers=workers, scheduler=scheduler), strict=True)
+        zip(cases, _project(batches, progress, workers=workers, scheduler=scheduler), strict=True)
     )
     failures = {name: reason for name, reason in found.items() if isinstance(reason, str)}
     if next(iter(cases)) in failures:
@@ -108,8 +106,7 @@ def run_saithe(
     for reason in failures.values():
         warn(f"{reason} That case is left out.")
     projections = {name: done for name, done in found.items() if not isinstance(done, str)}
-    settings: dict[str, Any] = {
-        **{"iterations": int(iterations), "years": int(years), "seed": int(seed)},
+    settings |= {
         "optimiser": optimiser,
         "cases": {
             name: {"baseline": case.baseline, "changes": changes(model, case.model)}
@@ -146,28 +143,28 @@ def _deviates(seed: int, iterations: int, years: int) -> np.ndarray:
     return np.array([generator.standard_normal(years) for generator in generators])
 
 
-def _project(whole: list[Batch], progress: Progress | None, **where: Any) -> list[Projection | str]:
+def _project(cases: list[Batch], progress: Progress | None, **where: Any) -> list[Projection | str]:
     """For each case a projection, whose maps are means over the iterations, or why it failed."""
-    count = len(whole[0].iterations)
+    count = len(cases[0].iterations)
     parts = [slice(i, i + _ITERATIONS_A_BATCH) for i in range(0, count, _ITERATIONS_A_BATCH)]
 
     def counted(before: int) -> Progress | None:
-        total = len(whole) * (1 + len(parts))
+        total = len(cases) * (1 + len(parts))
         return progress and (lambda done, _: progress(before + done, total))
 
-    openings = dict(run_tasks(shared_opening, whole, progress=counted(0), **where))
+    openings = dict(run_tasks(shared_opening, cases, progress=counted(0), **where))
     failed = {c: opening for c, opening in openings.items() if isinstance(opening, str)}
-    owners = [c for c in range(len(whole)) for _ in parts if c not in failed and 0 not in failed]
+    owners = [c for c in range(len(cases)) for _ in parts if c not in failed and 0 not in failed]
     batches = [
         case._replace(iterations=case.iterations[p], deviates=case.deviates[p], opening=openings[c])
         for c, p in zip(owners, itertools.cycle(parts))
-        for case in [whole[c]]
+        for case in [cases[c]]
     ]
-    series: list[list[dict[str, np.ndarray]]] = [[] for _ in whole]
-    maps = [dict.fromkeys(_MAPS, np.zeros(())) for _ in whole]
+    series: list[list[dict[str, np.ndarray]]] = [[] for _ in cases]
+    maps = [dict.fromkeys(_MAPS, np.zeros(())) for _ in cases]
     waiting: dict[int, Projection | str] = {}
     turn = 0
-    for index, projection in run_tasks(project, batches, progress=counted(len(whole)), **where):
+    for index, projection in run_tasks(project, batches, progress=counted(len(cases)), **where):
         waiting[index] = projection
         while turn in waiting and 0 not in failed:
             c, done = owners[turn], waiting.pop(turn)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 from ...errors import InputError, unknown
-from .checks import number, whole
+from ..checks import number, whole
 
 Choice = Literal["compare", "drawn", "best", "stay"]
 CHOICES: tuple[str, ...] = get_args(Choice)

@@ -13,7 +13,7 @@ from ...models.model import Model, evaluation_order, structure_key
 from ...solvers.compiling.compiler import evaluate
 from ...solvers.compiling.programs import program
 from ...solvers.compiling.system import System
-from ...solvers.layout import Layout
+from ..checks import parameter_arrays
 from ..edits import own_names
 from .fleet import WEEKS, ShrimpFleet
 from .stock import with_slots
@@ -75,12 +75,10 @@ def each_year(
     position = first_position(run)
     end = position.year + run.years
     rules, events = Rules.of(run.fleet, run.register), event_times(run.model)
-    layout = Layout(run.model, run.model.parameters)
-    values = layout.unpack(layout.pack({n: p.value for n, p in run.model.parameters.items()}))
     while position.year < end:
         model = with_slots(run.model, position.slots)
         outcome = (compiled or year_program)(model)(
-            *(position.stock, position.areas, _over_slots(model, values), rules),
+            *(position.stock, position.areas, parameter_arrays(model), rules),
             timetable(position.year, run.fleet, events),
             draws(run.register, run.seed, run.replicate, position.year),
             position.step,
@@ -111,11 +109,6 @@ def year_program(model: Model) -> Callable[..., Any]:
 def _initial_stock(model: Model) -> dict[str, np.ndarray]:
     system = System(model)
     return system.states.unpack(system.initial_values())
-
-
-def _over_slots(model: Model, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Parameter values, with those over cohorts at the store's present size."""
-    return values | {n: p.value for n, p in model.parameters.items() if "cohort" in p.dims}
 
 
 def _with_more_slots(model: Model, position: Position) -> Position:

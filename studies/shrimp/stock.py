@@ -9,11 +9,11 @@ import numpy as np
 import sympy as sp
 
 from ...errors import ModelError, argument, warn
-from ...models.declarations import Forcing
 from ...models.library.shrimp import YEAR
 from ...models.library.shrimp import model as built_in
 from ...models.model import Model, start_time
-from ...models.structure.influence import reach
+from ...models.structure.influence import names_of, reach
+from ..checks import NOT_NEGATIVE, POSITIVE, Limit, outside, ranging
 from ..edits import warn_of_idle_edits
 
 COHORTS, HABITATS = ("area", "cohort"), ("area", "habitat")
@@ -31,22 +31,13 @@ _STATES = {
     "spare_cohort_slots": (),
 }
 
-_LIMITS = {
-    "above 0": (
-        lambda x: x > 0,
-        "p_Xm E_G E_m V_L delta kappa T_ref T_L T_H S_R area_j offset_j",
-    ),
-    "0 or more": (
-        lambda x: x >= 0,
-        "a_m p_M L_S E_L V_M V_P S_r mu_b alpha T_A T_AL T_AH K_W L_c K r offset_r L_50 area_F "
-        "n_seed n_min",
-    ),
-    "from 0 to 1": (lambda x: (x >= 0) & (x <= 1), "kappa epsilon S_t S_L"),
-    f"a day of the year, from 0 to {YEAR}": (
-        lambda x: (x >= 0) & (x <= YEAR),
-        "tau_summer tau_winter",
-    ),
-    "other than 0": (lambda x: x != 0, "width_r width_j"),
+_LIMITS: dict[str, Limit] = {
+    "p_Xm E_G E_m V_L delta kappa T_ref T_L T_H S_R area_j offset_j": POSITIVE,
+    "a_m p_M L_S E_L V_M V_P S_r mu_b alpha T_A T_AL T_AH K_W L_c K r offset_r L_50 area_F "
+    "n_seed n_min": NOT_NEGATIVE,
+    "kappa epsilon S_t S_L": ranging(0, 1),
+    "tau_summer tau_winter": ranging(0, YEAR, "a day of the year, from {} to {}"),
+    "width_r width_j": (lambda x: x != 0, "other than 0"),
 }
 
 
@@ -70,12 +61,8 @@ def check_stock(model: Model) -> None:
             )
         if {"landings", "discards"} & set(event.set):
             raise ModelError("An event cannot set the landings or discards: vessels share them.")
-    for wanted, (allowed, names) in _LIMITS.items():
-        for name in filter(model.parameters.__contains__, names.split()):
-            value = model.parameters[name].value
-            values = np.ravel(value.values if isinstance(value, Forcing) else value)
-            for wrong in values[~allowed(values)]:
-                raise ModelError(f"{name} must be {wanted}, but is {wrong:g}.")
+    for name, _, value, wanted in outside(model, _LIMITS):
+        raise ModelError(f"{name} must be {wanted}, but is {value:g}.")
 
 
 def warn_of_edits(model: Model) -> None:
@@ -105,8 +92,7 @@ def _check_names(model: Model) -> None:
         if name in ("V", "N", "R") and model.equations.get(name) == 0:
             raise ModelError(f"The shrimp fleet needs an equation for '{name}' other than 0.")
     for name, dims in OUTPUTS.items():
-        known = name in model.definitions or name in model.parameters or name in model.states
-        if not known or not set(model.dims(name)) <= set(dims):
+        if name not in names_of(model) or not set(model.dims(name)) <= set(dims):
             raise lacks(f"a definition '{name}'", dims)
     if "Z_j" not in model.parameters or model.dims("Z_j") != ("area",):
         raise lacks("to set a parameter 'Z_j'", ("area",))

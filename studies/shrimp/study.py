@@ -16,7 +16,7 @@ from ...solvers.batches.executor import Progress, run_tasks
 from ...solvers.batches.limits import check_count
 from ...solvers.compiling.calls import computation
 from ...tables.options import TableOptions
-from .checks import number, whole
+from ..checks import number, whole
 from .fleet import BASELINE, MAX_VESSELS, SCENARIOS, WEEKS, ShrimpFleet
 from .records import CATCH, Task, recorded, replicate_mean
 from .replicate import Position, Run, final_position

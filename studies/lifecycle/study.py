@@ -15,7 +15,7 @@ from ...models.library import lifecycle as library
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
 from ...models.structure.influence import edited_names, is_copy, reach
-from ...solvers.batches.executor import Progress, run_tasks
+from ...solvers.batches.executor import Progress, results_in_order
 from ...solvers.compiling.calls import computation
 from ...tables.options import TableOptions
 from ..edits import own_names, warn_of_idle_edits
@@ -85,11 +85,8 @@ def run_lifecycle(
     runs = _runs(model, _names(model, scenarios, applied), changes, measures)
     warn_of_idle_edits(model.with_values(changes), library.model, READ)
     _warn_of_overrides(model, runs, {*changes, *measures})
-    data = _computed(
-        {name: _checked(model, run) for name, run in runs.items()},
-        fishing,
-        {"workers": workers, "scheduler": scheduler, "progress": progress},
-    )
+    models = {name: _checked(model, run) for name, run in runs.items()}
+    data = _computed(models, fishing, workers, scheduler, progress)
     notes += [
         f"In {name}, no shrimp grows to be a recruit."
         for name in runs
@@ -240,16 +237,14 @@ def _checked(model: Model, run: Scenario) -> Model:
     return changed
 
 
-def _computed(
-    models: dict[str, Model], fishing: np.ndarray | None, running: dict[str, Any]
-) -> xr.Dataset:
+def _computed(models: dict[str, Model], fishing: np.ndarray | None, *running: Any) -> xr.Dataset:
     grid = np.zeros(0) if fishing is None else curves.refined(fishing)
     jobs = [None, *(curves.batches(grid) if len(grid) else [])]
     tasks = [(model, job) for model in models.values() for job in jobs]
-    done = dict(run_tasks(_task, tasks, **running))
+    done = iter(results_in_order(_task, tasks, *running))
     years = []
-    for first, model in zip(range(0, len(tasks), len(jobs)), models.values(), strict=True):
-        year, *parts = (done[first + i] for i in range(len(jobs)))
+    for model in models.values():
+        year, *parts = (next(done) for _ in jobs)
         if parts:
             totals = {n: np.concatenate([p[n] for p in parts])[: len(grid)] for n in parts[0]}
             year = year.merge(curves.curves(grid, totals).sel(F=fishing))

@@ -22,21 +22,18 @@ class Batch(NamedTuple):
     general_only: bool
     opening: Sequence[tuple[Choice, Outcome]] = ()  # the first years, which all iterations share
 
+    def part(self, rows: slice, opening: Sequence[tuple[Choice, Outcome]]) -> "Batch":
+        return self._replace(
+            iterations=self.iterations[rows], deviates=self.deviates[rows], opening=opening
+        )
+
 
 class Projection(NamedTuple):
     series: dict[str, np.ndarray]  # by iteration and year
     maps: dict[str, np.ndarray]  # by year, summed over the iterations
 
 
-def shared_opening(batch: Batch) -> list[tuple[Choice, Outcome]] | str:
-    return _or_reason(_opening, batch)
-
-
-def project(batch: Batch) -> Projection | str:
-    return _or_reason(_projection, batch)
-
-
-def _or_reason(function: Callable[[Batch], Found], batch: Batch) -> Found | str:
+def or_reason(function: Callable[[Batch], Found], batch: Batch) -> Found | str:
     """A case that fails must not take the others with it."""
     try:
         return function(batch)
@@ -44,7 +41,7 @@ def _or_reason(function: Callable[[Batch], Found], batch: Batch) -> Found | str:
         return str(error)
 
 
-def _opening(batch: Batch) -> list[tuple[Choice, Outcome]]:
+def shared_opening(batch: Batch) -> list[tuple[Choice, Outcome]]:
     """The years before chance first matters. They are worked out once for all iterations."""
     fishery = Fishery(batch.model, batch.general_only)
     years: list[tuple[Choice, Outcome]] = []
@@ -56,7 +53,7 @@ def _opening(batch: Batch) -> list[tuple[Choice, Outcome]]:
     return years
 
 
-def _projection(batch: Batch) -> Projection:
+def project(batch: Batch) -> Projection:
     fishery = Fishery(batch.model, batch.general_only)
     rows = []
     maps: dict[str, np.ndarray] = {}
@@ -64,10 +61,10 @@ def _projection(batch: Batch) -> Projection:
         years = list(batch.opening)
         for deviate in deviates[len(years) :]:
             years.append(_year(fishery, years, deviate, f"{batch.case}, iteration {iteration}"))
-        rows.append(_stacked([_row(*year) for year in years]))
-        for name, values in _stacked([outcome.maps for _, outcome in years]).items():
+        rows.append(joined([_row(*year) for year in years]))
+        for name, values in joined([outcome.maps for _, outcome in years]).items():
             maps[name] = maps.get(name, 0) + values
-    return Projection(_stacked(rows), maps)
+    return Projection(joined(rows), maps)
 
 
 def _conditions(
@@ -98,5 +95,5 @@ def _row(choice: Choice, outcome: Outcome) -> dict[str, np.ndarray | float]:
     }
 
 
-def _stacked(rows: list[dict]) -> dict[str, np.ndarray]:
-    return {name: np.stack([row[name] for row in rows]) for name in rows[0]}
+def joined(rows: list[dict], join: Callable = np.stack) -> dict[str, np.ndarray]:
+    return {name: join([row[name] for row in rows]) for name in rows[0]}

@@ -1,8 +1,8 @@
 """`run_saithe`: cases and iterations, spread over workers and gathered into one result."""
 
-import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -13,10 +13,11 @@ from ...models.library.saithe import model as built_in
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
 from ...models.structure.influence import is_copy
-from ...solvers.batches.executor import Progress, run_tasks
+from ...solvers.batches.executor import Progress
 from ...solvers.batches.limits import check_count
 from ...solvers.compiling.calls import computation
 from ...solvers.result import describe
+from ..batches import Batches
 from ..checks import whole
 from ..edits import own_names
 from ..own_outputs import PREFIX, variable
@@ -24,7 +25,7 @@ from .cases import cases_of, changes
 from .checks import check_model, warn_of_edits
 from .fishery import REPORTED, is_monthly
 from .preparation import ready
-from .projection import Batch, Projection, project, shared_opening
+from .projection import Batch, Projection, joined, or_reason, project, shared_opening
 from .result import SaitheResult
 from .upgrading import with_routes
 
@@ -93,19 +94,14 @@ def run_saithe(
             raise InputError("Every case must have the same first_year.")
     _check_size(model, len(cases), iterations, years)
     deviates = _deviates(seed, iterations, years)
-    batches = [
-        Batch(case.model, f"'{name}'", range(len(deviates)), deviates, optimiser == "general")
+    numbers, general_only = range(len(deviates)), optimiser == "general"
+    work = {
+        name: Batch(case.model, f"'{name}'", numbers, deviates, general_only)
         for name, case in cases.items()
-    ]
-    found = dict(
-        zip(cases, _project(batches, progress, workers=workers, scheduler=scheduler), strict=True)
-    )
-    failures = {name: reason for name, reason in found.items() if isinstance(reason, str)}
-    if next(iter(cases)) in failures:
-        raise ComputationError(next(iter(failures.values())))
+    }
+    projections, failures = _project(work, workers, scheduler, progress)
     for reason in failures.values():
         warn(f"{reason} That case is left out.")
-    projections = {name: done for name, done in found.items() if not isinstance(done, str)}
     settings |= {
         "optimiser": optimiser,
         "cases": {
@@ -117,9 +113,7 @@ def run_saithe(
         "notes": [],
         "as_published": _is_published(model),
     }
-    return SaitheResult(
-        _dataset(model, list(projections), list(projections.values())), model, settings
-    )
+    return SaitheResult(_dataset(model, projections), model, settings)
 
 
 def _is_published(model: Model) -> bool:
@@ -143,52 +137,46 @@ def _deviates(seed: int, iterations: int, years: int) -> np.ndarray:
     return np.array([generator.standard_normal(years) for generator in generators])
 
 
-def _project(cases: list[Batch], progress: Progress | None, **where: Any) -> list[Projection | str]:
-    """For each case a projection, whose maps are means over the iterations, or why it failed."""
-    count = len(cases[0].iterations)
+def _project(
+    cases: dict[str, Batch], workers: int | None, scheduler: str | None, progress: Progress | None
+) -> tuple[dict[str, Projection], dict[str, str]]:
+    """The projections, whose maps are means over the iterations, and why the other cases failed."""
+    first = next(iter(cases))
+    count = len(cases[first].iterations)
     parts = [slice(i, i + _ITERATIONS_A_BATCH) for i in range(0, count, _ITERATIONS_A_BATCH)]
+    batches = Batches(len(cases) * (1 + len(parts)), workers, scheduler, progress)
+    failed: dict[str, str] = {}
 
-    def counted(before: int) -> Progress | None:
-        total = len(cases) * (1 + len(parts))
-        return progress and (lambda done, _: progress(before + done, total))
-
-    openings = dict(run_tasks(shared_opening, cases, progress=counted(0), **where))
-    failed = {c: opening for c, opening in openings.items() if isinstance(opening, str)}
-    owners = [c for c in range(len(cases)) for _ in parts if c not in failed and 0 not in failed]
-    batches = [
-        case._replace(iterations=case.iterations[p], deviates=case.deviates[p], opening=openings[c])
-        for c, p in zip(owners, itertools.cycle(parts))
-        for case in [cases[c]]
-    ]
-    series: list[list[dict[str, np.ndarray]]] = [[] for _ in cases]
-    maps = [dict.fromkeys(_MAPS, np.zeros(())) for _ in cases]
-    waiting: dict[int, Projection | str] = {}
-    turn = 0
-    for index, projection in run_tasks(project, batches, progress=counted(len(cases)), **where):
-        waiting[index] = projection
-        while turn in waiting and 0 not in failed:
-            c, done = owners[turn], waiting.pop(turn)
-            if isinstance(done, str):
-                failed.setdefault(c, done)
+    def succeeding(function: Callable[[Batch], Any], tasks: list[tuple[str, Batch]]) -> Iterator:
+        found = batches.run(partial(or_reason, function), [batch for _, batch in tasks])
+        for (name, _), done in zip(tasks, found, strict=True):
+            if not isinstance(done, str):
+                yield name, done
+            elif name == first:  # the others are measured from it
+                raise ComputationError(done)
             else:
-                series[c].append(done.series)
-                maps[c] = {name: maps[c][name] + done.maps[name] / count for name in _MAPS}
-            turn += 1
-        if 0 in failed:
-            break
-    return [
-        failed.get(c, failed.get(0))
-        or Projection(
-            {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}, maps[c]
-        )
-        for c, rows in enumerate(series)
+                failed.setdefault(name, done)
+
+    tasks = [
+        (name, cases[name].part(part, opening))
+        for name, opening in succeeding(shared_opening, list(cases.items()))
+        for part in parts
     ]
+    series: dict[str, list[dict[str, np.ndarray]]] = {name: [] for name in cases}
+    maps = {name: dict.fromkeys(_MAPS, np.zeros(())) for name in cases}
+    for name, done in succeeding(project, tasks):
+        series[name].append(done.series)
+        maps[name] = {key: maps[name][key] + done.maps[key] / count for key in _MAPS}
+    good = [name for name in cases if name not in failed]
+    found = {name: Projection(joined(series[name], np.concatenate), maps[name]) for name in good}
+    return found, {name: failed[name] for name in cases if name in failed}
 
 
-def _dataset(model: Model, cases: list[str], projections: list[Projection]) -> xr.Dataset:
+def _dataset(model: Model, by_case: dict[str, Projection]) -> xr.Dataset:
     def attributes(unit: str, doc: str) -> dict[str, str]:
         return {"long_name": doc} | ({"units": unit} if unit else {})
 
+    projections = list(by_case.values())
     variables: dict[str, Any] = {}
     for name in own_names(model, built_in):
         own = [projection.series.get(PREFIX + name, np.zeros(0)) for projection in projections]
@@ -210,7 +198,7 @@ def _dataset(model: Model, cases: list[str], projections: list[Projection]) -> x
         )
     iterations, years = projections[0].series["SSB"].shape
     coordinates: dict[str, Any] = {
-        "case": cases,
+        "case": list(by_case),
         "iteration": np.arange(iterations),
         "year": int(model.parameters["first_year"].value) + np.arange(years),
         "month": np.arange(1, 13),

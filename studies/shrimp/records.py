@@ -1,7 +1,6 @@
 """From a replicate's weekly records to labelled arrays, and their mean over replicates."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,14 +16,8 @@ _BY_COHORT = {"length": "L", "weight": "weight", "abundance": "N"}
 _KEPT = (*_BY_HABITAT.values(), *_BY_COHORT.values(), "alive", "hatched", "N_0", "L_c")
 
 
-class Task(NamedTuple):
-    run: Run
-    average: int
-
-
-def recorded(task: Task) -> tuple[xr.Dataset, Position]:
+def recorded(run: Run, average: int) -> tuple[xr.Dataset, Position]:
     """Run a scenario's replicate. Every variable can be added to that of another replicate."""
-    run, average = task
     position = start = first_position(run)
     by_area, by_vessel, mondays, own = [], [], [], []
     season = np.zeros((WEEKS, run.register.home.size, len(CATCH)))

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +13,14 @@ from ...errors import InputError, unknown
 from ...models.checking.checks import listed
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
-from ...solvers.batches.executor import Progress, run_tasks
+from ...solvers.batches.executor import Progress
 from ...solvers.batches.limits import check_count
 from ...solvers.compiling.calls import computation
 from ...tables.options import TableOptions
+from ..batches import Batches
 from ..checks import number, whole
 from .fleet import BASELINE, MAX_VESSELS, SCENARIOS, WEEKS, ShrimpFleet
-from .records import CATCH, Task, recorded, replicate_mean
+from .records import CATCH, recorded, replicate_mean
 from .replicate import Position, Run, final_position
 from .result import DESCRIPTIONS, ShrimpResult
 from .stock import check_stock, warn_of_edits
@@ -121,14 +123,14 @@ def run_shrimp(
         for varied in [variant.of_model(stock)]
         for replicate in range(replicates)
     }
-    batches = _Batches(len(spin_ups) + len(cases) * replicates, workers, scheduler, progress)
+    batches = Batches(len(spin_ups) + len(cases) * replicates, workers, scheduler, progress)
     starts = dict(zip(spin_ups, batches.run(final_position, spin_ups.values()), strict=True))
     tasks = [
-        Task(replace(spin_ups[key], fleet=case.fleet, years=years, start=starts[key]), average)
+        replace(spin_ups[key], fleet=case.fleet, years=years, start=starts[key])
         for case in cases
         for key in itertools.product([case.variant], range(replicates))
     ]
-    means, ends = _means(batches.run(recorded, tasks), replicates)
+    means, ends = _means(batches.run(partial(recorded, average=average), tasks), replicates)
     settings |= {
         "smallest_step": min(end.step for end in ends),
         "cohort_slots": max(end.slots for end in ends),
@@ -189,29 +191,6 @@ def _fleets(scenarios: Scenarios, baseline: ShrimpFleet, areas: int) -> dict[str
 def _variants(sensitivity: str | Iterable[str]) -> dict[str, Variant]:
     chosen = _expanded(listed(sensitivity), VARIANTS, "sensitivity run")
     return {UNVARIED: Variant(), **{name: VARIANTS[name] for name in chosen}}
-
-
-class _Batches:
-    """Batches of tasks under one progress count."""
-
-    def __init__(
-        self, total: int, workers: int | None, scheduler: str | None, progress: Progress | None
-    ) -> None:
-        self.done, self.total = 0, total
-        self.where: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
-        self.progress = progress or (lambda done, total: None)
-
-    def run(self, function: Any, tasks: Iterable[Any]) -> Iterator[Any]:
-        """Results in the order of the tasks, so that sums do not depend on which finish first."""
-        early, wanted = {}, 0
-        self.progress(self.done, self.total)
-        for index, result in run_tasks(function, list(tasks), **self.where):
-            self.done += 1
-            self.progress(self.done, self.total)
-            early[index] = result
-            while wanted in early:
-                yield early.pop(wanted)
-                wanted += 1
 
 
 def _means(

@@ -1,6 +1,6 @@
 """A study's tasks, in several batches under one count of progress."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from typing import Any
 
 from ..solvers.batches.executor import Progress, run_tasks
@@ -16,7 +16,7 @@ class Batches:
         self.where: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
         self.progress = progress or (lambda done, total: None)
 
-    def run(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
+    def run(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Generator:
         """Results in the order of the tasks, so that sums do not depend on which finish first."""
         early, wanted = {}, 0
         self.progress(self.done, self.total)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
 from functools import partial
 from typing import Any, Literal
 
@@ -148,14 +149,15 @@ def _project(
     failed: dict[str, str] = {}
 
     def succeeding(function: Callable[[Batch], Any], tasks: list[tuple[str, Batch]]) -> Iterator:
-        found = batches.run(partial(or_reason, function), [batch for _, batch in tasks])
-        for (name, _), done in zip(tasks, found, strict=True):
-            if not isinstance(done, str):
-                yield name, done
-            elif name == first:  # the others are measured from it
-                raise ComputationError(done)
-            else:
-                failed.setdefault(name, done)
+        outcomes = batches.run(partial(or_reason, function), [batch for _, batch in tasks])
+        with closing(outcomes):
+            for (name, _), done in zip(tasks, outcomes, strict=True):
+                if not isinstance(done, str):
+                    yield name, done
+                elif name == first:  # the others are measured from it
+                    raise ComputationError(done)
+                else:
+                    failed.setdefault(name, done)
 
     tasks = [
         (name, cases[name].part(part, opening))

@@ -7,14 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 import sympy as sp
 import xarray as xr
-from jax import Array, lax
+from jax import Array
 
-from ...models.model import Model, dependencies, structure_key
+from ...models.model import Model, dependencies
 from ...models.structure.influence import reach
 from ...solvers.compiling.compiler import Scope
-from ...solvers.compiling.programs import program
 from ..own_outputs import PREFIX, variable
-from .cohorts import Arrays, Cohorts
+from .cohorts import Arrays, Cohorts, compiled
 from .months import DAYS, MONTH_OF_DAY, YEAR
 
 
@@ -27,10 +26,8 @@ def added_outputs(
     """
     if not names:
         return {}
-    key = ("lifecycle", "added", structure_key(model), names)
-    sums = program(key, lambda: lambda values: _sums(model, values, names))(values)
     found = {}
-    for name, (total, weight) in jax.tree.map(np.asarray, sums).items():
+    for name, (total, weight) in compiled(_sums, model, values, names=names).items():
         if _is_tally(model, name):
             what = "gain in the month" + ", for each egg" * (not _is_extensive(model, name))
             weight = np.ones(()) if _is_extensive(model, name) else weight.sum(0)
@@ -78,10 +75,4 @@ def _sums(model: Model, values: Arrays, names: list[str]) -> dict[str, tuple[Arr
         month = jnp.asarray(MONTH_OF_DAY)[(cohorts.days + age) % YEAR]
         return jax.tree.map(lambda values: jax.ops.segment_sum(values, month, 12), daily)
 
-    def advance(age: Array, carry: Any) -> Any:
-        state, sums = carry
-        return cohorts.step(state, age, [])[0], jax.tree.map(jnp.add, sums, today(state, age))
-
-    start = cohorts.initial()
-    empty = jax.tree.map(jnp.zeros_like, today(start, jnp.zeros((), int)))
-    return lax.fori_loop(0, values["lifespan"].astype(int), advance, (start, empty))[1]
+    return cohorts.summed(today)

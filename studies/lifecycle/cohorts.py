@@ -5,18 +5,21 @@ before. Following one year's eggs and adding up by day of the year gives the ste
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import sympy as sp
-from jax import Array
+from jax import Array, lax
 
 from ...models.library import lifecycle as library
-from ...models.model import Model, dependencies
+from ...models.model import Model, dependencies, structure_key
 from ...solvers.compiling.compiler import Scope, evaluate, initial_values
+from ...solvers.compiling.programs import program
 from ..checks import parameter_arrays
+from ..scopes import assigned, read
 from .months import YEAR
 
 Arrays = dict[str, Array]
@@ -29,6 +32,14 @@ def inputs(model: Model) -> dict[str, np.ndarray]:
     starts = {name: state.value for name, state in model.states.items()}
     fixed = {name: np.array(x) for name, x in starts.items() if not isinstance(x, sp.Basic)}
     return parameter_arrays(model) | fixed
+
+
+def compiled(function: Callable[..., Any], model: Model, values: Any, **static: Any) -> Any:
+    """`function(model, values, **static)`, compiled, with NumPy arrays for its results."""
+    key = ("lifecycle", function.__module__, function.__name__, structure_key(model), static)
+    return jax.tree.map(
+        np.asarray, program(key, lambda: partial(function, model, **static))(values)
+    )
 
 
 class Cohorts:
@@ -56,27 +67,24 @@ class Cohorts:
 
     def step(self, state: Arrays, age: Any, names: Iterable[str]) -> tuple[Arrays, Arrays]:
         """Tomorrow's state, and today's value of each name."""
-        equations, wanted = self.model.equations, list(names)
+        wanted = dict.fromkeys(names, self.dims)
 
         def one(scope: Scope) -> tuple[Arrays, Arrays]:
-            after = scope.compute(equations.values(), map(self.model.dims, equations))
-            today = scope.compute(map(sp.Symbol, wanted), [self.dims] * len(wanted))
-            return (
-                dict(zip(equations, after, strict=True)),
-                {name: v.reshape(len(v), -1) for name, v in zip(wanted, today, strict=True)},
-            )
+            after, today = assigned(scope, self.model.equations), read(scope, wanted)
+            return after, {name: v.reshape(len(v), -1) for name, v in today.items()}
 
         return self.each_day(one, state, age)
 
-    def values_of(self, names: Iterable[str], state: Arrays, age: Any) -> Arrays:
-        """Today's value of each name, over its own dimensions."""
-        wanted = list(names)
+    def summed(self, today: Callable[[Arrays, Array], Any]) -> Any:
+        """The sum of `today(state, age)` over every day of life."""
 
-        def one(scope: Scope) -> Arrays:
-            found = scope.compute(map(sp.Symbol, wanted), map(self.model.dims, wanted))
-            return dict(zip(wanted, found, strict=True))
+        def advance(age: Array, carry: Any) -> Any:
+            state, sums = carry
+            return self.step(state, age, [])[0], jax.tree.map(jnp.add, sums, today(state, age))
 
-        return self.each_day(one, state, age)
+        start = self.initial()
+        empty = jax.tree.map(jnp.zeros_like, jax.eval_shape(today, start, 0))
+        return lax.fori_loop(0, self.values["lifespan"].astype(int), advance, (start, empty))[1]
 
     def each_day(self, function: Callable[[Scope], Any], state: Arrays, age: Any) -> Any:
         def one(day: Array, state: Arrays, fixed: Arrays) -> Any:

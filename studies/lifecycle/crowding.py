@@ -4,24 +4,24 @@ The model follows one day's eggs, but they share the sea with all the others. So
 becomes a table over the days of the year, which is solved for until the steady year gives it back.
 """
 
+import math
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import sympy as sp
-from jax import Array, lax
+from jax import Array
 
 from ...errors import ComputationError, ModelError
 from ...models.declarations import Parameter
 from ...models.formats.printing import to_text
 from ...models.functions import Reduction, Total
-from ...models.model import Model, dependencies, dimensions_in, structure_key
+from ...models.model import Model, dependencies, dimensions_in
 from ...models.structure.influence import reach
 from ...models.structure.switches import nodes_behind
 from ...models.structure.tallies import unused_name
-from ...solvers.compiling.programs import program
-from .cohorts import CROWDING, OUTPUTS, Arrays, Cohorts, inputs
+from ..scopes import assigned
+from .cohorts import CROWDING, OUTPUTS, Arrays, Cohorts, compiled, inputs
 from .months import YEAR
 
 _TOLERANCE, _MOST_YEARS, _MEMORY = 1e-7, 150, 8
@@ -76,26 +76,26 @@ def solved(model: Model) -> tuple[Model, dict[str, Any]]:
     values: dict[str, Any] = inputs(model)
     if not counted:
         return model, values
-    key = ("lifecycle", "crowding", structure_key(model))
-    count = program(key, lambda: lambda values: _totals(model, values, counted))
-    tables = {name: np.ones((YEAR, *model.shape(name))) for name in counted}
-    x, unflatten = np.concatenate([table.ravel() for table in tables.values()]), _shaping(tables)
+    shapes = {name: (YEAR, *model.shape(name)) for name in counted}
+    sizes = [math.prod(shape) for shape in shapes.values()]
+
+    def with_totals(x: np.ndarray) -> dict[str, Any]:
+        parts = zip(counted, np.split(x, np.cumsum(sizes)[:-1]), strict=True)
+        return values | {CROWDING: {name: part.reshape(shapes[name]) for name, part in parts}}
+
+    x = scale = np.ones(sum(sizes))
     tried: list[np.ndarray] = []
     misses: list[np.ndarray] = []
-    scale = np.ones_like(x)
     for turn in range(_MOST_YEARS):
-        found = count(values | {CROWDING: unflatten(x)})
-        image = np.concatenate([np.ravel(found[name]) for name in tables])
+        found = compiled(_totals, model, with_totals(x), counted=counted)
+        image = np.concatenate([np.ravel(found[name]) for name in counted])
         if not np.isfinite(image).all():
-            return model, values | {CROWDING: unflatten(x)}  # the run itself names the fault
+            return model, with_totals(x)  # the run itself names the fault
         if not turn:
-            sizes = {
-                name: np.full(tables[name].shape, abs(found[name]).max() or 1) for name in tables
-            }
-            scale = 1e-9 * np.concatenate([size.ravel() for size in sizes.values()])
+            scale = 1e-9 * np.repeat([abs(found[name]).max() or 1 for name in counted], sizes)
         z, miss = np.arcsinh(x / scale), np.arcsinh(image / scale) - np.arcsinh(x / scale)
         if abs(miss).max() < _TOLERANCE:
-            return model, values | {CROWDING: unflatten(image)}
+            return model, with_totals(image)
         tried, misses = [*tried[-_MEMORY:], z], [*misses[-_MEMORY:], miss]
         x = scale * np.sinh(_next_guess(tried, misses))
     raise ComputationError(
@@ -118,22 +118,12 @@ def _next_guess(tried: list[np.ndarray], misses: list[np.ndarray]) -> np.ndarray
     return tried[-1] + step * min(1, limit / abs(step).max())
 
 
-def _shaping(tables: dict[str, np.ndarray]) -> Any:
-    edges = np.cumsum([table.size for table in tables.values()])[:-1]
-    return lambda x: {
-        name: part.reshape(table.shape)
-        for (name, table), part in zip(tables.items(), np.split(x, edges), strict=True)
-    }
-
-
 def _totals(model: Model, values: Arrays, counted: dict[str, str]) -> Arrays:
     cohorts = Cohorts(model, values)
+    shares = {name: sp.Symbol(share) for name, share in counted.items()}
 
-    def advance(age: Array, carry: tuple[Arrays, Arrays]) -> tuple[Arrays, Arrays]:
-        state, sums = carry
-        today = cohorts.values_of(counted.values(), state, age)
-        dated = {name: jnp.roll(today[share], age, 0) for name, share in counted.items()}
-        return cohorts.step(state, age, [])[0], jax.tree.map(jnp.add, sums, dated)
+    def dated(state: Arrays, age: Array) -> Arrays:
+        today = cohorts.each_day(lambda scope: assigned(scope, shares), state, age)
+        return {name: jnp.roll(share, age, 0) for name, share in today.items()}
 
-    empty = jax.tree.map(jnp.zeros_like, cohorts.crowding)
-    return lax.fori_loop(0, values["lifespan"].astype(int), advance, (cohorts.initial(), empty))[1]
+    return cohorts.summed(dated)

@@ -1,7 +1,6 @@
 """The compiled runs: one steady year in detail, and yearly totals for several values of F."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from operator import itemgetter
 from typing import Any
 
@@ -11,9 +10,8 @@ import numpy as np
 from jax import Array, lax
 
 from ...errors import ComputationError
-from ...models.model import Model, structure_key
-from ...solvers.compiling.programs import program
-from .cohorts import OUTPUTS, Arrays, Cohorts, inputs
+from ...models.model import Model
+from .cohorts import OUTPUTS, Arrays, Cohorts, compiled, inputs
 from .crowding import crowds_in, solved
 from .faults import first_fault
 from .months import FIFTEENTHS, MONTH_OF_DAY, YEAR
@@ -31,7 +29,7 @@ def steady_year(model: Model, values: Mapping[str, Any]) -> dict[str, np.ndarray
     `BY_LENGTH` are by month, months since spawning, sex and length, and `recruits` by the first
     two. `census` is the shrimp on the 15th, by month, sex and length.
     """
-    end, sums, profiles = _run(_steady_year, model, values)
+    end, sums, profiles = compiled(_steady_year, model, values)
     if not _sound(end, sums):
         raise ComputationError(first_fault(model, values))
     return sums | profiles
@@ -46,16 +44,11 @@ def yearly_totals(model: Model, fishing: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _totals_at(model: Model, values: dict[str, Any], fishing: np.ndarray) -> dict[str, np.ndarray]:
-    found = _run(_yearly_totals, model, values | {"F": fishing})
+    found = compiled(_yearly_totals, model, values | {"F": fishing})
     for i, value in enumerate(fishing):
         if not _sound(*jax.tree.map(itemgetter(i), found)):
             raise ComputationError(f"At F = {value:g}: {first_fault(model, values | {'F': value})}")
     return {name: sums.sum((1, 2, 3)) for name, sums in found[1].items()}
-
-
-def _run(function: Callable[[Model, Arrays], Any], model: Model, values: Mapping[str, Any]) -> Any:
-    key = ("lifecycle", function.__name__, structure_key(model))
-    return jax.tree.map(np.asarray, program(key, lambda: partial(function, model))(values))
 
 
 def _steady_year(model: Model, values: Arrays) -> tuple[Arrays, Arrays, Arrays]:

@@ -3,24 +3,20 @@
 from collections.abc import Mapping
 from typing import Any
 
-import jax
 import jax.numpy as jnp
-import numpy as np
 import sympy as sp
 from jax import Array, lax
 
 from ...models.expressions import names_in
-from ...models.model import Model, structure_key
+from ...models.model import Model
 from ...solvers.compiling.compiler import Scope
-from ...solvers.compiling.programs import program
-from .cohorts import OUTPUTS, Arrays, Cohorts
+from ..scopes import assigned
+from .cohorts import OUTPUTS, Arrays, Cohorts, compiled
 
 
 def first_fault(model: Model, values: Mapping[str, Any]) -> str:
     """Run again, up to the first value that is undefined or negative, and name its source."""
-    key = ("lifecycle", "fault", structure_key(model))
-    search = program(key, lambda: lambda values: _until_fault(model, values))
-    age, undefined, negative = jax.tree.map(np.asarray, search(values))
+    age, undefined, negative = compiled(_until_fault, model, values)
     rules: Mapping[str, sp.Expr] = {**model.definitions, **model.equations}
     faults = [(n, undefined[n], "is not a finite number") for n in (*model.states, *OUTPUTS)]
     faults += [(name, days, "is negative") for name, days in negative.items()]
@@ -45,7 +41,7 @@ def _until_fault(model: Model, values: Arrays) -> tuple[Array, Arrays, Arrays]:
     rules = {name: sp.Symbol(name) for name in model.definitions} | dict(model.equations)
 
     def flags(scope: Scope) -> tuple[Arrays, Arrays]:
-        found = dict(zip(rules, scope.compute(rules.values(), map(model.dims, rules)), strict=True))
+        found = assigned(scope, rules)
         return (
             {name: ~jnp.isfinite(value).all() for name, value in found.items()},
             {name: (found[name] < 0).any() for name in ("L", *OUTPUTS)},

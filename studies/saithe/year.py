@@ -15,6 +15,7 @@ from ...models.declarations import Event
 from ...models.model import Model, dependencies
 from ...solvers.compiling.compiler import Scope
 from ...solvers.layout import Layout
+from ..scopes import assigned, read
 
 MONTHS = np.arange(1.0, 13)
 BY_SEGMENT, BY_CELL, BY_AGE = ("segment",), ("segment", "rectangle"), ("age", "rectangle")
@@ -82,21 +83,13 @@ class Year:
         return self.read({name: model.dims(name) for name in wanted}, **given)
 
     def read(self, wanted: Mapping[str, tuple[str, ...]], /, **given: Any) -> dict[str, Array]:
-        """Each name as an array over these dimensions, whichever of them an edit left it with."""
-        arrays = Scope(self.model, self.values | given).compute(
-            map(sp.Symbol, wanted), wanted.values()
-        )
-        return dict(zip(wanted, arrays, strict=True))
+        return read(Scope(self.model, self.values | given), wanted)
 
     def one(self, name: str, dims: tuple[str, ...] = (), /, **given: Any) -> Array:
         return self.read({name: dims}, **given)[name]
 
     def assigned(self, rules: Mapping[str, sp.Basic], /, **given: Any) -> dict[str, Array]:
-        """The value that each rule gives its state."""
-        scope = Scope(self.model, self.values | given)
-        return dict(
-            zip(rules, scope.compute(rules.values(), map(self.model.dims, rules)), strict=True)
-        )
+        return assigned(Scope(self.model, self.values | given), rules)
 
     def _fired(self, events: Sequence[Event], given: Mapping[str, Any]) -> dict[str, Any]:
         """`given`, with what those of these events that fall in this year assign."""

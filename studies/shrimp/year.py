@@ -14,6 +14,7 @@ from ...models.model import Model, dependencies
 from ...models.structure.outline import structure
 from ...models.structure.rules import Role
 from ...solvers.compiling.compiler import Scope, evaluate
+from ..scopes import assigned, read
 from .fleet import WEEKS
 from .scheme import GrazingMidpoint, State
 from .stock import OUTPUTS
@@ -24,16 +25,10 @@ from .vessels import TYPES, Rules, chosen_areas
 Integrator = Callable[[Array, Array, State, State, Array], tuple[State, Array]]
 
 
-def computed(model: Model, rules: Mapping[str, sp.Basic], values: Mapping[str, Any]) -> State:
-    """One expression for each of some states."""
-    arrays = Scope(model, values).compute(rules.values(), map(model.dims, rules))
-    return dict(zip(rules, arrays, strict=True))
-
-
 def vector_field(model: Model) -> diffrax.ODETerm:
     """For the states that change between events. `args` holds the others and the parameters."""
     rules = {name: rate for name, rate in model.equations.items() if rate != 0}
-    return diffrax.ODETerm(lambda t, y, args: computed(model, rules, {"t": t, **args, **y}))
+    return diffrax.ODETerm(lambda t, y, args: assigned(Scope(model, {"t": t, **args, **y}), rules))
 
 
 class _FixedStep(diffrax.ConstantStepSize):
@@ -114,8 +109,7 @@ class _Week:
         monday = {"t": timetable.times[timetable.first[LEGS * week]], **self.parameters, **stock}
         # Vessels compare the areas by what one of them would land there.
         alone = Scope(self.model, monday | {"Z_j": jnp.ones(self.model.shape("Z_j"))})
-        outputs = alone.compute(map(sp.Symbol, OUTPUTS), OUTPUTS.values())
-        seen = dict(zip(OUTPUTS, outputs, strict=True))
+        seen = read(alone, OUTPUTS)
         working = rules.working[week]
         areas = chosen_areas(rules, working & rules.mobile, before, seen["q"], draw)
 
@@ -162,4 +156,4 @@ class _Week:
         return stock, sound, days + fishing * (t1 - t0)
 
     def _after(self, assignments: Mapping[str, sp.Basic], known: State, stock: State) -> State:
-        return stock | computed(self.model, assignments, known | stock)
+        return stock | assigned(Scope(self.model, known | stock), assignments)

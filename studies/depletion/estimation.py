@@ -1,8 +1,7 @@
 """Stock size and catchability from a table of catch and effort."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -35,15 +34,11 @@ _DESCRIPTIONS = {
 }
 
 
-@dataclass(frozen=True)
-class _Outcome:
+class _Outcome(NamedTuple):
     series: Series
     method: str
     ricker: bool
     fit: Fit
-    bad_input: bool = False
-    more: xr.Dataset = field(default_factory=xr.Dataset)  # of a model
-    doubts: Sequence[str] = ()
 
 
 @noting
@@ -133,11 +128,11 @@ def estimate_depletion(
         "months": months and list(months),
         "columns": table.headers,
         "groups": [outcome.series.group for outcome in outcomes],
-        "bad_input": any(outcome.bad_input for outcome in outcomes),
+        "bad_input": any(outcome.fit.bad_input for outcome in outcomes),
         "notes": notes,
     }
     result = DepletionResult(_dataset(table, outcomes), fitter.model if fitter else None, settings)
-    if all(o.bad_input or (check and o.fit.failure) for o in outcomes):
+    if all(o.fit.bad_input or (check and o.fit.failure) for o in outcomes):
         raise_failures(result)
     for message in (*notes, *_failure_messages(result)) if check else ():
         warn(message)
@@ -193,20 +188,14 @@ def _fit(
     ricker = bool(ricker) or method in ("boddeke", "half-years")
     if method == "half-years":
         method = "leslie" if series.group["half"] == HALVES[0] else "boddeke"
-    if fault := fault_in(table, series.rows, method):
-        return _Outcome(series, method, ricker, Fit({}, {}, fault), bad_input=True)
     catch, effort = table["catch"][series.rows], table["effort"][series.rows]
-    if not isinstance(how, str):
-        if len(catch) <= len(how.names):
-            fault = (
-                f"{len(catch)} periods are too few to estimate {', '.join(how.names)} and an error."
-            )
-            return _Outcome(series, method, ricker, Fit({}, {}, fault), bad_input=True)
-        found, more, doubts = how.fitted(catch, effort, confidence)
-        return _Outcome(series, method, ricker, found, more=more, doubts=doubts)
-    return _Outcome(
-        series, method, ricker, fit_depletion(catch, effort, method, ricker, confidence)
-    )
+    if fault := fault_in(table, series.rows, method):
+        fit = Fit({}, {}, fault, bad_input=True)
+    elif isinstance(how, str):
+        fit = fit_depletion(catch, effort, method, ricker, confidence)
+    else:
+        fit = how.fitted(catch, effort, confidence)
+    return _Outcome(series, method, ricker, fit)
 
 
 def _doubts(table: Table, outcome: _Outcome, confidence: float) -> list[str]:
@@ -217,7 +206,7 @@ def _doubts(table: Table, outcome: _Outcome, confidence: float) -> list[str]:
             f"Several years are fitted as one series. {argument('by', 'year')} fits each apart."
         )
     if outcome.fit.failure or outcome.method == "model":
-        return [*doubts, *outcome.doubts]
+        return [*doubts, *outcome.fit.doubts]
     if values["slope_p"] > 1 - confidence:
         doubts.append(
             f"The slope is not significant (p = {values['slope_p']:.2g}), so the data set no "
@@ -253,11 +242,8 @@ def _dataset(table: Table, outcomes: list[_Outcome]) -> xr.Dataset:
         "effort": table["effort"][rows],
     }
     for key in BY_PERIOD:
-        parts = (
-            outcome.fit.by_period.get(key, np.full(size, np.nan))
-            for outcome, size in zip(outcomes, sizes, strict=True)
-        )
-        by_entry[key] = np.concatenate(list(parts))
+        parts = [o.fit.by_period.get(key, np.full(len(o.series.rows), np.nan)) for o in outcomes]
+        by_entry[key] = np.concatenate(parts)
     data = xr.Dataset(
         {key: ("fit", values) for key, values in by_fit.items()}
         | {key: ("entry", values) for key, values in by_entry.items()},
@@ -270,11 +256,11 @@ def _dataset(table: Table, outcomes: list[_Outcome]) -> xr.Dataset:
 
 def _of_models(outcomes: list[_Outcome]) -> dict[Any, xr.DataArray]:
     """Each estimate by fit, and the user's own outputs by entry. A failed fit has none."""
-    like = next((outcome.more for outcome in outcomes if outcome.more), xr.Dataset())
+    like = next((outcome.fit.more for outcome in outcomes if outcome.fit.more), xr.Dataset())
 
     def part(outcome: _Outcome, name: Any) -> xr.DataArray:
-        if name in outcome.more:
-            return outcome.more[name]
+        if name in outcome.fit.more:
+            return outcome.fit.more[name]
         blank = xr.full_like(like[name], "" if name == "verdict" else np.nan)
         return blank.isel(entry=[0] * len(outcome.series.rows), missing_dims="ignore")
 

@@ -20,15 +20,15 @@ _ACROSS, _PER_FIGURE = 3, 12
 
 
 def figures(result: DepletionResult) -> dict[str, Figure]:
-    drawn = regression_figures(result, MOST_DRAWN)
+    drawn = regression_figures(result)
     if result.settings["as_published"]:
         drawn["mortality"] = mortality_figure(result)
     return drawn | own_figures(result, own_series(result), "period")
 
 
-def regression_figures(result: DepletionResult, most: int) -> dict[str, Figure]:
-    """The first `most` groups, twelve to a figure."""
-    fits = result.fits.iloc[:most]
+def regression_figures(result: DepletionResult) -> dict[str, Figure]:
+    """The first `MOST_DRAWN` groups, twelve to a figure."""
+    fits = result.fits.iloc[:MOST_DRAWN]
     if result.settings["as_published"]:
         fits = fits.sort_values("method", ascending=False, kind="stable")  # a row for each half
     pages = (fits.iloc[i : i + _PER_FIGURE] for i in range(0, len(fits), _PER_FIGURE))
@@ -44,7 +44,6 @@ def _page(result: DepletionResult, fits: pd.DataFrame) -> Figure:
     size = (6.4, 5.2) if len(fits) == 1 else (4.1 * across, 4.0 * down + 0.3)
     figure, grid = panels(2 * down, across, size, height_ratios=[3, 1] * down)
     periods, grouped = result.periods, any(result.settings["groups"])
-    confidence = result.settings["confidence"]
     for place in range(across * down):
         row, column = divmod(place, across)
         above, below = grid[2 * row : 2 * row + 2, column]
@@ -53,14 +52,15 @@ def _page(result: DepletionResult, fits: pd.DataFrame) -> Figure:
             below.remove()
             continue
         name, fit = fits.index[place], fits.iloc[place]
+        own = periods[periods["group"] == name]
         below.sharex(above)
-        _draw(above, below, fit, periods[periods["group"] == name], confidence)
+        _draw(above, below, fit, own, result.settings["confidence"])
         _label(above, below, fit, result.settings["as_published"])
         title = f"{_clipped(name)}\n" * grouped + f"{_NAMES[fit['method']]}: {_verdict(fit)}"
         above.set_title(plain(title), fontsize=10, color=_RED if fit["failure"] else "black")
         if result.settings["as_published"]:
             intercept, slope, _ = den_oever.LINES[name]
-            x = periods["cumulative"][periods["group"] == name]
+            x = own["cumulative"]
             above.plot(x, intercept + slope * x, "k:", lw=1.2, label="printed line")
     legend = {
         label: handle
@@ -133,11 +133,11 @@ def _clipped(name: str) -> str:
 
 
 def _verdict(fit: pd.Series) -> str:
+    stock = f"N₀ = {short(fit['N0'])} (SE {short(fit['N0_se'])}), "
     if fit["method"] == "model":
-        stock = f"N₀ = {short(fit['N0'])} (SE {short(fit['N0_se'])}), " * bool(fit["N0"] > 0)
-        return "failed" if fit["failure"] else f"{stock}AIC {fit['aic']:.1f}"
+        return "failed" if fit["failure"] else f"{stock * bool(fit['N0'] > 0)}AIC {fit['aic']:.1f}"
     if not fit["failure"]:
-        return f"N₀ = {short(fit['N0'])} (SE {short(fit['N0_se'])}), p = {fit['slope_p']:.2g}"
+        return f"{stock}p = {fit['slope_p']:.2g}"
     if math.isnan(fit["slope"]):
         return "no line could be fitted"
     return f"failed (slope {fit['slope']:.2g})"

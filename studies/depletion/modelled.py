@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from ...errors import ComputationError, InputError, ModelError, argument, unknown, warn
 from ...inference.fitting import fit
@@ -46,9 +45,7 @@ class Fitter:
                 raise ModelError(
                     f"'{name}' comes from the table, and cannot be defined or estimated."
                 )
-            if name in model.parameters and not np.array_equal(
-                model.parameters[name].value, built_in.parameters[name].value
-            ):
+            if name in model.parameters and not _as_built_in(model, name):
                 warn(f"The table replaces the model's own '{name}'.")
         for name in (name for name in more if name not in (*model.parameters, *model.states)):
             raise InputError(
@@ -65,10 +62,11 @@ class Fitter:
             model.with_values(ricker=1) if ricker else model, list(dict.fromkeys([*usual, *more]))
         )
 
-    def fitted(
-        self, catch: np.ndarray, effort: np.ndarray, confidence: float
-    ) -> tuple[Fit, xr.Dataset, list[str]]:
-        """The usual values; the estimates and the user's own outputs; and what limits trust."""
+    def fitted(self, catch: np.ndarray, effort: np.ndarray, confidence: float) -> Fit:
+        if len(catch) <= len(self.names):
+            names = ", ".join(self.names)
+            fault = f"{len(catch)} periods are too few to estimate {names} and an error."
+            return Fit({}, {}, fault, bad_input=True)
         periods, rate = np.arange(len(catch)), catch / effort
         line = fit_depletion(catch, effort, "leslie", False, confidence)
         model = self._started(catch, rate, line).with_values(
@@ -85,7 +83,7 @@ class Fitter:
             found = fit(model, data, estimate=bounds, confidence=confidence, starts=4)
             run = simulate(found.model, periods[-1])
         except ComputationError as error:
-            return Fit({}, by_period, str(error)), xr.Dataset(), []
+            return Fit({}, by_period, str(error))
         table, fitted = found.table, run["catch_rate"].values
         values = {"sigma": float(found["sd"][0]), "aic": found.aic}
         values["r2"] = 1 - ((rate - fitted) ** 2).sum() / (
@@ -107,25 +105,19 @@ class Fitter:
         # A catch rate that does not fall is fitted best by an endless stock.
         if "N0" in values and not values["N0"] < 1e4 * catch.sum():
             reason = "These data show no depletion: the stock that fits them best is without limit."
-            return (
-                Fit({}, by_period | {"stock": np.full(len(rate), np.nan)}, reason),
-                xr.Dataset(),
-                [],
-            )
-        more = found.data[list(COLUMNS)].assign(own)
-        return Fit(values, by_period), more, found.notes
+            return Fit({}, by_period | {"stock": np.full(len(rate), np.nan)}, reason)
+        return Fit(
+            values, by_period, doubts=found.notes, more=found.data[list(COLUMNS)].assign(own)
+        )
 
     def _started(self, catch: np.ndarray, rate: np.ndarray, line: Fit) -> Model:
         """With starting values from the data, where the model still has the built-in ones."""
         stock = max(line.values.get("N0", 3 * catch.sum()), 1.05 * catch.sum())
         starts = {"N0": stock, "q": rate[:2].mean() / stock, "R": 0.1 * catch.mean(), "M": 0.02}
-        own = self.model.parameters
-        return self.model.with_values(
-            {
-                name: value
-                for name, value in starts.items()
-                if name in self.names
-                and name in own
-                and np.array_equal(own[name].value, built_in.parameters[name].value)
-            }
-        )
+        usual = [name for name in starts if name in self.names and _as_built_in(self.model, name)]
+        return self.model.with_values({name: starts[name] for name in usual})
+
+
+def _as_built_in(model: Model, name: str) -> bool:
+    own = model.parameters.get(name)
+    return own is not None and np.array_equal(own.value, built_in.parameters[name].value)

@@ -8,9 +8,11 @@ With Ricker's correction, K and E include half of the current period.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
+import xarray as xr
 from scipy.special import stdtr, stdtrit
 
 from ...errors import argument
@@ -60,6 +62,9 @@ class Fit:
     values: dict[str, float]
     by_period: dict[str, np.ndarray]
     failure: str = ""
+    bad_input: bool = False  # the failure lies in the rows
+    doubts: Sequence[str] = ()
+    more: xr.Dataset = field(default_factory=xr.Dataset)  # of a model: estimates and own outputs
 
 
 def least_squares(x: np.ndarray, y: np.ndarray) -> Line:

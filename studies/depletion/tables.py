@@ -48,15 +48,13 @@ def own_series(result: DepletionResult) -> Series:
     }
 
 
-def _of_model(result: DepletionResult, name: Any) -> dict[str, Any]:
+def _of_model(result: DepletionResult, name: Any, fit: pd.Series) -> dict[str, Any]:
     if not len(result.estimates):
         return {}
-    fit = result.fits.loc[name]
-    estimates = result.estimates.loc[name].to_dict("index")
     return {
         "N0_ci_profile": [fit["N0_low"], fit["N0_high"]],
         "aic": fit["aic"],
-        "estimates": estimates,
+        "estimates": result.estimates.loc[name].to_dict("index"),
     }
 
 
@@ -74,13 +72,13 @@ def record(result: DepletionResult) -> dict[str, Any]:
             "q_ci": [fit["q_low"], fit["q_high"]],
             **{key: fit[key] for key in STATISTICS},
             "failure": fit["failure"] or None,
-            **_of_model(result, name),
+            **_of_model(result, name, fit),
         }
         for (name, fit), group in zip(
             result.fits.iterrows(), result.settings["groups"], strict=True
         )
     ]
-    whole = {"fits": fits, "confidence": result.settings["confidence"], "notes": result.notes}
+    whole = {"fits": fits, "confidence": result.settings["confidence"]}
     if result.settings["as_published"]:
         whole["comparisons"] = [vars(row) for row in compare(result)]
         whole["misprints"] = [vars(row) for row in misprints(result)]
@@ -97,7 +95,8 @@ def summarise(result: DepletionResult) -> None:
     if not settings["as_published"]:
         say(f"Catch: '{columns['catch']}'. Effort: {effort}.{months}")
     say()
-    (_print_model if settings["method"] == "model" else _print_estimates)(result)
+    level = f"{100 * settings['confidence']:g}%"
+    (_print_model if settings["method"] == "model" else _print_estimates)(result, level)
     if settings["as_published"]:
         _print_paper(result)
 
@@ -117,42 +116,37 @@ def _interval(low: float, high: float) -> str:
     return f"{short(low)} to {'no limit' if math.isinf(high) else short(high)}"
 
 
-def _print_model(result: DepletionResult) -> None:
+def _print_by_group(result: DepletionResult, title: str, header: tuple, rows: list[tuple]) -> None:
+    """Each row starts with its group, which is shown only if the table was split."""
     start = 0 if any(result.settings["groups"]) else 1
-    rows = [
-        (
-            *names,
-            short(row.estimate),
-            short(row.standard_error),
-            _interval(row.lower, row.upper),
-            row.verdict or "failed",
-        )
-        for names, row in result.estimates.iterrows()
-    ]
-    level = f"{100 * result.settings['confidence']:g}%, profile"
-    header = ("Group", "Name", "Estimate", "SE", level, "Verdict")
-    print_table("Estimates", header[start:], [row[start:] for row in rows])
+    print_table(title, ("Group", *header)[start:], [row[start:] for row in rows])
+
+
+def _print_model(result: DepletionResult, level: str) -> None:
+    rows = []
+    for names, row in result.estimates.iterrows():
+        numbers = short(row.estimate), short(row.standard_error), _interval(row.lower, row.upper)
+        rows.append((*names, *numbers, row.verdict or "failed"))
+    header = ("Name", "Estimate", "SE", f"{level}, profile", "Verdict")
+    _print_by_group(result, "Estimates", header, rows)
     print_own(own_series(result), "Your own outputs, over the periods")
 
 
-def _print_estimates(result: DepletionResult) -> None:
-    level = f"{100 * result.settings['confidence']:g}%"
-    start = 0 if any(result.settings["groups"]) else 1
+def _print_estimates(result: DepletionResult, level: str) -> None:
     stocks, lines = [], []
     for name, fit in result.fits.iterrows():
         fieller = _interval(fit["N0_fieller_low"], fit["N0_fieller_high"])
         delta = _interval(fit["N0_delta_low"], fit["N0_delta_high"])
         N0 = "failed" if fit["failure"] else short(fit["N0"])
-        stocks.append((name, N0, short(fit["N0_se"]), fieller, delta)[start:])
+        stocks.append((name, N0, short(fit["N0_se"]), fieller, delta))
         q = short(fit["q"]), short(fit["q_se"]), _interval(fit["q_low"], fit["q_high"])
         quality = (
             ("", "") if math.isnan(fit["r2"]) else (f"{fit['slope_p']:.2g}", f"{fit['r2']:.3f}")
         )
-        lines.append((name, *q, *quality, fit["n"])[start:])
-    header = ("Group", "N0", "SE", f"{level}, Fieller", f"{level}, delta method")
-    print_table("Stock before the first period", header[start:], stocks)
-    line_header = ("Group", "q", "SE", level, "Slope's p", "r2", "n")
-    print_table("Catchability", line_header[start:], lines)
+        lines.append((name, *q, *quality, fit["n"]))
+    header = ("N0", "SE", f"{level}, Fieller", f"{level}, delta method")
+    _print_by_group(result, "Stock before the first period", header, stocks)
+    _print_by_group(result, "Catchability", ("q", "SE", level, "Slope's p", "r2", "n"), lines)
 
 
 def _print_paper(result: DepletionResult) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from ..errors import InputError
-from ..report.terminal import progress, warn
+from ..report.terminal import progress
 from ._options import common as shared
 from ._options import parallel
 from ._options.common import option
@@ -119,24 +119,16 @@ def command(
     reconstruction, in part fitted to that baseline.
     """
     from ..models.loading import load_model
-    from ..studies.shrimp.areas import read_areas, with_areas
     from ..studies.shrimp.fleet import BASELINE, ShrimpFleet
     from ..studies.shrimp.report import tables as report
-    from ..studies.shrimp.stock import check_stock
-    from ..studies.shrimp.study import run_shrimp, table_4
+    from ..studies.shrimp.study import checked_stock, run_shrimp, table_4
 
     output.prepare("shrimp")
     if "Z_j" in shared.assignments(values, "--set") | shared.assignments(definitions, "--define"):
         raise InputError("The fleet sets the effort Z_j. Change it with --days or --vessels.")
-    stock = load_model(model)
-    check_stock(stock)
-    if areas is not None:
-        read = read_areas(areas, reading.options)
-        for note in read.notes:
-            warn(note)
-        stock = with_areas(stock, read)
-    elif reading != Reading():
+    if areas is None and reading != Reading():
         raise InputError("--column, --decimal, --dates, --encoding and --sheet go with --areas.")
+    stock = checked_stock(load_model(model), areas, reading.options)
     baseline = ShrimpFleet(
         local_threshold=local_threshold,
         mobile_threshold=mobile_threshold,

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ...errors import InputError, unknown
+from ...errors import InputError, unknown, warn
 from ...models.checking.checks import listed
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
@@ -19,6 +19,7 @@ from ...solvers.compiling.calls import computation
 from ...tables.options import TableOptions
 from ..batches import Batches
 from ..checks import number, whole
+from .areas import read_areas, with_areas
 from .fleet import BASELINE, MAX_VESSELS, SCENARIOS, WEEKS, ShrimpFleet
 from .records import CATCH, recorded, replicate_mean
 from .replicate import Position, Run, final_position
@@ -93,7 +94,9 @@ def run_shrimp(
     workers, scheduler
         The number of cores, or the address of a Dask scheduler. Neither changes the result.
     """
-    stock = _stock(model, areas, table_options)
+    model = load_model(model)
+    stock = checked_stock(model, areas, table_options)
+    warn_of_edits(model)
     n_areas = len(stock.dimensions["area"])
     years = whole(years, "The number of years", 1, _MAX_YEARS)
     average = (years + 1) // 2 if average is None else average
@@ -141,15 +144,15 @@ def run_shrimp(
     return ShrimpResult(_labelled(means, cases, stock, register, baseline), stock, settings)
 
 
-def _stock(model: ModelSource, areas: Any, options: TableOptions | None) -> Model:
-    stock = load_model(model)
-    check_stock(stock)
-    warn_of_edits(stock)
+def checked_stock(model: Model, areas: Any, options: TableOptions | None) -> Model:
+    """With the areas of a table, if one is given, and a warning of each note on its reading."""
+    check_stock(model)
     if areas is None:
-        return stock
-    from .areas import read_areas, with_areas
-
-    return with_areas(stock, read_areas(areas, options))
+        return model
+    table = read_areas(areas, options)
+    for note in table.notes:
+        warn(note)
+    return with_areas(model, table)
 
 
 def table_4(names: Iterable[str], baseline: ShrimpFleet) -> dict[str, ShrimpFleet]:

@@ -7,6 +7,7 @@ from pytest import approx
 
 from fishdyn.errors import InputError, ModelError
 from fishdyn.models.declarations import Event, Parameter
+from fishdyn.report.files import csv_text
 from fishdyn.report.saved import load_result, save_result
 from fishdyn.solvers.simulation import simulate
 from fishdyn.studies.shrimp.areas import area_table, read_areas, with_areas
@@ -142,6 +143,15 @@ def test_impossible_areas_are_refused(change, message):
     table = {"area": ["north", "south"], "size_km2": [100, 200], "mean_C": [10, 11]}
     with pytest.raises(InputError, match=message):
         run_shrimp(areas=table | {"amplitude_K": [7, 7], "centre_day": [140, 140]} | change)
+
+
+def test_notes_on_reading_the_areas_reach_a_python_caller(model, short, tmp_path):
+    header, *rows = csv_text(area_table(model)).splitlines()
+    path = tmp_path / "areas.csv"
+    path.write_text("\n".join([header, ",km2,K,d,°C,d", *rows]), encoding="utf-8")
+    with pytest.warns(UserWarning, match="row of units"):
+        result = short(areas=path)
+    assert any("row of units" in note for note in result.notes)
 
 
 def test_other_areas_cannot_silently_drop_a_value_by_area(model):

@@ -1,7 +1,6 @@
 """`fishdyn saithe`."""
 
 import os
-from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -72,11 +71,9 @@ def command(
     the parameters and equations.
     """
 
-    from ..studies.comparison import print_comparisons
     from ..studies.saithe import tables as report
     from ..studies.saithe.cases import check_comparisons
     from ..studies.saithe.preparation import prepare, ready, refitted
-    from ..studies.saithe.published import claims
     from ..studies.saithe.running import run_saithe
 
     output.out = template or output.out
@@ -93,8 +90,9 @@ def command(
         return _write_template(edited, output.folder, output.as_json)
     if scenario is None and not compare and "even" in edited.scenarios:
         compare = ["even"]
+    scenarios = [name for name in compare or () if name in edited.scenarios]
     for name in shared.assignments(values, "--set"):
-        replacing = [c for c in compare or () if name in _set_by(edited, c)]
+        replacing = [c for c in scenarios if name in edited.scenarios[c].values]
         if refit and name == "kappa":
             warn("--set kappa has no effect, since --refit replaces it.")
         elif replacing:
@@ -120,21 +118,10 @@ def command(
             scheduler=scheduler,
             progress=report_progress,
         )
-    comparisons = claims(result)
-
-    def summarise() -> None:
-        report.summarise(result)
-        print_comparisons(comparisons)
-
-    more = {"notes": notes + result.notes, "paper": [asdict(row) for row in comparisons]}
-    output.finish(result, report.record(result) | more, summarise)
+    record = report.record(result) | {"notes": notes + result.notes}
+    output.finish(result, record, lambda: report.summarise(result))
     if failed := result.settings["failures"]:
         raise ComputationError(f"These cases failed: {', '.join(failed)}. The others are written.")
-
-
-def _set_by(model: "Model", comparison: str) -> list[str]:
-    """The parameters that a compared scenario gives values of its own."""
-    return list(model.scenarios[comparison].values) if comparison in model.scenarios else []
 
 
 def _is_slow(model: "Model", compare: list[str], optimiser: Optimiser) -> bool:

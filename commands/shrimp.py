@@ -1,6 +1,6 @@
 """`fishdyn shrimp`: the brown shrimp stock and its fleet."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,7 +14,6 @@ from ._options.tables import Reading
 
 if TYPE_CHECKING:
     from ..studies.shrimp.fleet import ShrimpFleet
-    from ..studies.shrimp.result import ShrimpResult
 
 
 _SCENARIOS, _RULES, _MODEL, _RUNNING = "Scenarios", "Fleet rules", "Model", "Running"
@@ -152,7 +151,7 @@ def command(
             scheduler=scheduler,
             progress=report_progress,
         )
-    output.finish(result, _record(result), lambda: report.summarise(result))
+    output.finish(result, report.record(result), lambda: report.summarise(result))
 
 
 def _customised(
@@ -174,19 +173,3 @@ def _customised(
         raise InputError("Give --vessels, or --local-vessels and --mobile-vessels, not both.")
     custom = [replace(f, days=d, **sizes) for f in fleets.values() for d in days or [f.days]]
     return [f.with_vessels(total, areas) for f in custom for total in totals] if totals else custom
-
-
-def _record(result: "ShrimpResult") -> dict[str, Any]:
-
-    from ..studies.own_outputs import found, own_record
-    from ..studies.shrimp.published import comparisons
-    from ..studies.shrimp.result import RECONSTRUCTION
-
-    return {
-        "scenarios": result.summary().to_dict("index"),
-        "comparison": [asdict(row) for row in comparisons(result)],
-        "settings": dict(result.settings),
-        "note": RECONSTRUCTION,
-        "warnings": result.notes,
-        **own_record(found(result.data)),
-    }

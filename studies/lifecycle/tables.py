@@ -69,7 +69,6 @@ def record(result: LifecycleResult) -> dict[str, Any]:
     return {
         "scenarios": scenarios,
         "comparisons": [asdict(row) for row in comparisons(result)],
-        "notes": result.notes,
         **own_record(found(result.data)),
     }
 

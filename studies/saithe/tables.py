@@ -1,14 +1,17 @@
-"""Tables and the terminal summary of the saithe study."""
+"""Tables, JSON and the terminal summary of the saithe study."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ...report.terminal import print_table, say
+from ..comparison import print_comparisons
 from ..own_outputs import Series, found, own_record, own_tables, print_own
 from .indicators import cpue_exponent
 from .optimiser.methods import Method
+from .published import claims
 from .result import SaitheResult
 
 _STOCK = {
@@ -24,7 +27,6 @@ _FLEET = {
 
 
 def tables(result: SaitheResult) -> dict[str, Any]:
-    risks = {f"risk_{point.lower()}": result.risk(point) for point in ("Blim", "Bpa")}
     indicators = {
         "cpue_t_per_day": result.cpue.median("iteration"),
         "area_with_90pct_effort": result["concentration"].median("iteration"),
@@ -37,7 +39,7 @@ def tables(result: SaitheResult) -> dict[str, Any]:
     }
     return {
         "cases": _columns(_overview(result)),
-        "stock": _columns(_bands(result, _STOCK) | risks | indicators),
+        "stock": _columns(_stock(result) | indicators),
         "fleet": _columns(_bands(result, _FLEET)),
         "map": _columns({name: values.mean("year").round(9) for name, values in maps.items()}),
         **own_tables(own_series(result)),
@@ -47,6 +49,10 @@ def tables(result: SaitheResult) -> dict[str, Any]:
 def own_series(result: SaitheResult) -> Series:
     """The medians of the user's own outputs."""
     return {name: a.median("iteration", keep_attrs=True) for name, a in found(result.data).items()}
+
+
+def _stock(result: SaitheResult) -> dict[str, xr.DataArray]:
+    return _bands(result, _STOCK) | {f"risk_{p.lower()}": result.risk(p) for p in ("Blim", "Bpa")}
 
 
 def _bands(result: SaitheResult, names: dict[str, str]) -> dict[str, xr.DataArray]:
@@ -91,8 +97,7 @@ def _overview(result: SaitheResult) -> dict[str, xr.DataArray]:
 
 def record(result: SaitheResult) -> dict[str, Any]:
     """For --json. The first case's yearly series are also at the top level."""
-    stock = _bands(result, _STOCK) | {f"risk_{p.lower()}": result.risk(p) for p in ("Blim", "Bpa")}
-    fleet, overview = _bands(result, _FLEET), _overview(result)
+    stock, fleet, overview = _stock(result), _bands(result, _FLEET), _overview(result)
     segments = result["segment"].values.tolist()
 
     def of(case: str, arrays: dict[str, xr.DataArray], **more: Any) -> dict[str, Any]:
@@ -114,6 +119,7 @@ def record(result: SaitheResult) -> dict[str, Any]:
         "optimiser": _optimiser(result.data),
         "cases": cases,
         **own_record(own_series(result)),
+        "paper": [asdict(row) for row in claims(result)],
     }
 
 
@@ -138,6 +144,7 @@ def summarise(result: SaitheResult) -> None:
         f"Effort: {used['fast_years']} years by the fast optimiser and {used['general_years']} by "
         f"the general one. The largest optimality residual is {used['largest_residual']:.1e}.\n"
     )
+    print_comparisons(claims(result))
 
 
 def _print_years(result: SaitheResult, case: str, title: str) -> None:

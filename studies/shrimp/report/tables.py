@@ -1,11 +1,11 @@
-"""Tables and the terminal summary of a shrimp study."""
+"""Tables, JSON and the terminal summary of a shrimp study."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from ....report.terminal import print_table, say
 from ...comparison import comparison_table, print_comparisons
-from ...own_outputs import found, own_tables, print_own
+from ...own_outputs import found, own_record, own_tables, print_own
 from ..areas import area_table
 from ..published import comparisons
 from ..result import RECONSTRUCTION, ShrimpResult
@@ -33,6 +33,17 @@ def tables(result: ShrimpResult) -> dict[str, Any]:
     # Written even if empty, so that an earlier run's comparison cannot pass for this one's.
     written["comparison"] = comparison_table(comparisons(result))
     return written | own_tables(found(result.data))
+
+
+def record(result: ShrimpResult) -> dict[str, Any]:
+    return {
+        "scenarios": result.summary().to_dict("index"),
+        "comparison": [asdict(row) for row in comparisons(result)],
+        "settings": dict(result.settings),
+        "note": RECONSTRUCTION,
+        "warnings": result.notes,
+        **own_record(found(result.data)),
+    }
 
 
 def summarise(result: ShrimpResult) -> None:

@@ -41,13 +41,14 @@ def found(data: xr.Dataset) -> Series:
     return {name.removeprefix(PREFIX): data[name] for name in names if name.startswith(PREFIX)}
 
 
-def _totals(series: Series) -> Series:
-    return {
-        name: array.sum([dim for dim in array.dims if str(dim).startswith(PREFIX)], min_count=1)
-        if any(str(dim).startswith(PREFIX) for dim in array.dims)
-        else array
-        for name, array in series.items()
-    }
+def _total(array: xr.DataArray) -> tuple[str, xr.DataArray]:
+    """The sum over the model's dimensions, and the word that then goes before its name."""
+    own = [dim for dim in array.dims if str(dim).startswith(PREFIX)]
+    return ("total ", array.sum(own, min_count=1)) if own else ("", array)
+
+
+def _by_run(array: xr.DataArray) -> dict[Any, np.ndarray]:
+    return dict(zip(array[array.dims[0]].values.tolist(), array.values, strict=True))
 
 
 def own_tables(series: Series) -> dict[str, Any]:
@@ -57,7 +58,7 @@ def own_tables(series: Series) -> dict[str, Any]:
     parts = []
     for name, array in series.items():
         if array.size > _MOST_ROWS:
-            name, array = f"total {name}", _totals({name: array})[name]
+            name, array = f"total {name}", _total(array)[1]
         parts.append(array.rename("value").to_series().reset_index().assign(name=name))
     if not parts:
         return {}
@@ -68,11 +69,7 @@ def own_tables(series: Series) -> dict[str, Any]:
 
 def own_record(series: Series) -> dict[str, Any]:
     """For --json: by name and run, the series of totals."""
-    totals = _totals(series)
-    by_run = {
-        name: dict(zip(array[array.dims[0]].values.tolist(), array.values, strict=True))
-        for name, array in totals.items()
-    }
+    by_run = {name: _by_run(_total(array)[1]) for name, array in series.items()}
     return {"outputs": by_run} if series else {}
 
 
@@ -81,12 +78,11 @@ def _digest(values: np.ndarray) -> tuple[Any, ...]:
 
 
 def print_own(series: Series, title: str) -> None:
-    rows = [
-        ("total " * (array.ndim < series[name].ndim) + name, run, *map(float, numbers))
-        for name, array in _totals(series).items()
-        for run, values in zip(array[array.dims[0]].values.tolist(), array.values, strict=True)
-        for numbers in [_digest(values[np.isfinite(values)])]
-    ]
+    rows = []
+    for name, array in series.items():
+        word, total = _total(array)
+        for run, values in _by_run(total).items():
+            rows.append((word + name, run, *map(float, _digest(values[np.isfinite(values)]))))
     if rows:
         print_table(title, ("Name", "Run", "Mean", "Lowest", "Highest", "Last"), rows)
 
@@ -94,22 +90,20 @@ def print_own(series: Series, title: str) -> None:
 def own_figures(result: Result, series: Series, time: str) -> dict[str, "Figure"]:
     from ..report.style import COLOURS, panels, plain, short_label
 
-    totals = list(_totals(series).items())[:_MOST_PANELS]
+    totals = [(name, *_total(array)) for name, array in series.items()][:_MOST_PANELS]
     if not totals or result.model is None:
         return {}
     columns = min(len(totals), 2 if len(totals) <= 4 else 3)
     rows = math.ceil(len(totals) / columns)
     figure, grid = panels(rows, columns, (3.6 * columns + 2, 2.5 * rows + 1.3))
-    for axes, (name, array) in zip(grid.flat, totals, strict=False):
+    for axes, (name, word, array) in zip(grid.flat, totals, strict=False):
         # A further dimension of time, such as the week, divides each step of the first.
         steps = array[array.dims[1]].values
         x = (steps[:, None] + np.linspace(0, 1, array[0, 0].size, endpoint=False)).ravel()
-        for k, (run, values) in enumerate(
-            zip(array[array.dims[0]].values, array.values, strict=True)
-        ):
+        for k, (run, values) in enumerate(_by_run(array).items()):
             style = ("-", "--", ":")[k // len(COLOURS) % 3]
             axes.plot(x, values.ravel(), style, marker="." * (len(x) == 1), label=plain(run))
-        label = short_label(result.model, name, "total " * (array.ndim < series[name].ndim), 28)
+        label = short_label(result.model, name, word, 28)
         if (about := series[name].attrs.get("long_name", "")) != result.model.description(name):
             axes.set_title(plain(about), fontsize=9, loc="left")
         axes.set(xlabel=time, ylabel=label)

@@ -48,14 +48,15 @@ def _in_words(case: str) -> str:
     return plain(f"{scenario} ({case})" if scenario else fuel)
 
 
-def _indices(result: SaitheResult) -> list[int]:
-    """Each case's place among the looks. A scenario keeps its own in any company."""
-    order = list(
-        dict.fromkeys(
-            [*(n for n in _SCENARIOS if n in result.cases or len(result.cases) < 6), *result.cases]
-        )
-    )
-    return [order.index(case) for case in result.cases]
+def _symbol(point: str) -> str:
+    return f"$B_\\mathrm{{{point[1:]}}}$"
+
+
+def _looks(result: SaitheResult) -> dict[str, dict[str, Any]]:
+    """Each case's colour and line. A scenario keeps its own in any company."""
+    scenarios = [name for name in _SCENARIOS if name in result.cases or len(result.cases) < 6]
+    order = list(dict.fromkeys([*scenarios, *result.cases]))
+    return {case: _look(order.index(case)) for case in result.cases}
 
 
 def _look(index: int) -> dict[str, Any]:
@@ -81,21 +82,21 @@ def _years(axes: Axes) -> None:
     axes.ticklabel_format(useOffset=False)
 
 
-def _series(axes: Axes, band: xr.DataArray, index: int, shaded: bool, **line: Any) -> None:
+def _series(axes: Axes, band: xr.DataArray, shaded: bool, **look: Any) -> None:
     low, median, high = band.values
-    axes.plot(band["year"], median, marker="." if len(median) == 1 else "", **_look(index) | line)
+    axes.plot(band["year"], median, marker="." if len(median) == 1 else "", **look)
     if shaded:
-        axes.fill_between(band["year"], low, high, color=_look(index)["color"], alpha=0.18, lw=0)
+        axes.fill_between(band["year"], low, high, color=look["color"], alpha=0.18, lw=0)
     _years(axes)
 
 
 def _overlay(axes: Axes, result: SaitheResult, band: xr.DataArray) -> None:
-    for index, case in zip(_indices(result), result.cases, strict=True):
-        _series(axes, band.sel(case=case), index, len(result.cases) <= _MOST_BANDS)
+    for case, look in _looks(result).items():
+        _series(axes, band.sel(case=case), len(result.cases) <= _MOST_BANDS, **look)
 
 
 def _legend(figure: Figure, result: SaitheResult) -> None:
-    lines = [Line2D([], [], **_look(index)) for index in _indices(result)]
+    lines = [Line2D([], [], **look) for look in _looks(result).values()]
     labels = [_in_words(case) for case in result.cases]
     figure.legend(lines, labels, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
 
@@ -105,19 +106,12 @@ def _ssb(result: SaitheResult) -> Figure:
     random = result.settings["iterations"] > 0
     band, years = result.band("SSB") / 1000, result["year"].values
     assessed = result.model.parameters.get("assessed_SSB") if result.model else None
-    for index, axes, case in zip(_indices(result), all_axes, result.cases, strict=True):
+    for axes, (case, look) in zip(all_axes, _looks(result).items(), strict=True):
         label = "median and 5-95%" if random else "model"
-        _series(axes, band.sel(case=case), index, random, label=label, linestyle="-")
+        _series(axes, band.sel(case=case), random, label=label, color=look["color"])
         for point, dashes, meaning in (("Bpa", "--", "precautionary"), ("Blim", ":", "limit")):
             level = result[point].sel(case=case).median("iteration") / 1000
-            axes.plot(
-                years,
-                level,
-                dashes,
-                color="0.3",
-                lw=1,
-                label=f"{meaning}, $B_\\mathrm{{{point[1:]}}}$",
-            )
+            axes.plot(years, level, dashes, color="0.3", lw=1, label=f"{meaning}, {_symbol(point)}")
         if assessed and isinstance(assessed.value, Forcing):
             times, values = np.array([assessed.value.times, assessed.value.values])
             shown = times <= years[-1]
@@ -145,9 +139,9 @@ def _management(result: SaitheResult) -> Figure:
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
         axes.set_ylabel(label)
     for axes, point in zip(all_axes[len(series) :], points, strict=True):
-        for index, risk in zip(_indices(result), result.risk(point), strict=True):
-            axes.plot(risk["year"], risk, **_look(index))
-        axes.set(ylim=(-0.02, 1.02), ylabel=f"risk of SSB below $B_\\mathrm{{{point[1:]}}}$")
+        for look, risk in zip(_looks(result).values(), result.risk(point), strict=True):
+            axes.plot(risk["year"], risk, **look)
+        axes.set(ylim=(-0.02, 1.02), ylabel=f"risk of SSB below {_symbol(point)}")
         _years(axes)
     _legend(figure, result)
     return figure
@@ -223,10 +217,10 @@ def _concentration(result: SaitheResult) -> Figure:
     figure, grid = panels(size=(6.4, 4.8))
     axes, area = grid[0, 0], np.linspace(0, 1, 201)
     effort = result["map.effort"].sum(("month", "segment")).values
-    for index, years in zip(_indices(result), effort, strict=True):
+    for look, years in zip(_looks(result).values(), effort, strict=True):
         curves = [np.interp(area, *effort_curve(days)) for days in years]
         if fished := [curve for curve in curves if np.isfinite(curve).all()]:
-            axes.plot(100 * area, 100 * np.mean(fished, axis=0), **_look(index))
+            axes.plot(100 * area, 100 * np.mean(fished, axis=0), **look)
     axes.plot([0, 100], [0, 100], color="0.7", lw=0.8, zorder=0)
     axes.axhline(90, color="0.7", lw=0.8, ls=":", zorder=0)
     axes.set(xlim=(0, 100), ylim=(0, 101))
@@ -237,13 +231,13 @@ def _concentration(result: SaitheResult) -> Figure:
 
 def _cpue(result: SaitheResult) -> Figure:
     figure, all_axes = _small_multiples(len(result.cases), sharex=True, sharey=True)
-    for index, axes, case in zip(_indices(result), all_axes, result.cases, strict=True):
+    for axes, (case, look) in zip(all_axes, _looks(result).items(), strict=True):
         cpue, biomass = (values.sel(case=case).values for values in (result.cpue, result["TSB"]))
         exponent = cpue_exponent(cpue, biomass)
         x, y = (biomass / biomass[0, 0]).ravel(), (cpue / cpue[0, 0]).ravel()
         size, alpha = (5, 1) if len(cpue) == 1 else (2.5, 0.35)
         shown = slice(_MOST_POINTS)
-        axes.plot(x[shown], y[shown], "o", color=_look(index)["color"], ms=size, alpha=alpha, mew=0)
+        axes.plot(x[shown], y[shown], "o", color=look["color"], ms=size, alpha=alpha, mew=0)
         axes.axline((0, 0), slope=1, color="0.5", lw=0.8, ls="--")
         fitted = f"\nexponent {exponent:.2f}" if np.isfinite(exponent) else ""
         axes.set_title(_in_words(case) + fitted, fontsize=10)

@@ -11,6 +11,7 @@ from jax import Array
 
 from ...models.model import Model, dependencies
 from ...models.structure.influence import reach
+from ...models.structure.outline import structure
 from ...solvers.compiling.compiler import Scope
 from ..own_outputs import PREFIX, variable
 from .cohorts import Arrays, Cohorts, compiled
@@ -43,7 +44,7 @@ def added_outputs(
 
 
 def _is_tally(model: Model, name: str) -> bool:
-    gain = model.equations[name] - sp.Symbol(name) if name in model.equations else None
+    gain = structure(model).change(name) if name in model.equations else None
     return gain is not None and name not in dependencies(model, [gain]) | reach(model, ["biomass"])
 
 
@@ -60,7 +61,7 @@ def _sums(model: Model, values: Arrays, names: list[str]) -> dict[str, tuple[Arr
 
     def weighted(scope: Scope, name: str, age: Array) -> tuple[Array, Array]:
         tally, kept, pooled = _is_tally(model, name), _kept(model, name), model.dims("L")
-        value = model.equations[name] - sp.Symbol(name) if tally else sp.Symbol(name)
+        value = structure(model).change(name) if tally else sp.Symbol(name)
         weight = sp.Symbol("N0" if tally else alive)
         if _is_extensive(model, name):
             weight, pooled = sp.S.One, tuple(dim for dim in pooled if dim in model.dims(name))

@@ -29,14 +29,9 @@ _TOLERANCE, _MOST_YEARS, _MEMORY = 1e-7, 150, 8
 
 def crowds_in(model: Model) -> list[sp.Basic]:
     """The totals of the cohorts' states that the study's outputs depend on."""
-    used = reach(model, OUTPUTS)
-    rules = [
-        rule
-        for name, rule in (*model.equations.items(), *model.definitions.items())
-        if name in used
-    ]
+    used, rules = reach(model, OUTPUTS), {**model.equations, **model.definitions}
     found = []
-    for node in nodes_behind(model, rules):
+    for node in nodes_behind(model, [rule for name, rule in rules.items() if name in used]):
         if isinstance(node, Reduction) and sp.Symbol("cohort") in node.args[1:]:
             if dependencies(model, [node]).isdisjoint(model.states):
                 continue

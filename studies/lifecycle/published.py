@@ -184,9 +184,8 @@ def _second_standard_run(run: xr.Dataset) -> Iterator[Comparison]:
     yield within("SR2, % of Jun-Aug eggs from females over 70 mm", 50, ours)
     ours = share("biomass", "Jun-Aug", length >= 70)
     yield claim("SR2, % of Jun-Aug biomass over 70 mm", "under 10", ours, ours < 10)
-    spawned = (
-        run["month"] - lag
-    )  # 1 is January of the year of the catch, and -1 the November before
+    # 1 is January of the year of the catch, and -1 the November before.
+    spawned = run["month"] - lag
     ours = share("landings", "Sep-Oct", (spawned >= -1) & (spawned <= 6))
     yield claim("SR2, % of Sep-Oct landings from eggs of Nov-Jun", "most", ours, ours > 50)
     ours = share("landings", "Apr-Jul", lag >= 12)

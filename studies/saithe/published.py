@@ -54,6 +54,8 @@ _CAPTIONS = {
     "rates hide a decline.",
 }
 
+Runs = dict[str, xr.Dataset]
+
 
 def reproduce(quick: bool, progress: Progress | None = None) -> Reproduction:
     model = load_model("saithe")
@@ -70,12 +72,12 @@ def reproduce(quick: bool, progress: Progress | None = None) -> Reproduction:
     sensitivity = run_saithe(
         model, compare=table if quick else ["even", "sensitivity"], progress=progress
     )
-    cases = _Cases(scenarios)
+    cases = _runs(scenarios)
     comparisons = [
-        *_stock(_Cases(ensemble), "diverse"),
+        *_stock(_runs(ensemble), "diverse"),
         *_stock(cases, "assessed recruits"),
         *_fleet(cases),
-        *_table_1(_Cases(sensitivity)),
+        *_table_1(_runs(sensitivity)),
         *(
             unchecked(f"The case '{name}'", "", reason)
             for result in (scenarios, sensitivity)
@@ -105,22 +107,19 @@ def claims(result: SaitheResult) -> list[Comparison]:
     """Those that this run's cases bear on. None, if its model is edited or its years are few."""
     if not result.settings["as_published"] or result["year"].values[-1] < 2015:
         return []
-    cases = _Cases(result)
+    cases = _runs(result)
     return [*_stock(cases, "diverse"), *_fleet(cases), *_table_1(cases)]
 
 
-class _Cases:
+def _runs(result: SaitheResult) -> Runs:
     """A result's cases over the paper's years."""
+    data = result.data.assign(cpue=result.cpue).sel(year=_YEARS)
+    return {case: data.sel(case=case) for case in result.cases}
 
-    def __init__(self, result: SaitheResult) -> None:
-        self.result = result
-        self.data = result.data.assign(cpue=result.cpue).sel(year=_YEARS)
 
-    def find(self, scenario: str, variation: str = "") -> xr.Dataset | None:
-        first = self.result.cases[0]
-        parts = (variation,) if variation and scenario == first else (scenario, variation)
-        name = ", ".join(part for part in parts if part)
-        return self.data.sel(case=name) if name in self.result.cases else None
+def _varied(cases: Runs, scenario: str, variation: str) -> xr.Dataset | None:
+    """The variations of the first case go by their own name alone."""
+    return cases.get(variation if scenario == next(iter(cases)) else f"{scenario}, {variation}")
 
 
 def _change(new: xr.DataArray, old: xr.DataArray) -> float:
@@ -128,8 +127,8 @@ def _change(new: xr.DataArray, old: xr.DataArray) -> float:
     return float(100 * (new.sum() - old.sum()) / abs(old.sum()))
 
 
-def _stock(cases: _Cases, name: str) -> Iterator[Comparison]:
-    if (run := cases.find(name)) is None:
+def _stock(cases: Runs, name: str) -> Iterator[Comparison]:
+    if (run := cases.get(name)) is None:
         return
     ssb, bpa = (run[key].median("iteration") for key in ("SSB", "Bpa"))
     below = ssb < bpa
@@ -168,12 +167,12 @@ def _stock(cases: _Cases, name: str) -> Iterator[Comparison]:
     )
 
 
-def _fleet(cases: _Cases) -> Iterator[Comparison]:
-    even = cases.find("even")
+def _fleet(cases: Runs) -> Iterator[Comparison]:
+    even = cases.get("even")
     if even is not None:
         yield _concentration(even, "even", 41, 50)
     for name in ("diverse", "strong"):
-        if (run := cases.find(name)) is None:
+        if (run := cases.get(name)) is None:
             continue
         yield _concentration(run, name, 21, 30)
         yield from _zones(run, name)
@@ -181,13 +180,13 @@ def _fleet(cases: _Cases) -> Iterator[Comparison]:
             for key, published in (("steaming_days", 10), ("fishing_days", -12), ("profit", -5)):
                 quantity = f"{key.replace('_', ' ').capitalize()}, {name} over even (%)"
                 yield _near(quantity, published, _change(run[key], even[key]))
-    base = cases.find("diverse")
-    if base is not None and (dear := cases.find("diverse", "fuel_price=0.693")) is not None:
+    base = cases.get("diverse")
+    if base is not None and (dear := _varied(cases, "diverse", "fuel_price=0.693")) is not None:
         note = "The reading of fuel use was chosen with this result in view."
         for key, published in (("steaming_days", 11), ("profit", 17)):
             quantity = f"{key.replace('_', ' ').capitalize()}, base fuel price over 0.693 (%)"
             yield fitted(_near(quantity, published, _change(base[key], dear[key])), note)
-    if even is not None and (taxed := cases.find("diverse", "fuel_price=1.163")) is not None:
+    if even is not None and (taxed := _varied(cases, "diverse", "fuel_price=1.163")) is not None:
         note = "The paper's figure would be above its own profit at 0.693."
         change = _change(taxed["profit"], even["profit"])
         yield _near("Profit, fuel at 1.163 over even (%)", -9, change, note)
@@ -227,9 +226,9 @@ def _zones(run: xr.Dataset, name: str) -> Iterator[Comparison]:
     )
 
 
-def _table_1(cases: _Cases) -> Iterator[Comparison]:
+def _table_1(cases: Runs) -> Iterator[Comparison]:
     for (scenario, variation), published in _TABLE_1.items():
-        base, run = cases.find(scenario), cases.find(scenario, variation)
+        base, run = cases.get(scenario), _varied(cases, scenario, variation)
         if base is None or run is None:
             continue
         members = (base["segment"].str.startswith(country) for country in _COUNTRIES)

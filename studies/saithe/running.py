@@ -34,9 +34,9 @@ from .upgrading import with_routes
 _ITERATIONS_A_BATCH = 5
 _MAX_VALUES = 200_000_000
 _OWN = {
-    "concentration": ("", "share of fished rectangles that holds 90% of days at sea"),
-    "optimiser.residual": ("", "fault in the optimality conditions"),
-    "optimiser.method": ("", "0: the fast optimiser; above 0: the general one"),
+    "concentration": "share of fished rectangles that holds 90% of days at sea",
+    "optimiser.residual": "fault in the optimality conditions",
+    "optimiser.method": "0: the fast optimiser; above 0: the general one",
 }
 _MAPS = {
     "effort": (("month", "segment", "rectangle"), "d", "days at sea"),
@@ -175,9 +175,6 @@ def _project(
 
 
 def _dataset(model: Model, by_case: dict[str, Projection]) -> xr.Dataset:
-    def attributes(unit: str, doc: str) -> dict[str, str]:
-        return {"long_name": doc} | ({"units": unit} if unit else {})
-
     projections = list(by_case.values())
     variables: dict[str, Any] = {}
     for name in own_names(model, built_in):
@@ -190,13 +187,13 @@ def _dataset(model: Model, by_case: dict[str, Projection]) -> xr.Dataset:
         variables[name] = xr.Variable(
             ("case", "iteration", "year", *REPORTED.get(name, ())),
             np.stack([projection.series[name] for projection in projections]),
-            attributes(*_OWN[name]) if name in _OWN else describe(model, name),
+            {"long_name": _OWN[name]} if name in _OWN else describe(model, name),
         )
     for name, (dims, unit, doc) in _MAPS.items():
         variables[f"map.{name}"] = xr.Variable(
             ("case", "year", *dims),
             np.stack([projection.maps[name] for projection in projections]),
-            attributes(unit, f"{doc}, mean of the iterations"),
+            {"long_name": f"{doc}, mean of the iterations", "units": unit},
         )
     iterations, years = projections[0].series["SSB"].shape
     coordinates: dict[str, Any] = {

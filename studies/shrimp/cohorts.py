@@ -1,7 +1,5 @@
 """Life histories of cohorts, from their sizes and numbers each Monday."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -34,27 +32,17 @@ def life_histories(data: xr.Dataset) -> pd.DataFrame:
         age = ages(hatched, length.size)
         row = {"year": int(hatched // YEAR) + 1, "hatching_day": hatched % YEAR}
         row["larvae"] = larvae[place]
-        row |= _at_commercial_size(hatched, age, length, weight, number, sizes[place[:2]])
+        if length.max() >= (size := sizes[place[:2]]):
+            reached = _age_at(size, age, length)
+            abundance = np.exp(np.interp(reached, age, np.log(number)))
+            row["commercial_age_days"], row["commercial_day"] = reached, (hatched + reached) % YEAR
+            row["commercial_abundance"] = abundance
+            row["commercial_biomass_t"] = abundance * np.interp(reached, age, weight) / 1e6
         if hatched + age[-1] < last_monday:
             row["max_length_cm"], row["max_age_days"] = length.max(), age[-1]
             row["age_at_95_percent_days"] = _age_at(0.95 * length.max(), age, length)
         rows.append(row)
     return pd.DataFrame(rows, pd.MultiIndex(labels, codes, names=_KEYS), _COLUMNS)
-
-
-def _at_commercial_size(
-    hatched: float, age: Any, length: Any, weight: Any, number: Any, size: float
-) -> dict[str, float]:
-    if length.max() < size:
-        return {}
-    reached = _age_at(size, age, length)
-    abundance = np.exp(np.interp(reached, age, np.log(number)))
-    return {
-        "commercial_age_days": reached,
-        "commercial_day": (hatched + reached) % YEAR,
-        "commercial_abundance": abundance,
-        "commercial_biomass_t": abundance * np.interp(reached, age, weight) / 1e6,
-    }
 
 
 def _age_at(size: float, age: np.ndarray, length: np.ndarray) -> float:

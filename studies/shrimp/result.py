@@ -90,9 +90,7 @@ class ShrimpResult(Result):
         """Yearly means, with one row for each scenario."""
         data = self.averaged
         yearly = data["replicate_landings"]
-        means = _with_ratios(
-            {name: data[f"replicate_{name}"] for name in CATCH}, over=yearly.dims[1:]
-        )
+        means = _with_ratios(data, "replicate_", over=yearly.dims[1:])
         season = data["landings"].sum(["area", "vessel_type"]).mean("year")
         vessels = data["vessels"].where(data["vessels"] > 0)
         several = data.sizes["replicate"] > 1
@@ -112,14 +110,13 @@ class ShrimpResult(Result):
     def yearly(self, *by: By) -> pd.DataFrame:
         """Landings, discards, effort and LPUE in each year: of the fleet, or `by` its parts."""
         if _by_vessel(by):
-            return _table(_with_ratios({name: self.data[f"vessel_{name}"] for name in CATCH}))
+            return _table(_with_ratios(self.data, "vessel_"))
         return _table(_with_ratios(_summed(self.data, "year", *by)))
 
     def weekly(self, *by: By) -> pd.DataFrame:
         """The same for each week of the year, as means over the averaged years."""
         if _by_vessel(by):
-            arrays = {name: self.data[f"vessel_weekly_{name}"] for name in CATCH}
-            return _table(_with_ratios(arrays))
+            return _table(_with_ratios(self.data, "vessel_weekly_"))
         return _table(_with_ratios(_summed(self.averaged, "year", "week", *by), over=("year",)))
 
     def stock(self) -> pd.DataFrame:
@@ -145,14 +142,14 @@ def _by_vessel(by: tuple[str, ...]) -> bool:
     return "vessel" in by
 
 
-def _summed(data: xr.Dataset, *kept: str) -> dict[str, xr.DataArray]:
+def _summed(data: xr.Dataset, *kept: str) -> xr.Dataset:
     others = [dim for dim in data["landings"].dims if dim not in ("scenario", *kept)]
-    return {name: data[name].sum(others) for name in CATCH}
+    return data[list(CATCH)].sum(others)
 
 
-def _with_ratios(arrays: dict[str, xr.DataArray], over: tuple = ()) -> xr.Dataset:
-    """Means `over` some dimensions, and the ratios of those means."""
-    landings, discards, effort = (arrays[name].mean(over, skipna=False) for name in CATCH)
+def _with_ratios(data: xr.Dataset, prefix: str = "", over: tuple = ()) -> xr.Dataset:
+    """Means `over` some dimensions of the catch variables with this prefix, and their ratios."""
+    landings, discards, effort = (data[prefix + name].mean(over, skipna=False) for name in CATCH)
     catch = landings + discards
     return xr.Dataset(
         {

@@ -174,24 +174,15 @@ class _Reader:
             raise InputError(f"{table.source}: initial_share adds up to {total:.4g}, above 1.")
         if 0 < total < 0.99:
             self.notes.append(f"{table.source}: initial_share adds up to {total:.4g}; scaled to 1.")
-        centres = np.column_stack([table["lon"], table["lat"]])
-        positions = np.column_stack([self.values["port_lon"], self.values["port_lat"]])
-        self.values["port_distance"] = [
-            table[f"nm_{port}"]
-            if f"nm_{port}" in table
-            else self._way(table, port, at, centres, cell)
-            for port, at in zip(ports, positions, strict=True)
-        ]
+        self.values["port_distance"] = [self._way(table, i, cell) for i in range(len(ports))]
 
-    def _way(
-        self,
-        table: Table,
-        port: str,
-        at: np.ndarray,
-        centres: np.ndarray,
-        cell: tuple[float, float],
-    ) -> np.ndarray:
-        way = miles_by_sea(at[None], centres, cell)[0]
+    def _way(self, table: Table, number: int, cell: tuple[float, float]) -> np.ndarray:
+        """The miles from a port to each rectangle: the table's, or else the shortest by sea."""
+        port = self.dimensions["port"][number]
+        if f"nm_{port}" in table:
+            return table[f"nm_{port}"]
+        at = np.array([[self.values["port_lon"][number], self.values["port_lat"][number]]])
+        way = miles_by_sea(at, np.column_stack([table["lon"], table["lat"]]), cell)[0]
         for k in np.flatnonzero(np.isinf(way)).tolist():
             raise InputError(
                 f"{table.where(k)}: no way through the rectangles leads from {port} to "

@@ -1,4 +1,4 @@
-"""A model's data as the tables that `data.py` reads."""
+"""A model's data as the tables that `reading.py` reads."""
 
 from typing import Any
 

@@ -145,7 +145,7 @@ class Fishery:
 def _fast(year: Year, start: Solution, max_passes: Array) -> tuple[Solution, Array, Array, Array]:
     power, exact = effort_power(year)
     applies = exact & (power <= MAX_POWER).all()
-    solution, _ = allocate(year, power, start, applies * max_passes)
+    solution = allocate(year, power, start, applies * max_passes)
     return solution, residual(year, solution), power, exact
 
 

@@ -54,10 +54,8 @@ def effort_power(year: Year) -> tuple[Array, Array]:
     return power, exact.all()
 
 
-def allocate(
-    year: Year, power: Array, start: Solution, max_passes: Array
-) -> tuple[Solution, Array]:
-    """The plan that the passes settle on, or the last one, and the number of passes."""
+def allocate(year: Year, power: Array, start: Solution, max_passes: Array) -> Solution:
+    """The plan that the passes settle on, or the last one."""
 
     def unsettled(state: _Pass) -> Array:
         return (state.change >= _SETTLED) & (state.number < max_passes)
@@ -77,8 +75,7 @@ def allocate(
     first = _Pass(
         jnp.array(0), start.plan, start.quota_price, jnp.array(1.0), jnp.array(jnp.inf), start
     )
-    last = lax.while_loop(unsettled, improve, first)
-    return last.best, last.number
+    return lax.while_loop(unsettled, improve, first).best
 
 
 def _margins(year: Year, power: Array, plan: Array, quota_price: Array) -> Margins:

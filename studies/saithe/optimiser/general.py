@@ -53,7 +53,7 @@ def augmented(
     """The loss, its gradient, and the shadow prices that the plan implies."""
 
     def loss(x: Array) -> tuple[Array, tuple[Array, ...]]:
-        course = uncapped(year, _plan(jnp, x, setting))
+        course = uncapped(year, _plan(x, setting))
         total, implied = -year.objective(course.totals), []
         for price, penalty, excess in zip(*setting[2:], excesses(year, course), strict=True):
             implied.append(jnp.maximum(price + penalty * excess, 0.0))
@@ -64,7 +64,7 @@ def augmented(
     return value, gradient, prices
 
 
-def _plan(xp: Any, x: Any, setting: ScaledProblem) -> Any:
+def _plan(x: Any, setting: ScaledProblem) -> Any:
     # With catch near x**2, large and small cells curve alike, and x needs no bound at 0.
     power = setting.power[:, None]
     return (setting.unit * x**2 + FEWEST_DAYS**power) ** (1 / power)
@@ -141,4 +141,4 @@ def _descend(
     if free.any():
         options = {"maxiter": _STEPS_A_ROUND, "ftol": 1e-13, "gtol": 0, "maxcor": 15}
         x[free] = minimize(loss, x[free], jac=True, method="L-BFGS-B", options=options).x
-    return Solution(np.where(free, _plan(np, x, setting), 0.0), *augmented(x, setting)[2])
+    return Solution(np.where(free, _plan(x, setting), 0.0), *augmented(x, setting)[2])

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from fishdyn.errors import InputError
+from fishdyn.errors import ComputationError, InputError
 from fishdyn.models.loading import load_model
 from fishdyn.report.saved import load_result, save_result
 from fishdyn.studies.saithe.cases import cases_of
+from fishdyn.studies.saithe.fishery import Fishery
 from fishdyn.studies.saithe.indicators import concentration, cpue_exponent
 from fishdyn.studies.saithe.preparation import saithe_model
 from fishdyn.studies.saithe.published import claims
@@ -120,6 +121,25 @@ def test_indicators():
     assert cpue_exponent(3 * biomass**0.4, biomass) == pytest.approx(0.4)
 
 
+@pytest.mark.parametrize("year", [2007, 2009], ids=["shared opening", "iterations"])
+def test_a_case_that_fails_is_left_out_unless_it_is_the_first(small, monkeypatch, year):
+    dear, carry_out = small.with_values(fuel_price=1), Fishery.carry_out
+
+    def failing(fishery, conditions, plan):
+        if fishery.model.parameters["fuel_price"].value == 1 and conditions.memory["t"] == year:
+            raise ComputationError("No fuel.")
+        return carry_out(fishery, conditions, plan)
+
+    monkeypatch.setattr(Fishery, "carry_out", failing)
+    options = {"iterations": 6, "years": 3, "workers": 2}
+    with pytest.warns(UserWarning, match="'dear'.*No fuel. That case is left out"):
+        result = run_saithe(small, compare={"dear": dear, "same": small}, **options)
+    assert result.cases == ["diverse", "same"] and list(result.settings["failures"]) == ["dear"]
+    assert np.array_equal(*result["map.catch"].values)
+    with pytest.raises(ComputationError, match="'diverse'.*No fuel"):
+        run_saithe(dear, compare={"cheap": small}, **options)
+
+
 def test_a_result_survives_saving(ensemble, tmp_path):
     save_result(ensemble, tmp_path / "run.nc")
     loaded = load_result(tmp_path / "run.nc")
@@ -172,6 +192,7 @@ def test_an_edit_holds_catchability_unless_it_is_refitted(cli, folder):
         (["--compare", "fule"], "Did you mean 'fuel'"),
         (["--rule", "constantf"], "Did you mean 'constant-f'"),
         (["--set", "alpha=0"], "alpha is 0"),
+        (["--set", "maturity=2"], "maturity of age 3 is 2; it must be from 0 to 1"),
         (["--set", "Blim=3e5"], "must be below Bpa"),
         (["--set", "quota_share=0.2"], "120%"),
         (["--set", "month=3"], "worked out by the study"),

@@ -87,7 +87,9 @@ def print_own(series: Series, title: str) -> None:
         print_table(title, ("Name", "Run", "Mean", "Lowest", "Highest", "Last"), rows)
 
 
-def own_figures(result: Result, series: Series, time: str) -> dict[str, "Figure"]:
+def own_figures(
+    result: Result, series: Series, time: str, legend: str = "lower"
+) -> dict[str, "Figure"]:
     from ..report.style import COLOURS, panels, plain, short_label
 
     totals = [(name, *_total(array)) for name, array in series.items()][:_MOST_PANELS]
@@ -111,5 +113,5 @@ def own_figures(result: Result, series: Series, time: str) -> dict[str, "Figure"
     for axes in grid.flat[len(totals) :]:
         axes.remove()
     key = grid[0, 0].get_legend_handles_labels()
-    figure.legend(*key, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+    figure.legend(*key, loc=f"outside {legend} center", ncols=3, frameon=False, fontsize=9)
     return {"outputs": figure}

@@ -19,5 +19,6 @@ def figures(result: ShrimpResult) -> dict[str, Figure]:
         "habitats": fishery.habitats(result),
         "sensitivity": fishery.sensitivity(result),
     }
-    drawn |= own_figures(result, found(result.data), "Year after the spin-up")
+    # The caption takes the place below.
+    drawn |= own_figures(result, found(result.data), "Year after the spin-up", legend="upper")
     return {name: captioned(figure) for name, figure in drawn.items() if figure is not None}

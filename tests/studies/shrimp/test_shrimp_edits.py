@@ -1,5 +1,7 @@
 """What an author's edits to the shrimp stock do to the fleet, and to the outputs."""
 
+from dataclasses import replace
+
 import pytest
 from pytest import approx
 
@@ -31,6 +33,15 @@ def test_an_added_predator_is_an_output(model, short, tmp_path):
     whiting = result["model.whiting"].values
     assert whiting[0, 0, 1] / whiting[0, 0, 0] == approx([0.993024] * 9, rel=1e-6)
     assert "outputs" in fd.figures(result)
+
+
+def test_the_caption_keeps_clear_of_the_legend_of_own_outputs(short):
+    result = short()
+    own = {"model.stock": result["biomass"].sum(["area", "habitat"])}
+    figure = fd.figures(replace(result, data=result.data.assign(own)))["outputs"]
+    figure.draw_without_rendering()
+    (legend,), (caption,) = figure.legends, figure.texts
+    assert not legend.get_window_extent().overlaps(caption.get_window_extent())
 
 
 @pytest.mark.slow

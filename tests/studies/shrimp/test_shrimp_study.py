@@ -146,12 +146,11 @@ def test_impossible_areas_are_refused(change, message):
 
 
 def test_notes_on_reading_the_areas_reach_a_python_caller(model, short, tmp_path):
-    header, *rows = csv_text(area_table(model)).splitlines()
     path = tmp_path / "areas.csv"
-    path.write_text("\n".join([header, ",km2,K,d,°C,d", *rows]), encoding="utf-8")
-    with pytest.warns(UserWarning, match="row of units"):
+    path.write_bytes(f"{csv_text(area_table(model))}Source: a survey".encode())
+    with pytest.warns(UserWarning, match="skipped as footnotes"):
         result = short(areas=path)
-    assert any("row of units" in note for note in result.notes)
+    assert any("skipped as footnotes" in note for note in result.notes)
 
 
 def test_other_areas_cannot_silently_drop_a_value_by_area(model):

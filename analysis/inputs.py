@@ -1,13 +1,15 @@
 """The numbers that an analysis may change: initial values and parameters, as one flat vector."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from ..errors import InputError, unknown
+from ..errors import InputError, argument, unknown
+from ..models.declarations import Forcing
 from ..models.formats.toml_writing import to_toml
 from ..models.model import Model, from_toml
 from ..solvers.compiling.system import System
@@ -21,6 +23,19 @@ def distinct(given: Any, what: str, model: Model) -> list[str]:
     if not isinstance(names, Iterable):
         raise InputError(f"Give the {what} by name, not as {given!r}.")
     return list(dict.fromkeys(tidy(name, model) for name in names))
+
+
+def by_label(given: Any, what: str, model: Model) -> list[tuple[str, Any]]:
+    """A dictionary's entries with tidy labels. Two spellings of one label stay two entries."""
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"`{what}` is a dictionary by name, not {given!r:.60}.")
+    return [(tidy(name, model), value) for name, value in (given or {}).items()]
+
+
+def check_known(what: str, kind: str, name: str, valid: Collection[str]) -> None:
+    """Refuse a name in the argument `what` that is not among the valid ones of its kind."""
+    if name not in valid:
+        raise InputError(f"In {argument(what)}: {unknown(kind, name, valid)}")
 
 
 def places(layout: Layout, label: str, kind: str) -> np.ndarray:
@@ -107,8 +122,29 @@ class Inputs:
             mask[where] = True
         return mask[: self.system.states.size]
 
-    def is_initial_value(self, label: str) -> bool:
-        return base_name(label) in self.model.states
+    def rows(self, chosen: list[np.ndarray], varied: np.ndarray) -> np.ndarray:
+        """The inputs for each row of `varied`, which has a column for each of these places."""
+        rows = np.tile(self.values, (len(varied), 1))
+        for where, column in zip(chosen, varied.T, strict=True):
+            rows[:, where] = column[:, None]
+        return rows
+
+    def model_at(self, x: np.ndarray, labels: Sequence[str]) -> Model:
+        """The model with the values in `x`, a whole vector of inputs, for these labels."""
+        pinned = self.pinned(map(self.places, labels))
+        arrays = self.layout.unpack(np.concatenate(self.system.opening(x, pinned, self.start)[:2]))
+        values = {name: arrays[name] for name in map(base_name, labels)}
+        for name in values.keys() & self.model.parameters.keys():
+            if isinstance(table := self.model.parameters[name].value, Forcing):
+                values[name] = replace(table, values=values[name])
+        model, widened = self.model.with_values(values), {}
+        # Continuation starts at a parameter's value, so the range has to hold it.
+        for name in values:
+            parameter = model.parameters.get(name)
+            if parameter and parameter.range and isinstance(parameter.value, float):
+                ends = (*parameter.range, parameter.value)
+                widened[name] = replace(parameter, range=(min(ends), max(ends)))
+        return model.edit(parameters=widened)
 
 
 @lru_cache(maxsize=8)

@@ -13,13 +13,19 @@ from ...errors import InputError, argument
 from ...models.model import Model
 from ...models.structure.tallies import unused_name
 from ...solvers.batches.limits import check_count
-from ...solvers.layout import base_name, tidy
+from ...solvers.layout import base_name
 from ...solvers.result import describe
-from ..sampling import MAX_RUNS, draws, grid, is_distribution, whole_number
+from ..inputs import by_label
+from ..sampling import MAX_RUNS, checked_seed, draws, grid, is_distribution, whole_number
 
 # A state keeps its name for its results, so its initial value goes by this prefix.
 INITIAL = "initial."
 DEFAULT_SAMPLES = 1000
+
+
+def varied_name(model: Model, label: str) -> str:
+    """What a varied value is called in a result."""
+    return INITIAL + label if base_name(label) in model.states else label
 
 
 class Design:
@@ -34,7 +40,7 @@ class Design:
         seed: int,
         latin: bool,
     ) -> None:
-        gridded, sampled = _named(vary, "vary", model), _named(sample, "sample", model)
+        gridded, sampled = by_label(vary, "vary", model), by_label(sample, "sample", model)
         if not gridded and not sampled:
             raise InputError(
                 f"Nothing varies. Give a grid, as in {argument('vary', 'NAME', 'LOW:HIGH:COUNT')}, "
@@ -47,7 +53,7 @@ class Design:
             )
         self.model = model
         self.labels = [label for label, _ in gridded + sampled]
-        self.seed = whole_number(seed, "The seed", 0, 2**32 - 1)
+        self.seed = checked_seed(seed)
         if samples is None:
             lengths = (np.size(given) for _, given in sampled if not is_distribution(given))
             samples = next(lengths, DEFAULT_SAMPLES)
@@ -62,11 +68,8 @@ class Design:
             for label, given in sampled
         }
         self.sample_dim = unused_name(model, "sample") if sampled else None
-        self.dims = (*map(self.name, self.grids), *filter(None, [self.sample_dim]))
-
-    def name(self, label: str) -> str:
-        """What a varied value is called in the result."""
-        return INITIAL + label if base_name(label) in self.model.states else label
+        self.names = {label: varied_name(model, label) for label in self.labels}
+        self.dims = tuple(filter(None, [*map(self.names.get, self.grids), self.sample_dim]))
 
     def rows(self, runs: slice) -> np.ndarray:
         """A row of values for each of these runs, in the order of `labels`."""
@@ -76,8 +79,8 @@ class Design:
 
     def coordinates(self) -> dict[str, xr.Variable]:
         found = {
-            self.name(label): xr.Variable(
-                self.name(label) if label in self.grids else self.dims[-1],
+            self.names[label]: xr.Variable(
+                self.names[label] if label in self.grids else self.dims[-1],
                 values,
                 describe(self.model, base_name(label)),
             )
@@ -107,9 +110,3 @@ def grid_size(given: Any) -> float:
             return float(len(given))
         return max(1.0, float(given.split(":")[2]) if ":" in given else given.count(",") + 1)
     return 1.0
-
-
-def _named(given: Any, what: str, model: Model) -> list[tuple[str, Any]]:
-    if given is not None and not isinstance(given, Mapping):
-        raise InputError(f"`{what}` is a dictionary by name, not {given!r:.60}.")
-    return [(tidy(name, model), value) for name, value in (given or {}).items()]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ...analysis.inputs import check_known
 from ...errors import InputError, argument, unknown
 from ...models.declarations import Forcing
 from ...models.model import Model, start_time
@@ -90,10 +91,8 @@ def read_data(
     forcings = {column.name: forcing(column.name, timed, notes) for column in driven}
     if t_start is None:
         t_start = start_time(model) or _natural_start(timed, names, forcings, dated, notes)
-    lognormal, given = (
-        _lognormal(errors, model.fit.get("errors", "normal"), names),
-        _given({} if apart else sd, names),
-    )
+    lognormal = _lognormal(errors, model.fit.get("errors", "normal"), names)
+    given = _given({} if apart else sd, names)
     parts = []
     for series, (name, logged) in enumerate(zip(names, lognormal.tolist(), strict=True)):
         for table, t, rows in _rows(timed, name, logged, t_start):
@@ -174,9 +173,8 @@ def _observed(
             f"or match them as in {argument('columns', pattern or labels[0], 'HEADER')}."
         )
     if unused:
-        advice = f" To fit one as an index, name each index with {argument('indices')}." * bool(
-            pattern
-        )
+        advice = f" To fit one as an index, name each index with {argument('indices')}."
+        advice = advice if pattern else ""
         notes.append(f"Not fitted, being no state or definition: {', '.join(unused)}.{advice}")
     for name in (name for name in unused if name in model.parameters):
         notes.append(
@@ -262,9 +260,8 @@ def _rows(
 def _lognormal(errors: str | Mapping[Any, str] | None, usual: str, names: list[str]) -> np.ndarray:
     kinds = dict.fromkeys(names, usual if errors is None or isinstance(errors, Mapping) else errors)
     for name, kind in errors.items() if isinstance(errors, Mapping) else ():
-        if (name := spelt(name, names)) not in names:
-            raise InputError(f"In {argument('errors')}: {unknown('observed series', name, names)}")
-        kinds[name] = kind
+        check_known("errors", "observed series", spelt(name, names), names)
+        kinds[spelt(name, names)] = kind
     plain = [str(kind).lower().replace("-", "") for kind in kinds.values()]
     for kind in set(plain) - set(ERRORS):
         raise InputError(unknown("kind of error", kind, ERRORS))
@@ -273,6 +270,6 @@ def _lognormal(errors: str | Mapping[Any, str] | None, usual: str, names: list[s
 
 def _given(sd: Mapping[Any, Any] | None, names: list[str]) -> dict[str, float]:
     given = {spelt(name, names): value for name, value in (sd or {}).items() if value is not None}
-    for name in given.keys() - names:
-        raise InputError(f"In {argument('sd')}: {unknown('observed series', name, names)}")
+    for name in given:
+        check_known("sd", "observed series", name, names)
     return {name: given_deviation(name, value) for name, value in given.items()}

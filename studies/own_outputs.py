@@ -4,7 +4,7 @@ Each is the variable `model.NAME`, over the study's runs and times and then `mod
 """
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -21,6 +21,7 @@ _MOST_PANELS, _MOST_ROWS = 12, 200_000
 
 # By name, an array over the runs, the time, and any of the model's dimensions.
 Series = dict[str, xr.DataArray]
+_Side = Literal["outside lower center", "outside upper center"]
 
 
 def variable(
@@ -88,7 +89,7 @@ def print_own(series: Series, title: str) -> None:
 
 
 def own_figures(
-    result: Result, series: Series, time: str, legend: str = "lower"
+    result: Result, series: Series, time: str, legend_at: _Side = "outside lower center"
 ) -> dict[str, "Figure"]:
     from ..report.style import COLOURS, panels, plain, short_label
 
@@ -113,5 +114,5 @@ def own_figures(
     for axes in grid.flat[len(totals) :]:
         axes.remove()
     key = grid[0, 0].get_legend_handles_labels()
-    figure.legend(*key, loc=f"outside {legend} center", ncols=3, frameon=False, fontsize=9)
+    figure.legend(*key, loc=legend_at, ncols=3, frameon=False, fontsize=9)
     return {"outputs": figure}

@@ -20,5 +20,7 @@ def figures(result: ShrimpResult) -> dict[str, Figure]:
         "sensitivity": fishery.sensitivity(result),
     }
     # The caption takes the place below.
-    drawn |= own_figures(result, found(result.data), "Year after the spin-up", legend="upper")
+    drawn |= own_figures(
+        result, found(result.data), "Year after the spin-up", "outside upper center"
+    )
     return {name: captioned(figure) for name, figure in drawn.items() if figure is not None}

@@ -1,11 +1,11 @@
 """`fishdyn shrimp`: the brown shrimp stock and its fleet."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from ..errors import InputError
-from ..report.terminal import progress, warn
+from ..report.terminal import progress
 from ._options import common as shared
 from ._options import parallel
 from ._options.common import option
@@ -14,7 +14,6 @@ from ._options.tables import Reading
 
 if TYPE_CHECKING:
     from ..studies.shrimp.fleet import ShrimpFleet
-    from ..studies.shrimp.result import ShrimpResult
 
 
 _SCENARIOS, _RULES, _MODEL, _RUNNING = "Scenarios", "Fleet rules", "Model", "Running"
@@ -119,24 +118,16 @@ def command(
     reconstruction, in part fitted to that baseline.
     """
     from ..models.loading import load_model
-    from ..studies.shrimp.areas import read_areas, with_areas
     from ..studies.shrimp.fleet import BASELINE, ShrimpFleet
     from ..studies.shrimp.report import tables as report
-    from ..studies.shrimp.stock import check_stock
-    from ..studies.shrimp.study import run_shrimp, table_4
+    from ..studies.shrimp.study import checked_stock, run_shrimp, table_4
 
     output.prepare("shrimp")
     if "Z_j" in shared.assignments(values, "--set") | shared.assignments(definitions, "--define"):
         raise InputError("The fleet sets the effort Z_j. Change it with --days or --vessels.")
-    stock = load_model(model)
-    check_stock(stock)
-    if areas is not None:
-        read = read_areas(areas, reading.options)
-        for note in read.notes:
-            warn(note)
-        stock = with_areas(stock, read)
-    elif reading != Reading():
+    if areas is None and reading != Reading():
         raise InputError("--column, --decimal, --dates, --encoding and --sheet go with --areas.")
+    stock = checked_stock(load_model(model), areas, reading.options)
     baseline = ShrimpFleet(
         local_threshold=local_threshold,
         mobile_threshold=mobile_threshold,
@@ -160,7 +151,7 @@ def command(
             scheduler=scheduler,
             progress=report_progress,
         )
-    output.finish(result, _record(result), lambda: report.summarise(result))
+    output.finish(result, report.record(result), lambda: report.summarise(result))
 
 
 def _customised(
@@ -182,19 +173,3 @@ def _customised(
         raise InputError("Give --vessels, or --local-vessels and --mobile-vessels, not both.")
     custom = [replace(f, days=d, **sizes) for f in fleets.values() for d in days or [f.days]]
     return [f.with_vessels(total, areas) for f in custom for total in totals] if totals else custom
-
-
-def _record(result: "ShrimpResult") -> dict[str, Any]:
-
-    from ..studies.own_outputs import found, own_record
-    from ..studies.shrimp.published import comparisons
-    from ..studies.shrimp.result import RECONSTRUCTION
-
-    return {
-        "scenarios": result.summary().to_dict("index"),
-        "comparison": [asdict(row) for row in comparisons(result)],
-        "settings": dict(result.settings),
-        "note": RECONSTRUCTION,
-        "warnings": result.notes,
-        **own_record(found(result.data)),
-    }

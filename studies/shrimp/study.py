@@ -3,22 +3,25 @@
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from ...errors import InputError, unknown
+from ...errors import InputError, unknown, warn
 from ...models.checking.checks import listed
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
-from ...solvers.batches.executor import Progress, run_tasks
+from ...solvers.batches.executor import Progress
 from ...solvers.batches.limits import check_count
 from ...solvers.compiling.calls import computation
 from ...tables.options import TableOptions
-from .checks import number, whole
+from ..batches import Batches
+from ..checks import number, whole
+from .areas import read_areas, with_areas
 from .fleet import BASELINE, MAX_VESSELS, SCENARIOS, WEEKS, ShrimpFleet
-from .records import CATCH, Task, recorded, replicate_mean
+from .records import CATCH, recorded, replicate_mean
 from .replicate import Position, Run, final_position
 from .result import DESCRIPTIONS, ShrimpResult
 from .stock import check_stock, warn_of_edits
@@ -91,7 +94,9 @@ def run_shrimp(
     workers, scheduler
         The number of cores, or the address of a Dask scheduler. Neither changes the result.
     """
-    stock = _stock(model, areas, table_options)
+    model = load_model(model)
+    stock = checked_stock(model, areas, table_options)
+    warn_of_edits(model)
     n_areas = len(stock.dimensions["area"])
     years = whole(years, "The number of years", 1, _MAX_YEARS)
     average = (years + 1) // 2 if average is None else average
@@ -121,14 +126,14 @@ def run_shrimp(
         for varied in [variant.of_model(stock)]
         for replicate in range(replicates)
     }
-    batches = _Batches(len(spin_ups) + len(cases) * replicates, workers, scheduler, progress)
+    batches = Batches(len(spin_ups) + len(cases) * replicates, workers, scheduler, progress)
     starts = dict(zip(spin_ups, batches.run(final_position, spin_ups.values()), strict=True))
     tasks = [
-        Task(replace(spin_ups[key], fleet=case.fleet, years=years, start=starts[key]), average)
+        replace(spin_ups[key], fleet=case.fleet, years=years, start=starts[key])
         for case in cases
         for key in itertools.product([case.variant], range(replicates))
     ]
-    means, ends = _means(batches.run(recorded, tasks), replicates)
+    means, ends = _means(batches.run(partial(recorded, average=average), tasks), replicates)
     settings |= {
         "smallest_step": min(end.step for end in ends),
         "cohort_slots": max(end.slots for end in ends),
@@ -139,15 +144,15 @@ def run_shrimp(
     return ShrimpResult(_labelled(means, cases, stock, register, baseline), stock, settings)
 
 
-def _stock(model: ModelSource, areas: Any, options: TableOptions | None) -> Model:
-    stock = load_model(model)
-    check_stock(stock)
-    warn_of_edits(stock)
+def checked_stock(model: Model, areas: Any, options: TableOptions | None) -> Model:
+    """With the areas of a table, if one is given, and a warning of each note on its reading."""
+    check_stock(model)
     if areas is None:
-        return stock
-    from .areas import read_areas, with_areas
-
-    return with_areas(stock, read_areas(areas, options))
+        return model
+    table = read_areas(areas, options)
+    for note in table.notes:
+        warn(note)
+    return with_areas(model, table)
 
 
 def table_4(names: Iterable[str], baseline: ShrimpFleet) -> dict[str, ShrimpFleet]:
@@ -189,29 +194,6 @@ def _fleets(scenarios: Scenarios, baseline: ShrimpFleet, areas: int) -> dict[str
 def _variants(sensitivity: str | Iterable[str]) -> dict[str, Variant]:
     chosen = _expanded(listed(sensitivity), VARIANTS, "sensitivity run")
     return {UNVARIED: Variant(), **{name: VARIANTS[name] for name in chosen}}
-
-
-class _Batches:
-    """Batches of tasks under one progress count."""
-
-    def __init__(
-        self, total: int, workers: int | None, scheduler: str | None, progress: Progress | None
-    ) -> None:
-        self.done, self.total = 0, total
-        self.where: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
-        self.progress = progress or (lambda done, total: None)
-
-    def run(self, function: Any, tasks: Iterable[Any]) -> Iterator[Any]:
-        """Results in the order of the tasks, so that sums do not depend on which finish first."""
-        early, wanted = {}, 0
-        self.progress(self.done, self.total)
-        for index, result in run_tasks(function, list(tasks), **self.where):
-            self.done += 1
-            self.progress(self.done, self.total)
-            early[index] = result
-            while wanted in early:
-                yield early.pop(wanted)
-                wanted += 1
 
 
 def _means(

@@ -4,7 +4,7 @@ import os
 import re
 import shlex
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextvars import ContextVar
 from difflib import get_close_matches
 from typing import Any
@@ -45,6 +45,12 @@ def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
     else:
         hint = "There are none to choose from."
     return f"Unknown {kind} '{name}'. {hint}"
+
+
+def check_known(kind: str, name: Any, valid: Collection[Any], fault: type = InputError) -> None:
+    """Refuse a name that is not among the valid ones, and suggest the nearest."""
+    if name not in valid:
+        raise fault(unknown(kind, str(name), map(str, valid)))
 
 
 def nearest(name: str, choices: list[str]) -> str:

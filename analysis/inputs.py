@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..errors import InputError, argument, unknown
+from ..errors import InputError, argument, check_known, unknown
 from ..models.declarations import Forcing
 from ..models.formats.toml_writing import to_toml
 from ..models.model import Model, from_toml
@@ -32,7 +32,7 @@ def by_label(given: Any, what: str, model: Model) -> list[tuple[str, Any]]:
     return [(tidy(name, model), value) for name, value in (given or {}).items()]
 
 
-def check_known(what: str, kind: str, name: str, valid: Collection[str]) -> None:
+def check_given(what: str, kind: str, name: str, valid: Collection[str]) -> None:
     """Refuse a name in the argument `what` that is not among the valid ones of its kind."""
     if name not in valid:
         raise InputError(f"In {argument(what)}: {unknown(kind, name, valid)}")
@@ -60,8 +60,7 @@ def output_names(model: Model, given: Any) -> list[str]:
     for name in names:
         if name not in valid and base_name(name) in valid:
             raise InputError(f"An output is a whole array: give '{base_name(name)}' for '{name}'.")
-        if name not in valid:
-            raise InputError(unknown("state or definition", name, valid))
+        check_known("state or definition", name, valid)
     return names
 
 

@@ -4,7 +4,6 @@ import hashlib
 import math
 import re
 from collections.abc import Callable
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -33,19 +32,6 @@ DISTRIBUTIONS: dict[str, tuple[str, str, Callable[..., bool]]] = {
     "beta": ("a, b", "a > 0 and b > 0", lambda a, b: a > 0 and b > 0),
     "gamma": ("shape, scale", "shape > 0 and scale > 0", lambda k, s: k > 0 and s > 0),
 }
-
-
-def whole_number(value: Any, what: str, least: int, most: int = MAX_RUNS) -> int:
-    is_whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if not (is_whole and least <= int(value) <= most):
-        raise InputError(
-            f"{what} must be a whole number from {least} to {most:,}, but is {value!r}."
-        )
-    return int(value)
-
-
-def checked_seed(seed: Any) -> int:
-    return whole_number(seed, "The seed", 0, 2**32 - 1)
 
 
 def spaced(count: int, most: int) -> np.ndarray:

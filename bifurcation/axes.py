@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError, check_known, unknown
 from ..models.checking import values
 from ..models.checking.checks import place
 from ..models.declarations import Forcing, Name
@@ -135,8 +135,7 @@ def maximised_output(tallies: Tallies, name: Name) -> str:
     """The label of what to maximise for this name. For a tally, that is its gain."""
     model, label = tallies.model, tidy(name, tallies.model)
     labels = Layout(model, [*model.states, *model.definitions]).labels
-    if label not in labels:
-        raise InputError(unknown("state or definition", label, labels))
+    check_known("state or definition", label, labels)
     base = base_name(label)
     if base in tallies.dropped and base not in tallies.gains:
         raise InputError(

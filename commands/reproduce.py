@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..errors import ComputationError, InputError, unknown
+from ..errors import ComputationError, check_known
 from ..report.terminal import print_table, progress, say
 from ._options import common as options
 from ._options.output import Output, print_json, write_document
@@ -26,8 +26,7 @@ def command(
 ) -> None:
     """Run the five papers, and write one HTML report with each published value beside ours."""
     for name in papers or ():
-        if name not in PAPERS:
-            raise InputError(unknown("paper", name, PAPERS))
+        check_known("paper", name, PAPERS)
     folder = Output(out).prepare("reproduce")
 
     from ..solvers.compiling.calls import computation

@@ -8,6 +8,7 @@ import typer
 from .. import defaults
 from ..errors import InputError
 from ..report.terminal import progress
+from ..solvers.checks import number
 from ._options.common import Plot, option, set_values
 from ._options.forcing import ForcedEdits
 from ._options.output import Output
@@ -108,7 +109,7 @@ def _spaced(model: "Model", t0: float, t1: float, every: float) -> Any:
     import numpy as np
 
     from ..solvers.compiling.system import System
-    from ..solvers.integration.arguments import check_size, number
+    from ..solvers.integration.arguments import check_size
 
     if number("--save-every", every) <= 0:
         raise InputError(f"--save-every must be above 0, but is {every:g}.")

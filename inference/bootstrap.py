@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import ComputationError
+from ..solvers.batches.executor import Pool
 from .problem import Problem
-from .runner import Runner
 from .statistics.likelihood import Likelihood
 from .statistics.uncertainty import Uncertainty
 
@@ -31,11 +31,11 @@ class Sample(NamedTuple):
 
 
 def bootstrap(
-    problem: Problem, x: np.ndarray, spread: Uncertainty, count: int, seed: int, runner: Runner
+    problem: Problem, x: np.ndarray, spread: Uncertainty, count: int, seed: int, pool: Pool
 ) -> Sample:
     firsts = range(0, count, _DRAWS_A_TASK)
     draws = [range(first, min(first + _DRAWS_A_TASK, count)) for first in firsts]
-    done = runner.starmap(_refits, [(problem, x, spread, seed, numbers) for numbers in draws])
+    done = pool.starmap(_refits, [(problem, x, spread, seed, numbers) for numbers in draws])
     rows = [row for batch in done for row in batch]
     found = [row for row in rows if not isinstance(row, str)]
     failed = [row for row in rows if isinstance(row, str)]

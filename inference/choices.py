@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..analysis.inputs import Inputs, by_label, check_known, distinct, places
+from ..analysis.inputs import Inputs, by_label, check_given, distinct, places
 from ..errors import InputError, argument
 from ..models.checking.fit_defaults import STATISTIC
 from ..models.declarations import Forcing
@@ -38,7 +38,7 @@ def estimated(model: Model, estimate: Any, fix: Any) -> dict[str, Any]:
     for name in fixed:
         if name in asked:
             raise InputError(f"'{name}' is both fixed and estimated. Leave out one of the two.")
-        check_known("fix", "parameter or state", name, [*model.parameters, *model.states])
+        check_given("fix", "parameter or state", name, [*model.parameters, *model.states])
     return dict.fromkeys(name for name in usual if name not in fixed) | asked
 
 

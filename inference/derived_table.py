@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from ..solvers.batches.executor import Pool
 from .problem import Problem
-from .runner import Runner
 from .statistics.caveats import NOT_PROFILED, verdict
 from .statistics.derived import profile_end
 from .statistics.estimation import Estimation
 
 
 def derived_rows(
-    problem: Problem, found: Estimation, confidence: float, runner: Runner
+    problem: Problem, found: Estimation, confidence: float, pool: Pool
 ) -> list[tuple[Any, ...]]:
     x, spread, count = found.best.x, found.spread, len(problem.derived)
     if not count:
@@ -25,7 +25,7 @@ def derived_rows(
         for i in varying
         for way in (-1, 1)
     ]
-    ends = runner.starmap(profile_end, tasks)
+    ends = pool.starmap(profile_end, tasks)
     rows = []
     for value, error in zip(values, errors, strict=True):
         margin = spread.quantile(confidence) * error

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from ..analysis.fished_stock import fished_stock
-from ..analysis.inputs import check_known
+from ..analysis.inputs import check_given
 from ..bifurcation.axes import default_parameter, default_yield
 from ..errors import InputError, argument
 from ..models.declarations import Forcing
@@ -54,7 +54,7 @@ def fishing_parameter(model: Model, given: Any, drivers: Sequence[str]) -> str:
     """By default the driver, or the one that is a catch, or what `continue` would vary."""
     likely = list(drivers) if len(drivers) == 1 else [name for name in drivers if is_catch(name)]
     name = str(given or (likely[0] if len(likely) == 1 else default_parameter(model)))
-    check_known("parameter", "parameter", name, model.parameters)
+    check_given("parameter", "parameter", name, model.parameters)
     if model.dims(name):
         raise InputError(f"'{name}' is an array. Multiply it by a new parameter, and name that.")
     return name

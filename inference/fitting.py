@@ -8,16 +8,16 @@ import numpy as np
 import xarray as xr
 
 from ..analysis.inputs import Inputs
-from ..analysis.sampling import checked_seed, whole_number
 from ..defaults import MAX_STEPS_IN_FIT
 from ..errors import ComputationError, InputError, argument
 from ..models.loading import ModelSource
 from ..models.model import start_time
 from ..models.runnable import runnable
 from ..models.structure.influence import names_of
-from ..solvers.batches.executor import Progress
+from ..solvers.batches.executor import Pool, Progress
+from ..solvers.checks import checked_seed, number, whole_number
 from ..solvers.compiling.calls import computation
-from ..solvers.integration.arguments import checked_settings, number, save_times
+from ..solvers.integration.arguments import checked_settings, save_times
 from ..solvers.integration.trajectory import Settings
 from ..solvers.layout import base_name
 from ..tables.reader import TableOptions
@@ -30,7 +30,6 @@ from .grid import on_agreed_grid
 from .problem import Problem
 from .result import Fit
 from .retrospective import last_times, refits
-from .runner import Runner
 from .statistics.caveats import findings, inseparable
 from .statistics.estimation import estimate_unknowns
 from .traced import fishery_to_trace, trace, untraced
@@ -121,10 +120,10 @@ def fit(
     """
     model, derived = choices.with_derived(untraced(runnable(model)), derive)
     settings = checked_settings(rtol, atol, solver, max_steps)
-    starts = whole_number(starts, "The number of starts", 1, 100_000)
+    starts = whole_number("The number of starts", starts, 1, 100_000)
     seed = checked_seed(seed)
-    samples = whole_number(samples, "The number of samples", 0, 1_000_000)
-    peels = whole_number(retrospective, "The number of retrospective refits", 0, 1000)
+    samples = whole_number("The number of samples", samples, 0, 1_000_000)
+    peels = whole_number("The number of retrospective refits", retrospective, 0, 1000)
     if not 0 < number("The confidence level", confidence) < 1:
         raise InputError(f"The confidence level is between 0 and 1, as in 0.95, not {confidence}.")
     t_start = None if t_start is None else number("t_start", t_start)
@@ -165,7 +164,7 @@ def fit(
         last_times(problem, peels)  # refuses too many before the work
 
     shares = 2, bool(derived) and profile, 4 * bool(samples), bool(peels)
-    searching, deriving, drawing, peeling = Runner(workers, scheduler, progress).stages(*shares)
+    searching, deriving, drawing, peeling = Pool(workers, scheduler, progress).stages(*shares)
     level = confidence if profile else None
     own = np.clip(Inputs(model, read.t_start).values[unknowns.places], *unknowns.limits)
     found = estimate_unknowns(likelihood, starts, seed, level, searching, own)

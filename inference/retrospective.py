@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import ComputationError, InputError, argument
+from ..solvers.batches.executor import Pool
 from ..tables.times import is_yearly
 from .problem import Problem
-from .runner import Runner
 from .statistics.estimation import estimate_unknowns
 
 _STARTS = 4
@@ -37,9 +37,9 @@ def last_times(problem: Problem, peels: int) -> np.ndarray:
     return ends[:peels]
 
 
-def refits(problem: Problem, x: np.ndarray, peels: int, seed: int, runner: Runner) -> Retrospective:
+def refits(problem: Problem, x: np.ndarray, peels: int, seed: int, pool: Pool) -> Retrospective:
     ends = last_times(problem, peels)
-    done = runner.starmap(_peeled, [(problem, x, end, seed) for end in ends])
+    done = pool.starmap(_peeled, [(problem, x, end, seed) for end in ends])
     estimates, trends, revisions, notes = zip(*done, strict=True)
     usable = [revision for revision, note in zip(revisions, notes, strict=True) if not note]
     rho = np.mean(usable, axis=0) if usable else np.full(len(problem.trends), np.nan)
@@ -51,7 +51,7 @@ def _peeled(problem: Problem, x: np.ndarray, end: float, seed: int) -> tuple:
     likelihood = problem.likelihood(kept=problem.observations.t <= end)
     times, about = problem.trend_times, f"The refit up to t = {end:g}"
     try:
-        found = estimate_unknowns(likelihood, _STARTS, seed, None, Runner(workers=1), x)
+        found = estimate_unknowns(likelihood, _STARTS, seed, None, Pool(workers=1), x)
         trend = problem.trend(found.best.x)[0]
         own, full = (
             problem.predictions.curves(values, problem.trends, np.array([end]))[0][0]

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..analysis.inputs import Inputs
-from ..analysis.sampling import whole_number
 from ..errors import argument
+from ..solvers.batches.executor import Pool
+from ..solvers.checks import whole_number
 from ..solvers.compiling.calls import computation
 from ..solvers.integration.arguments import checked_settings, stated_tolerances
 from ..solvers.integration.trajectory import Settings
@@ -12,7 +13,6 @@ from .bootstrap import bootstrap
 from .data.observations import Observations
 from .problem import Problem
 from .result import Fit
-from .runner import Runner
 from .statistics.uncertainty import uncertainty
 from .traced import ImplicitReferencePoints
 from .unknowns import chosen_unknowns
@@ -22,12 +22,12 @@ DEFAULT_DRAWS, MAX_DRAWS = 1000, 1_000_000
 
 def draw_count(fit: Fit, asked: int | None) -> int:
     usual = fit.data.sizes.get("draw") or DEFAULT_DRAWS
-    return whole_number(usual if asked is None else asked, argument("samples"), 1, MAX_DRAWS)
+    return whole_number(argument("samples"), usual if asked is None else asked, 1, MAX_DRAWS)
 
 
 @computation
 def joint_sample(
-    fit: Fit, count: int | None, runner: Runner
+    fit: Fit, count: int | None, pool: Pool
 ) -> tuple[dict[str, np.ndarray], list[str]]:
     """Draws by label, and what limits trust in them. `fit` itself would make the same."""
     count = draw_count(fit, count)
@@ -36,7 +36,7 @@ def joint_sample(
     problem, x = _problem(fit), fit["estimate"].values
     likelihood = problem.likelihood()
     spread, seed = uncertainty(likelihood, likelihood.at(x)), fit.settings["seed"]
-    sample = bootstrap(problem, x, spread, count, seed, runner)
+    sample = bootstrap(problem, x, spread, count, seed, pool)
     return dict(zip(sample.labels, sample.values.T, strict=True)), sample.notes
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import sympy as sp
 from jax import Array
 
-from ..analysis.inputs import check_known
+from ..analysis.inputs import check_given
 from ..analysis.reference_points import ReferencePoints, reference_points
 from ..bifurcation.axes import default_range
 from ..bifurcation.continuation import continuation
@@ -70,7 +70,7 @@ def fishery_to_trace(
     fishery = Fishery.of(model, fishing_parameter(model, parameter, drivers), yield_, stock)
     valid = _traceable_names(fishery.parameter, fishery.sets_catch)
     for name in lacking:
-        check_known("derive", "reference point", name, valid)
+        check_given("derive", "reference point", name, valid)
     return fishery
 
 

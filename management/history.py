@@ -7,7 +7,7 @@ import numpy as np
 from ..analysis.inputs import Inputs
 from ..analysis.sweep.runs import Job, run_batch
 from ..inference.fishery import Fishery
-from ..inference.runner import Runner
+from ..solvers.batches.executor import Pool
 from ..solvers.integration.arguments import even_times
 from ..solvers.integration.trajectory import Settings
 from ..solvers.layout import Layout
@@ -29,7 +29,7 @@ def history(
     span: tuple[float, float],
     draws: dict[str, np.ndarray],
     settings: Settings,
-    runner: Runner,
+    pool: Pool,
 ) -> History:
     inputs, model = Inputs(fishery.model, span[0]), fishery.model
     times = even_times(inputs.system, span[0], *span, _POINTS)
@@ -39,7 +39,7 @@ def history(
     columns = [slices[name].start for name in (fishery.stock, fishery.catch)]
     firsts = range(0, len(rows), job.capacity)
     tasks = [(job, rows[first : first + job.capacity], columns) for first in firsts]
-    done = runner.starmap(_batch, tasks)
+    done = pool.starmap(_batch, tasks)
     series, states = map(np.concatenate, zip(*done, strict=True))
     return History(times, series[..., 0], series[..., 1], states)
 

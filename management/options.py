@@ -13,7 +13,7 @@ from ..models.defining import redefined, with_output
 from ..models.model import Model
 from ..models.structure.influence import names_of
 from ..models.structure.tallies import unused_name, with_integrals
-from ..solvers.batches.limits import check_count
+from ..solvers.checks import check_count
 
 # How an option sets the fishing parameter. From `RULES` on, each number is one of the rules.
 CONSTANT, SHARE, RULES = range(3)

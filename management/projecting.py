@@ -9,11 +9,9 @@ import sympy as sp
 import xarray as xr
 
 from ..analysis.inputs import Inputs
-from ..analysis.sampling import checked_seed
 from ..errors import ComputationError, InputError, argument
 from ..inference.fishery import Fishery, fishing_parameter, one_off_tables, usual_interval
 from ..inference.result import Fit
-from ..inference.runner import Runner
 from ..inference.saved_sample import DEFAULT_DRAWS, draw_count, joint_sample, run_settings
 from ..inference.statistics.caveats import NOT_PROFILED
 from ..models.checking.checks import by_name, listed
@@ -21,10 +19,10 @@ from ..models.model import dependencies
 from ..models.structure.influence import is_read, names_of, reach
 from ..models.structure.outline import structure
 from ..solvers.batches.checkpoints import Arrays
-from ..solvers.batches.executor import Progress
-from ..solvers.batches.limits import check_count
+from ..solvers.batches.executor import Pool, Progress
+from ..solvers.checks import check_count, checked_seed, number
 from ..solvers.compiling.calls import computation
-from ..solvers.integration.arguments import number, save_times
+from ..solvers.integration.arguments import save_times
 from ..solvers.layout import Layout
 from .history import History, history
 from .options import Future, future_of
@@ -114,7 +112,7 @@ def project(
     notes = _doubts(fit, fishery, future, {*values, *definitions}, *sizes)
 
     shares = "draw" not in fit.data.dims and 20, 1, 5
-    drawing, replaying, projecting = Runner(workers, scheduler, progress).stages(*shares)
+    drawing, replaying, projecting = Pool(workers, scheduler, progress).stages(*shares)
     draws = _draws(fit, count, samples != 0, notes, drawing)
     count = len(next(iter(draws.values())))  # with the best, and without refits that failed
     past = history(fishery, (fit.settings["t_start"], times[0]), draws, settings, replaying)
@@ -226,7 +224,7 @@ def _doubts(
 
 
 def _draws(
-    fit: Fit, count: int, sampled: bool, notes: list[str], runner: Runner
+    fit: Fit, count: int, sampled: bool, notes: list[str], pool: Pool
 ) -> dict[str, np.ndarray]:
     """The best estimates, and then the draws."""
     traced = fit.settings["traced"]["sources"] if fit.settings["traced"] else ()
@@ -234,7 +232,7 @@ def _draws(
     if not sampled:
         notes.append("Every draw has the best estimates, so the risks leave out their uncertainty.")
         return {k: np.full(1 + count, x) for k, x in best.items()}
-    sample, more = joint_sample(fit, count, runner)
+    sample, more = joint_sample(fit, count, pool)
     notes += more
     return {label: np.append(x, sample[label]) for label, x in best.items()}
 

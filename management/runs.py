@@ -8,8 +8,8 @@ import sympy as sp
 from jax import Array, lax
 
 from ..analysis.inputs import Inputs
-from ..inference.runner import Runner
 from ..solvers.batches.checkpoints import Arrays
+from ..solvers.batches.executor import Pool
 from ..solvers.integration.flow import Flow, batch_size
 from ..solvers.integration.settings import Settings
 from ..solvers.integration.trajectory import Trajectory
@@ -29,7 +29,7 @@ class Job(NamedTuple):
 
 
 def run_futures(
-    job: Job, options: list[Option], starts: np.ndarray, factors: np.ndarray, runner: Runner
+    job: Job, options: list[Option], starts: np.ndarray, factors: np.ndarray, pool: Pool
 ) -> Arrays:
     """Each draw has a row of inputs, and factors for the stock seen and for the noise at each time.
 
@@ -38,7 +38,7 @@ def run_futures(
     """
     parts = [slice(i, i + _DRAWS_A_BATCH) for i in range(0, len(starts), _DRAWS_A_BATCH)]
     tasks = [(job, option, starts[p], factors[p]) for option in options for p in parts]
-    done = runner.starmap(_batch, tasks)
+    done = pool.starmap(_batch, tasks)
     joined = {key: np.concatenate([batch[key] for batch in done]) for key in done[0]}
     return {key: x.reshape(len(options), -1, *x.shape[1:]) for key, x in joined.items()}
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from numbers import Real
 from typing import Any
 
@@ -10,7 +10,7 @@ import sympy as sp
 from sympy.functions.elementary.piecewise import ExprCondPair
 from sympy.logic.boolalg import ITE
 
-from ..errors import ModelError, unknown
+from ..errors import ModelError, check_known, unknown
 from . import functions
 from .functions import CASES, Moved, Reduction, RunningTotal, Total, rejoined
 from .graphs import reachable
@@ -26,10 +26,7 @@ _ALLOWED = (
 )
 
 
-def check_known(kind: str, name: Any, valid: Collection[str]) -> None:
-    """Refuse a name that is not among the valid ones, and suggest the nearest."""
-    if name not in valid:
-        raise ModelError(unknown(kind, str(name), valid))
+check_declared = partial(check_known, fault=ModelError)
 
 
 def parts_of(node: sp.Basic) -> tuple[sp.Basic, ...]:
@@ -103,7 +100,7 @@ def _total(body: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
 def _check(node: sp.Basic, declared: Collection[str]) -> None:
     if isinstance(node, sp.Symbol):
         if node.name != "t":
-            check_known("name", node.name, declared)
+            check_declared("name", node.name, declared)
     elif node in (sp.I, sp.zoo) or (node.is_Number and not math.isfinite(float(node))):
         raise ModelError(f"It contains {node}, which is not a finite real number.")
     elif not isinstance(node, _ALLOWED) or (node.func is sp.LambertW and len(node.args) > 1):
@@ -121,7 +118,7 @@ def dimensions_of(
     if isinstance(node, Reduction):
         over = {str(dimension) for dimension in node.args[1:]}
         for name in over:
-            check_known("dimension", name, dimensions)
+            check_declared("dimension", name, dimensions)
         if not over:
             raise ModelError(f"{node} needs a dimension, as in Total(N, age).")
         inner = dimensions_of(node.args[0], dims, dimensions)
@@ -143,7 +140,7 @@ def _moved_over(
     node: Moved, dims: Mapping[str, tuple[str, ...]], dimensions: Collection[str]
 ) -> set[str]:
     own, _, destination, _, *steps = (dimensions_of(part, dims, dimensions) for part in node.args)
-    check_known("dimension", along := str(node.args[3]), dimensions)
+    check_declared("dimension", along := str(node.args[3]), dimensions)
     for name in sorted(destination & own - {along}):
         raise ModelError(f"In Moved, the destination cannot vary over '{name}'. The share can.")
     if any(steps):

@@ -25,7 +25,7 @@ from .declarations import (
     Scenario,
     State,
 )
-from .expressions import check_known, dimensions_of, names_in
+from .expressions import check_declared, dimensions_of, names_in
 from .formats.latex import equations_latex
 from .formats.toml_reading import model_arguments
 from .formats.toml_writing import to_toml
@@ -128,7 +128,7 @@ class Model(Parts):
             if name in fields["parameters"]:
                 _remove(fields, name)
         for key, change in changes.items():
-            check_known("part of a model", key, [*fields, "remove"])
+            check_declared("part of a model", key, [*fields, "remove"])
             if isinstance(fields[key], dict):
                 for name, new in by_name(change, key).items():
                     old = fields[key].get(name)
@@ -153,7 +153,7 @@ class Model(Parts):
                     f"'{name}' is a definition. Replace it with "
                     f"{argument('definitions', python='Model.edit')}."
                 )
-            check_known("parameter or state", name, settable)
+            check_declared("parameter or state", name, settable)
         if not changes:
             return self
         if (quick := self._with_numbers(changes)) is not None:
@@ -165,7 +165,7 @@ class Model(Parts):
 
     def with_scenario(self, name: str) -> "Model":
         """A new model with the values and ranges of one of its scenarios."""
-        check_known("scenario", name, self.scenarios)
+        check_declared("scenario", name, self.scenarios)
         scenario = self.scenarios[name]
         ranged = {k: replace(self.parameters[k], range=r) for k, r in scenario.ranges.items()}
         return self.edit(parameters=ranged).with_values(scenario.values)
@@ -236,7 +236,7 @@ class Model(Parts):
 def _checked(given: dict[str, Any]) -> dict[str, Any]:
     """A model's attributes, from its arguments."""
     kind, t_end = given["kind"], given["t_end"]
-    check_known("kind of model", kind, ("ode", "map"))
+    check_declared("kind of model", kind, ("ode", "map"))
     with place("t_end"):
         t_end = None if t_end is None else float(values.shaped(t_end, ()))
     check = Checker(*(given[key] for key in ("dimensions", "parameters", "states", "definitions")))
@@ -358,7 +358,7 @@ def derived_initial_values(model: Model) -> dict[str, sp.Expr]:
 
 def _remove(fields: dict[str, Any], name: str) -> None:
     groups = [fields[key] for key in ("states", "parameters", "definitions", "dimensions")]
-    check_known("name to remove", name, [key for group in groups for key in group])
+    check_declared("name to remove", name, [key for group in groups for key in group])
 
     def without(mapping: Mapping[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in mapping.items() if key != name}

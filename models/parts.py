@@ -6,7 +6,7 @@ import sympy as sp
 
 from ..errors import ModelError, unknown
 from .declarations import Definition, Event, FrozenMap, Name, Parameter, Population, Scenario, State
-from .expressions import check_known
+from .expressions import check_declared
 
 
 class Parts:
@@ -39,7 +39,7 @@ class Parts:
 
     def dims(self, name: Name) -> tuple[str, ...]:
         """The dimensions of a state, parameter or definition."""
-        check_known("name", name, self._dims)
+        check_declared("name", name, self._dims)
         return self._dims[name]
 
     def shape(self, name: Name) -> tuple[int, ...]:
@@ -61,6 +61,12 @@ class Parts:
 def as_declared(model: Parts) -> Parts:
     """The model in its author's form."""
     return model._written or model
+
+
+def first_index(model: Parts, dimension: str) -> int:
+    """A run of whole numbers is indexed by those numbers, and a list of names from 0."""
+    first = model.dimensions[dimension][0]
+    return first if isinstance(first, int) else 0
 
 
 def species(model: Parts) -> tuple[str, ...]:

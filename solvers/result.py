@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .. import __version__
-from ..errors import InputError, heard, unknown
+from ..errors import check_known, heard
 from ..models.model import Model
 from .layout import Layout
 
@@ -59,8 +59,7 @@ class Result:
         return []
 
     def __getitem__(self, name: Any) -> xr.DataArray:
-        if str(name) not in self.data.variables:
-            raise InputError(unknown("variable", str(name), map(str, self.data.variables)))
+        check_known("variable", str(name), self.data.variables)
         return self.data[str(name)]
 
     def __repr__(self) -> str:
@@ -100,6 +99,11 @@ def labelled(
         )
         for name, array in layout.unpack(np.asarray(values)).items()
     }
+
+
+def plain(value: np.ndarray) -> Any:
+    """A float, unless it has dimensions."""
+    return value if value.ndim else float(value)
 
 
 def describe(model: Model, name: str) -> dict[str, str]:

@@ -18,23 +18,19 @@ from ..models.model import Model, dependencies
 from ..models.parser import is_condition
 from ..models.runnable import assigned_parameters, runnable
 from ..models.structure.outline import structure
+from ..tables.cells import listed
+from .checks import number
 from .compiling.calls import computation
 from .compiling.compiler import Scope
 from .compiling.system import System
-from .integration.arguments import (
-    check_firings,
-    checked_settings,
-    number,
-    save_times,
-    starting_time,
-)
+from .integration.arguments import check_firings, checked_settings, save_times, starting_time
 from .integration.recording import SAVED, Record, record
 from .integration.settings import Settings
 from .layout import Layout
 from .populations.grids import carried, starting_values
 from .populations.refinement import grid_sentences
 from .populations.runs import refined_run
-from .result import Result, RunSettings, coordinates, labelled
+from .result import Result, RunSettings, coordinates, labelled, plain
 from .status import Status, event_name, explain, missed_firings, switch_names
 from .undefined import undefined_part
 
@@ -73,7 +69,7 @@ class Simulation(Result):
     @property
     def final(self) -> dict[str, Any]:
         """Every state and definition at the end: floats, or arrays for those with dimensions."""
-        return {name: _plain(self.data[name].values[-1]) for name in _names(self.model)}
+        return {name: plain(self.data[name].values[-1]) for name in _names(self.model)}
 
     @property
     def events(self) -> list[Firing]:
@@ -81,7 +77,7 @@ class Simulation(Result):
         arrays = {name: own.values for name, own in self.data.variables.items()}
 
         def side(prefix: str, row: int) -> dict[str, Any]:
-            return {name: _plain(arrays[prefix + name][row]) for name in _names(self.model)}
+            return {name: plain(arrays[prefix + name][row]) for name in _names(self.model)}
 
         firings = zip(arrays["event.t"].tolist(), arrays["event.index"].tolist(), strict=True)
         return [
@@ -198,10 +194,6 @@ def _rows(
 
 def _names(model: Model) -> list[str]:
     return [*model.states, *model.definitions]
-
-
-def _plain(value: np.ndarray) -> Any:
-    return value if value.ndim else float(value)
 
 
 def _starting_point(
@@ -348,8 +340,7 @@ def _is_read_at(model: Model, name: str, t: float) -> bool:
 
 
 def _listed(system: System, chosen: np.ndarray) -> str:
-    labels = [f"'{label}'" for label in np.array(system.states.labels)[chosen]]
-    return ", ".join(labels[:5]) + (f" and {len(labels) - 5} more" if len(labels) > 5 else "")
+    return listed((f"'{label}'" for label in np.array(system.states.labels)[chosen]), 5)
 
 
 def _dataset(model: Model, rows: Record) -> xr.Dataset:

@@ -1,13 +1,10 @@
-"""Refusing impossible settings, and finding impossible values in a paper's model."""
+"""Finding impossible values in a paper's model."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..models.declarations import Forcing
 from ..models.model import Model
 
@@ -40,20 +37,3 @@ def outside(model: Model, limits: Mapping[str, Limit]) -> Iterator[tuple[str, An
         for name in (name for name in names.split() if name in values):
             for place in map(tuple, np.argwhere(~holds(values[name]))):
                 yield name, place, values[name][place], wanted
-
-
-def whole(value: Any, what: str, low: int, high: float = math.inf) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise InputError(f"{what} must be a whole number {_span(low, high)}, but is {value!r}.")
-    return int(value)
-
-
-def number(value: Any, what: str, low: float, high: float = math.inf) -> float:
-    real = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-    if not (real and low <= value <= high):
-        raise InputError(f"{what} must be a number {_span(low, high)}, but is {value!r}.")
-    return float(value)
-
-
-def _span(low: float, high: float) -> str:
-    return f"from {low:g} up" if math.isinf(high) else f"from {low:g} to {high:g}"

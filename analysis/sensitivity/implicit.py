@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...bifurcation.steady_states.normal_form import critical_vectors
 from ...errors import ComputationError, argument
 from ...solvers.compiling.programs import batched, program
 from ...solvers.equilibria.residuals import ResidualArgs, SteadyResidual, linearised
@@ -147,9 +148,8 @@ class Implicit:
         return absent
 
     def _null_vectors(self, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        scale = self.scale[among]
-        left, _, right = np.linalg.svd(self.jacobian[among][:, among] * scale / scale[:, None])
-        return left[:, -1] / scale, right[-1] * scale
+        block = self.jacobian[among][:, among]
+        return critical_vectors(block, np.zeros_like(block), 0, self.scale[among])
 
 
 def _shifted(args: ResidualArgs, change: Any) -> ResidualArgs:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import ComputationError
-from ...solvers.batches.executor import results_in_order
+from ...solvers.batches.executor import Pool
 from ...solvers.integration.arguments import even_times
 from ...solvers.integration.flow import Flow
 from ...solvers.integration.settings import Settings
@@ -52,7 +52,7 @@ def on_trajectory(
             raise ComputationError(f"{stopped} There is no trajectory to examine.")
         times = even_times(inputs.system, t_start, t_start, first.t - early, _POINTS)
         notes.append(f"{stopped} The elasticities end just before that.")
-    runs = results_in_order(run, range(len(directions)), workers, None, None)
+    runs = list(Pool(workers).imap(run, range(len(directions))))
     values = runs[0].values[0]
     slopes = np.concatenate([own.values[1] for own in runs], axis=-1)
     return Effects(

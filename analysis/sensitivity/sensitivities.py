@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...errors import FishdynError, InputError, argument, unknown
+from ...errors import FishdynError, InputError, argument, check_known
 from ...models.loading import ModelSource
 from ...models.model import Model
 from ...models.runnable import runnable
 from ...models.structure.calendar import Aperiodic
 from ...models.structure.tallies import Tallies
 from ...solvers.batches.executor import Progress
+from ...solvers.checks import number
 from ...solvers.compiling.calls import computation
 from ...solvers.equilibria.long_run import lasting
-from ...solvers.integration.arguments import checked_settings, number, starting_time
+from ...solvers.integration.arguments import checked_settings, starting_time
 from ...solvers.integration.settings import Settings
 from ...solvers.layout import Layout, spelt, tidy
 from ...solvers.populations.grids import by_totals, plain_outputs, starting_values
@@ -75,8 +76,7 @@ class Sensitivity(Result):
         """
         labels = self["output"].values.tolist()
         label = self.settings["shown"][0] if output is None else spelt(output, labels)
-        if label not in labels:
-            raise InputError(unknown("output", label, labels))
+        check_known("output", label, labels)
         names = ["parameter_value", "elasticity", "derivative", "predicted", "changed"]
         own = self.data[names].sel(output=label, drop=True).to_dataframe()
         return own.iloc[_ranked(own["predicted"].values - self["value"].sel(output=label).item())]

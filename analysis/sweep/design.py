@@ -12,11 +12,11 @@ import xarray as xr
 from ...errors import InputError, argument
 from ...models.model import Model
 from ...models.structure.tallies import unused_name
-from ...solvers.batches.limits import check_count
+from ...solvers.checks import check_count, checked_seed, whole_number
 from ...solvers.layout import base_name
 from ...solvers.result import describe
 from ..inputs import by_label
-from ..sampling import MAX_RUNS, checked_seed, draws, grid, is_distribution, whole_number
+from ..sampling import MAX_RUNS, draws, grid, is_distribution
 
 # A state keeps its name for its results, so its initial value goes by this prefix.
 INITIAL = "initial."
@@ -57,7 +57,7 @@ class Design:
         if samples is None:
             lengths = (np.size(given) for _, given in sampled if not is_distribution(given))
             samples = next(lengths, DEFAULT_SAMPLES)
-        count = whole_number(samples, "The number of samples", 1)
+        count = whole_number("The number of samples", samples, 1, MAX_RUNS)
         check_runs((given for _, given in gridded), count if sampled else 1)
         self.grids = {label: grid(label, given) for label, given in gridded}
         self.shape = (*map(len, self.grids.values()), *([count] if sampled else []))

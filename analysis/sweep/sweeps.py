@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...errors import ComputationError, InputError, argument, unknown
+from ...errors import ComputationError, InputError, argument, check_known
 from ...models.loading import ModelSource
 from ...models.model import Model, with_nodes
 from ...models.runnable import runnable
 from ...models.structure.tallies import unused_name, with_integrals
 from ...solvers.batches.checkpoints import Arrays, Checkpoint, discard
 from ...solvers.batches.executor import Progress, run_tasks
+from ...solvers.checks import whole_number
 from ...solvers.compiling.calls import computation
 from ...solvers.compiling.system import System
 from ...solvers.fingerprint import fingerprint
@@ -31,7 +32,6 @@ from ...solvers.result import Result, RunSettings, coordinates, labelled
 from ...solvers.status import missed_firings
 from ..grids import sweep_grid
 from ..inputs import Inputs, output_names
-from ..sampling import whole_number
 from .design import Design
 from .runs import STATISTICS, Job, run_batch
 
@@ -202,8 +202,7 @@ def sweep(
 
 def _outputs(model: Model, given: Any, keep: str) -> tuple[tuple[str, ...], list[str]]:
     """What to keep, and what of that to show."""
-    if keep not in KEEP:
-        raise InputError(unknown("thing to keep", str(keep), KEEP))
+    check_known("thing to keep", keep, KEEP)
     if given is not None:
         names = output_names(model, given)
         return tuple(names), names
@@ -223,7 +222,7 @@ def _times(
             )
         return even_times(system, t_start, t_end, t_end, 1)
     points = DEFAULT_POINTS if points is None else points
-    count = whole_number(points, argument("points"), 2, 1_000_000)
+    count = whole_number(argument("points"), points, 2, 1_000_000)
     times = even_times(system, t_start, t_start if t_from is None else t_from, t_end, count)
     if len(times) < 2:
         raise InputError(f"A {keep} needs a stretch of time, but starts and ends at {times[0]:g}.")

@@ -13,14 +13,12 @@ from jax import Array
 
 from ...defaults import MAX_STEPS
 from ...errors import ComputationError, InputError, argument, warn
-from ...models.checking import values as checked
-from ...models.checking.checks import place
 from ...models.declarations import Name
 from ...models.loading import ModelSource
 from ...models.model import Model, dependencies, start_time, with_nodes
 from ...models.runnable import runnable
-from ...solvers.batches.executor import run_tasks
-from ...solvers.batches.limits import check_count
+from ...solvers.batches.executor import Pool
+from ...solvers.checks import check_count, number, whole_number
 from ...solvers.compiling.calls import computation
 from ...solvers.compiling.system import System
 from ...solvers.equilibria.long_run import is_large, lasting_period
@@ -92,10 +90,8 @@ def attractor(
     """
     system = System(runnable(model))
     axis = free_parameter(system, parameter, range)
-    if not (isinstance(count, int) and 2 <= count <= 100_000):
-        raise InputError(f"The number of parameter values is from 2 to 100,000, not {count}.")
-    with place("t_end"):
-        t_end = None if t_end is None else float(checked.shaped(t_end, ()))
+    count = whole_number("The number of parameter values", count, 2, 100_000)
+    t_end = None if t_end is None else number("t_end", t_end)
     times, periodic = _sample_times(system, axis.name, t_end)
     grid = {"grid": grid_along(system.model, axis, times[-1])} if system.model.populations else {}
     if grid:
@@ -116,12 +112,12 @@ def attractor(
         kept = runs.values if periodic else [turning_values(*ends) for ends in runs.values]
         return np.array(kept), [flow.explain(runs, i) for i in np.arange(len(rows))]
 
-    parts: dict[int, tuple[np.ndarray, list[str]]] = {}
-    for index, part in run_tasks(batch, np.split(inputs, np.arange(_BATCH, count, _BATCH))):
-        parts[index] = part
+    parts = []
+    for part in Pool().imap(batch, np.split(inputs, np.arange(_BATCH, count, _BATCH))):
+        parts.append(part)
         if progress:
             progress(min(len(parts) * _BATCH, count), count)
-    samples, problems = map(np.concatenate, zip(*map(parts.get, sorted(parts)), strict=True))
+    samples, problems = map(np.concatenate, zip(*parts, strict=True))
     if (problems != "").all():
         raise ComputationError(
             f"No run reached its end. At {axis.name} = {values[0]:g}: {problems[0]}"

@@ -15,7 +15,7 @@ from ...defaults import MAX_STEPS
 from ...errors import ComputationError
 from ...models.structure.influence import reach
 from ...models.structure.tallies import Tallies
-from ...solvers.batches.executor import run_tasks
+from ...solvers.batches.executor import Pool
 from ...solvers.layout import base_name
 from ..assembly import STATISTICS, with_runs, with_tallies
 from ..attractors.outcomes import Outcome
@@ -355,8 +355,7 @@ class RunDiagramBuilder:
 
 
 def _each(function: Callable[[Any], Any], tasks: list[Any]) -> list[Any]:
-    done = dict(run_tasks(np.errstate(all="ignore")(function), tasks))
-    return [done[index] for index in range(len(tasks))]
+    return list(Pool().imap(np.errstate(all="ignore")(function), tasks))
 
 
 def _apart(orbit: Orbit, other: Orbit) -> float:

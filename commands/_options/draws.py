@@ -44,8 +44,8 @@ def joint_draws(
 ) -> dict[str, Any]:
     """For a sweep over these `grids`, which is refused before the draws if it is too large."""
     from ...analysis.sweep.design import check_runs
-    from ...inference.runner import Runner
     from ...inference.saved_sample import draw_count, joint_sample
+    from ...solvers.batches.executor import Pool
     from ...solvers.layout import Layout
     from ...tables.reader import Column, read_table
 
@@ -53,8 +53,8 @@ def joint_draws(
         fit = saved_fit(file)
         check_runs(grids, draw_count(fit, count))
         with progress("Drawing the estimates") as report:
-            runner = Runner(running.workers, running.scheduler, report)
-            draws, notes = joint_sample(fit, count, runner)
+            pool = Pool(running.workers, running.scheduler, report)
+            draws, notes = joint_sample(fit, count, pool)
     else:
         labels = Layout(model, [*model.states, *model.parameters]).labels
         table = read_table(file, [Column(label, required=False) for label in labels])

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.inputs import check_known, distinct
+from ...analysis.inputs import check_given, distinct
 from ...errors import InputError, argument
 from ...models.declarations import Forcing
 from ...models.model import Model
@@ -17,7 +17,7 @@ def driver_columns(model: Model, drivers: Any, required: bool) -> list[Column]:
     """For the model's own drivers, and then the caller's."""
     columns, asked = [], distinct(drivers or (), "drivers", model)
     for name in dict.fromkeys([*model.fit.get("drivers", ()), *asked]):
-        check_known("drivers", "parameter", name, model.parameters)
+        check_given("drivers", "parameter", name, model.parameters)
         aliases, least = (CATCHES, 0) if is_catch(name) else ((), None)
         columns.append(Column(name, "number", aliases, required, gaps=True, minimum=least))
     return columns

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ...analysis.inputs import check_known
+from ...analysis.inputs import check_given
 from ...errors import InputError, argument, unknown
 from ...models.declarations import Forcing
 from ...models.model import Model, start_time
@@ -260,7 +260,7 @@ def _rows(
 def _lognormal(errors: str | Mapping[Any, str] | None, usual: str, names: list[str]) -> np.ndarray:
     kinds = dict.fromkeys(names, usual if errors is None or isinstance(errors, Mapping) else errors)
     for name, kind in errors.items() if isinstance(errors, Mapping) else ():
-        check_known("errors", "observed series", spelt(name, names), names)
+        check_given("errors", "observed series", spelt(name, names), names)
         kinds[spelt(name, names)] = kind
     plain = [str(kind).lower().replace("-", "") for kind in kinds.values()]
     for kind in set(plain) - set(ERRORS):
@@ -271,5 +271,5 @@ def _lognormal(errors: str | Mapping[Any, str] | None, usual: str, names: list[s
 def _given(sd: Mapping[Any, Any] | None, names: list[str]) -> dict[str, float]:
     given = {spelt(name, names): value for name, value in (sd or {}).items() if value is not None}
     for name in given:
-        check_known("sd", "observed series", name, names)
+        check_given("sd", "observed series", name, names)
     return {name: given_deviation(name, value) for name, value in given.items()}

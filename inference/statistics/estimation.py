@@ -3,12 +3,11 @@
 import itertools
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ...errors import ComputationError, argument
-from ..runner import Runner
+from ...solvers.batches.executor import Pool
 from .likelihood import Likelihood, Point
 from .profiles import BETTER, HalfProfile, at_bound, half_profile
 from .uncertainty import Uncertainty, uncertainty
@@ -39,22 +38,18 @@ def estimate_unknowns(
     starts: int,
     seed: int,
     confidence: float | None,
-    runner: Runner,
+    pool: Pool,
     also: np.ndarray | None = None,
 ) -> Estimation:
     """With no `confidence`, there are no profiles. The first search may begin at `also` instead."""
-    unknowns, progress = likelihood.unknowns, runner.progress
+    unknowns = likelihood.unknowns
     total = starts + (2 * len(unknowns.labels) if confidence else 0)
-
-    def run(function: Any, tasks: list[Any], before: int) -> list[Any]:
-        report = progress and (lambda done, _: progress(before + done, total))
-        return runner._replace(progress=report).starmap(function, tasks)
 
     scattered = unknowns.scattered((starts - 1) * _TRIALS, seed)
     trials = scattered.reshape(-1, _TRIALS, len(unknowns.start))
     first = np.array([unknowns.start, *([] if also is None else [also])])
     tasks = [(likelihood, points, [seed, i]) for i, points in enumerate([first, *trials])]
-    ends = run(_from_start, tasks, 0)
+    ends = pool.after(0, total).starmap(_from_start, tasks)
     reached = np.array([end.deviance if isinstance(end, Point) else np.nan for end in ends])
     if np.isnan(reached).all():
         raise ComputationError(
@@ -71,7 +66,8 @@ def estimate_unknowns(
             break
         rise = spread.rise(confidence)
         sides = [(i, sign, rise, e) for i, e in enumerate(spread.errors) for sign in (-1, 1)]
-        halves = run(half_profile, [(likelihood, best, *side) for side in sides], starts)
+        walks = [(likelihood, best, *side) for side in sides]
+        halves = pool.after(starts, total).starmap(half_profile, walks)
         lowest = min(halves, key=lambda half: half.deviance.min())
         if lowest.ending != "better" or not restarts_left:
             break

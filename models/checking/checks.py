@@ -11,7 +11,7 @@ import sympy as sp
 
 from ...errors import ModelError, unknown
 from ..declarations import Definition, Event, Forcing, FrozenMap, Parameter, Scenario, State
-from ..expressions import check_known, dimensions_of, names_in, nodes, to_expression
+from ..expressions import check_declared, dimensions_of, names_in, nodes, to_expression
 from ..graphs import reachable
 from ..parser import is_condition, parse
 from . import values
@@ -111,7 +111,7 @@ class Checker:
         with place(f"the {self.roles[name]} '{name}'"):
             dims = self.dims[name] = tuple(str(dim) for dim in listed(quantity.dims))
             for dim in dims:
-                check_known("dimension", dim, self.dimensions)
+                check_declared("dimension", dim, self.dimensions)
                 if dims.count(dim) > 1:
                     raise ModelError(f"'{dim}' is listed twice; declare a second dimension.")
             return kind(
@@ -253,7 +253,7 @@ class Checker:
                 raise ModelError("Give exactly one of `every`, `at` and `when`.")
             if first and event.every is None:
                 raise ModelError("`first` goes with `every`. For listed times, use `at`.")
-            check_known("direction", event.direction, ("up", "down", "either"))
+            check_declared("direction", event.direction, ("up", "down", "either"))
             if event.direction != "either" and event.when is None:
                 raise ModelError("`direction` goes with `when`.")
             for key in ("stop", "skip_start", "lapses", "snapshot"):

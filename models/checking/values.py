@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import ModelError
 from ..declarations import Forcing
-from ..expressions import check_known
+from ..expressions import check_declared
 
 MAX_ELEMENTS = 10_000_000
 
@@ -64,7 +64,7 @@ def forcing(given: Forcing) -> Forcing:
         raise ModelError("A forcing table needs one value for each time, and at least one.")
     for later in times[1:][np.diff(times) <= 0]:
         raise ModelError(f"The times of a forcing table must rise, but {later:g} does not.")
-    check_known("interpolation", given.interpolation, ("linear", "step"))
+    check_declared("interpolation", given.interpolation, ("linear", "step"))
     period = None if given.period is None else positive(given.period)
     if period is not None and times[-1] - times[0] >= period:
         raise ModelError(f"The times of a cyclic table must span less than its period, {period:g}.")

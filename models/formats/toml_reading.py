@@ -9,7 +9,7 @@ from typing import Any
 from ...errors import ModelError
 from ..checking.checks import by_name, listed, place
 from ..declarations import Definition, Event, Forcing, Parameter, Population, Scenario, State
-from ..expressions import check_known
+from ..expressions import check_declared
 from ..parts import KEYWORDS
 
 FORMAT_VERSION = 1
@@ -64,7 +64,7 @@ def _document(text: str) -> dict[str, Any]:
 
 def _check_keys(table: dict[str, Any], valid: Collection[str]) -> None:
     for key in table:
-        check_known("key", key, valid)
+        check_declared("key", key, valid)
 
 
 def _declaration(kind: Any, entry: Any, where: str) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 
 from ..declarations import State
-from ..expressions import check_known
+from ..expressions import check_declared
 from ..functions import RunningTotal, Total, t
 from ..model import Model, dependencies
 from ..parts import as_declared
@@ -120,7 +120,7 @@ def with_integrals(model: Model, names: Iterable[str]) -> tuple[Model, dict[str,
     """
     added: dict[str, str] = {}
     for name in names:
-        check_known("state or definition", name, [*model.states, *model.definitions])
+        check_declared("state or definition", name, [*model.states, *model.definitions])
         added[name] = unused_name(model, f"integral_{name}", added.values())
     carried = int(model.kind == "map")
     return model.edit(

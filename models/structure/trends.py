@@ -16,6 +16,7 @@ import sympy as sp
 from ..expressions import names_in
 from ..functions import CASES, EXPONENTIALS, logistic
 from ..model import Model, dependencies, start_time
+from ..parts import first_index
 from .outline import structure
 from .switches import nodes_behind
 
@@ -121,8 +122,7 @@ class LongRun:
             return node.func(*(a for a in node.args if a not in beaten)) if beaten else None
         if node.is_Indexed:  # outside its dimension, an element is 0
             for dim, index in zip(self._model.dims(node.base.name), node.indices, strict=True):
-                labels = self._model.dimensions[dim]
-                end = (labels[0] if isinstance(labels[0], int) else 0) + len(labels) - sp.S.Half
+                end = first_index(self._model, dim) + len(self._model.dimensions[dim]) - sp.S.Half
                 if self.lines(index)[0, 1] > 0 and self.side(index - end):
                     return 0
         return None

@@ -10,10 +10,11 @@ import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import closing
-from numbers import Integral
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from ...errors import InputError
+from ..checks import whole_number
 from ..compiling.calls import abandonable
 
 Progress = Callable[[int, int], None]
@@ -47,16 +48,44 @@ def run_tasks(
     return _reported(finished, len(listed), progress)
 
 
-def results_in_order(
-    function: Callable[[Any], Any],
-    tasks: Iterable[Any],
-    workers: int | None,
-    scheduler: str | None,
-    progress: Progress | None,
-) -> list[Any]:
-    """`run_tasks`, for a caller that wants all the results, in the order of the tasks."""
-    done = dict(run_tasks(function, tasks, workers=workers, scheduler=scheduler, progress=progress))
-    return [done[index] for index in range(len(done))]
+class Pool(NamedTuple):
+    """`run_tasks`, for callers that want the results in the order of the tasks."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    progress: Progress | None = None
+
+    def imap(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Generator:
+        """Each result as soon as those before it are in, so that sums need not keep them all."""
+        early, wanted = {}, 0
+        for index, result in run_tasks(function, tasks, **self._asdict()):
+            early[index] = result
+            while wanted in early:
+                yield early.pop(wanted)
+                wanted += 1
+
+    def starmap(self, function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> list[Any]:
+        """`function(*task)` for each task."""
+        return list(self.imap(partial(_called, function), tasks))
+
+    def after(self, before: int, total: int) -> "Pool":
+        """For the tasks that follow `before` others, in one count of progress up to `total`."""
+        report = self.progress
+        return self._replace(progress=report and (lambda done, _: report(before + done, total)))
+
+    def stages(self, *weights: int) -> list["Pool"]:
+        """One for each stage of the work, which moves the bar through that stage's share."""
+
+        def report(stage: int, done: int, total: int) -> None:
+            if self.progress and total:
+                share = sum(weights[:stage]) + weights[stage] * done / total
+                self.progress(round(100 * share), 100 * sum(weights))
+
+        return [self._replace(progress=partial(report, stage)) for stage in range(len(weights))]
+
+
+def _called(function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+    return function(*task)
 
 
 def worker_count(workers: int | None = None) -> int:
@@ -65,9 +94,7 @@ def worker_count(workers: int | None = None) -> int:
         if hasattr(os, "sched_getaffinity"):
             return len(os.sched_getaffinity(0))
         return os.cpu_count() or 1
-    if isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1:
-        raise InputError(f"The number of workers must be a whole number from 1 up: {workers!r}.")
-    return int(workers)
+    return whole_number("The number of workers", workers, 1)
 
 
 def _reported(
@@ -77,9 +104,9 @@ def _reported(
         if progress:
             progress(0, total)
         for done, item in enumerate(finished, 1):
-            yield item
             if progress:
                 progress(done, total)
+            yield item
 
 
 def _run_here(

@@ -29,6 +29,7 @@ from ...models.model import (
     dimensions_in,
     evaluation_order,
 )
+from ...models.parts import first_index
 from ...models.removable import Logarithm, logarithm, quotient
 from ...models.structure.switches import rounded
 from ...models.transport import GRID_FUNCTIONS
@@ -165,7 +166,8 @@ class Scope:
     def _symbol(self, name: str) -> Any:
         model = self.model
         if name in model.dimensions:
-            return self.spread(self._start(name) + np.arange(len(model.dimensions[name])), (name,))
+            places = first_index(model, name) + np.arange(len(model.dimensions[name]))
+            return self.spread(places, (name,))
         if self._is_forced(name):
             table = model.parameters[name].value
             values = self.values.get(name, np.asarray(table.values))
@@ -184,10 +186,6 @@ class Scope:
                 f"An expression uses '{name}', which has no value in this calculation."
             )
         raise ModelError(unknown("name", name, [*model.definitions, *model.parameters]))
-
-    def _start(self, dimension: str) -> int:
-        first = self.model.dimensions[dimension][0]
-        return first if isinstance(first, int) else 0
 
     def spread(self, value: Any, dims: tuple[str, ...]) -> Any:
         """From a name's own axes to the model's."""
@@ -319,7 +317,7 @@ class Scope:
         return arrays.moved(
             self._filled(self.value(numbers), own),
             self._filled(self.value(share), [*ways, dimension.name]),
-            places.astype(int) - self._start(dimension.name),
+            places.astype(int) - first_index(self.model, dimension.name),
             self.axes.index(dimension.name),
             tuple(axis for axis, name in enumerate(self.axes) if name in ways),
             *map(self.value, steps),
@@ -335,7 +333,7 @@ class Scope:
             decided = self.sides(self, rounded(index)) if self.sides else None
             with jax.ensure_compile_time_eval():
                 place = jnp.round(self.value(index) if decided is None else decided)
-                place = place.astype(int) - self._start(dim)
+                place = place.astype(int) - first_index(self.model, dim)
                 inside = inside & (place >= 0) & (place < length)
                 places.append(jnp.clip(place, 0, length - 1))
         return jnp.where(inside, array[tuple(places)], 0.0)

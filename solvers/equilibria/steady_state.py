@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ComputationError, InputError, argument, unknown, warn
+from ...errors import ComputationError, InputError, argument, check_known, warn
 from ...models.loading import ModelSource
 from ...models.model import Model
 from ...models.runnable import runnable
@@ -25,6 +25,7 @@ from ..populations.refinement import (
     largest_gap,
     refined,
 )
+from ..result import plain
 from .filippov import filippov_system
 from .free_orbits import RestResidual
 from .long_run import lasting
@@ -52,8 +53,7 @@ class SteadyState:
 
     def __getitem__(self, name: Any) -> Any:
         values = self.state | self.definitions
-        if str(name) not in values:
-            raise InputError(unknown("state or definition", str(name), values))
+        check_known("state or definition", str(name), values)
         return values[str(name)]
 
 
@@ -149,9 +149,6 @@ def steady_on_grid(model: Model) -> SteadyState:
     rows = residual.observe(root[None], np.zeros((0, len(nowhere))), roots.args)[0]
     layout = Layout(system.model, [*system.model.states, *system.model.definitions])
     values, means = layout.unpack(rows[0]), layout.unpack(rows[-1])
-
-    def plain(value: np.ndarray) -> Any:
-        return value if value.ndim else float(value)
 
     state, definitions = (
         {name: plain(values.get(name, np.full(model.shape(name), np.nan))) for name in names}

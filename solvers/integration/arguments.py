@@ -1,31 +1,19 @@
 """Checks on what a user asks of a run: tolerances, and the times to save."""
 
-import math
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError, argument
 from ...models.model import Model, start_time
-from ..batches.limits import check_count
+from ..checks import check_count, number
 from ..compiling.system import System
 from ..status import event_name
 from .settings import Settings
 
 DEFAULT_POINTS = 1001
 MAX_VALUES = 200_000_000
-
-
-def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    value = value.item() if getattr(value, "shape", None) == () else value
-    if not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, but is {value!r}.")
-    if not low <= float(value) <= high:
-        limits = f"between {low:g} and {high:g}" if high < math.inf else f"at least {low:g}"
-        raise InputError(f"{name} must be {limits}, but is {float(value):g}.")
-    return float(value)
 
 
 def starting_time(model: Model, given: Any) -> float:

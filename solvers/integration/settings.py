@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ... import defaults
-from ...errors import InputError, unknown
+from ...errors import check_known
 from .tolerance import Accuracy
 
 SOLVERS = ("auto", "explicit", "stiff")
@@ -38,8 +38,7 @@ class Settings:
     outputs: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if self.solver not in SOLVERS:
-            raise InputError(unknown("solver", str(self.solver), SOLVERS))
+        check_known("solver", self.solver, SOLVERS)
 
     def each_limit(self) -> list[Any]:
         return [np.nan if vars(self)[name] is None else vars(self)[name] for name in _LIMITS]

@@ -15,7 +15,7 @@ from ...models.library import lifecycle as library
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
 from ...models.structure.influence import edited_names, is_copy, reach
-from ...solvers.batches.executor import Progress, results_in_order
+from ...solvers.batches.executor import Pool, Progress
 from ...solvers.compiling.calls import computation
 from ...tables.options import TableOptions
 from ..edits import own_names, warn_of_idle_edits
@@ -86,7 +86,7 @@ def run_lifecycle(
     warn_of_idle_edits(model.with_values(changes), library.model, READ)
     _warn_of_overrides(model, runs, {*changes, *measures})
     models = {name: _checked(model, run) for name, run in runs.items()}
-    data = _computed(models, fishing, workers, scheduler, progress)
+    data = _computed(models, fishing, Pool(workers, scheduler, progress))
     notes += [
         f"In {name}, no shrimp grows to be a recruit."
         for name in runs
@@ -237,11 +237,11 @@ def _checked(model: Model, run: Scenario) -> Model:
     return changed
 
 
-def _computed(models: dict[str, Model], fishing: np.ndarray | None, *running: Any) -> xr.Dataset:
+def _computed(models: dict[str, Model], fishing: np.ndarray | None, pool: Pool) -> xr.Dataset:
     grid = np.zeros(0) if fishing is None else curves.refined(fishing)
     jobs = [None, *(curves.batches(grid) if len(grid) else [])]
     tasks = [(model, job) for model in models.values() for job in jobs]
-    done = iter(results_in_order(_task, tasks, *running))
+    done = pool.imap(_task, tasks)
     years = []
     for model in models.values():
         year, *parts = (next(done) for _ in jobs)

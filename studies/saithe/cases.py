@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError, unknown
+from ...errors import InputError, check_known, unknown
 from ...models.model import Model
 
 # Each rule, as the definitions that it replaces in the management plan.
@@ -31,8 +31,7 @@ class Case(NamedTuple):
 
 
 def with_rule(model: Model, rule: str) -> Model:
-    if rule not in RULES:
-        raise InputError(unknown("harvest rule", rule, RULES))
+    check_known("harvest rule", rule, RULES)
     return model.edit(definitions=RULES[rule]) if RULES[rule] else model
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...errors import InputError, unknown
+from ...errors import check_known
 from ...solvers.result import Result, ResultSettings
 from .optimiser.methods import TOLERANCE, Method
 
@@ -46,8 +46,7 @@ class SaitheResult(Result):
 
     def risk(self, reference: str = "Blim", *, ever: bool = False) -> xr.DataArray:
         """The share of iterations with SSB below "Blim" or "Bpa": in each year, or in any."""
-        if reference not in ("Blim", "Bpa"):
-            raise InputError(unknown("reference point", reference, ("Blim", "Bpa")))
+        check_known("reference point", reference, ("Blim", "Bpa"))
         below = self["SSB"] < self[reference]
         return (below.any("year") if ever else below).mean("iteration")
 

@@ -9,17 +9,15 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from ...errors import ComputationError, InputError, unknown, warn
+from ...errors import ComputationError, InputError, check_known, warn
 from ...models.library.saithe import model as built_in
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
 from ...models.structure.influence import is_copy
-from ...solvers.batches.executor import Progress
-from ...solvers.batches.limits import check_count
+from ...solvers.batches.executor import Pool, Progress
+from ...solvers.checks import check_count, whole_number
 from ...solvers.compiling.calls import computation
 from ...solvers.result import describe
-from ..batches import Batches
-from ..checks import whole
 from ..edits import own_names
 from ..own_outputs import PREFIX, variable
 from .cases import cases_of, changes
@@ -77,12 +75,11 @@ def run_saithe(
         The cores to use here, or the address of a Dask scheduler. The result is the same.
     """
     settings: dict[str, Any] = {
-        "iterations": whole(iterations, "iterations", 0),
-        "years": whole(years, "years", 1),
-        "seed": whole(seed, "seed", 0),
+        "iterations": whole_number("iterations", iterations, 0),
+        "years": whole_number("years", years, 1),
+        "seed": whole_number("seed", seed, 0),
     }
-    if optimiser not in ("auto", "general"):
-        raise InputError(unknown("optimiser", str(optimiser), ("auto", "general")))
+    check_known("optimiser", optimiser, ("auto", "general"))
     model = ready(load_model(model))
     warn_of_edits(model)
     if isinstance(compare, Mapping):
@@ -100,7 +97,7 @@ def run_saithe(
         name: Batch(case.model, f"'{name}'", numbers, deviates, general_only)
         for name, case in cases.items()
     }
-    projections, failures = _project(work, workers, scheduler, progress)
+    projections, failures = _project(work, Pool(workers, scheduler, progress))
     for reason in failures.values():
         warn(f"{reason} That case is left out.")
     settings |= {
@@ -138,18 +135,17 @@ def _deviates(seed: int, iterations: int, years: int) -> np.ndarray:
     return np.array([generator.standard_normal(years) for generator in generators])
 
 
-def _project(
-    cases: dict[str, Batch], workers: int | None, scheduler: str | None, progress: Progress | None
-) -> tuple[dict[str, Projection], dict[str, str]]:
+def _project(cases: dict[str, Batch], pool: Pool) -> tuple[dict[str, Projection], dict[str, str]]:
     """The projections, whose maps are means over the iterations, and why the other cases failed."""
     first = next(iter(cases))
     count = len(cases[first].iterations)
     parts = [slice(i, i + _ITERATIONS_A_BATCH) for i in range(0, count, _ITERATIONS_A_BATCH)]
-    batches = Batches(len(cases) * (1 + len(parts)), workers, scheduler, progress)
+    total = len(cases) * (1 + len(parts))
     failed: dict[str, str] = {}
 
-    def succeeding(function: Callable[[Batch], Any], tasks: list[tuple[str, Batch]]) -> Iterator:
-        outcomes = batches.run(partial(or_reason, function), [batch for _, batch in tasks])
+    def succeeding(function: Callable, tasks: list[tuple[str, Batch]], before: int) -> Iterator:
+        batches = [batch for _, batch in tasks]
+        outcomes = pool.after(before, total).imap(partial(or_reason, function), batches)
         with closing(outcomes):
             for (name, _), done in zip(tasks, outcomes, strict=True):
                 if not isinstance(done, str):
@@ -161,12 +157,12 @@ def _project(
 
     tasks = [
         (name, cases[name].part(part, opening))
-        for name, opening in succeeding(shared_opening, list(cases.items()))
+        for name, opening in succeeding(shared_opening, list(cases.items()), 0)
         for part in parts
     ]
     series: dict[str, list[dict[str, np.ndarray]]] = {name: [] for name in cases}
     maps = {name: dict.fromkeys(_MAPS, np.zeros(())) for name in cases}
-    for name, done in succeeding(project, tasks):
+    for name, done in succeeding(project, tasks, len(cases)):
         series[name].append(done.series)
         maps[name] = {key: maps[name][key] + done.maps[key] / count for key in _MAPS}
     good = [name for name in cases if name not in failed]

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
-from ...errors import InputError, unknown
-from ..checks import number, whole
+from ...errors import InputError, check_known
+from ...solvers.checks import number, whole_number
 
 Choice = Literal["compare", "drawn", "best", "stay"]
 CHOICES: tuple[str, ...] = get_args(Choice)
@@ -44,16 +44,15 @@ class ShrimpFleet:
     winter: tuple[int, int] | None = (50, 8)
 
     def __post_init__(self) -> None:
-        if self.choice not in CHOICES:
-            raise InputError(unknown("rule for the choice of area", str(self.choice), CHOICES))
+        check_known("rule for the choice of area", self.choice, CHOICES)
         # Plain numbers, so that a fleet made from NumPy's can be saved as JSON.
         vars(self).update(
-            days=number(self.days, "The fishing days a week", 0, 7),
-            local=whole(self.local, "The number of local vessels an area", 0, MAX_VESSELS),
-            mobile=whole(self.mobile, "The number of mobile vessels", 0, MAX_VESSELS),
-            local_threshold=number(self.local_threshold, "The local vessels' threshold (kg)", 0),
-            mobile_threshold=number(self.mobile_threshold, "The mobile vessels' threshold (kg)", 0),
-            travel=number(self.travel, "The travel time in days", 0, 1),
+            days=number("The fishing days a week", self.days, 0, 7),
+            local=whole_number("The number of local vessels an area", self.local, 0, MAX_VESSELS),
+            mobile=whole_number("The number of mobile vessels", self.mobile, 0, MAX_VESSELS),
+            local_threshold=number("The local vessels' threshold (kg)", self.local_threshold, 0),
+            mobile_threshold=number("The mobile vessels' threshold (kg)", self.mobile_threshold, 0),
+            travel=number("The travel time in days", self.travel, 0, 1),
             winter=None if self.winter is None else _weeks(self.winter),
         )
 
@@ -66,7 +65,7 @@ class ShrimpFleet:
 
     def with_vessels(self, total: int, areas: int) -> "ShrimpFleet":
         """This many vessels, with local and mobile ones in the baseline's proportion."""
-        total = whole(total, "The number of vessels", 0, MAX_VESSELS)
+        total = whole_number("The number of vessels", total, 0, MAX_VESSELS)
         listed = [fleet.local for fleet in SCENARIOS.values() if fleet.vessels(areas) == total]
         share = total / ShrimpFleet().vessels(areas)
         local = listed[0] if listed else min(round(share * ShrimpFleet.local), total // areas)
@@ -80,7 +79,7 @@ class ShrimpFleet:
 def _weeks(winter: tuple[int, int]) -> tuple[int, ...]:
     if not isinstance(winter, tuple | list) or len(winter) != 2:
         raise InputError(f"The winter is a first and a last week, as in (50, 8), not {winter!r}.")
-    return tuple(whole(week, "A winter week", 1, WEEKS) for week in winter)
+    return tuple(whole_number("A winter week", week, 1, WEEKS) for week in winter)
 
 
 BASELINE = "4.5D_500V"

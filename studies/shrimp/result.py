@@ -5,7 +5,7 @@ from typing import Any, Literal
 import pandas as pd
 import xarray as xr
 
-from ...errors import InputError, argument, unknown
+from ...errors import InputError, argument, check_known
 from ...solvers.result import Result, ResultSettings
 from .cohorts import life_histories
 from .records import CATCH
@@ -135,8 +135,7 @@ class ShrimpResult(Result):
 
 def _by_vessel(by: tuple[str, ...]) -> bool:
     for name in by:
-        if name not in ("area", "vessel_type", "vessel"):
-            raise InputError(unknown("grouping", str(name), ("area", "vessel_type", "vessel")))
+        check_known("grouping", name, ("area", "vessel_type", "vessel"))
     if "vessel" in by and len(by) > 1:
         raise InputError("A table by vessel cannot be split further.")
     return "vessel" in by

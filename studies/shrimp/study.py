@@ -13,12 +13,10 @@ from ...errors import InputError, unknown, warn
 from ...models.checking.checks import listed
 from ...models.loading import ModelSource, load_model
 from ...models.model import Model
-from ...solvers.batches.executor import Progress
-from ...solvers.batches.limits import check_count
+from ...solvers.batches.executor import Pool, Progress
+from ...solvers.checks import check_count, number, whole_number
 from ...solvers.compiling.calls import computation
 from ...tables.options import TableOptions
-from ..batches import Batches
-from ..checks import number, whole
 from .areas import read_areas, with_areas
 from .fleet import BASELINE, MAX_VESSELS, SCENARIOS, WEEKS, ShrimpFleet
 from .records import CATCH, recorded, replicate_mean
@@ -98,15 +96,15 @@ def run_shrimp(
     stock = checked_stock(model, areas, table_options)
     warn_of_edits(model)
     n_areas = len(stock.dimensions["area"])
-    years = whole(years, "The number of years", 1, _MAX_YEARS)
+    years = whole_number("The number of years", years, 1, _MAX_YEARS)
     average = (years + 1) // 2 if average is None else average
     settings: dict[str, Any] = {
-        "seed": whole(seed, "The seed", 0),
-        "replicates": whole(replicates, "The number of replicates", 1, _MAX_REPLICATES),
-        "spin_up": whole(spin_up, "The years of spin-up", 0, _MAX_YEARS),
+        "seed": whole_number("The seed", seed, 0),
+        "replicates": whole_number("The number of replicates", replicates, 1, _MAX_REPLICATES),
+        "spin_up": whole_number("The years of spin-up", spin_up, 0, _MAX_YEARS),
         "years": years,
-        "average": whole(average, "The number of years to average", 1, years),
-        "step": number(step, "The step in days", 0.001, 0.5),
+        "average": whole_number("The number of years to average", average, 1, years),
+        "step": number("The step in days", step, 0.001, 0.5),
     }
     fleets, variants = _fleets(scenarios, baseline, n_areas), _variants(sensitivity)
     cases = [
@@ -126,14 +124,16 @@ def run_shrimp(
         for varied in [variant.of_model(stock)]
         for replicate in range(replicates)
     }
-    batches = Batches(len(spin_ups) + len(cases) * replicates, workers, scheduler, progress)
-    starts = dict(zip(spin_ups, batches.run(final_position, spin_ups.values()), strict=True))
+    pool, total = Pool(workers, scheduler, progress), len(spin_ups) + len(cases) * replicates
+    spun = pool.after(0, total).imap(final_position, spin_ups.values())
+    starts = dict(zip(spin_ups, spun, strict=True))
     tasks = [
         replace(spin_ups[key], fleet=case.fleet, years=years, start=starts[key])
         for case in cases
         for key in itertools.product([case.variant], range(replicates))
     ]
-    means, ends = _means(batches.run(partial(recorded, average=average), tasks), replicates)
+    records = pool.after(len(spin_ups), total).imap(partial(recorded, average=average), tasks)
+    means, ends = _means(records, replicates)
     settings |= {
         "smallest_step": min(end.step for end in ends),
         "cohort_slots": max(end.slots for end in ends),
@@ -185,7 +185,7 @@ def _fleets(scenarios: Scenarios, baseline: ShrimpFleet, areas: int) -> dict[str
             raise InputError(f"The scenario '{name}' must be a ShrimpFleet, but is {fleet!r}.")
         if fleets.setdefault(str(name), fleet) != fleet:
             raise InputError(f"Two different fleets are called {name}. Name them in a dictionary.")
-        whole(fleet.vessels(areas), "The number of vessels", 0, MAX_VESSELS)
+        whole_number("The number of vessels", fleet.vessels(areas), 0, MAX_VESSELS)
     if not fleets:
         raise InputError("Give at least one scenario.")
     return fleets

@@ -6,13 +6,13 @@ from scipy import optimize, stats
 
 from fishdyn import ComputationError
 from fishdyn.inference.data.observations import Observations
-from fishdyn.inference.runner import Runner
 from fishdyn.inference.statistics.caveats import findings, verdicts
 from fishdyn.inference.statistics.derived import profile_end
 from fishdyn.inference.statistics.estimation import estimate_unknowns
 from fishdyn.inference.statistics.likelihood import Likelihood
 from fishdyn.inference.statistics.priors import Prior
 from fishdyn.inference.unknowns import Unknowns
+from fishdyn.solvers.batches.executor import Pool
 
 T = np.arange(1.0, 13)
 NOISE = np.random.default_rng(3).normal(size=12)
@@ -33,7 +33,7 @@ def solved(curve, values, start, lower=0, upper=np.inf, log=False, sd=np.nan, se
     bounds = (np.broadcast_to(np.array(end, float), k) for end in (lower, upper))
     unknowns = Unknowns(tuple("abcd"[:k]), np.arange(k), start, *bounds, np.abs(start))
     likelihood = Likelihood(predict, observations, unknowns, 1e-6)
-    found = estimate_unknowns(likelihood, starts, 0, 0.95, Runner(workers=1))
+    found = estimate_unknowns(likelihood, starts, 0, 0.95, Pool(workers=1))
     ends = np.array([[half.end for half in pair] for pair in found.profiles])
     return found, ends, verdicts(likelihood, found), " ".join(findings(likelihood, found))
 
@@ -148,7 +148,7 @@ def line(values, sd=np.nan, priors=(), extra=False, derived=lambda a, b: a / b):
     unknowns = Unknowns(("a", "b"), np.arange(2), np.ones(2), -free, free, np.ones(2))
     seen = seen.with_extra_error() if extra else seen
     likelihood = Likelihood(predict, seen, unknowns, 1e-6, priors)
-    return likelihood, estimate_unknowns(likelihood, 1, 0, 0.95, Runner(workers=1))
+    return likelihood, estimate_unknowns(likelihood, 1, 0, 0.95, Pool(workers=1))
 
 
 @pytest.mark.parametrize("intercept", [9, 0.5, -9])

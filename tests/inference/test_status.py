@@ -7,8 +7,8 @@ from scipy import stats
 from scipy.optimize import least_squares
 
 import fishdyn as fd
-from fishdyn.inference.runner import Runner
 from fishdyn.inference.saved_sample import joint_sample
+from fishdyn.solvers.batches.executor import Pool
 
 BUILT_IN = fd.load_model("surplus-production")
 QUICK = {"profile": False, "starts": 2}
@@ -57,7 +57,7 @@ def test_the_sample_is_joint_and_a_saved_fit_draws_the_same(assessed, tmp_path):
     msy = assessed["derived_sample"].sel(derived="MSY")
     np.testing.assert_allclose(msy, sample["r"] * sample["K"] / 4)
     fd.save_result(assessed, tmp_path / "fit.nc")
-    more, _ = joint_sample(fd.load_result(tmp_path / "fit.nc"), 101, Runner(workers=1))
+    more, _ = joint_sample(fd.load_result(tmp_path / "fit.nc"), 101, Pool(workers=1))
     np.testing.assert_allclose(more["K"][:100], sample["K"], rtol=2e-3)
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import libsbml
 
 from ....errors import ModelError
-from ...expressions import check_known
+from ...expressions import check_declared
 from ...functions import RECIPROCALS, ROWS
 from ...parser import MAX_LENGTH
 from ..infix import CONDITION, PRODUCT, SUM, Text, following, joined, negative, numeral
@@ -237,7 +237,7 @@ class Formulas:
         if kind == libsbml.AST_CONSTANT_PI:
             return self.pi
         if kind == libsbml.AST_NAME:
-            check_known("name", name, names)
+            check_declared("name", name, names)
             return names[name]
         if kind == libsbml.AST_FUNCTION_DELAY:
             raise ModelError("It uses delay(), and fishdyn has no delays.")
@@ -260,7 +260,7 @@ class Formulas:
         return operator.write(*(terms if operator.logical else map(_value, terms)))
 
     def _written_out(self, name: str, terms: list[Text], depth: int) -> Text:
-        check_known("function", name, self.functions)
+        check_declared("function", name, self.functions)
         if name in self.calls:
             raise ModelError(f"'{name}' calls itself, which SBML forbids.")
         function = self.functions[name]

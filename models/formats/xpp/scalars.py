@@ -24,7 +24,7 @@ from ...functions import (
     Smallest,
     t,
 )
-from ...parts import Parts
+from ...parts import Parts, first_index
 
 _MOST_STEPS = 300_000
 _UNEVALUATED = [row.function for row in TABLE if not row.simplified]
@@ -105,14 +105,10 @@ class Scalars:
         if self._steps > _MOST_STEPS:
             raise ModelError(f"Written out, its arrays have more than {_MOST_STEPS:,} terms.")
 
-    def _start(self, dim: str) -> int:
-        first = self.model.dimensions[dim][0]
-        return first if isinstance(first, int) else 0
-
     def _expanded(self, node: sp.Basic, at: Place) -> sp.Basic:
         if isinstance(node, sp.Symbol) and node != t:
             if node.name in self.model.dimensions:
-                return sp.Integer(self._start(node.name) + at[node.name])
+                return sp.Integer(first_index(self.model, node.name) + at[node.name])
             symbol = self.symbol(node.name, at)
             return self._numbers.get(symbol, symbol)
         if node.is_Indexed:
@@ -143,7 +139,7 @@ class Scalars:
 
     def _is_at(self, index: sp.Expr, dim: str) -> dict[int, sp.Expr]:
         """For each position that the index may point to, 1 while it does and otherwise 0."""
-        start, size = self._start(dim), len(self.model.dimensions[dim])
+        start, size = first_index(self.model, dim), len(self.model.dimensions[dim])
         if index.is_number:
             position = round(float(index)) - start
             return {position: sp.S.One} if 0 <= position < size else {}

@@ -12,7 +12,7 @@ from ..models.model import Model
 from ..models.structure.tallies import Tallies
 from ..solvers.compiling.system import System
 from ..solvers.equilibria.residuals import SET_ASIDE
-from ..solvers.layout import Layout, base_name
+from ..solvers.layout import base_name, output_layout
 from ..solvers.result import coordinates, describe, labelled
 from .attractors.outcomes import EXTINCT, Outcome
 from .limit_cycles.branches import same_cycle
@@ -72,17 +72,14 @@ def assemble(system: System, axis: Axis, branches: list[Branch]) -> xr.Dataset:
     observed = [_observed(table.path, table.path.x) for table in tables]
     depth = max(rows.shape[1] for rows in observed)
     values = np.concatenate([np.broadcast_to(o, (len(o), depth, o.shape[2])) for o in observed])
-    n = system.states.size
+    n, layout = system.states.size, output_layout(model)
     if depth > 1:
         _drop_repeated_orbits(columns, variables[axis.name].values, values[:, 1:3, :n])
     for layer, prefix in zip(values.transpose(1, 0, 2), ("", *STATISTICS), strict=False):
-        variables |= labelled(model, system.states, layer[:, :n], (POINT,), prefix)
-        variables |= labelled(model, system.definitions, layer[:, n:], (POINT,), prefix)
+        variables |= labelled(model, layout, layer, (POINT,), prefix)
 
     if (later := _later_phases(tables, values.shape[2])).shape[1]:
-        leading = (POINT, "phase.number")
-        variables |= labelled(model, system.states, later[..., :n], leading, "phase.")
-        variables |= labelled(model, system.definitions, later[..., n:], leading, "phase.")
+        variables |= labelled(model, layout, later, (POINT, "phase.number"), "phase.")
 
     spectrum = np.full((len(values), int(system.differential.sum())), complex(np.nan, np.nan))
     for number, table in enumerate(tables, 1):
@@ -134,8 +131,7 @@ def _drop_repeated_orbits(
 
 
 def _empty(system: System, axis: Axis) -> xr.Dataset:
-    model = system.model
-    layout = Layout(model, [*model.states, *model.definitions])
+    model, layout = system.model, output_layout(system.model)
     variables = labelled(model, layout, np.zeros((0, layout.size)), (POINT,))
     variables[axis.name] = xr.Variable(POINT, np.zeros(0))
     return point_table(model, blank_points([]), variables, np.zeros((0, 1)), [])
@@ -149,8 +145,7 @@ def with_runs(
     states = samples[..., : len(typical)]
     gone = system.species.absent((states > EXTINCT * typical).any(1, keepdims=True))
     states[gone & np.isfinite(states)] = 0
-    layout = Layout(model, [*model.states, *model.definitions])
-    variables = labelled(model, layout, samples, (RUN, "sample.number"), "simulated.")
+    variables = labelled(model, output_layout(model), samples, (RUN, "sample.number"), "simulated.")
     variables["run.value"] = xr.Variable(RUN, np.array([run.value for run in runs]))
     variables["run.behaviour"] = xr.Variable(RUN, np.array([run.behaviour for run in runs]))
     return data.assign(variables)

@@ -16,7 +16,7 @@ from ..solvers.compiling.system import System
 from ..solvers.equilibria.periodic_orbits import StroboscopicResidual, check_period
 from ..solvers.equilibria.residuals import SteadyResidual
 from ..solvers.equilibria.steady_state import residual_of, with_limits
-from ..solvers.layout import Layout, base_name, tidy
+from ..solvers.layout import base_name, output_layout, tidy
 from .tracing.problem import Axis
 
 
@@ -134,7 +134,7 @@ def check_values(axis: Axis, at: Iterable[float]) -> list[float]:
 def maximised_output(tallies: Tallies, name: Name) -> str:
     """The label of what to maximise for this name. For a tally, that is its gain."""
     model, label = tallies.model, tidy(name, tallies.model)
-    labels = Layout(model, [*model.states, *model.definitions]).labels
+    labels = output_layout(model).labels
     check_known("state or definition", label, labels)
     base = base_name(label)
     if base in tallies.dropped and base not in tallies.gains:

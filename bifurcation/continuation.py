@@ -18,7 +18,7 @@ from ..solvers.compiling.calls import computation
 from ..solvers.compiling.system import System
 from ..solvers.equilibria.long_run import needs_runs, state_after
 from ..solvers.equilibria.residuals import SteadyResidual
-from ..solvers.layout import Layout, tidy
+from ..solvers.layout import output_layout, tidy
 from ..solvers.populations.grids import on_grid_of
 from ..solvers.populations.refinement import grid_sentences
 from .assembly import assemble, with_tallies
@@ -87,8 +87,7 @@ def continuation(
         Called now and then with the number of points traced so far.
     """
     model = runnable(model)
-    outputs = Layout(model, [*model.states, *model.definitions])
-    if maximise is not None and tidy(maximise, model) not in outputs.labels:
+    if maximise is not None and tidy(maximise, model) not in output_layout(model).labels:
         model, maximise = with_output(model, maximise, "yield", "the yield")
     system = System(model)
     axes = [free_parameter(system, parameter, range)]
@@ -251,7 +250,7 @@ def _check_totals(dated: Model, lasting: System, laws: np.ndarray, axis: Axis) -
     if not len(laws):
         return
     n = lasting.states.size
-    for value in axis.low + np.array([0.3, 0.7]) * (axis.high - axis.low):
+    for value in axis.at_share(np.array([0.3, 0.7])):
         p = np.where(axis.direction(lasting.parameters.size), value, lasting.parameter_values())
         first = np.asarray(lasting.initial_state(lasting.fixed_initial_values(), p))
         last = lasting.states.pack(state_after(at_values(dated, lasting, [axis], p)))

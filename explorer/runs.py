@@ -19,7 +19,7 @@ from ..report.diagram.curves import Panel
 from ..solvers.batches.executor import Progress
 from ..solvers.compiling.system import System
 from ..solvers.equilibria.long_run import lasting_period
-from ..solvers.layout import Layout
+from ..solvers.layout import Layout, output_layout
 from ..solvers.populations.grids import at_parameters, starting_values
 from ..solvers.simulation import Simulation, simulate
 from .view import Start, View
@@ -58,9 +58,8 @@ def _closer_rows(run: Simulation) -> float | None:
     """The solver's steps follow every turn of a cycle, and half as many rows still show it."""
     if run.model.kind == "map" or run.model.populations or run.stopped_by:
         return None
-    system, length = System(run.model), run.settings["t_end"] - run.settings["t_start"]
-    outputs = system.states.size + system.definitions.size
-    rows = min(run.settings["steps"] / 2, _MOST_VALUES / outputs)
+    length = run.settings["t_end"] - run.settings["t_start"]
+    rows = min(run.settings["steps"] / 2, _MOST_VALUES / output_layout(run.model).size)
     return None if rows < 1.5 * run["t"].size else float(f"{length / rows:.2g}")
 
 

@@ -15,7 +15,7 @@ from ..models.declarations import Forcing
 from ..models.expressions import to_expression
 from ..models.model import Model
 from ..models.structure.influence import names_of
-from ..solvers.layout import Layout, base_name
+from ..solvers.layout import Layout, base_name, output_layout
 from .data.observations import Observations
 from .statistics.priors import Prior
 from .unknowns import Unknowns, chosen_unknowns
@@ -125,7 +125,7 @@ def with_derived(model: Model, given: Any) -> tuple[Model, list[str]]:
 
 def output_labels(model: Model, names: list[str]) -> tuple[str, ...]:
     """An array's name stands for its elements. What the model still lacks is left out."""
-    layout = Layout(model, [*model.states, *model.definitions])
+    layout = output_layout(model)
     names = [name for name in names if base_name(name) in layout.slices]
     labels = layout.labels
     found = (labels[i] for name in names for i in places(layout, name, "state or definition"))

@@ -33,7 +33,7 @@ from ..solvers.equilibria.residuals import ResidualArgs, SteadyResidual, lineari
 from ..solvers.equilibria.steady_state import residual_of
 from ..solvers.integration.flow import Flow
 from ..solvers.integration.settings import Settings
-from ..solvers.layout import Layout, base_name
+from ..solvers.layout import base_name, output_layout
 from ..solvers.populations.grids import nodes_of
 from .fishery import Fishery, at_last_values, fishing_parameter
 
@@ -163,7 +163,7 @@ class _Steady:
         tallies = Tallies(lasting(at_last_values(fishery.model))[0])
         self.residual: SteadyResidual = residual_of(tallies.core, tallies.jumps)
         self.args, core = self.residual.args(), tallies.core
-        outputs = Layout(core, [*core.states, *core.definitions]).labels
+        outputs = output_layout(core).labels
         names = tallies.gains.get(fishery.catch, fishery.catch), fishery.stock
         self.rows = np.array([outputs.index(name) for name in names])
         self.stock, self.season = fishery.stock, self.season_of(t)

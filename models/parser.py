@@ -67,19 +67,41 @@ def as_number(node: sp.Basic) -> sp.Expr:
     return sp.Piecewise((1, node), (0, True)) if is_condition(node) else node
 
 
-class _Parser:
-    def __init__(self, text: str, declared: Collection[str]) -> None:
-        self.text = text
-        self.declared = declared
-        self.tokens = [(m.lastgroup, m.group(), m.start()) for m in _TOKEN.finditer(text)]
+class Tokens:
+    """A parser's place in a text. A subclass says what is `unexpected`."""
+
+    def __init__(self, text: str, pattern: re.Pattern[str]) -> None:
+        self.tokens = [(m.lastgroup, m.group(), m.start()) for m in pattern.finditer(text)]
         self.tokens.append(("end", "", len(text)))
-        self.position = 0
-        self.depth = 0
+        self.text, self.position, self.depth = text, 0, 0
+
+    @property
+    def next(self) -> str:
+        return self.tokens[self.position][1]
+
+    def take(self, *options: str) -> str | None:
+        if (token := self.next) not in options:
+            return None
+        self.position += 1
+        return token
+
+    def expect(self, token: str) -> None:
+        if not self.take(token):
+            self.unexpected(repr(token))
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        raise NotImplementedError
+
+
+class _Parser(Tokens):
+    def __init__(self, text: str, declared: Collection[str]) -> None:
+        super().__init__(text, _TOKEN)
+        self.declared = declared
 
     def whole(self) -> sp.Expr:
         try:
             node = self.either()
-            if self.tokens[self.position][0] != "end":
+            if self.next:
                 self.unexpected("an operator such as '*'")
             return self.checked(as_number(node))
         except ModelError:
@@ -94,19 +116,7 @@ class _Parser:
         raise ModelError(f'{problem} (at character {at + 1} of "{excerpt}")')
 
     def unexpected(self, wanted: str) -> NoReturn:
-        kind, token, _ = self.tokens[self.position]
-        self.fail(f"Expected {wanted} but found {'the end' if kind == 'end' else repr(token)}.")
-
-    def take(self, *options: str) -> str | None:
-        token = self.tokens[self.position][1]
-        if token not in options:
-            return None
-        self.position += 1
-        return token
-
-    def expect(self, token: str) -> None:
-        if not self.take(token):
-            self.unexpected(repr(token))
+        self.fail(f"Expected {wanted} but found {repr(self.next) if self.next else 'the end'}.")
 
     def nested(self, rule: Callable[[], sp.Basic]) -> sp.Basic:
         self.depth += 1

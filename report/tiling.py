@@ -1,7 +1,6 @@
 """Figures with one panel for each of some outputs or parameters."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -14,29 +13,34 @@ BELOW: dict[str, Any] = {"loc": "outside lower center", "frameon": False, "fonts
 BESIDE: dict[str, Any] = {**BELOW, "loc": "outside right center"}
 
 
-def tiled(count: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
+Inches = tuple[float, float]
+Panels = tuple[Figure, list[Axes]]
+
+
+def some_panels(count: int, columns: int, each: Inches, around: Inches, **shared: Any) -> Panels:
+    """`count` panels, row by row. `around` is the room for labels and legends."""
+    rows = math.ceil(count / columns)
+    size = (each[0] * columns + around[0], each[1] * rows + around[1])
+    figure, grid = panels(rows, columns, size, **shared)
+    for axes in grid.flat[count:]:
+        axes.remove()
+    return figure, list(grid.flat[:count])
+
+
+def tiled(count: int, width: float, height: float) -> Panels:
     """`count` panels of about this size in inches, at most three abreast."""
     columns = count if count <= 3 else 2 if count == 4 else 3
-    rows = math.ceil(count / columns)
-    figure, grid = panels(rows, columns, (max(width * columns + 0.4, 6), height * rows + 0.8))
-    for axes in grid.flat[count:]:
-        axes.remove()
-    return figure, list(grid.flat[:count])
+    return some_panels(count, columns, (width, height), (max(0.4, 6 - width * columns), 0.8))
 
 
-def stacked(
-    count: int, x: str, size: Callable[[int, int], tuple[float, float]]
-) -> tuple[Figure, list[Axes]]:
-    """`count` panels over one axis, labelled `x`. `size` gives inches from the rows and columns."""
+def stacked(count: int, x: str, each: Inches, around: Inches) -> Panels:
+    """`count` panels over one axis, labelled `x`."""
     columns = 1 if count <= 4 else 2
-    rows = math.ceil(count / columns)
-    figure, grid = panels(rows, columns, size(rows, columns), sharex=True)
-    for axes in grid.flat[count:]:
-        axes.remove()
-    for axes in grid.flat[count - columns : count]:
+    figure, stack = some_panels(count, columns, each, around, sharex=True)
+    for axes in stack[-columns:]:
         axes.set_xlabel(x)
         axes.tick_params(labelbottom=True)
-    return figure, list(grid.flat[:count])
+    return figure, stack
 
 
 def legend_below(figure: Figure, source: Axes) -> None:

@@ -61,6 +61,11 @@ class Layout:
         }
 
 
+def output_layout(model: Model) -> Layout:
+    """What a run reports: the states, and then the definitions."""
+    return Layout(model, [*model.states, *model.definitions])
+
+
 def base_name(label: str) -> str:
     """`N` for `N[3]`. The rest may hold any text, so it is matched and never parsed."""
     return label.partition("[")[0]

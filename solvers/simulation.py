@@ -26,7 +26,7 @@ from .compiling.system import System
 from .integration.arguments import check_firings, checked_settings, save_times, starting_time
 from .integration.recording import SAVED, Record, record
 from .integration.settings import Settings
-from .layout import Layout
+from .layout import output_layout
 from .populations.grids import carried, starting_values
 from .populations.refinement import grid_sentences
 from .populations.runs import refined_run
@@ -344,7 +344,7 @@ def _listed(system: System, chosen: np.ndarray) -> str:
 
 
 def _dataset(model: Model, rows: Record) -> xr.Dataset:
-    layout = Layout(model, _names(model))
+    layout = output_layout(model)
     fired = rows.event != SAVED
     saved = ~fired
     # A run that an event stopped ends on that event's row.

@@ -3,7 +3,6 @@
 Each is the variable `model.NAME`, over the study's runs and times and then `model.DIMENSION`s.
 """
 
-import math
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -91,15 +90,15 @@ def print_own(series: Series, title: str) -> None:
 def own_figures(
     result: Result, series: Series, time: str, legend_at: _Side = "outside lower center"
 ) -> dict[str, "Figure"]:
-    from ..report.style import COLOURS, panels, plain, short_label
+    from ..report.style import COLOURS, plain, short_label
+    from ..report.tiling import some_panels
 
     totals = [(name, *_total(array)) for name, array in series.items()][:_MOST_PANELS]
     if not totals or result.model is None:
         return {}
     columns = min(len(totals), 2 if len(totals) <= 4 else 3)
-    rows = math.ceil(len(totals) / columns)
-    figure, grid = panels(rows, columns, (3.6 * columns + 2, 2.5 * rows + 1.3))
-    for axes, (name, word, array) in zip(grid.flat, totals, strict=False):
+    figure, tiles = some_panels(len(totals), columns, (3.6, 2.5), (2, 1.3))
+    for axes, (name, word, array) in zip(tiles, totals, strict=True):
         # A further dimension of time, such as the week, divides each step of the first.
         steps = array[array.dims[1]].values
         x = (steps[:, None] + np.linspace(0, 1, array[0, 0].size, endpoint=False)).ravel()
@@ -111,8 +110,6 @@ def own_figures(
             axes.set_title(plain(about), fontsize=9, loc="left")
         axes.set(xlabel=time, ylabel=label)
         axes.ticklabel_format(useOffset=False)
-    for axes in grid.flat[len(totals) :]:
-        axes.remove()
-    key = grid[0, 0].get_legend_handles_labels()
+    key = tiles[0].get_legend_handles_labels()
     figure.legend(*key, loc=legend_at, ncols=3, frameon=False, fontsize=9)
     return {"outputs": figure}

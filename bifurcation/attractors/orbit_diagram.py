@@ -25,7 +25,7 @@ from ...solvers.equilibria.long_run import is_large, lasting_period
 from ...solvers.integration.flow import Flow
 from ...solvers.integration.settings import Settings
 from ...solvers.integration.trajectory import Trajectory
-from ...solvers.layout import base_name
+from ...solvers.layout import base_name, output_layout
 from ...solvers.populations.cohort_runs import lifetime_in
 from ...solvers.populations.grids import at_parameters, starting_values
 from ...solvers.populations.refinement import grid_sentences
@@ -124,9 +124,7 @@ def attractor(
         )
     samples[problems != ""] = np.nan
 
-    n, dims = system.states.size, (axis.name, "sample.number")
-    variables = labelled(model, system.states, samples[..., :n], dims)
-    variables |= labelled(model, system.definitions, samples[..., n:], dims)
+    variables = labelled(model, output_layout(model), samples, (axis.name, "sample.number"))
     variables["run.problem"] = xr.Variable(axis.name, problems)
     along = xr.Variable(axis.name, values, describe(model, base_name(axis.name)))
     settings = {
@@ -149,7 +147,7 @@ def grid_along(model: Model, axis: Axis, t_end: float | None = None) -> dict[str
         lifetime = lifetime_in(model, starting_values(system, t0, system.parameter_values()))
         t_end = t0 + (5 * lifetime if np.isfinite(lifetime) else 2000)
     rows = np.tile(system.parameter_values(), (3, 1))
-    rows[:, axis.places] = axis.low + np.array([[0.02], [0.5], [0.98]]) * (axis.high - axis.low)
+    rows[:, axis.places] = axis.at_share(np.array([[0.02], [0.5], [0.98]]))
     models = [at_parameters(model, p) for p in rows]
     times = np.linspace((t0 + t_end) / 2, t_end, 50)
     return grid_for_runs(models, Settings(), t0, times, "three runs across the range")

@@ -159,7 +159,7 @@ def compare(
     known = known_in(data, observer)
     count, faults = 0, []
     table = np.stack([flat(data, model.states, side) for side in ("", "min.", "max.")], 1)
-    for value in axis.low + (np.arange(20) + 0.5) / 20 * (axis.high - axis.low):
+    for value in axis.at_share((np.arange(20) + 0.5) / 20):
         regime = next(r for r in regimes if value <= r.high or r is regimes[-1])
         where = f"At {axis.name} = {value:.6g}"
         for y in starts(observer, value, 4, random):

@@ -19,7 +19,7 @@ from ...solvers.equilibria.periodic_orbits import integrating
 from ...solvers.integration.flow import Flow
 from ...solvers.integration.settings import Settings
 from ...solvers.integration.trajectory import Trajectory
-from ...solvers.layout import Layout
+from ...solvers.layout import Layout, output_layout
 from ..tracing.problem import Axis
 from .structure import slot_dimension
 
@@ -50,7 +50,7 @@ class PeriodMap:
         calendar = self.system.calendar
         if axis.name in dependencies(model, calendar.intervals):
             raise InputError(f"'{axis.name}' sets the period, which a large model must keep.")
-        self.layout = Layout(model, [*model.states, *model.definitions])
+        self.layout = output_layout(model)
         self.period, self.start = System(calendar.ending.model).calendar.period, calendar.start
         self.lead = int((calendar.settled - self.start) // self.period) + 1
         self.origin = self.start + self.lead * self.period

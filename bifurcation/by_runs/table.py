@@ -41,9 +41,8 @@ def tabulated(period: PeriodMap, curves: list[OrbitBranch], shown: list[str]) ->
         complete = first.complete and last.complete
         branches.append(BranchRow(kind, False, curve.origin, first.reason, last.reason, complete))
 
-    values = np.array([axis.low + orbit.x[-1] * (axis.high - axis.low) for orbit in orbits])
     # The values that were asked for come back as they were typed.
-    values = np.array([float(f"{value:.12g}") for value in values])
+    values = np.array([float(f"{axis.at_share(orbit.x[-1]):.12g}") for orbit in orbits])
     variables = {axis.name: parameter_column(model, axis, values)}
     rows = [
         (o.outputs[0, 0], o.outputs[:, 1].min(0), o.outputs[:, 2].max(0), o.mean) for o in orbits

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from ...solvers.compiling.programs import batched
-from ...solvers.equilibria.residuals import eigenvalues, linearised, moved
+from ...solvers.equilibria.residuals import eigenvalues, linearised
 from ...solvers.species import Species
 from ..steady_states.problem import SteadyProblem
 from ..tracing.problem import Data, Problem, data_for
@@ -84,7 +84,7 @@ class CycleProblem(Problem):
     def rates(self, z: Array, data: Data) -> tuple[Array, Any]:
         """Of one point's coordinates, which `z` follows with the parameter."""
         y = self.states(z[:-1], data)
-        rates = self.residual(y, moved(data.args, data.directions, z[-1:]))[0]
+        rates = self.residual(y, self.args_at(z, data))[0]
         return rates / jnp.where(data.extra.logged, y, 1.0), ()
 
     def _linearised(self, points: Array, p: Array, data: Data) -> tuple[Array, Array]:
@@ -180,7 +180,7 @@ class CycleProblem(Problem):
 
     def _observed(self, row: Array, data: Data) -> Array:
         x, widths = row[: -self.intervals], row[-self.intervals :]
-        args = moved(data.args, data.directions, x[-1:])
+        args = self.args_at(x, data)
         places = np.linspace(0, 1, _SAMPLES + 1)
         states = self.states(sampled(basis(places), self.curve(x)), data)
         values = jax.vmap(jax.vmap(lambda y: self.residual.observed(y, args)[0]))(states)

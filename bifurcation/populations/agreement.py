@@ -52,7 +52,7 @@ def agreed_diagram(
     # A plane is checked along its own line, and near its two edges.
     moves: list[Any] = [None]
     for second in axes[1:]:
-        edges = second.low + np.array([0.03, 0.97]) * (second.high - second.low)
+        edges = second.at_share(np.array([0.03, 0.97]))
         moves = [(second, value) for value in (second.value, *edges[: 0 if uses_shooting else 2])]
 
     def solve(model: Model) -> list[DiagramBuilder]:

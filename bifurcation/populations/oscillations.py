@@ -17,7 +17,7 @@ from ...models.parts import species
 from ...models.populations.declaring import rate_name
 from ...solvers.batches.executor import run_tasks
 from ...solvers.integration.settings import Settings
-from ...solvers.layout import Layout
+from ...solvers.layout import output_layout
 from ...solvers.populations.cohort_runs import Cohorts, lifetime_in
 from ...solvers.populations.grids import (
     at_parameters,
@@ -87,8 +87,7 @@ class _Runner:
                 if tried[-1][0] <= (_CLOSE if method == self._on_grid else _TOLERANCE):
                     break
             if not tried:
-                width = self.builder.system.states.size + self.builder.system.definitions.size
-                nothing = np.full((KEPT, width), np.nan)
+                nothing = np.full((KEPT, output_layout(self.model).size), np.nan)
                 found.append((Outcome(value, "fails", nothing, None, problem), math.inf))
                 continue
             gap_between, values, best = min(tried, key=lambda entry: entry[0])
@@ -182,13 +181,12 @@ class _Runner:
 
     def _kept(self, values: Values) -> np.ndarray:
         """Each output's peaks and troughs. A population is taken at those of its total."""
-        model = self.model
-        layout = Layout(model, [*model.states, *model.definitions])
+        layout = output_layout(self.model)
         kept = np.full((KEPT, layout.size), np.nan)
         for name in self.names:
             own = values[name].reshape(_SAMPLES, -1)
             kept[:, layout.slices[name]] = turning_values(own, own)
-        for name in model.populations:
+        for name in self.model.populations:
             total = rate_name(name, "total")
             turns = kept[:, layout.slices[total].start]
             rows = [np.argmin(abs(values[total] - turn)) for turn in turns[np.isfinite(turns)]]

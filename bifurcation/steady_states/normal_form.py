@@ -13,15 +13,14 @@ import numpy as np
 from jax import Array
 
 from ...solvers.compiling.programs import batched
-from ...solvers.equilibria.residuals import ResidualArgs, SteadyResidual, moved
+from ...solvers.equilibria.residuals import ResidualArgs, SteadyResidual
 from ..tracing.problem import Problem
 
 
 def lyapunov_coefficient(problem: Problem, x: np.ndarray, frequency: float) -> float:
     """Negative where small stable cycles are born, positive where unstable ones are."""
     residual, data = problem.residual, problem.data
-    n = residual.size
-    args = moved(data.args, data.directions, x[-len(problem.axes) :])
+    n, args = residual.size, problem.args_at(x, data)
     a = residual.probe(x[None, :n], x[-1:], data.directions[-1], args)[1][0, :, :-1]
     mass = np.diag(residual.differential).astype(float)
 

@@ -134,6 +134,9 @@ class Problem:
         stable = self.margins(spectrum) < -self.uncertainty(spectrum)
         return (stable | np.isnan(spectrum)).all(-1) & stable[..., 0]
 
+    def args_at(self, x: Any, data: Data) -> ResidualArgs:
+        return moved(data.args, data.directions, x[-len(self.axes) :])
+
     def observe(self, x: np.ndarray, frame: np.ndarray) -> np.ndarray:
         """For each point, `SteadyResidual.observed`."""
         kept = np.column_stack([x[:, : self.residual.size], x[:, -len(self.axes) :]])
@@ -189,9 +192,6 @@ class DenseProblem(Problem):
         return linearised(
             lambda x: self.defining_system(x, frame, data), x, self.species.nonnegative
         )
-
-    def args_at(self, x: Any, data: Data) -> ResidualArgs:
-        return moved(data.args, data.directions, x[-len(self.axes) :])
 
     def newton(self, x: Array, normal: Array, frame: Array, data: Data) -> tuple[Array, Array, Any]:
         residual, jacobian, extra = self.linear(x, frame, data)

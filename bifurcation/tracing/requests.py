@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...solvers.layout import output_layout
 from .detection import bifurcations, is_line
 from .engine import correct
 from .locate import SpecialPoint, locate, sign_changes, verified
@@ -25,8 +26,7 @@ class Requests:
         for value in self.values if not is_line(path) else ():
             found += _at(path, value)
         if self.maximised is not None:
-            system = path.problem.residual.system
-            labels = system.states.labels + system.definitions.labels
+            labels = output_layout(path.problem.residual.system.model).labels
             found += _maxima(path, labels.index(self.maximised))
         return found
 

@@ -15,17 +15,16 @@ from jax import Array
 
 from ...solvers.linear import solve
 from ..steady_states.normal_form import critical_vectors
-from ..tracing.problem import Axis, Data, DenseProblem, Problem, data_for
+from ..tracing.problem import Axis, Data, DenseProblem, data_for
 
 
 class BifurcationCurve(DenseProblem):
     critical = 1  # how many eigenvalues are neutral all along the curve
 
     def __init__(
-        self, source: Problem, axes: tuple[Axis, ...], kind: str, floors: np.ndarray
+        self, source: DenseProblem, axes: tuple[Axis, ...], kind: str, floors: np.ndarray
     ) -> None:
         """`floors` are those of the unknowns between the states and the parameters."""
-        assert isinstance(source, DenseProblem)
         super().__init__(source.residual, source.data.args, axes, source.typical)
         self.kind, self.n = kind, source.residual.size
         self.weights = np.insert(self.weights, self.n, np.zeros(len(floors)))
@@ -60,8 +59,7 @@ class RealCurve(BifurcationCurve):
     extinction boundary the absent states are held at zero, which makes the system regular.
     """
 
-    def __init__(self, source: Problem, axes: tuple[Axis, ...], kind: str, shift: int) -> None:
-        assert isinstance(source, DenseProblem)
+    def __init__(self, source: DenseProblem, axes: tuple[Axis, ...], kind: str, shift: int) -> None:
         super().__init__(source, axes, kind, source.typical)
         self.data = self.data._replace(extra=np.float64(shift))
 
@@ -110,8 +108,9 @@ class ComplexCurve(BifurcationCurve):
 
     critical = 2
 
-    def __init__(self, source: Problem, axes: tuple[Axis, ...], kind: str, rate: float) -> None:
-        assert isinstance(source, DenseProblem)
+    def __init__(
+        self, source: DenseProblem, axes: tuple[Axis, ...], kind: str, rate: float
+    ) -> None:
         floors = np.concatenate([source.typical, rate * source.typical, [rate**2]])
         super().__init__(source, axes, kind, floors)
         self.data.low[-3], self.data.high[-3] = 0, 4 if self.discrete else np.inf

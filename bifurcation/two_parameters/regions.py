@@ -33,9 +33,7 @@ def regions(
     any new curves that it meets to `curves`. The first are at these shares of the other's range,
     and more are added until each region has one.
     """
-    centres = [
-        axis.low + (np.arange(_PIXELS) + 0.5) / _PIXELS * (axis.high - axis.low) for axis in axes
-    ]
+    centres = [axis.at_share((np.arange(_PIXELS) + 0.5) / _PIXELS) for axis in axes]
     titles: list[str] = []
     seen, made = np.full((_PIXELS, _PIXELS), -1), 0
     wanted = [(along, int(s * _PIXELS)) for along in (0, 1) for s in first_sections[along]]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from ...solvers.layout import output_layout
 from ..builder import DiagramBuilder
 from ..regimes import at_value, flat, stable_stretches
 from ..tracing.problem import Axis
@@ -16,8 +17,8 @@ _LINES, _COLUMNS = 25, 201
 def yield_surface(own: DiagramBuilder, second: Axis) -> dict[str, xr.Variable]:
     """The greatest yield of a stable solution, or NaN. `best` is where it peaks on each line."""
     first, label, system = own.axis, str(own.requests.maximised), own.system
-    column = (system.states.labels + system.definitions.labels).index(label)
-    names = [*system.model.states, *system.model.definitions]
+    layout = output_layout(system.model)
+    column, names = layout.labels.index(label), layout.slices
     x = np.linspace(first.low, first.high, _COLUMNS)
     y = np.linspace(second.low, second.high, _LINES)
     surface, best = np.full((_LINES, _COLUMNS), np.nan), np.full((2, _LINES), np.nan)

@@ -20,9 +20,8 @@ def reach(model: Model, names: Iterable[str], given: Container[str] = ()) -> set
 
     stops = (structure(model).timing(i) for i, event in enumerate(model.events) if event.stop)
     starts = {*names}.union(*(names_in(part) for own in stops for part in own))
-    return set(reachable(starts, read_by)) | (
-        {model.t_start} if isinstance(model.t_start, str) else set()
-    )
+    found = set(reachable(starts, read_by))
+    return found | {model.t_start} if isinstance(model.t_start, str) else found
 
 
 def rules_of(model: Model, name: str) -> list[sp.Basic]:

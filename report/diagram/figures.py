@@ -70,11 +70,8 @@ class _Legend(dict[str, Any]):
 
 def branches_figure(diagram: Diagram) -> Figure:
     shown, legend = panels_of(diagram), _Legend()
-    figure, stack = stacked(
-        len(shown),
-        axis_label(diagram.model, diagram.parameters[0]),
-        lambda rows, columns: (3.4 + 3.2 * columns, max(4.4, 2.05 * rows + 1.3)),
-    )
+    x, around = axis_label(diagram.model, diagram.parameters[0]), 1.3 if shown[1:] else 2.35
+    figure, stack = stacked(len(shown), x, (3.2, 2.05), (3.4, around))
     for axes, panel in zip(stack, shown, strict=True):
         axes.set(**{f"{axis}scale": "log" for axis in diagram.settings.get("log", "")})
         if axes.get_xscale() == "linear":

@@ -23,11 +23,7 @@ _ASIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "fra
 def figures(result: Simulation) -> dict[str, Figure]:
     model = result.model
     names = plotted(model)[:MOST_PANELS]
-    figure, stack = stacked(
-        len(names),
-        short_label(model, "t"),
-        lambda rows, columns: (3.5 * columns + 3.5, 1.8 * rows + 1.4),
-    )
+    figure, stack = stacked(len(names), short_label(model, "t"), (3.5, 1.8), (3.5, 1.4))
     for axes, name in zip(stack, names, strict=True):
         axes.margins(x=0.01)
         (_draw_stages if name in model.populations else _draw)(axes, result, name)

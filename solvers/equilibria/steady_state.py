@@ -15,7 +15,7 @@ from ...models.structure.tallies import Tallies
 from ..compiling.calls import computation
 from ..compiling.system import System
 from ..dynamics.index_reduction import reduce_index
-from ..layout import Layout
+from ..layout import output_layout
 from ..populations.grids import plain_outputs
 from ..populations.refinement import (
     STEADY_TOLERANCE,
@@ -147,7 +147,7 @@ def steady_on_grid(model: Model) -> SteadyState:
     root = polished(residual, roots.states[best], 0.0, nowhere, roots.args)
     jacobian = residual.probe(root[None], np.zeros(1), nowhere, roots.args)[1][0, :, :-1]
     rows = residual.observe(root[None], np.zeros((0, len(nowhere))), roots.args)[0]
-    layout = Layout(system.model, [*system.model.states, *system.model.definitions])
+    layout = output_layout(system.model)
     values, means = layout.unpack(rows[0]), layout.unpack(rows[-1])
 
     state, definitions = (

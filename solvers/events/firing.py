@@ -131,7 +131,8 @@ class Firings:
             since = jnp.where(e.hit[: since.size] | (since < 1e3 * t_tol), 0.0, since)
             jumped = e.starting | (e.fired >= 0)
             seen, firing = self.thresholds.review(e.thresholds, now, t, jumped, since)
-            e = self._flag_elements(e, jnp.isnan(now.value) & jnp.isfinite(y).all())
+            undefined = jnp.isnan(now.value) & jnp.isfinite(y).all()
+            e = _flag(e, self._owning(undefined), Status.BAD_EVENT)
             e = self._queued(e._replace(thresholds=seen), firing, 0)
         # A state between two timed events, as halfway through a new year's resets, never lasts.
         deferred = (e.waiting & self.timed).any() & ~e.starting
@@ -213,9 +214,6 @@ class Firings:
 
     def _owning(self, elements: Array) -> Array:
         return ((self.owner[: elements.size] == self.numbers[:, None]) & elements).any(axis=1)
-
-    def _flag_elements(self, e: Events, undefined: Array) -> Events:
-        return _flag(e, self._owning(undefined), Status.BAD_EVENT)
 
     def _due(self, e: Events, t: Array, p: Array, t_tol: Array) -> Events:
         if not self.timed.any():

@@ -16,7 +16,7 @@ from ..compiling.programs import program
 from ..compiling.system import System
 from ..integration.recording import SAVED, Record, record
 from ..integration.settings import Settings
-from ..layout import Layout
+from ..layout import output_layout
 from ..status import Status, explain
 from .cohort_runs import Cohorts, Earlier
 from .grids import nodes_of, plain_outputs
@@ -38,7 +38,7 @@ def _saved_values(run: Run) -> dict[str, np.ndarray]:
     model, rows = run
     kept = rows.event == SAVED
     kept[-1] = True
-    return Layout(model, [*model.states, *model.definitions]).unpack(rows.values[kept])
+    return output_layout(model).unpack(rows.values[kept])
 
 
 def plain_run(model: Model, settings: Settings, t0: float, times: np.ndarray) -> Values:

@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from ...models.declarations import Forcing
 from ...models.model import Model
 from ...report.style import COLOURS, panels, plain
+from ...report.tiling import some_panels
 from ..own_outputs import own_figures
 from .indicators import cpue_exponent, effort_curve
 from .result import SaitheResult
@@ -70,11 +71,7 @@ def _look(index: int) -> dict[str, Any]:
 
 def _small_multiples(count: int, **shared: Any) -> tuple[Figure, list[Axes]]:
     columns = 2 if count == 4 else min(count, 3 if count <= 9 else 4)
-    rows = math.ceil(count / columns)
-    figure, grid = panels(rows, columns, (3 * columns + 2.5, 2.4 * rows + 1.5), **shared)
-    for unused in grid.flat[count:]:
-        unused.remove()
-    return figure, list(grid.flat[:count])
+    return some_panels(count, columns, (3, 2.4), (2.5, 1.5), **shared)
 
 
 def _years(axes: Axes) -> None:

@@ -8,7 +8,7 @@ import re
 from typing import NamedTuple, NoReturn
 
 from ...functions import ROWS
-from ...parser import MAX_LENGTH, MAX_NESTING
+from ...parser import MAX_LENGTH, MAX_NESTING, Tokens
 from .lines import Line
 
 # A name may start with digits, as 5HT does, unless it starts as a number such as 1e5.
@@ -46,31 +46,19 @@ def tree(formula: str, line: Line) -> Node:
     return node
 
 
-class _Parser:
+class _Parser(Tokens):
     def __init__(self, formula: str, line: Line) -> None:
-        self.formula, self.line = formula, line
-        self.tokens = [(m.lastgroup, m.group(), m.start()) for m in _TOKEN.finditer(formula)]
-        self.tokens.append((None, "", len(formula)))
-        self.position = self.depth = 0
+        super().__init__(formula, _TOKEN)
+        self.line = line
 
     @property
     def next(self) -> str:
-        return self.tokens[self.position][1].lower()
-
-    def take(self, *options: str) -> str | None:
-        if (token := self.next) not in options:
-            return None
-        self.position += 1
-        return token
-
-    def expect(self, token: str) -> None:
-        if not self.take(token):
-            self.unexpected(repr(token))
+        return super().next.lower()
 
     def unexpected(self, wanted: str) -> NoReturn:
         _, token, at = self.tokens[self.position]
         found = repr(token[:40]) if token else "the end"
-        excerpt = self.formula[max(at - 40, 0) : at + 40]
+        excerpt = self.text[max(at - 40, 0) : at + 40]
         self.line.fail(f'Expected {wanted} but found {found}, in "{excerpt}".')
 
     def chain(self, rank: int = 0) -> Node:

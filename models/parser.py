@@ -72,7 +72,7 @@ class Tokens:
 
     def __init__(self, text: str, pattern: re.Pattern[str]) -> None:
         self.tokens = [(m.lastgroup, m.group(), m.start()) for m in pattern.finditer(text)]
-        self.tokens.append(("end", "", len(text)))
+        self.tokens.append((None, "", len(text)))
         self.text, self.position, self.depth = text, 0, 0
 
     @property

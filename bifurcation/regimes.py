@@ -49,13 +49,17 @@ def on_curves(data: xr.Dataset) -> np.ndarray:
     return np.isin(branches.astype(str), kinds)[numbers - 1]
 
 
+def linked_rows(links: np.ndarray) -> Iterator[slice]:
+    """Runs of rows, where `links` says of each row whether it is joined to the next."""
+    edges = np.flatnonzero(np.diff(links, prepend=False, append=False))
+    return (slice(first, last + 1) for first, last in edges.reshape(-1, 2).tolist())
+
+
 def stable_stretches(data: xr.Dataset, column: str = "stable") -> Iterator[slice]:
     """Runs of rows that are stable, each with the special points that bound it."""
     stable, branch = (data.variables[f"point.{name}"].values for name in (column, "branch"))
-    solid = (stable[1:] | stable[:-1]) & (branch[1:] == branch[:-1]) & ~on_curves(data)[1:]
-    edges = np.flatnonzero(np.diff(solid, prepend=False, append=False))
-    for first, last in edges.reshape(-1, 2).tolist():
-        yield slice(first, last + 1)
+    same_branch = (branch[1:] == branch[:-1]) & ~on_curves(data)[1:]
+    return linked_rows((stable[1:] | stable[:-1]) & same_branch)
 
 
 def flat(data: xr.Dataset, names: Iterable[str], prefix: str = "") -> np.ndarray:

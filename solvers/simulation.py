@@ -140,7 +140,7 @@ def simulate(
     system = System(model)
     settings = checked_settings(rtol, atol, solver, max_steps)
     assigned = assigned_parameters(written)
-    assigned += start.settings.get("assigned", []) if isinstance(start, Simulation) else []
+    assigned += start.settings["assigned"] if isinstance(start, Simulation) else []
     t0, y0 = _starting_point(system, t_start, start, assigned)
     saves = save_times(system, t0, number("t_end", t_end), times)
     check_firings(system, t0, saves[-1], settings.max_steps)

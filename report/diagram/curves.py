@@ -9,7 +9,7 @@ import sympy as sp
 
 from ...analysis.reference_points import yield_of
 from ...bifurcation.diagram import Diagram
-from ...bifurcation.regimes import on_curves, telling
+from ...bifurcation.regimes import linked_rows, on_curves, telling
 from ...bifurcation.tracing.branch import LINE
 from ...models.model import Model
 from ...solvers.layout import base_name
@@ -171,6 +171,4 @@ def pieces(
     linked = (numbers[1:] == numbers[:-1]) & own[1:]
     solid = stable[1:] | stable[:-1]
     for wanted in (False, True):
-        edges = np.flatnonzero(np.diff(linked & (solid == wanted), prepend=False, append=False))
-        for first, last in edges.reshape(-1, 2).tolist():
-            yield slice(first, last + 1), wanted
+        yield from ((rows, wanted) for rows in linked_rows(linked & (solid == wanted)))

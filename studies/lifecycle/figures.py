@@ -115,7 +115,6 @@ def _seasons(
 
 
 def _growth(result: LifecycleResult, names: list[str]) -> Figure:
-    assert result.model
     usual = result.model.parameters["spawning_day"].value
     days = {result.model.scenarios[name].values.get("spawning_day", usual) for name in names}
     spawned = f", spawned on day {days.pop():g} of the year" if len(days) == 1 else ""

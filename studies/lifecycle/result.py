@@ -43,6 +43,7 @@ class LifecycleResult(Result):
     """
 
     kind = "lifecycle"
+    model: Model
     settings: LifecycleSettings
 
     @property

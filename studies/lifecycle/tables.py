@@ -83,7 +83,6 @@ def summarise(result: LifecycleResult) -> None:
 
 
 def _row(result: LifecycleResult, name: str) -> tuple[Any, ...]:
-    assert result.model
     year = result.yearly.sel(scenario=name)
     landings = result["landings"].sel(scenario=name).values
     return (

@@ -59,6 +59,11 @@ def nearest(name: str, choices: list[str]) -> str:
     return next(iter(alike or get_close_matches(name, choices, n=1, cutoff=0.5)), "")
 
 
+def joined(names: list[str]) -> str:
+    """The names as a sentence lists them: "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def command_line(words: Iterable[Any]) -> str:
     """The words as this system's shells must be given them, so that they can be pasted."""
     return " ".join(map(_for_windows if os.name == "nt" else shlex.quote, map(str, words)))

@@ -134,6 +134,8 @@ class RunDiagramBuilder:
                 "The equations change from one period to the next. The diagram holds them as they "
                 f"are from t = {period.origin:g} to {period.origin + period.period:g}."
             )
+        else:
+            self.notes += period.system.calendar.ending.notes()
         cost = now.steps * (y.size + 200)
         picard = next(picard for most, picard in _BY_COST.items() if cost <= most)
         if period.system.model.kind == "map":

@@ -53,7 +53,9 @@ class PeriodMap:
         self.layout = output_layout(model)
         self.period, self.start = System(calendar.ending.model).calendar.period, calendar.start
         self.lead = int((calendar.settled - self.start) // self.period) + 1
-        self.origin = self.start + self.lead * self.period
+        # What fades is taken at its limit, without running through all the years that it takes.
+        self._faded = max(self.lead, int((calendar.ending.date - self.start) // self.period) + 1)
+        self.origin = self.start + self._faded * self.period
         self.sizes = np.ones(self.system.states.size)  # what is usual for each state
         self._usual, self._shown = np.ones(1), Layout(model, shown)
         # The stiff method's matrices are costly here, so it is compiled only once it is needed.
@@ -72,7 +74,7 @@ class PeriodMap:
         y = np.asarray(self.system.initial_state(self._initial, self.parameters(value), self.start))
         for number in range(self.lead):
             y = self._run(y, value, self.start + number * self.period, number == 0).end
-        return self._in_order(y, 0)
+        return self._in_order(y, self._faded - self.lead)
 
     def __call__(self, y: np.ndarray, value: float, later: int = 0) -> Period:
         """`later` runs that many periods on in the calendar. Raises `ComputationError`."""

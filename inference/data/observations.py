@@ -82,7 +82,8 @@ def read_data(
     outputs = _outputs(model, driven)
     tables = [_read(sheet, outputs, driven) for sheet in sheets]
     names = _observed(model, tables, outputs, options, notes)
-    apart = [_table_of_deviations(sd, tables, names, options)] if _is_file(sd) else []
+    is_file = isinstance(sd, str | os.PathLike)
+    apart = [_table_of_deviations(sd, tables, names, options)] if is_file else []
     notes[:0] = (note for table in tables + apart for note in table.notes)
     times, dated = model_times(tables + apart, model.time_unit, start_time(model), notes)
     timed = list(zip(tables, times, strict=False))
@@ -122,10 +123,6 @@ def _outputs(model: Model, driven: list[Column]) -> list[str]:
     drivers = {sp.Symbol(column.name) for column in driven}
     own = [name for name, rule in model.definitions.items() if rule not in drivers]
     return Layout(model, [*model.states, *own]).labels
-
-
-def _is_file(sd: Any) -> bool:
-    return isinstance(sd, str | os.PathLike)
 
 
 def _without_parameters(model: Model, sheet: Sheet) -> Sheet:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
-from ...errors import argument
+from ...errors import argument, joined
 from .estimation import Estimation
 from .likelihood import Likelihood
 from .profiles import Ending, at_bound
@@ -51,10 +51,6 @@ def findings(likelihood: Likelihood, found: Estimation) -> list[str]:
     return [sentence for part in parts for sentence in part(likelihood, found)]
 
 
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
 def _on_search(likelihood: Likelihood, found: Estimation) -> Iterator[str]:
     if not found.best.converged:
         yield "The search did not converge. Try other starting values, or closer bounds."
@@ -85,9 +81,9 @@ def _on_structure(likelihood: Likelihood, found: Estimation) -> Iterator[str]:
         products = determined_products(likelihood, found.best, spread, group)
         fixed = [f"{name} = {x:.4g} (SE {error:.2g})" for name, (x, error) in products.items()]
         yield (
-            f"The data cannot separate {_listed([labels[i] for i in group])}: other values fit "
+            f"The data cannot separate {joined([labels[i] for i in group])}: other values fit "
             "exactly as well. "
-            + (f"They determine only {_listed(fixed)}. " if fixed else "")
+            + (f"They determine only {joined(fixed)}. " if fixed else "")
             + "Fix one from other knowledge, or observe something more."
         )
     correlation = spread.correlation
@@ -117,7 +113,7 @@ def _on_intervals(likelihood: Likelihood, found: Estimation) -> Iterator[str]:
             if half.ending == "failed":
                 yield f"The {side} limit of {label} was not found: the model fails on the way."
             if half.limited_by:
-                others = _listed([labels[i] for i in half.limited_by])
+                others = joined([labels[i] for i in half.limited_by])
                 yield f"The {side} limit of {label} depends on the bounds of {others}."
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 
 from ..expressions import names_in
-from ..functions import CASES, EXPONENTIALS, logistic
+from ..functions import CASES, EXPONENTIALS, exp, logistic
 from ..model import Model, dependencies, start_time
 from ..parts import first_index
 from .outline import structure
@@ -99,8 +99,7 @@ class LongRun:
     def _form(self, node: sp.Basic) -> sp.Basic:
         if isinstance(node, sp.Symbol) or names_in(node).isdisjoint(self._timed):
             return node
-        if node in self._fading and (limit := self._limit(node)) is not None:
-            self._faded.add(node)
+        if (limit := self._faded_to(node, node)) is not None:
             return limit
         if (decided := self._decided(node)) is not None:  # which is sooner than its parts fade
             return self.form(sp.sympify(decided))
@@ -108,8 +107,15 @@ class LongRun:
         if node.is_Mul and any(map(self._grows, parts)):  # which may outrun a factor that fades
             pairs = zip(node.args, parts, strict=True)
             parts = tuple(old if new == 0 and old in self._faded else new for old, new in pairs)
-        new = node if parts == node.args else node.func(*parts)
+        new = node if parts == node.args else (exp if node.func is sp.exp else node.func)(*parts)
+        if (limit := self._faded_to(node, new)) is not None:  # as exp(-Abs(t - 2010)) does
+            return limit
         return new if (decided := self._decided(new)) is None else sp.sympify(decided)
+
+    def _faded_to(self, node: sp.Basic, form: sp.Basic) -> sp.Expr | None:
+        if (limit := self._limit(form) if node in self._fading else None) is not None:
+            self._faded.add(node)
+        return limit
 
     def _decided(self, node: sp.Basic) -> Any:
         if isinstance(node, sp.Rel) and (side := self.side(node.lhs - node.rhs)):

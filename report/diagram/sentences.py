@@ -9,6 +9,7 @@ from ...analysis.reference_points import reference_points
 from ...bifurcation.diagram import Diagram
 from ...bifurcation.regimes import Regime, flat, stable_stretches
 from ...bifurcation.tracing.branch import LINE
+from ...errors import joined
 from ...models.parts import species
 from ...solvers.populations.refinement import grid_sentences, share
 
@@ -160,8 +161,7 @@ def _sizes(diagram: Diagram) -> list[str]:
 
 
 def _named(diagram: Diagram, names: list[str]) -> str:
-    described = [f"{n} ({doc})" if (doc := diagram.model.description(n)) else n for n in names]
-    return " and ".join(filter(None, [", ".join(described[:-1]), described[-1]]))
+    return joined([f"{n} ({doc})" if (doc := diagram.model.description(n)) else n for n in names])
 
 
 def has_reference_points(diagram: Diagram) -> bool:

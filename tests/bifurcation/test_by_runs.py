@@ -35,6 +35,13 @@ def test_a_large_map_has_its_doubling_greatest_yield_and_extinction(places):
     assert found == approx({(0.2, 1, False): 2.2, (0.2, 2, True): 2.2, (1, 1, True): 1.4}, rel=3e-3)
 
 
+def test_a_large_model_is_shown_once_its_fishery_has_been_phased_in():
+    model = ricker_areas(1.5).edit(equations={"N": "B*exp(r - B - F/(1 + exp(30 - t)))"})
+    diagram = fd.continuation(model, "F", at=[1])
+    assert "by_runs" in diagram.settings and "last time by t = 70" in diagram.notes[0]
+    assert [point.mean["B"] for point in diagram.at if point.stable] == approx([0.5], rel=3e-3)
+
+
 @pytest.mark.slow
 @pytest.mark.long_runs
 def test_saithe_settles_where_its_diagram_says():

@@ -74,6 +74,10 @@ def ending(fishing, **more):
         ("F*Min(1, exp(0.1*(t - 2010)))", "F", 2010),
         ("Min(F, F*1.05^since)", "F", 2010),
         ("F*Max(1, 2^(-since))", "F", 2010),
+        ("F + exp(-0.5*Max(t - 2010, 0))", "F", 2090),
+        ("F + exp(-0.5*Abs(t - 2010))", "F", 2090),
+        ("F + exp(-0.5*(t - 2010)*Heaviside(t - 2010))", "F", 2090),
+        ("F*tanh(2*Max(t - 2010, 0))", "F", 2030),
     ],
 )
 def test_each_spelling_of_a_dated_change(fishing, lasting, date):
@@ -88,6 +92,11 @@ def test_each_spelling_of_a_dated_change(fishing, lasting, date):
 )
 def test_what_goes_on_changing_keeps_its_time(fishing):
     assert not structure(ending(fishing).model).is_autonomous
+
+
+def test_what_fades_is_kept_beside_a_factor_that_grows_after_a_date():
+    lasting = ending("exp(-Max(t - 2010, 0))*exp(Abs(t - 2010))").model.definitions["fishing"]
+    assert float(lasting.subs("t", 2020)) == approx(1)
 
 
 def test_a_discount_that_acts_on_no_state_is_not_taken_at_its_limit():

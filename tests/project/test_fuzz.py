@@ -231,11 +231,8 @@ def table(pick, folder):
         Column("t", pick.choice(kinds), ("year", "datum", "month"), False, pick.random() < 0.7),
         Column("catch", pick.choice(kinds[:2] * 3 + kinds), gaps=True, heading=pick.random() < 0.2),
     ]
-    others = pick.choice([None, Column("", pick.choice(kinds), gaps=True)])
     options = TableOptions({}, pick.choice([None, "comma"]), pick.choice([None, "mdy", "ymd"]))
-    return (shown, columns, others, options), lambda: read_table(
-        path, columns, options, others=others
-    )
+    return (shown, columns, options), lambda: read_table(path, columns, options)
 
 
 def is_read(call):

@@ -37,7 +37,9 @@ def test_each_argument_that_a_message_names_exists_for_both_callers(monkeypatch)
     functions = [*filter(inspect.isfunction, public), fd.TableOptions]
     keywords = {key for function in functions for key in inspect.signature(function).parameters}
     flags = set(re.findall(r"--[\w-]+", (ROOT / "tests/project/released.txt").read_text()))
-    calls = [n for _, n in nodes() if isinstance(n, ast.Call) and ast.unparse(n.func) == "argument"]
+    naming = ("argument", "check_given")  # the second hands its first argument to the first
+    calls = [n for _, n in nodes() if isinstance(n, ast.Call) and ast.unparse(n.func) in naming]
+    calls = [call for call in calls if ast.unparse(call) != "argument(what)"]
     monkeypatch.setattr(Caller, "is_command_line", True)
     assert len(calls) > 100
     for call in calls:

@@ -66,7 +66,7 @@ def test_own_areas_with_one_closed_by_a_definition(cli):
 @pytest.mark.parametrize(
     "arguments, message",
     [
-        (["--days", 8], "from 0 to 7"),
+        (["--days", 8], "between 0 and 7"),
         (["--vessels", -1], "number of vessels"),
         (["--vessels", 100, "--mobile-vessels", 5], "not both"),
         (["--scenario", "4.5d_500v"], "Did you mean '4.5D_500V'"),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ...errors import InputError, ModelError
+from ...errors import InputError, ModelError, argument
 from ..declarations import Definition, Event
 from ..expressions import dimensions_of, names_in
 from ..functions import t
@@ -182,9 +182,11 @@ class Ending:
     def notes(self) -> list[str]:
         if self.date == start_time(self._whole):
             return []
+        period = argument("forcing_period", python="Forcing(period=...)")
+        advice = f" If a table should repeat, give it a period with {period}."
         return [
             f"The model changes for the last time by t = {self.date:.8g}. This result is for its "
-            "equations as they are after that."
+            "equations as they are after that." + advice * ("parameters" in self.edits)
         ]
 
     def _lasting_form(self, rule: Rule) -> sp.Basic:

@@ -312,7 +312,8 @@ def outputs(model, solver="explicit", reverse=False):
     """States and catch as a function of the initial values and parameters, and those."""
     system = System(model)
     n, times = system.states.size, np.array([1.6, 7.9])
-    settings = Settings(1e-11, solver=solver, reverse=reverse, outputs=(*model.states, "catch"))
+    wanted = (*model.states, "catch")
+    settings = Settings(rtol=1e-11, solver=solver, reverse=reverse, outputs=wanted)
     point = np.append(system.initial_values(), system.parameter_values())
     return lambda u: Flow(system, settings).advance(u[:n], u[n:], 0, times).values, point
 

@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 
 from ..expressions import names_in
-from ..functions import CASES, EXPONENTIALS, exp, logistic
+from ..functions import CASES, EXPONENTIALS, logistic, rejoined
 from ..model import Model, dependencies, start_time
 from ..parts import first_index
 from .outline import structure
@@ -107,7 +107,7 @@ class LongRun:
         if node.is_Mul and any(map(self._grows, parts)):  # which may outrun a factor that fades
             pairs = zip(node.args, parts, strict=True)
             parts = tuple(old if new == 0 and old in self._faded else new for old, new in pairs)
-        new = node if parts == node.args else (exp if node.func is sp.exp else node.func)(*parts)
+        new = node if parts == node.args else rejoined(node.func(*parts))
         if (limit := self._faded_to(node, new)) is not None:  # as exp(-Abs(t - 2010)) does
             return limit
         return new if (decided := self._decided(new)) is None else sp.sympify(decided)

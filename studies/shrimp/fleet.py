@@ -45,6 +45,8 @@ class ShrimpFleet:
 
     def __post_init__(self) -> None:
         check_known("rule for the choice of area", self.choice, CHOICES)
+        for name in (name for name, value in vars(self).items() if isinstance(value, bool)):
+            raise InputError(f"A fleet's `{name}` cannot be True or False.")
         # Plain numbers, so that a fleet made from NumPy's can be saved as JSON.
         vars(self).update(
             days=number("The fishing days a week", self.days, 0, 7),

@@ -126,3 +126,9 @@ def test_a_vessel_that_travels_all_monday_is_not_put_off(short):
     fleet = ShrimpFleet(winter=None, travel=1, mobile_threshold=1e9)
     data = short(fleet, years=1, average=1).data.isel(scenario=0)
     assert set(data["vessel_weekly_effort"][:, -140:].values.ravel()) == {1, 3.5}
+
+
+@pytest.mark.parametrize("name", ["days", "local_threshold", "mobile_threshold", "travel"])
+def test_true_is_not_taken_for_one(name):
+    with pytest.raises(InputError, match=f"`{name}` cannot be True or False"):
+        ShrimpFleet(**{name: True})

@@ -7,7 +7,7 @@ from harness import Row, agree, auto_of, timed
 
 import fishdyn as fd
 from fishdyn.bifurcation.limit_cycles.collocation import DEGREE
-from fishdyn.bifurcation.limit_cycles.starts import MESHES
+from fishdyn.bifurcation.limit_cycles.starts import meshes
 
 MODEL = fd.Model(
     parameters={"K": 1},
@@ -16,7 +16,14 @@ MODEL = fd.Model(
     nonnegative=["x", "y"],
 )
 RANGE, BELOW_HOPF = (1, 9), (1, 2.3)
-SETTINGS = {"ntst": MESHES[0], "ncol": DEGREE, "epsl": 1e-6, "epsu": 1e-6, "npr": 1000, "mxbf": 0}
+SETTINGS = {
+    "ntst": meshes(2)[0],
+    "ncol": DEGREE,
+    "epsl": 1e-6,
+    "epsu": 1e-6,
+    "npr": 1000,
+    "mxbf": 0,
+}
 
 
 def run():

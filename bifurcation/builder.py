@@ -14,19 +14,22 @@ from ..solvers.compiling.system import System
 from ..solvers.equilibria.residuals import ResidualArgs, SteadyResidual
 from ..solvers.equilibria.search import find_roots
 from ..solvers.undefined import undefined_part
-from .assembly import assemble, with_runs
-from .attractors.outcomes import Observer, Outcome
+from .assembly import RUN, assemble, with_runs
+from .attractors.check import compare
+from .attractors.observer import Observer
+from .attractors.outcomes import Outcome
 from .attractors.runs import Runner
-from .attractors.search import compare, complete, envelopes, known_in
-from .limit_cycles.branches import follow_cycles, follow_found_cycle
-from .regimes import Regime, flat, is_gap, regimes, stable_stretches
+from .attractors.search import Search
+from .limit_cycles.branches import Cycles
+from .regimes import Regime, envelopes, flat, regimes, stable_stretches
 from .steady_states.branches import BranchSet, explore, follow_found
 from .steady_states.extinction import join_at_zero, judge_by_simulation
 from .steady_states.normal_form import lyapunov_coefficient
 from .steady_states.problem import SteadyProblem
-from .tracing.branch import Branch, Tracer, join_at_corners
+from .tracing.branch import LEFT, Branch, Tracer, join_at_corners
+from .tracing.budget import Budget
 from .tracing.engine import compile_ahead
-from .tracing.locate import SpecialPoint
+from .tracing.locate import SpecialPoint, bounds_stability
 from .tracing.path import Path
 from .tracing.problem import Axis
 from .tracing.requests import Requests
@@ -61,6 +64,8 @@ class DiagramBuilder:
         self.branch_set = BranchSet(Tracer(requests.specials, report=options.report))
         self.steady: SteadyProblem | None = None
         self.runs: list[Outcome] = []
+        self.past: list[dict[str, Any]] = []
+        self.budget = Budget.for_cycles(options.cycles, options.sketch)
         self._seen: tuple[xr.Dataset, list[Regime]] | None = None
 
     def made(self) -> "DiagramBuilder":
@@ -85,19 +90,32 @@ class DiagramBuilder:
         switched = bool(structure(model).switches.rates)
         hopfs = self.branch_set.specials("HB") if options.cycles else self.onsets
         if hopfs and not switched:
-            follow_cycles(self.branch_set, hopfs, options.doublings)
-            self._seen = None
-        ends = [half.end for half in self.branch_set.halves]
+            self.follow_cycles(hopfs)
+        ends = [half.end for half in self.branch_set.halves if half.end != LEFT]
         doubtful = switched or structure(model).has_triggers or self._has_year_classes()
         if not options.sketch:
             doubtful |= not all(end.complete for end in ends)
             doubtful |= model.kind == "map" and options.search
             # What a torus point or a last doubling leads to may lie beside another stable state.
             doubtful |= any(map(bounds_stability, self.branch_set.specials("NS", "PD")))
-        if doubtful or any(map(is_gap, self.look()[1])):
-            draw = not options.sketch
-            self.runs = complete(self.observer, self.look, self._follow, doubtful, draw)
+        search = Search(self.observer, self.look, self._follow, options.sketch)
+        if doubtful or search.is_needed():
+            self.runs, self.past = search.runs(doubtful), search.past
         return self
+
+    def follow_cycles(self, hopfs: list[SpecialPoint]) -> None:
+        self._cycles.from_hopf_points(hopfs, self.options.doublings)
+        self._seen = None
+
+    @cached_property
+    def _cycles(self) -> Cycles:
+        return Cycles(self.branch_set, self.budget, self.options.cycles)
+
+    @property
+    def unfollowed(self) -> list[float]:
+        """Where the budget for cycles left one."""
+        cut = [float(half.path.x[-1, -1]) for half in self.branch_set.halves if half.end == LEFT]
+        return sorted({*cut, *self.budget.unfollowed})
 
     @property
     def onsets(self) -> list[SpecialPoint]:
@@ -129,7 +147,11 @@ class DiagramBuilder:
         return self._seen
 
     def with_runs(self, data: xr.Dataset) -> xr.Dataset:
-        return with_runs(data, self.system, self.runs, self.observer.typical) if self.runs else data
+        if not self.runs:
+            return data
+        ends = np.array([(run.low, run.high) for run in self.runs]).T
+        data = data.assign({"run.low": (RUN, ends[0]), "run.high": (RUN, ends[1])})
+        return with_runs(data, self.system, self.runs, self.observer.typical)
 
     @property
     def regimes(self) -> list[Regime]:
@@ -165,9 +187,14 @@ class DiagramBuilder:
         runner = Runner(self.system, self.options.residual)
         longest, doubled = 4 if self.options.sketch else 32, 2 ** (self.options.doublings + 1)
         lengths = [k for k in range(1, longest + 1) if k % doubled]
-        jumps = self.options.tallies.jumps
         return Observer(
-            runner, self._args(), self.axis, jumps=jumps, steady=self.steady, lengths=lengths
+            runner,
+            self._args(),
+            self.axis,
+            jumps=self.options.tallies.jumps,
+            steady=self.steady,
+            lengths=lengths,
+            budget=self.budget,
         )
 
     def _regimes(self, data: xr.Dataset) -> list[Regime]:
@@ -229,18 +256,20 @@ class DiagramBuilder:
                 return True
         rows = problem.observe(point.x[None], point.frame[None])[0, :, : self.system.states.size]
         envelope = rows[[1, 2]] if len(rows) > 1 else rows[[0, 0]]
-        return known_in(self.look()[0], self.observer, 3e-3)(point.x[-1], envelope)
+        return self.observer.known_in(self.look()[0], 3e-3)(point.x[-1], envelope)
 
     def _follow(self, point: Path) -> bool:
         if self._is_traced(point):
             return False
         origin = f"found by simulation at {self.axis.name} = {point.x[-1]:.7g}"
-        follow = follow_found if isinstance(point.problem, SteadyProblem) else follow_found_cycle
         before, (data, found) = list(self.branch_set.branches), self.look()
         repeats = int(point.problem.data.args.repeats)
         halvings = (repeats & -repeats).bit_length() - 1
         doublings = 0 if self.options.sketch else self.options.doublings - halvings
-        follow(self.branch_set, point, origin, doublings)
+        if isinstance(point.problem, SteadyProblem):
+            follow_found(self.branch_set, point, origin, doublings)
+        else:
+            self._cycles.through(point, origin, doublings)
         self._tidy()
         # A start just past the end of a cycle's branch leads along that branch again.
         if point.problem.kind == "cycle":
@@ -253,7 +282,7 @@ class DiagramBuilder:
     def _drop_covered(self, earlier: list[Branch], new: Branch) -> None:
         """A cycle that lost its section may have been traced whole from another."""
         names = list(self.system.model.states)
-        known = known_in(assemble(self.system, self.axis, [new]), self.observer)
+        known = self.observer.known_in(assemble(self.system, self.axis, [new]))
         cycles = (old for old in earlier if old.problem.kind == "cycle")
         for old in (old for old in cycles if old.problem.inspected_exactly):
             data = assemble(self.system, self.axis, [old])
@@ -275,11 +304,6 @@ def unexplained_changes(data: xr.Dataset, axis: Axis) -> list[float]:
 def _stable_length(found: list[Regime]) -> float:
     """The share of the range that has a stable solution, counted once for each."""
     return sum(r.stable * (r.high - r.low) for r in found) / (found[-1].high - found[0].low)
-
-
-def bounds_stability(special: SpecialPoint) -> bool:
-    """Whether nothing is unstable but what crosses there."""
-    return bool(special.point.margins[0] <= 2 * abs(special.point.margins).min() + 1e-12)
 
 
 def _ill_conditioned(branch_set: BranchSet) -> bool:

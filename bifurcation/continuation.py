@@ -71,7 +71,7 @@ def continuation(
     at
         Values of the parameter at which every solution is wanted, for `Diagram.at`.
     cycles
-        Follow the limit cycles from every Hopf point, even where an equilibrium is stable.
+        Follow limit cycles from unstable solutions too, and allow all cycles far more work.
     doublings
         How many successive period doublings to follow.
     parameter2, range2
@@ -86,8 +86,9 @@ def continuation(
     progress
         Called now and then with the number of points traced so far.
     """
-    model = runnable(model)
+    model, given = runnable(model), {}
     if maximise is not None and tidy(maximise, model) not in output_layout(model).labels:
+        given = {"expression": str(maximise)}
         model, maximise = with_output(model, maximise, "yield", "the yield")
     system = System(model)
     axes = [free_parameter(system, parameter, range)]
@@ -105,6 +106,7 @@ def continuation(
         "doublings": doublings,
         "maximise": None if maximise is None else tidy(maximise, model),
         "search": search,
+        **given,
     }
     return _diagram(model, axes, settings, check, progress)
 
@@ -242,6 +244,7 @@ def _traced(
     uses_shooting = branches and residual and residual.uses_shooting
     segments = branches[0].problem.residual.nodes if uses_shooting else None
     data = with_tallies(builder.with_runs(data), builder.options.tallies)
+    added |= {"past": builder.past, "unfollowed": builder.unfollowed}
     return data, notes, added | {"shooting_segments": segments, "check": checked}
 
 

@@ -15,6 +15,7 @@ from ..models.parts import species
 # The kind of curve that each special point lies on, in two parameters.
 CURVE_KINDS = {"LP": "fold curve", "LPC": "fold curve", "BP": "branch-point curve"}
 CURVE_KINDS |= {"HB": "Hopf curve", "PD": "doubling curve", "NS": "torus curve"}
+SWINGS = ("cycles", "irregular")
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,10 @@ class Regime:
     Where no stable solution was traced, `behaviour` says what happens instead, and `absent` is of
     that. It is "centre" (neutral oscillations) or "line" (of equilibria); or from simulation,
     "settles", "cycles", "irregular", "varies", "drifts", "unbounded", "stops" or "fails".
+    "varies" and "drifts" mean that the end is not known.
+
+    `beside` is "cycles" or "irregular" where runs show an oscillation that was not traced, as well
+    as all that. What it contains is not `absent`.
     """
 
     low: float
@@ -35,11 +40,12 @@ class Regime:
     cycles: int
     absent: tuple[str, ...]
     behaviour: str = ""
+    beside: str = ""
 
 
 def is_gap(regime: Regime) -> bool:
-    """Whether nothing is known to happen there yet."""
-    return not (regime.stable or regime.behaviour)
+    """Whether runs must tell what happens there. A zero eigenvalue alone makes no line."""
+    return not regime.stable and regime.behaviour in ("", "line")
 
 
 def on_curves(data: xr.Dataset) -> np.ndarray:
@@ -76,14 +82,38 @@ def at_value(p: np.ndarray, table: np.ndarray, value: float) -> np.ndarray | Non
     return None
 
 
+def envelopes(data: xr.Dataset, states: Sequence[str]) -> np.ndarray:
+    """For each point, the least and the greatest value of each state."""
+    return np.stack([flat(data, states, side) for side in ("min.", "max.")], 1)
+
+
+def stable_at(
+    data: xr.Dataset, parameter: str, table: np.ndarray, value: float
+) -> Iterator[np.ndarray]:
+    """A table's rows, interpolated to each stable solution at this value."""
+    p = data[parameter].values
+    found = (at_value(p[rows], table[rows], value) for rows in stable_stretches(data))
+    return (row for row in found if row is not None)
+
+
+def kinds_of(data: xr.Dataset) -> np.ndarray:
+    """For each point, the kind of its branch."""
+    return data.variables["branch.kind"].values[data.variables["point.branch"].values - 1]
+
+
+def oscillating(data: xr.Dataset) -> np.ndarray:
+    """The points on limit cycles, and on orbits of more than one period."""
+    return (kinds_of(data) == "cycle") | (data.variables["point.repeats"].values > 1)
+
+
 def regimes(data: xr.Dataset, model: Model, parameter: str, span: Sequence[float]) -> list[Regime]:
     p = data[parameter].values
-    kinds = data["branch.kind"].values[data["point.branch"].values - 1]
-    oscillating: Any = (kinds == "cycle") | (data["point.repeats"].values > 1)
+    swings = oscillating(data)
     # A tally that grows for ever has no value, and so is never absent.
     present = {name: 1.0 * (flat(data, [name], "max.") != 0).any(1) for name in species(model)}
     stretches = list(stable_stretches(data))
-    is_neutral = data["point.neutral"].values
+    # Near a bifurcation, a cycle's multiplier is 1 to within the mesh's error.
+    is_neutral = data["point.neutral"].values & (kinds_of(data) != "cycle")
     neutral = [rows for rows in stable_stretches(data, "neutral") if is_neutral[rows].sum() > 5]
     ends = {end for rows in stretches + neutral for end in (p[rows].min(), p[rows].max())}
     # Branches that meet at a point place it a little apart: by rounding, or by the mesh's error.
@@ -101,7 +131,7 @@ def regimes(data: xr.Dataset, model: Model, parameter: str, span: Sequence[float
         held = here or idle
         alive = {n for n in present for r in held if at_value(p[r], present[n][r], middle)}
         absent = [name for name in present if held and name not in alive]
-        cycles = sum(oscillating[rows.start] for rows in here)
+        cycles = sum(swings[rows.start] for rows in here)
         regime = Regime(low, high, len(here), int(cycles), tuple(absent))
         if idle and not here:
             turns = data["eigenvalue.imag"].values[idle[0]][1:-1, 0].any()
@@ -113,6 +143,8 @@ def regimes(data: xr.Dataset, model: Model, parameter: str, span: Sequence[float
     if "run.value" in data:
         gaps = (_simulated(data, model, r) if is_gap(r) else [r] for r in found)
         found = _joined([regime for parts in gaps for regime in parts])
+    if "run.low" in data:
+        found = _joined([part for regime in found for part in _beside(data, model, regime)])
     return found
 
 
@@ -165,15 +197,37 @@ def _distinct(
 def _simulated(data: xr.Dataset, model: Model, gap: Regime) -> list[Regime]:
     """What the runs in a gap did. Each change is put halfway between two of them."""
     values, low, high = data["run.value"].values, gap.low, gap.high
-    inside = np.flatnonzero((low < values) & (values < high))
+    alone = np.isnan(data["run.low"].values) if "run.low" in data else True
+    inside = np.flatnonzero((low < values) & (values < high) & alone)
     behaviours = data["run.behaviour"].values[inside].tolist()
     # Chaos is full of periodic windows, too many to list.
     if "irregular" in behaviours:
-        behaviours = [behaviour.replace("cycles", "irregular") for behaviour in behaviours]
-    samples = {name: flat(data, [name], "simulated.") for name in species(model)}
+        behaviours = ["irregular" if own in ("cycles", "varies") else own for own in behaviours]
+    lacks = lacking(data, model)
     edges = [low, *((values[inside][1:] + values[inside][:-1]) / 2).tolist(), high]
     found = []
     for k, (run, behaviour) in enumerate(zip(inside, behaviours, strict=True)):
-        absent = tuple(n for n, s in samples.items() if np.nanmax(np.append(s[run], -1)) == 0)
+        absent = tuple(name for name in lacks if lacks[name][run])
         found.append(Regime(edges[k], edges[k + 1], 0, 0, absent, behaviour))
     return found or [gap]
+
+
+def lacking(data: xr.Dataset, model: Model) -> dict[str, np.ndarray]:
+    """For each species, the runs that ended without it."""
+    samples = {name: flat(data, [name], "simulated.") for name in species(model)}
+    return {name: np.fmax.reduce(own, axis=1, initial=-1) == 0 for name, own in samples.items()}
+
+
+def _beside(data: xr.Dataset, model: Model, regime: Regime) -> list[Regime]:
+    """A regime, split by the oscillations that runs followed through it."""
+    lows, highs, behaviours = (data[f"run.{key}"].values for key in ("low", "high", "behaviour"))
+    cuts = (float(end) for end in (*lows, *highs) if regime.low < end < regime.high)
+    lacks, found = lacking(data, model), []
+    for low, high in itertools.pairwise(sorted({regime.low, regime.high, *cuts})):
+        part = replace(regime, low=low, high=high)
+        if (runs := (lows <= low) & (high <= highs)).any() and regime.behaviour not in SWINGS:
+            beside = "irregular" if "irregular" in behaviours[runs] else "cycles"
+            absent = tuple(name for name in regime.absent if lacks[name][runs].all())
+            part = replace(part, beside=beside, absent=absent)
+        found.append(part)
+    return found

@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 import numpy as np
 import xarray as xr
 
+from ..bifurcation.attractors.classifier import LASTING, classify
 from ..bifurcation.axes import free_parameter
 from ..bifurcation.diagram import Diagram
 from ..bifurcation.regimes import at_value, flat
@@ -25,6 +26,7 @@ from ..solvers.simulation import Simulation, simulate
 from .view import Start, View
 
 _LENGTHS = (10, 30, 100, 300, 1000, 3000)
+_VISIBLE = 3e-3
 _AFFORDABLE = 2e6  # steps times states
 _MOST_VALUES = 2e6  # rows times outputs
 # A share of the period, by which a run starts after a pulse so that it does not fire again.
@@ -106,8 +108,11 @@ def _until_settled(run_to: Callable[[float], Simulation], ends: list[float]) -> 
         values = _course(run)
         if run.stopped_by or run.settings["steps"] * System(run.model).states.size > _AFFORDABLE:
             break
-        before, last = (np.array([q.min(0), q.max(0)]) for q in np.array_split(values, 4)[2:])
-        if (abs(last - before) <= 0.01 * np.ptp(values, axis=0) + 1e-3 * abs(last)).all():
+        # Its end counts as settled when what is left of its change no longer shows in a picture.
+        moved = np.ptp(values, axis=0)
+        late = (values + 3 * moved)[len(values) // 2 :]
+        each_period = run.model.kind == "map"
+        if classify(late, moved + 1e-300, _VISIBLE, each_period=each_period).behaviour in LASTING:
             break
         try:
             run = run_to(end)

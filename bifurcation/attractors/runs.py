@@ -12,11 +12,12 @@ from ...solvers.integration.flow import Flow
 from ...solvers.integration.settings import Settings
 from ...solvers.status import Status
 from ..tracing.locate import nearest_approach
+from .classifier import sizes
 
 SAMPLES = 1024
 KEPT = 200  # values drawn from each run
 _RTOL = 1e-9
-_STEPS_IN_VIEW = 1500
+_STEPS_IN_VIEW, _FURTHER = 1500, 8
 _LONG_RUN = 20_000  # steps
 _UNHURRIED = 2000.0  # the length of a run whose equations follow the calendar, and never repeat
 
@@ -107,6 +108,13 @@ class Runner:
                 return
             y = seen.states[-1]
 
+    def further(self, seen: Stretch, p: np.ndarray) -> Stretch | None:
+        """A longer look at a free oscillation, of which the last saw too few turns."""
+        if self.periodic or not self.system.structure.is_autonomous:
+            return None
+        longer = self.run(seen.states[-1], p, 0.0, _FURTHER * seen.times)
+        return None if longer.status else longer
+
 
 def turning_values(lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
     """The last troughs and peaks of each output, or its final value if it has none."""
@@ -119,21 +127,10 @@ def turning_values(lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
     return kept
 
 
-def sizes(states: np.ndarray, typical: np.ndarray) -> np.ndarray:
-    """The change in each state that counts as 1, among these rows of states."""
-    return abs(states).max(0) + 0.02 * typical
-
-
-def repeats(stretch: Stretch, typical: np.ndarray, tolerance: float) -> list[int]:
-    """The numbers of periods after which a run that is sampled once a period comes back."""
-    last, scale = stretch.states[::-1], sizes(stretch.states, typical)
-    return [k for k in range(1, 33) if (abs(last[k : k + 3] - last[:3]) / scale).max() < tolerance]
-
-
 def returns(
     runner: Runner, stretch: Stretch, p: np.ndarray, typical: np.ndarray
-) -> Iterator[tuple[np.ndarray, float, float]]:
-    """A state on an oscillation, each time after which the run comes back near it, and how near."""
+) -> Iterator[tuple[np.ndarray, float]]:
+    """A state on an oscillation, and each time after which the run comes back near it."""
     for _ in range(4):
         z = stretch.states / sizes(stretch.envelope, typical)
         series = stretch.highest[1:, np.argmax(np.ptp(z, axis=0))]
@@ -154,4 +151,4 @@ def returns(
     for visit in np.split(near, np.flatnonzero(np.diff(near) > 1) + 1)[1:]:
         best = visit[np.argmin(miss[visit])]
         if miss[best] < 0.02 and chord[best] @ chord[0] > 0 and best < len(miss) - 1:
-            yield stretch.states[first], (best + share[best]) * stretch.times[1], miss[best]
+            yield stretch.states[first], (best + share[best]) * stretch.times[1]

@@ -1,127 +1,196 @@
 """Completing a diagram from simulation: tracing what runs settle on, and drawing the rest."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ...models.parser import is_condition
-from ...models.rules import Role
-from ..regimes import Regime, at_value, flat, is_gap, stable_stretches
+from ..edges import TRACED, Edge, edges
+from ..regimes import SWINGS, Regime, flat, is_gap
 from ..tracing.path import Path
-from .outcomes import EXTINCT, TRACED, Known, Observer, Outcome
-from .runs import sizes
+from .classifier import EXTINCT
+from .observer import Observer
+from .outcomes import Outcome
+from .starts import beside, lone_centres, starts
 
-_MOST_BRANCHES = 6  # chaos has stable windows without end
+_MOST_CYCLES, _MOST_BRANCHES = 6, 30  # chaos has stable windows without end
+_MOST_VALUES, _MOST_EDGES = 60, 24
 _ACROSS = (0.02, 0.14, 0.27, 0.39, 0.52, 0.64, 0.77, 0.89, 0.99)
+_FOR_CENTRES = (0.001, *_ACROSS, 0.999)
 _WITHIN = (0.47, 0.08, 0.93)
-_DRAWN = 120  # values over the whole range, if they take no more than these steps
-_DRAWING_STEPS = 4e6
+_PAST = 0.002  # of the range, by which a run goes beyond an edge
+_DRAWN, _SKETCHED, _FEWEST = 120, 15, 24  # values over the whole range
+_DRAWING_WORK = 1.2e7  # steps times states, above which fewer values are drawn
+_UNKNOWN = ("varies", "drifts")
 
 # The diagram so far, with its regimes.
 Look = Callable[[], tuple[xr.Dataset, list[Regime]]]
 
 
-def envelopes(data: xr.Dataset, states: Sequence[str]) -> np.ndarray:
-    """For each point, the least and the greatest value of each state."""
-    return np.stack([flat(data, states, side) for side in ("min.", "max.")], 1)
+class Search:
+    """`follow` traces a solution, and says whether it was new. A `sketch` draws no picture."""
+
+    def __init__(
+        self, observer: Observer, look: Look, follow: Callable[[Path], bool], sketch: bool
+    ) -> None:
+        self.observer, self.look, self.follow, self.sketch = observer, look, follow, sketch
+        self.axis, self.width = observer.axis, observer.axis.high - observer.axis.low
+        self.past: list[dict[str, Any]] = []  # the runs that went on from edges
+        self._untraced: list[Outcome] = []
+        self._cycles = self._branches = 0
+
+    def is_needed(self) -> bool:
+        """Whether something may happen that the branches do not show."""
+        data, regimes = self.look()
+        if any(map(is_gap, regimes)) or any(edge.oscillates for edge in self._jumps()):
+            return True
+        return any(lone_centres(data, self.observer, self.axis.at_share(s)) for s in _FOR_CENTRES)
+
+    def runs(self, everywhere: bool) -> list[Outcome]:
+        """Follow what runs settle on, in the gaps or `everywhere`. Returns the other runs."""
+        random = np.random.default_rng(0)
+        tried = [self.axis.at_share(share) for share in _ACROSS] * everywhere
+        for value in tried:
+            for y in starts(self.observer, value, 4, random):
+                self._try(value, y)
+        for value in map(self.axis.at_share, _FOR_CENTRES):
+            for y in lone_centres(self.look()[0], self.observer, value):
+                self._try(value, beside(self.observer, y))
+        while True:
+            for edge in self._unpassed():
+                self._run_past(edge)
+            if len(tried) > _MOST_VALUES or (gap := _unvisited(self.look()[1], tried)) is None:
+                break
+            tried.append(gap)
+            for y in starts(self.observer, gap, 4 if everywhere else 3, random):
+                self._try(gap, y)
+        return sorted(self._described(), key=lambda outcome: outcome.value)
+
+    def _try(self, value: float, y: np.ndarray, onward: bool = False) -> Outcome:
+        known = self.observer.known_in(self.look()[0])
+        cycles = self._cycles < _MOST_CYCLES
+        outcome = self.observer.outcome(value, y, known, cycles=cycles, onward=onward)
+        if (found := outcome.solution) is not None:
+            if self._branches < _MOST_BRANCHES and self.follow(found):
+                self._branches += 1
+                self._cycles += found.problem.kind == "cycle" or found.problem.data.args.repeats > 1
+        elif outcome.behaviour != TRACED:
+            self._untraced.append(outcome)
+        return outcome
+
+    def _jumps(self) -> list[Edge]:
+        span, model = (self.axis.low, self.axis.high), self.observer.system.model
+        return [edge for edge in edges(self.look()[0], model, self.axis.name, span) if edge.jumps]
+
+    def _unpassed(self) -> Iterator[Edge]:
+        """Each run may add a branch, and so the edges are looked for anew."""
+        while len(self.past) < _MOST_EDGES:
+            passed = [run["edge"] for run in self.past]
+            if (edge := next((e for e in self._jumps() if e.value not in passed), None)) is None:
+                return
+            yield edge
+
+    def _run_past(self, edge: Edge) -> None:
+        """From the last stable solution, as if the parameter had crept on."""
+        data, regimes = self.look()
+        ahead = (edge.way * (end - edge.value) for r in regimes for end in (r.low, r.high))
+        room = min((own for own in ahead if own > 1e-4 * self.width), default=0)
+        y = beside(self.observer, flat(data, self.observer.system.model.states)[edge.row])
+        # Close to a bifurcation a run is slow to make up its mind.
+        for share in (_PAST, 5 * _PAST):
+            value = edge.value + edge.way * min(share * self.width, 0.5 * room)
+            outcome = self._try(value, y, onward=True)
+            if outcome.behaviour not in _UNKNOWN:
+                break
+        self.past.append({"edge": edge.value, "value": value, "behaviour": outcome.behaviour})
+
+    def _described(self) -> list[Outcome]:
+        """The runs that draw the gaps, and those that show something beside what is known."""
+        observer, (data, regimes) = self.observer, self.look()
+        work = observer.runner.steps * observer.n / max(observer.runs, 1)
+        count = _SKETCHED if self.sketch else np.clip(_DRAWING_WORK / (work + 1), _FEWEST, _DRAWN)
+        gaps = [gap for gap in regimes if is_gap(gap)]
+        drawn = [run for gap in gaps for run in self._drawn(gap, count)]
+        found: list[Outcome] = []
+
+        def is_shown(run: Outcome) -> bool:
+            if any(own.low <= run.value <= own.high for own in found):
+                return True
+            around = [g for g in gaps if g.low <= run.value <= g.high]
+            near = [own for own in drawn for g in around if g.low <= own.value <= g.high]
+            nearest = min(near, key=lambda own: abs(own.value - run.value), default=None)
+            if nearest is None or nearest.behaviour not in (*SWINGS, "varies"):
+                return False
+            return bool((self._alive(nearest) >= self._alive(run)).all())
+
+        # A branch that was traced since may hold what a run had ended on.
+        known = observer.known_in(data, 0.05)
+        left = [o for o in self._untraced if o.envelope is None or not known(o.value, o.envelope)]
+        for run in (run for run in left if run.behaviour in SWINGS):
+            found += [] if is_shown(run) else self._extent(run, self.width / count, is_shown)
+        # A start that is lost is no finding, where the model has something else to settle on.
+        others = [run for run in left if run.behaviour in ("settles", "line", "varies")]
+        others = [run for run in others if not any(g.low <= run.value <= g.high for g in gaps)]
+        return drawn + found + [run for run in others if not is_shown(run)]
+
+    def _alive(self, outcome: Outcome) -> np.ndarray:
+        observer = self.observer
+        return (abs(outcome.samples[:, : observer.n]) > EXTINCT * observer.typical).any(0)
+
+    def _drawn(self, gap: Regime, across: float) -> list[Outcome]:
+        def run(value: float) -> Outcome:
+            (start,) = starts(self.observer, value, 1, np.random.default_rng(0))
+            return self.observer.outcome(value, start)
+
+        def kind(outcome: Outcome) -> tuple[list[bool], str]:
+            swings = outcome.behaviour in (*SWINGS, "varies")
+            return self._alive(outcome).tolist(), "" if swings else outcome.behaviour
+
+        count = max(round(across * (gap.high - gap.low) / self.width * (not gap.behaviour)), 3)
+        found = [run(gap.low + (k + 0.5) / count * (gap.high - gap.low)) for k in range(count)]
+        changes = [pair for pair in itertools.pairwise(found) if kind(pair[0]) != kind(pair[1])]
+        for before, after in changes[:4]:
+            for _ in range(4 if self.sketch else 6):
+                found.append(middle := run((before.value + after.value) / 2))
+                before, after = (
+                    (middle, after) if kind(middle) == kind(before) else (before, middle)
+                )
+        return found
+
+    def _extent(
+        self, seed: Outcome, step: float, is_shown: Callable[[Outcome], bool]
+    ) -> list[Outcome]:
+        """Follow an oscillation that cannot be traced, with each run going on from the last."""
+        observer, (data, regimes) = self.observer, self.look()
+        known, found, ends = observer.known_in(data), [seed], []
+        bounds = np.array([regimes[0].low, *(regime.high for regime in regimes)])
+        for way, limit in ((-1, self.axis.low), (1, self.axis.high)):
+            last, lost, halvings = seed, None, 0
+            while halvings < (3 if self.sketch else 5) and last.value != limit:
+                ahead = float(np.clip(last.value + way * step, self.axis.low, self.axis.high))
+                value = ahead if lost is None else (last.value + lost) / 2
+                halvings += lost is not None
+                assert last.end is not None
+                run = observer.outcome(value, last.end, known, solve=False, onward=True)
+                holds = (self._alive(run) >= self._alive(seed)).all() and not is_shown(run)
+                if run.behaviour in (*SWINGS, "varies") and holds:
+                    last = run
+                    behaviour = run.behaviour if run.behaviour in SWINGS else seed.behaviour
+                    found.append(run._replace(behaviour=behaviour))
+                else:
+                    lost = value
+            end = last.value if lost is None else (last.value + lost) / 2
+            # One that shrinks into a stable solution does so at that solution's special point.
+            nearest = bounds[np.argmin(abs(bounds - end))]
+            meets = abs(nearest - end) < max(step / 4, _PAST * self.width)
+            ends.append(float(nearest) if meets else end)
+        low, high = min(ends[0], seed.value), max(ends[1], seed.value)
+        return [run._replace(low=low, high=high) for run in found if low <= run.value <= high]
 
 
-def stable_at(
-    data: xr.Dataset, parameter: str, table: np.ndarray, value: float
-) -> Iterator[np.ndarray]:
-    """A table's rows, interpolated to each stable solution at this value."""
-    p = data[parameter].values
-    found = (at_value(p[rows], table[rows], value) for rows in stable_stretches(data))
-    return (row for row in found if row is not None)
-
-
-def known_in(data: xr.Dataset, observer: Observer, tolerance: float = 0.01) -> Known:
-    table = envelopes(data, list(observer.system.model.states))
-
-    def known(value: float, envelope: np.ndarray) -> bool:
-        scale = sizes(envelope, observer.typical)
-        found = stable_at(data, observer.axis.name, table, value)
-        return any((abs(own - envelope) <= tolerance * scale).all() for own in found)
-
-    return known
-
-
-def starts(
-    observer: Observer, value: float, count: int, random: np.random.Generator
-) -> list[np.ndarray]:
-    """A start beside the model's own, and others, all with every species present.
-
-    They keep its flags, and its side of each threshold: a start beyond a closure would never close.
-    """
-    system, own = observer.system, observer.start(value)
-    model, p = system.model, observer.at(value).p[: system.parameters.size]
-    known, species = system.structure, system.species
-    still = [name for name in known.still if name not in model.nonnegative or name in known.flags]
-    fixed = system.states.mask([*still, *(n for n in known.clocks if known.change(n).is_number)])
-    rules = [when for when in known.expressions(Role.TRIGGER) if not is_condition(when)]
-    laws = (observer.steady.data.args if observer.steady else observer.args).laws[:, : observer.n]
-
-    def sides(y: np.ndarray) -> list[bool]:
-        return (np.asarray(system.flattened(rules, system.start(p), y, p)) > 0).tolist()
-
-    found: list[np.ndarray] = []
-    for turn in range(8 * count):
-        centre = np.where(own == 0, observer.typical, own) if turn % 2 else observer.typical
-        spread = 10 ** random.uniform(-1.5, 0.7, len(own))
-        signs = np.where(system.nonnegative | (own > 0), 1, random.choice([-1, 1], len(own)))
-        spread, signs = species.alike(spread), np.where(species.grouped, 1, signs)
-        centre = np.where(species.grouped & ~species.absent(own != 0), own, centre)
-        # The model's own start may be an unstable equilibrium, or lack a species.
-        near = np.where(own == 0, 0.01 * observer.typical, own) * spread**0.001
-        y = np.where(fixed, own, abs(centre) * spread * signs if turn else near)
-        for _ in range(50 * bool(len(laws))):  # back to the same conserved totals
-            push = abs(y) * laws
-            step = np.linalg.lstsq(laws @ push.T, laws @ (own - y), rcond=None)[0] @ push
-            y = y + np.maximum(step, -0.9 * abs(y))
-        if len(found) < count and (not rules or sides(y) == sides(own)):
-            found.append(y)
-        found = found or [own]
-    return found
-
-
-def complete(
-    observer: Observer, look: Look, follow: Callable[[Path], bool], everywhere: bool, draw: bool
-) -> list[Outcome]:
-    """Follow what runs settle on, in the gaps or `everywhere`. Returns the other runs."""
-    axis, random = observer.axis, np.random.default_rng(0)
-    data, regimes = look()
-    waiting = [axis.at_share(share) for share in _ACROSS] * everywhere
-    tried: list[float] = []
-    rest: list[Outcome] = []
-    added = 0
-    while waiting or (waiting := _unvisited(regimes, tried)):
-        tried.append(value := waiting.pop(0))
-        for y in starts(observer, value, 4 if everywhere else 3, random):
-            known = known_in(data, observer) if added < _MOST_BRANCHES else None
-            outcome = observer.outcome(value, y, known)
-            if outcome.solution is not None and follow(outcome.solution):
-                added += 1
-                data, regimes = look()
-            elif outcome.behaviour != TRACED and known:
-                rest.append(outcome)
-        if added >= _MOST_BRANCHES or len(tried) > 60:
-            break
-    gaps = [regime for regime in regimes if is_gap(regime)]
-    # A start that is lost is no finding, where the model has something else to settle on.
-    lost = ("fails", "unbounded", "drifts", "stops")
-    rest = [o for o in rest if o.behaviour not in lost]
-    rest = [o for o in rest if not any(gap.low <= o.value <= gap.high for gap in gaps)]
-    affordable = np.clip(_DRAWING_STEPS * observer.runs / (observer.runner.steps + 1), 30, _DRAWN)
-    for gap in gaps:
-        count = round(affordable * draw * (gap.high - gap.low) / (axis.high - axis.low))
-        rest += _drawn(observer, gap, max(count, 3), draw)
-    return sorted(rest, key=lambda outcome: outcome.value)
-
-
-def _unvisited(regimes: list[Regime], tried: list[float]) -> list[float]:
+def _unvisited(regimes: list[Regime], tried: list[float]) -> float | None:
     """A value in a third of a gap that no run has been made in."""
     for gap, share in itertools.product(filter(is_gap, regimes), _WITHIN):
         width = gap.high - gap.low
@@ -129,49 +198,5 @@ def _unvisited(regimes: list[Regime], tried: list[float]) -> list[float]:
         wide = width > 0.01 * (regimes[-1].high - regimes[0].low) or len(regimes) < 6
         inside = (other for other in tried if gap.low < other < gap.high)
         if wide and not any(abs(other - value) < width / 5 for other in inside):
-            return [value]
-    return []
-
-
-def _drawn(observer: Observer, gap: Regime, count: int, refine: bool) -> list[Outcome]:
-    def run(value: float) -> Outcome:
-        (start,) = starts(observer, value, 1, np.random.default_rng(0))
-        return observer.outcome(value, start, None)
-
-    def kind(outcome: Outcome) -> tuple[bool, str]:
-        alive = abs(outcome.samples[:, : observer.n]) > EXTINCT * observer.typical
-        return bool(alive.any()), outcome.behaviour.replace("cycles", "irregular")
-
-    found = [run(gap.low + (k + 0.5) / count * (gap.high - gap.low)) for k in range(count)]
-    changes = [pair for pair in itertools.pairwise(found) if kind(pair[0]) != kind(pair[1])]
-    for before, after in changes[: 4 * refine]:
-        for _ in range(6):
-            found.append(middle := run((before.value + after.value) / 2))
-            before, after = (middle, after) if kind(middle) == kind(before) else (before, middle)
-    return found
-
-
-def compare(
-    observer: Observer, data: xr.Dataset, regimes: list[Regime], is_traced: Callable[[Path], bool]
-) -> dict[str, Any]:
-    """Whether runs across the range end where the diagram says, and small pushes die away."""
-    axis, random, model = observer.axis, np.random.default_rng(1), observer.system.model
-    known = known_in(data, observer)
-    count, faults = 0, []
-    table = np.stack([flat(data, model.states, side) for side in ("", "min.", "max.")], 1)
-    for value in axis.at_share((np.arange(20) + 0.5) / 20):
-        regime = next(r for r in regimes if value <= r.high or r is regimes[-1])
-        where = f"At {axis.name} = {value:.6g}"
-        for y in starts(observer, value, 4, random):
-            outcome, count = observer.outcome(value, y, known), count + 1
-            if outcome.solution is not None and regime.stable and not is_traced(outcome.solution):
-                faults.append(
-                    f"{where} a run settles on a stable solution that is not in the diagram."
-                )
-            elif outcome.behaviour in ("irregular", "cycles", "settles") and regime.stable:
-                faults.append(f"{where} a run had reached no solution in the diagram by its end.")
-        for state, *envelope in stable_at(data, axis.name, table, value):
-            count += 1
-            if not observer.returns_to(value, state, np.array(envelope), random):
-                faults.append(f"{where} a small push from a stable solution does not die away.")
-    return {"runs": count, "disagreements": list(dict.fromkeys(faults))}
+            return value
+    return None

@@ -1,28 +1,21 @@
-"""Branches of limit cycles: from each Hopf point, through their doublings, to a stated end."""
+"""Branches of limit cycles: from Hopf points and from runs, and those that leave them in turn."""
 
-import itertools
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...models.populations.grid import gauss, pieces, to_legendre
-from ...solvers.populations.refinement import closed
 from ..steady_states.branches import BranchSet
-from ..tracing.branch import CLOSED, Branch, End, Half
-from ..tracing.engine import Status, correct
-from ..tracing.locate import SpecialPoint, nearest_approach
-from ..tracing.path import Path, joined
-from .problem import CycleProblem
-from .starts import MESHES, at_rest, from_branch_point, from_doubling, from_hopf, refined
+from ..tracing.branch import CLOSED, Branch, Half, Tracer
+from ..tracing.budget import Budget
+from ..tracing.engine import correct
+from ..tracing.locate import SpecialPoint, bounds_stability
+from ..tracing.path import Path
+from ..tracing.problem import Problem
+from .ends import TOO_ROUGH, conclusion, wants_finer_mesh
+from .starts import Start, from_branch_point, from_doubling, from_hopf, refined, without_the_lost
 
-_LARGEST_ERROR = 2e-5  # between nodes, relative to a state's scale; at mesh points it is far less
-_TOO_ROUGH = End("the cycle is too sharp for the finest mesh", complete=False)
-_TOO_SLOW = End("the period has grown ten-thousandfold, and is followed no further", complete=False)
-_SHARPEST = 1e-3  # the last Legendre coefficients of a density, against the largest
-_TOO_SHARP = End("its cohorts grow too sharp for the grid of sizes", complete=False)
 _STEPS_OFF = (0.02, 0.006, 0.05)
-
+_MOST_POINTS = 3000
 _STARTS = {
     "HB": ("Hopf point", from_hopf),
     "PD": ("period doubling", from_doubling),
@@ -30,95 +23,115 @@ _STARTS = {
 }
 
 
-def follow_cycles(branch_set: BranchSet, hopfs: list[SpecialPoint], doublings: int) -> None:
-    _follow_all(branch_set, [special for special in hopfs if special.converged], doublings + 1)
+@dataclass
+class Cycles:
+    """Adds cycles to a set of branches. Unless `asked`, only those that can be stable at birth."""
 
+    branch_set: BranchSet
+    budget: Budget
+    asked: bool
+    _used: list[SpecialPoint] = field(default_factory=list)
 
-def follow_found_cycle(branch_set: BranchSet, point: Path, origin: str, doublings: int) -> None:
-    """Trace the branch through a cycle that a simulation found, and those that leave it."""
-    conclude = _conclusion(branch_set.specials("HB"), [])
-    tracer = replace(branch_set.tracer, conclude=conclude, max_points=3000)
-    branch = tracer.both_ways(point, origin)
-    if any(half.end == _TOO_ROUGH for half in branch.halves):
-        problem, x, widths = refined(point, 3)
-        finer = correct(problem, x, np.eye(1, len(x), len(x) - 1)[0], widths)
-        branch = branch if finer is None else tracer.both_ways(finer, origin)
-    branch_set.branches.append(branch)
-    _follow_all(branch_set, _offshoots([branch]), doublings)
+    def from_hopf_points(self, hopfs: list[SpecialPoint], doublings: int) -> None:
+        self._follow_all([(hopf, doublings + 1) for hopf in hopfs if hopf.converged])
 
+    def through(self, point: Path, origin: str, doublings: int) -> None:
+        """The branch through a cycle that a simulation found, and those that leave it."""
+        self._follow_all([(m, doublings) for m in self._offshoots(self._both_ways(point, origin))])
 
-def _offshoots(branches: list[Branch]) -> list[SpecialPoint]:
-    """The points that other cycles leave. From a side branch, a branch point leads back."""
-    return [
-        special
-        for branch in branches
-        for half in branch.halves
-        for special in half.specials
-        if special.label == "PD"
-        or (special.label == "BP" and branch.parent != "BP" and special.place < len(half.path) - 1)
-    ]
+    def _tracer(self, label: str) -> Tracer:
+        conclude = conclusion(self.branch_set.specials(label), self._used)
+        return replace(self.branch_set.tracer, conclude=conclude, max_points=_MOST_POINTS)
 
+    def _both_ways(self, point: Path, origin: str) -> Branch:
+        tracer = self._tracer("PD" if point.problem.data.extra.doubled else "HB")
+        branch = tracer.both_ways(point, origin)
+        if any(half.end == TOO_ROUGH for half in branch.halves):
+            branch = (
+                branch if (finer := refined(point)) is None else tracer.both_ways(finer, origin)
+            )
+        self.branch_set.branches.append(branch)
+        return branch
 
-def _follow_all(branch_set: BranchSet, parents: list[SpecialPoint], generations: int) -> None:
-    waiting = [(parent, generations) for parent in parents]
-    used: list[SpecialPoint] = []
-    while waiting:
-        parent, left = waiting.pop(0)
-        if parent in used or (left < 1 and parent.label != "BP"):
-            continue
-        first = len(branch_set.branches)
-        used.append(parent)
-        _follow(branch_set, parent, [m for m in parents if m.label == parent.label], used)
-        traced = branch_set.branches[first:]
-        parents = parents + (new := _offshoots(traced))
-        waiting += [(special, left - (parent.label != "BP")) for special in new]
-        if parent.label == "BP":
-            passed = [m.point for branch in traced for m in branch.specials if m.label == "BP"]
-            used += [m for m in parents if any(same_cycle(m.point, other) for other in passed)]
+    def _offshoots(self, branch: Branch) -> list[SpecialPoint]:
+        """The points that other cycles leave. From a side branch, a branch point leads back."""
+        found = []
+        for half in branch.halves:
+            for special in half.specials:
+                last = special.place == len(half.path) - 1
+                if special.label == "BP" and last and half.end.extinct:
+                    found.append(replace(special, label=""))
+                elif special.label == "PD" or (
+                    special.label == "BP" and not branch.is_side and not last
+                ):
+                    found += [special] * (self.asked or bounds_stability(special))
+        return found
 
+    def _follow_all(self, waiting: list[tuple[SpecialPoint, int]]) -> None:
+        """Each has the number of generations that may still follow from it."""
+        while waiting:
+            parent, left = waiting.pop(0)
+            doubles = parent.label in ("HB", "PD")
+            if parent in self._used or (doubles and left < 1) or self._is_crossed(parent):
+                continue
+            self._used.append(parent)
+            if branch := self._follow(parent) if parent.label else self._remainder(parent.point):
+                waiting += [(special, left - doubles) for special in self._offshoots(branch)]
 
-def _follow(
-    branch_set: BranchSet,
-    parent: SpecialPoint,
-    parents: list[SpecialPoint],
-    used: list[SpecialPoint],
-) -> None:
-    """Trace one branch, again on a finer mesh if it outgrows the first."""
-    source, begin = _STARTS[parent.label]
-    name, value = parent.point.problem.axes[0].name, parent.point.x[-1]
-    origin = f"leaves the {source} at {name} = {value:.7g}"
-    tracer = replace(branch_set.tracer, conclude=_conclusion(parents, used), max_points=3000)
-    halves: list[Half] | None = None
-    for intervals in MESHES:
-        problem, x, direction, widths = begin(parent, intervals)
+    def _is_crossed(self, special: SpecialPoint) -> bool:
+        """Whether two traced branches meet at this branch point already."""
+        if special.label in ("HB", "PD"):
+            return False
+        others = (m.point for m in self.branch_set.specials("BP") if m.point is not special.point)
+        own = special.point
+        return any(m.problem.kind == "cycle" and same_cycle(own, m) for m in others)
+
+    def _remainder(self, last: Path) -> Branch | None:
+        """The cycles of the community that is left, from where a species dies out."""
+        if (point := without_the_lost(last)) is None:
+            self.budget.unfollowed += [float(last.x[-1])] * (not last.problem.is_affordable())
+            return None
+        return self._both_ways(point, f"crosses the branch point at {_where(last)}")
+
+    def _follow(self, parent: SpecialPoint) -> Branch | None:
+        """Trace one branch, again on a finer mesh if it outgrows the first."""
+        source, starts = _STARTS[parent.label]
+        origin, best = f"leaves the {source} at {_where(parent.point)}", None
+        for start in starts(parent, self.budget):
+            if not start[0].is_affordable():
+                self.budget.unfollowed += [float(parent.point.x[-1])] * (best is None)
+                break
+            if (halves := self._halves(parent, start)) is None:
+                self.branch_set.notes += [f"No cycle was found that {origin}."] * (best is None)
+                break
+            # The budget may end the second try before it gets as far as the first.
+            best = max(halves, best or halves, key=_length)
+            if not any(map(wants_finer_mesh, halves)):
+                best = halves if all(half.end.complete for half in halves) else best
+                break
+        if not best:
+            return None
+        splits = _splits(parent, best[0].path.problem)
+        self.branch_set.branches.append(Branch(best, origin, is_side=splits))
+        return self.branch_set.branches[-1]
+
+    def _halves(self, parent: SpecialPoint, start: Start) -> list[Half] | None:
+        """None if no first cycle is found. There are none if it lies outside the range."""
+        problem, x, direction, widths = start
         direction = direction / np.sqrt((problem.metric(x) * direction**2).sum())
-        traced: list[Half] = []
-        for way in (1, -1) if parent.label == "BP" else (1,):
-            starts = (
-                correct(problem, x + way * size * direction, way * direction, widths)
+        halves: list[Half] | None = None
+        for way in (1, -1) if _splits(parent, problem) else (1,):
+            tries = (
+                (correct(problem, x + way * size * direction, way * direction, widths), size)
                 for size in _STEPS_OFF
             )
-            near = (
-                s
-                for s, size in zip(starts, _STEPS_OFF, strict=True)
-                if s is not None and problem.distance(x, s.x) < 5 * size
-            )
-            if (start := next(near, None)) is None or (traced and traced[0].end == CLOSED):
+            near = (s for s, size in tries if s is not None and problem.distance(x, s.x) < 5 * size)
+            if (halves and halves[0].end == CLOSED) or (first := next(near, None)) is None:
                 continue
-            halves = traced
-            if problem.data.low[-1] <= start.x[-1] <= problem.data.high[-1]:
-                traced.append(tracer.half(start, start.placed(x)))
-        if halves is traced and all(not _wants_finer_mesh(half) for half in traced):
-            break
-    if halves is None:
-        branch_set.notes.append(f"No cycle was found that {origin}.")
-    elif halves:
-        branch_set.branches.append(Branch(halves, origin, parent=parent.label))
-
-
-def _wants_finer_mesh(half: Half) -> bool:
-    stalled = not half.end.complete and half.end not in (_TOO_SLOW, _TOO_SHARP)
-    return (stalled and len(half.path) > 10) or half.end == _TOO_ROUGH
+            halves = halves or []
+            if problem.data.low[-1] <= first.x[-1] <= problem.data.high[-1]:
+                halves.append(self._tracer(parent.label).half(first, first.placed(x)))
+        return halves
 
 
 def same_cycle(one: Path, other: Path) -> bool:
@@ -127,104 +140,15 @@ def same_cycle(one: Path, other: Path) -> bool:
     return bool((abs(one.x[-2:] - other.x[-2:]) < 1e-3 * scale).all())
 
 
-def _closing(path: Path) -> list[tuple[int, End]]:
-    """Where the period, the parameter and the cycle's outline are back at their first values."""
-    extents, scale = _extents(path), path.problem.scale(path.x[0], path.problem.data)[-2:]
-    outline = (extents / (abs(extents[0]).max(0) + 1e-300)).reshape(len(path), -1)
-    z = np.hstack([path.x[:, -2:] / scale, outline])
-    offset, chord = z[:-1] - z[0], np.diff(z, axis=0)
-    share, miss = nearest_approach(z, z[0])
-    away = np.maximum.accumulate(np.linalg.norm(offset, axis=1)) > 0.05
-    back = away & (miss < 0.1 * np.linalg.norm(chord, axis=1)) & (share > 0) & (share < 1)
-    return [(int(row) + 1, CLOSED) for row in np.flatnonzero(back)[:1]]
+def _splits(parent: SpecialPoint, problem: Problem) -> bool:
+    """Whether cycles of the same species leave a branch point, as they do on both its sides."""
+    old = parent.point.problem
+    return parent.label == "BP" and bool((old.data.extra.absent == problem.data.extra.absent).all())
 
 
-def _conclusion(
-    parents: list[SpecialPoint], used: list[SpecialPoint]
-) -> Callable[[Path, Status], Half | None]:
-    def conclude(path: Path, status: Status) -> Half | None:
-        ends = [*_diverging(path), *_dying_out(path), *_closing(path), *_sharpening(path)]
-        rough = np.flatnonzero(path.tests[:, 1] > 1 + _LARGEST_ERROR)
-        ends += [(row, _TOO_ROUGH) for row in rough[:1]]
-        if ends:
-            row, end = min(ends, key=lambda found: found[0])
-            if end == CLOSED:
-                last = path[row].placed(np.append(path.x[row, :-2], path.x[0, -2:]))
-                return Half(joined([path[:row], last]), end)
-            half = Half(path[: row + 1], end)
-            return half.ending_in("BP") if end.extinct else half
-        return _collapsed(path, parents, used) if status == Status.COLLAPSED else None
-
-    return conclude
+def _where(point: Path) -> str:
+    return f"{point.problem.axes[0].name} = {point.x[-1]:.7g}"
 
 
-def _extents(path: Path) -> np.ndarray:
-    """For each cycle, the least and greatest value of each state."""
-    problem = path.problem
-    assert isinstance(problem, CycleProblem)
-    curves = problem.curve(path.x)
-    return problem.states(np.stack([curves.min((1, 2)), curves.max((1, 2))], 1), problem.data)
-
-
-def _diverging(path: Path) -> list[tuple[int, End]]:
-    """Where the period still grows, though the parameter and the cycle's outline have settled."""
-    log_period, p, extents = path.x[:, -2], path.x[:, -1], _extents(path)
-    scale = path.problem.scale(path.x, path.problem.data)[:, -1]
-    for row in np.flatnonzero(log_period > log_period[0] + np.log(1.3)):
-        since = np.flatnonzero(log_period[:row] < log_period[row] - np.log(1.25))[-1]
-        moved = abs(extents[row] - extents[since]) > 0.02 * np.ptp(extents[row], axis=0)
-        settled = np.ptp(p[since : row + 1]) < 1e-4 * scale[row] and not moved.any()
-        # Towards a parameter of zero, everything may just be slowing down.
-        if settled and np.ptp(p[since : row + 1]) < 1e-3 * abs(p[row]) + 1e-9 * scale[row]:
-            return [(int(row), End("the period diverges: the cycle runs into an equilibrium"))]
-        if log_period[row] > log_period[0] + np.log(1e4):
-            return [(int(row), _TOO_SLOW)]
-    return []
-
-
-def _dying_out(path: Path) -> list[tuple[int, End]]:
-    shape = path.problem.data.extra
-    highest = _extents(path)[:, 1]
-    labels = path.problem.residual.system.states.labels
-    gone = np.argwhere(shape.logged & (highest < 1e-8 * np.minimum(shape.typical, highest[0])))
-    return [(row, End(f"{labels[i]} reaches zero", extinct=(labels[i],))) for row, i in gone[:1]]
-
-
-def _sharpening(path: Path) -> list[tuple[int, End]]:
-    """Where a population's density is no longer smooth on its grid, in a piece with a way out."""
-    problem = path.problem
-    assert isinstance(problem, CycleProblem)
-    system = problem.residual.system
-    if not system.model.populations:
-        return []
-    observed = problem.observe(path.x, path.frame)[:, 2, system.states.size :]
-    greatest, rough = system.definitions.unpack(observed), np.zeros(len(path), bool)
-    for name, population in system.model.populations.items():
-        numbers = problem.curve(path.x)[..., system.states.slices[name]]
-        shut = closed(system.model, name, greatest)
-        for own in itertools.compress(pieces(population.nodes), (not is_shut for is_shut in shut)):
-            count = own.stop - own.start
-            terms = abs(numbers[..., own] / gauss(count)[1] @ to_legendre(count).T).max((1, 2))
-            rough |= terms[:, -2:].max(1) > _SHARPEST * terms.max(1)
-    return [(int(row), _TOO_SHARP) for row in np.flatnonzero(rough)[:1]]
-
-
-def _collapsed(path: Path, parents: list[SpecialPoint], used: list[SpecialPoint]) -> Half:
-    problem, last = path.problem, path[-1]
-    assert isinstance(problem, CycleProblem)
-    scale = problem.scale(last.x, problem.data)
-
-    def limit(parent: SpecialPoint) -> np.ndarray:
-        if parent.label == "HB":
-            return at_rest(problem, parent)
-        curve = (last.x + last.tests[0] * last.tangent)[:-2]
-        return np.append(curve, parent.point.x[-2:] + [np.log(2), 0])
-
-    parent = min(parents, key=lambda m: problem.distance(last.x, limit(m)), default=None)
-    if parent and (abs((x := limit(parent)) - last.x) / scale).max() < 20 * problem.resolution:
-        used.append(parent)
-        path = joined([path, last.placed(x).after(last)])
-    if problem.data.extra.doubled:
-        return Half(path, End("returns to the cycle of half the period"))
-    where = f"{problem.axes[0].name} = {path.x[-1, -1]:.7g}"
-    return Half(path, End(f"shrinks to the Hopf point at {where}"))
+def _length(halves: list[Half]) -> float:
+    return sum(half.path.problem.distance(half.path.x, half.path.origin).sum() for half in halves)

@@ -60,6 +60,10 @@ def roughness(curve: Array, widths: Array) -> Array:
     return (density + jnp.roll(density, 1)) / 2
 
 
+def largest_error(curve: Array, widths: Array) -> Array:
+    return (roughness(curve, widths) * widths).max() ** (DEGREE + 1)
+
+
 def adapted(curve: Array, widths: Array) -> Array:
     """Widths that share the error out evenly, but for a tenth of the mesh, which is uniform."""
     mass = roughness(curve, widths) * widths

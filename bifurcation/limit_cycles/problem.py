@@ -18,6 +18,7 @@ from ...solvers.compiling.programs import batched
 from ...solvers.equilibria.residuals import eigenvalues, linearised
 from ...solvers.species import Species
 from ..steady_states.problem import SteadyProblem
+from ..tracing.budget import Budget, collocation_effort
 from ..tracing.problem import Data, Problem, data_for
 from . import collocation
 from .collocation import DEGREE, GAUSS_POINTS, NODES, basis, sampled
@@ -43,23 +44,34 @@ class CycleProblem(Problem):
     slack = 2e-3
 
     def __init__(
-        self, steady: SteadyProblem, centre: np.ndarray, intervals: int, doubled: bool
+        self,
+        steady: SteadyProblem,
+        centre: np.ndarray,
+        intervals: int,
+        budget: Budget | None,
+        loops: int = 1,
     ) -> None:
-        """`centre` is the equilibrium that the cycles were born from."""
-        self.steady, self.centre, self.intervals = steady, centre, intervals
+        """`centre` is zero for the species that are absent. A doubling doubles the `loops`."""
+        self.steady, self.centre, self.intervals, self.loops = steady, centre, intervals, loops
         self.residual, self.axes = steady.residual, steady.axes
         self.n = n = self.residual.size
         self.key = ("cycle", self.residual.key, intervals)
+        self.budget, self.effort = budget, collocation_effort(n, intervals)
         nodes = intervals * DEGREE
         self.species = Species(np.zeros(nodes * n + 2, dtype=bool))
         self.weights = np.append(np.tile(steady.weights[:n] / nodes, nodes), [1, 1])
         positive = self.residual.nonnegative & self.residual.differential
         shape = Shape(
-            positive & (centre > 0), positive & (centre <= 0), steady.typical, np.bool_(doubled)
+            positive & (centre > 0), positive & (centre <= 0), steady.typical, np.bool_(loops > 1)
         )
         floor = np.append(np.tile(np.where(shape.logged, 1, steady.typical), nodes), 1)
         data = data_for(steady.data.args, self.axes, floor, np.full(len(floor), np.inf))
         self.data = data._replace(extra=shape)
+
+    def on(self, intervals: int, loops: int = 0, centre: Any = None) -> "CycleProblem":
+        """The same cycles on another mesh, or those with other loops or species."""
+        centre = self.centre if centre is None else centre
+        return CycleProblem(self.steady, centre, intervals, self.budget, loops or self.loops)
 
     def curve(self, x: Any) -> Any:
         return x[..., :-2].reshape(*x.shape[:-1], self.intervals, DEGREE, self.n)
@@ -138,7 +150,7 @@ class CycleProblem(Problem):
             data.extra.doubled, (curve - opposite) / 2, curve - curve.mean((0, 1))
         )
         amplitude = jnp.sqrt((self.weights[:-2] * deviation.ravel() ** 2).sum())
-        error = (collocation.roughness(curve, frame) * frame).max() ** (DEGREE + 1)
+        error = collocation.largest_error(curve, frame)
         # The error rides along for the mesh to be judged by; with 1 added it has no zero.
         return self._multipliers(x, linear, frame, data), jnp.stack([amplitude, 1 + error])
 
@@ -174,7 +186,7 @@ class CycleProblem(Problem):
     def periods(self, x: np.ndarray) -> np.ndarray:
         return np.exp(x[:, -2])
 
-    def observe(self, x: np.ndarray, frame: np.ndarray) -> np.ndarray:
+    def _observe(self, x: np.ndarray, frame: np.ndarray) -> np.ndarray:
         run = batched(("observe", self.key), lambda: self._observed, 64)
         return run(np.hstack([x, frame]), self.data)
 

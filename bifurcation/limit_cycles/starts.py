@@ -4,38 +4,53 @@ At a Hopf point the first cycle is the critical eigenvector's ellipse. At a doub
 point it is the old cycle plus a Floquet eigenfunction (Kuznetsov 2004, chapter 10).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
+from jax import Array
 
 from ...solvers.compiling.programs import program
 from ..steady_states.normal_form import critical_vectors
 from ..steady_states.problem import SteadyProblem
+from ..tracing.budget import Budget
 from ..tracing.engine import correct
 from ..tracing.locate import SpecialPoint
 from ..tracing.path import Path
-from .collocation import DEGREE, NODES, adapted, basis
+from .collocation import DEGREE, NODES, adapted, basis, largest_error
 from .problem import CycleProblem
 
-MESHES = (40, 120, 360)
+LARGEST_ERROR = 2e-5  # between nodes, relative to a state's scale; at mesh points it is far less
+# Each size of mesh is a program to compile, which takes longer than most branches do. So there are
+# few sizes, and a small model starts on one that serves two doublings too.
+_COARSEST, _FINER, _PER_LOOP, _SMALL = 40, 3, 30, 5
+_INVADERS = 1e-4  # of their usual size, on the first cycle that has them
 
 # The cycle that a branch leaves, the direction in which it does, and the mesh.
 Start = tuple[CycleProblem, np.ndarray, np.ndarray, np.ndarray]
 
 
-def from_hopf(hopf: SpecialPoint, intervals: int) -> Start:
+def meshes(states: int, loops: int = 1, least: int = 0) -> list[int]:
+    """The numbers of intervals to try in turn."""
+    first = _COARSEST * (_FINER if states <= _SMALL else 1)
+    while first < max(least, _PER_LOOP * loops):
+        first *= _FINER
+    return [first * _FINER**k for k in range(3 if first == _COARSEST else 2)]
+
+
+def from_hopf(hopf: SpecialPoint, budget: Budget) -> Iterator[Start]:
     steady, x = hopf.point.problem, hopf.point.x
     assert isinstance(steady, SteadyProblem)
     centre, frequency = x[:-1], hopf.details["frequency"]
-    problem = CycleProblem(steady, centre, intervals, doubled=False)
     mass = np.diag(steady.residual.differential)
     scale = steady.scale(x, steady.data)[:-1]
     _, mode = critical_vectors(steady.jacobian(x)[:, :-1], mass, 1j * frequency, scale)
-    shape = problem.data.extra
-    mode = np.where(shape.absent, 0, mode / np.where(shape.logged, centre, 1))
-    turn = np.exp(2j * np.pi * np.arange(intervals * DEGREE) / (intervals * DEGREE))
-    direction = np.append((turn[:, None] * mode).real, [0, 0])
-    return problem, at_rest(problem, hopf), direction, np.full(intervals, 1 / intervals)
+    for intervals in meshes(len(centre)):
+        problem = CycleProblem(steady, centre, intervals, budget)
+        shape = problem.data.extra
+        own = np.where(shape.absent, 0, mode / np.where(shape.logged, centre, 1))
+        turn = np.exp(2j * np.pi * np.arange(intervals * DEGREE) / (intervals * DEGREE))
+        direction = np.append((turn[:, None] * own).real, [0, 0])
+        yield problem, at_rest(problem, hopf), direction, np.full(intervals, 1 / intervals)
 
 
 def at_rest(problem: CycleProblem, hopf: SpecialPoint) -> np.ndarray:
@@ -46,7 +61,7 @@ def at_rest(problem: CycleProblem, hopf: SpecialPoint) -> np.ndarray:
     return np.append(curve, [np.log(period), hopf.point.x[-1]])
 
 
-def from_doubling(doubling: SpecialPoint, intervals: int) -> Start:
+def from_doubling(doubling: SpecialPoint, budget: Budget) -> Iterator[Start]:
     """The cycle gone round twice, and the disturbance that changes sign with each round."""
     point, single = doubling.point, doubling.point.problem
     assert isinstance(single, CycleProblem)
@@ -55,19 +70,24 @@ def from_doubling(doubling: SpecialPoint, intervals: int) -> Start:
         multipliers, vectors = np.linalg.eig(monodromy)
         return vectors[:, np.argmin(abs(multipliers + 1))].real
 
-    mode = _disturbance(point, flipping)
-    split = intervals // MESHES[0]
-    problem = CycleProblem(single.steady, single.centre, 2 * split * single.intervals, doubled=True)
-    curve, mode = (_subdivided(single, part, split) for part in (point.x[:-2], mode))
-    x = np.concatenate([curve, curve, [point.x[-2] + np.log(2), point.x[-1]]])
-    widths = np.tile(np.repeat(point.frame / split / 2, split), 2)
-    return problem, x, np.concatenate([mode, -mode, [0, 0]]), widths
+    mode, loops = _disturbance(point, flipping), 2 * single.loops
+    twice = np.tile(point.frame / 2, 2)
+    for intervals in meshes(single.n, loops, single.intervals):
+        curve, widths = _resampled(np.tile(point.x[:-2], 2), twice, intervals)
+        x = np.append(curve, point.x[-2:] + [np.log(2), 0])
+        direction = np.append(_resampled(np.append(mode, -mode), twice, intervals)[0], [0, 0])
+        yield single.on(intervals, loops), x, direction, widths
 
 
-def _subdivided(problem: CycleProblem, flat: np.ndarray, split: int) -> np.ndarray:
-    curve = flat.reshape(problem.intervals, DEGREE, problem.n)
+def _resampled(flat: np.ndarray, widths: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """A curve on `count` intervals that are spread as its own are, and their widths."""
+    curve, old = flat.reshape(len(widths), DEGREE, -1), np.append(0, np.cumsum(widths))
+    edges = np.interp(np.linspace(0, len(widths), count + 1), np.arange(len(old)), old)
+    times = (edges[:-1, None] + np.diff(edges)[:, None] * NODES[:-1]).ravel()
+    within = np.searchsorted(old, times, "right") - 1
     whole = np.concatenate([curve, np.roll(curve[:, :1], -1, 0)], 1)
-    return (basis(np.arange(split * DEGREE) / (split * DEGREE)) @ whole).ravel()
+    weights = basis((times - old[within]) / widths[within])
+    return np.einsum("ij,ijk->ik", weights, whole[within]).ravel(), np.diff(edges)
 
 
 def _disturbance(point: Path, choose: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -87,7 +107,7 @@ def _disturbance(point: Path, choose: Callable[[np.ndarray], np.ndarray]) -> np.
     return np.hstack([points[:-1], within]).ravel() * single.scale(point.x, single.data)[:-2]
 
 
-def from_branch_point(crossing: SpecialPoint, intervals: int) -> Start:
+def from_branch_point(crossing: SpecialPoint, budget: Budget) -> Iterator[Start]:
     """The cycle, and the disturbance other than a shift in time that one round leaves as it is."""
     point, single = crossing.point, crossing.point.problem
     assert isinstance(single, CycleProblem)
@@ -100,46 +120,76 @@ def from_branch_point(crossing: SpecialPoint, intervals: int) -> Start:
         return np.linalg.svd(across)[2][-1]
 
     mode = np.append(_disturbance(point, neutral), [0, 0])
-    # The tangent is ill defined at a branch point, so the step that led there stands in for it.
-    metric, along = single.metric(point.x), point.x - point.origin
-    mode -= along * ((metric * mode) @ along) / ((metric * along) @ along)
-    problem, x, widths = refined(point, split := intervals // MESHES[0])
-    return problem, x, np.append(_subdivided(single, mode[:-2], split), mode[-2:]), widths
+    along_nodes, absent = abs(mode[:-2]).reshape(-1, single.n), single.data.extra.absent
+    reach = along_nodes.max(0) / scale
+    if (invaders := absent & (reach > 1e-7 * reach.max())).any():
+        # They enter as logarithms, so their cycles start from very few, and not from none.
+        few = _INVADERS * along_nodes / (along_nodes / single.steady.typical)[:, invaders].max()
+        curve = np.where(invaders, np.log(few + 1e-300), point.x[:-2].reshape(few.shape))
+        x, mode = np.append(curve, point.x[-2:]), np.append(np.tile(invaders, len(few)), [0, 0])
+        centre = np.where(invaders, 1.0, single.centre)
+    else:
+        # The tangent is ill defined at a branch point, so the step that led there stands in for it.
+        metric, along = single.metric(point.x), point.x - point.origin
+        mode -= along * ((metric * mode) @ along) / ((metric * along) @ along)
+        x, centre = point.x, single.centre
+    for intervals in meshes(single.n, single.loops, single.intervals):
+        curve, widths = _resampled(x[:-2], point.frame, intervals)
+        direction = np.append(_resampled(1.0 * mode[:-2], point.frame, intervals)[0], mode[-2:])
+        yield single.on(intervals, centre=centre), np.append(curve, x[-2:]), direction, widths
 
 
-def refined(point: Path, split: int) -> tuple[CycleProblem, np.ndarray, np.ndarray]:
-    """A cycle with each interval of its mesh split."""
+def without_the_lost(last: Path) -> Path | None:
+    """The cycle that is left where a branch ends by losing species."""
+    old = last.problem
+    assert isinstance(old, CycleProblem)
+    curve, shape = last.x[:-2].reshape(-1, old.n), old.data.extra
+    lost = shape.logged & (curve.max(0) < np.log(_INVADERS * shape.typical))
+    problem = old.on(old.intervals, centre=np.where(lost, 0, old.centre))
+    return _at_its_value(problem, np.append(np.where(lost, 0, curve), last.x[-2:]), last.frame)
+
+
+def refined(point: Path) -> Path | None:
+    """A cycle on the next finer mesh."""
     old = point.problem
     assert isinstance(old, CycleProblem)
-    doubled = bool(old.data.extra.doubled)
-    problem = CycleProblem(old.steady, old.centre, split * old.intervals, doubled)
-    x = np.append(_subdivided(old, point.x[:-2], split), point.x[-2:])
-    return problem, x, np.repeat(point.frame / split, split)
+    curve, widths = _resampled(point.x[:-2], point.frame, _FINER * old.intervals)
+    return _at_its_value(old.on(len(widths)), np.append(curve, point.x[-2:]), widths)
+
+
+def _at_its_value(problem: CycleProblem, x: np.ndarray, widths: np.ndarray) -> Path | None:
+    if not problem.is_affordable():
+        return None
+    point = correct(problem, x, np.eye(1, len(x), len(x) - 1)[0], widths)
+    near = point is not None and problem.distance(x, point.x) < 0.2 and point.tests[0] > 1e-3
+    return point if near else None
 
 
 def from_run(
-    steady: SteadyProblem,
-    states_at: Callable[[np.ndarray], np.ndarray],
-    period: float,
-    value: float,
+    first: CycleProblem, states_at: Callable[[np.ndarray], np.ndarray], period: float, value: float
 ) -> Path | None:
     """The cycle that a run goes round. `states_at` gives the run at shares of the period."""
-    highest = states_at(np.linspace(0, 1, 200)).max(0)
-    for intervals in MESHES[:2]:
-        problem = CycleProblem(steady, highest, intervals, doubled=False)
-        logged, widths = problem.data.extra.logged, np.full(intervals, 1 / intervals)
-        for turn in range(8):
-            times = (np.cumsum(widths) - widths)[:, None] + widths[:, None] * NODES[:-1]
+    for problem in (first, first.on(_FINER * first.intervals)):
+        logged, widths = (
+            problem.data.extra.logged,
+            np.full(problem.intervals, 1 / problem.intervals),
+        )
+        for _ in range(8):
+            mesh = widths
+            times = (np.cumsum(mesh) - mesh)[:, None] + mesh[:, None] * NODES[:-1]
             states = states_at(times.ravel())
             curve = np.where(logged, np.log(np.maximum(abs(states), 1e-300)), states)
             x = np.append(curve, [np.log(period), value])
-            if turn < 7:
-                scaled = problem.curve(x / problem.scale(x, problem.data))
-                widths = np.asarray(program(("mesh",), lambda: adapted)(scaled, widths))
-        point = correct(problem, x, np.eye(len(x))[-1], widths)
-        if point is not None and problem.distance(x, point.x) < 0.2 and point.tests[0] > 1e-3:
+            scaled = problem.curve(x / problem.scale(x, problem.data))
+            widths, error = map(np.asarray, program(("mesh",), lambda: _adapted)(scaled, mesh))
+        point = _at_its_value(problem, x, mesh)
+        if point is not None or error < LARGEST_ERROR or problem.intervals > _COARSEST:
             return point
     return None
+
+
+def _adapted(curve: Array, widths: Array) -> tuple[Array, Array]:
+    return adapted(curve, widths), largest_error(curve, widths)
 
 
 def section_of(orbit: np.ndarray, scale: np.ndarray, period: float) -> tuple[int, np.ndarray]:

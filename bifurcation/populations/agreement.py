@@ -24,9 +24,9 @@ from ...solvers.populations.refinement import (
 )
 from ..assembly import STATISTICS
 from ..axes import residual_along
-from ..builder import ContinuationOptions, DiagramBuilder, bounds_stability
+from ..builder import ContinuationOptions, DiagramBuilder
 from ..regimes import flat
-from ..tracing.locate import SpecialPoint
+from ..tracing.locate import SpecialPoint, bounds_stability
 from ..tracing.problem import Axis
 from ..tracing.requests import AT, MAXIMUM, Requests
 from .oscillations import complete_gaps

@@ -28,16 +28,17 @@ from ...solvers.populations.grids import (
 )
 from ...solvers.populations.refinement import Values, first_grid, largest_gap, second_grid
 from ...solvers.populations.runs import plain_run
+from ...solvers.species import Species
+from ..attractors.classifier import classify
 from ..attractors.outcomes import Outcome
 from ..attractors.runs import KEPT, turning_values
 from ..builder import DiagramBuilder
-from ..limit_cycles.branches import follow_cycles
 from ..regimes import Regime, is_gap
 
 _RUNS = 18  # if the whole range needs them
 _TURNS, _SEEN = 24, 8  # periods in a run, and how many of them are kept
 _SAMPLES = 512
-_CLOSE, _TOLERANCE = 0.01, 0.05
+_ACCURACY, _CLOSE, _TOLERANCE = 5e-3, 0.01, 0.05
 _SETTINGS = Settings(rtol=1e-6, atol=1e-20, max_steps=400_000)
 
 # The run at a value of the parameter and these times, at a level of resolution from 0.
@@ -48,8 +49,7 @@ def complete_gaps(builder: DiagramBuilder) -> dict[str, Any]:
     """Adds cycles if they were asked for, and runs. Returns what the report on the grid adds."""
     if builder.options.cycles:
         with np.errstate(all="ignore"):
-            follow_cycles(builder.branch_set, builder.onsets, builder.options.doublings)
-        builder.changed()
+            builder.follow_cycles(builder.onsets)
     gaps = list(filter(is_gap, builder.look()[1]))
     if not gaps:
         return {}
@@ -92,8 +92,8 @@ class _Runner:
                 continue
             gap_between, values, best = min(tried, key=lambda entry: entry[0])
             methods.sort(key=lambda method: method != best)
-            values = self._without_the_dying(values, value)
-            outcome = Outcome(value, self._behaviour(values, value), self._kept(values))
+            behaviour, alive = self._verdict(values, value)
+            outcome = Outcome(value, behaviour, self._kept(self._without_the_dying(values, alive)))
             found.append((outcome, gap_between))
         return found
 
@@ -147,37 +147,23 @@ class _Runner:
 
     def _difference(self, one: Values, other: Values, value: float) -> float:
         """In the extremes of the states, since two runs drift apart in phase."""
-        alive = self._alive(one, value) | self._alive(other, value)
+        alive = self._verdict(one, value)[1] | self._verdict(other, value)[1]
         first, second = ({n: [run[n].min(0), run[n].max(0)] for n in alive} for run in (one, other))
         return largest_gap(first, second, alive)
 
-    def _alive(self, values: Values, value: float) -> set[str]:
-        """The states that are not both rare and still falling."""
-        start, alive = self._start(value), set()
-        for name in self.states:
-            early, late = (abs(half).max() for half in np.split(values[name], 2))
-            usual = abs(start[name]).max()
-            if late > 1e-9 * usual and (late > 1e-4 * usual or late > 0.5 * early):
-                alive.add(name)
-        return alive
+    def _verdict(self, values: Values, value: float) -> tuple[str, set[str]]:
+        """What a run does, and the states that are not dying out in it."""
+        start = self._start(value)
+        columns = [values[name].reshape(_SAMPLES, -1) for name in self.states]
+        owners = np.repeat(self.states, [own.shape[1] for own in columns])
+        usual = np.array([abs(start[name]).max() or 1 for name in owners])
+        living = Species(np.ones(len(owners), bool))
+        verdict = classify(np.hstack(columns), usual, _ACCURACY, species=living)
+        return verdict.behaviour, set(owners[~verdict.dying].tolist())
 
-    def _without_the_dying(self, values: Values, value: float) -> Values:
-        alive = self._alive(values, value)
+    def _without_the_dying(self, values: Values, alive: set[str]) -> Values:
         gone = [n for n in species(self.model) if by_totals(self.model, [n])[0] not in alive]
         return {**values, **{n: 0 * values[n] for n in (*gone, *by_totals(self.model, gone))}}
-
-    def _behaviour(self, values: Values, value: float) -> str:
-        columns = [values[name].reshape(_SAMPLES, -1) for name in self._alive(values, value)]
-        table = np.hstack([np.zeros((_SAMPLES, 1)), *columns])
-        table = table / (abs(table).max(0) + 1e-300)
-        swing = np.ptp(table, axis=0).max()
-        if swing < 1e-3:
-            return "settles"
-        steps = np.diff(table[:, np.argmax(np.ptp(table, axis=0))])
-        if (steps >= 0).all() or (steps <= 0).all():
-            return "drifts"
-        early, late = (np.array([half.min(0), half.max(0)]) for half in np.split(table, 2))
-        return "cycles" if abs(late - early).max() < 0.05 * swing else "varies"
 
     def _kept(self, values: Values) -> np.ndarray:
         """Each output's peaks and troughs. A population is taken at those of its total."""

@@ -85,8 +85,9 @@ def _follow_doublings(
         parents = [special for special in parents if special.point.problem is problem]
         if not parents:
             break
-        args = problem.data.args._replace(repeats=2 * problem.data.args.repeats)
+        half, args = problem, problem.data.args._replace(repeats=2 * problem.data.args.repeats)
         problem = SteadyProblem(problem.residual, args, problem.axes[0], problem.typical)
+        problem.budget, problem.effort = half.budget, 2 * half.effort
         _double(branch_set, problem, parents)
         parents = branch_set.specials("PD")
 

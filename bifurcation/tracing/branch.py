@@ -8,6 +8,7 @@ import numpy as np
 
 from ...solvers.layout import base_name
 from .borders import BORDER
+from .budget import Budget
 from .detection import is_line
 from .engine import Cursor, Status, advance, correct
 from .locate import SpecialPoint, locate, passing
@@ -29,6 +30,7 @@ class End:
 
 LINE = "line of solutions"
 CLOSED = End("closes on itself")
+LEFT = End("left off, at the limit of work for cycles", complete=False)
 
 
 @dataclass
@@ -54,7 +56,7 @@ class Branch:
     halves: list[Half]
     origin: str  # how it was found
     singular: bool = False  # the rates have no derivatives on it, so simulation judged it
-    parent: str = ""  # for a cycle, the label of the special point that it leaves
+    is_side: bool = False  # whether it is a cycle that has split from another at a branch point
 
     @property
     def kind(self) -> str:
@@ -106,9 +108,10 @@ class Tracer:
         lead = [start] if anchor is None else [anchor, start]
         path = joined([point.after(lead[0]) for point in lead])
         cursor = Cursor(start.x, start.tangent, start.frame, 2 * problem.resolution)
-        half = None
+        half, budget = None, problem.budget or Budget()
+        reserve = budget.reserve()
         while half is None:
-            steps, cursor, status = advance(problem, cursor)
+            steps, cursor, status = advance(problem, cursor, budget.left - reserve)
             seen, path = len(path), joined([path, steps])
             self.report(len(steps))
             half = _closed(path, start, max(seen, len(lead) + 3)) or self.conclude(path, status)
@@ -118,6 +121,8 @@ class Tracer:
                 cursor = Cursor(turned.x, turned.tangent, turned.frame, problem.resolution)
                 status = Status.RUNNING
             half = half or self._ended(path, status)
+            if half is None and budget.left <= reserve:
+                half = Half(path, LEFT)
         half.specials += self.detect(half.path, len(lead))
         return replace(_cut_at_zero(half), anchored=anchor is not None)
 

@@ -26,6 +26,7 @@ _SHORTEST_STEP = 1e-9
 _DRAWING_RTOL = 1e-8  # of the integration of orbits between the located points
 _LOCATING_TOLERANCE = 1e-9  # of Newton's last step at a located point, whatever the problem
 _NOISE_FLOOR = 1e-6  # a shorter Newton step that no longer shrinks has converged
+_REMESHINGS = 6
 _FADED, _ROUNDING = 1e-6, 1e-14  # as shares of an unknown's scale
 
 
@@ -54,9 +55,21 @@ def correct(
     return path[0] if len(path) else None
 
 
-def advance(problem: Problem, cursor: Cursor) -> tuple[Path, Cursor, Status]:
+def remeshed(point: Path, direction: np.ndarray) -> Path:
+    """The same solution on a mesh that is fitted to it, and not to the point before.
+
+    That puts short intervals at any kink that a cycle crosses, where the error is greatest.
+    """
+    cursor = Cursor(point.x, direction, point.frame, 0.0)
+    for _ in range(_REMESHINGS):
+        path, cursor, _ = _run(point.problem, cursor._replace(tangent=direction, step=0.0), 1)
+        point = path[0] if len(path) else point
+    return point
+
+
+def advance(problem: Problem, cursor: Cursor, work: float = np.inf) -> tuple[Path, Cursor, Status]:
     """Up to a chunk of steps. The last may be past the zero of a non-negative state."""
-    return _run(problem, cursor, problem.chunk)
+    return _run(problem, cursor, problem.chunk, work / problem.effort)
 
 
 def compile_ahead(problem: Problem) -> None:
@@ -72,13 +85,17 @@ def _program(problem: Problem) -> Program:
     return program(("engine", problem.key, problem.packed_data[1]), lambda: _loop(problem))
 
 
-def _run(problem: Problem, cursor: Cursor, count: int) -> tuple[Path, Cursor, Status]:
+def _run(
+    problem: Problem, cursor: Cursor, count: int, iterations: float = np.inf
+) -> tuple[Path, Cursor, Status]:
     # Two vectors in and two out: each array adds to the cost of a call.
-    packed = np.concatenate([cursor.x, cursor.tangent, cursor.frame, [cursor.step, count]])
+    packed = np.concatenate([*cursor[:3], [cursor.step, count, iterations]])
     rows, end = map(np.asarray, _program(problem)(packed, problem.packed_data[0]))
     size, frame = len(cursor.x), len(cursor.frame)
-    step, done, status, eigenvalues = end[-4:]
-    cursor = Cursor(end[:size], end[size : 2 * size], end[2 * size : -4], step)
+    step, done, status, eigenvalues, spent = end[-5:]
+    if problem.budget:
+        problem.budget.charge(spent * problem.effort, problem.key)
+    cursor = Cursor(end[:size], end[size : 2 * size], end[2 * size : -5], step)
     path = Path.from_engine(problem, rows[: int(done)], frame, int(eigenvalues))
     return path, cursor, Status(int(status))
 
@@ -89,6 +106,7 @@ class _State(NamedTuple):
     rows: Array
     done: Array
     status: Array
+    spent: Array  # Newton steps
 
 
 def _loop(problem: Problem) -> Callable[..., Any]:
@@ -103,22 +121,23 @@ def _loop(problem: Problem) -> Callable[..., Any]:
         parts = zip(jnp.split(values, edges), map(np.asarray, leaves), strict=True)
         shaped = [part.reshape(like.shape).astype(like.dtype) for part, like in parts]
         data = jax.tree.unflatten(tree, shaped)
-        rtol = jnp.where(packed[-2] == 0, data.args.rtol, _DRAWING_RTOL)
+        step, count, allowed = packed[-3:]
+        rtol = jnp.where(step == 0, data.args.rtol, _DRAWING_RTOL)
         data = data._replace(args=data.args._replace(rtol=rtol))
-        cursor = Cursor(packed[:size], packed[size : 2 * size], packed[2 * size : -2], packed[-2])
+        cursor = Cursor(packed[:size], packed[size : 2 * size], packed[2 * size : -3], step)
         linear = jax.eval_shape(newton, cursor.x, cursor.x, cursor.frame, data)[2]
         spectrum, tests = jax.eval_shape(inspect, cursor.x, linear, cursor.frame, data)
         width = 4 * size + cursor.frame.size + 2 * spectrum.size + tests.size
         unknown = jnp.full(spectrum.size + tests.size, jnp.nan)
         rows = jnp.zeros((problem.chunk, width))
-        start = _State(cursor, unknown, rows, done=jnp.int64(0), status=jnp.int64(0))
+        start = _State(cursor, unknown, rows, *[jnp.int64(0)] * 3)
         end = lax.while_loop(
-            lambda state: (state.status == Status.RUNNING) & (state.done < packed[-1]),
+            lambda now: (now.status == Status.RUNNING) & (now.done < count) & (now.spent < allowed),
             lambda state: _attempt(problem, newton, inspect, linear, state, data),
             start,
         )
-        summary = jnp.array([end.cursor.step, end.done, end.status, spectrum.size], dtype=float)
-        return end.rows, jnp.concatenate([*end.cursor[:3], summary])
+        summary = [end.cursor.step, end.done, end.status, spectrum.size, end.spent]
+        return end.rows, jnp.concatenate([*end.cursor[:3], jnp.array(summary, dtype=float)])
 
     return run
 
@@ -184,7 +203,7 @@ def _attempt(
     stayed = Cursor(x, tangent, frame, taken * 0.4), state.watched
     cursor, watched = jax.tree.map(lambda a, b: jnp.where(accepted, a, b), moved_on, stayed)
     rows = lax.dynamic_update_index_in_dim(state.rows, row, state.done, 0)
-    return _State(cursor, watched, rows, state.done + accepted, status)
+    return _State(cursor, watched, rows, state.done + accepted, status, state.spent + iterations)
 
 
 def _cautious_step(problem: Problem, before: Array, after: Array, taken: Array) -> Array:

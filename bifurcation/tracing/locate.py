@@ -33,6 +33,11 @@ class SpecialPoint:
     jump: float = 0.0  # of the test function across the last bracket
 
 
+def bounds_stability(special: SpecialPoint) -> bool:
+    """Whether nothing is unstable but what crosses there."""
+    return bool(special.point.margins[0] <= 2 * abs(special.point.margins).min() + 1e-12)
+
+
 class _Sample(NamedTuple):
     share: float  # of the step
     point: Path

@@ -17,6 +17,7 @@ from ...solvers.equilibria.newton import absent
 from ...solvers.equilibria.residuals import ResidualArgs, SteadyResidual, linearised, moved
 from ...solvers.linear import LARGE, solve
 from ...solvers.species import Species
+from .budget import Budget
 
 # A state counts as negative below this share of its scale; above it, it is rounding.
 _NEGATIVE = -1e-9
@@ -88,6 +89,12 @@ class Problem:
     resolution = 1e-4  # the shortest arclength that steps shrink to near a bifurcation
     longest_step = 0.1
     slack = 1e-9  # how far a change of frame may move a point off the curve
+    budget: Budget | None = None
+    effort = 1.0  # of one Newton step, in the budget's units
+
+    def is_affordable(self) -> bool:
+        """Whether the budget still has room for a short branch."""
+        return self.budget is None or self.budget.affords(60 * self.effort, self.key)
 
     @cached_property
     def packed_data(self) -> tuple[np.ndarray, str]:
@@ -138,7 +145,20 @@ class Problem:
         return moved(data.args, data.directions, x[-len(self.axes) :])
 
     def observe(self, x: np.ndarray, frame: np.ndarray) -> np.ndarray:
-        """For each point, `SteadyResidual.observed`."""
+        """For each point, `SteadyResidual.observed`. A growing diagram asks again and again."""
+        if not (len(x) and (self.kind == "cycle" or self.residual.uses_shooting)):
+            return self._observe(x, frame)
+        keys = [hash(row.tobytes()) for row in x]
+        if new := [k for k, key in enumerate(keys) if key not in self._observations]:
+            rows = self._observe(x[new], frame[new] if frame.size else frame)
+            self._observations.update(zip((keys[k] for k in new), rows, strict=True))
+        return np.array([self._observations[key] for key in keys])
+
+    @cached_property
+    def _observations(self) -> dict[int, np.ndarray]:
+        return {}
+
+    def _observe(self, x: np.ndarray, frame: np.ndarray) -> np.ndarray:
         kept = np.column_stack([x[:, : self.residual.size], x[:, -len(self.axes) :]])
         return self.residual.observe(kept, self.data.directions, self.data.args)
 

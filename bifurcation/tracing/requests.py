@@ -7,7 +7,7 @@ import numpy as np
 
 from ...solvers.layout import output_layout
 from .detection import bifurcations, is_line
-from .engine import correct
+from .engine import correct, remeshed
 from .locate import SpecialPoint, locate, sign_changes, verified
 from .path import Path
 
@@ -23,11 +23,11 @@ class Requests:
     def specials(self, path: Path, first: int) -> list[SpecialPoint]:
         """The bifurcations from row `first` on, and the requested points anywhere."""
         found = bifurcations(path, first)
-        for value in self.values if not is_line(path) else ():
-            found += _at(path, value)
         if self.maximised is not None:
             labels = output_layout(path.problem.residual.system.model).labels
             found += _maxima(path, labels.index(self.maximised))
+        for value in self.values if not is_line(path) else ():
+            found += _at(path, value)
         return found
 
 
@@ -52,6 +52,8 @@ def _solved(special: SpecialPoint) -> SpecialPoint:
     found = correct(problem, point.x, across, point.frame)
     if found is None or problem.distance(point.x, found.x) > problem.resolution:
         return special
+    if problem.residual.has_kinks and point.frame.size:
+        found = remeshed(found, across)
     point = found.placed(np.append(found.x[:-1], point.x[-1]))
     return replace(special, point=point, converged=True)
 

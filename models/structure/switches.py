@@ -228,7 +228,7 @@ def _is_ramp(model: Model, node: sp.Basic) -> bool:
     # De Roos's maturation rate shows its factor only in its safe form.
     if (form := quotient(model, value)) and form.power == 1:
         value = form.near
-    gap = condition.lhs - condition.rhs
+    gap = (condition.lhs - condition.rhs).as_coeff_Mul()[1]
     divisors = [factor for factor in value.args if factor.is_Pow and factor.exp.is_negative]
     shared = any(divisor.free_symbols & gap.free_symbols for divisor in divisors)
     return bool({gap, -gap} & set(value.args)) and not shared

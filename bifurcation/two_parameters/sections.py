@@ -29,6 +29,6 @@ def plane_diagram(
     # Sections both ways find the curves that do not cross the model's own, or run beside it.
     assert own.options.residual
     many = (0.03, 0.27, 0.5, 0.73, 0.97), (0.03, 0.5, 0.97)
-    shares = ((0.5,), (0.5,)) if own.options.residual.uses_shooting else many
-    grid, notes = regions(plane.branches, axes, own.system.model, section, shares)
+    shares, most = (((0.5,), (0.5,)), 20) if own.options.residual.uses_shooting else (many, 32)
+    grid, notes = regions(plane.branches, axes, own.system.model, section, shares, most)
     return plane.branches, grid, plane.notes + notes

@@ -19,6 +19,7 @@ if "xla_backend_extra_options" not in os.environ.get("XLA_FLAGS", ""):
 
 # The one list of the public names. Type checkers read it as imports, which `as` marks as public.
 if TYPE_CHECKING:
+    from .analysis.findings import findings as findings
     from .analysis.reference_points import reference_points as reference_points
     from .analysis.sensitivity.sensitivities import Sensitivity as Sensitivity
     from .analysis.sensitivity.sensitivities import sensitivity as sensitivity

@@ -1,6 +1,6 @@
 """Which of a model's states are the stock that a yield is taken from."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import sympy as sp
 
@@ -10,7 +10,8 @@ from ..models.structure.outline import structure
 from ..solvers.layout import base_name
 
 
-def fished_stock(model: Model, output: str) -> list[str]:
+@lru_cache(maxsize=8)
+def fished_stock(model: Model, output: str) -> tuple[str, ...]:
     """The states with a loss that has most in common with the yield.
 
     For the yield q*E*B, that is B with its loss q*E*B, and not the fleet E with its cost c*E.
@@ -48,7 +49,7 @@ def fished_stock(model: Model, output: str) -> list[str]:
     losses = {n: len(_most([shared(rule)[1] for rule in own]) or ()) for n, own in rules.items()}
     living = [n for n in rules if n not in tallied or n in found.read_apart_from(tallied)]
     candidates = [n for n in living if n in wanted] or living or list(rules)
-    return [n for n in candidates if losses[n] == max(map(losses.__getitem__, candidates))]
+    return tuple(n for n in candidates if losses[n] == max(map(losses.__getitem__, candidates)))
 
 
 def _both(one: frozenset[str] | None, other: frozenset[str] | None) -> frozenset[str] | None:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..bifurcation.diagram import Diagram, Point, point_at
-from ..bifurcation.regimes import Regime, at_value, flat, stable_stretches
+from ..bifurcation.edges import edges
+from ..bifurcation.regimes import Regime, at_value, flat, is_gap, oscillating, stable_stretches
 from ..errors import InputError
 from ..solvers.compiling.calls import computation
 from ..solvers.layout import Layout, base_name
@@ -21,8 +22,9 @@ class ReferencePoints:
 
     `collapse` is where the stock that gives the yield dies out or jumps down at a fold, as the
     parameter rises from there or, failing that, as it falls. For a model that is traced by runs,
-    a jump that takes a third of the yield counts too. It is None if there is none in the
-    range. `instability` is the first Hopf, doubling or torus point on the way, if any. The
+    a jump that takes a third of the yield counts too. It is None if none was found in
+    the range, as when no stable solution has the stock; `msy` is then 0.
+    `instability` is the first Hopf, doubling or torus point on the way, if any. The
     margins are `collapse` less `at_msy`, and less the model's value, `today`.
     """
 
@@ -45,31 +47,22 @@ def reference_points(diagram: Diagram) -> ReferencePoints:
     output, parameter = diagram.settings["maximise"], diagram.parameters[0]
     if output is None:
         raise InputError("Reference points need a yield: give `maximise=` to `continuation`.")
-    data = diagram.data
-    yields = yield_of(diagram)
-    stretches = [np.arange(rows.start, rows.stop) for rows in stable_stretches(data)]
-    if not stretches:
+    data, today = diagram.data, diagram.settings["values"][0]
+    if not (stretches := _stretches(diagram)):
         raise InputError(
             f"No solution is stable in this range of {parameter}, so no yield is sustainable."
         )
-    rows = np.concatenate(stretches)
-    rows = rows[np.isfinite(yields[rows])]
-    stock = fished_stock(diagram.model, output)
-    level = np.nansum(abs(flat(data, stock, "mean.")), axis=1)
-    # A fixed catch is still written down where no stock is left to give it.
-    rows = rows[level[rows] > 0] if level[rows].any() else rows
-    # On a flat top, rounding must not outvote the maximum that was located.
-    located = data["point.maximum"].values
-    special = located + 0.5 * (data["point.type"].values != "")
-    best = int(rows[np.argmax(yields[rows] + 1e-7 * abs(yields[rows]) * special[rows])])
-    p, today = data[parameter].values, diagram.settings["values"][0]
-    walk = _Walk(diagram, stretches, best, stock, level)
-    up, down = walk.limits(1), walk.limits(-1)
-    collapse, instability = down if up[0] is None and down[0] is not None else up
+    p, located = data[parameter].values, data["point.maximum"].values
+    if (best := greatest_yield(diagram)) is None:
+        best, msy, collapse, instability = int(stretches[0][0]), 0.0, None, None
+    else:
+        walk, msy = _Walk(diagram, stretches, best), float(yield_of(diagram)[best])
+        up, down = walk.limits(1), walk.limits(-1)
+        collapse, instability = down if up[0] is None and down[0] is not None else up
     return ReferencePoints(
         parameter=parameter,
         output=output,
-        msy=float(yields[best]),
+        msy=msy,
         at_msy=float(p[best]),
         point=point_at(diagram, best),
         interior=bool(located[best]),
@@ -79,6 +72,28 @@ def reference_points(diagram: Diagram) -> ReferencePoints:
         margin_from_msy=None if collapse is None else collapse - float(p[best]),
         margin_from_today=None if collapse is None else collapse - today,
     )
+
+
+def greatest_yield(diagram: Diagram) -> int | None:
+    """The row of the stable point with the greatest yield, unless none has any of the stock."""
+    data, yields = diagram.data, yield_of(diagram)
+    rows = np.concatenate(_stretches(diagram))
+    # A fixed catch is still written down where no stock is left to give it.
+    rows = rows[np.isfinite(yields[rows]) & (_stock(diagram)[1][rows] > 0)]
+    # On a flat top, rounding must not outvote the maximum that was located.
+    special = data["point.maximum"].values + 0.5 * (data["point.type"].values != "")
+    favoured = yields[rows] + 1e-7 * abs(yields[rows]) * special[rows]
+    return int(rows[np.argmax(favoured)]) if rows.size else None
+
+
+def _stretches(diagram: Diagram) -> list[np.ndarray]:
+    return [np.arange(rows.start, rows.stop) for rows in stable_stretches(diagram.data)]
+
+
+def _stock(diagram: Diagram) -> tuple[tuple[str, ...], np.ndarray]:
+    """The states that give the yield, and their sum at each point."""
+    names = fished_stock(diagram.model, str(diagram.settings["maximise"]))
+    return names, np.nansum(abs(flat(diagram.data, names, "mean.")), axis=1)
 
 
 def yield_of(diagram: Diagram) -> np.ndarray:
@@ -92,21 +107,15 @@ def yield_of(diagram: Diagram) -> np.ndarray:
 class _Walk:
     """Moves the parameter slowly from the point `best`, and sees what becomes of the stock."""
 
-    def __init__(
-        self,
-        diagram: Diagram,
-        stretches: list[np.ndarray],
-        best: int,
-        stock: list[str],
-        level: np.ndarray,
-    ) -> None:
+    def __init__(self, diagram: Diagram, stretches: list[np.ndarray], best: int) -> None:
         self.diagram, self.stretches, self.best = diagram, stretches, best
-        data, self.stock, self.level = diagram.data, stock, level
+        data, (self.stock, self.level) = diagram.data, _stock(diagram)
         self.p, self.types = data[diagram.parameters[0]].values, data["point.type"].values
         low, high = diagram.settings["ranges"][0]
         self.tolerance = 2e-5 * (high - low)
-        kinds = data["branch.kind"].values[data["point.branch"].values - 1]
-        self.steady = (kinds != "cycle") & (data["point.repeats"].values == 1)
+        self.steady = ~oscillating(data)
+        found = edges(data, diagram.model, diagram.parameters[0], (low, high))
+        self.unexplained = {edge.row for edge in found if not edge.is_explained(diagram.settings)}
 
     def limits(self, way: int) -> tuple[float | None, float | None]:
         """Where the stock collapses, and where it first loses its stability, in this direction."""
@@ -128,19 +137,22 @@ class _Walk:
                 return float(value), instability
             if not further and self._yield_falls(end, way):
                 return float(value), instability
+            further = [found for found in further if found[1] > 0]
             while not further:  # through what was only simulated
-                regime = self._regime(value + way * self.tolerance)
-                if regime is None or regime.stable or regime.behaviour in ("", "fails", "stops"):
+                if (regime := self._regime(value + way * self.tolerance)) is None:
                     return None, instability
-                if set(self.stock) <= set(regime.absent):
+                lacks = set(self.stock) <= set(regime.absent)
+                if regime.stable and (lacks or not regime.beside):
+                    # A torus, or the chaos after doublings, may last beside extinction.
+                    unknown = end in self.unexplained and abs(value - p[end]) < self.tolerance
+                    return None if unknown else float(value), instability
+                if regime.behaviour in ("fails", "stops") or is_gap(regime):
+                    return None, instability
+                if lacks:
                     return float(value), instability
-                value, kinds = regime.high if way > 0 else regime.low, set()
-                further = self._beyond(value, way)
-            rows, near = min(further, key=lambda found: (found[1] == 0, abs(found[1] - level[end])))
-            if near == 0:
-                # A torus, or the chaos after doublings, may last beside extinction.
-                return None if kinds & {"PD", "NS"} else float(value), instability
-            current = rows
+                value = regime.high if way > 0 else regime.low
+                further = [found for found in self._beyond(value, way) if found[1] > 0]
+            current = min(further, key=lambda found: abs(found[1] - level[end]))[0]
 
     def _yield_falls(self, end: int, way: int) -> bool:
         """Whether the next run past a large model's last orbit has lost a third of the yield."""
@@ -152,7 +164,10 @@ class _Walk:
         return bool(ahead.max() > 0 and run.mean() < 2 / 3 * yield_of(self.diagram)[end])
 
     def _regime(self, value: float) -> Regime | None:
-        return next((r for r in self.diagram.regimes if r.low <= value <= r.high), None)
+        """Regimes leave slivers between them, where two branches meet."""
+        found = self.diagram.regimes
+        inside = found[0].low <= value <= found[-1].high
+        return min(found, key=lambda r: max(r.low - value, value - r.high)) if inside else None
 
     def _beyond(self, value: float, way: int) -> list[tuple[np.ndarray, float]]:
         """The stable stretches just past a value, each with its stock there."""

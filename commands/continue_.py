@@ -54,7 +54,8 @@ def command(
         bool, typer.Option("--log-y", help="Logarithmic axes for the states.")
     ] = False,
     cycles: Annotated[
-        bool, option("--cycles", None, "Follow limit cycles from unstable equilibria too.", _MORE)
+        bool,
+        option("--cycles", None, "Follow unstable cycles too, and take longer over all.", _MORE),
     ] = False,
     doublings: Annotated[
         int, option("--doublings", None, "Period doublings to follow in a row.", _MORE)
@@ -114,10 +115,12 @@ def command(
 
     if log_x and free_parameter(System(runnable(chosen)), param, range).low <= 0:
         raise InputError("--log-x needs a range above 0, as in --range 0.001 10.")
+    more = {}
     if yield_ is not None and yield_.endswith("]"):
         # Scripts find an element that is also an expression, such as `Y[3]`, under the key `yield`.
         with suppress(InputError):
-            chosen, yield_ = with_output(chosen, yield_, "yield", "the yield")
+            chosen, named = with_output(chosen, yield_, "yield", "the yield")
+            more, yield_ = {"expression": yield_}, named
     output.import_meanwhile()
     with counter("Tracing branches", "points") as report:
         diagram = continuation(
@@ -134,8 +137,8 @@ def command(
             check=check,
             progress=report,
         )
-    axes = {"log": "x" * log_x + "y" * log_y} if log_x or log_y else {}
-    diagram = replace(diagram, settings={**diagram.settings, **axes})
+    more |= {"log": "x" * log_x + "y" * log_y} if log_x or log_y else {}
+    diagram = replace(diagram, settings={**diagram.settings, **more})
     output.finish(diagram, record(diagram), lambda: summarise(diagram))
 
 

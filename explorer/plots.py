@@ -18,8 +18,7 @@ from bokeh.models import (
 from bokeh.plotting import figure
 
 from ..models.model import Model
-from ..report.diagram.curves import Panel
-from ..report.diagram.summary import MEANINGS
+from ..report.diagram.curves import PEAK, Panel
 from ..report.simulation.tables import with_jumps
 from ..report.style import COLOURS
 from ..report.terminal import printable
@@ -155,12 +154,12 @@ def draw_panel(plot: Plot, panel: Panel, pinned: Panel | None, span: tuple[float
 def mark_panel(plot: Plot, panel: Panel, value: float, run: Simulation | None) -> None:
     """The special points, and the run's two ends on a line at the parameter's value."""
     marks = [
-        (panel.p[i], panel.heights[i], "circle", 7, COLOURS[1], kind, MEANINGS[kind])
+        (panel.p[i], panel.heights[i], "circle", 7, COLOURS[1], kind, panel.words[kind])
         for i in np.flatnonzero(panel.types != "")
         for kind in [str(panel.types[i])]
     ]
     for i in np.flatnonzero(panel.peaks):
-        marks.append((panel.p[i], panel.heights[i], "star", 13, COLOURS[2], "", "greatest yield"))
+        marks.append((panel.p[i], panel.heights[i], "star", 13, COLOURS[2], "", panel.words[PEAK]))
     if run and panel.name in run.data and not panel.prefix:
         first, last = (run[panel.name].values[i].sum() for i in (0, -1))
         marks.append((value, first, "diamond", 11, "white", "", "the run starts"))
@@ -176,9 +175,11 @@ def key_of(panels: list[Panel], pin: str) -> str:
     strokes = {"stable": "━━", "unstable": "╍╍", "neutral": "┅┅"}
     entries = {c.label: (strokes[c.stability], c.colour) for p in panels for c in p.curves}
     entries |= {band.label: ("██", band.colour) for band in panels[0].bands}
-    entries |= {f"{t}: {MEANINGS[t]}": ("●", COLOURS[1]) for t in filter(None, panels[0].types)}
+    entries |= {
+        f"{t}: {panels[0].words[t]}": ("●", COLOURS[1]) for t in filter(None, panels[0].types)
+    }
     entries |= {"simulated": ("⁘", "#4d4d4d")} if any(p.simulated for p in panels) else {}
-    entries |= {"greatest yield": ("★", COLOURS[2])} if panels[0].peaks.any() else {}
+    entries |= {panels[0].words[PEAK]: ("★", COLOURS[2])} if panels[0].peaks.any() else {}
     entries |= {"the run's start and end": ("◇◆", "black")}
     return _key(entries, pin)
 

@@ -7,17 +7,19 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...analysis.reference_points import yield_of
+from ...analysis.findings import Finding, LongRun, Maximum, findings
 from ...bifurcation.diagram import Diagram
-from ...bifurcation.regimes import linked_rows, on_curves, telling
+from ...bifurcation.regimes import kinds_of, linked_rows, on_curves, telling
 from ...bifurcation.tracing.branch import LINE
 from ...models.model import Model
 from ...solvers.layout import base_name
 from ..plotted_outputs import shown_names, totalled
 from ..style import COLOURS
-from .summary import shows_gain
+from .sentences import maximised
+from .summary import meaning, shows_gain
 
 BISTABLE = "#f6e3b4"
+PEAK = "*"
 _ENDLESS = {"unbounded": "runs grow without bound", "fails": "runs fail", "stops": "runs stop"}
 
 
@@ -50,6 +52,7 @@ class Panel:
     heights: np.ndarray  # where a mark goes
     types: np.ndarray  # of the special points worth showing
     peaks: np.ndarray
+    words: dict[str, str]  # what each of the types, and PEAK, stands for
     values: np.ndarray  # all that is drawn
     settled: np.ndarray  # what of that lasts
 
@@ -95,14 +98,17 @@ def panels_of(diagram: Diagram) -> list[Panel]:
     data = diagram.data
     told = ~on_curves(data) & telling(data, diagram.model, diagram.parameters[0])
     types = np.where(told, data["point.type"].values, "")
-    if (peaks := data["point.maximum"].values).any():
-        peaks = peaks & (yield_of(diagram) == yield_of(diagram)[peaks].max())
-    return [_panel(diagram, name, types, peaks) for name in _panel_names(diagram)]
+    found, peaks = findings(diagram), np.zeros(len(types), bool)
+    peaks[[finding.row for finding in found if isinstance(finding, Maximum)]] = True
+    bands = list(_bands(found))
+    return [_panel(diagram, name, types, peaks, bands) for name in _panel_names(diagram)]
 
 
-def _panel(diagram: Diagram, name: str, types: np.ndarray, peaks: np.ndarray) -> Panel:
+def _panel(
+    diagram: Diagram, name: str, types: np.ndarray, peaks: np.ndarray, bands: list[Band]
+) -> Panel:
     data, own = diagram.data.variables, ~on_curves(diagram.data)
-    kinds = data["branch.kind"].values[data["point.branch"].values - 1]
+    kinds = kinds_of(diagram.data)
     stable, neutral, periods = (data[f"point.{k}"].values for k in ("stable", "neutral", "repeats"))
     cycle = kinds == "cycle"
     prefix = "mean." if name == diagram.settings["maximise"] and f"mean.{name}" in data else ""
@@ -145,23 +151,26 @@ def _panel(diagram: Diagram, name: str, types: np.ndarray, peaks: np.ndarray) ->
         {"mean.": "" if by_runs else "mean ", "gain.": "rate of gain in "}.get(prefix, ""),
         data[diagram.parameters[0]].values,
         curves,
-        list(_bands(diagram)),
+        bands,
         simulated,
         np.where(cycle, drawn[-2], y) if cycle.any() else y,
         types,
         peaks,
+        {PEAK: f"greatest sustainable {maximised(diagram)}"}
+        | {label: meaning(diagram, label) for label in set(types.tolist()) if label},
         *(own[np.isfinite(own)] for own in (np.ravel(drawn), np.concatenate(settled))),
     )
 
 
-def _bands(diagram: Diagram) -> Iterator[Band]:
-    most = max((regime.stable for regime in diagram.regimes), default=0)
-    for regime in diagram.regimes:
-        if regime.stable > 1:
-            label = "bistable" if most == 2 else "several stable states"
-            yield Band(regime.low, regime.high, BISTABLE, label)
-        elif regime.behaviour in _ENDLESS:
-            yield Band(regime.low, regime.high, "#e6e6e6", _ENDLESS[regime.behaviour])
+def _bands(found: list[Finding]) -> Iterator[Band]:
+    runs = [finding for finding in found if isinstance(finding, LongRun)]
+    counts = [max(run.stable, 1) + bool(run.beside) for run in runs]
+    for run, count in zip(runs, counts, strict=True):
+        if count > 1:
+            label = "bistable" if max(counts) == 2 else "several stable states"
+            yield Band(run.low, run.high, BISTABLE, label)
+        elif run.behaviour in _ENDLESS:
+            yield Band(run.low, run.high, "#e6e6e6", _ENDLESS[run.behaviour])
 
 
 def pieces(

@@ -10,12 +10,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ...bifurcation.diagram import Diagram
-from ...bifurcation.regimes import on_curves
+from ...bifurcation.regimes import kinds_of, on_curves
 from ..plotted_outputs import totalled_label
 from ..style import COLOURS, axis_label, panels, plain
 from ..tiling import BELOW, stacked
-from .curves import BISTABLE, Panel, moment, panels_of, pieces
-from .summary import MEANINGS
+from .curves import BISTABLE, PEAK, Panel, moment, panels_of, pieces
+from .summary import meaning
 from .surfaces import sizes_figure, yields_figure
 
 _MARKERS = {
@@ -102,11 +102,11 @@ def _draw(axes: Axes, diagram: Diagram, panel: Panel, legend: _Legend) -> None:
         axes.axvspan(band.low, band.high, color=band.colour, linewidth=0, zorder=0)
         legend.setdefault(band.label, Patch(color=band.colour))
     _limit_height(axes, panel)
-    _special_points(axes, panel.p, panel.heights, panel.types, legend)
+    _special_points(axes, diagram, panel.p, panel.heights, panel.types, legend)
     if panel.peaks.any():
         style = {"marker": "*", "markersize": 11, "color": COLOURS[2], "linestyle": ""}
         axes.plot(panel.p[panel.peaks], panel.heights[panel.peaks], zorder=4, **style)
-        legend.line(plain(f"maximum of {diagram.settings['maximise']}"), **style)
+        legend.line(plain(panel.words[PEAK]), **style)
     axes.set_ylabel(totalled_label(diagram.model, panel.name, panel.prefix))
 
 
@@ -123,7 +123,7 @@ def _limit_height(axes: Axes, panel: Panel) -> None:
 
 
 def _special_points(
-    axes: Axes, x: np.ndarray, y: np.ndarray, types: np.ndarray, legend: _Legend
+    axes: Axes, diagram: Diagram, x: np.ndarray, y: np.ndarray, types: np.ndarray, legend: _Legend
 ) -> None:
     low, high = axes.get_ylim()
     types = np.where((low <= y) & (y <= high), types, "")
@@ -138,7 +138,7 @@ def _special_points(
             "linestyle": "",
         }
         axes.plot(x[types == kind], y[types == kind], zorder=5, clip_on=False, **style)
-        legend.line(f"{kind}: {MEANINGS[kind]}", **style)
+        legend.line(f"{kind}: {meaning(diagram, kind)}", **style)
     if not 0 < len(rows) <= _MAX_LABELS:
         return
     scaled = axes.transScale.transform(np.column_stack([x, y]))
@@ -171,7 +171,7 @@ def plane_figure(diagram: Diagram) -> Figure:
     axes, legend = grid[0, 0], _Legend()
     x, y = (data[name].values for name in diagram.parameters)
     numbers = data["point.branch"].values
-    kinds = data["branch.kind"].values[numbers - 1].astype(str)
+    kinds = kinds_of(data).astype(str)
     own = on_curves(data)
     for rows, solid in pieces(numbers, data["point.stable"].values, own):
         kind = kinds[rows.start]
@@ -184,7 +184,7 @@ def plane_figure(diagram: Diagram) -> Figure:
     axes.set(xlim=diagram.settings["ranges"][0], ylim=diagram.settings["ranges"][1])
     axes.set_xlabel(axis_label(model, diagram.parameters[0]))
     axes.set_ylabel(axis_label(model, diagram.parameters[1]))
-    _special_points(axes, x, y, np.where(own, data["point.type"].values, ""), legend)
+    _special_points(axes, diagram, x, y, np.where(own, data["point.type"].values, ""), legend)
     legend.draw(figure)
     return figure
 

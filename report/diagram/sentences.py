@@ -1,121 +1,184 @@
-"""A bifurcation diagram in plain words. Each sentence says only what was computed."""
+"""A bifurcation diagram in plain words: a sentence for each finding, and remarks on the method."""
 
-import itertools
-from dataclasses import replace
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...analysis.reference_points import reference_points
+from ...analysis import findings as found
 from ...bifurcation.diagram import Diagram
-from ...bifurcation.regimes import Regime, flat, stable_stretches
-from ...bifurcation.tracing.branch import LINE
-from ...errors import joined
-from ...models.parts import species
+from ...bifurcation.regimes import flat
+from ...errors import argument, joined
 from ...solvers.populations.refinement import grid_sentences, share
 
 _NUMBERS = {2: "Two", 3: "Three", 4: "Four"}
 _BEHAVIOURS = {
     "centre": "A neutral centre {}: oscillations keep whatever size they start with.",
-    "line": "A line of equilibria {}: none attracts alone, so the start decides where a run ends.",
+    "line": "A line of {} {}: none attracts alone, so the start decides where a run ends.",
     "settles": "Simulations come to rest {}, in a state that was not traced.",
     "cycles": "Simulations oscillate regularly {}, on an orbit that was not traced.",
     "irregular": "Simulations keep fluctuating {}, mostly never repeating (chaos, or a torus).",
-    "varies": "Simulations still vary at their end {}.",
-    "drifts": "Simulations were still drifting at their end {}.",
+    "varies": "Simulations still vary at their end {}, so where they settle is not known.",
+    "drifts": "Simulations were still drifting at their end {}, so where they settle is not known.",
     "unbounded": "Simulations grow without bound {}.",
     "stops": "An event stops the simulations {}.",
     "fails": "Simulations fail {}.",
     "": "Nothing could be traced or simulated {}.",
 }
-_LASTING = ("centre", "line", "settles", "cycles", "irregular", "varies")
+_BESIDE = {"cycles": "oscillate regularly", "irregular": "keep fluctuating (chaos, or a torus)"}
 
 
 def summary(diagram: Diagram) -> list[str]:
     """Where there are several stable states or none, and where species die out."""
-    p, found = diagram.parameters[0], diagram.regimes
-    sentences = []
-    for kind, group in itertools.groupby(_without_windows(found), lambda r: _kind(diagram, r)):
-        stretch = list(group)
-        if kind[:2] != (1, 0):
-            digits = 6 if stretch[0].stable or kind[2] in ("centre", "line") else 4
-            where = f"for {p} from {stretch[0].low:.{digits}g} to {stretch[-1].high:.{digits}g}"
-            sentences.append(_stable_solutions(stretch[0], where, kind[3]))
-    others = _other_runs(diagram)
-    if not sentences and not others:
-        sentences.append(
-            f"One stable state for every {p} from {found[0].low:g} to {found[-1].high:g}."
-        )
-    return [*sentences, *others, *_losses(diagram), *_oddities(diagram), *_sizes(diagram)]
+    own = found.of_dynamics(diagram)
+    doubts = sum(isinstance(finding, found.LongRun | found.OtherRuns) for finding in own) > 1
+    told = (finding for finding in own if not (doubts and _is_plain(finding)))
+    return [*(sentence(diagram, finding) for finding in told), *_remarks(diagram), *_sizes(diagram)]
 
 
-def _without_windows(found: list[Regime]) -> list[Regime]:
-    """With the narrow periodic windows in chaos counted as part of it."""
-    narrow = 0.005 * (found[-1].high - found[0].low)
-    merged: list[Regime] = []
-    for regime in found:
-        window = regime.high - regime.low < narrow and regime.cycles == regime.stable
-        if window and merged and merged[-1].behaviour == "irregular":
-            regime = replace(merged[-1], low=regime.low, high=regime.high)
-        merged.append(regime)
-    return merged
+def reference_summary(diagram: Diagram) -> list[str]:
+    return [sentence(diagram, finding) for finding in found.of_yield(diagram)]
 
 
-def _kind(diagram: Diagram, regime: Regime) -> tuple[int, int, str, bool]:
-    all_absent = 0 < len(regime.absent) == len(species(diagram.model))
-    extinct = regime.behaviour == "settles" and all_absent
-    return regime.stable, regime.cycles, regime.behaviour, extinct
+def whole_summary(diagram: Diagram) -> list[str]:
+    grid = grid_sentences(diagram.settings, agreed=True)
+    return summary(diagram) + reference_summary(diagram) + grid
 
 
-def _stable_solutions(regime: Regime, where: str, extinct: bool) -> str:
-    if regime.stable > 1:
-        among = f" ({regime.cycles} of them oscillating)" if regime.cycles else ""
-        count = _NUMBERS.get(regime.stable, regime.stable)
-        return f"{count} stable states{among} {where}: history decides which one is reached."
-    if regime.cycles:
-        return f"A stable cycle {where}."
-    return (
-        f"Simulations die out {where}." if extinct else _BEHAVIOURS[regime.behaviour].format(where)
-    )
+def _is_plain(finding: found.Finding) -> bool:
+    """Whether it is of one stable state and no more, which goes without saying."""
+    is_one = isinstance(finding, found.LongRun) and finding.stable == 1
+    return is_one and not (vars(finding)["cycles"] or vars(finding)["beside"])
 
 
-def _other_runs(diagram: Diagram) -> list[str]:
-    values = diagram["run.value"].values.tolist() if "run.value" in diagram.data else []
-    beside = sorted({v for v in values for r in diagram.regimes if r.stable and r.low < v < r.high})
-    listed = ", ".join(f"{value:.4g}" for value in beside[:6]) + ", ..." * (len(beside) > 6)
-    sentence = f"At {diagram.parameters[0]} = {listed}, some runs ended on no traced solution."
-    return [sentence] * bool(beside)
-
-
-def _losses(diagram: Diagram) -> list[str]:
-    p, sentences = diagram.parameters[0], []
-    lasting = [r for r in diagram.regimes if r.stable or r.behaviour in _LASTING]
-    for before, after in itertools.pairwise(diagram.regimes):
-        if before not in lasting or after not in lasting:
-            continue
-        edge = f"{after.low:.6g}" if before.stable or after.stable else f"about {after.low:.3g}"
-        for one, other, way in ((before, after, "rises"), (after, before, "falls")):
-            if lost := [name for name in other.absent if name not in one.absent]:
-                verb = "dies" if len(lost) == 1 else "die"
-                sentences.append(f"{_named(diagram, lost)} {verb} out as {p} {way} past {edge}.")
-    if lasting and (never := [n for n in lasting[0].absent if all(n in r.absent for r in lasting)]):
-        sentences.append(f"No stable state in this range contains {_named(diagram, never)}.")
-    return sentences
-
-
-def _oddities(diagram: Diagram) -> list[str]:
-    """Limits that hold the state, lines of solutions, singular rates, tallies and the check."""
-    data, p, sentences = diagram.data, diagram.parameters[0], []
-    along, numbers = data[p].values, data["point.branch"].values
-    held = data.variables["point.sliding"] & data.variables["point.stable"]
-    for rows in stable_stretches(data.assign({"point.held": held}), "held") if held.any() else ():
-        if np.ptp(along[rows]) > 1e-6 * np.ptp(diagram.settings["ranges"][0]):
-            sentences.append(
-                f"A limit holds the state for {p} from {along[rows].min():.6g} "
-                f"to {along[rows].max():.6g}."
+def sentence(diagram: Diagram, finding: found.Finding) -> str:
+    p, place = diagram.parameters[0], f"{finding.low:.6g}"
+    match finding:
+        case found.LongRun():
+            return _long_run(diagram, finding)
+        case found.OtherRuns(values=values, extinct=extinct):
+            end = "died out altogether" if extinct else "ended on no traced solution"
+            return f"At {p} = {_listed(values)}, some runs {end}."
+        case found.Unfollowed(values=values):
+            more = f"{argument('cycles', python='cycles=True')} follows them further."
+            return f"To save time, cycles were not followed on from {p} = {_listed(values)}. " + (
+                "A narrower range leaves more time for each."
+                if diagram.settings["cycles"]
+                else more
             )
-    lines = np.flatnonzero(data["branch.kind"].values == LINE) + 1
-    for value in dict.fromkeys(f"{along[numbers == number][0]:.6g}" for number in lines):
-        sentences.append(f"At {p} = {value} the solutions form a whole line.")
+        case found.Loss(names=names, way=way):
+            if finding.rough:
+                place = f"about {_rough(finding.low, diagram)}"
+            elif finding.low < finding.high:
+                place = f"a value between {place} and {finding.high:.6g}"
+            verb = "dies" if len(names) == 1 else "die"
+            return f"{_named(diagram, names)} {verb} out as {p} {_moves(way)} past {place}."
+        case found.UnknownEnd(names=names, way=way):
+            return (
+                f"The last stable solution with {_named(diagram, names)} ends as {p} {_moves(way)} "
+                f"past {place}. Whether an oscillation lasts beyond it is not known."
+            )
+        case found.Absence(names=names):
+            return f"No stable state in this range contains {_named(diagram, names)}."
+        case found.Held():
+            return f"A limit holds the state for {p} from {place} to {finding.high:.6g}."
+        case found.Line():
+            return f"At {p} = {place} the solutions form a whole line."
+    return _on_yield(diagram, finding)
+
+
+def _on_yield(diagram: Diagram, finding: found.Finding) -> str:
+    p, place = diagram.parameters[0], f"{finding.low:.6g}"
+    match finding:
+        case found.Maximum(value=value):
+            what, top = maximised(diagram), f"{value:.6g} at {p} = {place}"
+            doubt = " What was only simulated may give more." * (not finding.complete)
+            if finding.interior:
+                return f"Maximum sustainable {what}: {top}.{doubt}"
+            return (
+                f"The {what} has no smooth maximum. It is greatest, {top}, where a stable branch "
+                f"meets a limit or ends, or the range does.{doubt}"
+            )
+        case found.NoYield(names=names):
+            return (
+                f"With no stable stock of {_named(diagram, names)}, this range has no maximum "
+                "yield and no collapse. Any collapse lies outside it."
+            )
+        case found.Instability():
+            return f"Beyond it, oscillations start or change at {p} = {place}."
+        case found.Collapse(low=value, at_msy=at_msy, today=today):
+            gap = abs(value - at_msy)
+            return (
+                f"Collapse comes as {p} {_moves(-1 if value < at_msy else 1)} to {place}: "
+                f"{f'{gap:.4g} from' if gap else 'at'} the maximum, and {abs(value - today):.4g} "
+                f"{'above' if value >= today else 'below'} today's {today:g}."
+            )
+        case found.PlaneMaximum(value=value):
+            second = diagram.parameters[1]
+            return (
+                f"Over {finding.lines} values of {second}, the greatest sustainable "
+                f"{maximised(diagram)} is {value:.6g}, at {p} = {place} and "
+                f"{second} = {finding.second:.6g}."
+            )
+    assert isinstance(finding, found.NoCollapse)
+    return "No collapse was found in this range."
+
+
+def maximised(diagram: Diagram) -> str:
+    """What the user called it, since it may be a profit or a biomass as well as a yield."""
+    if expression := diagram.settings.get("expression"):
+        return f"value of {expression}"
+    return str(diagram.settings["maximise"]).replace("yield_rate", "yield")
+
+
+def _long_run(diagram: Diagram, run: found.LongRun) -> str:
+    p = diagram.parameters[0]
+    traced = np.append(diagram[p].values, diagram.settings["ranges"][0])
+    low, high = (
+        f"{end:.6g}" if end in traced else _rough(end, diagram) for end in (run.low, run.high)
+    )
+    where = f"for {p} from {low} to {high}"
+    if run.stable > 1:
+        among = f" ({run.cycles} of them oscillating)" * bool(run.cycles)
+        first = f"{_NUMBERS.get(run.stable, run.stable)} stable states{among} {where}"
+        first += "." if run.beside else ": history decides which one is reached."
+    elif run.cycles:
+        first = f"A stable cycle {where}."
+    elif run.stable:
+        whole = [run.low, run.high] == list(diagram.settings["ranges"][0])
+        first = f"One stable state {where.replace('for', 'for every', whole)}."
+    elif run.extinct:
+        first = f"Simulations die out {where}."
+    else:
+        rests = "fixed points" if diagram.model.kind == "map" else "equilibria"
+        first = _BEHAVIOURS[run.behaviour].format(*[rests] * (run.behaviour == "line"), where)
+    if not run.beside:
+        return first
+    return f"{first} Other runs there {_BESIDE[run.beside]}: history decides which happens."
+
+
+def _rough(value: float, diagram: Diagram) -> str:
+    """To about a thousandth of the range, which is as well as runs can place anything."""
+    width = np.ptp(diagram.settings["ranges"][0])
+    return f"{round(value, 3 - math.floor(math.log10(width))):g}"
+
+
+def _moves(way: int) -> str:
+    return "rises" if way > 0 else "falls"
+
+
+def _listed(values: Sequence[float]) -> str:
+    shown = list(dict.fromkeys(f"{value:.5g}" for value in values))
+    return ", ".join(shown[:6]) + ", ..." * (len(shown) > 6)
+
+
+def _named(diagram: Diagram, names: Sequence[str]) -> str:
+    return joined([f"{n} ({doc})" if (doc := diagram.model.description(n)) else n for n in names])
+
+
+def _remarks(diagram: Diagram) -> list[str]:
+    """On singular rates, orbits from runs, tallies and the check."""
+    data, p, sentences = diagram.data, diagram.parameters[0], []
     for number in np.flatnonzero(data["branch.singular"].values) + 1:
         sentences.append(
             f"On branch {number} the rates depend on the ratio of absent species, so it has no "
@@ -132,7 +195,7 @@ def _oddities(diagram: Diagram) -> list[str]:
             + "".join(f" The rounding in {name} is smoothed." for name in by_runs["smoothed"])
             + f" Left out, as nothing drawn depends on them: {', '.join(idle)}." * bool(idle)
         )
-    endless = [n for n in states if len(along) and np.isnan(flat(data, [n])).all()]
+    endless = [n for n in states if len(data[p]) and np.isnan(flat(data, [n])).all()]
     if endless := [name for name in endless if name not in idle]:
         gains = [name for name in endless if f"gain.{name}" in data]
         shown = " The diagram shows the gain in a unit of time." * bool(gains and not by_runs)
@@ -157,57 +220,4 @@ def _sizes(diagram: Diagram) -> list[str]:
             "Runs were made only where nothing traced is stable, so a cycle beside a stable state "
             f"is missed. At a coarser resolution, their extremes differ by {share(error)} at most."
         )
-    return sentences
-
-
-def _named(diagram: Diagram, names: list[str]) -> str:
-    return joined([f"{n} ({doc})" if (doc := diagram.model.description(n)) else n for n in names])
-
-
-def has_reference_points(diagram: Diagram) -> bool:
-    return bool(diagram.settings["maximise"]) and any(regime.stable for regime in diagram.regimes)
-
-
-def whole_summary(diagram: Diagram) -> list[str]:
-    grid = grid_sentences(diagram.settings, agreed=True)
-    return summary(diagram) + reference_summary(diagram) + grid
-
-
-def plane_summary(diagram: Diagram) -> list[str]:
-    """The greatest yield over two parameters."""
-    if "yield.best" not in diagram.data or not np.nansum(abs(diagram["yield.best"].values)):
-        return []
-    line, (first, second) = np.nanargmax(diagram["yield.best"].values), diagram.parameters
-    top, x, y = (diagram[f"yield.{key}"].values[line] for key in ("best", "best_x", "y"))
-    return [
-        f"Over {diagram['yield.y'].size} values of {second}, the greatest sustainable yield is "
-        f"{top:.6g}, at {first} = {x:.6g} and {second} = {y:.6g}."
-    ]
-
-
-def reference_summary(diagram: Diagram) -> list[str]:
-    if not has_reference_points(diagram):
-        return []
-    found = reference_points(diagram)
-    p = found.parameter
-    top = f"{found.msy:.6g} at {p} = {found.at_msy:.6g}"
-    sentences = [
-        f"Maximum sustainable yield ({found.output}): {top}."
-        if found.interior
-        else f"The yield ({found.output}) has no smooth maximum. It is greatest, {top}, where "
-        "a stable branch meets a limit or ends, or the range does."
-    ]
-    if found.instability is not None:
-        sentences.append(
-            f"Beyond it, oscillations start or change at {p} = {found.instability:.6g}."
-        )
-    if found.collapse is None:
-        return [*sentences, "No collapse was found in this range."]
-    way = "falls" if found.collapse < found.at_msy else "rises"
-    side = "above" if found.collapse >= found.today else "below"
-    top_gap, gap = (abs(found.collapse - value) for value in (found.at_msy, found.today))
-    sentences.append(
-        f"Collapse comes as {p} {way} to {found.collapse:.6g}: {top_gap:.4g} from the maximum, "
-        f"and {gap:.4g} {side} today's {found.today:g}."
-    )
     return sentences

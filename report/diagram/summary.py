@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from ...analysis.findings import findings, has_reference_points
 from ...analysis.reference_points import reference_points
 from ...bifurcation.diagram import Branch, Diagram, Point
 from ...bifurcation.regimes import flat, telling
 from ...models.parts import species
 from ..plotted_outputs import not_shown
 from ..terminal import print_table, say, warn
-from .sentences import has_reference_points, plane_summary, reference_summary, summary
+from .sentences import reference_summary, sentence, summary
 
-MEANINGS = {
+_MEANINGS = {
     "LP": "fold",
     "BP": "branch point",
     "BC": "border collision",
@@ -30,6 +31,16 @@ _CRITICALITY = {-1: "supercritical", 1: "subcritical"}  # by the sign of the Lya
 _MAX_ROWS = 40
 
 
+def meaning(diagram: Diagram, label: str, branch: int | None = None) -> str:
+    """Of a type of special point: on one branch, or wherever the diagram has it."""
+    if label != "LPC":
+        return _MEANINGS[label]
+    numbers = [branch] if branch else diagram["point.branch"].values[diagram["point.type"] == label]
+    if "cycle" in diagram["branch.kind"].values[np.array(numbers, int) - 1]:
+        return _MEANINGS[label]
+    return "fold" if diagram.model.kind == "map" else "fold of orbits"
+
+
 def warnings(diagram: Diagram) -> list[str]:
     return diagram.notes + not_shown(diagram.model)
 
@@ -41,6 +52,10 @@ def record(diagram: Diagram) -> dict[str, Any]:
         "at": [_fields(point) for point in diagram.at],
         "regimes": [asdict(regime) for regime in diagram.regimes],
         "summary": summary(diagram),
+        "findings": [
+            {"kind": own.kind, **asdict(own), "sentence": sentence(diagram, own)}
+            for own in findings(diagram)
+        ],
         "warnings": warnings(diagram),
         **({"check": diagram.settings["check"]} if diagram.settings["check"] else {}),
         "branches": [
@@ -123,8 +138,8 @@ def summarise(diagram: Diagram) -> None:
         ]
         columns = ["", "Kind", *["Species"] * living, "One end", "Other end"]
         _print_some("Branches", columns, rows, "branch_ends.csv")
-    for sentence in summary(diagram) + reference_summary(diagram) + plane_summary(diagram):
-        say(sentence)
+    for line in summary(diagram) + reference_summary(diagram):
+        say(line)
     for warning in not_shown(diagram.model):
         warn(warning)
 
@@ -143,7 +158,7 @@ def _period(diagram: Diagram, point: Point) -> str:
 
 
 def _meaning(diagram: Diagram, point: Point) -> str:
-    parts = [MEANINGS[point.type], _period(diagram, point)]
+    parts = [meaning(diagram, point.type, point.branch), _period(diagram, point)]
     if point.lyapunov is not None:
         kind = _CRITICALITY.get(np.sign(point.lyapunov), "degenerate")
         parts.append(f"{kind} (l1 = {point.lyapunov:.4g})")

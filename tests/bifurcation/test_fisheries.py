@@ -207,7 +207,7 @@ def test_mating_that_is_singular_at_zero_is_judged_by_simulation(ode, places):
 def test_a_fleet_that_leaves_is_no_collapse_but_a_fold_at_low_cost_is(ode):
     options = {"nonnegative": ["B", "E"], "definitions": {"catch": "E*B"}}
     model = ode({"B": "B*(1 - B) - catch", "E": "catch - cost*E"}, options, cost=0.4)
-    assert fished_stock(model, "catch") == ["B"]
+    assert fished_stock(model, "catch") == ("B",)
     found = fd.reference_points(fd.continuation(model, "cost", (0.1, 2), maximise="catch"))
     assert found.at_msy == approx(0.5) and found.collapse is None
     options = STOCK | {"definitions": {"catch": "B/cost"}}

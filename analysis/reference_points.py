@@ -65,7 +65,7 @@ def reference_points(diagram: Diagram) -> ReferencePoints:
         msy=msy,
         at_msy=float(p[best]),
         point=point_at(diagram, best),
-        interior=bool(located[best]),
+        interior=bool((located & np.isclose(yield_of(diagram), msy, 1e-9, 0)).any()),
         collapse=collapse,
         instability=instability,
         today=today,
@@ -113,7 +113,7 @@ class _Walk:
         self.p, self.types = data[diagram.parameters[0]].values, data["point.type"].values
         low, high = diagram.settings["ranges"][0]
         self.tolerance = 2e-5 * (high - low)
-        self.steady = ~oscillating(data)
+        self.steady, self.numbers = ~oscillating(data), data["point.branch"].values
         found = edges(data, diagram.model, diagram.parameters[0], (low, high))
         self.unexplained = {edge.row for edge in found if not edge.is_explained(diagram.settings)}
 
@@ -127,13 +127,18 @@ class _Walk:
             kinds = set(self.types[here].tolist())
             # The last rows before a special point may be too near neutral to count as stable.
             value = min(p[here], key=lambda special: abs(special - p[end]), default=p[end])
+            point = min(
+                here[self.numbers[here] == self.numbers[end]],
+                key=lambda k: abs(k - end),
+                default=end,
+            )
             if level[end] == 0 or (level[end] < 1e-7 * level[self.best] and "BP" in kinds):
                 return float(value), instability
             if instability is None and kinds & {"HB", "PD", "NS"}:
                 instability = float(value)
             further = self._beyond(value, way)
             joined = [rows for rows, near in further if abs(near - level[end]) < 0.05 * level[end]]
-            if not joined and self._falls_at_fold(current, end):
+            if not joined and self._falls_at_fold(current, int(point)):
                 return float(value), instability
             if not further and self._yield_falls(end, way):
                 return float(value), instability
@@ -181,8 +186,8 @@ class _Walk:
         """The jump goes the way that the branch was heading."""
         if not self.steady[end] or self.types[end] not in ("LP", "LPC", "BC"):
             return False
-        inward = 1 if end == stretch[0] else -1
-        numbers, outside = self.diagram["point.branch"].values, end - inward
+        inward = 1 if end < stretch.mean() else -1
+        numbers, outside = self.numbers, end - inward
         goes_on = 0 <= outside < len(numbers) and numbers[outside] == numbers[end]
         if self.types[end] == "BC":
             far = end - inward * np.arange(1, 6)

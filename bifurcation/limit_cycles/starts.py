@@ -21,7 +21,7 @@ from .problem import CycleProblem
 
 LARGEST_ERROR = 2e-5  # between nodes, relative to a state's scale; at mesh points it is far less
 # Each size of mesh is a program to compile, which takes longer than most branches do. So there are
-# few sizes, and a small model starts on one that serves two doublings too.
+# few sizes, and a small model starts on one that serves two doublings too. A plane has none.
 _COARSEST, _FINER, _PER_LOOP, _SMALL = 40, 3, 30, 5
 _INVADERS = 1e-4  # of their usual size, on the first cycle that has them
 
@@ -31,7 +31,7 @@ Start = tuple[CycleProblem, np.ndarray, np.ndarray, np.ndarray]
 
 def meshes(states: int, loops: int = 1, least: int = 0) -> list[int]:
     """The numbers of intervals to try in turn."""
-    first = _COARSEST * (_FINER if states <= _SMALL else 1)
+    first = _COARSEST * (_FINER if 2 < states <= _SMALL else 1)
     while first < max(least, _PER_LOOP * loops):
         first *= _FINER
     return [first * _FINER**k for k in range(3 if first == _COARSEST else 2)]

@@ -119,7 +119,8 @@ def _without_wiggles(
 
 
 def _fold(path: Path) -> str:
-    return "LP" if path.problem.kind in ("equilibrium", "fixed point") else "LPC"
+    is_map = path.problem.residual.system.model.kind == "map"
+    return "LP" if is_map or path.problem.kind == "equilibrium" else "LPC"
 
 
 def _named(special: SpecialPoint, critical: complex, is_pair: bool) -> SpecialPoint:

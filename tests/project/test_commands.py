@@ -69,7 +69,7 @@ def test_an_unwritable_folder_is_refused(cli, tmp_path):
 def test_edit_and_look(cli, tmp_path):
     (tmp_path / "stock.toml").write_text(STOCK)
     run = cli("continue", "stock.toml", "--format", "svg", "--yield", "F*x")
-    assert run.status == 0 and "Maximum sustainable yield (yield): 0.25 at F = 0.5." in run.out
+    assert run.status == 0 and "Maximum sustainable yield: 0.25 at F = 0.5." in run.out
     assert r"$\oops$ [bold]" in (tmp_path / "results/continue/diagram.svg").read_text(
         encoding="utf-8"
     )

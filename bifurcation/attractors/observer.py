@@ -214,10 +214,11 @@ class Observer:
             return False
         _, singular, basis = np.linalg.svd(slopes / (abs(slopes).max(1, keepdims=True) + 1e-300))
         args, push = self.at(value), _ALONG * basis[-1] * scale
-        t0 = self.runner.period(args)[0]
+        # A rate that is singular here has no pace of its own.
+        t0, pace = self.runner.period(args)[0], self.pace(self.typical, value)
         for way in (1, -1) if singular[-1] < _SINGULAR else ():
             start = np.where(self.system.nonnegative, np.maximum(y + way * push, 0), y + way * push)
-            later = self.runner.stages(start, args, self.pace(y, value), t0)
+            later = self.runner.stages(start, args, pace, t0)
             for rest in takewhile(lambda stretch: not stretch.status, later):
                 if (verdict := self._verdict(rest)).spread < _ACCURACY:
                     moved = abs(np.where(verdict.dying, 0, rest.states[-1] - y) / scale).max()

@@ -46,8 +46,8 @@ KINDS = {
     ),
     # Schooling prey, whose rates are singular at zero; after Ajraldi and others (2011).
     "herd": Kind(
-        ["1 - X - a*Y/X**b", "a*X**(1 - b) - d - f"],
-        {"a": (0.8, 1.3), "b": (0.3, 0.6), "d": (0.1, 0.3)},
+        ["1 - X - a*Y*X**(b - 1)", "a*X**b - d - f"],
+        {"a": (0.8, 1.3), "b": (0.4, 0.7), "d": (0.1, 0.3)},
         1,
         1200,
     ),
@@ -72,13 +72,19 @@ KINDS = {
 def model_of(kind):
     """In units: sizes are x/s, the unit of time is 1/k, and fishing is F/u."""
     names = "xyz"[: len(kind.growth)]
-    pace = "" if kind.is_map else "k*"
+    pace, sizes = "s" if kind.is_map else "k*s", sp.symbols(list(names.upper()), positive=True)
+    # Term by term, so that a rate is not 0/0 where its species is absent.
+    growth = [sp.sympify(text, {size.name: size for size in sizes}) for text in kind.growth]
+    rates = [
+        sum(sp.powsimp(n * t) for t in sp.Add.make_args(g))
+        for n, g in zip(sizes, growth, strict=True)
+    ]
     return fd.Model(
         kind="map" if kind.is_map else "ode",
         parameters=dict.fromkeys(["F", "s", "k", "u", *kind.spans], 1),
         states=dict.fromkeys(names, 1),
         definitions={"f": "F/u", "catch": f"f*{names[-1]}"} | {n.upper(): f"{n}/s" for n in names},
-        equations={n: f"{pace}{n}*({g})" for n, g in zip(names, kind.growth, strict=True)},
+        equations={name: f"{pace}*({rate})" for name, rate in zip(names, rates, strict=True)},
         nonnegative=list(names),
     )
 
@@ -97,15 +103,16 @@ class Oracle:
         self.kind, self.names = kind, "xyz"[: len(kind.growth)]
         symbols = [sp.Symbol(name) for name in (*self.names.upper(), "f", *kind.spans)]
         known = {symbol.name: symbol for symbol in symbols}
-        self.growth = sp.lambdify(symbols, [sp.sympify(g, known) for g in kind.growth], "math")
+        floored = {size: sp.exp(sp.Max(size, -200)) for size in symbols[: len(self.names)]}
+        rates = [sp.Max(sp.sympify(g, known).xreplace(floored), -50) for g in kind.growth]
+        self.growth = sp.lambdify(symbols, rates, "math", cse=True)
 
     def fate(self, values, f, start):
         """None if the run has not made up its mind."""
         given = [f, *(values[name] for name in self.kind.spans)]
 
         def rates(u, t=0):
-            growth = self.growth(*(2.718281828459045 ** max(v, -200) for v in u.tolist()), *given)
-            return [max(g, -50) for g in growth]
+            return self.growth(*u.tolist(), *given)
 
         u = np.log(np.maximum(start, 1e-6))
         if self.kind.is_map:
@@ -113,7 +120,7 @@ class Oracle:
                 [u := u + np.log(np.maximum(rates(u), 1e-300)) for _ in range(self.kind.length)]
             )
         else:
-            logs = odeint(rates, u, np.linspace(0, self.kind.length, 8000), rtol=1e-7, mxstep=10**5)
+            logs = odeint(rates, u, np.linspace(0, self.kind.length, 8000), rtol=1e-6, mxstep=10**5)
         early, late = np.split(logs[len(logs) // 2 :], 2)
         change, top = late.max(0) - early.max(0), late.max(0)
         alive, dead = top > np.log(1e-3), (top < np.log(1e-7)) & ((change < 0) | (top < -150))

@@ -1,7 +1,7 @@
-"""Traced branches as one labelled table of points."""
+"""Branches, traced or found by runs, as one labelled table of points."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from ..solvers.layout import base_name, output_layout
 from ..solvers.result import coordinates, describe, labelled
 from .attractors.outcomes import EXTINCT, Outcome
 from .limit_cycles.branches import same_cycle
+from .regimes import flat
 from .steady_states.branches import coincide
 from .tracing.branch import LINE, Branch, Half
 from .tracing.locate import SpecialPoint
@@ -25,6 +26,9 @@ from .tracing.requests import AT, MAXIMUM
 
 POINT, BRANCH, RUN = "point.number", "branch.number", "run.number"
 STATISTICS = ("min.", "max.", "mean.")
+# An orbit's outputs after each of its periods but the last, and their means over each.
+_BY_PERIOD = {"phase.": "phase.number", "each.": "period.number"}
+_NO_EIGENVALUE = complex(np.nan, np.nan)
 _BLANK: dict[str, Any] = {"stable": False, "neutral": False, "period": np.nan, "repeats": 1}
 _BLANK |= {"sliding": False, "type": np.array("", "U3"), "converged": True, AT: False}
 _BLANK |= {MAXIMUM: False, "frequency": np.nan, "lyapunov": np.nan}
@@ -39,6 +43,17 @@ class BranchRow(NamedTuple):
     complete: bool
 
 
+class BranchPoints(NamedTuple):
+    """One branch, however it was found. Each array has a row for each of its points."""
+
+    row: BranchRow
+    columns: Mapping[str, Any]  # those in which a point may differ from an ordinary one
+    parameters: Mapping[str, np.ndarray]  # the others keep their values
+    layers: np.ndarray  # states and definitions; for an orbit, then their `STATISTICS`
+    spectrum: np.ndarray
+    by_period: Mapping[str, np.ndarray]  # more layers, under a prefix of `_BY_PERIOD`
+
+
 @dataclass
 class _Table:
     """One branch from end to end, with its special points by row."""
@@ -50,91 +65,88 @@ class _Table:
 
 def assemble(system: System, axis: Axis, branches: list[Branch]) -> xr.Dataset:
     """`system` is that of the model, without the unknowns that a problem may have added."""
-    model = system.model
     if not branches:
-        return _empty(system, axis)
+        return point_table(system.model, [axis], [], 1)
     tables = [_ordered(branch) for branch in branches]
     _merge_repeats(tables)
-    columns, variables = _bookkeeping(tables), {}
-    is_line = np.array([branch.kind == LINE for branch in branches])
-    columns["stable"] &= ~is_line[columns["branch"] - 1]
-
-    for free in max((branch.problem.axes for branch in branches), key=len):
-        along = [
-            table.path.x[:, own.index(free) - len(own)]
-            if free in own
-            else np.full(len(table.path), free.value)
-            for table in tables
-            for own in [table.path.problem.axes]
-        ]
-        variables[free.name] = parameter_column(model, free, np.concatenate(along))
-
-    observed = [_observed(table.path, table.path.x) for table in tables]
-    depth = max(rows.shape[1] for rows in observed)
-    values = np.concatenate([np.broadcast_to(o, (len(o), depth, o.shape[2])) for o in observed])
-    n, layout = system.states.size, output_layout(model)
-    if depth > 1:
-        _drop_repeated_orbits(columns, variables[axis.name].values, values[:, 1:3, :n])
-    for layer, prefix in zip(values.transpose(1, 0, 2), ("", *STATISTICS), strict=False):
-        variables |= labelled(model, layout, layer, (POINT,), prefix)
-
-    if (later := _later_phases(tables, values.shape[2])).shape[1]:
-        variables |= labelled(model, layout, later, (POINT, "phase.number"), "phase.")
-
-    spectrum = np.full((len(values), int(system.differential.sum())), complex(np.nan, np.nan))
-    for number, table in enumerate(tables, 1):
-        own = table.path.spectrum
-        own[own.imag == SET_ASIDE.imag] = complex(np.nan, np.nan)
-        spectrum[columns["branch"] == number, : own.shape[1]] = own
-    return point_table(model, columns, variables, spectrum, list(map(_described, branches)))
+    points = list(map(_points, branches, tables))
+    axes = max((branch.problem.axes for branch in branches), key=len)
+    data = point_table(system.model, axes, points, int(system.differential.sum()))
+    if any(branch.layers.shape[1] > 1 for branch in points):
+        _drop_repeated_orbits(data, system.model, axis)
+    return data
 
 
 def point_table(
-    model: Model,
-    points: Mapping[str, Any],
-    variables: Mapping[str, xr.Variable],
-    spectrum: np.ndarray,
-    branches: list[BranchRow],
+    model: Model, axes: Sequence[Axis], branches: list[BranchPoints], eigenvalues: int
 ) -> xr.Dataset:
-    """What every diagram has. `points` are the columns of `blank_points`, filled in."""
-    columns = {f"point.{name}": np.asarray(own) for name, own in points.items()}
-    table = {name: xr.Variable(POINT, own, fastpath=True) for name, own in columns.items()}
-    table |= variables
+    """The table that every diagram has, with room for so many `eigenvalues` at a point."""
+    layout, sizes = output_layout(model), [len(branch.layers) for branch in branches]
+
+    def column(own: Iterable[Any], blank: Any) -> np.ndarray:
+        whole = np.full(sum(sizes), blank)
+        for end, size, values in zip(np.cumsum(sizes), sizes, own, strict=True):
+            whole[end - size : end] = values
+        return whole
+
+    columns = {"branch": column(range(1, len(sizes) + 1), 0)}
+    for name, blank in _BLANK.items():
+        columns[name] = column((branch.columns.get(name, blank) for branch in branches), blank)
+    table = {f"point.{n}": xr.Variable(POINT, own, fastpath=True) for n, own in columns.items()}
+    for axis in axes:
+        values = column((b.parameters.get(axis.name, axis.value) for b in branches), np.nan)
+        table[axis.name] = xr.Variable(POINT, values, describe(model, base_name(axis.name)))
+
+    # Beside orbits, a steady state is its own extreme and mean.
+    depth = max((branch.layers.shape[1] for branch in branches), default=1)
+    for k, prefix in enumerate(("", *STATISTICS)[:depth]):
+        layers = [branch.layers[:, k % branch.layers.shape[1]] for branch in branches]
+        table |= labelled(model, layout, _stacked(layers, (layout.size,)), (POINT,), prefix)
+    for prefix, dim in _BY_PERIOD.items():
+        layers = [branch.by_period.get(prefix, branch.layers[:, :0]) for branch in branches]
+        if most := max((own.shape[1] for own in layers), default=0):
+            values = _stacked(layers, (most, layout.size))
+            table |= labelled(model, layout, values, (POINT, dim), prefix)
+
+    spectrum = _stacked([branch.spectrum for branch in branches], (eigenvalues,), _NO_EIGENVALUE)
     table["eigenvalue.real"] = xr.Variable((POINT, "eigenvalue.number"), spectrum.real)
     table["eigenvalue.imag"] = xr.Variable((POINT, "eigenvalue.number"), spectrum.imag)
     for k, name in enumerate(BranchRow._fields):
-        column = np.array([row[k] for row in branches], None if branches else str)
-        table[f"branch.{name}"] = xr.Variable(BRANCH, column)
+        values = np.array([branch.row[k] for branch in branches], None if branches else str)
+        table[f"branch.{name}"] = xr.Variable(BRANCH, values)
     return xr.Dataset(table, coordinates(model))
 
 
-def blank_points(sizes: list[int]) -> dict[str, np.ndarray]:
-    """The columns for branches of these sizes, as they are for ordinary points."""
-    numbers = np.repeat(np.arange(1, len(sizes) + 1), sizes)
-    return {"branch": numbers} | {name: np.full(len(numbers), own) for name, own in _BLANK.items()}
+def _stacked(
+    parts: list[np.ndarray], shape: tuple[int, ...], blank: complex = np.nan
+) -> np.ndarray:
+    """The rows of all the parts, each filled out to this shape."""
+    whole, first = np.full((sum(map(len, parts)), *shape), blank), 0
+    for part in parts:
+        whole[first : first + len(part), : part.shape[1]] = part
+        first += len(part)
+    return whole
 
 
-def parameter_column(model: Model, axis: Axis, values: np.ndarray) -> xr.Variable:
-    return xr.Variable(POINT, values, describe(model, base_name(axis.name)))
+def _points(branch: Branch, table: _Table) -> BranchPoints:
+    path, axes = table.path, table.path.problem.axes
+    columns = _bookkeeping(table)
+    columns["stable"] &= branch.kind != LINE
+    along = {axis.name: path.x[:, k - len(axes)] for k, axis in enumerate(axes)}
+    spectrum = np.where(path.spectrum.imag == SET_ASIDE.imag, _NO_EIGENVALUE, path.spectrum)
+    layers = _observed(path, path.x)
+    return BranchPoints(_described(branch), columns, along, layers, spectrum, _later_phases(path))
 
 
-def _drop_repeated_orbits(
-    columns: dict[str, np.ndarray], p: np.ndarray, outlines: np.ndarray
-) -> None:
+def _drop_repeated_orbits(data: xr.Dataset, model: Model, axis: Axis) -> None:
     """Of the solutions asked for, keep one of an orbit that two branches reach in other phases."""
-    periods = columns["period"]
-    for one, other in itertools.combinations(np.flatnonzero(columns[AT]), 2):
+    asked, periods, p = (data[name].values for name in (f"point.{AT}", "point.period", axis.name))
+    outlines = np.stack([flat(data, model.states, side) for side in STATISTICS[:2]], 1)
+    for one, other in itertools.combinations(np.flatnonzero(asked), 2):
         size = abs(outlines[one]).max(0)
         same = p[one] == p[other] and abs(periods[one] / periods[other] - 1) < 1e-5
         if same and (abs(outlines[one] - outlines[other]) <= 1e-4 * size).all():
-            columns[AT][other] = False
-
-
-def _empty(system: System, axis: Axis) -> xr.Dataset:
-    model, layout = system.model, output_layout(system.model)
-    variables = labelled(model, layout, np.zeros((0, layout.size)), (POINT,))
-    variables[axis.name] = xr.Variable(POINT, np.zeros(0))
-    return point_table(model, blank_points([]), variables, np.zeros((0, 1)), [])
+            asked[other] = False
 
 
 def with_runs(
@@ -179,21 +191,14 @@ def _observed(path: Path, x: np.ndarray) -> np.ndarray:
     return np.delete(rows, slice(n - problem.residual.limits, n), axis=2)
 
 
-def _later_phases(tables: list[_Table], width: int) -> np.ndarray:
+def _later_phases(path: Path) -> dict[str, np.ndarray]:
     """For each point on a doubled orbit, the states and definitions after 1, 2, ... periods."""
-    parts = []
-    for path in (table.path for table in tables):
-        problem, data = path.problem, path.problem.data
-        part = np.zeros((len(path), 0, width))
-        if data.args.repeats > 1 and len(problem.axes) == 1 and problem.kind != "cycle":
-            x = np.concatenate(problem.residual.phases(path.x, data.directions, data.args)[:, 1:])
-            part = _observed(path, x)[:, 0].reshape(len(path), -1, width)
-        parts.append(part)
-    most = max(part.shape[1] for part in parts)
-    padding = [((0, 0), (0, most - part.shape[1]), (0, 0)) for part in parts]
-    return np.concatenate(
-        [np.pad(*pair, constant_values=np.nan) for pair in zip(parts, padding, strict=True)]
-    )
+    problem, data = path.problem, path.problem.data
+    if data.args.repeats <= 1 or len(problem.axes) > 1 or problem.kind == "cycle":
+        return {}
+    x = np.concatenate(problem.residual.phases(path.x, data.directions, data.args)[:, 1:])
+    rows = _observed(path, x)[:, 0]
+    return {"phase.": rows.reshape(len(path), -1, rows.shape[1])}
 
 
 def _ordered(branch: Branch) -> _Table:
@@ -246,24 +251,21 @@ def _merge_repeats(tables: list[_Table]) -> None:
             table.path.x[row] = twin.point.x
 
 
-def _bookkeeping(tables: list[_Table]) -> dict[str, np.ndarray]:
-    sizes = [len(table.path) for table in tables]
-    columns = blank_points(sizes)
-    for first, table in zip(np.cumsum([0, *sizes]), tables, strict=False):
-        path, problem, rows = table.path, table.path.problem, slice(first, first + len(table.path))
-        columns["stable"][rows], columns["neutral"][rows] = path.stable, _neutral(path)
-        columns["period"][rows] = problem.periods(path.x)
-        columns["repeats"][rows] = problem.data.args.repeats
-        columns["sliding"][rows] = problem.residual.slides(path.x).any(1)
-        if len(problem.axes) == 1:
-            columns["stable"][first + np.array(table.neutral, dtype=int)] = False
-        for row, special in table.specials:
-            if special.label in (AT, MAXIMUM):
-                columns[special.label][first + row] = True
-            else:
-                columns["type"][first + row] = special.label
-            for name, value in {"converged": special.converged, **special.details}.items():
-                columns[name][first + row] = value
+def _bookkeeping(table: _Table) -> dict[str, np.ndarray]:
+    path, problem = table.path, table.path.problem
+    columns = {name: np.full(len(path), blank) for name, blank in _BLANK.items()}
+    columns["stable"][:], columns["neutral"][:] = path.stable, _neutral(path)
+    columns["period"][:], columns["repeats"][:] = problem.periods(path.x), problem.data.args.repeats
+    columns["sliding"][:] = problem.residual.slides(path.x).any(1)
+    if len(problem.axes) == 1:
+        columns["stable"][table.neutral] = False
+    for row, special in table.specials:
+        if special.label in (AT, MAXIMUM):
+            columns[special.label][row] = True
+        else:
+            columns["type"][row] = special.label
+        for name, value in {"converged": special.converged, **special.details}.items():
+            columns[name][row] = value
     return columns
 
 

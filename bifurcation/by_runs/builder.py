@@ -17,7 +17,7 @@ from ...models.structure.influence import reach
 from ...models.structure.tallies import Tallies
 from ...solvers.batches.executor import Pool
 from ...solvers.layout import base_name
-from ..assembly import STATISTICS, with_runs, with_tallies
+from ..assembly import STATISTICS, point_table, with_runs, with_tallies
 from ..attractors.outcomes import Outcome
 from ..builder import ContinuationOptions
 from ..regimes import regimes
@@ -26,6 +26,7 @@ from ..tracing.problem import Axis
 from ..tracing.requests import Requests
 from .following import (
     JOINS,
+    MULTIPLIERS,
     REJOINS,
     OrbitBranch,
     as_break,
@@ -38,7 +39,6 @@ from .following import (
 from .newton_picard import NewtonPicard, NewtonPicardOptions, Orbit
 from .period_map import Period, PeriodMap
 from .structure import smoothed
-from .table import tabulated
 
 _THOROUGH = NewtonPicardOptions(
     tolerance=1e-3,
@@ -160,11 +160,17 @@ class RunDiagramBuilder:
                 break
         self._trace_unstable()
         self._snap_doublings()
-        data = tabulated(self.period, self.curves, self.shown)
+        data = self._table()
         drawn = [run for run in self.runs if not self._is_traced(run, 0.05)]
         self.notes += [self._failure(run) for run in drawn if run.problem][:1]
         outcomes = [self._outcome(run) for run in sorted(drawn, key=lambda run: run.share)]
         return with_runs(data, self.period.system, outcomes, self.period.sizes) if drawn else data
+
+    def _table(self) -> xr.Dataset:
+        model, points = self.period.system.model, [c.points(self.period) for c in self.curves]
+        data = point_table(model, [self.axis], points, MULTIPLIERS)
+        unseen = (f"each.{name}" for name in self.period.layout.slices if name not in self.shown)
+        return data.drop_vars(unseen, errors="ignore")
 
     def _failure(self, run: SampleRun) -> str:
         value = self.axis.at_share(run.share)
@@ -327,7 +333,7 @@ class RunDiagramBuilder:
     def _unvisited(self) -> dict[float, float]:
         """Shares of the range with nothing stable and no run yet, and the width of their gaps."""
         axis, spacing = self.axis, self.picard.longest_step
-        data = tabulated(self.period, self.curves, self.shown)
+        data = self._table()
         shares: dict[float, float] = {}
         for gap in regimes(data, self.period.system.model, axis.name, (axis.low, axis.high)):
             low, high = map(axis.share_of, (gap.low, gap.high))

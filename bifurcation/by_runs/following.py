@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..assembly import BranchPoints, BranchRow
 from ..tracing.branch import CLOSED, End
 from ..tracing.requests import AT, MAXIMUM
 from .newton_picard import NewtonPicard, Orbit, at_its_value
@@ -21,6 +22,7 @@ _FARTHEST = 14  # of a jump that a branch goes on across, over the step
 # Where a step fails, a longer one may get past a jump in the equations that leaves no orbit.
 _TRIES = (1, 0.45, 1.45)
 _SMALL_SWING = 0.03
+MULTIPLIERS = 3  # that a diagram keeps of each orbit
 JOINS = End("joins another branch")
 REJOINS = End("joins the orbit of half its period")
 
@@ -42,6 +44,27 @@ class OrbitBranch:
             for a, b in itertools.pairwise(self.orbits)
             if (a.x[-1] - share) * (b.x[-1] - share) <= 0
         ]
+
+    def points(self, period: PeriodMap) -> BranchPoints:
+        orbits, (first, last), axis = self.orbits, self.ends, period.axis
+        kind = "fixed point" if period.system.model.kind == "map" else "orbit"
+        complete = first.complete and last.complete
+        row = BranchRow(kind, False, self.origin, first.reason, last.reason, complete)
+        columns = {
+            "stable": [orbit.stable for orbit in orbits],
+            "period": period.period * self.repeats,
+            "repeats": self.repeats,
+            "type": [orbit.label.strip() for orbit in orbits],
+            "converged": [orbit.located for orbit in orbits],
+            **{name: [name in orbit.requests for orbit in orbits] for name in (AT, MAXIMUM)},
+        }
+        # The values that were asked for come back as they were typed.
+        along = {axis.name: np.array([float(f"{axis.at_share(o.x[-1]):.12g}") for o in orbits])}
+        start, least, most, means = np.stack([o.outputs for o in orbits]).transpose(2, 0, 1, 3)
+        layers = np.stack([start[:, 0], least.min(1), most.max(1), means.mean(1)], 1)
+        unknown = np.full(MULTIPLIERS, complex(np.nan, np.nan))
+        spectrum = np.array([np.append(o.multipliers, unknown)[:MULTIPLIERS] for o in orbits])
+        return BranchPoints(row, columns, along, layers, spectrum, {"each.": means})
 
 
 def _share(first: float, second: float, wanted: float = 0.0) -> float:

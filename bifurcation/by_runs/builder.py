@@ -2,11 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Callable
-from copy import copy
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -18,12 +17,13 @@ from ...models.structure.tallies import Tallies
 from ...solvers.batches.executor import Pool
 from ...solvers.layout import base_name
 from ..assembly import STATISTICS, point_table, with_runs, with_tallies
-from ..attractors.outcomes import Outcome
+from ..attractors.classifier import LASTING
 from ..builder import ContinuationOptions
 from ..regimes import regimes
 from ..tracing.branch import CLOSED, End
 from ..tracing.problem import Axis
 from ..tracing.requests import Requests
+from .doublings import snap_doublings, up_to_parent
 from .following import (
     JOINS,
     MULTIPLIERS,
@@ -37,7 +37,8 @@ from .following import (
     with_values,
 )
 from .newton_picard import NewtonPicard, NewtonPicardOptions, Orbit
-from .period_map import Period, PeriodMap
+from .period_map import PeriodMap
+from .sampling import Sampler, SampleRun
 from .structure import smoothed
 
 _THOROUGH = NewtonPicardOptions(
@@ -58,22 +59,17 @@ _SPARING = replace(_SPARING, run_length=20, allowance=130, longest_step=0.05, ro
 # By the most that a period may cost, in steps times states, of which a step counts 200 more.
 _BY_COST = {20_000: _THOROUGH, 400_000: _BRISK, np.inf: _SPARING}
 _ACROSS = (0.3, 0.55, 0.04, 0.8, 0.68, 0.93)
-_KEPT = 8  # periods drawn of each run
 _MOST_ROUNDS, _MOST_SCRAPS = 3, 3
-_RARE = 1e-4  # of a state's usual size
+_ALIKE = 0.05  # the difference in means below which a run is not drawn beside an orbit
 _BULKY = 500  # elements, above which a definition that is not drawn is not kept
 
 
-@dataclass(frozen=True, eq=False)
-class SampleRun:
-    share: float
-    periods: list[Period]  # the last ones
-    repeats: int = 0  # after how many periods it all but comes back, if it does
-    problem: str = ""
+class _Sweep(NamedTuple):
+    """Runs at one share of the range after another, each from the end of the last."""
 
-    @property
-    def means(self) -> np.ndarray:
-        return np.array([period.outputs[3] for period in self.periods])
+    y: np.ndarray
+    shares: list[float]
+    from_branch: bool
 
 
 def diagram_by_runs(
@@ -114,7 +110,9 @@ class RunDiagramBuilder:
         self.runs: list[SampleRun] = []
         self.notes: list[str] = []
         self._scraps = 0
+        self._carried: list[SampleRun] = []  # also those that are not kept
         self.picard = self._trial()
+        self.sampler = Sampler(period, shown, self.picard)
 
     def _trial(self) -> NewtonPicardOptions:
         """Run one period, for its cost and to see whether the next is like it."""
@@ -149,21 +147,20 @@ class RunDiagramBuilder:
         if all(run.problem for run in fresh):
             raise ComputationError(f"No simulation reached its end. {self._failure(fresh[0])}")
         self.period.calibrate([period for run in fresh for period in run.periods])
+        self._trace_all(fresh)
         for _ in range(_MOST_ROUNDS):
-            while self._scraps < _MOST_SCRAPS and self._trace(fresh):
-                pass
-            gaps = self._unvisited()
-            # A gap of less than a step lies between the ends of branches that are known.
-            runs = self._simulated(list(gaps))
-            fresh = [run for run in runs if gaps[run.share] > self.picard.longest_step]
-            if not fresh:
+            count = len(self.runs)
+            self._trace_all(self._resumed())
+            self._trace_all(self._carried_on())
+            self._trace_all(self._simulated(self._unvisited()))
+            if len(self.runs) == count:
                 break
+        self._resumed()
         self._trace_unstable()
-        self._snap_doublings()
-        data = self._table()
-        drawn = [run for run in self.runs if not self._is_traced(run, 0.05)]
+        snap_doublings(self.curves)
+        data, drawn = self._table(), self._untraced()
         self.notes += [self._failure(run) for run in drawn if run.problem][:1]
-        outcomes = [self._outcome(run) for run in sorted(drawn, key=lambda run: run.share)]
+        outcomes = list(map(self.sampler.outcome, drawn))
         return with_runs(data, self.period.system, outcomes, self.period.sizes) if drawn else data
 
     def _table(self) -> xr.Dataset:
@@ -177,57 +174,116 @@ class RunDiagramBuilder:
         return f"The run at {self.axis.name} = {value:.6g} failed. {run.problem}"
 
     def _simulated(self, shares: list[float]) -> list[SampleRun]:
-        runs = _each(self._run, shares)
+        runs = _each(self.sampler.from_start, shares)
         self.runs += runs
         return runs
 
-    def _run(self, share: float) -> SampleRun:
-        period, value = self.period, self.axis.at_share(share)
-        last: list[Period] = []
-        try:
-            y = period.led_in(value)
-            for _ in range(self.picard.run_length):
-                last = [*last[1 - _KEPT :], period(y, value)]
-                y = last[-1].end
-                if repeats := self._repeats(last):
-                    break
-        except ComputationError as error:
-            return SampleRun(share, [], 0, str(error))
-        return SampleRun(share, last, repeats)
+    def _resumed(self) -> list[SampleRun]:
+        """The runs that paused for an orbit that was not traced, now run to their end."""
+        paused = [run for run in self._untraced() if run.paused]
+        runs = _each(self.sampler.resumed, paused)
+        self.runs = [run for run in self.runs if run not in paused] + runs
+        return runs
 
-    def _repeats(self, last: list[Period]) -> int:
-        """The fewest periods after which a run comes back, by the measure of its own sizes."""
-        if len(last) < _KEPT:
-            return 0
-        own = copy(self.period)
-        own.calibrate(last)
-        z = np.array([own.scaled(run) for run in last])
-        near = self.picard.tolerance * (1 if self.picard.is_patient else 10)
-        for k in (1, 2, 4):
-            swings = k == 1 or np.linalg.norm(z[-1] - z[-1 - k // 2]) > 3 * near
-            if (np.linalg.norm(z[-2:] - z[-2 - k : -k], axis=1) < near).all() and swings:
-                return k
-        return 0
+    def _carried_on(self) -> list[SampleRun]:
+        """Runs to the states that the model's own start may not reach."""
+        sweeps = _each(self._swept, [*self._past_breaks(), *self._beside_orbits()])
+        self._carried += (runs := [run for sweep in sweeps for run in sweep])
+        kept = [run for run in runs if run.repeats or self._keeps_apart(run)]
+        self.runs += kept
+        return kept
 
-    def _matches(self, repeats: int, share: float, mean: np.ndarray, within: float) -> bool:
-        """Whether a curve has an orbit with these means."""
-        curves = [curve for curve in self.curves if curve.repeats == repeats]
+    def _swept(self, sweep: _Sweep) -> list[SampleRun]:
+        """For as long as the runs stay in a state that only runs can follow."""
+        runs, y = [], sweep.y
+        for share in sweep.shares:
+            runs.append(run := self.sampler.carried(y, share, sweep.from_branch))
+            if run.repeats in (1, 2) or not (run.is_alive and self._keeps_apart(run)):
+                break
+            y = run.periods[-1].end
+        return runs
+
+    def _past_breaks(self) -> Iterator[_Sweep]:
+        """From the end of each stable branch that breaks off, and across any gap there."""
+        step, gaps = self.picard.longest_step, self._gaps()
+        taken = [run.share for run in self._carried if run.from_branch]
+        for x, way in (found for curve in self.curves for found in curve.breaks()):
+            grids = (self._grid(*gap)[::way] for gap in gaps if abs(gap[way < 0] - x[-1]) < 1e-6)
+            # The costliest models are taken to fall on the stable orbit that is known there.
+            beyond = [x[-1] + way * step / 2] * self.picard.round_folds
+            shares = [share for share in next(grids, beyond) if 0 < share < 1]
+            if shares and all(abs(shares[0] - share) > step / 4 for share in taken):
+                taken += shares
+                yield _Sweep(self.period.state(x), shares, True)
+
+    def _beside_orbits(self) -> Iterator[_Sweep]:
+        """From each untraced state, through the values at which an orbit is stable as well."""
+        step, untraced = self.picard.longest_step, self._untraced()
+        taken = [(run.share, run.from_branch) for run in untraced + self._carried]
+        for run, way in itertools.product(untraced, (-1, 1)):
+            if not (run.is_alive and self._keeps_apart(run)):
+                continue
+            ahead = (way * (other - run.share) for other, kin in taken if kin == run.from_branch)
+            room = min((length for length in ahead if length > 0), default=2) - step / 2
+            further = (run.share + way * np.arange(step, room, step)).tolist()
+            if shares := list(itertools.takewhile(self._stable_means, further)):
+                taken += [(share, run.from_branch) for share in shares]
+                yield _Sweep(run.periods[-1].end, shares, run.from_branch)
+
+    def _stable_means(self, share: float) -> list[np.ndarray]:
+        return [mean for curve in self.curves for mean in curve.means_at(share, stable=True)]
+
+    def _keeps_apart(self, run: SampleRun) -> bool:
+        """Not if it may be on its way to a stable orbit, as it moves by half its distance."""
+        stable = self._stable_means(run.share)
+        if run.problem or not stable or run.behaviour in LASTING:
+            return True
+        mean, swing = run.means.mean(0), np.ptp(run.means, axis=0)[self.columns]
+        near = self._any_near(stable, mean, _ALIKE, 2 * swing)
+        return run.behaviour == "varies" and not near
+
+    def _any_near(
+        self, means: list[np.ndarray], mean: np.ndarray, within: float, slack: Any = 0
+    ) -> bool:
         size = np.max(
             [abs(o.mean[self.columns]) for c in self.curves for o in c.orbits], 0, initial=0
         )
-        limit = within * (abs(mean[self.columns]) + 0.1 * size)
-        found = (other for curve in curves for other in curve.means_at(share))
-        return any((abs(other - mean)[self.columns] <= limit).all() for other in found)
+        limit = within * (abs(mean[self.columns]) + 0.1 * size) + slack
+        return any((abs(other - mean)[self.columns] <= limit).all() for other in means)
+
+    def _matches(
+        self, repeats: int, share: float, mean: np.ndarray, within: float, stable: bool = False
+    ) -> bool:
+        """Whether a curve has an orbit with these means."""
+        curves = (curve for curve in self.curves if curve.repeats == repeats)
+        found = [other for curve in curves for other in curve.means_at(share, stable)]
+        return self._any_near(found, mean, within)
 
     def _is_traced(self, run: SampleRun, within: float) -> bool:
-        means = run.means[-run.repeats :].mean(0) if run.repeats else None
-        return means is not None and self._matches(run.repeats, run.share, means, within)
+        """Also if it goes round a stable orbit many times, as a fading swing seems to."""
+        for k in (k for k in (1, 2) if run.repeats and run.repeats % k == 0):
+            rounds = run.means[-run.repeats :].reshape(-1, k, self.period.layout.size).mean(1)
+            if all(self._matches(k, run.share, mean, within, k < run.repeats) for mean in rounds):
+                return True
+        return False
+
+    def _untraced(self) -> list[SampleRun]:
+        runs = (run for run in self.runs if not self._is_traced(run, _ALIKE))
+        return sorted(runs, key=lambda run: run.share)
+
+    def _trace_all(self, runs: list[SampleRun]) -> None:
+        if runs and self.curves:
+            # A gap of less than a step lies between the ends of branches that are known.
+            narrow = [gap for gap in self._gaps() if gap[1] - gap[0] <= self.picard.longest_step]
+            runs = [run for run in runs if not any(a < run.share < b for a, b in narrow)]
+        while self._scraps < _MOST_SCRAPS and self._trace(runs):
+            pass
 
     def _trace(self, runs: list[SampleRun]) -> bool:
         """Follow the new orbit of one in each group of like runs, and take it off the list."""
         lengths = (1, 2)[: 1 + self.options.doublings]
         order = sorted(runs, key=lambda run: run.share)
-        alive = (run for run in runs if run.repeats in lengths and not self._dying(run).any())
+        alive = (run for run in runs if run.repeats in lengths and run.is_alive)
         runs[:] = [run for run in alive if not self._is_traced(run, 0.03)]
         groups = (list(group) for _, group in itertools.groupby(order, lambda run: run.repeats))
         new = ([run for run in group if run in runs] for group in groups)
@@ -282,7 +338,7 @@ class RunDiagramBuilder:
         low, high = sorted(orbit.x[-1] for orbit in orbits[k - 1 : k + 1])
         alike = (curve for curve in self.curves if curve.repeats == len(orbits[0].outputs))
         ends = [c.orbits[i] for c in alike for i in (0, -1) if low <= c.orbits[i].x[-1] <= high]
-        met = min(ends, key=partial(_apart, orbits[k]), default=None)
+        met = min(ends, key=orbits[k].distance, default=None)
         return orbits[:k] + ([replace(met, label=" ", requests=set())] if met else []), JOINS
 
     def _start(self, run: SampleRun) -> Orbit | None:
@@ -297,86 +353,32 @@ class RunDiagramBuilder:
         solver = NewtonPicard(self.period, repeats, self.picard)
         orbits, end = follow(solver, start, way, self._is_known, self.options.report)
         if end == REJOINS:
-            orbits = _up_to_parent(orbits)
+            orbits = up_to_parent(orbits)
         orbits = with_special_points(solver, orbits)
         if end.breaks and orbits[-1].stable and len(orbits) > 1:
             orbits[-1] = as_break(solver, orbits[-1])
         if end.extinct and orbits[-1].stable:
-            orbits.append(at_extinction(self.period, orbits[-2], orbits[-1], *end.extinct))
+            orbits.append(at_extinction(self.period, orbits[-2], orbits[-1], end.extinct))
         return with_values(solver, orbits, self.wanted), end
 
-    def _snap_doublings(self) -> None:
-        """A doubled orbit ends on its parent's doubling point, where that has been located."""
-        for curve in self.curves:
-            parents = [c for c in self.curves if 2 * c.repeats == curve.repeats]
-            points = [orbit for parent in parents for orbit in parent.orbits if orbit.label == "PD"]
-            for end, place in zip(curve.ends, (0, -1), strict=True):
-                own = curve.orbits[place]
-                near = min(points, key=partial(_apart, own), default=None)
-                if near is None or _apart(own, near) > 0.2 + np.linalg.norm(own.swing):
-                    continue
-                twice = np.vstack([near.outputs] * 2)
-                joint = replace(own, x=near.x, outputs=twice, label=" ", requests=set())
-                if end == REJOINS:
-                    curve.orbits[place] = joint
-                elif end.breaks and not curve.means_at(near.x[-1]):
-                    own.label = ""
-                    curve.orbits.insert(len(curve.orbits) * -place, joint)
-                    first, last = curve.ends
-                    curve.ends = (REJOINS, last) if place == 0 else (first, REJOINS)
+    def _gaps(self) -> list[tuple[float, float]]:
+        """The stretches with nothing stable, in shares of the range."""
+        axis = self.axis
+        found = regimes(self._table(), self.period.system.model, axis.name, (axis.low, axis.high))
+        return [(axis.share_of(r.low), axis.share_of(r.high)) for r in found if not r.stable]
 
-    def _dying(self, run: SampleRun) -> np.ndarray:
-        """The elements of each state that has all but died out in this run."""
-        totals = self.period.totals(run.periods[-1].end) if run.periods else {}
-        return self.period.system.states.mask(n for n, total in totals.items() if total < _RARE)
+    def _grid(self, low: float, high: float) -> list[float]:
+        count = max(round((high - low) / self.picard.longest_step), 1)
+        return [low + (k + 0.5) * (high - low) / count for k in range(count)]
 
-    def _unvisited(self) -> dict[float, float]:
-        """Shares of the range with nothing stable and no run yet, and the width of their gaps."""
-        axis, spacing = self.axis, self.picard.longest_step
-        data = self._table()
-        shares: dict[float, float] = {}
-        for gap in regimes(data, self.period.system.model, axis.name, (axis.low, axis.high)):
-            low, high = map(axis.share_of, (gap.low, gap.high))
-            if not gap.stable:
-                count = max(round((high - low) / spacing), 1)
-                tried = [run.share for run in self.runs if low < run.share < high]
-                grid = low + (np.arange(count) + 0.5) * (high - low) / count
-                apart = (s for s in grid if all(abs(s - other) > spacing / 2 for other in tried))
-                shares |= dict.fromkeys(apart, high - low)
+    def _unvisited(self) -> list[float]:
+        """Shares of the range with nothing stable and no run yet."""
+        shares, near = [], self.picard.longest_step / 2
+        for low, high in self._gaps():
+            tried = [run.share for run in self.runs if low < run.share < high]
+            shares += [s for s in self._grid(low, high) if all(abs(s - t) > near for t in tried)]
         return shares
-
-    def _outcome(self, run: SampleRun) -> Outcome:
-        if run.problem:
-            nothing = np.full((_KEPT, self.period.layout.size), np.nan)
-            return Outcome(self.axis.at_share(run.share), "fails", nothing)
-        if (dying := self._dying(run)).any():
-            means = np.tile(run.means[-1], (_KEPT, 1))
-            means[:, : dying.size][:, dying] = 0
-            return Outcome(self.axis.at_share(run.share), "settles", means)
-        steps = np.diff(run.means[:, self.columns[0]])
-        behaviour = "drifts" if (steps > 0).all() or (steps < 0).all() else "varies"
-        late = run.means[-6:, self.columns[0]]
-        # A run can pause for a period or two on its way.
-        if run.repeats and np.allclose(late[run.repeats :], late[: -run.repeats], 0.01, 0):
-            behaviour = "settles" if run.repeats == 1 else "cycles"
-        return Outcome(self.axis.at_share(run.share), behaviour, run.means)
 
 
 def _each(function: Callable[[Any], Any], tasks: list[Any]) -> list[Any]:
     return list(Pool().imap(np.errstate(all="ignore")(function), tasks))
-
-
-def _apart(orbit: Orbit, other: Orbit) -> float:
-    return float(np.linalg.norm(orbit.x - other.x))
-
-
-def _up_to_parent(orbits: list[Orbit]) -> list[Orbit]:
-    """Ending where the swing is zero. Near there, the parameter goes as the swing's square."""
-    if len(orbits) > 2 and orbits[-1].swing @ orbits[-2].swing < 0:
-        orbits = orbits[:-1]
-    before, last = orbits[-2:]
-    wide, narrow = (orbit.swing @ orbit.swing for orbit in (before, last))
-    share = last.x[-1] + (last.x[-1] - before.x[-1]) * min(narrow / abs(wide - narrow), 1)
-    x = np.append(last.x[:-1] + last.swing / 2, np.clip(share, 0, 1))
-    outputs = np.broadcast_to(last.outputs.mean(0), last.outputs.shape)
-    return [*orbits, replace(last, x=x, outputs=outputs, label="PD", located=False, requests=set())]

@@ -5,11 +5,12 @@ in the parameter itself.
 """
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...errors import joined
 from ..assembly import BranchPoints, BranchRow
 from ..tracing.branch import CLOSED, End
 from ..tracing.requests import AT, MAXIMUM
@@ -20,6 +21,7 @@ _AIM = 0.02  # how far a step's guess should be from the orbit
 _SHORTEST, _LONGEST = 0.004, 0.15
 _FARTHEST = 14  # of a jump that a branch goes on across, over the step
 # Where a step fails, a longer one may get past a jump in the equations that leaves no orbit.
+# The costliest models leave that to the runs that carry on from a branch's end.
 _TRIES = (1, 0.45, 1.45)
 _SMALL_SWING = 0.03
 MULTIPLIERS = 3  # that a diagram keeps of each orbit
@@ -37,13 +39,20 @@ class OrbitBranch:
     def repeats(self) -> int:
         return len(self.orbits[0].outputs)
 
-    def means_at(self, share: float) -> list[np.ndarray]:
+    def means_at(self, share: float, stable: bool = False) -> list[np.ndarray]:
         """Of the outputs, wherever the curve passes this share of the range."""
         return [
             a.mean + (b.mean - a.mean) * _share(a.x[-1], b.x[-1], share)
             for a, b in itertools.pairwise(self.orbits)
-            if (a.x[-1] - share) * (b.x[-1] - share) <= 0
+            if (a.x[-1] - share) * (b.x[-1] - share) <= 0 and (a.stable or b.stable or not stable)
         ]
+
+    def breaks(self) -> Iterator[tuple[np.ndarray, int]]:
+        """Each end at which it breaks off while stable, and the way that it was going."""
+        for end, outward in zip(self.ends, (-1, 1), strict=True):
+            last = self.orbits[::outward][-2:]
+            if end.breaks and last[-1].margin < 0:
+                yield last[-1].x, int(np.sign(last[-1].x[-1] - last[0].x[-1])) or outward
 
     def points(self, period: PeriodMap) -> BranchPoints:
         orbits, (first, last), axis = self.orbits, self.ends, period.axis
@@ -156,7 +165,7 @@ def _straight_on(solver: NewtonPicard, orbits: list[Orbit], tangent: np.ndarray)
     step, tried = solver.options.longest_step, []
     # The end of a branch is closed in on only once.
     closing = len(orbits) > 1 and abs(last.x[-1] - orbits[-2].x[-1]) < 0.5 * step
-    for length in step * np.array(_TRIES[:1] if closing else _TRIES):
+    for length in step * np.array(_TRIES[: 1 if closing else 2 + solver.options.round_folds]):
         guess = solver.period.moved(last.x, _within_range(last, length * along)[0])
         if round(guess[-1], 9) in tried:
             continue
@@ -208,7 +217,8 @@ def _end(
     totals = [period.totals(period.state(orbit.x)) for orbit in orbits]
     for name, total in totals[-1].items():
         if total < min(totals[-2][name], 0.005 * max(own[name] for own in totals)):
-            return End(f"{name} dies out", extinct=(name,))
+            gone = _vanishing(totals[-2], totals[-1], name)
+            return End(f"{joined([*gone])} {'die' if gone[1:] else 'dies'} out", extinct=gone)
     if len(orbits) > 4:
         for x in (orbits[0].x, orbits[0].x + np.append(orbits[0].swing, 0)):
             if np.linalg.norm(x - last.x) < 0.7 * np.linalg.norm(last.x - before.x):
@@ -220,6 +230,13 @@ def _end(
     if solver.spent > solver.options.allowance * (1.5 if last.stable else 1):
         return End(f"left at {_where(solver, last)}, to save time", complete=False)
     return None
+
+
+def _vanishing(was: dict[str, float], now: dict[str, float], name: str) -> tuple[str, ...]:
+    """This state, and then the others whose totals reach zero with it, as a stock's stages do."""
+    share = was[name] / (was[name] - now[name])
+    left = {other: was[other] + share * (now[other] - was[other]) for other in now if other != name}
+    return name, *(other for other in left if left[other] < 0.25 * was[other])
 
 
 def _between(
@@ -272,11 +289,11 @@ def _located(solver: NewtonPicard, a: Orbit, b: Orbit, around: list[Orbit]) -> l
     return [*left[1:], replace(point, requests=set()), *right[:0:-1]]
 
 
-def at_extinction(period: PeriodMap, before: Orbit, last: Orbit, name: str) -> Orbit:
-    """Where a branch along which this state dwindles reaches zero."""
-    was, now = (period.totals(period.state(orbit.x))[name] for orbit in (before, last))
+def at_extinction(period: PeriodMap, before: Orbit, last: Orbit, names: Sequence[str]) -> Orbit:
+    """Where a branch along which these states dwindle reaches zero."""
+    was, now = (period.totals(period.state(orbit.x))[names[0]] for orbit in (before, last))
     end = _guessed(before, last, was / (was - now))
-    gone = period.system.states.mask([name])
+    gone = period.system.states.mask(names)
     end.outputs[..., : gone.size][..., gone] = 0
     end.x[-1] = np.clip(end.x[-1], 0, 1)
     return replace(end, label="BP")

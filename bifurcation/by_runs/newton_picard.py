@@ -60,6 +60,9 @@ class Orbit:
     def mean(self) -> np.ndarray:
         return self.outputs[:, 3].mean(0)
 
+    def distance(self, other: "Orbit") -> float:
+        return float(np.linalg.norm(self.x - other.x))
+
 
 class Slopes:
     """What the map does to some directions. A newer measurement outranks the older ones."""
@@ -81,14 +84,16 @@ class Slopes:
                 self.images.append((image - shares @ self.images) / size)
                 self.directions.append(rest / size)
 
-    def modes(self) -> tuple[np.ndarray, np.ndarray]:
+    def modes(self, closed: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """From a chain of Arnoldi's: the multipliers, largest first, and a real vector of them.
 
         The first direction is left out, as it need not be one that the map itself could give.
+        It is one if the chain is `closed`, so that the map leads nowhere else, and none is lost.
         """
         basis, images = np.array(self.directions), np.array(self.images)
         reduced = basis @ images.T
-        later = np.linalg.qr(reduced[:, 1:])[0] if len(basis) > 1 else np.ones((1, 1))
+        whole = len(basis) == 1 or closed and abs(np.linalg.eigvals(reduced)).min() > 1e-3
+        later = np.eye(len(basis)) if whole else np.linalg.qr(reduced[:, 1:])[0]
         values, vectors = np.linalg.eig(later.T @ reduced @ later)
         order = np.argsort(-abs(values), kind="stable")
         vectors = later @ vectors[:, order[:3]]
@@ -207,16 +212,17 @@ class NewtonPicard:
         if not direction.any():
             direction = x[:-1] * np.random.default_rng(0).uniform(-1, 1, x.size - 1)
         basis: list[np.ndarray] = []
-        sizes = [np.inf]
+        sizes, closed = [np.inf], False
         while len(basis) < options.directions[1]:
             size = np.linalg.norm(direction)
             for _ in range(2):
                 direction = direction - ((np.array(basis) @ direction) @ basis if basis else 0)
-            if basis and np.linalg.norm(direction) <= 1e-4 * size:
+            if closed := bool(basis and np.linalg.norm(direction) <= 1e-4 * size):
                 break
             basis.append(_unit(direction))
-            moved = self.period.moved(x, np.append(h * basis[-1], 0))
-            direction = (self._image(moved)[0] - image) / h
+            length = h / self.period.leverage(basis[-1])
+            moved = self.period.moved(x, np.append(length * basis[-1], 0))
+            direction = (self._image(moved)[0] - image) / length
             self.slopes.directions.insert(0, basis[-1])
             self.slopes.images.insert(0, direction)
             if len(basis) < options.directions[0] - 2:
@@ -226,7 +232,7 @@ class NewtonPicard:
             is_plain = wobble < 0.4 * abs(sizes[-1] - 1) + 10 * options.tolerance
             if is_plain and len(basis) >= max(options.directions[0], fewest):
                 break
-        multipliers, self._leading = self.slopes.modes()
+        multipliers, self._leading = self.slopes.modes(closed)
         return multipliers
 
     def _step(self, residual: np.ndarray, normal: np.ndarray) -> np.ndarray:

@@ -131,6 +131,14 @@ class PeriodMap:
     def state(self, x: np.ndarray) -> np.ndarray:
         return x[: self.sizes.size] * self._units
 
+    def leverage(self, direction: np.ndarray) -> float:
+        """How many times more than its length a step changes a map's states, which count little.
+
+        An integration needs that larger change, to stand out from its own error.
+        """
+        change = float(np.linalg.norm(direction[: self.sizes.size])) / _STATE_WEIGHT
+        return max(change, 1) if self.system.model.kind == "map" else 1
+
     def moved(self, x: np.ndarray, change: np.ndarray) -> np.ndarray:
         """`x + change`, except that what cannot be negative falls by proportions."""
         share = change / np.where(x > 0, x, np.inf)

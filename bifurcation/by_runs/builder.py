@@ -152,7 +152,7 @@ class RunDiagramBuilder:
             count = len(self.runs)
             self._trace_all(self._resumed())
             self._trace_all(self._carried_on())
-            self._trace_all(self._simulated(self._unvisited()))
+            self._trace_all(self._simulated([s for gap in self._gaps() for s in self._open(*gap)]))
             if len(self.runs) == count:
                 break
         self._resumed()
@@ -197,7 +197,8 @@ class RunDiagramBuilder:
         """For as long as the runs stay in a state that only runs can follow."""
         runs, y = [], sweep.y
         for share in sweep.shares:
-            runs.append(run := self.sampler.carried(y, share, sweep.from_branch))
+            is_known = partial(self._any_near, self._stable_means(share), within=_ALIKE)
+            runs.append(run := self.sampler.carried(y, share, sweep.from_branch, is_known))
             if run.repeats in (1, 2) or not (run.is_alive and self._keeps_apart(run)):
                 break
             y = run.periods[-1].end
@@ -208,7 +209,7 @@ class RunDiagramBuilder:
         step, gaps = self.picard.longest_step, self._gaps()
         taken = [run.share for run in self._carried if run.from_branch]
         for x, way in (found for curve in self.curves for found in curve.breaks()):
-            grids = (self._grid(*gap)[::way] for gap in gaps if abs(gap[way < 0] - x[-1]) < 1e-6)
+            grids = (self._open(*gap, way) for gap in gaps if abs(gap[way < 0] - x[-1]) < 1e-6)
             # The costliest models are taken to fall on the stable orbit that is known there.
             beyond = [x[-1] + way * step / 2] * self.picard.round_folds
             shares = [share for share in next(grids, beyond) if 0 < share < 1]
@@ -235,8 +236,10 @@ class RunDiagramBuilder:
 
     def _keeps_apart(self, run: SampleRun) -> bool:
         """Not if it may be on its way to a stable orbit, as it moves by half its distance."""
+        if not run.periods:
+            return bool(run.problem)
         stable = self._stable_means(run.share)
-        if run.problem or not stable or run.behaviour in LASTING:
+        if not stable or run.behaviour in LASTING:
             return True
         mean, swing = run.means.mean(0), np.ptp(run.means, axis=0)[self.columns]
         near = self._any_near(stable, mean, _ALIKE, 2 * swing)
@@ -367,17 +370,15 @@ class RunDiagramBuilder:
         found = regimes(self._table(), self.period.system.model, axis.name, (axis.low, axis.high))
         return [(axis.share_of(r.low), axis.share_of(r.high)) for r in found if not r.stable]
 
-    def _grid(self, low: float, high: float) -> list[float]:
-        count = max(round((high - low) / self.picard.longest_step), 1)
-        return [low + (k + 0.5) * (high - low) / count for k in range(count)]
-
-    def _unvisited(self) -> list[float]:
-        """Shares of the range with nothing stable and no run yet."""
-        shares, near = [], self.picard.longest_step / 2
-        for low, high in self._gaps():
-            tried = [run.share for run in self.runs if low < run.share < high]
-            shares += [s for s in self._grid(low, high) if all(abs(s - t) > near for t in tried)]
-        return shares
+    def _open(self, low: float, high: float, way: int = 0) -> list[float]:
+        """The shares of a gap with no run nearby. A sweep one `way` has the first in any case."""
+        step = self.picard.longest_step
+        count = max(round((high - low) / step), 1)
+        grid = [low + (k + 0.5) * (high - low) / count for k in range(count)][:: way or 1]
+        tried, first = [run.share for run in self.runs if low < run.share < high], abs(way)
+        return grid[:first] + [
+            s for s in grid[first:] if all(abs(s - t) > 0.55 * step for t in tried)
+        ]
 
 
 def _each(function: Callable[[Any], Any], tasks: list[Any]) -> list[Any]:

@@ -1,5 +1,6 @@
 """Plain runs at one value of the parameter, and what the classifier makes of them."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
 
@@ -12,7 +13,8 @@ from ..attractors.outcomes import Outcome
 from .newton_picard import NewtonPicardOptions
 from .period_map import Period, PeriodMap
 
-_FEWEST, _KEPT, _JUDGED = 8, 12, 64  # periods: before a run may pause, drawn, and at most judged
+_FEWEST, _DRAWN = 8, 12  # periods: before a run may pause, and that a diagram shows
+_KEPT, _JUDGED = 16, 64  # the last periods: that are kept whole, and that the classifier sees
 _START = 0.2  # the share of a run that is left to forget its start
 
 
@@ -34,7 +36,7 @@ class SampleRun:
 
     @property
     def is_alive(self) -> bool:
-        return not (self.gone or self.problem)
+        return bool(self.periods) and not self.gone
 
 
 class Sampler:
@@ -49,10 +51,15 @@ class Sampler:
     def from_start(self, share: float) -> SampleRun:
         return self._run(SampleRun(share), None, self.picard.run_length)
 
-    def carried(self, y: np.ndarray, share: float, from_branch: bool) -> SampleRun:
-        """From a state that has settled at a value nearby, and so has no start to forget."""
+    def carried(
+        self, y: np.ndarray, share: float, from_branch: bool, is_known: Callable[[np.ndarray], bool]
+    ) -> SampleRun:
+        """From a state that has settled at a value nearby, and so has no start to forget.
+
+        It is given up once three periods in a row have means that are known.
+        """
         length = round((1 - _START) * self.picard.run_length)
-        return self._run(SampleRun(share, from_branch), y, length)
+        return self._run(SampleRun(share, from_branch), y, length, is_known)
 
     def resumed(self, run: SampleRun) -> SampleRun:
         """A run can linger for some periods where there is no orbit."""
@@ -61,11 +68,17 @@ class Sampler:
     def outcome(self, run: SampleRun) -> Outcome:
         value = self.period.axis.at_share(run.share)
         if run.problem:
-            return Outcome(value, "fails", np.full((_KEPT, self.period.layout.size), np.nan))
-        means = np.resize(run.means, (_KEPT, self.period.layout.size))
+            return Outcome(value, "fails", np.full((_DRAWN, self.period.layout.size), np.nan))
+        means = np.resize(run.means[-_DRAWN:], (_DRAWN, self.period.layout.size))
         return Outcome(value, run.behaviour, np.where(self.period.layout.mask(run.gone), 0, means))
 
-    def _run(self, run: SampleRun, y: np.ndarray | None, length: int) -> SampleRun:
+    def _run(
+        self,
+        run: SampleRun,
+        y: np.ndarray | None,
+        length: int,
+        is_known: Callable[[np.ndarray], bool] | None = None,
+    ) -> SampleRun:
         period, value = self.period, self.period.axis.at_share(run.share)
         last, rows, repeats = list(run.periods), list(run.rows), 0
         skipped = self.picard.run_length - length  # of its start
@@ -75,9 +88,11 @@ class Sampler:
                 last = [*last[1 - _KEPT :], period(y, value)]
                 y = last[-1].end
                 rows.append(np.append(self._totals(y), last[-1].outputs[3, self.columns]))
+                if is_known and last[2:] and all(is_known(p.outputs[3]) for p in last[-3:]):
+                    return run
                 if not run.paused or len(rows) == length:
-                    repeats = self._nearly_repeats(last)
-                is_due = len(rows) >= _KEPT and len(rows) % 4 == 0
+                    repeats = self._nearly_repeats(last, steadily=skipped > 0)
+                is_due = len(rows) >= _DRAWN and len(rows) % 4 == 0
                 if is_due and self._verdict(_late(rows, skipped)).repeats:
                     break
         except ComputationError as error:
@@ -96,20 +111,24 @@ class Sampler:
     def _totals(self, y: np.ndarray) -> list[float]:
         return [y[self.period.system.states.slices[name]].mean() for name in self.species]
 
-    def _nearly_repeats(self, last: list[Period]) -> int:
+    def _nearly_repeats(self, last: list[Period], steadily: bool) -> int:
         """1 or 2, if a run is near enough to an orbit of so many periods to solve for it.
 
-        Distances are by the run's own sizes, since one that dwindles never comes back.
+        Distances are by the run's own sizes, since one that dwindles never comes back. One that
+        has no start to forget must have closed in `steadily`, or it is only passing through.
         """
-        if len(last) < _FEWEST:
+        if len(last) < (_DRAWN if steadily else _FEWEST):
             return 0
         own = copy(self.period)
         own.calibrate(last[-2:])
-        z = np.array([own.scaled(run) for run in last[-5:]])
+        z = np.array([own.scaled(run) for run in last[0 if steadily else -5 :]])
         apart = np.linalg.norm(z - z[-1], axis=1)[:, None]
         near = self.picard.tolerance * (1 if self.picard.is_patient else 10)
+        if steadily and (apart[2:] > apart[:-2] + near).any():
+            return 0
         # A slight swing may be dying away, and then there is no orbit of two periods.
-        return next((k for k in returns_after(apart, near) if k == 1 or apart[-2] > 3 * near), 0)
+        lengths = returns_after(apart[-5:], near)
+        return next((k for k in lengths if k == 1 or apart[-2] > 3 * near), 0)
 
     def _verdict(self, late: np.ndarray, usual: np.ndarray | None = None) -> Verdict:
         """By default in the run's own sizes, so that a dwindling stock does not seem at rest."""

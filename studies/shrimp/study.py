@@ -73,7 +73,8 @@ def run_shrimp(
         Names from the paper's Table 4, "all" for the nine, or `ShrimpFleet`s, which a dictionary
         can name.
     model
-        The built-in stock model, or an edited copy.
+        The built-in stock model, or an edited copy. An edit acts in the spin-up too, unless it
+        depends on time. That can matter, as the start decides whether the stock ends up stunted.
     areas
         A file, DataFrame or dictionary with the columns area, size_km2, amplitude_K, centre_day
         and mean_C, in place of the model's areas. `table_options` says how to read it.

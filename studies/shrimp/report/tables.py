@@ -3,6 +3,8 @@
 from dataclasses import asdict, replace
 from typing import Any
 
+from ....models.library.shrimp import model as published_model
+from ....models.structure.influence import is_copy
 from ....report.terminal import print_table, say
 from ...comparison import comparison_table, print_comparisons
 from ...own_outputs import found, own_record, own_tables, print_own
@@ -10,6 +12,12 @@ from ..areas import area_table
 from ..published import comparisons
 from ..result import RECONSTRUCTION, ShrimpResult
 from ..variants import UNVARIED
+
+_START_DECIDES = (
+    "A change acts from the start of the spin-up, in an empty sea, unless it is written to depend "
+    "on t. The start can decide whether the stock ends up stunted, so the same change to an "
+    "established stock may give other landings."
+)
 
 
 def tables(result: ShrimpResult) -> dict[str, Any]:
@@ -70,4 +78,7 @@ def summarise(result: ShrimpResult) -> None:
         print_comparisons(rows)
     else:
         say("Not compared with the paper: the model, the fleet or the years differ from its runs.")
+    edited = result.model is not None and not is_copy(result.model, published_model)
+    if edited or (result.data["sensitivity"] != UNVARIED).any():
+        say(_START_DECIDES)
     say(RECONSTRUCTION)

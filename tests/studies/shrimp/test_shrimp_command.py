@@ -17,8 +17,13 @@ def test_the_default_run_prints_the_paper_beside_ours(cli):
     run = cli("shrimp", "--no-plot")
     assert run.status == 0
     assert all(text in run.out for text in ("34536", "differs", "reconstruction", "fitted"))
+    assert "stunted" not in run.out
     summary = pd.read_csv("results/shrimp/summary.csv", index_col="scenario")
     assert summary["landings_t"].to_dict() == approx({"4.5D_500V": 33_103}, rel=0.01)
+
+
+def test_an_edit_is_said_to_act_from_the_start(cli):
+    assert "stunted" in cli(*SHORT, "--set", "K=3600").out
 
 
 def test_custom_days_and_vessels_combine(cli):

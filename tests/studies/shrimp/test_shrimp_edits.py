@@ -35,6 +35,17 @@ def test_an_added_predator_is_an_output(model, short, tmp_path):
     assert "outputs" in fd.figures(result)
 
 
+@pytest.mark.slow
+def test_the_start_decides_what_a_warmer_sea_lands(model):
+    warmer = f"{model.definitions['T']} + warming*(t >= since)"
+    edited = model.edit(parameters={"warming": 0, "since": 0}, definitions={"T": warmer})
+    today, from_empty, established = (
+        fd.run_shrimp(model=edited.with_values(values), replicates=1).summary()["landings_t"].item()
+        for values in ({}, {"warming": 2}, {"warming": 2, "since": 20 * 364})
+    )
+    assert from_empty < 0.7 * today and established > 1.1 * today
+
+
 def test_the_caption_keeps_clear_of_the_legend_of_own_outputs(short):
     result = short()
     own = {"model.stock": result["biomass"].sum(["area", "habitat"])}

@@ -206,12 +206,13 @@ class RunDiagramBuilder:
 
     def _past_breaks(self) -> Iterator[_Sweep]:
         """From the end of each stable branch that breaks off, and across any gap there."""
-        step, gaps = self.picard.longest_step, self._gaps()
+        step, ample = self.picard.longest_step, self.picard.round_folds
+        gaps = [(low, high) for low, high in self._gaps() if high - low > step * ample]
         taken = [run.share for run in self._carried if run.from_branch]
         for x, way in (found for curve in self.curves for found in curve.breaks()):
             grids = (self._open(*gap, way) for gap in gaps if abs(gap[way < 0] - x[-1]) < 1e-6)
             # The costliest models are taken to fall on the stable orbit that is known there.
-            beyond = [x[-1] + way * step / 2] * self.picard.round_folds
+            beyond = [x[-1] + way * step] * ample
             shares = [share for share in next(grids, beyond) if 0 < share < 1]
             if shares and all(abs(shares[0] - share) > step / 4 for share in taken):
                 taken += shares
@@ -221,7 +222,7 @@ class RunDiagramBuilder:
         """From each untraced state, through the values at which an orbit is stable as well."""
         step, untraced = self.picard.longest_step, self._untraced()
         taken = [(run.share, run.from_branch) for run in untraced + self._carried]
-        for run, way in itertools.product(untraced, (-1, 1)):
+        for run, way in itertools.product(self._outside_slits(untraced), (-1, 1)):
             if not (run.is_alive and self._keeps_apart(run)):
                 continue
             ahead = (way * (other - run.share) for other, kin in taken if kin == run.from_branch)
@@ -274,11 +275,14 @@ class RunDiagramBuilder:
         runs = (run for run in self.runs if not self._is_traced(run, _ALIKE))
         return sorted(runs, key=lambda run: run.share)
 
+    def _outside_slits(self, runs: list[SampleRun]) -> list[SampleRun]:
+        """A gap of less than a step lies between the ends of branches that are known."""
+        gaps = self._gaps() if runs else []
+        slits = [(low, high) for low, high in gaps if high - low <= self.picard.longest_step]
+        return [run for run in runs if not any(low < run.share < high for low, high in slits)]
+
     def _trace_all(self, runs: list[SampleRun]) -> None:
-        if runs and self.curves:
-            # A gap of less than a step lies between the ends of branches that are known.
-            narrow = [gap for gap in self._gaps() if gap[1] - gap[0] <= self.picard.longest_step]
-            runs = [run for run in runs if not any(a < run.share < b for a, b in narrow)]
+        runs = self._outside_slits(runs)
         while self._scraps < _MOST_SCRAPS and self._trace(runs):
             pass
 

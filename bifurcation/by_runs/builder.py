@@ -187,7 +187,8 @@ class RunDiagramBuilder:
 
     def _carried_on(self) -> list[SampleRun]:
         """Runs to the states that the model's own start may not reach."""
-        sweeps = _each(self._swept, [*self._past_breaks(), *self._beside_orbits()])
+        plans = [*self._past_breaks(), *self._beside_orbits()]
+        sweeps = _each(self._swept, sorted(plans, key=lambda plan: -len(plan.shares)))
         self._carried += (runs := [run for sweep in sweeps for run in sweep])
         kept = [run for run in runs if run.repeats or self._keeps_apart(run)]
         self.runs += kept
@@ -223,7 +224,9 @@ class RunDiagramBuilder:
         step, untraced = self.picard.longest_step, self._untraced()
         taken = [(run.share, run.from_branch) for run in untraced + self._carried]
         for run, way in itertools.product(self._outside_slits(untraced), (-1, 1)):
-            if not (run.is_alive and self._keeps_apart(run)):
+            # The costliest models are taken to return to the branch that they fell from.
+            returns = run.from_branch and not self.picard.round_folds
+            if returns or not (run.is_alive and self._keeps_apart(run)):
                 continue
             ahead = (way * (other - run.share) for other, kin in taken if kin == run.from_branch)
             room = min((length for length in ahead if length > 0), default=2) - step / 2

@@ -142,9 +142,7 @@ class NewtonPicard:
             x = np.append(image, x[-1])
             image, outputs, swing = self._image(x)
             misses.append(np.linalg.norm(image - x[:-1]))
-            # Runs that leap about after the first few periods are near no orbit.
-            leaps = len(misses) > 3 and misses[-1] > reach and not options.round_folds
-            if leaps or np.linalg.norm(x - guess) > 2 * reach:
+            if np.linalg.norm(x - guess) > 2 * reach:
                 return None
         if self._has_shrunk(swing):
             return None

@@ -104,6 +104,8 @@ class Sampler:
         verdict = self._verdict(np.where(gone, 0, late), usual if gone.any() else None)
         names = tuple(name for name, lost in zip(self.species, gone, strict=False) if lost)
         behaviour = "settles" if 0 < len(names) == n else verdict.behaviour
+        if behaviour == "irregular" and len(late) < _JUDGED:
+            behaviour = "varies"  # too short to have shown a long cycle
         run = replace(run, periods=tuple(last), rows=tuple(rows), behaviour=behaviour, gone=names)
         paused = bool(repeats and not verdict.repeats and len(rows) < length)
         return replace(run, repeats=verdict.repeats or repeats, paused=paused)

@@ -8,6 +8,7 @@ import xarray as xr
 from ..models.model import Model
 from ..models.populations.declaring import rate_name
 from ..models.populations.grid import Grid
+from ..models.transport import Clearance
 from ..solvers.populations.grids import by_totals
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 _CLASSES = 100
 _STEPS = 8  # in each class, along a life history
 _DECADES = 6
+_WIDE = 100  # the ratio of the greatest size to the least, above which classes may be logarithmic
 
 
 def with_stages(model: Model, names: list[str]) -> list[str]:
@@ -25,10 +27,20 @@ def with_stages(model: Model, names: list[str]) -> list[str]:
 
 
 def class_edges(model: Model, name: str, data: xr.Dataset) -> np.ndarray:
+    """Of equal ratio where powers of the size act over decades, and otherwise of equal width."""
     population = model.populations[name]
-    sizes = data[str(population.size)].values
-    ends = np.array([Grid(population.nodes, row).edges[[0, -1]] for row in sizes[[0, -1]]])
-    return np.linspace(ends.min(), ends.max(), _CLASSES + 1)
+    size = str(population.size)
+    grids = [Grid(population.nodes, row) for row in data[size].values[[0, -1]]]
+    low, high = min(own.edges[0] for own in grids), max(own.edges[-1] for own in grids)
+    # Earlier releases saved wide ranges on even grids, which say nothing of the smallest sizes.
+    is_fine = grids[0].sizes[0] < 2 * grids[0].edges[0]
+    if high > _WIDE * low and is_fine and model.definitions[size].has(Clearance):
+        return np.geomspace(low, high, _CLASSES + 1)
+    first = grids[0].pieces[0]
+    if low == 0 and first.stretch > np.log(_WIDE):
+        least = max(first.width / np.expm1(first.stretch), high / 10**_DECADES)
+        return np.append(0, np.geomspace(least, high, _CLASSES))
+    return np.linspace(low, high, _CLASSES + 1)
 
 
 def in_classes(model: Model, name: str, data: xr.Dataset, edges: np.ndarray) -> np.ndarray:
@@ -54,13 +66,14 @@ def at_rest(model: Model, name: str, data: xr.Dataset, edges: np.ndarray) -> np.
     """The same for equilibria, from one individual's life. That also holds where growth stops."""
     population = model.populations[name]
     keys = [str(population.size), *(rate_name(name, r) for r in ("growth", "mortality", "births"))]
-    found = []
+    found, within = [], np.linspace(edges[:-1], edges[1:], _STEPS + 1)
     for sizes, growth, mortality, births in zip(*(data[key].values for key in keys), strict=True):
         grid = Grid(population.nodes, sizes)
-        steps = np.union1d(np.linspace(edges[0], edges[-1], _STEPS * _CLASSES + 1), grid.edges)
+        steps = np.union1d(within, grid.cells if grid.pieces[0].stretch else grid.edges)
         steps = steps[(steps >= grid.edges[0]) & (steps <= grid.edges[-1])]
         middles = (steps[1:] + steps[:-1]) / 2
-        speed, dying = (grid.interpolation(middles) @ np.column_stack([growth, mortality])).T
+        speed = grid.interpolation(middles, as_pace=True) @ growth
+        dying = grid.interpolation(middles) @ mortality
         with np.errstate(all="ignore"):
             stay = np.where(speed > 0, np.diff(steps) / speed, np.inf)
             lost = np.nan_to_num(dying * stay, nan=0, posinf=np.inf)
@@ -85,14 +98,21 @@ def draw_sizes(
 
     from .style import plain, short_label
 
-    density, size = numbers / np.diff(edges), str(model.populations[name].size)
+    widths, size = np.diff(edges), str(model.populations[name].size)
+    density, breadth = numbers / widths, widths.max() / widths.min()
     # Ripples reach as far above zero as below it.
-    ripple = np.maximum(-density, 0)
+    ripple = np.maximum(-numbers, 0)
     padded = np.pad(ripple, ((0, 0), (6, 6)))
     ripple = np.max([padded[:, k : k + ripple.shape[1]] for k in range(13)], axis=0)
     top = np.nanmax(np.where(np.isfinite(density), density, 0), initial=0) or 1.0
-    shown = np.ma.masked_where(~(density > np.maximum(2 * ripple, top / 10**_DECADES)), density)
+    # Over each decade of sizes, a density may well fall by two.
+    faintest = top / 10**_DECADES / breadth**2
+    shown = np.ma.masked_where(~(density > np.maximum(2 * ripple / widths, faintest)), density)
     least = min(np.quantile(shown.compressed(), 0.03) if shown.count() else top, top / 10)
+    if breadth > 2 and edges[0] > 0:
+        axes.set_yscale("log")
+    elif breadth > 2:
+        axes.set_yscale("symlog", linthresh=edges[1], linscale=0.3)
     mesh = axes.pcolormesh(
         np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]]),
         edges,

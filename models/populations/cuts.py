@@ -1,7 +1,7 @@
-"""The sizes at which a population's rates jump or bend, read from the expressions themselves."""
+"""The sizes at which a population's rates jump, bend or are singular, read from the expressions."""
 
 from collections.abc import Iterator
-from itertools import combinations, pairwise
+from itertools import chain, combinations, pairwise
 from typing import NamedTuple
 
 import sympy as sp
@@ -11,12 +11,15 @@ from ..checking.checks import place
 from ..declarations import Forcing
 from ..expressions import names_in, nodes
 from ..formats.printing import to_text
-from ..functions import JUMPS
+from ..functions import CASES, JUMPS
 from ..parts import Parts
-from .declaring import opened, placed_rules, varies_over
+from ..transport import Clearance
+from .declaring import RATES, opened, placed_rules, rate_name, varies_over
 
 _MOST_CUTS = 12
 _JUMPS = (sp.Rel, *JUMPS)
+# Where growth starts from nothing, the nodes reach down to this share of the range.
+_LEAST_CLEARANCE = 1e-15
 
 
 class Cuts(NamedTuple):
@@ -26,6 +29,7 @@ class Cuts(NamedTuple):
     stages: int
     # For each step in size: the same with its definitions written out, and its place in `bounds`.
     jumps: dict[sp.Basic, tuple[sp.Basic, int | None]]
+    clearance: sp.Expr
 
     @property
     def pieces(self) -> int:
@@ -66,7 +70,50 @@ def cuts_of(parts: Parts, name: str) -> Cuts:
             f"The rates of '{name}' change at {len(bounds) - 2} sizes, and the limit is "
             f"{_MOST_CUTS}. Write them as smooth functions of {size}."
         )
-    return Cuts(tuple(bounds), stages, jumps)
+    return Cuts(tuple(bounds), stages, jumps, _clearance(parts, name, *bounds[:2]))
+
+
+def _clearance(parts: Parts, name: str, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    """The distance from the size at birth down to where the density would be singular.
+
+    That is where growth is zero, or the base of a power such as w^0.75 or 1/(l + 2). Polynomials
+    in the size converge slowly near such a point, and those in the log of the distance do not.
+    """
+    size = sp.Symbol(str(parts.populations[name].size))
+    given = [*(sp.Symbol(rate_name(name, rate)) for rate in RATES[:2]), parts.states[name].value]
+    growth, *others = (opened(parts, own, size.name) for own in given if isinstance(own, sp.Basic))
+    bases = {node.args[0] for own in (growth, *others) for node in nodes(own) if _is_singular(node)}
+    lines = (
+        {(low + _LEAST_CLEARANCE * (high - low), sp.S.One)} if _vanishes(growth, size) else set()
+    )
+    for base in bases | set(sp.Mul.make_args(growth)):
+        if _vanishes(base, size):
+            lines.add((low, sp.S.One))
+        elif base.has(size) and base.is_polynomial(size) and not base.diff(size).has(size):
+            base = opened(parts, base)
+            if not base.xreplace({size: high}).is_zero:
+                lines.add((base.xreplace({size: low}), base.diff(size)))
+    fixed = [own for own in lines if not own[0].is_zero and not _moving(parts, sp.Tuple(*own))]
+    return Clearance(high - low, *chain(*sorted(fixed, key=str))) if fixed else sp.S.Zero
+
+
+def _is_singular(node: sp.Basic) -> bool:
+    """Whether it has a pole or a branch point where its first argument is zero."""
+    if node.is_Pow:
+        return not (node.exp.is_Number and node.exp >= 0 and float(node.exp).is_integer())
+    return isinstance(node, sp.log)
+
+
+def _vanishes(node: sp.Basic, size: sp.Symbol) -> bool:
+    """At size 0. An exponent that is a parameter counts as positive."""
+    if node.is_Pow:
+        return _vanishes(node.base, size) and not node.exp.could_extract_minus_sign()
+    terms = [piece.expr for piece in node.args] if isinstance(node, CASES) else node.args
+    if isinstance(node, (sp.Add, sp.Max, *CASES)):
+        return all(term.is_zero or _vanishes(term, size) for term in terms)
+    if isinstance(node, sp.Mul | sp.Min):
+        return any(_vanishes(term, size) for term in terms)
+    return node == size
 
 
 def check_order(written: Parts, name: str) -> None:

@@ -32,14 +32,14 @@ def on_nodes(parts: Parts, cuts: Mapping[str, Cuts]) -> dict[str, Any]:
         swaps |= _by_side(parts.populations[name], own)
     fields = with_totals_along(parts, along, swaps)
     for name, population in parts.populations.items():
-        size, bounds, node = str(population.size), cuts[name].bounds, sp.Symbol(along[name][0])
+        size, node = str(population.size), sp.Symbol(along[name][0])
+        grid = cuts[name].clearance, *cuts[name].bounds
         numbers = sp.Symbol(name)
         growth, mortality, births = (sp.Symbol(rate_name(name, rate)) for rate in RATES)
         fields["dimensions"][node.name] = sum(gridded(population, cuts[name]).nodes)
-        fields["definitions"][size] = Definition(Sizes(node, *bounds), _size_unit(parts, name))
+        fields["definitions"][size] = Definition(Sizes(node, *grid), _size_unit(parts, name))
         fields["equations"][name] = (
-            Transport(node, numbers, growth, births, cuts[name].stages, *bounds)
-            - mortality * numbers
+            Transport(node, numbers, growth, births, cuts[name].stages, *grid) - mortality * numbers
         )
         for rate in RATES[:2]:  # an array, even if it is the same at all sizes
             even = fields["definitions"][rate_name(name, rate)]
@@ -49,7 +49,7 @@ def on_nodes(parts: Parts, cuts: Mapping[str, Cuts]) -> dict[str, Any]:
         # Beside the population, the solvers add states for the time integrals of outputs.
         for other, state in fields["states"].items():
             if size in state.dims:
-                start = initial_density(state) * (Widths(node, *bounds) if other == name else 1)
+                start = initial_density(state) * (Widths(node, *grid) if other == name else 1)
                 dims = tuple(node.name if dim == size else dim for dim in state.dims)
                 fields["states"][other] = replace(state, value=start, dims=dims, range=None)
     return fields
@@ -59,7 +59,7 @@ def _by_side(population: Population, cuts: Cuts) -> dict[sp.Basic, sp.Basic]:
     """Each step in size, decided by the side of its cut that a node's whole piece lies on."""
     size, node = sp.Symbol(str(population.size)), sp.Symbol(node_dimension(population))
     return {
-        original: step.xreplace({size: Beside(node, number - 2, *cuts.bounds)})
+        original: step.xreplace({size: Beside(node, number - 2, cuts.clearance, *cuts.bounds)})
         for original, (step, number) in cuts.jumps.items()
         if number is not None and number >= 2
     }

@@ -1,11 +1,12 @@
 """Gauss nodes in each piece of a range of sizes, and the polynomials through them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy.linalg import block_diag
 
 
 @cache
@@ -37,40 +38,82 @@ def pieces(counts: Sequence[int]) -> list[slice]:
     return [slice(end - count, end) for count, end in zip(counts, ends, strict=True)]
 
 
-class Grid(NamedTuple):
-    """The nodes of one population, at one set of parameter values."""
+class Piece(NamedTuple):
+    """At a place from 0 to 1, the size rises as exp(stretch*place), or evenly without a stretch."""
 
-    counts: Sequence[int]
-    sizes: np.ndarray
+    rows: slice
+    start: float
+    width: float
+    stretch: float
+
+    @classmethod
+    def through(cls, sizes: np.ndarray, rows: slice) -> "Piece":
+        """From its nodes' sizes alone, so that a result is read on the grid that made it."""
+        own, places = sizes[rows], gauss(rows.stop - rows.start)[0]
+        # The first and the last gap between places are equal.
+        first, last = np.diff(own)[[0, -1]]
+        is_even = not last > first * (1 + 1e-9) > 0
+        stretch = 0.0 if is_even else np.log(last / first) / (places[-2] - places[0])
+        low, high = cls(rows, 0.0, 1.0, stretch).size(places[[0, -1]])
+        width = (own[-1] - own[0]) / (high - low)
+        start = own[0] - low * width
+        return cls(rows, start * (abs(start) > 1e-9 * first), width, stretch)
 
     @property
-    def edges(self) -> np.ndarray:
-        first, last = np.array([self.sizes[own][[0, -1]] for own in pieces(self.counts)]).T
-        inset = np.array([gauss(count)[0][0] for count in self.counts])
-        margin = (last - first) * inset / (1 - 2 * inset)
-        return np.maximum.accumulate(np.append(first - margin, last[-1] + margin[-1]))
+    def nodes(self) -> int:
+        return self.rows.stop - self.rows.start
+
+    def size(self, places: np.ndarray) -> np.ndarray:
+        k = self.stretch
+        return self.start + self.width * (np.expm1(k * places) / np.expm1(k) if k else places)
+
+    def place(self, sizes: np.ndarray) -> np.ndarray:
+        k, shares = self.stretch, (sizes - self.start) / self.width
+        return np.log1p(shares * np.expm1(k)) / k if k else shares
+
+    def slope(self, places: np.ndarray) -> np.ndarray:
+        """Of the size, by the place."""
+        k = self.stretch
+        return self.width * np.exp(k * places) * (k / np.expm1(k) if k else 1)
+
+
+class Grid:
+    """The nodes of one population, at one set of parameter values."""
+
+    def __init__(self, counts: Sequence[int], sizes: np.ndarray) -> None:
+        self.counts, self.sizes = counts, sizes
+        self.pieces = [Piece.through(sizes, rows) for rows in pieces(counts)]
+        top = self.pieces[-1].start + self.pieces[-1].width
+        self.edges = np.maximum.accumulate([*(own.start for own in self.pieces), top])
 
     @property
     def widths(self) -> np.ndarray:
         """How much of the range each node stands for."""
-        own = zip(self.counts, pieces(self.counts), strict=True)
         return np.concatenate(
-            [gauss(n)[1] * np.ptp(self.sizes[rows]) / np.ptp(gauss(n)[0]) for n, rows in own]
+            [own.slope(gauss(own.nodes)[0]) * gauss(own.nodes)[1] for own in self.pieces]
         )
 
     @property
     def cells(self) -> np.ndarray:
         """The edges of the stretches that the nodes stand for."""
-        return self.edges[0] + np.append(0, np.cumsum(self.widths))
+        inner = (own.size(np.cumsum(gauss(own.nodes)[1][:-1])) for own in self.pieces)
+        starts = [np.append(*own) for own in zip(self.edges, inner, strict=False)]
+        return np.maximum.accumulate(np.concatenate([*starts, self.edges[-1:]]))
 
-    def interpolation(self, sizes: np.ndarray) -> np.ndarray:
-        """The matrix from values at the nodes to those at other sizes, and to 0 outside."""
-        matrix, edges = np.zeros((len(sizes), len(self.sizes))), self.edges
-        for count, own, low, high in zip(
-            self.counts, pieces(self.counts), edges, edges[1:], strict=False
-        ):
+    def _spans(self) -> Iterator[tuple[Piece, float, float]]:
+        return zip(self.pieces, self.edges, self.edges[1:], strict=False)
+
+    def interpolation(self, sizes: np.ndarray, as_pace: bool = False) -> np.ndarray:
+        """The matrix from values at the nodes to those at other sizes, and to 0 outside.
+
+        Growth is taken `as_pace` along the coordinate, since it spans decades where sizes do.
+        """
+        matrix = np.zeros((len(sizes), len(self.sizes)))
+        for own, low, high in self._spans():
             inside = (low <= sizes) & (sizes < high)
-            matrix[inside, own] = lagrange(count, (sizes[inside] - low) / (high - low))
+            places = own.place(sizes[inside])
+            slopes = own.slope(places)[:, None] / own.slope(gauss(own.nodes)[0]) if as_pace else 1
+            matrix[inside, own.rows] = lagrange(own.nodes, places) * slopes
         return matrix
 
     def sampled(self, edges: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -78,15 +121,21 @@ class Grid(NamedTuple):
 
         Between any two `edges`, they integrate a polynomial of up to `count` terms exactly.
         """
-        edges = np.union1d(edges, self.edges)
-        places, weights = gauss((max(self.counts) + count) // 2 + 1)
-        lengths = np.diff(edges)[:, None]
-        sizes = (edges[:-1, None] + lengths * places).ravel()
-        return sizes, (lengths * weights).reshape(-1, 1) * self.interpolation(sizes) / self.widths
+        sizes, blocks = [], []
+        for own, low, high in self._spans():
+            ends = own.place(np.unique(np.clip([low, *edges, high], low, high)))[:, None]
+            inner, weights = gauss((own.nodes + count) // 2 + 1)
+            lengths = np.diff(ends, axis=0)
+            places = (ends[:-1] + lengths * inner).ravel()
+            sizes.append(own.size(places))
+            density = lagrange(own.nodes, places) / gauss(own.nodes)[1]
+            blocks.append((lengths * weights).reshape(-1, 1) * density)
+        return np.concatenate(sizes), block_diag(*blocks)
 
     def carried(self, numbers: np.ndarray, other: "Grid") -> np.ndarray:
         """The same population on another grid, with the same integrals of its polynomials."""
-        sizes, spread = self.sampled(other.edges, max(other.counts))
+        # Those of another coordinate are like polynomials in this one only over short stretches.
+        sizes, spread = self.sampled(other.cells, max(other.counts))
         return other.interpolation(sizes).T @ (spread @ numbers)
 
     def classes(self, numbers: np.ndarray, edges: np.ndarray) -> np.ndarray:

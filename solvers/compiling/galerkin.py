@@ -6,6 +6,9 @@ Warburton 2008).
 The number at a node is the density there times the node's Gauss weight, so an integral over the
 population is a plain sum. Those sums converge quickly even where the density is singular, as it
 is at the size where growth stops.
+
+A piece that spans decades is stretched: its polynomials are in the logarithm of the distance from
+a singular size below the range, which is usually 0.
 """
 
 from collections.abc import Sequence
@@ -20,11 +23,14 @@ from jax import Array
 from ...models.populations.declaring import node_dimension
 from ...models.populations.grid import gauss, lagrange, pieces
 from ...models.structure.outline import structure
-from ...models.transport import Beside, Edge, Sizes, Transport
+from ...models.transport import Beside, Clearance, Edge, Sizes, Transport
 from ..linear import times
 
 # Where two cuts meet, the piece between them keeps this share of the range.
 _THINNEST = 1e-8
+# Ratios of a piece's ends, measured from the singular size. Up to the first it is not stretched,
+# and from the second it is logarithmic.
+_NARROW, _WIDE = 30, 300
 
 
 class _Tables(NamedTuple):
@@ -62,15 +68,32 @@ def grid_value(scope: Any, node: sp.Basic) -> Array:
     if isinstance(node, Edge):
         number, *bounds = map(scope.value, node.args)
         return _by_piece(_edges(bounds), number)
+    if isinstance(node, Clearance):
+        return _clearance(*map(scope.value, node.args))
     along, first = node.args[0].name, {Transport: 5, Beside: 2}.get(type(node), 1)
     (counts,) = (p.nodes for p in scope.model.populations.values() if node_dimension(p) == along)
     tables = _tables(counts)
-    bounds = [jnp.reshape(scope.value(bound), ()) for bound in node.args[first:]]
+    clearance, *bounds = (jnp.reshape(scope.value(own), ()) for own in node.args[first:])
     edges, piece = _edges(bounds), tables.piece
     span = jnp.where(bounds[1] > bounds[0], bounds[1] - bounds[0], jnp.nan)
+    is_even = node.args[first].is_zero
+
+    def distance(size: Array) -> Array:
+        return jnp.maximum(size - bounds[0], 0) + clearance
+
+    def scale(size: Array) -> Array:
+        """What a small step is a share of: beside a singular size, less than the whole range."""
+        return span if is_even else jnp.minimum(span, _NARROW * distance(size))
+
     # Choices by piece fuse with what uses them, where look-ups would each be compiled apart.
     starts, ends = (_by_piece(own, piece) for own in (edges[:-1], edges[1:]))
-    widths = ends - starts + jnp.where(ends - starts >= _THINNEST * span, 0.0, _THINNEST * span)
+    thinnest = _THINNEST * scale(starts)
+    widths = ends - starts + jnp.where(ends - starts >= thinnest, 0.0, thinnest)
+    shares, slopes = (tables.places, 1.0)
+    if not is_even:
+        # A result is read from its nodes' sizes, and two of them cannot show a stretch.
+        ratios = jnp.where(np.array(counts)[piece] > 2, 1 + widths / distance(starts), 1.0)
+        shares, slopes = _stretched(tables.places, ratios)
     if isinstance(node, Transport):
         numbers, growth = (scope.over(scope.value(part), (along,)) for part in node.args[1:3])
         births = jnp.reshape(scope.value(node.args[3]), ())
@@ -79,15 +102,38 @@ def grid_value(scope: Any, node: sp.Basic) -> Array:
             two_way &= jnp.stack(edges[:-1]) != boundary
         if structure(scope.model).is_autonomous:
             two_way |= _is_deserted(tables, numbers, growth)
-        value = _transport(tables, widths, two_way, numbers, growth, births)
+        value = _transport(tables, widths * slopes, two_way, numbers, growth, births)
     elif isinstance(node, Beside):
         cut = int(node.args[1])
-        value = bounds[2 + cut] + span * jnp.where(piece > _ranked(bounds)[cut][1], 1e-6, -1e-6)
+        side = jnp.where(piece > _ranked(bounds)[cut][1], 1e-6, -1e-6)
+        value = bounds[2 + cut] + side * scale(bounds[2 + cut])
     elif isinstance(node, Sizes):
-        value = starts + tables.places * widths
+        value = starts + shares * widths
     else:
-        value = tables.weights * widths
+        value = tables.weights * widths * slopes
     return scope.spread(value, (along,))
+
+
+def _clearance(span: Array, *lines: Array) -> Array:
+    nearest = span
+    for value, slope in zip(lines[::2], lines[1::2], strict=True):
+        is_nearer = (value * slope > 0) & (abs(value) < nearest * abs(slope))
+        nearest = jnp.where(is_nearer, value / jnp.where(is_nearer, slope, 1.0), nearest)
+    return nearest
+
+
+def _stretched(places: np.ndarray, ratios: Array) -> tuple[Array, Array]:
+    """The share of its piece's width that lies below each node, and the slope of that share."""
+    # The stretch sets in smoothly, so that a branch has no corner where a parameter widens a piece.
+    x = jnp.clip(jnp.log(ratios / _NARROW) / np.log(_WIDE / _NARROW), 0, 1)
+    stretch = jnp.log(ratios) * x**3 * (10 - 15 * x + 6 * x**2)
+    is_even = stretch < 1e-9
+    stretch = jnp.where(is_even, 1.0, stretch)
+    risen, whole = jnp.expm1(stretch * places), jnp.expm1(stretch)
+    return (
+        jnp.where(is_even, places, risen / whole),
+        jnp.where(is_even, 1.0, stretch * (1 + risen) / whole),
+    )
 
 
 def _by_piece(values: Sequence[Any], piece: Any) -> Array:
@@ -130,10 +176,11 @@ def _is_deserted(tables: _Tables, numbers: Array, growth: Array) -> Array:
 def _transport(
     tables: _Tables, widths: Array, two_way: Array, numbers: Array, growth: Array, births: Array
 ) -> Array:
-    count, per_width = len(tables.ends) // 2, numbers / widths
-    speeds = times(tables.ends, growth) * np.repeat([1.0, -1.0], count)
+    """`widths` is the change in size for a unit of the piece's coordinate, at each node."""
+    count, pace = len(tables.ends) // 2, growth / widths
+    speeds = times(tables.ends, pace) * np.repeat([1.0, -1.0], count)
     is_open = jnp.append(np.ones(count, bool), two_way)
     leaving = jnp.where(is_open & (speeds > 0), speeds, 0.0)
-    leaving *= times(tables.ends / tables.weights, per_width)
-    flows = jnp.append(growth * per_width, leaving)
+    leaving *= times(tables.ends / tables.weights, numbers)
+    flows = jnp.append(pace * numbers, leaving)
     return times(tables.gains, flows) + tables.ends[count] * births

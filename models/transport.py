@@ -15,7 +15,8 @@ class Edge(sp.Function):
 class Clearance(sp.Function):
     """`Clearance(span, *lines)`: how far below the range the nearest of these lines is zero.
 
-    Each line is two arguments: its value at the size at birth, and its slope. It is at most `span`.
+    Each line is two arguments: its value at the size at birth, and its slope. The result is at most
+    `span`.
     """
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..models.model import Model
 from ..models.populations.declaring import rate_name
-from ..models.populations.grid import Grid
+from ..models.populations.grid import Grid, gauss
 from ..models.transport import Clearance
 from ..solvers.populations.grids import by_totals
 
@@ -69,11 +69,10 @@ def at_rest(model: Model, name: str, data: xr.Dataset, edges: np.ndarray) -> np.
     found, within = [], np.linspace(edges[:-1], edges[1:], _STEPS + 1)
     for sizes, growth, mortality, births in zip(*(data[key].values for key in keys), strict=True):
         grid = Grid(population.nodes, sizes)
-        steps = np.union1d(within, grid.cells if grid.pieces[0].stretch else grid.edges)
+        steps = np.union1d(within, grid.cells if grid.pieces[0].stretch > 1 else grid.edges)
         steps = steps[(steps >= grid.edges[0]) & (steps <= grid.edges[-1])]
         middles = (steps[1:] + steps[:-1]) / 2
-        speed = grid.interpolation(middles, as_pace=True) @ growth
-        dying = grid.interpolation(middles) @ mortality
+        speed, dying = _growth_at(grid, growth, middles), grid.interpolation(middles) @ mortality
         with np.errstate(all="ignore"):
             stay = np.where(speed > 0, np.diff(steps) / speed, np.inf)
             lost = np.nan_to_num(dying * stay, nan=0, posinf=np.inf)
@@ -82,6 +81,20 @@ def at_rest(model: Model, name: str, data: xr.Dataset, edges: np.ndarray) -> np.
         numbers = np.where(arriving > 0, arriving * np.where(arriving > 0, lived, 0), 0)
         found.append(np.histogram(middles, edges, weights=numbers)[0])
     return np.reshape(found, (-1, len(edges) - 1))
+
+
+def _growth_at(grid: Grid, growth: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """In a stretched piece it spans decades, and one polynomial's ripples would swamp the least."""
+    from scipy.interpolate import CubicSpline
+
+    found = grid.interpolation(sizes) @ growth
+    for own, low, high in grid.spans():
+        if own.stretch > 1 and np.isfinite(growth).all():
+            inside = (low <= sizes) & (sizes < high)
+            nodes, places = gauss(own.nodes)[0], own.place(sizes[inside])
+            pace = CubicSpline(nodes, growth[own.rows] / own.slope(nodes))
+            found[inside] = pace(places) * own.slope(places)
+    return found
 
 
 def size_table(keys: dict[str, Any], edges: np.ndarray, numbers: np.ndarray) -> dict[str, Any]:
@@ -112,7 +125,7 @@ def draw_sizes(
     if breadth > 2 and edges[0] > 0:
         axes.set_yscale("log")
     elif breadth > 2:
-        axes.set_yscale("symlog", linthresh=edges[1], linscale=0.3)
+        axes.set_yscale("symlog", linthresh=edges[1])
     mesh = axes.pcolormesh(
         np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]]),
         edges,

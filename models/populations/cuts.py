@@ -11,7 +11,7 @@ from ..checking.checks import place
 from ..declarations import Forcing
 from ..expressions import names_in, nodes
 from ..formats.printing import to_text
-from ..functions import CASES, JUMPS
+from ..functions import CASES, EXPONENTIALS, JUMPS
 from ..parts import Parts
 from ..transport import Clearance
 from .declaring import RATES, opened, placed_rules, rate_name, varies_over
@@ -82,19 +82,34 @@ def _clearance(parts: Parts, name: str, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     size = sp.Symbol(str(parts.populations[name].size))
     given = [*(sp.Symbol(rate_name(name, rate)) for rate in RATES[:2]), parts.states[name].value]
     growth, *others = (opened(parts, own, size.name) for own in given if isinstance(own, sp.Basic))
-    bases = {node.args[0] for own in (growth, *others) for node in nodes(own) if _is_singular(node)}
-    lines = (
-        {(low + _LEAST_CLEARANCE * (high - low), sp.S.One)} if _vanishes(growth, size) else set()
-    )
-    for base in bases | set(sp.Mul.make_args(growth)):
-        if _vanishes(base, size):
+    bases = [node.args[0] for own in (growth, *others) for node in nodes(own) if _is_singular(node)]
+    lines: set[tuple[sp.Expr, sp.Expr]] = set()
+    if _vanishes(growth, size):
+        lines.add((low + _LEAST_CLEARANCE * (high - low), sp.S.One))
+    for factor in {own for base in (growth, *bases) for own in _factors(base) if own.has(size)}:
+        if _vanishes(factor, size):
             lines.add((low, sp.S.One))
-        elif base.has(size) and base.is_polynomial(size) and not base.diff(size).has(size):
-            base = opened(parts, base)
-            if not base.xreplace({size: high}).is_zero:
-                lines.add((base.xreplace({size: low}), base.diff(size)))
+        elif _may_cross_zero(factor := opened(parts, factor), size):
+            # Its tangent at birth finds the zero, unless that is where growth ends.
+            if not factor.xreplace({size: high}).is_zero:
+                lines.add((factor.xreplace({size: low}), factor.diff(size).xreplace({size: low})))
     fixed = [own for own in lines if not own[0].is_zero and not _moving(parts, sp.Tuple(*own))]
     return Clearance(high - low, *chain(*sorted(fixed, key=str))) if fixed else sp.S.Zero
+
+
+def _factors(node: sp.Basic) -> list[sp.Basic]:
+    if node.is_Mul:
+        return [factor for own in node.args for factor in _factors(own)]
+    return _factors(node.base) if node.is_Pow else [node]
+
+
+def _may_cross_zero(node: sp.Basic, size: sp.Symbol) -> bool:
+    """Whether it is a polynomial, or a difference such as 1 - exp(-K*(age - t0))."""
+    smooth = (sp.Symbol, sp.Add, sp.Mul, sp.Pow, *EXPONENTIALS)
+    inner = (own for own in nodes(node) if own.has(size))
+    if not node.is_Add or any(_is_singular(own) or not isinstance(own, smooth) for own in inner):
+        return False
+    return node.is_polynomial(size) or any(own.could_extract_minus_sign() for own in node.args)
 
 
 def _is_singular(node: sp.Basic) -> bool:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.linalg import block_diag
 
 
 @cache
@@ -100,20 +99,16 @@ class Grid:
         starts = [np.append(*own) for own in zip(self.edges, inner, strict=False)]
         return np.maximum.accumulate(np.concatenate([*starts, self.edges[-1:]]))
 
-    def _spans(self) -> Iterator[tuple[Piece, float, float]]:
+    def spans(self) -> Iterator[tuple[Piece, float, float]]:
+        """Each piece with its edges. Where two cuts meet, those of the piece between are equal."""
         return zip(self.pieces, self.edges, self.edges[1:], strict=False)
 
-    def interpolation(self, sizes: np.ndarray, as_pace: bool = False) -> np.ndarray:
-        """The matrix from values at the nodes to those at other sizes, and to 0 outside.
-
-        Growth is taken `as_pace` along the coordinate, since it spans decades where sizes do.
-        """
+    def interpolation(self, sizes: np.ndarray) -> np.ndarray:
+        """The matrix from values at the nodes to those at other sizes, and to 0 outside."""
         matrix = np.zeros((len(sizes), len(self.sizes)))
-        for own, low, high in self._spans():
+        for own, low, high in self.spans():
             inside = (low <= sizes) & (sizes < high)
-            places = own.place(sizes[inside])
-            slopes = own.slope(places)[:, None] / own.slope(gauss(own.nodes)[0]) if as_pace else 1
-            matrix[inside, own.rows] = lagrange(own.nodes, places) * slopes
+            matrix[inside, own.rows] = lagrange(own.nodes, own.place(sizes[inside]))
         return matrix
 
     def sampled(self, edges: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -122,15 +117,16 @@ class Grid:
         Between any two `edges`, they integrate a polynomial of up to `count` terms exactly.
         """
         sizes, blocks = [], []
-        for own, low, high in self._spans():
+        for own, low, high in self.spans():
             ends = own.place(np.unique(np.clip([low, *edges, high], low, high)))[:, None]
             inner, weights = gauss((own.nodes + count) // 2 + 1)
             lengths = np.diff(ends, axis=0)
             places = (ends[:-1] + lengths * inner).ravel()
             sizes.append(own.size(places))
             density = lagrange(own.nodes, places) / gauss(own.nodes)[1]
-            blocks.append((lengths * weights).reshape(-1, 1) * density)
-        return np.concatenate(sizes), block_diag(*blocks)
+            blocks.append(np.zeros((len(places), len(self.sizes))))
+            blocks[-1][:, own.rows] = (lengths * weights).reshape(-1, 1) * density
+        return np.concatenate(sizes), np.vstack(blocks)
 
     def carried(self, numbers: np.ndarray, other: "Grid") -> np.ndarray:
         """The same population on another grid, with the same integrals of its polynomials."""

@@ -89,7 +89,8 @@ def grid_value(scope: Any, node: sp.Basic) -> Array:
     starts, ends = (_by_piece(own, piece) for own in (edges[:-1], edges[1:]))
     thinnest = _THINNEST * scale(starts)
     widths = ends - starts + jnp.where(ends - starts >= thinnest, 0.0, thinnest)
-    shares, slopes = (tables.places, 1.0)
+    shares: Any = tables.places
+    slopes: Any = 1.0
     if not is_even:
         # A result is read from its nodes' sizes, and two of them cannot show a stretch.
         ratios = jnp.where(np.array(counts)[piece] > 2, 1 + widths / distance(starts), 1.0)

@@ -214,7 +214,7 @@ def _open_questions(diagram: Diagram) -> Iterator[Finding]:
         alike = (value for value, own in zip(values, gone, strict=True) if own == extinct)
         if own := sorted({v for v in alike if any(r.low < v < r.high for r in plain)}):
             yield OtherRuns(*_at(diagram, own[0], own[-1]), tuple(own), extinct)
-    if left := diagram.settings.get("unfollowed"):
+    if left := diagram.settings["unfollowed"]:
         yield Unfollowed(*_at(diagram, min(left), max(left)), tuple(left))
 
 

@@ -14,7 +14,8 @@ from ..solvers.compiling.system import System
 from ..solvers.equilibria.residuals import SET_ASIDE
 from ..solvers.layout import base_name, output_layout
 from ..solvers.result import coordinates, describe, labelled
-from .attractors.outcomes import EXTINCT, Outcome
+from .attractors.classifier import EXTINCT
+from .attractors.outcomes import Outcome
 from .limit_cycles.branches import same_cycle
 from .regimes import flat
 from .steady_states.branches import coincide
@@ -158,8 +159,8 @@ def with_runs(
     gone = system.species.absent((states > EXTINCT * typical).any(1, keepdims=True))
     states[gone & np.isfinite(states)] = 0
     variables = labelled(model, output_layout(model), samples, (RUN, "sample.number"), "simulated.")
-    variables["run.value"] = xr.Variable(RUN, np.array([run.value for run in runs]))
-    variables["run.behaviour"] = xr.Variable(RUN, np.array([run.behaviour for run in runs]))
+    for key in ("value", "behaviour", "low", "high"):
+        variables[f"run.{key}"] = xr.Variable(RUN, np.array([getattr(run, key) for run in runs]))
     return data.assign(variables)
 
 

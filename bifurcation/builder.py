@@ -14,7 +14,7 @@ from ..solvers.compiling.system import System
 from ..solvers.equilibria.residuals import ResidualArgs, SteadyResidual
 from ..solvers.equilibria.search import find_roots
 from ..solvers.undefined import undefined_part
-from .assembly import RUN, assemble, with_runs
+from .assembly import assemble, with_runs
 from .attractors.check import compare
 from .attractors.observer import Observer
 from .attractors.outcomes import Outcome
@@ -147,11 +147,7 @@ class DiagramBuilder:
         return self._seen
 
     def with_runs(self, data: xr.Dataset) -> xr.Dataset:
-        if not self.runs:
-            return data
-        ends = np.array([(run.low, run.high) for run in self.runs]).T
-        data = data.assign({"run.low": (RUN, ends[0]), "run.high": (RUN, ends[1])})
-        return with_runs(data, self.system, self.runs, self.observer.typical)
+        return with_runs(data, self.system, self.runs, self.observer.typical) if self.runs else data
 
     @property
     def regimes(self) -> list[Regime]:

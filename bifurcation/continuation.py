@@ -142,6 +142,9 @@ def _settings(axes: list[Axis]) -> dict[str, Any]:
         "search": True,
         "shooting_segments": None,
         "check": None,
+        "expression": None,
+        "past": [],
+        "unfollowed": [],
     }
 
 

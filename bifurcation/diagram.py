@@ -65,10 +65,10 @@ class DiagramSettings(ResultSettings):
     search: bool
     shooting_segments: int | None
     check: dict[str, Any] | None
+    expression: str | None  # what `maximise` stands for, if it was given as one
+    past: list[dict[str, Any]]  # the runs that went on from stable solutions' ends
+    unfollowed: list[float]  # where the limit of work left a cycle
     log: NotRequired[str]  # the axes that figures draw on a log scale
-    expression: NotRequired[str]  # what `maximise` stands for, if it was given as one
-    past: NotRequired[list[dict[str, Any]]]  # the runs that went on from stable solutions' ends
-    unfollowed: NotRequired[list[float]]  # where the limit of work left a cycle
     by_runs: NotRequired[dict[str, Any]]
 
 

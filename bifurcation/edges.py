@@ -27,7 +27,7 @@ class Edge(NamedTuple):
 
     def run_past(self, settings: Mapping[str, Any]) -> dict[str, Any] | None:
         """The run that went on from here, if one was made and its end is known."""
-        known = (run for run in settings.get("past", ()) if run["behaviour"] in (*LASTING, TRACED))
+        known = (run for run in settings["past"] if run["behaviour"] in (*LASTING, TRACED))
         return next((run for run in known if run["edge"] == self.value), None)
 
     def is_explained(self, settings: Mapping[str, Any]) -> bool:

@@ -143,7 +143,6 @@ def regimes(data: xr.Dataset, model: Model, parameter: str, span: Sequence[float
     if "run.value" in data:
         gaps = (_simulated(data, model, r) if is_gap(r) else [r] for r in found)
         found = _joined([regime for parts in gaps for regime in parts])
-    if "run.low" in data:
         found = _joined([part for regime in found for part in _beside(data, model, regime)])
     return found
 
@@ -197,7 +196,7 @@ def _distinct(
 def _simulated(data: xr.Dataset, model: Model, gap: Regime) -> list[Regime]:
     """What the runs in a gap did. Each change is put halfway between two of them."""
     values, low, high = data["run.value"].values, gap.low, gap.high
-    alone = np.isnan(data["run.low"].values) if "run.low" in data else True
+    alone = np.isnan(data["run.low"].values)
     inside = np.flatnonzero((low < values) & (values < high) & alone)
     behaviours = data["run.behaviour"].values[inside].tolist()
     # Chaos is full of periodic windows, too many to list.

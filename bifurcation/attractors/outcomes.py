@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..tracing.path import Path
-from .classifier import EXTINCT as EXTINCT
 
 
 class Outcome(NamedTuple):

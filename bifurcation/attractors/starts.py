@@ -5,7 +5,7 @@ import xarray as xr
 
 from ...models.parser import is_condition
 from ...models.rules import Role
-from ..regimes import at_value, envelopes, flat, oscillating, stable_stretches
+from ..regimes import at_value, envelopes, flat, kinds_of, oscillating, stable_stretches
 from .observer import Observer
 
 _PUSH, _FEW = 0.01, 1e-6  # of a state, and of an absent species' usual size
@@ -74,7 +74,7 @@ def lone_centres(data: xr.Dataset, observer: Observer, value: float) -> list[np.
     absent = observer.system.species.absent(states != 0)
     turns = (unstable & (data["eigenvalue.imag"].values != 0)).any(1)
     turns |= unstable.sum(1) - absent.sum(1) >= 2
-    turns &= (data["branch.kind"].values[numbers - 1] == "equilibrium") & ~absent.all(1)
+    turns &= (kinds_of(data) == "equilibrium") & ~absent.all(1)
     turns &= ~data["point.neutral"].values
     crosses = ((p[:-1] - value) * (p[1:] - value) <= 0) & (numbers[1:] == numbers[:-1])
     rows = sorted(np.flatnonzero(crosses & turns[1:] & turns[:-1]), key=lambda k: unstable[k].sum())

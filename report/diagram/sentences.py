@@ -126,7 +126,7 @@ def _on_yield(diagram: Diagram, finding: found.Finding) -> str:
 
 def maximised(diagram: Diagram) -> str:
     """What the user called it, since it may be a profit or a biomass as well as a yield."""
-    if expression := diagram.settings.get("expression"):
+    if expression := diagram.settings["expression"]:
         return f"value of {expression}"
     return str(diagram.settings["maximise"]).replace("yield_rate", "yield")
 
@@ -169,7 +169,7 @@ def _moves(way: int) -> str:
 
 def _listed(values: Sequence[float]) -> str:
     shown = list(dict.fromkeys(f"{value:.5g}" for value in values))
-    return ", ".join(shown[:6]) + ", ..." * (len(shown) > 6)
+    return joined(shown if len(shown) < 7 else [*shown[:5], f"{len(shown) - 5} more values"])
 
 
 def _named(diagram: Diagram, names: Sequence[str]) -> str:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...bifurcation.diagram import Diagram
+from ...bifurcation.regimes import kinds_of
 from ..sizes import at_rest, class_edges, in_classes
 
 
@@ -17,7 +18,7 @@ class Distributions(NamedTuple):
 def distributions(diagram: Diagram, name: str) -> Distributions | None:
     """At the equilibria, or at the start of the orbits, that have this population."""
     data, model = diagram.data, diagram.model
-    kinds = data["branch.kind"].values[data["point.branch"].values - 1]
+    kinds = kinds_of(data)
     kind = "equilibrium" if "equilibrium" in kinds else "orbit"
     rows = np.flatnonzero((kinds == kind) & data[name].values.any(1))
     if not rows.size:

@@ -8,7 +8,7 @@ import numpy as np
 from ...analysis.findings import findings, has_reference_points
 from ...analysis.reference_points import reference_points
 from ...bifurcation.diagram import Branch, Diagram, Point
-from ...bifurcation.regimes import flat, telling
+from ...bifurcation.regimes import flat, kinds_of, telling
 from ...models.parts import species
 from ..plotted_outputs import not_shown
 from ..terminal import print_table, say, warn
@@ -35,8 +35,8 @@ def meaning(diagram: Diagram, label: str, branch: int | None = None) -> str:
     """Of a type of special point: on one branch, or wherever the diagram has it."""
     if label != "LPC":
         return _MEANINGS[label]
-    numbers = [branch] if branch else diagram["point.branch"].values[diagram["point.type"] == label]
-    if "cycle" in diagram["branch.kind"].values[np.array(numbers, int) - 1]:
+    own = diagram["point.branch"] == branch if branch else diagram["point.type"] == label
+    if "cycle" in kinds_of(diagram.data)[own.values]:
         return _MEANINGS[label]
     return "fold" if diagram.model.kind == "map" else "fold of orbits"
 
@@ -105,7 +105,7 @@ def summarise(diagram: Diagram) -> None:
 
     def values(point: Point) -> list[Any]:
         outputs = point.state | point.definitions
-        if point.maximum and diagram["branch.kind"].values[point.branch - 1] == "cycle":
+        if point.maximum and _is_cycle(diagram, point):
             outputs = point.maximum
         outputs = point.mean if by_runs and point.mean else outputs
         outputs = outputs | {name: (point.gain or {})[name] for name in gains}
@@ -153,8 +153,11 @@ def _print_some(title: str, header: list[str], rows: list[list[Any]], file: str)
 def _period(diagram: Diagram, point: Point) -> str:
     if point.period is None:
         return ""
-    cycle = diagram["branch.kind"].values[point.branch - 1] == "cycle"
-    return f"period {point.period:.6g}" + (", maxima shown" if cycle else "")
+    return f"period {point.period:.6g}" + ", maxima shown" * _is_cycle(diagram, point)
+
+
+def _is_cycle(diagram: Diagram, point: Point) -> bool:
+    return bool(diagram["branch.kind"].values[point.branch - 1] == "cycle")
 
 
 def _meaning(diagram: Diagram, point: Point) -> str:

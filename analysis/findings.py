@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..bifurcation.attractors.edges import Edge, edges
 from ..bifurcation.diagram import Diagram
-from ..bifurcation.edges import Edge, edges
 from ..bifurcation.regimes import SWINGS, Regime, flat, lacking, stable_stretches
 from ..bifurcation.tracing.branch import LINE
 from ..models.parts import species

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..bifurcation.attractors.edges import edges
 from ..bifurcation.diagram import Diagram, Point, point_at
-from ..bifurcation.edges import edges
 from ..bifurcation.regimes import Regime, at_value, flat, is_gap, oscillating, stable_stretches
 from ..errors import InputError
 from ..solvers.compiling.calls import computation
@@ -175,12 +175,13 @@ class _Walk:
         return min(found, key=lambda r: max(r.low - value, value - r.high)) if inside else None
 
     def _beyond(self, value: float, way: int) -> list[tuple[np.ndarray, float]]:
-        """The stable stretches just past a value, each with its stock there."""
-        further = value + way * self.tolerance
-        found = (
-            (rows, at_value(self.p[rows], self.level[rows], further)) for rows in self.stretches
-        )
-        return [(rows, float(level)) for rows, level in found if level is not None]
+        """The stable stretches just past a value, or past a sliver, each with its stock there."""
+        found = []
+        for rows in self.stretches:
+            places = (value + way * steps * self.tolerance for steps in (1, 6))
+            levels = (at_value(self.p[rows], self.level[rows], place) for place in places)
+            found += [(rows, float(level)) for level in levels if level is not None][:1]
+        return found
 
     def _falls_at_fold(self, stretch: np.ndarray, end: int) -> bool:
         """The jump goes the way that the branch was heading."""

@@ -26,7 +26,7 @@ from ..solvers.simulation import Simulation, simulate
 from .view import Start, View
 
 _LENGTHS = (10, 30, 100, 300, 1000, 3000)
-_VISIBLE = 3e-3
+_VISIBLE = 1e-3
 _AFFORDABLE = 2e6  # steps times states
 _MOST_VALUES = 2e6  # rows times outputs
 # A share of the period, by which a run starts after a pulse so that it does not fire again.

@@ -12,7 +12,6 @@ from ...solvers.equilibria.periodic_orbits import Jumps
 from ...solvers.equilibria.residuals import ResidualArgs, SteadyResidual
 from ...solvers.equilibria.search import find_roots
 from ...solvers.status import Status
-from ..edges import TRACED
 from ..limit_cycles.problem import CycleProblem
 from ..limit_cycles.starts import from_run, meshes, section_of
 from ..regimes import envelopes, stable_at
@@ -22,6 +21,7 @@ from ..tracing.engine import correct
 from ..tracing.path import Path
 from ..tracing.problem import Axis
 from .classifier import Verdict, classify, returns_after, sizes
+from .edges import TRACED
 from .outcomes import Outcome
 from .runs import KEPT, SAMPLES, Runner, Stretch, returns, turning_values
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..edges import TRACED, Edge, edges
 from ..regimes import SWINGS, Regime, flat, is_gap
 from ..tracing.path import Path
 from .classifier import EXTINCT
+from .edges import TRACED, Edge, edges
 from .observer import Observer
 from .outcomes import Outcome
 from .starts import beside, lone_centres, starts

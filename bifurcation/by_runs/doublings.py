@@ -32,8 +32,12 @@ def snap_doublings(curves: list[OrbitBranch]) -> None:
 
 
 def _is_fading(orbit: Orbit, doubling: Orbit, parents: list[OrbitBranch]) -> bool:
-    is_close = orbit.stable and orbit.distance(doubling) < 0.05
-    return is_close and any(parent.means_at(orbit.x[-1], stable=True) for parent in parents)
+    is_close = orbit.distance(doubling) < 0.05 or abs(orbit.x[-1] - doubling.x[-1]) < 0.002
+    return (
+        is_close
+        and orbit.stable
+        and any(parent.means_at(orbit.x[-1], stable=True) for parent in parents)
+    )
 
 
 def up_to_parent(orbits: list[Orbit]) -> list[Orbit]:

@@ -69,7 +69,7 @@ def test_an_unwritable_folder_is_refused(cli, tmp_path):
 def test_edit_and_look(cli, tmp_path):
     (tmp_path / "stock.toml").write_text(STOCK)
     run = cli("continue", "stock.toml", "--format", "svg", "--yield", "F*x")
-    assert run.status == 0 and "Maximum sustainable yield: 0.25 at F = 0.5." in run.out
+    assert run.status == 0 and "Maximum sustainable value of F*x: 0.25 at F = 0.5." in run.out
     assert r"$\oops$ [bold]" in (tmp_path / "results/continue/diagram.svg").read_text(
         encoding="utf-8"
     )
@@ -155,7 +155,7 @@ def test_on_windows_an_expression_is_not_taken_for_a_pattern_of_files(
     monkeypatch.setattr("sys.argv", asked.split())
     with pytest.raises(SystemExit) as stop:
         run_command()
-    assert not stop.value.code and "(yield): 0.25 at F = 0.5." in capsys.readouterr().out
+    assert not stop.value.code and "F*x: 0.25 at F = 0.5." in capsys.readouterr().out
 
 
 def test_a_tilde_and_a_pattern_of_tables_need_no_shell(cli, tmp_path, monkeypatch):

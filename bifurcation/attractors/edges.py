@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..models.model import Model
-from .attractors.classifier import LASTING, sizes
-from .regimes import envelopes, oscillating, stable_stretches
+from ...models.model import Model
+from ..regimes import envelopes, oscillating, stable_stretches
+from .classifier import LASTING, sizes
 
 TRACED = "traced"  # the behaviour of a run that ends on a stable solution of the diagram
 _SAME_PLACE, _SAME_STATE = 2e-4, 0.05  # of the range, and of each state's size

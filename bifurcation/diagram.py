@@ -11,6 +11,7 @@ from ..models.model import Model
 from ..solvers.result import Result, ResultSettings
 from .assembly import BRANCH, POINT, RUN, STATISTICS
 from .regimes import Regime, regimes, telling
+from .tracing.branch import LEFT
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ class Diagram(Result):
         cut = [
             f"Branch {own.number} ({own.kind}) was cut short: {'; '.join(own.ends)}."
             for own in (() if self["branch.complete"].values.all() else self.branches)
-            if not own.complete
+            if not own.complete and LEFT.reason not in own.ends  # the summary tells of those
         ]
         if len(cut) > 4:
             cut[3:] = [f"{len(cut) - 3} more branches were cut short; see the table of branches."]

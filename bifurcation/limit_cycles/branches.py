@@ -97,7 +97,12 @@ class Cycles:
         """Trace one branch, again on a finer mesh if it outgrows the first."""
         source, starts = _STARTS[parent.label]
         origin, best = f"leaves the {source} at {_where(parent.point)}", None
-        for start in starts(parent, self.budget):
+        try:
+            tries = list(starts(parent, self.budget))
+        except np.linalg.LinAlgError:  # a very unstable cycle's disturbances overflow
+            self.branch_set.notes.append(f"No cycle was found that {origin}.")
+            return None
+        for start in tries:
             if not start[0].is_affordable():
                 self.budget.unfollowed += [float(parent.point.x[-1])] * (best is None)
                 break

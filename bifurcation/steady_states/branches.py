@@ -14,9 +14,9 @@ from ...solvers.equilibria.free_orbits import RestResidual
 from ...solvers.equilibria.search import Roots
 from ...solvers.linear import LARGE
 from ..tracing.borders import BORDER, collision
-from ..tracing.branch import CLOSED, Branch, End, Half, Tracer, halves_of
+from ..tracing.branch import CLOSED, Branch, End, Half, Tracer, closed_at, halves_of
 from ..tracing.engine import Status, correct
-from ..tracing.locate import SpecialPoint
+from ..tracing.locate import SpecialPoint, passing
 from ..tracing.path import Path, joined
 from .extinction import is_singular
 from .problem import SteadyProblem
@@ -105,12 +105,25 @@ def _found_end(branch_set: BranchSet) -> Callable[[Path, Status], Half | None]:
                 point = collision(path, row, fires).point.after(path[row - 1])
                 return Half(joined([path[:row], point]), End("sets off an event")).ending_in(BORDER)
         if status != Status.COLLAPSED:
-            return None
+            return _in_another_phase(path)
         source = "HB" if problem.kind == "cycle" and data.args.repeats == 1 else "PD"
         shrunk = _rejoined(path, branch_set.specials(source, "BP"), [])
         return Half(shrunk, End("shrinks to a solution of shorter period, or to an equilibrium"))
 
     return conclude
+
+
+def _in_another_phase(path: Path) -> Half | None:
+    """An orbit that is locked on a torus comes back to its start, as read from a later period."""
+    problem, data, first = path.problem, path.problem.data, 4
+    if data.args.repeats < 3 or problem.kind == "cycle":
+        return None
+    phases = problem.residual.phases(path.x[0], data.directions, data.args)[1:]
+    rows = first + passing(path[first:], phases)
+    for row, x in sorted(zip(rows.tolist(), phases, strict=True), key=lambda pair: pair[0]):
+        if row >= first and path.tangent[row, -1] * path.tangent[0, -1] > 0:
+            return closed_at(path, row, x)
+    return None
 
 
 def _species(problem: SteadyProblem) -> int:

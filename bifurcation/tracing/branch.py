@@ -193,9 +193,14 @@ def _closed(path: Path, start: Path, first: int) -> Half | None:
     row = first + passing(path[first:], start.x[None])[0]
     if row < first or (path.problem.metric(start.x) * path.tangent[row] * start.tangent).sum() < 0:
         return None
+    return closed_at(path, row, start.x)
+
+
+def closed_at(path: Path, row: int, x: np.ndarray) -> Half:
+    """Up to `x`, which the step to this row passes, and which is the solution that it began on."""
     step = path[row]
-    last = correct(path.problem, step.along(_share(step, start.x)), step.tangent, step.frame)
-    last = (last or step).placed(np.where(path.problem.weights > 0, start.x, (last or step).x))
+    last = correct(path.problem, step.along(_share(step, x)), step.tangent, step.frame)
+    last = (last or step).placed(np.where(path.problem.weights > 0, x, (last or step).x))
     last.origin[:], last.origin_tangent[:] = step.origin, step.origin_tangent
     return Half(joined([path[:row], last]), CLOSED)
 

@@ -97,6 +97,20 @@ def test_the_fold_of_a_map_is_no_fold_of_cycles(herring, places):
 
 
 @slow
+def test_the_phases_of_an_orbit_on_a_torus_are_one_state(ode):
+    """A fleet and its stock lock into a cycle of eleven years, which ends at a fold."""
+    equations = {"x": "x*exp(1.815*(1 - x) - y)", "y": "y*exp(2.5*x/(1 + 0.12*x) - 0.19 - 1.267*c)"}
+    model = ode(equations, {"kind": "map", "nonnegative": ["x", "y"]}, c=0.385, x=0.5, y=0.5)
+    diagram = fd.continuation(model, "c", (0.35, 0.4), at=[0.385])
+    course = fd.simulate(model, 3000, times=range(2978, 3001))["y"].values
+    assert course[11:] == approx(course[:-11])
+    (orbit,) = (point for point in diagram.at if point.stable)
+    assert (orbit.period, orbit.maximum["y"]) == (11, approx(course.max()))
+    folds = [p.params["c"] for p in diagram.special_points if (p.type, p.period) == ("LP", 11)]
+    assert len(folds) == len(set(np.round(folds, 6))) > 0
+
+
+@slow
 def test_a_rate_that_is_singular_at_extinction_makes_no_line(ode, places):
     """Schooling prey, after Ajraldi, Pittavino and Venturino (2011)."""
     equations = {"R": "R*(1 - R/1e4) - 0.05*sqrt(R)*P", "P": "0.01*sqrt(R)*P - m*P"}

@@ -222,18 +222,27 @@ def _losses(diagram: Diagram) -> Iterator[Finding]:
     found, span = diagram.regimes, diagram.settings["ranges"][0]
     lasting = [r for r in found if r.stable or r.behaviour in _HOLD_SPECIES]
     ends = edges(diagram.data, diagram.model, diagram.parameters[0], span)
+    losses: list[Loss | UnknownEnd] = []
     for before, after in itertools.pairwise(found):
         for one, other, way in ((before, after, 1), (after, before, -1)):
             lost = tuple(name for name in other.absent if name not in one.absent)
             if lost and one in lasting and other in lasting:
-                yield _loss(diagram, lost, (one, other), way, ends)
+                losses.append(_loss(diagram, lost, (one, other), way, ends))
+    for k, own in enumerate(losses):
+        # What may last past the far end of the stretch may also last all the way across it.
+        facing = losses[k + own.way] if 0 <= k + own.way < len(losses) else None
+        doubted = isinstance(facing, UnknownEnd) and (facing.names, -facing.way) == (
+            own.names,
+            own.way,
+        )
+        yield UnknownEnd(own.low, own.high, own.evidence, own.names, own.way) if doubted else own
     if lasting and (never := [n for n in lasting[0].absent if all(n in r.absent for r in lasting)]):
         yield Absence(*_at(diagram, *span), tuple(never))
 
 
 def _loss(
     diagram: Diagram, lost: tuple[str, ...], pair: tuple[Regime, Regime], way: int, ends: list[Edge]
-) -> Finding:
+) -> Loss | UnknownEnd:
     (one, other), data, settings = pair, diagram.data, diagram.settings
     value, near = one.high if way > 0 else one.low, 2e-4 * np.ptp(settings["ranges"][0])
     here = [edge for edge in ends if abs(edge.value - value) < near]

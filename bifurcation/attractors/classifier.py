@@ -64,18 +64,22 @@ def classify(
             return verdict("unbounded")
         late = np.ptp(z[len(z) // 2 :], axis=0).max()
         return verdict("settles", 1) if late < max(_ALL_BUT_STILL, accuracy) else verdict("drifts")
-    if each_period:
-        marks, tolerance = z, 10 * accuracy
-    else:
-        tall = (high[:, lead].max() + low[:, lead].min()) / 2
-        marks = _peaks(high[:, lead], tall)[:, None]
-        tolerance = max(_SAME_PEAK, 10 * accuracy) * spread
-    for k in returns_after(marks, tolerance, len(marks) // 2)[:1]:
-        return verdict("settles" if each_period and k == 1 else "cycles", k)
     early, late = (
         np.array([least.min(0), most.max(0)])
         for least, most in zip(np.array_split(low, 2), np.array_split(high, 2), strict=True)
     )
+    if each_period:
+        marks, tolerance, creeps = z, 10 * accuracy, False
+    else:
+        tall = (high[:, lead].max() + low[:, lead].min()) / 2
+        marks, alike = _peaks(high[:, lead], tall)[:, None], max(_SAME_PEAK, 10 * accuracy)
+        # The peaks of a fast state repeat while a slow one, perhaps still rare, is on its way.
+        own = spread if species is None else np.where(species.living, late[1], spread)
+        tolerance, creeps = alike * spread, bool((abs(late - early)[1] > 2 * alike * own).any())
+    for k in returns_after(marks, tolerance, len(marks) // 2)[:1]:
+        if creeps:
+            return verdict("varies")
+        return verdict("settles" if each_period and k == 1 else "cycles", k)
     steady = abs(late - early).max() < _SAME_OUTLINE * spread
     widths = z[:, lead] if each_period else marks[:, 0]
     lasts = len(marks) >= _ENOUGH and steady and not _has_trend(widths, each_period)

@@ -49,8 +49,12 @@ def edges(data: xr.Dataset, model: Model, parameter: str, span: Sequence[float])
     table = np.nan_to_num(envelopes(data, list(model.states)))
     usual = abs(table[[row for row, _ in ends]]).max((0, 1))
     found = []
-    for row, way in (end for end in ends if span[0] < p[end[0]] < span[1]):
-        meeting = (other for other, back in ends if back != way and abs(p[other] - p[row]) < near)
+    for k, (row, way) in enumerate(ends):
+        if not span[0] < p[row] < span[1]:
+            continue
+        # A narrow stretch does not carry on into itself.
+        facing = (other for j, (other, back) in enumerate(ends) if back != way and j // 2 != k // 2)
+        meeting = (other for other in facing if abs(p[other] - p[row]) < near)
         limit = _SAME_STATE * sizes(table[row], usual)
         goes_on = any((abs(table[other] - table[row]) <= limit).all() for other in meeting)
         # A point that two branches share is marked on one of them.

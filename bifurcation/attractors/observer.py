@@ -27,6 +27,7 @@ from .runs import KEPT, SAMPLES, Runner, Stretch, returns, turning_values
 
 _ACCURACY = 1e-7  # of a run's end, as a share of each state
 _NEARLY_REPEATS, _NEARLY_STILL = 5e-3, 0.02  # near enough for Newton's method
+_SAME_CYCLE = 0.01  # between the outlines of two stages of a run
 _SINGULAR = 1e-10  # the least singular value of a Jacobian with rows of size 1
 _ALONG = 0.01  # a push along a line of equilibria
 _MOST_LOST_CYCLES = 24  # in a row, after which the mesh is taken to be unfit for this model
@@ -109,7 +110,8 @@ class Observer:
         `onward` takes `y` as a state that a run has come to, and not as a start.
         """
         args, self.runs = self.at(value), self.runs + 1
-        t0, before, repels = self.runner.period(args)[0] if onward else None, "", False
+        t0, repels = self.runner.period(args)[0] if onward else None, False
+        before: np.ndarray | float = np.nan
         for seen in self.runner.stages(y, args, self.pace(y, value), t0):
             if seen.status:
                 kinds = {Status.BLOW_UP: "unbounded", Status.STOPPED: "stops"}
@@ -128,12 +130,16 @@ class Observer:
                         repels = True
             if verdict.spread < _ACCURACY or abs(seen.states).max() > 1e30 * self.typical.max():
                 break
-            if before == (before := verdict.behaviour) == "cycles" and not repels:
+            limit = _SAME_CYCLE * sizes(seen.envelope, self.typical)
+            outline = seen.envelope if verdict.behaviour == "cycles" else np.nan
+            if np.all(abs(outline - before) < limit) and not repels:
                 break
+            before = outline
         if verdict.behaviour == "varies" and (longer := self.runner.further(seen, args.p)):
             seen, verdict = longer, self._verdict(longer)
         # A species that rounding has wiped out cannot show that it would come back.
-        behaviour = "varies" if repels and verdict.behaviour == "cycles" else verdict.behaviour
+        doubted = repels and verdict.behaviour == "cycles" and verdict.dying.any()
+        behaviour = "varies" if doubted else verdict.behaviour
         if verdict.spread < _ACCURACY and self._is_on_a_line(seen, value):
             behaviour = "line"
         samples = self._samples(seen, verdict)

@@ -39,12 +39,12 @@ class Cycles:
         """The branch through a cycle that a simulation found, and those that leave it."""
         self._follow_all([(m, doublings) for m in self._offshoots(self._both_ways(point, origin))])
 
-    def _tracer(self, label: str) -> Tracer:
-        conclude = conclusion(self.branch_set.specials(label), self._used)
+    def _tracer(self) -> Tracer:
+        conclude = conclusion(self.branch_set.specials("HB", "PD"), self._used)
         return replace(self.branch_set.tracer, conclude=conclude, max_points=_MOST_POINTS)
 
     def _both_ways(self, point: Path, origin: str) -> Branch:
-        tracer = self._tracer("PD" if point.problem.data.extra.doubled else "HB")
+        tracer = self._tracer()
         branch = tracer.both_ways(point, origin)
         if any(half.end == TOO_ROUGH for half in branch.halves):
             branch = (
@@ -135,7 +135,7 @@ class Cycles:
                 continue
             halves = halves or []
             if problem.data.low[-1] <= first.x[-1] <= problem.data.high[-1]:
-                halves.append(self._tracer(parent.label).half(first, first.placed(x)))
+                halves.append(self._tracer().half(first, first.placed(x)))
         return halves
 
 

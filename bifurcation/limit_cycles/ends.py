@@ -139,13 +139,17 @@ def _collapsed(path: Path, parents: list[SpecialPoint], used: list[SpecialPoint]
         curve = (last.x + last.tests[0] * last.tangent)[:-2]
         return np.append(curve, parent.point.x[-2:] + [np.log(2), 0])
 
+    curve = problem.curve(last.x / scale)
+    swing = np.sqrt(problem.weights[:-2] @ (curve - curve.mean((0, 1))).ravel() ** 2)
+    halves = swing > 3 * last.tests[0]
+    parents = [parent for parent in parents if (parent.label == "PD") == halves]
     parent = min(parents, key=lambda m: problem.distance(last.x, limit(m)), default=None)
     reached = "an equilibrium"
     if parent and (abs((x := limit(parent)) - last.x) / scale).max() < 20 * problem.resolution:
         used.append(parent)
         reached = "the Hopf point"
         path = joined([path, last.placed(x).after(last)])
-    if problem.data.extra.doubled:
+    if halves:
         return Half(path, End("returns to the cycle of half the period"))
     where = f"{problem.axes[0].name} = {path.x[-1, -1]:.7g}"
     return Half(path, End(f"shrinks to {reached} at {where}"))

@@ -31,7 +31,6 @@ class Shape(NamedTuple):
     logged: Any  # states held as logarithms
     absent: Any  # states that are zero all the way round
     typical: Any
-    doubled: Any
 
 
 class CycleProblem(Problem):
@@ -61,9 +60,7 @@ class CycleProblem(Problem):
         self.species = Species(np.zeros(nodes * n + 2, dtype=bool))
         self.weights = np.append(np.tile(steady.weights[:n] / nodes, nodes), [1, 1])
         positive = self.residual.nonnegative & self.residual.differential
-        shape = Shape(
-            positive & (centre > 0), positive & (centre <= 0), steady.typical, np.bool_(loops > 1)
-        )
+        shape = Shape(positive & (centre > 0), positive & (centre <= 0), steady.typical)
         floor = np.append(np.tile(np.where(shape.logged, 1, steady.typical), nodes), 1)
         data = data_for(steady.data.args, self.axes, floor, np.full(len(floor), np.inf))
         self.data = data._replace(extra=shape)
@@ -146,10 +143,9 @@ class CycleProblem(Problem):
     def inspect(self, x: Array, linear: Any, frame: Array, data: Data) -> tuple[Array, Array]:
         curve = self.curve(x) / self.scale(x, data)[: self.n]
         opposite = collocation.interpolated(curve, frame, (collocation.node_times(frame) + 0.5) % 1)
-        deviation = jnp.where(
-            data.extra.doubled, (curve - opposite) / 2, curve - curve.mean((0, 1))
-        )
-        amplitude = jnp.sqrt((self.weights[:-2] * deviation.ravel() ** 2).sum())
+        # A cycle ends where it shrinks to a point, or where its two halves become alike.
+        deviations = jnp.stack([curve - curve.mean((0, 1)), (curve - opposite) / 2])
+        amplitude = jnp.sqrt((self.weights[:-2] * deviations.reshape(2, -1) ** 2).sum(1).min())
         error = collocation.largest_error(curve, frame)
         # The error rides along for the mesh to be judged by; with 1 added it has no zero.
         return self._multipliers(x, linear, frame, data), jnp.stack([amplitude, 1 + error])

@@ -57,6 +57,8 @@ def test_a_spiral_that_is_still_closing_in_is_not_known():
         (1e-5 * np.exp(-T / 100), "cycles", True),
         (1e-5 + 0 * T, "cycles", False),
         (1e-20 * np.exp(T / 100), "varies", False),
+        (1e-3 * np.exp(T / 2000), "varies", False),
+        (0.2 * np.exp(-T / 2000), "varies", False),
     ],
 )
 def test_a_rare_species_is_judged_by_the_way_that_it_is_going(rare, behaviour, dying):

@@ -101,7 +101,10 @@ class Search:
         # Close to a bifurcation a run is slow to make up its mind.
         for share in (_PAST, 5 * _PAST):
             value = edge.value + edge.way * min(share * self.width, 0.5 * room)
-            outcome = self._try(value, y, onward=True)
+            if self.observer.triggered:  # a threshold that was moved past `y` would not fire
+                outcome = self._try(value, self.observer.start(value))
+            else:
+                outcome = self._try(value, y, onward=True)
             if outcome.behaviour not in _UNKNOWN:
                 break
         self.past.append({"edge": edge.value, "value": value, "behaviour": outcome.behaviour})

@@ -133,7 +133,7 @@ def test_the_cycle_without_the_fished_predator_is_traced(ode, places):
     }
     model = ode(equations, {"nonnegative": list("XYZ")}, F=0.005, X=0.8, Y=0.2, Z=8)
     diagram = fd.continuation(model, "F", (0, 0.03), at=[0.005, 0.01], maximise="F*Z")
-    cycles = [point for point in diagram.at if point.stable and point.maximum["Z"] == 0]
+    cycles = [point for point in diagram.at if point.stable and point.state["Z"] == 0]
     assert [point.params["F"] for point in cycles] == [0.005, 0.01]
 
     def rates(_, u):

@@ -14,7 +14,7 @@ from ..tracing.problem import Problem
 from .ends import TOO_ROUGH, conclusion, wants_finer_mesh
 from .starts import Start, from_branch_point, from_doubling, from_hopf, refined, without_the_lost
 
-_STEPS_OFF = (0.02, 0.006, 0.05)
+_STEPS_OFF = (0.02, 0.006, 0.002, 0.05)
 _MOST_POINTS = 3000
 _STARTS = {
     "HB": ("Hopf point", from_hopf),
@@ -79,9 +79,12 @@ class Cycles:
                 waiting += [(special, left - doubles) for special in self._offshoots(branch)]
 
     def _is_crossed(self, special: SpecialPoint) -> bool:
-        """Whether two traced branches meet at this branch point already."""
-        if special.label in ("HB", "PD"):
+        """Whether a traced branch leaves this point already, which may be listed twice."""
+        if special.label == "HB":
             return False
+        if special.label == "PD":
+            used = (m.point for m in self._used if m.label == "PD")
+            return any(same_cycle(special.point, point, 1e-6) for point in used)
         others = (m.point for m in self.branch_set.specials("BP") if m.point is not special.point)
         own = special.point
         return any(m.problem.kind == "cycle" and same_cycle(own, m) for m in others)
@@ -139,10 +142,10 @@ class Cycles:
         return halves
 
 
-def same_cycle(one: Path, other: Path) -> bool:
+def same_cycle(one: Path, other: Path, within: float = 1e-3) -> bool:
     """By the period and the parameter, which no mesh changes."""
     scale = one.problem.scale(one.x, one.problem.data)[-2:]
-    return bool((abs(one.x[-2:] - other.x[-2:]) < 1e-3 * scale).all())
+    return bool((abs(one.x[-2:] - other.x[-2:]) < within * scale).all())
 
 
 def _splits(parent: SpecialPoint, problem: Problem) -> bool:

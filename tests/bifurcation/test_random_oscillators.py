@@ -216,7 +216,9 @@ class Trial:
         edge, past = (found.low, found.high)[::way]
         holding = [v for v in fates if way * (edge - v) > 0]
         for value in sorted(holding, key=lambda v: abs(v - edge))[:1]:
-            for fate in (fate for fate in fates[value] if set(names) <= fate.alive):
+            # Of several states that hold them, the fullest is the one that lasts longest.
+            fullest = sorted(fates[value], key=lambda fate: -fate.mean[-1])
+            for fate in (fate for fate in fullest if set(names) <= fate.alive):
                 steps = [edge - way * CLEAR * self.top, past + way * CLEAR * self.top]
                 if way * (steps[0] - value) > 0 and 0 < steps[1] < self.top:
                     before = self.fate(steps[0], fate.end)

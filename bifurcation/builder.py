@@ -104,7 +104,8 @@ class DiagramBuilder:
         return self
 
     def follow_cycles(self, hopfs: list[SpecialPoint]) -> None:
-        self._cycles.from_hopf_points(hopfs, self.options.doublings)
+        brief = self.options.sketch and not self.options.cycles
+        self._cycles.from_hopf_points(hopfs, 0 if brief else self.options.doublings)
         self._seen = None
 
     @cached_property

@@ -40,6 +40,7 @@ class Search:
         self.past: list[dict[str, Any]] = []  # the runs that went on from edges
         self._untraced: list[Outcome] = []
         self._cycles = self._branches = 0
+        self._haste = 3 if sketch else 1  # a plane has no room for the windows in chaos
 
     def is_needed(self) -> bool:
         """Whether something may happen that the branches do not show."""
@@ -70,7 +71,7 @@ class Search:
 
     def _try(self, value: float, y: np.ndarray, onward: bool = False) -> Outcome:
         known = self.observer.known_in(self.look()[0])
-        cycles = self._cycles < _MOST_CYCLES
+        cycles = self._cycles < _MOST_CYCLES // self._haste
         outcome = self.observer.outcome(value, y, known, cycles=cycles, onward=onward)
         if (found := outcome.solution) is not None:
             if self._branches < _MOST_BRANCHES and self.follow(found):
@@ -86,7 +87,7 @@ class Search:
 
     def _unpassed(self) -> Iterator[Edge]:
         """Each run may add a branch, and so the edges are looked for anew."""
-        while len(self.past) < _MOST_EDGES:
+        while len(self.past) < _MOST_EDGES // self._haste:
             passed = [run["edge"] for run in self.past]
             if (edge := next((e for e in self._jumps() if e.value not in passed), None)) is None:
                 return

@@ -13,8 +13,11 @@ from ..limit_cycles.problem import CycleProblem
 from ..limit_cycles.starts import section_of
 from ..steady_states.problem import SteadyProblem
 from ..tracing.branch import Branch, End, Half
+from ..tracing.budget import shooting_effort
 from ..tracing.locate import nearest_approach
 from ..tracing.path import Path
+
+_STEPS_A_SWING = 20  # of the solver, from a trough to a peak or back
 
 
 def by_shooting(point: Path) -> tuple[SteadyProblem, np.ndarray]:
@@ -29,6 +32,8 @@ def by_shooting(point: Path) -> tuple[SteadyProblem, np.ndarray]:
     residual = CycleResidual(problem.residual.system, {}, period)
     args = problem.data.args._replace(clock=section)
     source = SteadyProblem(residual, args, problem.axes[0], np.append(typical, period))
+    swings = np.count_nonzero(np.diff(np.diff(orbit, axis=0) > 0, axis=0), axis=0).max()
+    source.effort = shooting_effort(problem.n, _STEPS_A_SWING * max(int(swings), 2))
     return source, np.concatenate([orbit[row], [period], point.x[-1:]])
 
 

@@ -5,31 +5,53 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...errors import argument
 from ..regimes import CURVE_KINDS
 from ..steady_states.branches import BranchSet
 from ..steady_states.normal_form import lyapunov_coefficient
 from ..steady_states.problem import SteadyProblem
-from ..tracing.branch import End, Half, Tracer
+from ..tracing.branch import LEFT, End, Half, Tracer
+from ..tracing.budget import Budget
 from ..tracing.engine import Status, correct
-from ..tracing.locate import SpecialPoint, locate, sign_changes
+from ..tracing.locate import SpecialPoint, bounds_stability, locate, sign_changes
 from ..tracing.path import Path
 from ..tracing.problem import Axis
 from .curves import BifurcationCurve, ComplexCurve, RealCurve
 from .cycle_curves import by_shooting, cycle_end, passes
 
-
-def plane_branch_set(report: Callable[[int], None]) -> BranchSet:
-    return BranchSet(Tracer(_codimension_two, _resonance, report))
+_SHORT_CURVE = 1e5  # in the budget's units
 
 
-def follow_curves(plane: BranchSet, section: BranchSet, axes: tuple[Axis, Axis]) -> None:
-    """Add the curves through the special points of a section that are not on one already."""
-    for special in section.specials(*CURVE_KINDS):
-        source, x = special.point.problem, special.point.x
-        of_cycles, repeats = source.kind == "cycle", source.data.args.repeats
-        window = repeats & (repeats - 1)  # of a period that no doublings lead to
-        if window or not special.converged or (of_cycles and special.label == "BP"):
-            continue
+class Plane:
+    """The curves so far. Unless `asked`, those of cycles must bound a stable one, and be cheap."""
+
+    def __init__(self, axes: tuple[Axis, Axis], asked: bool, report: Callable[[int], None]) -> None:
+        self.axes, self.asked, self.budget = axes, asked, Budget.for_cycles(asked, sketch=False)
+        self.curves = BranchSet(Tracer(_codimension_two, _resonance, report))
+
+    @property
+    def notes(self) -> list[str]:
+        left = self.budget.unfollowed or any(half.end == LEFT for half in self.curves.halves)
+        more = f" {argument('cycles', python='cycles=True')} follows more." * (not self.asked)
+        note = f"To save time, not every fold or doubling of cycles has its whole curve.{more}"
+        return self.curves.notes + [note] * bool(left)
+
+    def follow(self, section: BranchSet) -> None:
+        """Add the curves through the special points of a section that are not on one already."""
+        for special in sorted(section.specials(*CURVE_KINDS), key=_period_of_cycle):
+            source = special.point.problem
+            repeats = source.data.args.repeats
+            window = repeats & (repeats - 1)  # of a period that no doublings lead to
+            wanted = special.label != "BP" and (self.asked or bounds_stability(special))
+            if special.converged and not window and (wanted or source.kind != "cycle"):
+                self._follow(special)
+
+    def _follow(self, special: SpecialPoint) -> None:
+        plane, axes, source, x = self.curves, self.axes, special.point.problem, special.point.x
+        of_cycles = source.kind == "cycle"
+        if of_cycles and self.budget.left < _SHORT_CURVE:
+            self.budget.unfollowed.append(float(x[-1]))
+            return
         if not isinstance(source, SteadyProblem):
             source, x = by_shooting(special.point)
         along, kind = axes.index(source.axes[0]), "cycle " * of_cycles + CURVE_KINDS[special.label]
@@ -47,6 +69,7 @@ def follow_curves(plane: BranchSet, section: BranchSet, axes: tuple[Axis, Axis])
             else:
                 problem = RealCurve(source, axes, kind, shift=-2 if special.label == "PD" else 0)
                 x, frame = problem.start(u, values, jacobian)
+            problem.budget, problem.effort = self.budget if of_cycles else None, source.effort
             start = correct(problem, x, np.eye(len(x))[-1 - along], frame)
         if start is None or problem.distance(x, start.x) > 10 * problem.resolution:
             plane.notes.append(
@@ -57,6 +80,12 @@ def follow_curves(plane: BranchSet, section: BranchSet, axes: tuple[Axis, Axis])
             start.x[-1 - along] = values[1 - along]
             tracer = replace(plane.tracer, max_points=600) if of_cycles else plane.tracer
             plane.branches.append(tracer.both_ways(start, f"passes the {special.label} at {where}"))
+
+
+def _period_of_cycle(special: SpecialPoint) -> float:
+    """The shortest cycles go first, as theirs are the widest regions."""
+    problem = special.point.problem
+    return float(problem.periods(special.point.x[None])[0]) if problem.kind == "cycle" else 0.0
 
 
 def _traced(plane: BranchSet, point: Path) -> bool:

@@ -40,7 +40,7 @@ def _diagram(old: Result) -> Additions:
     points, branches = old["point.period"], old["branch.kind"]
     # The first branch has the model's own period. Equilibria have none.
     repeats = np.nan_to_num(np.round(points.values / points.values[:1]), nan=1, posinf=1)
-    settings = {"check": None, "expression": None, "past": [], "unfollowed": []}
+    settings: dict[str, Any] = {"check": None, "expression": None, "past": [], "unfollowed": []}
     runs = [old["run.value"]] if "run.value" in old.data else []
     return settings | {"notes": old["note.text"].values.tolist()}, {
         **{f"run.{end}": own.variable * np.nan for own in runs for end in ("low", "high")},

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..bifurcation.attractors.edges import Edge, edges
 from ..bifurcation.diagram import Diagram
-from ..bifurcation.regimes import SWINGS, Regime, flat, lacking, stable_stretches
+from ..bifurcation.regimes import SWINGS, UNKNOWN, Regime, flat, lacking, stable_stretches
 from ..bifurcation.tracing.branch import LINE
 from ..models.parts import species
 from .fished_stock import fished_stock
@@ -199,7 +199,7 @@ def _without_windows(found: list[Regime]) -> list[Regime]:
         last = merged[-1] if merged else regime
         others = last.stable if last.beside == "irregular" else 0
         window = regime.high - regime.low < narrow and regime.stable - regime.cycles <= others
-        if window and "irregular" in (last.behaviour, last.beside):
+        if window and {"irregular", "varies"} & {last.behaviour, last.beside}:
             regime = replace(last, low=regime.low, high=regime.high)
         merged.append(regime)
     return merged
@@ -226,7 +226,7 @@ def _losses(diagram: Diagram) -> Iterator[Finding]:
     for before, after in itertools.pairwise(found):
         for one, other, way in ((before, after, 1), (after, before, -1)):
             lost = tuple(name for name in other.absent if name not in one.absent)
-            if lost and one in lasting and other in lasting:
+            if lost and one in lasting and other in lasting and one.behaviour not in UNKNOWN:
                 losses.append(_loss(diagram, lost, (one, other), way, ends))
     for k, own in enumerate(losses):
         # What may last past the far end of the stretch may also last all the way across it.

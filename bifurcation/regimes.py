@@ -16,6 +16,7 @@ from ..models.parts import species
 CURVE_KINDS = {"LP": "fold curve", "LPC": "fold curve", "BP": "branch-point curve"}
 CURVE_KINDS |= {"HB": "Hopf curve", "PD": "doubling curve", "NS": "torus curve"}
 SWINGS = ("cycles", "irregular")
+UNKNOWN = ("varies", "drifts")
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Regime:
     Where no stable solution was traced, `behaviour` says what happens instead, and `absent` is of
     that. It is "centre" (neutral oscillations) or "line" (of equilibria); or from simulation,
     "settles", "cycles", "irregular", "varies", "drifts", "unbounded", "stops" or "fails".
-    "varies" and "drifts" mean that the end is not known.
+    "varies" and "drifts" mean that the end is not known, and then nothing counts as absent.
 
     `beside` is "cycles" or "irregular" where runs show an oscillation that was not traced, as well
     as all that. What it contains is not `absent`.
@@ -199,14 +200,18 @@ def _simulated(data: xr.Dataset, model: Model, gap: Regime) -> list[Regime]:
     alone = np.isnan(data["run.low"].values)
     inside = np.flatnonzero((low < values) & (values < high) & alone)
     behaviours = data["run.behaviour"].values[inside].tolist()
+    unsure = [own in UNKNOWN for own in behaviours]
     # Chaos is full of periodic windows, too many to list.
     if "irregular" in behaviours:
         behaviours = ["irregular" if own in ("cycles", "varies") else own for own in behaviours]
+    elif "varies" in behaviours:
+        behaviours = ["varies" if own == "drifts" else own for own in behaviours]
     lacks = lacking(data, model)
     edges = [low, *((values[inside][1:] + values[inside][:-1]) / 2).tolist(), high]
     found = []
     for k, (run, behaviour) in enumerate(zip(inside, behaviours, strict=True)):
-        absent = tuple(name for name in lacks if lacks[name][run])
+        # A species that is out of sight in a run that has not settled may be in a deep trough.
+        absent = tuple(name for name in lacks if lacks[name][run] and not unsure[k])
         found.append(Regime(edges[k], edges[k + 1], 0, 0, absent, behaviour))
     return found or [gap]
 

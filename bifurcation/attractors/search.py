@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..regimes import SWINGS, Regime, flat, is_gap
+from ..regimes import SWINGS, UNKNOWN, Regime, flat, is_gap
 from ..tracing.path import Path
 from .classifier import EXTINCT
 from .edges import TRACED, Edge, edges
@@ -23,7 +23,6 @@ _WITHIN = (0.47, 0.08, 0.93)
 _PAST = 0.002  # of the range, by which a run goes beyond an edge
 _DRAWN, _SKETCHED, _FEWEST = 120, 15, 24  # values over the whole range
 _DRAWING_WORK = 1.2e7  # steps times states, above which fewer values are drawn
-_UNKNOWN = ("varies", "drifts")
 
 # The diagram so far, with its regimes.
 Look = Callable[[], tuple[xr.Dataset, list[Regime]]]
@@ -106,7 +105,7 @@ class Search:
                 outcome = self._try(value, self.observer.start(value))
             else:
                 outcome = self._try(value, y, onward=True)
-            if outcome.behaviour not in _UNKNOWN:
+            if outcome.behaviour not in UNKNOWN:
                 break
         self.past.append({"edge": edge.value, "value": value, "behaviour": outcome.behaviour})
 
@@ -149,7 +148,9 @@ class Search:
             return self.observer.outcome(value, start)
 
         def kind(outcome: Outcome) -> tuple[list[bool], str]:
-            swings = outcome.behaviour in (*SWINGS, "varies")
+            if outcome.behaviour in UNKNOWN:
+                return [True] * self.observer.n, ""
+            swings = outcome.behaviour in SWINGS
             return self._alive(outcome).tolist(), "" if swings else outcome.behaviour
 
         count = max(round(across * (gap.high - gap.low) / self.width * (not gap.behaviour)), 3)

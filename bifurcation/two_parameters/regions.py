@@ -11,7 +11,7 @@ import xarray as xr
 from scipy import ndimage
 
 from ...models.model import Model
-from ..regimes import Regime
+from ..regimes import UNKNOWN, Regime
 from ..tracing.branch import Branch, halves_of
 from ..tracing.problem import Axis
 from .borders import PIXELS, Crossing, chords, drawn, without_a_curve
@@ -21,7 +21,7 @@ _LONGEST = 20  # pixels of a border that may be drawn without a section
 _BEHAVIOURS = {
     **{"cycles": "oscillates", "irregular": "oscillates", "settles": "one state"},
     **{"centre": "neutral centre", "line": "line of equilibria", "unbounded": "unbounded"},
-    **dict.fromkeys(("varies", "drifts"), "not known"),
+    **dict.fromkeys(UNKNOWN, "not known"),
 }
 
 

@@ -96,8 +96,8 @@ def _on_yield(diagram: Diagram, finding: found.Finding) -> str:
             if finding.interior:
                 return f"Maximum sustainable {what}: {top}.{doubt}"
             return (
-                f"The {what} has no smooth maximum. It is greatest, {top}, where a stable branch "
-                f"meets a limit or ends, or the range does.{doubt}"
+                f"The {what} has no smooth maximum on a stable branch. It is greatest, {top}, "
+                f"where such a branch meets a limit or ends, or the range does.{doubt}"
             )
         case found.NoYield(names=names):
             return (

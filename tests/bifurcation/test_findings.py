@@ -119,6 +119,10 @@ def test_a_rate_that_is_singular_at_extinction_makes_no_line(ode, places):
     assert places(diagram, "HB") == approx([3**-0.5])
     assert "line" not in said(diagram)
     assert diagram.regimes[0].absent == ("R", "P")
+    # Had those runs not settled, their species might only be in a deep trough.
+    unsure = diagram.data.assign({"run.behaviour": diagram["run.behaviour"].where(False, "varies")})
+    for own, ways in ((diagram, [-1, 1]), (replace(diagram, data=unsure), [1])):
+        assert [loss.way for loss in of_kind(own, "Loss")] == ways
 
 
 @slow

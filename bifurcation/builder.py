@@ -20,6 +20,7 @@ from .attractors.observer import Observer
 from .attractors.outcomes import Outcome
 from .attractors.runs import Runner
 from .attractors.search import Search
+from .attractors.solutions import Solutions
 from .limit_cycles.branches import Cycles
 from .regimes import Regime, envelopes, flat, regimes, stable_stretches
 from .steady_states.branches import BranchSet, explore, follow_found
@@ -184,7 +185,7 @@ class DiagramBuilder:
         runner = Runner(self.system, self.options.residual)
         longest, doubled = 4 if self.options.sketch else 32, 2 ** (self.options.doublings + 1)
         lengths = [k for k in range(1, longest + 1) if k % doubled]
-        return Observer(
+        solutions = Solutions(
             runner,
             self._args(),
             self.axis,
@@ -193,6 +194,7 @@ class DiagramBuilder:
             lengths=lengths,
             budget=self.budget,
         )
+        return Observer(solutions)
 
     def _regimes(self, data: xr.Dataset) -> list[Regime]:
         return regimes(data, self.system.model, self.axis.name, (self.axis.low, self.axis.high))
@@ -295,7 +297,13 @@ def unexplained_changes(data: xr.Dataset, axis: Axis) -> list[float]:
     last = np.diff(numbers, prepend=0, append=0) != 0
     explained = p[(data["point.type"].values != "") | last[1:] | last[:-1]]
     ends = [p[row] for rows in stable_stretches(data) for row in (rows.start, rows.stop - 1)]
-    return [end for end in ends if abs(explained - end).min() > 1e-4 * (axis.high - axis.low)]
+    near = 1e-4 * (axis.high - axis.low)
+    # In a canard explosion, stability comes and goes within the error of the mesh.
+    breaks = [
+        (a, b) for a, b in zip(ends[1::2], ends[2::2], strict=False) if abs(a - b) < 0.1 * near
+    ]
+    explained = np.append(explained, breaks)
+    return [end for end in ends if abs(explained - end).min() > near]
 
 
 def _stable_length(found: list[Regime]) -> float:

@@ -113,7 +113,7 @@ class Diagram(Result):
 
     def _shortfalls(self) -> list[str]:
         cut = [
-            f"Branch {own.number} ({own.kind}) was cut short: {'; '.join(own.ends)}."
+            f"Branch {own.number} ({own.kind}) was cut short: {'; '.join(dict.fromkeys(own.ends))}."
             for own in (() if self["branch.complete"].values.all() else self.branches)
             if not own.complete and LEFT.reason not in own.ends  # the summary tells of those
         ]

@@ -142,7 +142,8 @@ def regimes(data: xr.Dataset, model: Model, parameter: str, span: Sequence[float
             found.append(regime)
     found = _joined(found)
     if "run.value" in data:
-        gaps = (_simulated(data, model, r) if is_gap(r) else [r] for r in found)
+        reach = 0.05 * (span[1] - span[0])
+        gaps = (_simulated(data, model, r, reach) if is_gap(r) else [r] for r in found)
         found = _joined([regime for parts in gaps for regime in parts])
         found = _joined([part for regime in found for part in _beside(data, model, regime)])
     return found
@@ -194,17 +195,24 @@ def _distinct(
     return kept
 
 
-def _simulated(data: xr.Dataset, model: Model, gap: Regime) -> list[Regime]:
-    """What the runs in a gap did. Each change is put halfway between two of them."""
+def _simulated(data: xr.Dataset, model: Model, gap: Regime, reach: float) -> list[Regime]:
+    """What the runs in a gap did. Each change is put halfway between two of them.
+
+    A run that has not settled counts as irregular within `reach` of those that are.
+    """
     values, low, high = data["run.value"].values, gap.low, gap.high
     alone = np.isnan(data["run.low"].values)
     inside = np.flatnonzero((low < values) & (values < high) & alone)
     behaviours = data["run.behaviour"].values[inside].tolist()
     unsure = [own in UNKNOWN for own in behaviours]
-    # Chaos is full of periodic windows, too many to list.
-    if "irregular" in behaviours:
-        behaviours = ["irregular" if own in ("cycles", "varies") else own for own in behaviours]
-    elif "varies" in behaviours:
+    # Chaos is full of periodic windows, too many to list, and of runs that are slow to show it.
+    if (chaotic := values[inside][[own == "irregular" for own in behaviours]]).size:
+        near = abs(values[inside] - np.clip(values[inside], chaotic.min(), chaotic.max())) < reach
+        behaviours = [
+            "irregular" if own == "cycles" or (own == "varies" and is_near) else own
+            for own, is_near in zip(behaviours, near, strict=True)
+        ]
+    if "varies" in behaviours:
         behaviours = ["varies" if own == "drifts" else own for own in behaviours]
     lacks = lacking(data, model)
     edges = [low, *((values[inside][1:] + values[inside][:-1]) / 2).tolist(), high]

@@ -16,6 +16,7 @@ EXTINCT, _RARE = 1e-9, 1e-4
 _FAR = 1e6
 _ALL_BUT_STILL = 1e-3  # the swing of a run that closes in from one side
 _SAME_PEAK = 3e-3  # of the swing, since samples and steps miss the very top
+_SAME_PERIOD = 0.02
 _SAME_OUTLINE = 0.25  # of the swing, between the halves of an irregular run
 _LONGEST, _ENOUGH = 32, 16  # periods or peaks: in a cycle, and to tell that there is no cycle
 
@@ -28,6 +29,7 @@ class Verdict(NamedTuple):
     spread: float  # the largest swing of a state, over its size
     dying: np.ndarray  # for each state: all but gone, or rare and still falling
     recovering: bool  # whether a species that is too rare to see is on its way back
+    all_but_enough: bool = False  # whether three times as many peaks would tell more
 
 
 def classify(
@@ -69,21 +71,24 @@ def classify(
         for least, most in zip(np.array_split(low, 2), np.array_split(high, 2), strict=True)
     )
     if each_period:
-        marks, tolerance, creeps = z, 10 * accuracy, False
+        marks, tolerance, creeps, times = z, 10 * accuracy, False, np.arange(len(z))
     else:
-        tall = (high[:, lead].max() + low[:, lead].min()) / 2
-        marks, alike = _peaks(high[:, lead], tall)[:, None], max(_SAME_PEAK, 10 * accuracy)
+        times, peaks = _peaks(high[:, lead], (high[:, lead].max() + low[:, lead].min()) / 2)
+        marks, alike = peaks[:, None], max(_SAME_PEAK, 10 * accuracy)
         # The peaks of a fast state repeat while a slow one, perhaps still rare, is on its way.
         own = spread if species is None else np.where(species.living, late[1], spread)
         tolerance, creeps = alike * spread, bool((abs(late - early)[1] > 2 * alike * own).any())
     for k in returns_after(marks, tolerance, len(marks) // 2)[:1]:
-        if creeps:
+        # On the way to a heteroclinic cycle the peaks are all alike, but come ever later.
+        rounds = (times[k:] - times[:-k])[-max(len(times) // 2, 2) :]
+        if creeps or len(rounds) < 2 or np.ptp(rounds) > _SAME_PERIOD * rounds[-1] + 2:
             return verdict("varies")
         return verdict("settles" if each_period and k == 1 else "cycles", k)
     steady = abs(late - early).max() < _SAME_OUTLINE * spread
     widths = z[:, lead] if each_period else marks[:, 0]
     lasts = len(marks) >= _ENOUGH and steady and not _has_trend(widths, each_period)
-    return verdict("irregular" if lasts else "varies")
+    nearly = _ENOUGH / 3 < len(marks) < _ENOUGH
+    return verdict("irregular" if lasts else "varies")._replace(all_but_enough=nearly)
 
 
 def sizes(rows: np.ndarray, usual: np.ndarray) -> np.ndarray:
@@ -113,11 +118,12 @@ def _fates(
     return rare & ~rising & ((late < EXTINCT) | (late < 0.9 * early)), bool(rising.any())
 
 
-def _peaks(series: np.ndarray, tall: float) -> np.ndarray:
-    """The top of each whole excursion above `tall`, so that ripples and noise do not count."""
+def _peaks(series: np.ndarray, tall: float) -> tuple[np.ndarray, np.ndarray]:
+    """The start and top of each whole excursion above `tall`, so that ripples do not count."""
     above = series > tall
-    parts = np.split(series, np.flatnonzero(above[1:] != above[:-1]) + 1)[1:-1]
-    return np.array([part.max() for part in parts if part[0] > tall])
+    cuts = np.flatnonzero(above[1:] != above[:-1]) + 1
+    rises = above[cuts[:-1]]
+    return cuts[:-1][rises], np.maximum.reduceat(series, cuts)[:-1][rises]
 
 
 def _has_trend(marks: np.ndarray, each_period: bool) -> bool:

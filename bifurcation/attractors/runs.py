@@ -17,7 +17,7 @@ from .classifier import sizes
 SAMPLES = 1024
 KEPT = 200  # values drawn from each run
 _RTOL = 1e-9
-_STEPS_IN_VIEW, _FURTHER = 1500, 8
+_STEPS_IN_VIEW = 1500
 _LONG_RUN = 20_000  # steps
 _UNHURRIED = 2000.0  # the length of a run whose equations follow the calendar, and never repeat
 
@@ -108,11 +108,18 @@ class Runner:
                 return
             y = seen.states[-1]
 
-    def further(self, seen: Stretch, p: np.ndarray) -> Stretch | None:
+    def faded(self, y: np.ndarray, args: ResidualArgs, end: float, tiny: np.ndarray) -> np.ndarray:
+        """The states that a periodic run takes below `tiny` by its `end`, and not straight to 0."""
+        origin, period = self.period(args)
+        periods = np.unique(np.geomspace(1, (end - origin) / period, SAMPLES).round())
+        states = self.run(y, args.p, self.system.start(args.p), origin + period * periods).states
+        return np.where(states > 0, states, np.inf).min(0) < tiny
+
+    def further(self, seen: Stretch, p: np.ndarray, factor: float) -> Stretch | None:
         """A longer look at a free oscillation, of which the last saw too few turns."""
         if self.periodic or not self.system.structure.is_autonomous:
             return None
-        longer = self.run(seen.states[-1], p, 0.0, _FURTHER * seen.times)
+        longer = self.run(seen.states[-1], p, 0.0, factor * seen.times)
         return None if longer.status else longer
 
 

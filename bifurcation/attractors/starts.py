@@ -54,7 +54,7 @@ def _like(observer: Observer, own: np.ndarray, y: np.ndarray) -> np.ndarray:
     known, model = system.structure, system.model
     still = [name for name in known.still if name not in model.nonnegative or name in known.flags]
     fixed = system.states.mask([*still, *(n for n in known.clocks if known.change(n).is_number)])
-    laws = (observer.steady.data.args if observer.steady else observer.args).laws[:, : observer.n]
+    laws = observer.solutions.pooled.laws[:, : observer.n]
     y = np.where(fixed, own, y)
     for _ in range(50 * bool(len(laws))):
         push = abs(y) * laws

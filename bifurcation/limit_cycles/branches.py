@@ -1,5 +1,6 @@
 """Branches of limit cycles: from Hopf points and from runs, and those that leave them in turn."""
 
+import itertools
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,7 +13,14 @@ from ..tracing.locate import SpecialPoint, bounds_stability
 from ..tracing.path import Path
 from ..tracing.problem import Problem
 from .ends import TOO_ROUGH, conclusion, wants_finer_mesh
-from .starts import Start, from_branch_point, from_doubling, from_hopf, refined, without_the_lost
+from .starts import (
+    Start,
+    from_branch_point,
+    from_doubling,
+    from_hopf,
+    refinements,
+    without_the_lost,
+)
 
 _STEPS_OFF = (0.02, 0.006, 0.002, 0.05)
 _MOST_POINTS = 3000
@@ -45,11 +53,10 @@ class Cycles:
 
     def _both_ways(self, point: Path, origin: str) -> Branch:
         tracer = self._tracer()
-        branch = tracer.both_ways(point, origin)
-        if any(half.end == TOO_ROUGH for half in branch.halves):
-            branch = (
-                branch if (finer := refined(point)) is None else tracer.both_ways(finer, origin)
-            )
+        for start in itertools.chain([point], refinements(point)):
+            branch = tracer.both_ways(start, origin)
+            if all(half.end != TOO_ROUGH for half in branch.halves):
+                break
         self.branch_set.branches.append(branch)
         return branch
 

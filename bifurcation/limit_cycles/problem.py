@@ -25,6 +25,7 @@ from .collocation import DEGREE, GAUSS_POINTS, NODES, basis, sampled
 from .condensation import condense, solve_condensed, transfer
 
 _SAMPLES = 12  # per interval, for extrema and means
+_RAREST = -600.0  # a logarithm below which rates per head stay the same, short of underflow
 
 
 class Shape(NamedTuple):
@@ -92,7 +93,7 @@ class CycleProblem(Problem):
 
     def rates(self, z: Array, data: Data) -> tuple[Array, Any]:
         """Of one point's coordinates, which `z` follows with the parameter."""
-        y = self.states(z[:-1], data)
+        y = self.states(jnp.where(data.extra.logged, jnp.maximum(z[:-1], _RAREST), z[:-1]), data)
         rates = self.residual(y, self.args_at(z, data))[0]
         return rates / jnp.where(data.extra.logged, y, 1.0), ()
 

@@ -149,12 +149,17 @@ def without_the_lost(last: Path) -> Path | None:
     return _at_its_value(problem, np.append(np.where(lost, 0, curve), last.x[-2:]), last.frame)
 
 
-def refined(point: Path) -> Path | None:
-    """A cycle on the next finer mesh."""
+def refinements(point: Path) -> Iterator[Path]:
+    """A cycle on each finer mesh in turn."""
     old = point.problem
     assert isinstance(old, CycleProblem)
-    curve, widths = _resampled(point.x[:-2], point.frame, _FINER * old.intervals)
-    return _at_its_value(old.on(len(widths)), np.append(curve, point.x[-2:]), widths)
+    for intervals in meshes(old.n, least=old.intervals)[1:]:
+        curve, widths = _resampled(point.x[:-2], point.frame, intervals)
+        if (
+            own := _at_its_value(old.on(intervals), np.append(curve, point.x[-2:]), widths)
+        ) is None:
+            return
+        yield own
 
 
 def _at_its_value(problem: CycleProblem, x: np.ndarray, widths: np.ndarray) -> Path | None:

@@ -16,6 +16,8 @@ from ...solvers.compiling.programs import batched
 from ...solvers.equilibria.residuals import ResidualArgs, SteadyResidual
 from ..tracing.problem import Problem
 
+_ROUNDING = 1e-9  # of the terms that cancel at a degenerate point
+
 
 def lyapunov_coefficient(problem: Problem, x: np.ndarray, frequency: float) -> float:
     """Negative where small stable cycles are born, positive where unstable ones are."""
@@ -33,8 +35,9 @@ def lyapunov_coefficient(problem: Problem, x: np.ndarray, frequency: float) -> f
         p = p / (p @ mass @ q)
         shift = _solve(a, form(q, q.conj()))
         overtone = _solve(2j * frequency * mass - a, form(q, q))
-        cubic = form(q, q, q.conj()) - 2 * form(q, shift) + form(q.conj(), overtone)
-        return float((p @ cubic).real / (2 * np.float64(frequency)))
+        terms = np.array([form(q, q, q.conj()), -2 * form(q, shift), form(q.conj(), overtone)]) @ p
+        cancelled = abs(terms.sum().real) < _ROUNDING * abs(terms).sum()
+        return 0.0 if cancelled else float(terms.sum().real / (2 * np.float64(frequency)))
 
 
 def critical_vectors(

@@ -27,6 +27,7 @@ _DRAWING_RTOL = 1e-8  # of the integration of orbits between the located points
 _LOCATING_TOLERANCE = 1e-9  # of Newton's last step at a located point, whatever the problem
 _NOISE_FLOOR = 1e-6  # a shorter Newton step that no longer shrinks has converged
 _REMESHINGS = 6
+_SLIPPED = 0.02  # of the amplitude before a step
 _FADED, _ROUNDING = 1e-6, 1e-14  # as shares of an unknown's scale
 
 
@@ -184,6 +185,8 @@ def _attempt(
     inside = ((new >= data.low) & (new <= data.high)).all()
     accepted = converged & jnp.isfinite(turn + abs(spectrum).sum())
     accepted &= correcting | (inside & (smooth | kink))
+    # Beside a doubled cycle lie two rounds of its parent, which solve the same equations.
+    accepted &= ~(tests[0] < _SLIPPED * state.watched[0])
 
     margins = problem.margins(spectrum)
     margins = jnp.where(abs(margins) > problem.uncertainty(spectrum), margins, 0.0)

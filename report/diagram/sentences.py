@@ -108,6 +108,7 @@ def _on_yield(diagram: Diagram, finding: found.Finding) -> str:
             return f"Beyond it, oscillations start or change at {p} = {place}."
         case found.Collapse(low=value, at_msy=at_msy, today=today):
             gap = abs(value - at_msy)
+            place = place if _is_traced(value, diagram) else f"about {_rough(value, diagram)}"
             return (
                 f"Collapse comes as {p} {_moves(-1 if value < at_msy else 1)} to {place}: "
                 f"{f'{gap:.4g} from' if gap else 'at'} the maximum, and {abs(value - today):.4g} "
@@ -133,10 +134,8 @@ def maximised(diagram: Diagram) -> str:
 
 def _long_run(diagram: Diagram, run: found.LongRun) -> str:
     p = diagram.parameters[0]
-    traced = np.append(diagram[p].values, diagram.settings["ranges"][0])
-    low, high = (
-        f"{end:.6g}" if end in traced else _rough(end, diagram) for end in (run.low, run.high)
-    )
+    ends = run.low, run.high
+    low, high = (f"{end:.6g}" if _is_traced(end, diagram) else _rough(end, diagram) for end in ends)
     where = f"for {p} from {low} to {high}"
     if run.stable > 1:
         among = f" ({run.cycles} of them oscillating)" * bool(run.cycles)
@@ -155,6 +154,11 @@ def _long_run(diagram: Diagram, run: found.LongRun) -> str:
     if not run.beside:
         return first
     return f"{first} Other runs there {_BESIDE[run.beside]}: history decides which happens."
+
+
+def _is_traced(value: float, diagram: Diagram) -> bool:
+    """Whether a point or the range has this value, and not only a pair of runs."""
+    return value in np.append(diagram[diagram.parameters[0]].values, diagram.settings["ranges"][0])
 
 
 def _rough(value: float, diagram: Diagram) -> str:

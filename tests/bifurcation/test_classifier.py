@@ -31,6 +31,8 @@ def logistic_map(r):
         (2 + np.sin(T) * np.exp(-T / 400), "varies", 0),
         (2 + np.sin(T) * np.exp(T / 400), "varies", 0),
         (2 + np.sin(T / 30), "varies", 0),
+        (2 + np.cos(T / 12), "varies", 0),
+        (2 + np.sin(5 * np.sqrt(T)), "varies", 0),
     ],
 )
 def test_a_close_course(course, behaviour, repeats, unit):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 import fishdyn as fd
 from fishdyn.bifurcation.tracing import budget
@@ -198,3 +199,95 @@ def test_a_supercritical_hopf_curve_has_cycles_beside_it(ode):
             np.argmin(abs(plane[f"region.{k}"].values - v)) for k, v in (("y", K), ("x", Q))
         )
         assert "oscillat" in plane["region.name"].values[plane["region.grid"].values[row, column]]
+
+
+@slow
+@pytest.mark.parametrize("kind", ["ode", "map"])
+def test_a_rest_at_a_saddle_is_no_extinction(ode, kind):
+    """May and Leonard (1975): past b = 1.2, each competitor in turn all but ousts the others."""
+    growth = {"x": "x + 0.8*y + b*z", "y": "y + 0.8*z + b*x", "z": "z + 0.8*x + b*y"}
+    form = "{}*exp(1 - ({}))" if kind == "map" else "{}*(1 - ({}))"
+    equations = {name: form.format(name, own) for name, own in growth.items()}
+    model = ode(equations, {"kind": kind, "nonnegative": list("xyz")}, b=1, x=0.5, y=0.3, z=0.1)
+    diagram = fd.continuation(model, "b", (1, 1.6))
+    assert not of_kind(diagram, "Loss") and not any(own.beside for own in diagram.regimes)
+    assert diagram.regimes[-1].behaviour == "varies" and diagram.regimes[-1].low < 1.3
+    hopfs = [(p.params["b"], p.lyapunov) for p in diagram.special_points if p.type == "HB"]
+    assert hopfs == [(approx(1.2), 0)] * (kind == "ode")
+
+
+@slow
+def test_a_collapse_that_only_runs_place_is_called_rough(ode):
+    """Ricker's stock with an Allee effect dies out when its chaos reaches the threshold."""
+    extra = {"kind": "map", "nonnegative": ["x"], "definitions": {"landings": "0.1*x"}}
+    model = ode({"x": "x*exp(r*(1 - x)*(x - 0.3)) - landings"}, extra, r=2, x=0.8)
+    diagram = fd.continuation(model, "r", (1, 6), maximise="landings")
+
+    def step(x, r):
+        return x * np.exp(r * (1 - x) * (x - 0.3)) - 0.1 * x
+
+    def lowest(r):
+        x = np.linspace(0.3, 1, 100_001)
+        return step(step(x, r).max(), r) - x[np.argmax(step(x, r) > x)]
+
+    (collapse,) = of_kind(diagram, "Collapse")
+    assert collapse.low == approx(brentq(lowest, 3, 6), abs=0.01)
+    assert "Collapse comes as r rises to about" in said(diagram)
+
+
+@slow
+@pytest.mark.long_runs
+def test_a_cascade_of_doublings_has_one_stable_cycle_at_a_time(ode):
+    """McCann and Yodzis (1994). Beside it lies the cycle without the predator."""
+    eaten, taken = "0.8036*C*R/(R + 0.16129)", "0.23008*P*C/(C + 0.5)"
+    equations = {
+        "R": f"R*(1 - R/K) - {eaten}",
+        "C": f"{eaten} - 0.4*C - {taken}",
+        "P": f"{taken} - 0.08*P",
+    }
+    model = ode(equations, {"nonnegative": list("RCP")}, K=0.94, R=0.55, C=0.35, P=0.8)
+    diagram = fd.continuation(model, "K", (0.5, 1.1))
+    assert {own.stable for own in diagram.regimes if own.low < 0.9294} == {2}
+    doublings = [(p.params["K"], p.period) for p in diagram.special_points if p.type == "PD"]
+    assert len(doublings) == len(np.unique(np.round(doublings, 4), axis=0))
+    # The crisis of Dhamala and Lai (1999).
+    assert of_kind(diagram, "Loss")[0].low == approx(0.99976, abs=1e-3)
+
+
+@slow
+@pytest.mark.long_runs
+def test_a_cycle_through_many_kinks_is_one_branch(ode):
+    """Huisman and Weissing (1999): three algae, each limited by the scarcest of three nutrients."""
+    half, need = np.array([1, 0.25, 0.75]), np.array([0.1, 0.15, 0.2])
+    equations = {}
+    for i in range(3):
+        limits = ", ".join(f"R{j}/({half[j - i]} + R{j})" for j in range(3))
+        equations[f"N{i}"] = f"N{i}*(Min({limits}) - D)"
+    for j in range(3):
+        used = " - ".join(f"{need[j - i]}*({equations[f'N{i}']} + D*N{i})" for i in range(3))
+        equations[f"R{j}"] = f"D*(10 - R{j}) - {used}"
+    model = ode(equations, {"nonnegative": list(equations)}, D=0.25, N0=0.11, N1=0.12, N2=0.13)
+    diagram = fd.continuation(model, "D", (0.1, 1), at=[0.25])
+    assert [branch.kind for branch in diagram.branches].count("cycle") == 1
+    assert [loss.low for loss in of_kind(diagram, "Loss")] == approx([1 / 1.1])
+    (cycle,) = (point for point in diagram.at if point.stable)
+    start = {name: cycle.state[name] for name in equations}
+    run = fd.simulate(model.with_values(**start), cycle.period)
+    assert [run[name].values[-1] for name in start] == approx(list(start.values()), rel=1e-3)
+
+
+@slow
+def test_a_canard_explosion_is_no_unexplained_change(ode, places):
+    """The rotifers and algae of Fussmann and others (2000)."""
+    algae, rotifers = "3.3*N*C/(4.3 + N)", "2.25*C/(15 + C)"
+    equations = {
+        "N": f"d*(80 - N) - {algae}",
+        "C": f"{algae} - 4*{rotifers}*B - d*C",
+        "R": f"{rotifers}*R - (d + 0.455)*R",
+        "B": f"{rotifers}*R - (d + 0.055)*B",
+    }
+    model = ode(equations, {"nonnegative": list("NCRB")}, d=0.6, N=60, C=5, R=2, B=2)
+    diagram = fd.continuation(model, "d", (0.02, 2))
+    (cycling,) = (own for own in diagram.regimes if own.cycles)
+    assert [cycling.low, cycling.high] == approx(places(diagram, "HB"), rel=1e-5)
+    assert not diagram.notes

@@ -298,7 +298,7 @@ def unexplained_changes(data: xr.Dataset, axis: Axis) -> list[float]:
     explained = p[(data["point.type"].values != "") | last[1:] | last[:-1]]
     ends = [p[row] for rows in stable_stretches(data) for row in (rows.start, rows.stop - 1)]
     near = 1e-4 * (axis.high - axis.low)
-    # In a canard explosion, stability comes and goes within the error of the mesh.
+    # Two folds of a cycle may lie closer together than the mesh can tell.
     breaks = [
         (a, b) for a, b in zip(ends[1::2], ends[2::2], strict=False) if abs(a - b) < 0.1 * near
     ]

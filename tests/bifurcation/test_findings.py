@@ -277,7 +277,7 @@ def test_a_cycle_through_many_kinks_is_one_branch(ode):
 
 
 @slow
-def test_a_canard_explosion_is_no_unexplained_change(ode, places):
+def test_a_cusp_of_cycles_is_no_unexplained_change(ode, places):
     """The rotifers and algae of Fussmann and others (2000)."""
     algae, rotifers = "3.3*N*C/(4.3 + N)", "2.25*C/(15 + C)"
     equations = {

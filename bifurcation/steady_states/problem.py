@@ -28,12 +28,8 @@ class SteadyProblem(DenseProblem):
         jacobian, halfway = linear
         amplitude = jnp.ones(1)
         if self.discrete:
-            # A doubled orbit rejoins its parent where its two halves become the same.
-            n = self.residual.system.states.size
-            gap = (halfway - x[:n]) / self.scale(x, data)[:n] / 2
-            size = jnp.sqrt((self.weights[:n] * self.residual.nodes * gap**2).sum())
             shrinks = (data.args.repeats > 1) | (self.kind == "cycle")
-            amplitude = jnp.where(shrinks, size, amplitude)
+            amplitude = jnp.where(shrinks, self.swing(x, halfway, data), amplitude)
         return self.residual.spectrum(jacobian[:, :-1], x[:-1]), amplitude
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:

@@ -213,6 +213,12 @@ class DenseProblem(Problem):
             lambda x: self.defining_system(x, frame, data), x, self.species.nonnegative
         )
 
+    def swing(self, x: Array, halfway: Array, data: Data) -> Array:
+        """Half the gap between a doubled orbit's two halves. It rejoins its parent at zero."""
+        n = self.residual.system.states.size
+        gap = (halfway - x[:n]) / self.scale(x, data)[:n] / 2
+        return jnp.sqrt((self.weights[:n] * self.residual.nodes * gap**2).sum())
+
     def newton(self, x: Array, normal: Array, frame: Array, data: Data) -> tuple[Array, Array, Any]:
         residual, jacobian, extra = self.linear(x, frame, data)
         scale = self.scale(x, data)

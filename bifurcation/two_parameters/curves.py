@@ -32,14 +32,16 @@ class BifurcationCurve(DenseProblem):
         floor = np.append(0.02 * self.typical, floors)
         self.data = data_for(self.data.args, axes, floor, np.full(len(floor), np.inf))
 
-    def derivatives(self, x: Array, vectors: Array, data: Data) -> tuple[Array, Array]:
-        """The steady residual, and its derivative along each of `vectors`."""
+    def derivatives(self, x: Array, vectors: Array, data: Data) -> tuple[Array, Array, Array]:
+        """The steady residual, its derivative along each of `vectors`, and the state halfway."""
 
-        def residual(u: Array) -> Array:
-            return self.residual(u, self.args_at(x, data))[0]
+        def residual(u: Array) -> tuple[Array, Array]:
+            return self.residual(u, self.args_at(x, data))
 
-        along = jax.vmap(lambda v: jax.jvp(residual, (x[: self.n],), (v,)), out_axes=(None, 0))
-        return along(vectors)
+        def along(v: Array) -> tuple[Array, Array, Array]:
+            return jax.jvp(residual, (x[: self.n],), (v,), has_aux=True)
+
+        return jax.vmap(along, out_axes=(None, 0, None))(vectors)
 
     def uncertainty(self, spectrum: Any) -> Any:
         """The critical eigenvalue is all noise, so the engine must not steer by the spectrum."""
@@ -73,9 +75,10 @@ class RealCurve(BifurcationCurve):
 
     def defining_system(self, x: Array, frame: Array, data: Data) -> tuple[Array, Any]:
         v = x[self.n : -2]
-        residual, (image,) = self.derivatives(x, v[None], data)
+        residual, (image,), halfway = self.derivatives(x, v[None], data)
         eigen = image - data.extra * self.residual.differential * v
-        return jnp.concatenate([residual, eigen, (frame[: self.n] * v).sum(keepdims=True) - 1]), ()
+        normalised = (frame[: self.n] * v).sum(keepdims=True) - 1
+        return jnp.concatenate([residual, eigen, normalised]), halfway
 
     def _left(self, jacobian: Array, frame: Array) -> Array:
         n = self.n
@@ -84,12 +87,14 @@ class RealCurve(BifurcationCurve):
         return solve(bordered, jnp.eye(n + 1)[:, -1:])[:n, 0]
 
     def inspect(self, x: Array, linear: Any, frame: Array, data: Data) -> tuple[Array, Array]:
-        """The tests vanish at a cusp and at a Bogdanov-Takens point."""
-        n, jacobian, v = self.n, linear[0], x[self.n : -2]
+        """The tests vanish at a degenerate doubling, a cusp and a Bogdanov-Takens point."""
+        n, (jacobian, halfway), v = self.n, linear, x[self.n : -2]
         left = self._left(jacobian, frame)
         quadratic = (left[:, None] * jacobian[n : 2 * n, :n] * v).sum()
         overlap = (left * self.residual.differential * v).sum()
-        return self.residual.spectrum(jacobian[:n, :n], x[:n]), jnp.stack([1.0, quadratic, overlap])
+        swing = jnp.where(data.args.repeats > 1, self.swing(x, halfway, data), 1.0)
+        tests = jnp.stack([swing, quadratic, overlap])
+        return self.residual.spectrum(jacobian[:n, :n], x[:n]), tests
 
     def reframe(
         self, x: Array, tangent: Array, linear: Any, frame: Array, data: Data
@@ -128,7 +133,7 @@ class ComplexCurve(BifurcationCurve):
 
     def defining_system(self, x: Array, frame: Array, data: Data) -> tuple[Array, Any]:
         (v, w), k, mass = x[self.n : -3].reshape(2, -1), x[-3], self.residual.differential
-        residual, images = self.derivatives(x, jnp.stack([v, w]), data)
+        residual, images, _ = self.derivatives(x, jnp.stack([v, w]), data)
         eigen = [images[0] - mass * w, images[1] + k * mass * (v + self.discrete * w)]
         normalised = (frame.reshape(2, -1) * v).sum(1) - np.array([1, 0])
         return jnp.concatenate([residual, *eigen, normalised]), ()

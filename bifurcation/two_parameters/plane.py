@@ -20,6 +20,10 @@ from .curves import BifurcationCurve, ComplexCurve, RealCurve
 from .cycle_curves import by_shooting, cycle_end, passes
 
 _SHORT_CURVE = 1e5  # in the budget's units
+# The equations of a doubled orbit's fold grow singular well before its swing is gone.
+_LEAST_SWING = 5e-3
+_FOLDS = CURVE_KINDS["LP"]
+_REJOINS = End("ends on a doubling curve")
 
 
 class Plane:
@@ -27,7 +31,7 @@ class Plane:
 
     def __init__(self, axes: tuple[Axis, Axis], asked: bool, report: Callable[[int], None]) -> None:
         self.axes, self.asked, self.budget = axes, asked, Budget.for_cycles(asked, sketch=False)
-        self.curves = BranchSet(Tracer(_codimension_two, _resonance, report))
+        self.curves = BranchSet(Tracer(_codimension_two, _own_end, report))
 
     @property
     def notes(self) -> list[str]:
@@ -135,9 +139,13 @@ def _generalised_hopf(path: Path) -> list[SpecialPoint]:
     return specials
 
 
-def _resonance(path: Path, status: Status) -> Half | None:
-    """A curve of complex eigenvalues ends where they become real."""
+def _own_end(path: Path, status: Status) -> Half | None:
+    """A curve ends where its orbit shrinks away, or its complex eigenvalues become real."""
     problem = path.problem
+    swing = path.tests[:, 0]
+    flat = (swing[1:] < _LEAST_SWING) & (swing[1:] < swing[:-1]) & problem.kind.endswith(_FOLDS)
+    if flat.any() or status == Status.COLLAPSED:
+        return Half(path[: 2 + flat.argmax()] if flat.any() else path, _REJOINS)
     if problem.residual.kind == "cycle" and (half := cycle_end(path)):
         return half
     if not isinstance(problem, ComplexCurve) or status != Status.BOUND:

@@ -71,3 +71,31 @@ def test_the_collapse_of_a_pulsed_stock_in_two_parameters(ode):
     for kind, r in [("branch-point curve", 0), ("doubling curve", 2)]:
         (curve,) = curves(diagram, kind)
         np.testing.assert_allclose(np.log(curve["b"]) - 1 - curve["F"], r, atol=1e-7)
+
+
+@pytest.mark.slow
+def test_the_fold_of_a_doubled_orbit_ends_on_the_doubling_curve(ode):
+    """The orbit is x and -x, where a = b x^2 + x^4. It folds at a = -b^2/4 if b is negative."""
+    model = ode({"x": "-(1 + a)*x + b*x^3 + x^5"}, {"kind": "map"}, a=-0.1, b=-0.4, x=0.1)
+    diagram = fd.continuation(model, "a", (-0.15, 0.05), parameter2="b", range2=(-0.5, 0.2))
+    (fold,) = curves(diagram, "fold curve")
+    np.testing.assert_allclose(fold["a"], -(fold["b"] ** 2) / 4, atol=1e-9)
+    assert fold["b"].max() == pytest.approx(0, abs=1e-4)
+    assert "ends on a doubling curve" in fold.ends
+    assert not points(diagram, "CP")
+
+
+@pytest.mark.slow
+def test_flour_beetles_have_no_cusps_where_their_fold_ends(ode):
+    """The map of larvae, pupae and adults of Dennis and others (1995)."""
+    equations = {
+        "L": "11.6772*A*exp(-0.011*A - 0.0093*L)",
+        "P": "0.4871*L",
+        "A": "P*exp(-c*A) + (1 - mu)*A",
+    }
+    options = {"kind": "map", "nonnegative": list(equations)}
+    model = ode(equations, options, mu=0.1, c=0.0178, L=250, P=5, A=100)
+    diagram = fd.continuation(model, "mu", (0.1, 0.7), parameter2="c", range2=(0, 0.05))
+    (fold,) = curves(diagram, "fold curve")
+    assert fold.ends == ("ends on a doubling curve",) * 2
+    assert not points(diagram, "CP")

@@ -112,7 +112,7 @@ class Oracle:
         given = [f, *(values[name] for name in self.kind.spans)]
 
         def rates(u, t=0):
-            return self.growth(*u.tolist(), *given)
+            return self.growth(*np.minimum(u, 50).tolist(), *given)  # a trial step may overshoot
 
         u = np.log(np.maximum(start, 1e-6))
         if self.kind.is_map:

@@ -6,6 +6,7 @@ from itertools import takewhile
 import numpy as np
 import xarray as xr
 
+from ...solvers.equilibria.residuals import ResidualArgs
 from ...solvers.status import Status
 from ..regimes import envelopes, stable_at
 from ..steady_states.problem import SteadyProblem
@@ -34,8 +35,8 @@ class Observer:
         self.solutions, self.at, self.axis = solutions, solutions.at, solutions.axis
         self.runner, self.typical, self.n = solutions.runner, solutions.typical, solutions.n
         self.system, self.residual = self.runner.system, self.runner.residual
-        self.args, self.direction = solutions.args, solutions.direction
-        self.triggered, self.runs = solutions.triggered, 0
+        self.args, self.triggered = solutions.args, solutions.triggered
+        self.runs = 0
 
     def start(self, value: float) -> np.ndarray:
         p = self.at(value).p[: self.system.parameters.size]
@@ -45,17 +46,19 @@ class Observer:
         if self.residual is None or self.runner.periodic:
             return 1.0
         own = self.system.differential
-        (rates, slopes), scale = self._linearised(y, value, own), (abs(y) + self.typical)[own]
+        rates, slopes = self._linearised(y, value, own, self.args)
+        scale = (abs(y) + self.typical)[own]
         paces = np.fmax((abs(slopes) * scale / scale[:, None]).max(1), abs(rates) / scale)
         return float(np.median(paces[(paces > 0) & (paces < np.inf)].tolist() or 1.0))
 
     def _linearised(
-        self, y: np.ndarray, value: float, own: np.ndarray
+        self, y: np.ndarray, value: float, own: np.ndarray | slice, args: ResidualArgs
     ) -> tuple[np.ndarray, np.ndarray]:
         """The rates of some states, and their slopes in those states."""
         assert self.residual
         u = np.pad(y, (0, self.residual.size - self.n), constant_values=1.0)[None]
-        rates, slopes = self.residual.probe(u, np.array([value]), self.direction, self.args)
+        direction = self.axis.direction(len(args.p))
+        rates, slopes = self.residual.probe(u, np.array([value]), direction, args)
         return rates[0, : self.n][own], slopes[0, : self.n, : self.n][own][:, own]
 
     def known_in(self, data: xr.Dataset, tolerance: float = 0.01) -> Known:
@@ -198,20 +201,23 @@ class Observer:
         """
         if not lost.any() or self.residual is None or self.triggered:
             return False
-        y, args = np.where(lost, 0.0, seen.states[-1]), self.at(value)
-        slopes, pace = self._linearised(y, value, lost)[1], self.pace(self.typical, value)
+        slopes = self._linearised(np.where(lost, 0.0, seen.states[-1]), value, lost, self.args)[1]
         # Absent species hinder each other only if their rates depend on their ratio.
         if not np.isfinite(slopes).all() or (slopes < 0)[~np.eye(len(slopes), dtype=bool)].any():
             return False
         if not self.runner.periodic:
+            pace = self.pace(self.typical, value)
             # A quota, or a rate that is singular at zero, does empty a stock in a finite time.
             for own in np.eye(self.n, dtype=bool)[lost]:
-                rate, slope = self._linearised(np.where(own, 0.0, self.typical), value, own)
+                rate, slope = self._linearised(
+                    np.where(own, 0.0, self.typical), value, own, self.args
+                )
                 if not (rate >= 0 and slope > -pace / _SINGULAR):
                     return False
             return bool(np.linalg.eigvals(slopes).real.max() > _ACCURACY * pace)
         # So may one step of a map, or a pulse. Only the way there tells.
-        faded = self.runner.faded(start, args, seen.times[-1], _UNSEEN * self.typical)[lost]
+        tiny = _UNSEEN * self.typical
+        faded = self.runner.faded(start, self.at(value), seen.times[-1], tiny)[lost]
         multipliers = np.linalg.eigvals(slopes[faded][:, faded]) + 1
         return bool(abs(multipliers).max(initial=0) > 1 + _ACCURACY)
 
@@ -219,9 +225,8 @@ class Observer:
         """Whether a run that is pushed along the Jacobian's null vector rests there instead."""
         if self.residual is None or self.triggered or self.residual.size != self.n:
             return False
-        args, y = self.solutions.pooled, seen.states[-1]
-        direction, scale = self.axis.direction(len(args.p)), sizes(seen.envelope, self.typical)
-        slopes = self.residual.probe(y[None], np.array([value]), direction, args)[1][0, :, :-1]
+        y, scale = seen.states[-1], sizes(seen.envelope, self.typical)
+        slopes = self._linearised(y, value, slice(None), self.solutions.pooled)[1]
         if not np.isfinite(slopes := slopes * scale).all():
             return False
         _, singular, basis = np.linalg.svd(slopes / (abs(slopes).max(1, keepdims=True) + 1e-300))

@@ -155,11 +155,10 @@ def refinements(point: Path) -> Iterator[Path]:
     assert isinstance(old, CycleProblem)
     for intervals in meshes(old.n, least=old.intervals)[1:]:
         curve, widths = _resampled(point.x[:-2], point.frame, intervals)
-        if (
-            own := _at_its_value(old.on(intervals), np.append(curve, point.x[-2:]), widths)
-        ) is None:
+        finer = _at_its_value(old.on(intervals), np.append(curve, point.x[-2:]), widths)
+        if finer is None:
             return
-        yield own
+        yield finer
 
 
 def _at_its_value(problem: CycleProblem, x: np.ndarray, widths: np.ndarray) -> Path | None:

@@ -22,7 +22,6 @@ from .cycle_curves import by_shooting, cycle_end, passes
 _SHORT_CURVE = 1e5  # in the budget's units
 # The equations of a doubled orbit's fold grow singular well before its swing is gone.
 _LEAST_SWING = 5e-3
-_FOLDS = CURVE_KINDS["LP"]
 _REJOINS = End("ends on a doubling curve")
 
 
@@ -142,10 +141,12 @@ def _generalised_hopf(path: Path) -> list[SpecialPoint]:
 def _own_end(path: Path, status: Status) -> Half | None:
     """A curve ends where its orbit shrinks away, or its complex eigenvalues become real."""
     problem = path.problem
-    swing = path.tests[:, 0]
-    flat = (swing[1:] < _LEAST_SWING) & (swing[1:] < swing[:-1]) & problem.kind.endswith(_FOLDS)
-    if flat.any() or status == Status.COLLAPSED:
-        return Half(path[: 2 + flat.argmax()] if flat.any() else path, _REJOINS)
+    if problem.kind.endswith(CURVE_KINDS["LP"]):
+        before, after = path.tests[:-1, 0], path.tests[1:, 0]
+        for row in np.flatnonzero((after < _LEAST_SWING) & (after < before))[:1]:
+            return Half(path[: row + 2], _REJOINS)
+    if status == Status.COLLAPSED:
+        return Half(path, _REJOINS)
     if problem.residual.kind == "cycle" and (half := cycle_end(path)):
         return half
     if not isinstance(problem, ComplexCurve) or status != Status.BOUND:

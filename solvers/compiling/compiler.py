@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache, reduce
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -74,15 +74,27 @@ def initial_values(
     return found
 
 
-def forced(table: Forcing, values: Array, t: Array) -> Array:
+class Rows(NamedTuple):
+    """A forcing table's values where they lie in a vector. A slice would be copied at each step."""
+
+    vector: Any
+    start: int = 0
+
+
+def forced(table: Forcing, rows: Rows, t: Array) -> Array:
     """The value of a forcing table at time `t`."""
-    times = np.asarray(table.times)
+    times, count, vector = np.asarray(table.times), len(table.times), jnp.asarray(rows.vector)
     if table.period is not None:
         t = times[0] + jnp.mod(t - times[0], table.period)
-        times, values = np.append(times, times[0] + table.period), jnp.append(values, values[0])
-    if table.interpolation == "linear":
-        return jnp.interp(t, times, values)
-    return jnp.asarray(values)[jnp.maximum(jnp.searchsorted(times, t, side="right") - 1, 0)]
+        times = np.append(times, times[0] + table.period)
+    row = jnp.maximum(jnp.searchsorted(times, t, side="right") - 1, 0)
+    if table.interpolation != "linear" or len(times) == 1:
+        return vector[rows.start + row % count]
+    row = jnp.minimum(row, len(times) - 2)
+    early, late = (jnp.asarray(times)[i] for i in (row, row + 1))
+    before, after = (vector[rows.start + i % count] for i in (row, row + 1))
+    between = before + (t - early) / (late - early) * (after - before)
+    return jnp.where(t < early, before, jnp.where(t > late, after, between))
 
 
 @lru_cache(maxsize=64)
@@ -171,7 +183,8 @@ class Scope:
         if self._is_forced(name):
             table = model.parameters[name].value
             values = self.values.get(name, np.asarray(table.values))
-            return forced(table, values, self.value(functions.t))
+            rows = values if isinstance(values, Rows) else Rows(values)
+            return forced(table, rows, self.value(functions.t))
         if name in self.values:
             return self.spread(self.values[name], () if name == "t" else model.dims(name))
         if name in model.definitions:

@@ -1,9 +1,9 @@
 """A model as traceable functions of time `t`, a flat state `y` and flat parameters `p`."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -24,15 +24,25 @@ from ...models.structure.outline import Structure, structure
 from ...models.structure.switches import Switch
 from ..layout import Layout
 from ..species import Species
-from .compiler import Scope, initial_values
+from .compiler import Rows, Scope, initial_values
 from .programs import program
 from .sides import ExactSides, Sides
+
+
+class Held(NamedTuple):
+    """Parameters, and a level for each element of each locked switch.
+
+    They stay apart, since joining them would copy every forcing table at each step.
+    """
+
+    values: Any
+    level: Any
 
 
 class System:
     """The functions depend on the model's `key` alone: values come in through `y` and `p`.
 
-    After the parameters, `p` holds a level for each element of each switch in `locked`.
+    With switches that are `locked`, `p` is a `Held`.
     """
 
     def __init__(self, model: Model, locked: Sequence[Switch] = ()) -> None:
@@ -94,18 +104,24 @@ class System:
         if not derived_initial_values(self.model):
             return y
         states = _split(self.states, y)
-        values = {"t": self.start(p) if t is None else t, **states, **_split(self.parameters, p)}
+        values = {"t": self.start(p) if t is None else t, **states, **self._named(p)}
         kept = None if pinned is None else _split(self.states, pinned)
         return _joined([*(states | initial_values(self.model, values, kept)).values()])
 
+    def _named(self, p: Any) -> dict[str, Any]:
+        places = self.parameters.slices
+        tables = {name: Rows(p, places[name].start) for name in self.structure.tables}
+        return _split(self.parameters, p, tables) | tables
+
     def scope(self, t: Any, y: Any, p: Any, nearby: Any = None, known: Any = ()) -> Scope:
         """Steps in time take the side that they have at `nearby`. `known` stands in for names."""
-        values = {"t": t, **_split(self.states, y), **_split(self.parameters, p), **dict(known)}
+        own, held = p if self.locked else (p, np.zeros(0))
+        values = {"t": t, **_split(self.states, y), **self._named(own), **dict(known)}
         scope = Scope(self.model, values)
-        levels, first = {}, self.parameters.size
+        levels, first = {}, 0
         for switch in self.locked:
             dims, size = self.dims_of(*switch[:2]), self.size_of(*switch[:2])
-            level = lax.stop_gradient(p[first : first + size]).reshape(self._shape(dims))
+            level = lax.stop_gradient(held[first : first + size]).reshape(self._shape(dims))
             levels[switch], first = scope.spread(level, dims), first + size
         if nearby is not None and self.model.kind == "ode":
             kind = ExactSides if self.model.sbml_rules else Sides
@@ -191,11 +207,12 @@ class System:
         return _joined(self.scope(t, y, p).compute(expressions.values(), dims))
 
 
-def _split(layout: Layout, vector: Any) -> dict[str, Any]:
+def _split(layout: Layout, vector: Any, without: Container[str] = ()) -> dict[str, Any]:
     # lax traces several times faster than indexing does.
     return {
         name: lax.reshape(lax.slice(vector, (where.start,), (where.stop,)), layout.shapes[name])
         for name, where in layout.slices.items()
+        if name not in without
     }
 
 

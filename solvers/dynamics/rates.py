@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from ...models.model import Model
 from ...models.structure.switches import Switch
-from ..compiling.system import System
+from ..compiling.system import Held, System
 from .breakpoints import Breakpoints
 from .constraints import Constraints
 from .index_reduction import reduce_index, slope_table
@@ -61,19 +61,18 @@ class Dynamics:
         # These are held to the relative tolerance, however rare they become.
         self.proportional = (system.nonnegative | system.states.mask(growing)) & system.differential
 
-    def parameters(self, p: Array) -> Array:
+    def parameters(self, p: Array) -> Any:
         """The model's parameters, those that index reduction added, and no level for any switch."""
         places = self.system.parameters.slices
         tables = [slope_table(self.model.parameters[n].value, p[places[n]]) for n in self._sloped]
-        added = [jnp.asarray(table.values) for table in tables]
-        added += [self.switches.free().level] * bool(self.switches.size)
-        return jnp.concatenate([p, *added]) if added else p
+        p = jnp.concatenate([p, *(jnp.asarray(table.values) for table in tables)]) if tables else p
+        return Held(p, self.switches.free().level) if self.system.locked else p
 
     def conditions(self, y: Array, p: Array, interval: Any, modes: Any) -> Conditions:
         empty = self.floored & (y <= 0) if self.floored.any() else None
         return Conditions(p, interval, empty, modes)
 
-    def locked(self, given: Conditions) -> Array:
+    def locked(self, given: Conditions) -> Any:
         """The parameters, with each switch held on its level."""
         return given.p if given.modes is None else self.switches.locked(given.p, given.modes.level)
 
@@ -108,13 +107,13 @@ class Dynamics:
             return self.sliding.mixture(t, y, given.p, given.modes)
         return Mixture(self._one_sided(t, y, self.locked(given)), jnp.zeros(1), jnp.zeros_like(y))
 
-    def _one_sided(self, t: Array, y: Array, p: Array) -> Array:
+    def _one_sided(self, t: Array, y: Array, p: Any) -> Array:
         whole = self.complete(t, self.floor(y), p)
         f = self.system.rhs(t, whole, p)
         if self.model.sbml_rules and self.switches.in_rates.any():
             # A case guarded by `S > 0` may have no value at 0 itself, where a run may start.
             exact = self.switches.offset(self.switches.gaps(t, whole, p)) == 0
-            level = jnp.where(exact, jnp.nan, p[self.system.parameters.size :])
+            level = jnp.where(exact, jnp.nan, p.level)
             guarded = self.system.rhs(t, whole, self.switches.locked(p, level))
             f = jnp.where(jnp.isfinite(f), f, guarded)
         if self.constraints:

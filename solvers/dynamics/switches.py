@@ -57,9 +57,9 @@ class Switches:
         unheld = jnp.full(self.size, jnp.nan)
         return Modes(unheld, unheld, jnp.full(self.size, -1), jnp.zeros(self.size))
 
-    def locked(self, p: Array, level: Array) -> Array:
+    def locked(self, p: Any, level: Array) -> Any:
         """The parameters, with these levels."""
-        return jnp.concatenate([p[: self.system.parameters.size], level])
+        return p._replace(level=level)
 
     def gaps(self, t: Array, y: Array, p: Array) -> Array:
         """What each switch takes the sign or whole part of. NaN if it cannot be held."""

@@ -18,7 +18,7 @@ from jax import Array, lax
 
 from ...models.structure.tallies import unused_name
 from ..compiling.programs import batched
-from ..compiling.system import System
+from ..compiling.system import Held, System
 from ..dynamics.switches import Switches
 
 _MOST_LIMITS = 64
@@ -75,10 +75,10 @@ class FilippovSystem(System):
     def outputs(self, t: Any, y: Any, p: Any) -> Array:
         return self._mixed(self._locked.outputs, t, y, p)
 
-    def _inner(self, y: Array, p: Array, upper: Array) -> tuple[Array, Array]:
+    def _inner(self, y: Array, p: Array, upper: Array) -> tuple[Array, Held]:
         level = ((2.0 * upper - 1)[:, None] * self.members).sum(axis=0)
         level = jnp.where(self.members.any(axis=0), level, jnp.nan)
-        return y[: self.plain.states.size], jnp.append(p[: self.plain.parameters.size], level)
+        return y[: self.plain.states.size], Held(p[: self.plain.parameters.size], level)
 
     def _mixed(self, function: Callable[..., Array], t: Any, y: Array, p: Array) -> Array:
         share, count = self.shares(y), len(self.members)
@@ -127,7 +127,7 @@ def _reader(system: System) -> Callable[[np.ndarray], Any]:
 
         def read(row: Array) -> tuple[Array, ...]:
             def gaps(y: Array) -> Array:
-                return locked.gaps(0.0, y, jnp.append(row[n:], free))
+                return locked.gaps(0.0, y, Held(row[n:], free))
 
             return gaps(row[:n]), jax.jacfwd(gaps)(row[:n]), system.rhs(0.0, row[:n], row[n:])
 

@@ -36,7 +36,7 @@ from .state import (
     fresh_probe,
 )
 from .stepping import EPSILON, ERROR_ORDER, EXTINCT, Attempt, Stepper
-from .tolerance import Accuracy, Sizes
+from .tolerance import Sizes
 
 
 class Driver:
@@ -161,7 +161,7 @@ class Driver:
         # Steps are chosen without derivatives, so a rejected one cannot spoil them with its NaN.
         start, end, fixed = lax.stop_gradient((c, t1, given))
         h = end - start.t
-        trial, probe, ratios, excused = self._trial(start, end, fixed, t_tol, run.accuracy)
+        trial, probe, ratios, excused = self._trial(start, end, fixed, t_tol, run)
         accurate, proposed = stepper.judge(h, ratios.max())
         keep, scan = accurate, None
         if c.retry is not None:
@@ -203,15 +203,15 @@ class Driver:
         return c._replace(status=status, culprit=culprit)
 
     def _trial(
-        self, c: IntegratorState, t: Array, given: Conditions, t_tol: Array, accuracy: Accuracy
+        self, c: IntegratorState, t: Array, given: Conditions, t_tol: Array, run: RunConstants
     ) -> tuple[Attempt, Any, Array, Array]:
         """A step to `t`, the probe after it, and what `error_ratios` says of each state."""
-        stepper, h = self.stepper, t - c.t
+        stepper, h, accuracy = self.stepper, t - c.t, run.accuracy
         # A very short step is let off: it is at a kink, or where a state reaches or leaves zero.
         strict = h > 1e4 * t_tol
         if self.derivatives:
             trial, probe, ratios = stepper.probed(
-                c.stiff, c.t, t, c.y, given, c.probe, accuracy.rtol
+                c.stiff, c.t, t, c.y, given, c.probe, run.change, accuracy.rtol
             )
             ratios = jnp.where(strict, ratios, 0.0)
         else:

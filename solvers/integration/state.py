@@ -21,6 +21,7 @@ class RunConstants(NamedTuple):
     start: Array
     end: Array
     accuracy: Accuracy
+    change: Any = None  # for derivatives: a change in `p`, whose effect each step must resolve
 
     def t_tol(self, t: Array | float) -> Array:
         """Times closer than this are one instant. It covers rounding in 3*0.1 or Mod(t, 0.1)."""

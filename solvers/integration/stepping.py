@@ -89,18 +89,19 @@ class Stepper:
         y: Array,
         given: Conditions,
         probe: Array,
+        change: Any,
         rtol: Any,
     ) -> tuple[Attempt, Array, Array]:
         """An attempt that also carries a small change along, with that change's own error ratio.
 
         At an equilibrium the state has no error to limit the step, but its derivatives have.
+        `probe` is the change in the state, and `change` that in the parameters.
         """
 
         def attempt(y: Array, p: Array) -> tuple[tuple[Array, Array], Attempt]:
             result = self.attempt(stiff, t0, t1, y, None, given._replace(p=p))
             return (result.y, result.error), result
 
-        change = jnp.where(given.p == 0, 1.0, given.p) * generic(given.p.size)
         _, (moved, error), result = jax.jvp(attempt, (y, given.p), (probe, change), has_aux=True)
         moved = jnp.where(jnp.isfinite(moved), moved, 0.0)
         size = jnp.maximum(jnp.abs(probe), jnp.abs(moved))

@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..compiling.system import System
-from ..linear import stiff_cost
+from ..linear import generic, stiff_cost
 from ..status import Status
 from .settings import Settings
 from .tolerance import Accuracy, reviewed
@@ -78,6 +78,10 @@ def integrator(system: System, chosen: Settings) -> Callable[..., Trajectory]:
     return integrate
 
 
+def _some_change(p: Array) -> Array:
+    return jnp.where(p == 0, 1.0, p) * generic(p.size)
+
+
 def _solver(system: System, settings: Settings, derivatives: str | None) -> Callable[..., Any]:
     import equinox.internal as eqxi
 
@@ -91,6 +95,8 @@ def _solver(system: System, settings: Settings, derivatives: str | None) -> Call
     def once(y0: Array, p: Array, t0: Array, times: Array, fire: Array, *limits: Array) -> Any:
         accuracy = Accuracy(*lax.stop_gradient(limits))
         run = RunConstants(driver.dynamics.parameters(p), t0, times[-1], accuracy)
+        if derivatives:
+            run = run._replace(change=jax.tree.map(_some_change, lax.stop_gradient(run.p)))
 
         def save(c: IntegratorState, target: Array) -> tuple[IntegratorState, Any]:
             running = c.status == 0

@@ -1,11 +1,12 @@
 """The flow's compiled jobs, against the closed form of a stock that decays from its own start."""
 
+import jax
 import numpy as np
 import pytest
 from pytest import approx
 
 import fishdyn
-from fishdyn import ComputationError, Model
+from fishdyn import ComputationError, Forcing, Model
 from fishdyn.solvers.compiling.system import System
 from fishdyn.solvers.integration.flow import Flow
 from fishdyn.solvers.integration.settings import Settings
@@ -73,3 +74,27 @@ def test_a_sweep_over_the_start():
 def test_a_fit_does_not_pretend_to_estimate_the_start():
     with pytest.raises(fishdyn.InputError, match="'t0' is the model's start"):
         fishdyn.fit(DECAY, {"t": [2001, 2002, 2003], "N": [2, 1, 1]}, estimate=["t0"])
+
+
+@pytest.mark.parametrize("interpolation", ["step", "linear"])
+def test_no_step_works_through_a_whole_forcing_table(interpolation):
+    """If one did, a run's time would grow with the square of the table's length."""
+    table = Forcing(np.arange(777), np.ones(777), interpolation)
+    equations = {"B": "B*(1 - B) - Piecewise((F*B, B > 0.4), (0, True))"}
+    flow = Flow(System(Model(parameters={"F": table}, states={"B": 1}, equations=equations)))
+
+    def sizes(jaxpr, loops):
+        for equation in jaxpr.eqns:
+            given = (getattr(x, "jaxpr", x) for x in jax.tree.leaves(equation.params))
+            inner = [x for x in given if hasattr(x, "eqns")]
+            for part in inner:
+                yield from sizes(part, loops + (equation.primitive.name == "while"))
+            # The outermost loop only repeats a run, and a stopped gradient copies nothing.
+            if loops > 1 and not inner and equation.primitive.name != "stop_gradient":
+                yield from (v.aval.size for v in equation.outvars)
+
+    def slopes(p):
+        return jax.jvp(lambda p: flow.advance(np.ones(1), p, 0.0, 5.0).y, (p,), (p,))
+
+    largest = max(sizes(jax.make_jaxpr(slopes)(np.ones(777)).jaxpr, 0))
+    assert 1 < largest < 777

@@ -35,7 +35,6 @@ if TYPE_CHECKING:
     from .errors import ModelError as ModelError
     from .explorer.server import Explorer as Explorer
     from .explorer.server import explore as explore
-    from .inference.data.sheets import table_groups as table_groups
     from .inference.fitting import fit as fit
     from .inference.result import Fit as Fit
     from .management.projecting import project as project
@@ -76,6 +75,7 @@ if TYPE_CHECKING:
     from .studies.shrimp.fleet import ShrimpFleet as ShrimpFleet
     from .studies.shrimp.result import ShrimpResult as ShrimpResult
     from .studies.shrimp.study import run_shrimp as run_shrimp
+    from .tables.observations.sheets import table_groups as table_groups
     from .tables.options import TableOptions as TableOptions
 
     # These two are SymPy's own, and it declares no types.

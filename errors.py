@@ -94,6 +94,8 @@ def argument(name: str, *value: Any, python: str = "") -> str:
     Two values are a name and its entry. Give `python` where Python has no argument of this name.
     """
     if Caller.is_command_line:
+        if value[1:] and isinstance(value[1], list):
+            return " ".join(argument(name, value[0], entry) for entry in value[1])
         flag = "--" + _FLAGS.get(name, name.replace("_", "-"))
         typed = "=".join(f"{part:g}" if isinstance(part, float) else str(part) for part in value)
         # A negative number would be taken for another flag.

@@ -11,16 +11,17 @@ from ..errors import ComputationError, FishdynError, InputError
 from ..report.terminal import progress, say, warn
 from ._options.common import Confidence, Edits, assignment, assignments, option
 from ._options.fishery import Fishing
+from ._options.observations import DATA, Observing
 from ._options.output import Output, print_json, written_by
 from ._options.parallel import Running
 from ._options.solver import MaxSteps, Solving
-from ._options.tables import Reading, is_file
+from ._options.tables import Reading
 
 if TYPE_CHECKING:
     from ..inference.result import Fit
     from ..tables.options import TableOptions
 
-_DATA, _STATUS = "Data", "Stock status and uncertainty"
+_STATUS = "Stock status and uncertainty"
 _NOT_CONVERGED = "The search did not converge; the files hold where it stopped."
 
 
@@ -56,45 +57,10 @@ def command(
             "What is known already, as in `'r=lognormal(0.3,0.5)'`. Repeatable.",
         ),
     ] = None,
-    errors: Annotated[
-        list[str] | None,
-        option(
-            "--errors",
-            "[NAME=]KIND",
-            "`normal` (the default) or `lognormal`: for all series, or for each by name. "
-            "Repeatable.",
-            _DATA,
-        ),
-    ] = None,
-    sd: Annotated[
-        list[str] | None,
-        option(
-            "--sd",
-            "NAME=VALUE|FILE",
-            "A series' known standard deviation, or a table of them with the series' headers. "
-            "Repeatable.",
-            _DATA,
-        ),
-    ] = None,
-    extra_sd: Annotated[
-        bool, option("--extra-sd", None, "Estimate a further error beside the known ones.", _DATA)
-    ] = False,
-    drivers: Annotated[
-        list[str] | None,
-        option(
-            "--driver",
-            "NAME",
-            "A parameter, such as catch, that follows its column. Repeatable.",
-            _DATA,
-        ),
-    ] = None,
-    indices: Annotated[
-        list[str] | None,
-        option("--index", "HEADER", "A column that is an index of abundance. Repeatable.", _DATA),
-    ] = None,
+    observing: Observing,
     by: Annotated[
         list[str] | None,
-        option("--by", "COLUMN", "Fit each group, such as each stock, apart. Repeatable.", _DATA),
+        option("--by", "COLUMN", "Fit each group, such as each stock, apart. Repeatable.", DATA),
     ] = None,
     derive: Annotated[
         list[str] | None,
@@ -119,7 +85,7 @@ def command(
         option(
             "--retrospective",
             "N",
-            "Refit without the last 1 to N years, and give Mohn's rho.",
+            "Refit without the last 1 to N years, or steps, and give Mohn's rho.",
             _STATUS,
         ),
     ] = 0,
@@ -133,6 +99,10 @@ def command(
             "the first year, date or value of a driver, else 0.",
         ),
     ] = None,
+    steady_start: Annotated[
+        bool,
+        option("--steady-start", None, "Start from the steady state under the first conditions."),
+    ] = False,
     starts: Annotated[int, option("--starts", "N", "How many searches to make.")] = 8,
     confidence: Confidence = 0.95,
     no_profile: Annotated[
@@ -161,9 +131,9 @@ def command(
     edits.values = [*(edits.values or ()), *(f"{n}={v}" for n, v in fixed.items() if v)]
     chosen = edits.applied(model)
 
-    from ..inference.data.sheets import table_groups
     from ..inference.fitting import fit
     from ..report.fit.tables import model_files, record, summarise
+    from ..tables.observations.sheets import table_groups
 
     def fitted(options: "TableOptions", about: str = "") -> "Fit":
         with progress(f"Fitting {about}".strip()) as report:
@@ -173,16 +143,13 @@ def command(
                 estimate=_perhaps_valued(estimate),
                 fix=list(fixed),
                 priors=assignments(priors, "--prior"),
-                errors=_errors(errors) if errors else None,
-                sd=sd[0] if sd and len(sd) == 1 and is_file(sd[0]) else assignments(sd, "--sd"),
-                extra_sd=extra_sd,
-                drivers=drivers or (),
-                indices=indices or (),
+                **observing.arguments(),
                 derive=_perhaps_valued(derive),
                 **vars(fishing),
                 samples=samples,
                 retrospective=retrospective,
                 t_start=t_start,
+                steady_start=steady_start,
                 starts=starts,
                 confidence=confidence,
                 profile=not no_profile,
@@ -278,11 +245,3 @@ def _model_and_files(arguments: list[str]) -> tuple[str, list[str]]:
 
 def _perhaps_valued(given: list[str] | None) -> dict[str, str | None]:
     return {name: value or None for name, value in map(assignment, given or ())}
-
-
-def _errors(given: list[str]) -> str | dict[str, str]:
-    if len(given) == 1 and "=" not in given[0]:
-        return given[0]
-    if not all("=" in item for item in given):
-        raise InputError("Give --errors once for all series, or as NAME=KIND for each.")
-    return assignments(given, "--errors")

@@ -29,7 +29,7 @@ def command(
     ] = None,
     rates: Annotated[
         list[str] | None,
-        option("--F", "LIST", "Constant shares of the stock: `0.1,0.2` or `F_MSY`.", _OPTIONS),
+        option("--F", "LIST", "Constant fishing mortalities: `0.1,0.2` or `F_MSY`.", _OPTIONS),
     ] = None,
     rules: Annotated[
         list[str] | None,

@@ -21,7 +21,7 @@ _LEAST_FREEDOM = 2
 
 
 class Sample(NamedTuple):
-    """A row for each draw. `values` holds the unknowns and then any traced parameters."""
+    """A row for each draw. `values` holds the unknowns and then any inputs that follow them."""
 
     labels: tuple[str, ...]
     values: np.ndarray
@@ -52,7 +52,7 @@ def bootstrap(
             "The sample does not spread over what the data cannot separate, and so is too narrow. "
             "Give those values priors, or fix them."
         )
-    labels = (*problem.unknowns.labels, *(problem.traced.sources if problem.traced else ()))
+    labels = (*problem.unknowns.labels, *problem.followers)
     values, derived, trends = map(np.array, zip(*found, strict=True))
     return Sample(labels, values, derived, trends, notes)
 
@@ -61,8 +61,8 @@ def _refits(
     problem: Problem, x: np.ndarray, spread: Uncertainty, seed: int, numbers: range
 ) -> list:
     likelihood, predictions = problem.likelihood(), problem.predictions
-    traced = tuple(problem.traced.sources) if problem.traced else ()
-    places = [*problem.unknowns.places, *(problem.inputs.places(n)[0] for n in traced)]
+    followers = problem.followers
+    places = [*problem.unknowns.places, *(problem.inputs.places(n)[0] for n in followers)]
     names = (*problem.trends, *problem.derived)
     rows: list[tuple[np.ndarray, ...] | str] = []
     for number in numbers:
@@ -74,7 +74,7 @@ def _refits(
                 raise ComputationError("The search did not converge.")
             curves = predictions.curves(best.x, names, problem.trend_times)[0]
             trends, derived = np.hsplit(curves, [len(problem.trends)])
-            rows.append((predictions.inputs_at(best.x, traced)[0][places], derived[-1], trends))
+            rows.append((predictions.inputs_at(best.x, followers)[0][places], derived[-1], trends))
         except ComputationError as error:
             rows.append(str(error))
     return rows
@@ -84,7 +84,7 @@ def _moved(base: Likelihood, spread: Uncertainty, generator: np.random.Generator
     seen = base.observations
     freedom = np.maximum(base.counts - spread.used, _LEAST_FREEDOM)
     factors = np.where(base.given, 1, np.sqrt(freedom / generator.chisquare(freedom)))
-    sd = spread.sd * factors[seen.series]
+    sd = spread.sd * factors[seen.group]
     observed = base.observed + sd * generator.standard_normal(len(sd))
     value = np.exp(observed, out=observed.copy(), where=base.logged)
     priors = [replace(p, shift=p.residual(p.quantile(generator.random()))[0]) for p in base.priors]

@@ -16,7 +16,7 @@ from ..models.expressions import to_expression
 from ..models.model import Model
 from ..models.structure.influence import names_of
 from ..solvers.layout import Layout, base_name, output_layout
-from .data.observations import Observations
+from ..tables.observations.account import Observations
 from .statistics.priors import Prior
 from .unknowns import Unknowns, chosen_unknowns
 

@@ -12,13 +12,18 @@ from .statistics.estimation import Estimation
 
 
 def derived_rows(
-    problem: Problem, found: Estimation, confidence: float, pool: Pool
+    problem: Problem, found: Estimation, confidence: float, pool: Pool, notes: list[str]
 ) -> list[tuple[Any, ...]]:
     x, spread, count = found.best.x, found.spread, len(problem.derived)
     if not count:
         return []
     point = problem.likelihood(*problem.derived).at(x)
     values, errors = point.derived[-count:], spread.of(point.derived_slopes[-count:])
+    if np.isinf(values).any() and problem.t_derived > problem.observations.t.max():
+        notes.append(
+            f"Some quantities are infinite at t = {problem.t_derived:g}. At the estimates, the "
+            "fishing after the last observation may have emptied the stock."
+        )
     varying = np.flatnonzero(np.isfinite(values) & (errors > 0) & bool(found.profiles))
     tasks = [
         (problem.likelihood(problem.derived[i]), x, way, spread.rise(confidence), errors[i])

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from ..analysis.fished_stock import fished_stock
@@ -15,20 +14,8 @@ from ..models.declarations import Forcing
 from ..models.defining import with_output
 from ..models.functions import Total
 from ..models.model import Model, dependencies
-from ..tables.headers import CATCH_NAMES, folded
-
-CATCHES = ("catch", *CATCH_NAMES, "total landings", "landing", "harvest", "yield")
-
-
-def is_catch(name: str) -> bool:
-    """One letter, such as C, may be anything."""
-    return len(name) > 1 and folded(name) in map(folded, CATCHES)
-
-
-def usual_interval(times: Sequence[float] | np.ndarray) -> float:
-    """Between a table's rows, whatever gaps it has."""
-    steps = np.sort(np.diff(times))
-    return float(steps[(len(steps) - 1) // 2]) if len(steps) else 1.0
+from ..models.structure.influence import names_of
+from ..tables.headers import is_catch
 
 
 def one_off_tables(model: Model) -> dict[str, Forcing]:
@@ -98,6 +85,32 @@ class Fishery:
     def catch_is_nominal(self) -> bool:
         """Whether the yield is just the parameter, whatever the stock can give."""
         return self.model.definitions.get(self.catch) == sp.Symbol(self.parameter)
+
+    @property
+    def mortality(self) -> str | None:
+        """`F`, if the model has its own fishing mortality of that name and the parameter sets it.
+
+        A definition that is just the share of the stock caught does not count.
+        """
+        model, share = self.model, sp.Symbol(self.parameter) / sp.Symbol(self.stock)
+        if not self.has_own_f or model.dims("F") or model.definitions.get("F") == share:
+            return None
+        rule = model.constraints.values() if "F" in model.constraints else [sp.Symbol("F")]
+        return "F" if self.parameter in dependencies(model, rule) else None
+
+    @property
+    def has_own_f(self) -> bool:
+        return "F" != self.parameter and "F" in names_of(self.model)
+
+    def share_note(self, what: str) -> list[str]:
+        """A warning, if this means the share of the stock caught in a model with another `F`."""
+        share = sp.Symbol(self.parameter) / sp.Symbol(self.stock)
+        if self.mortality or not self.has_own_f or self.model.definitions.get("F") == share:
+            return []
+        return [
+            f"{what} is the share of '{self.stock}' that is caught, and not the model's own 'F', "
+            f"which is not a single number that '{self.parameter}' sets."
+        ]
 
     @property
     def states(self) -> list[str]:

@@ -10,33 +10,37 @@ import xarray as xr
 from ..analysis.inputs import Inputs
 from ..defaults import MAX_STEPS_IN_FIT
 from ..errors import ComputationError, InputError, argument
-from ..models.loading import ModelSource
-from ..models.model import start_time
+from ..models.loading import ModelSource, load_model
+from ..models.model import Model
 from ..models.runnable import runnable
 from ..models.structure.influence import names_of
 from ..solvers.batches.executor import Pool, Progress
-from ..solvers.checks import checked_seed, number, whole_number
+from ..solvers.checks import number
 from ..solvers.compiling.calls import computation
-from ..solvers.integration.arguments import checked_settings, save_times
+from ..solvers.integration.arguments import check_size, checked_settings
 from ..solvers.integration.trajectory import Settings
 from ..solvers.layout import base_name
+from ..tables.observations.account import Data
+from ..tables.observations.request import DataChoices
+from ..tables.observations.sheets import Sources
 from ..tables.reader import TableOptions
 from . import choices, result
 from .bootstrap import bootstrap
-from .data.observations import read_data
-from .data.sheets import Sources
+from .data import with_data
 from .derived_table import derived_rows
+from .fishery import Fishery
 from .grid import on_agreed_grid
+from .predicting.steady_start import SteadyStart, after_opening_pulses
 from .problem import Problem
+from .request import Request, Roles, Search
 from .result import Fit
 from .retrospective import last_times, refits
 from .statistics.caveats import findings, inseparable
-from .statistics.estimation import estimate_unknowns
+from .statistics.estimation import Estimation, estimate_unknowns
 from .traced import fishery_to_trace, trace, untraced
 
 
 @computation
-@on_agreed_grid
 def fit(
     model: ModelSource,
     data: Sources,
@@ -46,7 +50,10 @@ def fit(
     priors: Mapping[Any, Any] | None = None,
     errors: str | Mapping[Any, str] | None = None,
     sd: Any = None,
+    min_sd: float | Mapping[Any, float] | None = None,
     extra_sd: bool = False,
+    zeros: str | None = None,
+    timing: Mapping[Any, Any] | None = None,
     drivers: Iterable[Any] = (),
     indices: Iterable[str] = (),
     derive: Iterable[Any] | Mapping[Any, Any] = (),
@@ -56,6 +63,7 @@ def fit(
     samples: int = 0,
     retrospective: int = 0,
     t_start: float | None = None,
+    steady_start: bool = False,
     starts: int = 8,
     seed: int = 0,
     confidence: float = 0.95,
@@ -77,7 +85,8 @@ def fit(
     ----------
     data
         A CSV or Excel file, a DataFrame or a dictionary of columns, or a list of them: `t`, and a
-        column named after each observed state or definition. Gaps are allowed.
+        column named after each observed state or definition. Gaps are allowed. A series may have
+        its own column of times, and a long table a column for each dimension of an array.
     estimate
         Names, or names with bounds: `{"r": (0, 2), "K": None}`. A value that is positive in the
         model stays positive, unless its bounds or its range say otherwise.
@@ -90,12 +99,20 @@ def fit(
     sd
         Known standard deviations, by name, or a file of them with the series' headers; of the
         logarithm, for log-normal errors. Columns such as `NAME.cv` serve too. Others are estimated.
+    min_sd
+        A floor under the known standard deviations, for all series or by name.
     extra_sd
         Whether each series with known errors has a further one, to be estimated.
+    zeros
+        What a 0 is under log-normal errors: a "gap", or "half" of the series' least value above 0.
+    timing
+        By name, whether a series is of an "instant", or is the "total" or "mean" over each row's
+        period; or a number to add to its times, as in `{"survey": 0.75}`.
     drivers
         Parameters, such as effort, that follow the table's columns of those names.
     indices
         The headers of the indices of abundance, for a model that has a pattern for one.
+        "catch/effort" divides one column by another.
     derive
         States and definitions to give intervals for, or new names with their expressions. MSY and
         the other reference points come from continuation if the model does not define them.
@@ -104,10 +121,12 @@ def fit(
     samples
         How many joint draws of the estimates to make, by a bootstrap.
     retrospective
-        How many times to refit, each time without one more year of observations.
+        How many times to refit, each time without one more year, or step, of all the data.
     t_start
         The time of the initial values: by default the model's. Where that is 0, the first
-        time of years and dates.
+        time of years and dates. Earlier observations are left out.
+    steady_start
+        Whether the initial values are the steady state under the conditions at that time.
     starts
         How many searches to make: one from the model's values, the others from seeded points.
     profile
@@ -118,102 +137,145 @@ def fit(
     ComputationError
         If the model cannot be solved from any start.
     """
-    model, derived = choices.with_derived(untraced(runnable(model)), derive)
-    settings = checked_settings(rtol, atol, solver, max_steps)
-    starts = whole_number("The number of starts", starts, 1, 100_000)
-    seed = checked_seed(seed)
-    samples = whole_number("The number of samples", samples, 0, 1_000_000)
-    peels = whole_number("The number of retrospective refits", retrospective, 0, 1000)
-    if not 0 < number("The confidence level", confidence) < 1:
-        raise InputError(f"The confidence level is between 0 and 1, as in 0.95, not {confidence}.")
+    options = table_options or TableOptions()
     t_start = None if t_start is None else number("t_start", t_start)
     headers = [indices] if isinstance(indices, str) else list(indices)
-    read = read_data(model, data, errors, sd, drivers, t_start, table_options, headers)
-    model, seen = read.model.with_values(read.forcings), read.observations
-    driven = list(read.forcings)
-    if extra_sd and np.isnan(seen.sd).all():
-        raise InputError(
-            f"{argument('extra_sd')} adds to known errors, and none is given. Leave it out."
-        )
-    seen = seen.with_extra_error() if extra_sd else seen
-    model = model if start_time(model) == read.t_start else model.edit(t_start=read.t_start)
-    lacking = [name for name in derived if base_name(name) not in names_of(model)]
-    fishery = fishery_to_trace(model, lacking, driven, parameter, yield_, stock)
-    model = fishery.model if fishery else model
+    request = Request(
+        data,
+        DataChoices(errors, sd, min_sd, bool(extra_sd), zeros, timing, headers, t_start, options),
+        Roles(estimate, fix, priors, drivers, steady_start, derive, (parameter, yield_, stock)),
+        Search(starts, seed, confidence, profile, samples, retrospective).checked(),
+        checked_settings(rtol, atol, solver, max_steps),
+        Pool(workers, scheduler, progress),
+    )
+    model = load_model(model)
+    return on_agreed_grid(_fit, model, request) if model.populations else _fit(model, request)
 
-    names = choices.estimated(model, estimate, fix)
-    known = choices.chosen_priors(model, priors, names)
-    inputs = Inputs(choices.with_starts(model, names, seen), read.t_start)
-    unknowns = choices.unknowns_under(inputs, names, known)
-    save_times(inputs.system, read.t_start, seen.t.max(), np.unique(seen.t))  # what a map misses
+
+def _fit(model: Model, request: Request) -> Fit:
+    roles, search = request.roles, request.search
+    model, derived = choices.with_derived(untraced(runnable(model)), roles.derive)
+    model, data = with_data(model, request.tables, roles.drivers, request.choices)
+    lacking = [name for name in derived if base_name(name) not in names_of(model)]
+    fishery = fishery_to_trace(model, lacking, list(data.drivers), *roles.fishing)
+    model = fishery.model if fishery else model
+    model = after_opening_pulses(model) if roles.steady_start else model
+    problem = _posed(model, data, derived, request)
+
+    shares = 2, bool(derived) and search.profile, 4 * bool(search.samples), bool(search.peels)
+    searching, deriving, drawing, peeling = request.pool.stages(*shares)
+    likelihood, unknowns, seed = problem.likelihood(), problem.unknowns, search.seed
+    level = search.confidence if search.profile else None
+    own = np.clip(Inputs(model, data.t_start).values[unknowns.places], *unknowns.limits)
+    found = estimate_unknowns(likelihood, search.starts, seed, level, searching, own)
+    x = found.best.x
+    notes = findings(likelihood, found) + problem.predictions.warnings(x)
+    values = problem.predictions.inputs_at(x, ())[0]
+    # A refit starts from these estimates, and no longer from a guess.
+    fitted = problem.inputs.model_at(values, [*unknowns.labels, *problem.followers])
+    fitted = fitted.edit(fit={"start": {}})
+    if fishery:
+        try:
+            problem = _with_reference_points(
+                problem, replace(fishery, model=fitted), x, derived, notes
+            )
+            fitted = problem.inputs.model
+        except ComputationError as error:
+            missing = ", ".join(lacking)
+            notes.append(f"No reference points were found, so {missing} are missing. {error}")
+    rows = derived_rows(problem, found, search.confidence, deriving, notes)
+    sample = peeled = None
+    if search.samples:
+        sample = bootstrap(problem, x, found.spread, search.samples, seed, drawing)
+    if search.peels:
+        peeled = refits(problem, x, search.peels, seed, peeling)
+    notes += [note for part in (sample, peeled) if part for note in part.notes]
+    variables = {
+        **result.of_estimates(likelihood, found, search.confidence),
+        **result.of_derived(problem.derived, rows),
+        **result.of_observations(likelihood, found),
+        **result.of_curves(problem, found),
+        **result.of_trends(problem, found, sample, search.confidence),
+        **result.of_profiles(found),
+        **(result.of_sample(sample) if sample else {}),
+        **(result.of_retrospective(peeled) if peeled else {}),
+    }
+    described = _described(problem, found, data, request) | {
+        "sample_notes": sample.notes if sample else [],
+        "reading": data.notes,
+        "findings": notes,
+        "notes": data.notes + notes,
+    }
+    return Fit(xr.Dataset(variables), fitted, described)
+
+
+def _posed(model: Model, data: Data, derived: list[str], request: Request) -> Problem:
+    """All that can be refused is refused here, before the work."""
+    roles, seen = request.roles, data.observations
+    names = choices.estimated(model, roles.estimate, roles.fix)
+    priors = choices.chosen_priors(model, roles.priors, names)
+    inputs = Inputs(choices.with_starts(model, names, seen), data.t_start)
+    unknowns = choices.unknowns_under(inputs, names, priors)
     labels = choices.output_labels(model, derived)
-    problem = Problem(inputs, unknowns, seen, settings, known, labels)
+    steady = SteadyStart(inputs) if roles.steady_start else None
+    problem = Problem(
+        inputs, unknowns, seen, request.settings, priors, labels, data.t_known, steady
+    )
+    check_size(inputs.system, len(problem.predictions.times))
     likelihood = problem.likelihood()
-    needed = likelihood.estimated
-    if len(seen.t) + len(likelihood.priors) < needed:
+    if len(seen.t) + len(likelihood.priors) < likelihood.estimated:
         raise InputError(
-            f"Estimating {needed} values, standard deviations included, needs at least as many "
-            f"observations, and there are {len(seen.t)}."
+            f"Estimating {likelihood.estimated} values, standard deviations included, needs at "
+            f"least as many observations, and there are {len(seen.t)}."
         )
     if model.t_start in unknowns.labels:
         raise InputError(
             f"'{model.t_start}' is the model's start, which a fit keeps fixed. Estimate the "
             "initial values instead."
         )
-    if peels:
-        last_times(problem, peels)  # refuses too many before the work
-
-    shares = 2, bool(derived) and profile, 4 * bool(samples), bool(peels)
-    searching, deriving, drawing, peeling = Pool(workers, scheduler, progress).stages(*shares)
-    level = confidence if profile else None
-    own = np.clip(Inputs(model, read.t_start).values[unknowns.places], *unknowns.limits)
-    found = estimate_unknowns(likelihood, starts, seed, level, searching, own)
-    x, estimates = found.best.x, dict(zip(unknowns.labels, found.best.x.tolist(), strict=True))
-    notes = findings(likelihood, found) + problem.predictions.warnings(x)
-    fitted = inputs.model_at(problem.predictions.inputs_at(x, ())[0], unknowns.labels)
-    # A refit starts from these estimates, and no longer from a guess.
-    fitted = fitted.edit(fit={"start": {}})
-    traced = None
-    try:
-        traced = fishery and trace(replace(fishery, model=fitted), estimates, seen.t.max(), notes)
-    except ComputationError as error:
-        notes.append(
-            f"No reference points were found, so {', '.join(lacking)} are missing. {error}"
+    for label in (label for label in problem.followers if label in unknowns.labels):
+        raise InputError(
+            f"'{label}' starts from its steady state, and cannot be estimated too. Leave out "
+            f"{argument('steady_start')}, or do not estimate it."
         )
-    if traced:
-        fitted = traced.fishery.model
-        labels = choices.output_labels(fitted, derived)
-        inputs = Inputs(fitted, read.t_start)
-        problem = replace(problem, inputs=inputs, derived=labels, traced=traced)
-    rows = derived_rows(problem, found, confidence, deriving)
-    sample = bootstrap(problem, x, found.spread, samples, seed, drawing) if samples else None
-    peeled = refits(problem, x, peels, seed, peeling) if peels else None
-    notes += [note for part in (sample, peeled) if part for note in part.notes]
-    described = {
-        **{"t_start": read.t_start, "starts": starts, "seed": seed, "profile": bool(profile)},
+    if request.search.peels:
+        last_times(problem, request.search.peels)
+    return problem
+
+
+def _with_reference_points(
+    problem: Problem, fishery: Fishery, x: np.ndarray, derived: list[str], notes: list[str]
+) -> Problem:
+    estimates = dict(zip(problem.unknowns.labels, x.tolist(), strict=True))
+    traced = trace(fishery, estimates, problem.t_derived, notes)
+    inputs = Inputs(traced.fishery.model, problem.inputs.t_start)
+    labels = choices.output_labels(inputs.model, derived)
+    steady = problem.steady and SteadyStart(inputs)
+    return replace(problem, inputs=inputs, derived=labels, traced=traced, steady=steady)
+
+
+def _described(problem: Problem, found: Estimation, data: Data, request: Request) -> dict[str, Any]:
+    search, settings, likelihood = request.search, request.settings, problem.likelihood()
+    labels = problem.unknowns.labels
+    return {
+        "t_start": data.t_start,
+        "t_derived": problem.t_derived,
+        "steady_start": problem.steady.labels if problem.steady else [],
+        "starts": search.starts,
+        "seed": search.seed,
+        "profile": search.profile,
         **settings.stated(),
-        **{"max_steps": int(settings.max_steps), "drivers": driven, "priors": known},
-        **{"confidence": float(confidence), "rise": found.spread.rise(confidence)},
-        "quantile": found.spread.quantile(confidence),
+        "max_steps": int(settings.max_steps),
+        "drivers": list(data.drivers),
+        "columns": [use._asdict() for use in data.uses],
+        "priors": problem.priors,
+        "confidence": search.confidence,
+        "rise": found.spread.rise(search.confidence),
+        "quantile": found.spread.quantile(search.confidence),
         "converged": found.best.converged,
         "log_likelihood": likelihood.log_likelihood(found.best),
-        "estimated": needed - found.spread.flat.shape[1],
-        "inseparable": [[unknowns.labels[i] for i in g] for g in inseparable(found)],
-        "extra_sd": bool(extra_sd),
-        "sample_notes": sample.notes if sample else [],
-        "traced": traced and traced.described(),
-        "reading": read.notes,
-        "findings": notes,
-        "notes": read.notes + notes,
+        "estimated": likelihood.estimated - found.spread.flat.shape[1],
+        "inseparable": [[labels[i] for i in group] for group in inseparable(found)],
+        "extra_sd": request.choices.extra_sd,
+        "traced": problem.traced and problem.traced.described(),
     }
-    variables = {
-        **result.of_estimates(likelihood, found, confidence),
-        **result.of_derived(labels, rows),
-        **result.of_observations(likelihood, found),
-        **result.of_curves(problem, found),
-        **result.of_trends(problem, found, sample, confidence),
-        **result.of_profiles(found),
-        **(result.of_sample(sample) if sample else {}),
-        **(result.of_retrospective(peeled) if peeled else {}),
-    }
-    return Fit(xr.Dataset(variables), fitted, described)

@@ -9,8 +9,11 @@ import numpy as np
 
 from ..analysis.inputs import Inputs
 from ..solvers.integration.settings import Settings
-from .data.observations import Observations
-from .predictions import Predictions
+from ..solvers.layout import base_name
+from ..tables.observations.account import INSTANT, Observations
+from .predicting.predictions import Predictions
+from .predicting.readings import Readings
+from .predicting.steady_start import SteadyStart
 from .statistics.likelihood import Likelihood
 from .statistics.priors import Prior
 from .traced import ImplicitReferencePoints
@@ -22,7 +25,10 @@ _MOST_TRENDS, _TREND_POINTS = 4, 61
 
 @dataclass(frozen=True)
 class Problem:
-    """`priors` holds the text of each, by the label of an unknown or of a derived quantity."""
+    """`priors` holds the text of each, by the label of an unknown or of a derived quantity.
+
+    Derived quantities are taken at `t_derived`, and trends end there.
+    """
 
     inputs: Inputs
     unknowns: Unknowns
@@ -30,16 +36,36 @@ class Problem:
     settings: Settings
     priors: Mapping[str, Any]
     derived: tuple[str, ...]
+    t_derived: float
+    steady: SteadyStart | None
     traced: ImplicitReferencePoints | None = None
+
+    @property
+    def followers(self) -> tuple[str, ...]:
+        """The labels of the inputs that are worked out from the unknowns."""
+        traced = self.traced.sources if self.traced else ()
+        return *traced, *(self.steady.labels if self.steady else ())
 
     @cached_property
     def predictions(self) -> Predictions:
         """Of the observations, and then of the derived quantities that have priors."""
         seen, unknowns = self.observations, self.unknowns
         informed = tuple(name for name in self.priors if name not in unknowns.labels)
-        labels, times = (*seen.names, *self.trends, *informed, *self.derived), np.unique(seen.t)
+        last = Readings.at(seen.names[:1], np.array([self.t_derived]))
+        read = (Readings.of(seen, self.inputs.model.kind == "map") + last).on_steps(self.inputs)
+        lasting = (base_name(own.name) for own in seen.measured if own.timing != INSTANT)
         return Predictions(
-            self.inputs, unknowns, seen, times, self.settings, labels, self.traced, informed
+            self.inputs,
+            unknowns,
+            seen,
+            np.unique(read.t),
+            self.settings,
+            labels=(*seen.names, *self.trends, *informed, *self.derived),
+            integrated=tuple(dict.fromkeys(lasting)),
+            traced=self.traced,
+            steady=self.steady,
+            derived=informed,
+            t_derived=self.t_derived,
         )
 
     def likelihood(self, *derived: str, kept: np.ndarray | None = None) -> Likelihood:
@@ -64,8 +90,8 @@ class Problem:
 
     @cached_property
     def trend_times(self) -> np.ndarray:
-        """Each unit of time if there are a moderate number, as for years; and the last observed."""
-        inputs, last = self.inputs, self.predictions.times[-1]
+        """Each unit of time if there are a moderate number, as for years; and `t_derived`."""
+        inputs, last = self.inputs, self.t_derived
         span = last - inputs.t_start
         if 8 <= span <= 200 or inputs.model.kind == "map":
             steps = np.arange(0, span - 1e-9, np.ceil(span / 200) or 1)

@@ -9,8 +9,10 @@ from ..errors import InputError
 from ..models.model import Model
 from ..solvers.integration.arguments import even_times
 from ..solvers.result import Result, RunSettings
+from ..tables.observations.account import Observations
 from .bootstrap import Sample
 from .fishery import at_last_values
+from .predicting.readings import Readings
 from .problem import Problem
 from .retrospective import Retrospective
 from .statistics.caveats import verdicts
@@ -27,6 +29,9 @@ class FitSettings(RunSettings):
     profile: bool
     max_steps: int
     drivers: list[str]
+    columns: list[dict[str, Any]]  # what each column of the tables was taken for
+    t_derived: float
+    steady_start: list[str]  # the initial values that are those of a steady state
     priors: dict[str, Any]
     confidence: float
     rise: float
@@ -63,7 +68,7 @@ class Fit(Result):
 
     @property
     def derived(self) -> pd.DataFrame:
-        """The same for each derived quantity, at the time of the last observation."""
+        """The same for each derived quantity, at the time `settings['t_derived']`."""
         if "derived" not in self.data.dims:
             return pd.DataFrame(columns=COLUMNS).rename_axis("derived")
         names = {f"derived_{column}": column for column in COLUMNS}
@@ -138,16 +143,19 @@ def of_observations(likelihood: Likelihood, found: Estimation) -> dict[str, Any]
     each = {
         "observed_series": np.array(data.names)[data.series],
         "observed_t": data.t,
+        "observed_end": data.end,
         "observed": data.value,
-        "observed_sd": data.sd if data.least_sd is None else data.least_sd,
+        "observed_sd": np.where(np.isnan(data.sd), data.least_sd, data.sd),
         "fitted": fitted,
         "residual": -residuals / found.spread.sd,
     }
     by_series = {
         "series": list(data.names),
-        "errors": np.where(data.lognormal, "lognormal", "normal"),
-        "sd": np.sqrt(likelihood.by_series(found.spread.sd**2) / likelihood.counts),
-        "sd_given": likelihood.given,
+        "errors": ["lognormal" if series.lognormal else "normal" for series in data.measured],
+        "timing": [series.timing for series in data.measured],
+        "sd_group": [series.group for series in data.measured],
+        "sd": np.sqrt(np.bincount(data.series, found.spread.sd**2) / np.bincount(data.series)),
+        "sd_given": likelihood.given[data.group_of_series],
     }
     return {name: ("observation", column) for name, column in each.items()} | {
         name: ("series", column) for name, column in by_series.items()
@@ -155,15 +163,36 @@ def of_observations(likelihood: Likelihood, found: Estimation) -> dict[str, Any]
 
 
 def of_curves(problem: Problem, found: Estimation) -> dict[str, Any]:
-    predictions, names = problem.predictions, problem.observations.names
-    system, start, last = problem.inputs.system, problem.inputs.t_start, predictions.times[-1]
-    times = np.union1d(even_times(system, start, start, last, _CURVE_POINTS), predictions.times)
-    values, slopes = predictions.curves(found.best.x, names, times)
+    seen, system, start = problem.observations, problem.inputs.system, problem.inputs.t_start
+    is_map, last = system.model.kind == "map", seen.t.max()
+    last = start + np.floor(last - start + 1e-9) if is_map else last
+    times = np.union1d(even_times(system, start, start, last, _CURVE_POINTS), seen.t)
+    everywhere, is_known = _at_all(seen, times)
+    values = np.full(is_known.shape, np.nan)
+    slopes = np.full((*is_known.shape, len(found.best.x)), np.nan)
+    wanted = Readings.of(everywhere, is_map)
+    values[is_known], slopes[is_known] = problem.predictions.read(found.best.x, wanted)
     return {
         "t": ("t", times),
         "curve": (("t", "series"), values),
         "curve_error": (("t", "series"), np.linalg.norm(slopes @ found.spread.root, axis=-1)),
     }
+
+
+def _at_all(seen: Observations, times: np.ndarray) -> tuple[Observations, np.ndarray]:
+    """Each series as if observed at all these times, and where by time and series it can be.
+
+    An interval is as long as those observed around it, and ends no later than the last.
+    """
+    lengths = np.empty((len(times), len(seen.names)))
+    for series in range(len(seen.names)):
+        rows = np.flatnonzero(seen.series == series)
+        rows = rows[np.argsort(seen.t[rows])]
+        lengths[:, series] = np.interp(times, seen.t[rows], (seen.end - seen.t)[rows])
+    is_known = times[:, None] + lengths <= seen.end.max() + 1e-9
+    row, column = np.nonzero(is_known)
+    t, blank = times[row], np.full(len(row), np.nan)
+    return Observations(seen.measured, column, t, t + lengths[is_known], *[blank] * 3), is_known
 
 
 def of_trends(

@@ -9,8 +9,9 @@ from ..solvers.checks import whole_number
 from ..solvers.compiling.calls import computation
 from ..solvers.integration.arguments import checked_settings, stated_tolerances
 from ..solvers.integration.trajectory import Settings
+from ..tables.observations.account import Measured, Observations
 from .bootstrap import bootstrap
-from .data.observations import Observations
+from .predicting.steady_start import SteadyStart
 from .problem import Problem
 from .result import Fit
 from .statistics.uncertainty import uncertainty
@@ -46,14 +47,25 @@ def run_settings(fit: Fit) -> Settings:
 
 
 def _problem(fit: Fit) -> Problem:
-    inputs, names = Inputs(fit.model, fit.settings["t_start"]), fit["series"].values.tolist()
+    inputs, own = Inputs(fit.model, fit.settings["t_start"]), fit.settings
     bounds = zip(fit["lower_bound"].values, fit["upper_bound"].values, strict=True)
     unknowns = chosen_unknowns(inputs, dict(zip(fit.estimates, bounds, strict=True)))
-    series = np.array([names.index(name) for name in fit["observed_series"].values])
-    t, value, sd = (fit[name].values for name in ("observed_t", "observed", "observed_sd"))
-    seen = Observations(tuple(names), fit["errors"].values == "lognormal", series, t, value, sd)
-    seen = seen.with_extra_error() if fit.settings["extra_sd"] else seen
-    kept = fit.settings["traced"]
+    kept, steady = own["traced"], SteadyStart(inputs) if own["steady_start"] else None
     traced = ImplicitReferencePoints.of(fit.model, fit.estimates, kept) if kept else None
-    derived, priors = tuple(fit.derived.index), fit.settings["priors"]
-    return Problem(inputs, unknowns, seen, run_settings(fit), priors, derived, traced)
+    seen, derived = _observations(fit), (tuple(fit.derived.index), own["t_derived"])
+    return Problem(
+        inputs, unknowns, seen, run_settings(fit), own["priors"], *derived, steady, traced
+    )
+
+
+def _observations(fit: Fit) -> Observations:
+    columns = (fit[key].values.tolist() for key in ("series", "errors", "timing", "sd_group"))
+    measured = tuple(
+        Measured(name, errors == "lognormal", timing, group)
+        for name, errors, timing, group in zip(*columns, strict=True)
+    )
+    places = {series.name: place for place, series in enumerate(measured)}
+    series = np.array([places[name] for name in fit["observed_series"].values])
+    t, end, value, sd = (fit[f"observed{key}"].values for key in ("_t", "_end", "", "_sd"))
+    seen = Observations(measured, series, t, end, value, sd, sd * np.nan)
+    return seen.with_extra_error() if fit.settings["extra_sd"] else seen

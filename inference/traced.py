@@ -38,8 +38,8 @@ from ..solvers.populations.grids import nodes_of
 from .fishery import Fishery, at_last_values, fishing_parameter
 
 _WIDENINGS, _ITERATIONS, _MOST_STAGES = 5, 20, 16
-# Of a point: the fishing parameter, the yield and the stock.
-_FISHING, _YIELD, _STOCK = range(3)
+# Of a point: the fishing parameter, the yield, the stock, and any fishing mortality of its own.
+_FISHING, _YIELD, _STOCK, _MORTALITY = range(4)
 _DESCRIBED = ("t", "points", "sources", "nodes")
 _HELD = "from continuation at the estimates; it follows no edit"
 
@@ -117,7 +117,7 @@ class ImplicitReferencePoints:
         return {name: (found[k][0][i], found[k][1][i]) for name, (k, i) in wanted.items()}
 
     def followed(self, kind: str, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The fishing parameter, yield and stock at one point, and their derivatives."""
+        """The entries of one point, such as its yield, and their derivatives."""
         steady, stages = self._steady, 1
         while stages <= _MOST_STAGES:
             here, (z, moves, *found) = self.x, self._at_estimates[kind]
@@ -164,7 +164,8 @@ class _Steady:
         self.residual: SteadyResidual = residual_of(tallies.core, tallies.jumps)
         self.args, core = self.residual.args(), tallies.core
         outputs = output_layout(core).labels
-        names = tallies.gains.get(fishery.catch, fishery.catch), fishery.stock
+        names = [tallies.gains.get(fishery.catch, fishery.catch), fishery.stock]
+        names += filter(None, [fishery.mortality])
         self.rows = np.array([outputs.index(name) for name in names])
         self.stock, self.season = fishery.stock, self.season_of(t)
         own = np.array(self.residual.system.parameters.labels)
@@ -266,7 +267,7 @@ def trace(
     steady = _steady_of(_with_grid(fishery, nodes), labels, t)
     if steady.season != steady.season_of(start_time(fishery.model)):
         notes.append(
-            f"B_MSY is the stock in the season of the last observation, t = {t:g}. At other "
+            f"B_MSY is the stock in the season of t = {t:g}. At other "
             "seasons, such as that of the start, it is a poorer yardstick."
         )
     layout = steady.residual.system.states
@@ -300,6 +301,7 @@ def trace(
             else f"The stock collapses at {name} = {found.collapse:.6g}, but that has no interval."
         )
     model, sources = _with_names(fishery, values)
+    notes += fishery.share_note("F_MSY") if "F_MSY" not in names_of(fishery.model) else []
     added = replace(fishery, model=model)
     return ImplicitReferencePoints(added, labels, x, float(t), points, sources, nodes)
 
@@ -333,6 +335,9 @@ def _with_names(
     else:
         entries[f"{name}_MSY"] = ("MSY", _FISHING, name, "fishing that gives it")
         rules["F_over_FMSY"] = f"{name}/{name}_MSY"
+    if own := fishery.mortality:
+        entries["F_MSY"] = ("MSY", _MORTALITY, own, "fishing mortality that gives it")
+        rules["F_over_FMSY"] = f"{own}/F_MSY"
     for kind in values.keys() - {"MSY"}:
         entries[f"{name}_collapse"] = (kind, _FISHING, name, "fishing that collapses the stock")
         rules["collapse_margin"] = f"{name}_collapse - {name}"

@@ -15,17 +15,21 @@ from ..models.structure.influence import names_of
 from ..models.structure.tallies import unused_name, with_integrals
 from ..solvers.checks import check_count
 
-# How an option sets the fishing parameter. From `RULES` on, each number is one of the rules.
-CONSTANT, SHARE, RULES = range(3)
 INITIAL_STOCK = "initial_stock"
 MAX_OPTIONS = 1000
 
 
 @dataclass(frozen=True)
 class Option:
+    """Its value is a constant `level`, or else that of the `rule` with this number, from 1.
+
+    That is the fishing parameter's; or with `is_f`, the F for which the parameter is then chosen.
+    """
+
     name: str
-    kind: int = CONSTANT
+    is_f: bool = False
     level: float = 0.0
+    rule: int = 0
 
 
 class Names(NamedTuple):
@@ -33,6 +37,7 @@ class Names(NamedTuple):
 
     parameter: str | None  # None where no option was asked for, and the model runs on as it is
     stock: str
+    mortality: str | None  # the model's own F. Without one, F is the share of the stock caught
     noisy: tuple[str, ...]  # the states that noise and the rule's error act on
     caught: str  # the state that adds up the catch
     rules: tuple[str, ...]
@@ -77,16 +82,15 @@ def future_of(
     initial = unused_name(model, INITIAL_STOCK)
     model = model.with_values(values).edit(parameters={initial: 1.0})
     options, rules = list[Option](), list[str]()
-    for name, (kind, level) in wanted.items():
+    for name, (is_f, level) in wanted.items():
         if (constant := _number(level)) is not None:
             if not 0 <= constant < math.inf:
                 raise InputError(f"The option '{name}' must be a finite number, at least 0.")
-            options.append(Option(name, kind, constant))
+            options.append(Option(name, is_f, constant))
             continue
-        rule = f"({level})*{fishery.stock}" if kind == SHARE else level
-        model, defined = with_output(model, rule, "rule", f"the option '{name}'")
-        options.append(Option(name, RULES + len(rules)))
+        model, defined = with_output(model, level, "rule", f"the option '{name}'")
         rules.append(defined)
+        options.append(Option(name, is_f, rule=len(rules)))
     changes = ", ".join(f"{name}={text}" for name, text in {**definitions, **values}.items())
     options = options or [Option(changes or "unchanged")]
     texts = _levels(model, fishery.stock, initial, levels)
@@ -97,7 +101,8 @@ def future_of(
         model, integrals = with_integrals(model, [caught])
         caught = integrals[caught]
     chosen, noisy = parameter if wanted else None, tuple(fishery.states)
-    names = Names(chosen, fishery.stock, noisy, caught, tuple(rules), (limit, target))
+    mortality = fishery.mortality if asked["F"] else None
+    names = Names(chosen, fishery.stock, mortality, noisy, caught, tuple(rules), (limit, target))
     return Future(model, options, names, initial, texts)
 
 
@@ -105,27 +110,28 @@ def check_options(count: float) -> None:
     check_count(count, "options", MAX_OPTIONS, "Give fewer catches, rates or rules.")
 
 
-def _wanted(fishery: Fishery, asked: Mapping[str, Any]) -> dict[str, tuple[int, Any]]:
-    """The kind and the level of each option, by its name."""
+def _wanted(fishery: Fishery, asked: Mapping[str, Any]) -> dict[str, tuple[bool, Any]]:
+    """For each option by name, whether it gives an F, and its level."""
     name, catches, rates, rules = fishery.parameter, asked["catches"], asked["F"], asked["rules"]
-    if (catches and not fishery.sets_catch) or (rates and not fishery.sets_catch and name != "F"):
+    sets_f = fishery.sets_catch or fishery.mortality or name == "F"
+    if (catches and not fishery.sets_catch) or (rates and not sets_f):
         raise InputError(
             f"The fishing parameter is '{name}', which is not the catch{' or F' * bool(rates)}. "
             f"Give values or expressions for it as rules, as in {argument('rules', 0.5)} or "
             f"{argument('rules', f'0.9*{name}')}; or name another parameter with "
             f"{argument('parameter')}."
         )
-    rows = [(f"{name}={_shown(level)}", CONSTANT, level) for level in catches]
-    rate = SHARE if fishery.sets_catch else CONSTANT
-    rows += [(f"F={_shown(level)}", rate, level) for level in rates]
+    rows = [(f"{name}={_shown(level)}", False, level) for level in catches]
+    is_f = name != "F" or fishery.sets_catch
+    rows += [(f"F={_shown(level)}", is_f, level) for level in rates]
     if isinstance(rules, Mapping):
-        rows += [(label, CONSTANT, rule) for label, rule in by_name(rules, "rules").items()]
+        rows += [(label, False, rule) for label, rule in by_name(rules, "rules").items()]
     else:
-        rows += [(f"{name}={_shown(rule)}", CONSTANT, rule) for rule in rules]
+        rows += [(f"{name}={_shown(rule)}", False, rule) for rule in rules]
     labels = [row[0] for row in rows]
     for label in (label for label in labels if labels.count(label) > 1):
         raise InputError(f"The option '{label}' is given twice.")
-    return {label: (kind, level) for label, kind, level in rows}
+    return {label: (is_f, level) for label, is_f, level in rows}
 
 
 def _number(level: Any) -> float | None:

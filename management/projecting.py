@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..analysis.inputs import Inputs
 from ..errors import ComputationError, InputError, argument
-from ..inference.fishery import Fishery, fishing_parameter, one_off_tables, usual_interval
+from ..inference.fishery import Fishery, fishing_parameter
 from ..inference.result import Fit
 from ..inference.saved_sample import DEFAULT_DRAWS, draw_count, joint_sample, run_settings
 from ..inference.statistics.caveats import NOT_PROFILED
@@ -28,8 +28,9 @@ from .history import History, history
 from .options import Future, future_of
 from .result import Projection, measures
 from .runs import Job, run_futures
+from .timetable import Timetable, timetable
 
-MAX_DECISIONS, MAX_VALUES = 100_000, 50_000_000
+MAX_VALUES = 50_000_000
 
 
 @computation
@@ -63,8 +64,8 @@ def project(
     Parameters
     ----------
     catches, F
-        Options that take a constant catch, or a constant share of the stock seen. Each is a number
-        or an expression such as "0.75*F_MSY".
+        Options that take a constant catch, or hold F constant. That is the model's own `F` if it
+        has one, or else the share of the stock. Each is a number, or an expression: "0.75*F_MSY".
     rules
         Options that set the fishing parameter from an expression, perhaps by name. In it, that
         parameter's own name stands for its value in the interval before.
@@ -101,7 +102,8 @@ def project(
     drivers = fit.settings["drivers"]
     fishery = _fishery(fit, drivers, any(asked.values()), parameter, yield_, stock)
     future = future_of(fishery, asked, values, definitions, {"limit": limit, "target": target})
-    times = _times(fit, fishery, drivers, number("t_end", t_end), every)
+    table = timetable(fit, fishery.parameter, number("t_end", t_end), every)
+    times = table.times
     count = (DEFAULT_DRAWS if any(sizes) else 1) if samples == 0 else draw_count(fit, samples)
     shape = count, len(future.options), len(times)
     what = "values (draws: {:,}; options: {:,}; times: {:,})".format(*shape)
@@ -118,7 +120,7 @@ def project(
     past = history(fishery, (fit.settings["t_start"], times[0]), draws, settings, replaying)
     starts = _starts(inputs, future, past, draws, {*values, *definitions})
     factors = _factors(count, times, *sizes, seed)
-    job = Job(inputs, future.names, times, settings)
+    job = Job(inputs, future.names, table, settings)
     runs = run_futures(job, future.options, starts, factors, projecting)
     notes += _failures(future, runs)
 
@@ -128,7 +130,7 @@ def project(
         **{"parameter": fishery.parameter, "stock": fishery.stock, "notes": notes},
         "yield": fishery.catch if fishery.has_catch else None,
     }
-    variables = _variables(future, past, times, runs) | _best(fit, job, runs)
+    variables = _variables(future, past, table, runs) | _best(fit, job, runs)
     stocks, taken = runs["stock"][:, 1:], runs["catch"][:, 1:]
     if fishery.catch_is_nominal and (taken > stocks[..., :-1] + stocks[..., 1:]).any():
         notes.append(
@@ -153,27 +155,6 @@ def _fishery(
             raise
         parameter = ""
     return Fishery.of(fit.model, parameter, yield_, stock, needs_catch=False)
-
-
-def _times(
-    fit: Fit, fishery: Fishery, drivers: list[str], t_end: float, every: float | None
-) -> np.ndarray:
-    """Where the options begin, each later decision, and the end."""
-    tables, is_map = one_off_tables(fit.model), fit.model.kind == "map"
-    names = [fishery.parameter] if fishery.parameter in tables else drivers
-    steps = [1.0 if is_map else usual_interval(tables[name].times) for name in names]
-    ends = [tables[name].times[-1] + step for name, step in zip(names, steps, strict=True)]
-    start = max([float(fit["observed_t"].max()), *ends])
-    if t_end <= start:
-        raise InputError(
-            f"The history runs to t = {start:g}. Give a later {argument('t_end')} than {t_end:g}."
-        )
-    usual = steps[0] if steps else 1.0
-    every = usual if every is None else number(argument("every"), every, 1e-300)
-    count = np.ceil((t_end - float(start)) / float(every) - 1e-6)
-    remedy = f"Give an earlier {argument('t_end')}, or a longer {argument('every')} than {every:g}."
-    check_count(count, "decisions", MAX_DECISIONS, remedy)
-    return np.append(start + every * np.arange(max(count, 1)), t_end)
 
 
 def _doubts(
@@ -216,6 +197,13 @@ def _doubts(
             f"The reference points are those of the fit, without {argument('values')} and "
             f"{argument('definitions')}."
         )
+    if any(option.is_f for option in future.options):
+        notes += fishery.share_note(f"The F of {argument('F')}")
+        if fishery.mortality and str(model.definitions.get("F_MSY")) == "MSY/B_MSY":
+            notes.append(
+                f"{argument('F')} sets the model's own 'F', but its F_MSY is the share MSY/B_MSY. "
+                "For the F that gives MSY, fit the model again without a definition of F_MSY."
+            )
     if not fishery.has_catch:
         notes.append(
             f"No catch is reported. To have one, say what it is, as in {argument('yield_', 'F*B')}."
@@ -228,7 +216,9 @@ def _draws(
 ) -> dict[str, np.ndarray]:
     """The best estimates, and then the draws."""
     traced = fit.settings["traced"]["sources"] if fit.settings["traced"] else ()
-    best = fit.estimates | {name: fit.model.parameters[name].value for name in traced}
+    inputs = Inputs(fit.model, fit.settings["t_start"])
+    own = dict(zip(inputs.labels, inputs.values.tolist(), strict=True))
+    best = fit.estimates | {name: own[name] for name in (*traced, *fit.settings["steady_start"])}
     if not sampled:
         notes.append("Every draw has the best estimates, so the risks leave out their uncertainty.")
         return {k: np.full(1 + count, x) for k, x in best.items()}
@@ -264,27 +254,32 @@ def _factors(
 
 
 def _failures(future: Future, runs: Arrays) -> list[str]:
+    """A model often fails where its stock cannot give the catch, so that stops no other option."""
     notes = []
-    for option, stock, reasons in zip(future.options, runs["stock"], runs["reason"], strict=True):
-        failed = np.isnan(stock[:, -1])
-        reason = next(filter(None, reasons), "The stock is not a number.")
-        if failed.all():
-            raise ComputationError(f"Under '{option.name}' every run failed. The first: {reason}")
+    for i, option in enumerate(future.options):
+        failed = np.isnan(runs["stock"][i, 1:, -1])
+        reason = next(filter(None, runs["reason"][i]), "The stock is not a number.")
+        if failed.all() and not runs["is_set"][i].any():
+            raise ComputationError(
+                f"The option '{option.name}' gives no number for '{future.names.parameter}' at its "
+                "first decision, in any draw."
+            )
         if failed.any():
             notes.append(
                 f"Under '{option.name}', {failed.sum()} of the {len(failed)} runs failed or were "
-                f"stopped, and count as collapsed. The first: {reason}"
+                f"stopped, and count as collapsed. The stock may have been too small for its "
+                f"catch. The first: {reason}"
             )
     return notes
 
 
-def _variables(future: Future, past: History, times: np.ndarray, runs: Arrays) -> dict[str, Any]:
+def _variables(future: Future, past: History, table: Timetable, runs: Arrays) -> dict[str, Any]:
     stock, catch, levels = runs["stock"], runs["catch"], runs["levels"]
     padded = np.pad(catch, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
     return {
         "option": ("option", [option.name for option in future.options]),
-        "t": ("t", times),
-        **measures(stock[:, 1:], catch[:, 1:], levels[:, 1:], times),
+        "t": ("t", table.times),
+        **measures(stock[:, 1:], runs["lowest"][:, 1:], catch[:, 1:], levels[:, 1:], table),
         "stock": (("option", "draw", "t"), stock[:, 1:]),
         "catch": (("option", "draw", "t"), padded[:, 1:]),
         "limit": ("draw", levels[0, 1:, 0]),
@@ -304,6 +299,6 @@ def _best(fit: Fit, job: Job, runs: Arrays) -> dict[str, Any]:
     rows = []
     for last, stock in zip(runs["last"][:, 0], runs["stock"][:, 0, -1], strict=True):
         y, p = np.split(last, [system.states.size])
-        found = system.flattened(map(sp.Symbol, names), job.times[-1], y, p)
+        found = system.flattened(map(sp.Symbol, names), job.timetable.times[-1], y, p)
         rows.append(np.where(np.isnan(stock), np.nan, found))
     return {"name": ("name", Layout(model, names).labels), "best": (("option", "name"), rows)}

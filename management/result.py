@@ -7,8 +7,12 @@ import pandas as pd
 
 from ..models.model import Model
 from ..solvers.result import Result, ResultSettings
+from .timetable import Timetable
 
-MEASURES = ("risk", "risk_at_end", "collapsed", "rebuilt", "mean_catch", "catch_variability")
+MEASURES = (
+    *("risk", "risk_at_end", "collapsed", "rebuilt", "mean_catch", "catch_variability"),
+    "risk_in_worst_year",
+)
 # A stock below this share of its target has collapsed.
 _GONE = 1e-3
 
@@ -51,22 +55,33 @@ class Projection(Result):
 
 
 def measures(
-    stock: np.ndarray, catch: np.ndarray, levels: np.ndarray, times: np.ndarray
+    stock: np.ndarray, lowest: np.ndarray, catch: np.ndarray, levels: np.ndarray, table: Timetable
 ) -> dict[str, Any]:
-    """From arrays by option and draw. A run that failed counts as collapsed."""
+    """From arrays by option and draw. A run that failed counts as collapsed.
+
+    `risk` and `risk_in_worst_year` are those of types 2 and 3 in ICES's guidelines for management
+    strategy evaluation (WKGMSE2, 2019).
+    """
     limit, target = levels[..., :1], levels[..., 1:]
     below, above = ~(stock >= limit), stock >= target
-    total, count = catch.sum(axis=-1), catch.shape[-1]
-    changes = abs(np.diff(catch, axis=-1)).sum(axis=-1) * count / max(count - 1, 1)
+    lengths, decisions = np.diff(table.times), np.flatnonzero(table.decides[:-1])
+    in_years = np.logical_or.reduceat(~(lowest >= limit), table.year_starts, axis=-1)
+    each_time = np.add.reduceat(catch * lengths, decisions, -1) / np.add.reduceat(
+        lengths, decisions
+    )
+    total, count = each_time.sum(axis=-1), len(decisions)
+    changes = abs(np.diff(each_time, axis=-1)).sum(axis=-1) * count / max(count - 1, 1)
     each = {
-        "risk": below[..., 1:].any(axis=-1),
+        "risk": in_years.any(axis=-1),
         "risk_at_end": below[..., -1],
         "collapsed": ~(stock > _GONE * target)[..., -1],
         "rebuilt": above[..., -1],
-        "mean_catch": np.average(catch, axis=-1, weights=np.diff(times)),
+        "mean_catch": np.average(catch, axis=-1, weights=lengths),
         "catch_variability": np.divide(changes, total, out=np.zeros_like(total), where=total > 0),
     }
     by_time = {"below_limit": below, "above_target": above}
-    return {name: ("option", values.mean(axis=1)) for name, values in each.items()} | {
-        name: (("option", "t"), values.mean(axis=1)) for name, values in by_time.items()
+    return {
+        **{name: ("option", values.mean(axis=1)) for name, values in each.items()},
+        "risk_in_worst_year": ("option", in_years.mean(axis=1).max(axis=-1)),
+        **{name: (("option", "t"), values.mean(axis=1)) for name, values in by_time.items()},
     }

@@ -60,14 +60,25 @@ def _fit(old: Any) -> Additions:
         "max_steps": MAX_STEPS_IN_FIT,
         "drivers": list(one_off_tables(old.model)),
         **{"priors": {}, "extra_sd": False, "sample_notes": [], "traced": None},
+        **{"columns": [], "steady_start": [], "t_derived": float(old["observed_t"].max())},
         "notes": old.settings["reading"] + old.settings["findings"],
-    }, {"observed_sd": sd.variable}
+    }, {
+        "observed_sd": sd.variable,
+        "observed_end": old["observed_t"].variable,
+        "timing": ("series", ["instant"] * old["series"].size),
+        "sd_group": ("series", old["series"].values),
+    }
+
+
+def _projection(old: Result) -> Additions:
+    return {}, {"risk_in_worst_year": old["below_limit"][:, 1:].max("t").variable}
 
 
 _MIGRATIONS: dict[str, Callable[[Result], Additions]] = {
     "simulation": _simulation,
     "diagram": _diagram,
     "fit": _fit,
+    "projection": _projection,
     "sweep": lambda old: ({"warnings": [], "notes": old.settings.get("warnings", [])}, {}),
     "saithe": lambda old: ({"failures": {}, "as_published": False}, {}),
 }

@@ -21,6 +21,7 @@ CLOCK_NAMES = {
     "date": ("datum", "fecha", "dato", "yyyymmdd"),
 }
 _CLOCKS = {folded(a): clock for clock, names in CLOCK_NAMES.items() for a in (clock, *names)}
+MONTHS_IN = {"year": 12, "half": 6, "quarter": 3, "month": 1}
 _MOST = {"half": 2, "quarter": 4, "week": 53, "day": 366}
 _SPAN = re.compile(r"(\d\d|\d{4}) ?[-/–_] ?(\d\d|\d{4})")
 
@@ -40,6 +41,20 @@ def one_time(headers: Mapping[int, str]) -> dict[str, int]:
         if found.keys() >= {"year", *parts}:
             return {clock: found[clock] for clock in ("year", *parts)}
     return {}
+
+
+def period_of(times: np.ndarray, clock: str | None) -> str:
+    """The period that each of these times names, under a header that is this clock; or none."""
+    if times.dtype.kind != "M":
+        return clock if clock and clock != "date" and (times % 1 == 0).all() else ""
+    months = times.astype("M8[M]")
+    if (months != times).any():
+        return ""
+    numbers = np.unique(months).astype(int)
+    fits = (name for name, size in MONTHS_IN.items() if not (numbers % size).any())
+    # The first of each July could be a year's date as well as a month's.
+    period = next(fits)
+    return period if MONTHS_IN[period] in np.diff(numbers) else ""
 
 
 def fishing_years(cells: pd.Series, notes: list[str]) -> np.ndarray | None:
@@ -86,8 +101,7 @@ def joined(
     for i in np.flatnonzero((years % 1 != 0) | (years < 0) | (years > 9999)):
         raise CellError(rows[i], f"{years[i]:g} is not a whole year, and has a part beside it.")
     year = (years.astype(int) - 1970).astype("M8[Y]")
-    sizes = {"half": 6, "quarter": 3, "month": 1}
-    months = sum((parts[c] - 1) * size for c, size in sizes.items() if c in parts) + 0 * years
+    months = sum((parts[c] - 1) * size for c, size in MONTHS_IN.items() if c in parts) + 0 * years
     month = year.astype("M8[M]") + months.astype(int).astype("m8[M]")
     days = parts["day"] - 1 if "day" in parts else 7 * (parts.get("week", 1) - 1) + 0 * years
     dates = month.astype("M8[D]") + days.astype(int).astype("m8[D]")

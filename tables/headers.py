@@ -9,13 +9,20 @@ from ..errors import InputError, argument
 from .cells import Cell, Row, as_text, listed, quoted, tidy
 from .dates import is_date, month_named
 from .numbers import is_number
-from .options import Column, TableOptions
+from .options import Column, TableOptions, headers_for
 
 SEARCHED_ROWS = 200
+_RESEMBLING = 100  # a rank below that of any spelling
 UNITS = "kg|g|t|tons?|tonnes?|lbs?|n|no|nr|numbers?|counts?|h|hrs?|hours?|d|days?|°?c|deg ?c|%"
 CATCH_NAMES = (
     *("catches", "total catch", "landings", "removals", "caught", "number caught", "C"),
     *("vangst", "fang", "fangst", "capture", "captures", "captura"),
+)
+CATCHES = ("catch", *CATCH_NAMES, "total landings", "landing", "harvest", "yield", "obsC")
+EFFORTS = (
+    *("effort", "fishing effort", "total effort", "fishing days", "number of fishing days"),
+    *("days fished", "days at sea", "fishing hours", "hours fished", "trap nights", "f", "E"),
+    *("inspanning", "visdagen", "aufwand", "esfuerzo", "obsE"),
 )
 # N[3] is an element of an array, and "catch (cumulative)" is not a catch.
 _UNIT = re.compile(
@@ -57,16 +64,18 @@ def places(
     for column in columns:
         found = header.matches.get(column.name, [])
         if not found and column.name in options.columns:
-            chosen = quoted(options.columns[column.name])
+            chosen = quoted(headers_for(options, column.name)[0])
             raise InputError(f"{where}: there is no column {chosen}. The headers are {present}.")
         if not found and column.required:
             raise InputError(
                 f"{where}: there is no column for '{column.name}'. The headers are {present}. "
                 f"Choose one with {argument('columns', column.name, 'HEADER')}, or add it."
+                + how_to_add(column, header.names)
             )
-        if len(found) > 1:
+        if len(found) > 1 and not column.several:
             names = [header.names[place] for place in found]
             remedy = f"Choose one with {argument('columns', column.name, names[0])}."
+            remedy += how_to_add(column, names)
             raise InputError(
                 f"{where}: {len(found)} columns could be '{column.name}': "
                 f"{listed(map(quoted, names))}. "
@@ -82,6 +91,28 @@ def places(
                 f'{argument("columns")} "{name}={header.names[place]}".'
             )
     return chosen_places
+
+
+def how_to_add(column: Column, headers: Sequence[str]) -> str:
+    if not is_catch(column.name):
+        return ""
+    alike = [header for header in headers if folded(column.name) in folded(header)]
+    parts = alike if len(alike) > 1 else ["A", "B"]
+    return f" To add up several, such as fleets, give {argument('columns', column.name, parts)}."
+
+
+def is_catch(name: str) -> bool:
+    return _is_among(name, CATCHES)
+
+
+def is_effort(name: str) -> bool:
+    return _is_among(name, EFFORTS)
+
+
+def _is_among(name: str, spellings: Sequence[str]) -> bool:
+    """One letter, such as C, may be anything."""
+    known = {folded(spelling) for spelling in spellings if len(spelling) > 1}
+    return not known.isdisjoint([folded(name), folded(without_unit(name))])
 
 
 @lru_cache(maxsize=4096)
@@ -102,7 +133,7 @@ def _as_header(
     words = {i: name for i, name in enumerate(names) if name}
     ranked: dict[int, dict[str, list[int]]] = {}
     for column in columns:
-        for i, rank in _ranks(words, column, options.columns.get(column.name)).items():
+        for i, rank in _ranks(words, column, *headers_for(options, column.name)).items():
             ranked.setdefault(rank, {}).setdefault(column.name, []).append(i)
     # Closer matches claim their headers first, which keeps the states N and n apart.
     matches: dict[str, list[int]] = {}
@@ -116,7 +147,7 @@ def _as_header(
     return Header(place, names, matches, all(needed), (sum(needed), len(matches), width))
 
 
-def _ranks(words: dict[int, str], column: Column, chosen: str | None) -> dict[int, int]:
+def _ranks(words: dict[int, str], column: Column, chosen: str | None = None) -> dict[int, int]:
     """How closely each header that could be this column matches it. Lower is closer."""
     name = column.name if chosen is None else tidy(chosen)
     aliases = column.aliases if chosen is None else ()
@@ -127,6 +158,8 @@ def _ranks(words: dict[int, str], column: Column, chosen: str | None) -> dict[in
         bare = without_unit(word)
         whole, stem = folded(word), folded(bare)
         if word != name and not {whole, stem} & (long | short):
+            if chosen is None and column.resembles and column.resembles(word):
+                ranks[i] = _RESEMBLING
             continue
         tests = (
             word == name,

@@ -1,6 +1,6 @@
 """What a caller wants from a table, and what its user can say about the file."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -26,7 +26,11 @@ class Column:
 
     Gaps are refused unless `gaps`. With `heading`, a value may be written only on the first of
     the rows that it covers, as a merged cell leaves it. `minimum`, `maximum` and `whole` are
-    checks on numbers.
+    checks on numbers. An `amount`, such as a catch, can truly be 0: so 0 is no code for a gap in
+    it, and a gap counts as 0 when columns are added up.
+
+    A header that `resembles` the column is taken last. With `several`, the first of the headers
+    that fit equally well is taken, and the caller must account for the others.
     """
 
     name: str
@@ -38,6 +42,9 @@ class Column:
     maximum: float | None = None
     whole: bool = False
     heading: bool = False
+    amount: bool = False
+    resembles: Callable[[str], bool] | None = None
+    several: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,8 @@ class TableOptions:
     Parameters
     ----------
     columns
-        The file's header for a wanted column, as in `{"effort": "Trap nights"}`.
+        The file's header for a wanted column, as in `{"effort": "Trap nights"}`. The columns
+        of a list are added up, as in `{"catch": ["Trawl", "Longline"]}`.
     decimal
         The decimal mark, "point" or "comma". The other one then groups thousands.
     dates
@@ -62,7 +70,7 @@ class TableOptions:
         Codes that stand for a gap, such as -999.
     """
 
-    columns: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     decimal: str | None = None
     dates: str | None = None
     encoding: str | None = None
@@ -84,3 +92,10 @@ class TableOptions:
         """These options for one of several files, without the choices of the others' columns."""
         names = {column.name for column in columns}
         return replace(self, columns={k: v for k, v in self.columns.items() if k in names})
+
+
+def headers_for(options: TableOptions, name: str) -> list[str]:
+    """Those that were chosen for a column."""
+    given = options.columns.get(name, ())
+    many = isinstance(given, Iterable) and not isinstance(given, str)
+    return list(dict.fromkeys(map(str, given if many else [given])))

@@ -11,15 +11,11 @@ import pandas as pd
 
 from ..errors import InputError, argument, unknown
 from .body import body
-from .cells import (
-    MAX_BYTES,
-    CellGrid,
-    stored,
-)
+from .cells import MAX_BYTES, CellGrid, stored
 from .clocks import one_time
 from .delimited import read_delimited
-from .headers import find_header, places
-from .options import Column, TableOptions
+from .headers import find_header, folded, places
+from .options import Column, TableOptions, headers_for
 from .sheet import Sheet, Table
 from .text import read_bytes
 
@@ -48,6 +44,7 @@ def open_table(
 ) -> Sheet:
     """Of `several` files, each takes the choices of columns and rows that it has headers for."""
     options = _with_known_names(options or TableOptions(), columns)
+    columns, options, wholes = _in_parts(columns, options)
     grid = _load(source, columns, options)
     header = find_header(grid.rows, columns, options)
     if several and header and options.columns.keys() - header.matches.keys():
@@ -67,10 +64,18 @@ def open_table(
     for time in (column.name for column in columns if column.kind == "time"):
         if clocks := one_time({i: header.names[i] for i in header.matches.get(time, [])}):
             header = replace(header, matches=header.matches | {time: [*clocks.values()][:1]})
-    found = places(header, columns, options, at_header)
+    parts: dict[str, list[int]] = {}
+    for name, place in places(header, columns, options, at_header).items():
+        parts.setdefault(wholes.get(name, name), []).append(place)
+    found = {name: own[0] for name, own in parts.items()}
+    added = {name: tuple(own[1:]) for name, own in parts.items() if own[1:]}
+    chosen: dict[str, list[str]] = {}
+    for name in options.columns:
+        chosen.setdefault(wholes.get(name, name), []).extend(headers_for(options, name))
+    options = replace(options, columns=chosen)
     notes = list(grid.notes)
     cells = body(grid, header, notes)
-    sheet = Sheet(grid, header, cells, found, clocks, options, tuple(notes), at_header)
+    sheet = Sheet(grid, header, cells, found, clocks, options, tuple(notes), at_header, added)
     where = {k: v for k, v in options.where.items() if not several or sheet.place(k) is not None}
     return replace(sheet, options=replace(options, where=where)).kept(where)
 
@@ -78,14 +83,35 @@ def open_table(
 def _with_known_names(options: TableOptions, columns: Sequence[Column]) -> TableOptions:
     names = [column.name for column in columns]
     known = {name.lower(): name for name in names} | {name: name for name in names}
-    chosen = {}
-    for name, header in options.columns.items():
+    chosen: dict[str, list[str]] = {}
+    for name, headers in options.columns.items():
         if name not in known and name.lower() not in known:
             raise InputError(
-                f"{argument('columns', name, header)}: {unknown('column', name, names)}"
+                f"{argument('columns', name, headers)}: {unknown('column', name, names)}"
             )
-        chosen[known.get(name) or known[name.lower()]] = header
+        if not headers_for(options, name):
+            raise InputError(f"{argument('columns')} gives no header for '{name}'.")
+        own = known.get(name) or known[name.lower()]
+        chosen.setdefault(own, []).extend(headers_for(options, name))
     return replace(options, columns=chosen)
+
+
+def _in_parts(
+    columns: Sequence[Column], options: TableOptions
+) -> tuple[list[Column], TableOptions, dict[str, str]]:
+    """With a column of its own for each further header of a sum; and the sum that each is of."""
+    every, chosen, wholes = list(columns), dict(options.columns), {}
+    for column in (column for column in columns if headers_for(options, column.name)[1:]):
+        chosen[column.name], *more = headers = headers_for(options, column.name)
+        if column.kind != "number" or len(set(map(folded, headers))) < len(headers):
+            raise InputError(
+                f"{argument('columns', column.name, headers)}: only different columns of numbers "
+                "can be added up. Choose one."
+            )
+        for header in more:
+            every.append(part := replace(column, name=f"{column.name} + {header}"))
+            chosen[part.name], wholes[part.name] = header, column.name
+    return every, replace(options, columns=chosen), wholes
 
 
 def _load(source: Source, columns: Sequence[Column], options: TableOptions) -> CellGrid:

@@ -42,14 +42,14 @@ def matching(cells: pd.Series, wanted: Any) -> np.ndarray:
     found = np.isin(labels, texts)
     for ends in filter(None, (re.fullmatch(r"([-\d.]*) ?: ?([-\d.]*)", text) for text in texts)):
         low, high = (readings(end)[0] if end else np.nan for end in ends.groups())
-        numbers = np.array([_leading_number(text) for text in labels])
+        numbers = np.array([leading_number(text) for text in labels])
         found |= np.isfinite(numbers) & ~(numbers < low) & ~(numbers > high)
     return found
 
 
-def _leading_number(text: str) -> float:
+def leading_number(cell: Cell) -> float:
     """A fishing year or a date counts as its year."""
-    point, comma = readings(re.sub(r"(?<=^\d{4})[-/–].*", "", text))
+    point, comma = readings(re.sub(r"(?<=^\d{4})[-/–].*", "", as_text(cell)))
     return comma if np.isnan(point) else point
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -21,12 +21,13 @@ from .cells import (
     listed,
     quoted,
     refuse,
+    rows_are,
     tidy,
 )
-from .clocks import clock_of, fishing_years, joined, read_part
+from .clocks import clock_of, fishing_years, joined, period_of, read_part
 from .dates import is_date, read_dates, read_months
 from .headers import Header, folded, without_unit
-from .numbers import Numbers
+from .numbers import Numbers, readings
 from .options import Column, TableOptions
 from .selection import blanked, headed, matching, refuse_codes
 from .totals import data_rows
@@ -42,6 +43,7 @@ class Table:
     headers: dict[str, str]  # each column's header as it was typed
     unused: tuple[str, ...]  # the headers that were not read
     notes: tuple[str, ...]  # what was skipped or inferred, for the user to see
+    period: str = ""  # "year", "month" or the like, if each row's time names one
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.columns[name]
@@ -52,7 +54,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def where(self, index: int) -> str:
+    def where(self, index: int | np.integer) -> str:
         """`'catch.csv', row 7`, to begin a message about one entry."""
         return f"{self.source}, row {self.rows[index]}"
 
@@ -76,17 +78,26 @@ class Sheet:
     options: TableOptions
     notes: tuple[str, ...]
     at_header: str
+    added: dict[str, tuple[int, ...]] = field(default_factory=dict)  # the further places of a sum
+
+    def places(self, name: str) -> tuple[int, ...]:
+        return self.found[name], *self.added.get(name, ())
 
     @property
     def headers(self) -> dict[str, str]:
-        return {name: self.header.names[place] for name, place in self.found.items()}
+        names = self.header.names
+        return {name: " + ".join(names[i] for i in self.places(name)) for name in self.found}
+
+    @property
+    def spare_places(self) -> dict[int, str]:
+        """The headers of the other columns."""
+        taken = {*self.clocks.values(), *(i for name in self.found for i in self.places(name))}
+        return {i: name for i, name in enumerate(self.header.names) if name and i not in taken}
 
     @property
     def spare(self) -> dict[str, pd.Series]:
         """The cells of the other columns, by header."""
-        taken = {*self.found.values(), *self.clocks.values()}
-        named = enumerate(self.header.names)
-        return {name: self.cells[place] for place, name in named if name and place not in taken}
+        return {name: self.cells[place] for place, name in self.spare_places.items()}
 
     def place(self, header: str) -> int | None:
         """That of the column with this header, spelt exactly or else loosely."""
@@ -120,29 +131,23 @@ class Sheet:
         return replace(self, cells=cells)
 
     def read(self, columns: Sequence[Column]) -> Table:
-        header, source, notes = self.header, self.grid.source, list(self.notes)
-        wanted = [(c, self.found[c.name]) for c in columns if c.name in self.found]
-        values, rows = _read(self, wanted, notes)
-        used = {column.name: place for column, place in wanted if column.name in values}
-        taken = {*used.values(), *self.clocks.values()}
-        return Table(
-            source,
-            values,
-            rows,
-            {name: header.names[place] for name, place in used.items()},
-            tuple(name for i, name in enumerate(header.names) if name and i not in taken),
-            tuple(f"{source}: {note}" for note in dict.fromkeys(notes)),
-        )
+        source, notes = self.grid.source, list(self.notes)
+        wanted = [(c, i) for c in columns if c.name in self.found for i in self.places(c.name)]
+        values, rows, period = _read(self, wanted, notes)
+        used = replace(self, found={name: i for name, i in self.found.items() if name in values})
+        said = tuple(f"{source}: {note}" for note in dict.fromkeys(notes))
+        unused = tuple(used.spare_places.values())
+        return Table(source, values, rows, used.headers, unused, said, period)
 
 
 def _read(
     sheet: Sheet, wanted: list[tuple[Column, int]], notes: list[str]
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """The values by name, and their rows."""
+) -> tuple[dict[str, np.ndarray], np.ndarray, str]:
+    """The values by name, their rows, and the period that a time names."""
     grid, options, cells = sheet.grid, sheet.options, sheet.cells.copy()
     for column, place in wanted:
         if column.kind == "number":
-            cells[place] = blanked(cells[place], options.missing)
+            cells[place] = _without_codes(sheet, column, place, notes)
     # An optional column with nothing in it is as good as absent.
     wanted = [
         (column, place)
@@ -161,7 +166,9 @@ def _read(
         raise InputError(f"{grid.source} has a header but no rows of data.")
     _refuse_uncalculated(sheet, cells, [*kinds, *sheet.clocks.values()])
     evidence = {mark: cell for n in numbers.values() for mark, cell in n.evidence.items()}
-    values = {}
+    values: dict[str, np.ndarray] = {}
+    parts: dict[Column, list[np.ndarray]] = {}
+    period = ""
     for column, place in wanted:
         own, kind = cells[place], kinds[place]
         if column.heading or (column.kind == "time" and len(sheet.clocks) > 1):
@@ -181,9 +188,41 @@ def _read(
                 read = (read_months if kind == "month" else read_dates)(own, options.dates)
             _refuse_gaps(own, column)
         values[column.name] = read
+        parts.setdefault(column, []).append(read)
         if column.kind == "time":
             values |= _with_parts(sheet, cells, column.name, read, kind, notes)
-    return values, cells.index.to_numpy()
+            clocks = [clock_of(sheet.headers[column.name]), *sheet.clocks]
+            period = period_of(read, "year" if kind == "fishing year" else clocks[-1])
+    rows = cells.index.to_numpy()
+    values |= {c.name: _total(sheet, c, own, rows, notes) for c, own in parts.items() if own[1:]}
+    return values, rows, period
+
+
+def _without_codes(sheet: Sheet, column: Column, place: int, notes: list[str]) -> pd.Series:
+    cells, codes = sheet.cells[place], sheet.options.missing
+    plain = blanked(cells, codes)
+    if not (column.amount and codes):
+        return plain
+    zeros = (plain != cells) & each(cells, lambda cell: 0 in readings(cell), bool)
+    if zeros.any():
+        notes.append(
+            f"The zeros in {quoted(sheet.header.names[place])} are kept, as no fishing. If one is "
+            "a gap, empty its cell."
+        )
+    return plain.mask(zeros, cells)
+
+
+def _total(
+    sheet: Sheet, column: Column, parts: list[np.ndarray], rows: np.ndarray, notes: list[str]
+) -> np.ndarray:
+    if not column.amount:
+        return np.sum(parts, axis=0)
+    gaps = np.isnan(parts)
+    for place, lacking in zip(sheet.places(column.name), gaps & ~gaps.all(axis=0), strict=True):
+        if lacking.any():
+            header = quoted(sheet.header.names[place])
+            notes.append(f"{rows_are(rows[lacking])} empty in {header}, which counts as 0.")
+    return np.where(gaps.all(axis=0), np.nan, np.nansum(parts, axis=0))
 
 
 def _with_parts(
@@ -193,7 +232,7 @@ def _with_parts(
     source, names, parts = sheet.grid.source, sheet.header.names, {}
     if len(sheet.clocks) < 2:
         calendar = kind != "date" and np.all((years % 1 == 0) & (1500 <= years) & (years <= 2500))
-        if not (calendar and clock_of(sheet.headers[name]) == "year"):
+        if not (calendar and "year" in (clock_of(sheet.headers[name]), *sheet.clocks)):
             return {}
     for clock, place in list(sheet.clocks.items())[1:]:
         if kind != "number":

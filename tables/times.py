@@ -1,11 +1,12 @@
 """A table's column of times or dates, as a model's time."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from .clocks import CLOCK_NAMES, clock_of
+from .clocks import CLOCK_NAMES, MONTHS_IN, clock_of
 from .reader import Column, Table
 
 TIME = Column("t", "time", ("time", *(a for c, names in CLOCK_NAMES.items() for a in (c, *names))))
@@ -17,6 +18,7 @@ _CALENDAR: dict[str, tuple[Any, int]] = {
     **dict.fromkeys(("mo", "month"), ("M", 1)),
     **dict.fromkeys(("a", "y", "yr", "year"), ("Y", 1)),
 }
+_DAYS = {"h": 1 / 24, "D": 1, "M": 365.25 / 12, "Y": 365.25}
 
 
 def calendar_unit(time_unit: str) -> tuple[Any, int] | None:
@@ -29,6 +31,18 @@ def is_yearly(time_unit: str) -> bool:
 
 def are_years(t: Any) -> bool:
     return bool(1500 <= np.min(t) and np.max(t) <= 2500)
+
+
+def year_length(time_unit: str) -> float | None:
+    """In the model's unit of time, if that is a calendar's."""
+    unit = calendar_unit(time_unit)
+    return unit and _DAYS["Y"] / _DAYS[unit[0]] / unit[1]
+
+
+def usual_interval(times: Sequence[float] | np.ndarray) -> float:
+    """Between a table's rows, whatever gaps it has."""
+    steps = np.sort(np.diff(times))
+    return float(steps[(len(steps) - 1) // 2]) if len(steps) else 1.0
 
 
 def model_times(
@@ -62,6 +76,29 @@ def model_times(
     else:
         notes.append(f"Dates are counted from 1 January {origin}, which is t = 0.")
     return [zero + _since(origin, t, *unit) if t.dtype.kind == "M" else t for t in times], True
+
+
+def periods(table: Table, t: np.ndarray, time_unit: str) -> tuple[np.ndarray, bool]:
+    """How long each row lasts in the model's time `t`, and whether the table names its periods.
+
+    Otherwise a row lasts until the next, or for the usual interval where rows are missing.
+    """
+    unit, year, period = calendar_unit(time_unit), year_length(time_unit), table.period
+    dates = table.columns.get("t.date", table["t"])
+    if period and unit and year and dates.dtype.kind == "M":
+        if period in MONTHS_IN and unit[0] in "MY":
+            return np.full(len(t), year * MONTHS_IN[period] / 12), True
+        if period in MONTHS_IN:
+            ends = dates.astype("M8[M]") + np.timedelta64(MONTHS_IN[period], "M")
+        else:
+            ends = dates + np.timedelta64(7 if period == "week" else 1, "D")
+        origin = dates.min().astype("M8[Y]")
+        return _since(origin, ends.astype(dates.dtype), *unit) - _since(origin, dates, *unit), True
+    if period or (year in (None, 1) and are_years(t) and (t % 1 == 0).all()):
+        return np.ones(len(t)), True
+    distinct, places = np.unique(t, return_inverse=True)
+    usual, following = usual_interval(distinct), np.diff(distinct, append=np.inf)
+    return np.where(following < 1.25 * usual, following, usual)[places], False
 
 
 def _check_numbers(table: Table, time_unit: str, notes: list[str]) -> None:

@@ -24,7 +24,11 @@ def is_file(text: str) -> bool:
 class Reading:
     column: Annotated[
         list[str] | None,
-        _option("--column", "NAME=HEADER", "The file's header for a column. Repeatable."),
+        _option(
+            "--column",
+            "NAME=HEADER",
+            "The file's header for a column. Several for one name are added up.",
+        ),
     ] = None
     decimal: Annotated[
         str | None, _option("--decimal", "point|comma", "The decimal mark, if 1,234 is ambiguous.")
@@ -60,6 +64,10 @@ class Reading:
                     f"--where takes HEADER=VALUE, not '{item}'. For a range, write "
                     "HEADER=LOW:HIGH; either end may be left out."
                 )
-        columns, where = assignments(self.column, "--column"), assignments(self.where, "--where")
+        columns: dict[str, list[str]] = {}
+        for item in self.column or ():
+            ((name, header),) = assignments([item], "--column").items()
+            columns.setdefault(name, []).append(header)
+        where = assignments(self.where, "--where")
         plain = self.decimal, self.dates, self.encoding, self.sheet
         return TableOptions(columns, *plain, where, self.missing or ())

@@ -47,7 +47,7 @@ def verdict(below: Ending, above: Ending) -> str:
 
 
 def findings(likelihood: Likelihood, found: Estimation) -> list[str]:
-    parts = (_on_search, _on_structure, _on_intervals, _on_residuals)
+    parts = (_on_search, _on_structure, _on_intervals, _on_errors, _on_streaks)
     return [sentence for part in parts for sentence in part(likelihood, found)]
 
 
@@ -117,26 +117,33 @@ def _on_intervals(likelihood: Likelihood, found: Estimation) -> Iterator[str]:
                 yield f"The {side} limit of {label} depends on the bounds of {others}."
 
 
-def _on_residuals(likelihood: Likelihood, found: Estimation) -> Iterator[str]:
+def _on_errors(likelihood: Likelihood, found: Estimation) -> Iterator[str]:
     data = likelihood.observations
-    for series, name in enumerate(data.names):
-        rows = np.flatnonzero(data.series == series)
-        rows = rows[np.argsort(data.t[rows], kind="stable")]
-        scaled = (found.best.residuals / found.spread.sd)[rows]
-        left = len(rows) - found.spread.used[series]
-        exact = np.all(np.abs(found.best.residuals[rows]) <= 10 * likelihood.resolution[series])
-        if likelihood.given[series]:
-            if left >= 1 and stats.chi2.sf(scaled @ scaled, left) < 0.01:
-                yield (
-                    f"The residuals of {name} are {np.sqrt(scaled @ scaled / left):.2g} times the "
-                    "standard deviation given, so the intervals are too narrow. To estimate a "
-                    f"further error beside it, give {argument('extra_sd')}."
-                )
-        elif left < 2 and len(data.names) > 1:
+    squares = likelihood.by_group((found.best.residuals / found.spread.sd) ** 2)
+    freedom = likelihood.counts - found.spread.used
+    for name, given, total, left in zip(
+        data.groups, likelihood.given, squares, freedom, strict=True
+    ):
+        if given and left >= 1 and stats.chi2.sf(total, left) < 0.01:
+            yield (
+                f"The residuals of {name} are {np.sqrt(total / left):.2g} times the standard "
+                "deviation given, so the intervals are too narrow. To estimate a further error "
+                f"beside it, give {argument('extra_sd')}."
+            )
+        elif not given and left < 2 and len(data.groups) > 1:
             yield (
                 f"{name} has too few values to estimate its error, and may dominate the fit. "
                 f"Give its standard deviation ({argument('sd', name, 'VALUE')})."
             )
+
+
+def _on_streaks(likelihood: Likelihood, found: Estimation) -> Iterator[str]:
+    data, residuals = likelihood.observations, found.best.residuals
+    for series, name in enumerate(data.names):
+        rows = np.flatnonzero(data.series == series)
+        rows = rows[np.argsort(data.t[rows], kind="stable")]
+        scaled = (residuals / found.spread.sd)[rows]
+        exact = np.all(np.abs(residuals[rows]) <= 10 * likelihood.resolution[data.group[rows]])
         if len(rows) >= 8 and not exact:
             serial = scaled[1:] @ scaled[:-1] / (scaled @ scaled)
             if serial * np.sqrt(len(rows)) > stats.norm.ppf(0.975):

@@ -1,7 +1,7 @@
 """The likelihood of observations, and its maximum.
 
-Errors are independent, and normal on each series' own scale or on its logarithm. A series whose
-standard deviation is not given has one of its own, which is solved for and so is not searched.
+Errors are independent, and normal on each series' own scale or on its logarithm. A group of series
+whose standard deviation is not given has one of its own, which is solved for and not searched.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import brentq, least_squares
 
 from ...errors import ComputationError
-from ..data.observations import Observations
+from ...tables.observations.account import Observations
 from ..unknowns import Unknowns
 from .priors import Prior
 
@@ -62,21 +62,22 @@ class Likelihood:
     ) -> None:
         self.accuracy, self.priors = accuracy, priors
         self.predict, self.observations, self.unknowns = predict, observations, unknowns
-        self.logged = observations.lognormal[observations.series]
-        self.counts = np.bincount(observations.series)
-        self.given = np.isfinite(self.by_series(observations.sd))
+        self.logged = observations.logged
+        self.counts = np.bincount(observations.group)
+        self.given = np.isfinite(self.by_group(observations.sd))
         self.estimated = len(unknowns.labels) + int(np.sum(~self.given))  # deviations included
-        least = observations.sd * np.nan if observations.least_sd is None else observations.least_sd
-        self._least = np.where(np.isnan(observations.sd), least, np.nan)
-        # Where one deviation is estimated for a whole series, its squares add up to a constant.
+        self._least = np.where(np.isnan(observations.sd), observations.least_sd, np.nan)
+        # Where one deviation is estimated for a whole group, its squares add up to a constant.
         self._plain = np.isnan(observations.sd) & np.isnan(self._least)
-        self._widened = np.unique(observations.series[np.isfinite(self._least)]).tolist()
+        self._widened = np.unique(observations.group[np.isfinite(self._least)]).tolist()
         self.observed = np.log(observations.value, out=observations.value.copy(), where=self.logged)
-        size = np.sqrt(self.by_series(observations.value**2) / self.counts)
-        self.resolution = accuracy * np.where(observations.lognormal | (size == 0), 1, size)
+        size = np.sqrt(self.by_group(observations.value**2) / self.counts)
+        self.resolution = accuracy * np.where(
+            (self.by_group(self.logged) > 0) | (size == 0), 1, size
+        )
 
-    def by_series(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self.observations.series, values)
+    def by_group(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.observations.group, values)
 
     def at(self, x: np.ndarray) -> Point:
         (predicted, derived), (slopes, derived_slopes) = (
@@ -119,10 +120,10 @@ class Likelihood:
 
     def deviations(self, residuals: np.ndarray, used: np.ndarray | float = 0) -> np.ndarray:
         """Each observation's standard deviation, allowing for the degrees of freedom `used`."""
-        series = self.observations.series
-        squares = residuals**2 * (self.counts / (self.counts - used))[series]
-        variances = (self.by_series(squares) / self.counts + self.resolution**2)[series]
-        for rows in (series == i for i in self._widened):
+        group = self.observations.group
+        squares = residuals**2 * (self.counts / (self.counts - used))[group]
+        variances = (self.by_group(squares) / self.counts + self.resolution**2)[group]
+        for rows in (group == i for i in self._widened):
             known = self._least[rows] ** 2
             variances[rows] = known + _extra_variance(squares[rows], known)
         return np.where(np.isnan(self.observations.sd), np.sqrt(variances), self.observations.sd)

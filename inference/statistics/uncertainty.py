@@ -20,8 +20,8 @@ class Uncertainty:
 
     `root @ root.T` is the covariance, within the directions that the data determine. `inert`
     unknowns change no fitted value; those of each group in `inseparable` offset each other
-    exactly. `used` is the degrees of freedom that the fit takes from each series, and `freedom`
-    what is left to estimate standard deviations with (infinite if all were given).
+    exactly. `used` is the degrees of freedom that the fit takes from each group of series, and
+    `freedom` what is left to estimate standard deviations with (infinite if all were given).
     """
 
     root: np.ndarray
@@ -63,7 +63,7 @@ class Uncertainty:
 
 def uncertainty(likelihood: Likelihood, best: Point) -> Uncertainty:
     size = np.maximum(np.abs(best.x), likelihood.unknowns.typical)
-    resolution = likelihood.resolution[likelihood.observations.series]
+    resolution = likelihood.resolution[likelihood.observations.group]
     # Which directions are flat does not depend on the weights, so judge it with even ones.
     even = np.vstack(
         [best.jacobian / resolution[:, None], best.penalty_slopes / likelihood.accuracy]
@@ -74,7 +74,7 @@ def uncertainty(likelihood: Likelihood, best: Point) -> Uncertainty:
     rank = len(best.x) - flat.shape[1]
     fitted, _, _ = _decomposed(likelihood.standardised(best)[1] * ~inert, rank)
     leverage = np.sum(fitted[: len(best.residuals)] ** 2, axis=1)
-    used = np.minimum(likelihood.by_series(leverage), likelihood.counts - 1e-3)
+    used = np.minimum(likelihood.by_group(leverage), likelihood.counts - 1e-3)
     sd = likelihood.deviations(best.residuals, used)
     _, root, _ = _decomposed(best.weighted(1 / sd)[1] * ~inert, rank)
     norms = np.linalg.norm(even, axis=0)
@@ -128,7 +128,7 @@ def determined_products(
     if not np.allclose(powers, np.round(powers), atol=1e-3):
         return {}
     powers = np.round(powers)
-    resolution = likelihood.resolution[likelihood.observations.series]
+    resolution = likelihood.resolution[likelihood.observations.group]
     for direction in flat.T:
         moved = best.x.copy()
         moved[group] *= np.exp(direction / 2)

@@ -7,6 +7,7 @@ from scipy.interpolate import PchipInterpolator
 
 from ...inference.result import Fit
 from ...solvers.layout import base_name
+from ...tables.observations.account import INSTANT
 from ..style import COLOURS, panels, plain, short_label
 from ..tiling import legend_below, tiled
 from .status_figures import status_figures
@@ -31,7 +32,11 @@ def fitted_curves(result: Fit) -> Figure:
         rows = result.data.isel(observation=result["observed_series"].values == name)
         _curve(left, result, name)
         left.plot(rows["observed_t"], rows["observed"], "o", color="k", ms=3.5, label="observed")
-        left.set_ylabel(short_label(result.model, name))
+        timing = result["timing"].sel(series=name).item()
+        label = short_label(result.model, name)
+        left.set_ylabel(
+            label if timing == INSTANT else f"{timing} of {plain(name)}\nfrom that time"
+        )
         right.axhline(0, color=COLOURS[0], linewidth=1)
         right.plot(rows["observed_t"], rows["residual"], "o", color="k", ms=3.5)
         reach = max(3, 1.1 * float(abs(rows["residual"]).max()))

@@ -12,6 +12,7 @@ from ...inference.statistics.caveats import SAME_FIT
 from ...models.formats.toml_writing import to_toml
 from ...solvers.layout import base_name
 from ..terminal import percent, print_table, say
+from .columns import print_columns
 
 
 def tables(result: Fit) -> dict[str, Any]:
@@ -74,11 +75,14 @@ def record(result: Fit) -> dict[str, Any]:
     return {
         "estimates": result.table.to_dict("index"),
         "derived": result.derived.to_dict("index"),
-        "t_derived": float(result["observed_t"].max()),
+        "t_derived": result.settings["t_derived"],
+        "columns": result.settings["columns"],
         "draws": result.data.sizes.get("draw", 0),
         "status": status_shares(result),
         "mohns_rho": result.mohns_rho,
-        "series": result.data[["errors", "sd", "sd_given"]].to_dataframe().to_dict("index"),
+        "series": result.data[["errors", "sd", "sd_given", "timing"]]
+        .to_dataframe()
+        .to_dict("index"),
         "observations": result.data.sizes["observation"],
         "inseparable": result.inseparable,
         "aic": result.aic,
@@ -91,14 +95,17 @@ def summarise(result: Fit) -> None:
     settings, sizes = result.settings, result.data.sizes
     say(
         f"{result.model.name} fitted to {sizes['observation']} observations, "
-        f"from initial values at t = {settings['t_start']:g}\n"
+        f"from {'its steady state' if settings['steady_start'] else 'initial values'} at "
+        f"t = {settings['t_start']:g}\n"
     )
+    print_columns(result)
     _print_estimates(result, "", result.table)
     if len(result.derived):
-        _print_estimates(result, f"At t = {float(result['observed_t'].max()):g}", result.derived)
+        _print_estimates(result, f"At t = {settings['t_derived']:g}", result.derived)
     for name, text in settings["priors"].items():
         say(f"{name}: prior {text}")
-    for name, series in record(result)["series"].items():
+    every = result.data[["sd_group", "errors", "sd", "sd_given"]].to_dataframe()
+    for name, series in every.groupby("sd_group", sort=False).first().iterrows():
         scale = " of the logarithm" if series["errors"] == "lognormal" else ""
         source = "given" if series["sd_given"] else "estimated"
         say(f"{name}: {series['errors']} errors, {source} SD{scale} {series['sd']:.3g}")

@@ -52,10 +52,12 @@ def summarise(result: Projection) -> None:
     )
     now = float(result["stock"][0, :, 0].median())
     say(f"The stock, {settings['stock']}, has median {now:.4g}; {', and '.join(levels)}.\n")
-    header = ["option", "ever below\nthe limit", f"below it\nat {end}", f"collapsed\nat {end}"]
-    header += [f"at target\nat {end}", "mean\ncatch", "its mean\nchange"]
-    rows = []
-    for name, *row in _measures(result).itertuples():
-        catch = [float(f"{row[4]:.4g}"), percent(row[5])] if row[4:] else []
-        rows.append([name, *map(percent, row[:4]), *catch])
+    shares = {"risk": "ever below\nthe limit", "risk_in_worst_year": "below it in\nthe worst year"}
+    shares |= {"risk_at_end": f"below it\nat {end}", "collapsed": f"collapsed\nat {end}"}
+    shares |= {"rebuilt": f"at target\nat {end}"}
+    header, rows = ["option", *shares.values(), "mean\ncatch", "its mean\nchange"], []
+    for name, row in result.table.iterrows():
+        rows.append([name, *map(percent, row[list(shares)])])
+        if settings["yield"]:
+            rows[-1] += [float(f"{row['mean_catch']:.4g}"), percent(row["catch_variability"])]
     print_table("", header[: len(rows[0])], rows)

@@ -102,7 +102,7 @@ class Constraints:
     def _nearby(self, t: Array, y: Array, p: Array) -> Array:
         """The root that the guess in `y` lies close to. A distant one may be another branch."""
         guess = y[self.rows]
-        found = _newton(lambda z: self._residual(z, t, y, p), guess, _largest(y), limit=12)
+        found = damped_newton(lambda z: self._residual(z, t, y, p), guess, _largest(y), limit=12)
         leeway = 0.5 * _largest(found.first - guess) + 0.01 * _largest(guess) + 1e-6 * _largest(y)
         is_near = _largest(found.z - found.first) <= leeway
         return self._checked(found.z, found.converged & is_near, y)
@@ -113,7 +113,9 @@ class Constraints:
 
         def attempt(state: tuple[Any, Array]) -> tuple[Any, Array]:
             start = guess + jnp.asarray(_OFFSETS)[state[0]] * away
-            found = _newton(lambda z: self._residual(z, t, y, p), start, _largest(y), limit=200)
+            found = damped_newton(
+                lambda z: self._residual(z, t, y, p), start, _largest(y), limit=200
+            )
             return state[0] + 1, self._checked(found.z, found.converged, y)
 
         return lax.while_loop(
@@ -140,7 +142,9 @@ class _Iterate(NamedTuple):
     converged: Any
 
 
-def _newton(residual: Callable[[Array], Array], guess: Array, scale: Array, limit: int) -> _Iterate:
+def damped_newton(
+    residual: Callable[[Array], Array], guess: Array, scale: Array, limit: int
+) -> _Iterate:
     """Damped by Deuflhard's test, which does not depend on how the equations are scaled."""
 
     def iterate(old: _Iterate) -> _Iterate:

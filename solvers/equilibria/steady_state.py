@@ -30,7 +30,7 @@ from .filippov import filippov_system
 from .free_orbits import RestResidual
 from .long_run import lasting
 from .periodic_orbits import Jumps, StroboscopicResidual
-from .residuals import SET_ASIDE, MapResidual, SteadyResidual
+from .residuals import SET_ASIDE, MapResidual, ResidualArgs, SteadyResidual
 from .search import find_roots, polished
 
 
@@ -125,28 +125,10 @@ def steady_on_grid(model: Model) -> SteadyState:
     tallies = Tallies(model)
     residual = residual_of(tallies.core, tallies.jumps)
     residual = with_limits(residual, residual.args().p[None])
-    system, args = residual.system, residual.args()
-    nowhere = np.zeros(len(args.p))
-    for thorough in (False, True):
-        roots = find_roots(residual, args, nowhere, 0.0, (0.0, 0.0), thorough)
-        jacobians = residual.probe(roots.states, roots.values, nowhere, roots.args)[1]
-        spectra = list(map(residual.sorted_spectrum, jacobians[..., :-1], roots.states))
-        stable = [bool(((abs(s) - 1 if residual.discrete else s.real) < 0).all()) for s in spectra]
-        if any(stable):
-            break
-    if not spectra:
-        raise ComputationError(
-            f"No steady state of '{system.model.name}' was found. It may have none, or none that "
-            "is isolated. Simulate it to see where it goes."
-        )
-    distance = (abs(roots.states - args.start) / (abs(args.start) + roots.typical)).sum(1)
-    distance[0] *= thorough  # the first root is where the initial state leads
-    absent = residual.species.absent(roots.states != 0) @ residual.species.shares
-    absent = absent.round(6) * ~np.array(stable)
-    best = np.lexsort([distance, absent, np.logical_not(stable)])[0]
-    root = polished(residual, roots.states[best], 0.0, nowhere, roots.args)
-    jacobian = residual.probe(root[None], np.zeros(1), nowhere, roots.args)[1][0, :, :-1]
-    rows = residual.observe(root[None], np.zeros((0, len(nowhere))), roots.args)[0]
+    root, stable, args = settled_root(residual, residual.args())
+    system, nowhere = residual.system, np.zeros(len(args.p))
+    jacobian = residual.probe(root[None], np.zeros(1), nowhere, args)[1][0, :, :-1]
+    rows = residual.observe(root[None], np.zeros((0, len(nowhere))), args)[0]
     layout = output_layout(system.model)
     values, means = layout.unpack(rows[0]), layout.unpack(rows[-1])
 
@@ -157,4 +139,30 @@ def steady_on_grid(model: Model) -> SteadyState:
     gain = {name: plain(means[own]) for name, own in tallies.gains.items()}
     spectrum = residual.sorted_spectrum(jacobian, root)
     spectrum = spectrum[spectrum.imag != SET_ASIDE.imag]
-    return SteadyState(state, definitions, stable[best], spectrum, gain)
+    return SteadyState(state, definitions, stable, spectrum, gain)
+
+
+def settled_root(
+    residual: SteadyResidual, args: ResidualArgs
+) -> tuple[np.ndarray, bool, ResidualArgs]:
+    """The root that `steady_state` chooses, whether it is stable, and `args` with any totals."""
+    nowhere = np.zeros(len(args.p))
+    for thorough in (False, True):
+        roots = find_roots(residual, args, nowhere, 0.0, (0.0, 0.0), thorough)
+        jacobians = residual.probe(roots.states, roots.values, nowhere, roots.args)[1]
+        spectra = list(map(residual.sorted_spectrum, jacobians[..., :-1], roots.states))
+        stable = [bool(((abs(s) - 1 if residual.discrete else s.real) < 0).all()) for s in spectra]
+        if any(stable):
+            break
+    if not spectra:
+        raise ComputationError(
+            f"No steady state of '{residual.system.model.name}' was found. It may have none, or "
+            "none that is isolated. Simulate it to see where it goes."
+        )
+    distance = (abs(roots.states - args.start) / (abs(args.start) + roots.typical)).sum(1)
+    distance[0] *= thorough  # the first root is where the initial state leads
+    absent = residual.species.absent(roots.states != 0) @ residual.species.shares
+    absent = absent.round(6) * ~np.array(stable)
+    best = np.lexsort([distance, absent, np.logical_not(stable)])[0]
+    root = polished(residual, roots.states[best], 0.0, nowhere, roots.args)
+    return root, stable[best], roots.args

@@ -8,13 +8,21 @@ import xarray as xr
 
 from ...errors import ComputationError, InputError, argument, unknown, warn
 from ...solvers.result import noting
+from ...tables.cells import listed
 from ...tables.reader import Source, Table, TableOptions
+from ...tables.removals.order import CLOCKS, Timekeeper
+from ...tables.removals.passes import SITE
+from ...tables.removals.series import (
+    HALVES,
+    Series,
+    grouping_names,
+    month_range,
+    read_catches,
+    split,
+)
 from . import den_oever
-from .order import CLOCKS, Timekeeper
-from .passes import SITE
 from .regression import BY_PERIOD, ESTIMATES, OF_A_MODEL, STATISTICS, Fit, fit_depletion
 from .result import DepletionResult
-from .series import HALVES, Series, fault_in, grouping_names, month_range, read_catches, split
 
 if TYPE_CHECKING:
     from ...models.loading import ModelSource
@@ -189,13 +197,41 @@ def _fit(
     if method == "half-years":
         method = "leslie" if series.group["half"] == HALVES[0] else "boddeke"
     catch, effort = table["catch"][series.rows], table["effort"][series.rows]
-    if fault := fault_in(table, series.rows, method):
+    if fault := _fault_in(table, series.rows, method):
         fit = Fit({}, {}, fault, bad_input=True)
     elif isinstance(how, str):
         fit = fit_depletion(catch, effort, method, ricker, confidence)
     else:
         fit = how.fitted(catch, effort, confidence)
     return _Outcome(series, method, ricker, fit)
+
+
+def _fault_in(table: Table, rows: np.ndarray, method: str) -> str:
+    """Why these rows cannot be fitted, naming the first at fault; or nothing."""
+    catch, effort = table["catch"][rows], table["effort"][rows]
+    faults = {
+        "the catch is missing. Every later period depends on it, so fill it in": np.isnan(catch),
+        "the effort is missing. Fill it in": np.isnan(effort),
+        "the effort is zero, so there is no catch rate. Correct it, or remove the row if nobody "
+        "fished": effort == 0,
+        "the catch is zero, and DeLury's method takes the logarithm of the catch rate. Use "
+        f"{argument('method', 'leslie')}, or join this period to the next": (catch == 0)
+        & (method == "delury"),
+        "the catch or the effort is too extreme to compute with. Change its unit": (
+            (np.fmax(catch, effort) > 1e50) | (effort < 1e-50) | ((0 < catch) & (catch < 1e-50))
+        ),
+    }
+    for fault, where in faults.items():
+        if where.any():
+            first, *others = rows[where]
+            also = f" The same holds for row{'s' * (len(others) > 1)} {listed(table.rows[others])}."
+            return f"{table.where(first)}: {fault}." + also * bool(others)
+    if len(rows) < 3:
+        return (
+            f"{table.source}, row{'s' * (len(rows) > 1)} {listed(table.rows[rows])}: too few "
+            f"periods ({len(rows)}). A line and its error need at least 3."
+        )
+    return ""
 
 
 def _doubts(table: Table, outcome: _Outcome, confidence: float) -> list[str]:

@@ -4,16 +4,15 @@ import numpy as np
 import pytest
 
 from fishdyn import InputError, TableOptions, load_model, table_groups
-from fishdyn.inference.data.observations import read_data
 
 MODEL = load_model("surplus-production")
 YEARS = {"year": [2001, 2002, 2003, 2004]}
 CATCH, CPUE = {"catch": [5, 6, 7, 8]}, {"cpue": [2.0, 4.0, 5.0, 8.0]}
 
 
-def read(*tables, model=MODEL, sd=None, t_start=None, errors=None, indices=(), **options):
-    options = TableOptions(**options)
-    return read_data(model, list(tables), errors, sd, ["catch"], t_start, options, indices)
+@pytest.fixture
+def read(tables_read):
+    return lambda *tables, model=MODEL, **options: tables_read(model, list(tables), **options)
 
 
 @pytest.mark.parametrize(
@@ -29,14 +28,19 @@ def read(*tables, model=MODEL, sd=None, t_start=None, errors=None, indices=(), *
     ],
 )
 @pytest.mark.usefixtures("as_command")
-def test_a_history_with_holes_is_noted(table, t_start, start, note):
+def test_a_history_with_holes_is_noted(read, table, t_start, start, note):
     data = read(CATCH | CPUE | table, t_start=t_start)
     assert data.t_start == start and any(note in text for text in data.notes), data.notes
 
 
-def test_a_whole_history_needs_no_note():
+def test_a_whole_history_needs_no_note(read):
     assert read(YEARS | CATCH | CPUE).notes == []
-    assert read(YEARS | CPUE | {"yield": CATCH["catch"]}).forcings["catch"].values == [5, 6, 7, 8]
+    assert read(YEARS | CPUE | {"yield": CATCH["catch"]}).drivers["catch"].values.tolist() == [
+        5,
+        6,
+        7,
+        8,
+    ]
     assert "model's own 'F'" in read(YEARS | CATCH | CPUE | {"F": [0.1] * 4}).notes[0]
 
 
@@ -53,20 +57,22 @@ def test_a_whole_history_needs_no_note():
         ("cpue_sd", 0.3, "lognormal", [np.nan] * 4),
     ],
 )
-def test_columns_of_errors(header, values, errors, expected):
+def test_columns_of_errors(read, header, values, errors, expected):
     data = read(YEARS | CATCH | CPUE | {header: [values] * 4}, errors=errors)
     np.testing.assert_allclose(data.observations.sd, expected)
-    assert len(data.notes) == 1 and header in data.notes[0]
+    assert (data.uses[-1].role == "unused") == np.isnan(expected[0])
+    is_doubtful = errors == "lognormal" and header in ("SE", "cpue_sd")
+    assert [header in note for note in data.notes] == [True] * is_doubtful
 
 
 @pytest.mark.usefixtures("as_command")
-def test_the_advice_on_a_doubtful_deviation_works():
+def test_the_advice_on_a_doubtful_deviation_works(read):
     table = YEARS | CATCH | CPUE | {"cpue_sd": [0.3] * 4}
     assert "--column cpue.sdlog=cpue_sd" in read(table).notes[0]
     assert read(table, columns={"cpue.sdlog": "cpue_sd"}).observations.sd.tolist() == [0.3] * 4
 
 
-def test_each_index_gets_its_own_catchability_and_errors(tmp_path):
+def test_each_index_gets_its_own_catchability_and_errors(read, tmp_path):
     indices = {"date": ["2002-01-01", "2004-01-01"], "Spain LL": [1, 2], "2nd": [None, 3]}
     (tmp_path / "se.csv").write_text("year,Spain LL,2nd\n2004,0.2,0.3\n2002,0.1,\n")
     data = read(
@@ -91,7 +97,7 @@ def test_each_index_gets_its_own_catchability_and_errors(tmp_path):
         (["cpue", "acoustic", "eggs"], ["acoustic", "EGGS"], ["acoustic", "eggs"]),
     ],
 )
-def test_which_columns_are_indices(others, indices, expected):
+def test_which_columns_are_indices(read, others, indices, expected):
     table = YEARS | CATCH | {name: [i + 1.0] * 4 for i, name in enumerate(others)}
     seen = read(table, indices=indices).observations
     assert list(seen.names) == expected
@@ -112,18 +118,18 @@ def test_which_columns_are_indices(others, indices, expected):
     ],
 )
 @pytest.mark.usefixtures("as_command")
-def test_tables_that_would_be_misread_are_refused(tables, message):
+def test_tables_that_would_be_misread_are_refused(read, tables, message):
     with pytest.raises(InputError, match=message):
         read(*tables)
 
 
-def test_replicates_that_a_column_parts_are_pooled_with_a_note():
+def test_replicates_that_a_column_parts_are_pooled_with_a_note(read):
     table = {"year": [1, 1, 2, 2], "catch": [5, 5, 6, 6], "area": list("nsns")} | CPUE
     assert any("pooled as one stock" in note for note in read(table).notes)
     assert read(table, where={"area": "s"}).observations.value.tolist() == [4, 8]
 
 
-def test_each_group_reads_its_own_rows_of_every_table():
+def test_each_group_reads_its_own_rows_of_every_table(read):
     places = {"stock": ["a b", "A B", "a", "a", "c"], "area": ["c", "c", "b c", "b c", "d"]}
     years = places | {"year": [2001, 2002, 2001, 2002, 1990]}
     tables = [years | {"catch": [5, 6, 7, 8, 9]}, years | {"cpue": [1, 2, 3, 4, 5]}]

@@ -3,42 +3,39 @@ import pytest
 
 from fishdyn import InputError
 from fishdyn.analysis.inputs import Inputs
-from fishdyn.inference.data.observations import read_data
 from fishdyn.inference.unknowns import chosen_unknowns
 
 
-def read(model, table, errors="normal", sd=None, drivers=(), t_start=None):
-    return read_data(model, table, errors, sd, drivers, t_start, None)
-
-
 @pytest.mark.usefixtures("as_command")
-def test_gaps_repeats_deviations_and_other_columns(stock, tmp_path):
+def test_gaps_repeats_deviations_and_other_columns(tables_read, stock, tmp_path):
     path = tmp_path / "survey.csv"
     path.write_text(
         "Year;Index;index.sd;B;F;ship\n1992;1,5;0,1;;1;A\n1990;NA;;7;2;B\n1992;2,5;0,2;;1;A\n"
     )
-    data = read(stock, path, {"index": "log-normal"})
+    data = tables_read(stock, path, errors={"index": "log-normal"})
     seen = data.observations
-    assert seen.names == ("B", "index") and seen.lognormal.tolist() == [False, True]
+    assert seen.names == ("B", "index") and seen.logged.tolist() == [False, True, True]
     np.testing.assert_equal([seen.t, seen.value], [[1990, 1992, 1992], [7, 1.5, 2.5]])
     np.testing.assert_equal(seen.sd, [np.nan, 0.1, 0.2])
     assert data.t_start == 1990
     assert "--driver F" in " ".join(data.notes) and "ship" in " ".join(data.notes)
-    forcing = read(stock, path, drivers=["F"]).forcings["F"]
-    assert (forcing.times, forcing.values, forcing.interpolation) == ([1990, 1992], [2, 1], "step")
+    forcing = tables_read(stock, path, drivers=["F"]).model.parameters["F"].value
+    assert (forcing.times, forcing.values, forcing.interpolation) == ((1990, 1992), (2, 1), "step")
 
 
-def test_a_parameters_column_is_not_taken_for_a_state_in_another_case(stock):
+def test_a_parameters_column_is_not_taken_for_a_state_in_another_case(tables_read, stock):
     model = stock.edit(parameters={"b": 1})
-    assert read(model, {"t": [3], "b": [1], "index": [1]}).observations.names == ("index",)
+    assert tables_read(model, {"t": [3], "b": [1], "index": [1]}).observations.names == ("index",)
 
 
 @pytest.mark.parametrize(
     "unit, expected",
     [("days", [60, 366]), ("month", [2, 12]), ("yr", [60 / 366, 1]), ("week", [60 / 7, 366 / 7])],
 )
-def test_dates_become_the_models_time(stock, unit, expected):
-    data = read(stock.edit(time_unit=unit), {"date": ["2020-03-01", "2021-01-01"], "B": [1, 2]})
+def test_dates_become_the_models_time(tables_read, stock, unit, expected):
+    data = tables_read(
+        stock.edit(time_unit=unit), {"date": ["2020-03-01", "2021-01-01"], "B": [1, 2]}
+    )
     np.testing.assert_allclose(data.observations.t, expected)
     assert data.t_start == pytest.approx(expected[0])
 
@@ -61,9 +58,9 @@ def test_dates_become_the_models_time(stock, unit, expected):
     ],
 )
 @pytest.mark.usefixtures("as_command")
-def test_bad_tables(stock, table, options, message):
+def test_bad_tables(tables_read, stock, table, options, message):
     with pytest.raises(InputError, match=message):
-        read(stock, table, **options)
+        tables_read(stock, table, **options)
 
 
 def test_bounds_and_starts(stock, pulsed):

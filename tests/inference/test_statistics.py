@@ -5,7 +5,6 @@ import pytest
 from scipy import optimize, stats
 
 from fishdyn import ComputationError
-from fishdyn.inference.data.observations import Observations
 from fishdyn.inference.statistics.caveats import findings, verdicts
 from fishdyn.inference.statistics.derived import profile_end
 from fishdyn.inference.statistics.estimation import estimate_unknowns
@@ -13,9 +12,17 @@ from fishdyn.inference.statistics.likelihood import Likelihood
 from fishdyn.inference.statistics.priors import Prior
 from fishdyn.inference.unknowns import Unknowns
 from fishdyn.solvers.batches.executor import Pool
+from fishdyn.tables.observations.account import Measured, Observations
 
 T = np.arange(1.0, 13)
 NOISE = np.random.default_rng(3).normal(size=12)
+
+
+def observed(values, sd, series=0, log=False):
+    t = np.arange(len(values))
+    series, sd = np.broadcast_to(series, t.shape), np.broadcast_to(sd, t.shape)
+    measured = tuple(Measured(f"y{i}", log, "instant", f"y{i}") for i in range(series.max() + 1))
+    return Observations(measured, series, t, t, values, sd, sd * np.nan)
 
 
 def solved(curve, values, start, lower=0, upper=np.inf, log=False, sd=np.nan, series=0, starts=1):
@@ -24,12 +31,8 @@ def solved(curve, values, start, lower=0, upper=np.inf, log=False, sd=np.nan, se
         steps = [curve(*(x + 1e-100j * unit)).imag / 1e-100 for unit in np.eye(len(x))]
         return curve(*x), np.transpose(steps)
 
-    k, n = len(start), len(values)
-    series, start = np.broadcast_to(series, n), np.array(start, dtype=float)
-    names = tuple(f"y{i}" for i in range(series.max() + 1))
-    observations = Observations(
-        names, np.full(len(names), log), series, np.arange(n), values, np.broadcast_to(sd, n)
-    )
+    k, start = len(start), np.array(start, dtype=float)
+    observations = observed(values, sd, series, log)
     bounds = (np.broadcast_to(np.array(end, float), k) for end in (lower, upper))
     unknowns = Unknowns(tuple("abcd"[:k]), np.arange(k), start, *bounds, np.abs(start))
     likelihood = Likelihood(predict, observations, unknowns, 1e-6)
@@ -143,7 +146,7 @@ def line(values, sd=np.nan, priors=(), extra=False, derived=lambda a, b: a / b):
         slopes = [derived(*(x + 1e-100j * unit)).imag / 1e-100 for unit in np.eye(2)]
         return np.append(x[0] + x[1] * T, derived(*x)), np.vstack([np.c_[T**0, T], slopes])
 
-    seen = Observations(("y",), np.array([False]), 0 * T.astype(int), T, values, sd + 0 * T)
+    seen = observed(values, sd)
     free = np.full(2, np.inf)
     unknowns = Unknowns(("a", "b"), np.arange(2), np.ones(2), -free, free, np.ones(2))
     seen = seen.with_extra_error() if extra else seen

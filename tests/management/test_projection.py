@@ -37,6 +37,7 @@ def test_every_draw_and_measure_against_a_plain_loop(projected, assessed, albaco
         changes = abs(np.diff(catch, axis=0)).mean(axis=0) / np.maximum(catch.mean(axis=0), 1e-99)
         outcomes = (stock[1:] < K / 4).any(axis=0), stock[-1] < K / 4, stock[-1] < K / 2000
         expected = [np.mean(x) for x in (*outcomes, stock[-1] >= K / 2, catch, changes)]
+        expected.append((stock[1:] < K / 4).mean(axis=1).max())
         np.testing.assert_allclose(projected.table.iloc[i], expected, atol=1e-8)
     assert 0.5 < projected.table["collapsed"]["catch=18"] < 1
 
@@ -159,3 +160,34 @@ def test_a_fit_of_the_first_release_can_be_projected(tmp_path):
         [final[name] for name in fitted.model.states]
     )
     assert np.ptp(result["stock"][0, :, -1].values) > 0
+
+
+def test_risk_and_noise_do_not_depend_on_how_often_a_constant_catch_is_decided(assessed):
+    asked = {"catches": [12, 16], "process_sd": 0.15}
+    yearly, seldom = (fd.project(assessed, 2010, every=every, **asked) for every in (1, 5))
+    assert seldom["stock"].equals(yearly["stock"])
+    risks = seldom.table[["risk_at_end", "risk_in_worst_year", "risk"]]
+    assert risks.equals(yearly.table[risks.columns])
+    assert (np.diff(risks.loc["catch=12"]) > 0).all()
+
+
+def test_a_rule_is_applied_only_when_it_is_due(assessed):
+    result = fd.project(assessed, 1999, F=[0.1], every=4)
+    seen = result["stock"].values[0][:, [0, 0, 0, 0, 4, 4, 4, 4, 8]]
+    np.testing.assert_allclose(result["catch"].values[0, :, :-1], 0.1 * seen)
+
+
+def test_a_rule_that_is_no_number_is_no_collapse(assessed):
+    with pytest.raises(fd.ComputationError, match="'mine' gives no number for 'catch'"):
+        fd.project(assessed, 1995, rules={"mine": "sqrt(-B)"})
+
+
+@pytest.mark.slow
+def test_a_dip_within_the_year_counts(pulsed):
+    """W settles at 24.7 after each year's recruits, and has fallen to 12.7 before them."""
+    fitted = fd.fit(pulsed, {"t": [20, 21, 22], "W": [24.7, 24.8, 24.7]}, estimate=["R"], starts=1)
+    for limit, risk in ((12, 0), (14, 1)):
+        table = fd.project(fitted, 25, stock="W", limit=limit, samples=0).table
+        assert table[["risk", "risk_in_worst_year", "risk_at_end"]].values.tolist() == [
+            [risk, risk, 0]
+        ]

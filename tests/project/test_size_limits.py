@@ -54,7 +54,7 @@ def test_the_table_gives_the_code_s_limits_in_order():
         refused(fd.fit, {}, samples=HUGE),
         constants("inference.saved_sample", "MAX_DRAWS"),
         constants("management.options", "MAX_OPTIONS"),
-        constants("management.projecting", "MAX_DECISIONS"),
+        constants("management.timetable", "MAX_DECISIONS"),
         constants("management.projecting", "MAX_VALUES"),
         constants("studies.shrimp.study", "_MAX_YEARS"),
         constants("studies.shrimp.study", "_MAX_REPLICATES"),

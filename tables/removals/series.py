@@ -8,26 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, argument
-from ...tables.cells import listed
-from ...tables.clocks import CLOCK_NAMES
-from ...tables.dates import is_date, month_named
-from ...tables.headers import CATCH_NAMES, folded
-from ...tables.reader import Column, Sheet, Source, Table, TableOptions, open_table
-from ...tables.selection import label
+from ..cells import listed
+from ..clocks import CLOCK_NAMES
+from ..dates import is_date, month_named
+from ..headers import CATCH_NAMES, EFFORTS, folded
+from ..reader import Column, Sheet, Source, Table, TableOptions, open_table
+from ..selection import label
 from .order import CLOCKS
 from .passes import by_pass, pass_columns
 
-_CATCH = Column("catch", aliases=CATCH_NAMES, gaps=True, minimum=0)
-_EFFORT = Column(
-    "effort",
-    aliases=(
-        *("fishing effort", "total effort", "fishing days", "number of fishing days"),
-        *("days fished", "days at sea", "fishing hours", "hours fished", "trap nights", "f", "E"),
-        *("inspanning", "visdagen", "aufwand", "esfuerzo"),
-    ),
-    gaps=True,
-    minimum=0,
-)
+_CATCH = Column("catch", aliases=CATCH_NAMES, gaps=True, minimum=0, amount=True)
+_EFFORT = Column("effort", aliases=EFFORTS, gaps=True, minimum=0, amount=True)
 _CLOCK_ALIASES = CLOCK_NAMES | {"period": ("pass", "occasion", "periode", "période")}
 HALVES = ("Jan-Jun", "Jul-Dec")
 
@@ -140,34 +131,6 @@ def split(
         Series({name: values[own[0]] for name, values in labels.items()}, np.array(own))
         for own in members.values()
     ]
-
-
-def fault_in(table: Table, rows: np.ndarray, method: str) -> str:
-    """Why these rows cannot be fitted, naming the first at fault; or nothing."""
-    catch, effort = table["catch"][rows], table["effort"][rows]
-    faults = {
-        "the catch is missing. Every later period depends on it, so fill it in": np.isnan(catch),
-        "the effort is missing. Fill it in": np.isnan(effort),
-        "the effort is zero, so there is no catch rate. Correct it, or remove the row if nobody "
-        "fished": effort == 0,
-        "the catch is zero, and DeLury's method takes the logarithm of the catch rate. Use "
-        f"{argument('method', 'leslie')}, or join this period to the next": (catch == 0)
-        & (method == "delury"),
-        "the catch or the effort is too extreme to compute with. Change its unit": (
-            (np.fmax(catch, effort) > 1e50) | (effort < 1e-50) | ((0 < catch) & (catch < 1e-50))
-        ),
-    }
-    for fault, where in faults.items():
-        if where.any():
-            first, *others = rows[where]
-            also = f" The same holds for row{'s' * (len(others) > 1)} {listed(table.rows[others])}."
-            return f"{table.where(first)}: {fault}." + also * bool(others)
-    if len(rows) < 3:
-        return (
-            f"{table.source}, row{'s' * (len(rows) > 1)} {listed(table.rows[rows])}: too few "
-            f"periods ({len(rows)}). A line and its error need at least 3."
-        )
-    return ""
 
 
 def _labels(table: Table, name: str, date_order: str | None) -> np.ndarray:

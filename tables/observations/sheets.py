@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, argument
-from ...tables.cells import each, is_gap, listed, quoted
-from ...tables.headers import folded
-from ...tables.numbers import is_number
-from ...tables.reader import Column, Sheet, Source, Table, TableOptions, open_table
-from ...tables.selection import headed, label
-from ...tables.times import TIME
+from ..cells import each, is_gap, listed, quoted
+from ..headers import folded
+from ..numbers import is_number
+from ..options import headers_for
+from ..reader import Column, Sheet, Source, Table, TableOptions, open_table
+from ..selection import headed, label
+from .own_times import ANY_TIME
+from .series import INDEX, Block
 
 Sources = Source | Sequence[Source]
 _STOCK = re.compile(r"(stock|species|spp?|population|taxon|assess(ment)?)(id|code|name|key|long)?")
@@ -25,13 +27,21 @@ def opened(given: Sources, columns: Sequence[Column], options: TableOptions) -> 
     if not sources:
         raise InputError("Give at least one table of observations.")
     sheets = [open_table(source, columns, options, len(sources) > 1) for source in sources]
-    chosen = {header for sheet in sheets for header in sheet.options.columns.values()}
-    chosen |= {header for sheet in sheets for header in sheet.options.where}
-    for header in {*options.columns.values(), *options.where} - chosen:
-        raise InputError(
-            f"No table has a column {quoted(header)}. The headers are {_headers(sheets)}."
-        )
+    for header in _chosen(options).difference(*(_chosen(sheet.options) for sheet in sheets)):
+        raise no_such_column(header, sheets)
     return sheets
+
+
+def _chosen(options: TableOptions) -> set[str]:
+    return {header for name in options.columns for header in headers_for(options, name)} | {
+        *options.where
+    }
+
+
+def no_such_column(header: str, sheets: list[Sheet]) -> InputError:
+    return InputError(
+        f"No table has a column {quoted(header)}. The headers are {_headers(sheets)}."
+    )
 
 
 def table_groups(
@@ -53,7 +63,7 @@ def table_groups(
         raise InputError(f"Give the header of at least one column to group by, not {by!r}.")
     others = {k: v for k, v in options.where.items() if folded(k) not in map(folded, headers)}
     groups: dict[str, TableOptions] = {}
-    for values in _combinations(opened(data, [TIME], options.only([TIME])), headers):
+    for values in _combinations(opened(data, [ANY_TIME], options.only([ANY_TIME])), headers):
         name = " ".join(values)
         while name in groups:  # as "a b" with "c", after "a" with "b c"
             name += "_"
@@ -103,8 +113,11 @@ def _parting_column(sheet: Sheet, table: Table, t: np.ndarray) -> tuple[str, lis
     return None
 
 
-def check_one_stock(sheet: Sheet, table: Table, t: np.ndarray, notes: list[str]) -> None:
-    if (found := _parting_column(sheet, table, t)) is None:
+def check_one_stock(block: Block, t: np.ndarray, notes: list[str]) -> None:
+    table = block.table
+    # Rows that known labels tell apart are no repeats.
+    rows = pd.MultiIndex.from_arrays([t, *(table[key] for key in block.plan.groups)])
+    if (found := _parting_column(block.plan.sheet, table, rows.factorize()[0])) is None:
         return
     header, names = found
     what = f"{table.source}: the rows differ in {quoted(header)} ({listed(map(quoted, names), 4)})"
@@ -114,4 +127,6 @@ def check_one_stock(sheet: Sheet, table: Table, t: np.ndarray, notes: list[str])
     )
     if _STOCK.fullmatch(folded(header)):
         raise InputError(f"{what}, and cannot be fitted as one stock. {advice}")
+    if any(block.plan.quantities[key].role == INDEX for key in block.keys):
+        advice += f" If they are fleets of one stock, give {argument('columns', 'fleet', header)}."
     notes.append(f"{what}, and are pooled as one stock. {advice}")

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...errors import InputError, argument
-from ...tables.cells import listed
-from ...tables.headers import folded, without_unit
-from ...tables.reader import Column, Sheet, Table
-from ...tables.selection import label
+from ..cells import listed
+from ..headers import folded, without_unit
+from ..reader import Column, Sheet, Table
+from ..selection import label
 
 SITE = "site of the passes"
 _NUMBERED = re.compile(r"(\D*?)(\d\d?)(?:st|nd|rd|th)?(\D*)")

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, argument
-from ...tables.cells import CellError
-from ...tables.dates import month_named, possible_dates
-from ...tables.reader import Table
+from ..cells import CellError
+from ..dates import month_named, possible_dates
+from ..reader import Table
 
 # The columns that can tell the time, from coarse to fine.
 CLOCKS = ("year", "month", "week", "day", "date", "period")

@@ -1,1 +1,0 @@
-"""From users' tables to the observations and drivers of a fit."""

@@ -1,0 +1,149 @@
+"""A run that starts where the model settles, if all stays as it is at the start.
+
+The steady state is found anew for each set of estimates. Its derivatives follow from the implicit
+function theorem.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import jax
+import numpy as np
+import sympy as sp
+
+from ...analysis.inputs import Inputs
+from ...errors import ComputationError, InputError, argument
+from ...models.declarations import Event
+from ...models.functions import t
+from ...models.model import Model, start_time
+from ...models.rules import Rule, rewritten
+from ...models.structure.calendar import Calendar
+from ...models.structure.outline import structure
+from ...models.structure.tallies import Tallies
+from ...solvers.compiling.compiler import Scope
+from ...solvers.compiling.system import System
+from ...solvers.equilibria.periodic_orbits import StroboscopicResidual
+from ...solvers.equilibria.steady_state import residual_of, settled_root, with_limits
+from ...solvers.integration.flow import Flow
+from ...solvers.integration.settings import Settings
+from ...solvers.integration.trajectory import Trajectory
+from ..fishery import one_off_tables
+
+
+def after_opening_pulses(model: Model) -> Model:
+    """A steady state is that after any pulse at its time, so the run must not repeat the pulse."""
+    if model.populations or structure(model).has_triggers:
+        what = "a structured population" if model.populations else "`when` events"
+        raise InputError(
+            f"{argument('steady_start')} cannot follow a model with {what}. Start the run well "
+            f"before the data instead, with {argument('t_start')}."
+        )
+    calendar, events = System(model).calendar, []
+    for event in model.events:
+        counts = _pulses_by_start(calendar, event)
+        firsts = [f + int(n + 1) * event.every if n % 1 == 0 <= n else f for f, n in counts.items()]
+        events.append(replace(event, first=tuple(firsts)))
+    return model.edit(events=events) if events != list(model.events) else model
+
+
+def _pulses_by_start(calendar: Calendar, event: Event) -> dict[sp.Expr, float]:
+    """For each series of an event's pulses, how many intervals its first lies before the start."""
+    waits = {first: calendar.start - calendar.number(first) for first in event.first}
+    return {first: round(wait / calendar.number(event.every), 9) for first, wait in waits.items()}
+
+
+@dataclass(frozen=True)
+class SteadyStart:
+    """It sets the initial values with these `labels`. Endless tallies keep their own."""
+
+    inputs: Inputs
+
+    @property
+    def labels(self) -> list[str]:
+        return _settling(self.inputs.model).system.states.labels
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        return np.flatnonzero(np.isin(self.inputs.labels, self.labels))
+
+    def at(self, values: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The states at these inputs, and their derivatives along each direction."""
+        own, (targets, sources) = _settling(self.inputs.model), self._shared
+        p, along = own.args.p.copy(), np.zeros((len(directions), len(own.args.p)))
+        p[targets], along[:, targets] = values[sources], directions[:, sources]
+        return own.solved(p, along)
+
+    @cached_property
+    def _shared(self) -> tuple[np.ndarray, np.ndarray]:
+        """The places of the parameters in the settling model, and among the inputs."""
+        own = _settling(self.inputs.model).system.parameters.labels
+        return np.intersect1d(own, self.inputs.labels, return_indices=True)[1:]
+
+
+class _Settling:
+    """The model as it stands at its start, for ever."""
+
+    def __init__(self, model: Model) -> None:
+        tallies = Tallies(_frozen(model))
+        plain = residual_of(tallies.core, tallies.jumps)
+        self.system, self.residual = plain.system, with_limits(plain, plain.args().p[None])
+        self.args = self.residual.args()
+
+    def solved(self, p: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        system, residual, start = self.system, self.residual, self.args.start.copy()
+        n, m = system.states.size, system.parameters.size
+        start[:n] = system.initial_state(start[:n], p[:m])
+        root, stable, args = settled_root(residual, self.args._replace(p=p, start=start))
+        if not stable:
+            raise ComputationError("The model has no stable steady state to start from.")
+        # A row that marks a parameter gives the derivative by it, at the value that it has.
+        jacobians = [
+            residual.probe(root[None], np.array([row @ p]), row, args)[1][0] for row in along
+        ]
+        pulls = np.column_stack([jacobian[:, -1] for jacobian in jacobians])
+        try:
+            slopes = -np.linalg.solve(jacobians[0][:, :-1], pulls).T
+        except np.linalg.LinAlgError:
+            raise ComputationError("The steady state to start from is not isolated.") from None
+        if not isinstance(residual, StroboscopicResidual):
+            return root[:n], slopes[:, :n]
+        # An orbit starts on a pulse, and must be followed to the season of the run's start.
+        flow = Flow(system, Settings(rtol=args.rtol, solver=residual.solver))
+        wait = round((start_time(system.model) - residual.origin) / residual.period, 9) % 1
+        times = residual.origin + residual.period * np.array([0, wait])
+        return flow.checked(flow.apply(_carried, root, p, times, slopes, along)).values
+
+
+_settling = lru_cache(maxsize=8)(_Settling)
+
+
+def _carried(flow: Flow, y: Any, p: Any, times: Any, slopes: Any, along: Any) -> Trajectory:
+    def end(y: Any, p: Any) -> tuple[Any, Trajectory]:
+        run = flow.advance(y, p, times[0], times[1], fire=False)
+        return run.y, run.keeping(None)
+
+    moved = jax.vmap(lambda *d: jax.jvp(end, (y, p), d, has_aux=True), out_axes=(None, 0, None))
+    state, changes, run = moved(slopes, along)
+    return run.keeping((state, changes))
+
+
+def _frozen(model: Model) -> Model:
+    """Tables keep their values at the start, and what happens only later never does."""
+    calendar, start, events = System(model).calendar, start_time(model), []
+    now = Scope(model, {"t": start})
+    tables = {name: float(now.value(sp.Symbol(name))) for name in one_off_tables(model)}
+    for event in model.events:
+        counts = _pulses_by_start(calendar, event).items()
+        # The orbit is then solved for next to the start, with the equations of that time.
+        if firsts := tuple(f + math.ceil(n) * event.every for f, n in counts if n >= -1):
+            events.append(replace(event, first=firsts))
+    model = model.with_values(tables).edit(events=events)
+    if model.period is not None:
+        return model
+
+    def at_start(rule: Rule) -> sp.Basic:
+        return rule.expression.xreplace({t: sp.Float(start)})
+
+    return model.edit(**rewritten(model, at_start))

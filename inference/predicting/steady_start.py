@@ -6,10 +6,11 @@ function theorem.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import sympy as sp
 
@@ -23,9 +24,12 @@ from ...models.structure.calendar import Calendar
 from ...models.structure.outline import structure
 from ...models.structure.tallies import Tallies
 from ...solvers.compiling.compiler import Scope
+from ...solvers.compiling.programs import program
 from ...solvers.compiling.system import System
 from ...solvers.equilibria.periodic_orbits import StroboscopicResidual
-from ...solvers.equilibria.steady_state import residual_of, settled_root, with_limits
+from ...solvers.equilibria.residuals import ResidualArgs, SteadyResidual, linearised
+from ...solvers.equilibria.search import Roots, find_roots, roots_from_start
+from ...solvers.equilibria.steady_state import residual_of, with_limits
 from ...solvers.integration.flow import Flow
 from ...solvers.integration.settings import Settings
 from ...solvers.integration.trajectory import Trajectory
@@ -90,33 +94,56 @@ class _Settling:
         plain = residual_of(tallies.core, tallies.jumps)
         self.system, self.residual = plain.system, with_limits(plain, plain.args().p[None])
         self.args = self.residual.args()
+        self._is_closed = len(self._searched(self.args).args.laws) > 0
+
+    def _searched(self, args: ResidualArgs) -> Roots:
+        return find_roots(self.residual, args, np.zeros(len(args.p)), 0.0, (0.0, 0.0), False)
+
+    def _stable(self, args: ResidualArgs, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The root, and its derivatives."""
+        residual, n = self.residual, self.residual.size
+        if self._is_closed:  # what it conserves may depend on the estimates
+            found = self._searched(args)
+            roots, args = found.states, found.args
+        else:
+            roots = roots_from_start(residual, args)
+        linear = program(("steady start", residual.key), lambda: partial(_linear, residual))
+        for root in roots:
+            defect, slopes = jax.device_get(linear(root, along, args))
+            spectrum = residual.sorted_spectrum(slopes[:, :n], root)
+            if ((abs(spectrum) - 1 if residual.discrete else spectrum.real) < 0).all():
+                steps = np.linalg.solve(slopes[:, :n], np.column_stack([defect, slopes[:, n:]]))
+                root = root - steps[:, 0]
+                root[residual.nonnegative & (root < 0)] = 0
+                return root, -steps[:, 1:].T
+        raise ComputationError("The initial values lead to no stable steady state to start from.")
 
     def solved(self, p: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         system, residual, start = self.system, self.residual, self.args.start.copy()
-        n, m = system.states.size, system.parameters.size
-        start[:n] = system.initial_state(start[:n], p[:m])
-        root, stable, args = settled_root(residual, self.args._replace(p=p, start=start))
-        if not stable:
-            raise ComputationError("The model has no stable steady state to start from.")
-        # A row that marks a parameter gives the derivative by it, at the value that it has.
-        jacobians = [
-            residual.probe(root[None], np.array([row @ p]), row, args)[1][0] for row in along
-        ]
-        pulls = np.column_stack([jacobian[:, -1] for jacobian in jacobians])
-        try:
-            slopes = -np.linalg.solve(jacobians[0][:, :-1], pulls).T
-        except np.linalg.LinAlgError:
-            raise ComputationError("The steady state to start from is not isolated.") from None
+        n = system.states.size
+        initial = program(("initial state", system.key), lambda: system.initial_state)
+        start[:n] = initial(start[:n], p[: system.parameters.size], start_time(system.model))
+        root, slopes = self._stable(self.args._replace(p=p, start=start), along)
         if not isinstance(residual, StroboscopicResidual):
             return root[:n], slopes[:, :n]
         # An orbit starts on a pulse, and must be followed to the season of the run's start.
-        flow = Flow(system, Settings(rtol=args.rtol, solver=residual.solver))
+        flow = Flow(system, Settings(rtol=self.args.rtol, solver=residual.solver))
         wait = round((start_time(system.model) - residual.origin) / residual.period, 9) % 1
         times = residual.origin + residual.period * np.array([0, wait])
         return flow.checked(flow.apply(_carried, root, p, times, slopes, along)).values
 
 
 _settling = lru_cache(maxsize=8)(_Settling)
+
+
+def _linear(residual: SteadyResidual, u: Any, along: Any, args: ResidualArgs) -> tuple[Any, Any]:
+    """The residual, and its derivatives by the states and then along each direction."""
+
+    def defect(v: Any) -> Any:
+        return residual(v[: len(u)], args._replace(p=args.p + v[len(u) :] @ along))
+
+    nonnegative = np.pad(residual.nonnegative, (0, len(along)))
+    return linearised(defect, jnp.pad(u, (0, len(along))), nonnegative)[:2]
 
 
 def _carried(flow: Flow, y: Any, p: Any, times: Any, slopes: Any, along: Any) -> Trajectory:

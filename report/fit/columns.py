@@ -35,7 +35,7 @@ def print_columns(result: Fit) -> None:
     for use in uses:
         # Whichever stroke parts a path, its last part is enough here.
         table = PureWindowsPath(use["table"].strip("'")).name
-        meaning = _ROLES[use["role"]].format(listed(use["of"], 3))
+        meaning = _ROLES[use["role"]].format(_served(use))
         if use["role"] == "time" and all(
             other["of"] == use["of"]
             for other in uses
@@ -48,6 +48,12 @@ def print_columns(result: Fit) -> None:
         shown[_MOST_ROWS - 1 :] = [["", "...", f"and {len(shown) - _MOST_ROWS + 1} more", ""]]
     first = int(len({use["table"] for use in uses}) == 1)
     print_table("", ("table", "column", "taken as", "values")[first:], [r[first:] for r in shown])
+
+
+def _served(use: Mapping[str, Any]) -> str:
+    """A table of errors has its series' own headers, and needs only one row."""
+    is_alike = use["role"] in ("sdlog", "se") and use["of"] == [use["column"]]
+    return "each series of that name" if is_alike else listed(use["of"], 3)
 
 
 def _extent(result: Fit, use: Mapping[str, Any]) -> str:

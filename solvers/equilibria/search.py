@@ -57,9 +57,7 @@ def find_roots(
         return residual.iterate(starts, values, direction, rough, declared, count)
 
     own = np.tile(args.start, residual.nodes) if guess is None else guess
-    first = Iterate.at(np.array([own, own]), np.array([True, False]))
-    patience = _ITERATIONS if residual.uses_shooting else _SETTLING_ITERATIONS
-    found = [_solve(residual, iterate, first, np.full(2, value), patience)]
+    found = [_from_one_start(residual, iterate, own, value)]
     if near is not None:
         found.append(_solve(residual, iterate, Iterate.at(near[:, :-1]), near[:, -1], 12))
     if thorough or not any(len(states) for states, _ in found):
@@ -80,6 +78,25 @@ def find_roots(
         states[0] = polished(residual, states[0], values[0], direction, args)
     typical = _typical_sizes(residual, states, declared, thorough or near is not None)
     return Roots(states, values, typical, args)
+
+
+def roots_from_start(residual: SteadyResidual, args: ResidualArgs) -> np.ndarray:
+    """Only those that the initial state leads to, for a caller that cannot afford a search."""
+    sizes, nowhere = _declared_sizes(residual, args), np.zeros(len(args.p))
+
+    def iterate(starts: Iterate, values: np.ndarray, count: int) -> Any:
+        return residual.iterate(starts, values, nowhere, args, sizes, count)
+
+    return _from_one_start(residual, iterate, args.start, 0.0)[0]
+
+
+def _from_one_start(
+    residual: SteadyResidual, iterate: Iteration, start: np.ndarray, value: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """First where it settles, and then where Newton's method takes it."""
+    both = Iterate.at(np.array([start, start]), np.array([True, False]))
+    patience = _ITERATIONS if residual.uses_shooting else _SETTLING_ITERATIONS
+    return _solve(residual, iterate, both, np.full(2, value), patience)
 
 
 def polished(

@@ -30,7 +30,7 @@ from .filippov import filippov_system
 from .free_orbits import RestResidual
 from .long_run import lasting
 from .periodic_orbits import Jumps, StroboscopicResidual
-from .residuals import SET_ASIDE, MapResidual, ResidualArgs, SteadyResidual
+from .residuals import SET_ASIDE, MapResidual, SteadyResidual
 from .search import find_roots, polished
 
 
@@ -125,27 +125,7 @@ def steady_on_grid(model: Model) -> SteadyState:
     tallies = Tallies(model)
     residual = residual_of(tallies.core, tallies.jumps)
     residual = with_limits(residual, residual.args().p[None])
-    root, stable, args = settled_root(residual, residual.args())
-    system, nowhere = residual.system, np.zeros(len(args.p))
-    jacobian = residual.probe(root[None], np.zeros(1), nowhere, args)[1][0, :, :-1]
-    rows = residual.observe(root[None], np.zeros((0, len(nowhere))), args)[0]
-    layout = output_layout(system.model)
-    values, means = layout.unpack(rows[0]), layout.unpack(rows[-1])
-
-    state, definitions = (
-        {name: plain(values.get(name, np.full(model.shape(name), np.nan))) for name in names}
-        for names in (model.states, model.definitions)
-    )
-    gain = {name: plain(means[own]) for name, own in tallies.gains.items()}
-    spectrum = residual.sorted_spectrum(jacobian, root)
-    spectrum = spectrum[spectrum.imag != SET_ASIDE.imag]
-    return SteadyState(state, definitions, stable, spectrum, gain)
-
-
-def settled_root(
-    residual: SteadyResidual, args: ResidualArgs
-) -> tuple[np.ndarray, bool, ResidualArgs]:
-    """The root that `steady_state` chooses, whether it is stable, and `args` with any totals."""
+    system, args = residual.system, residual.args()
     nowhere = np.zeros(len(args.p))
     for thorough in (False, True):
         roots = find_roots(residual, args, nowhere, 0.0, (0.0, 0.0), thorough)
@@ -156,8 +136,8 @@ def settled_root(
             break
     if not spectra:
         raise ComputationError(
-            f"No steady state of '{residual.system.model.name}' was found. It may have none, or "
-            "none that is isolated. Simulate it to see where it goes."
+            f"No steady state of '{system.model.name}' was found. It may have none, or none that "
+            "is isolated. Simulate it to see where it goes."
         )
     distance = (abs(roots.states - args.start) / (abs(args.start) + roots.typical)).sum(1)
     distance[0] *= thorough  # the first root is where the initial state leads
@@ -165,4 +145,16 @@ def settled_root(
     absent = absent.round(6) * ~np.array(stable)
     best = np.lexsort([distance, absent, np.logical_not(stable)])[0]
     root = polished(residual, roots.states[best], 0.0, nowhere, roots.args)
-    return root, stable[best], roots.args
+    jacobian = residual.probe(root[None], np.zeros(1), nowhere, roots.args)[1][0, :, :-1]
+    rows = residual.observe(root[None], np.zeros((0, len(nowhere))), roots.args)[0]
+    layout = output_layout(system.model)
+    values, means = layout.unpack(rows[0]), layout.unpack(rows[-1])
+
+    state, definitions = (
+        {name: plain(values.get(name, np.full(model.shape(name), np.nan))) for name in names}
+        for names in (model.states, model.definitions)
+    )
+    gain = {name: plain(means[own]) for name, own in tallies.gains.items()}
+    spectrum = residual.sorted_spectrum(jacobian, root)
+    spectrum = spectrum[spectrum.imag != SET_ASIDE.imag]
+    return SteadyState(state, definitions, stable[best], spectrum, gain)

@@ -120,6 +120,7 @@ def test_tanks_share_their_parameters_and_their_error(biomass):
     np.testing.assert_allclose(result["standard_error"], covariance.diagonal() ** 0.5, rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # SciPy tries stocks that the catch empties
 def test_a_start_from_the_steady_state_under_the_first_catch(albacore, schaefer):
     def course(r, K):
         first = K / 2 * (1 + np.sqrt(1 - 4 * albacore["catch"][0] / r / K))

@@ -9,7 +9,9 @@ import pandas as pd
 
 from ...errors import InputError, argument
 from ..cells import each, is_gap, listed, quoted
+from ..headers import is_catch
 from ..numbers import Numbers
+from ..selection import leading_number
 from ..sheet import Sheet
 from .deviations import is_measure
 from .own_times import holds_years, time_columns
@@ -25,7 +27,11 @@ _OTHER = re.compile(
     r"|^obs[CE]$|^dt[ce]$|^stdevfac|timing|duration",
     re.IGNORECASE,
 )
-_GEAR = re.compile(r"fleet|trawl|line|seine|net|pots?\b|traps?\b|dredge|recreat|commerc", re.I)
+_GEAR = re.compile(
+    r"fleet|trawl|(long|hand).?line|seine|gill.?net|\b(pot|trap)s?\b|dredge|recreat|commerc",
+    re.IGNORECASE,
+)
+_ASSESSED = re.compile(r"recruit|ssb|fbar|msy|weight|length|depth", re.IGNORECASE)
 
 
 def likely_indices(sheet: Sheet, wanted: Wanted) -> tuple[list[int], list[int]]:
@@ -45,6 +51,23 @@ def likely_indices(sheet: Sheet, wanted: Wanted) -> tuple[list[int], list[int]]:
 
 def may_be_a_fleet(header: str) -> bool:
     return bool(_GEAR.search(header))
+
+
+def may_be_more(sheet: Sheet, places: Sequence[int], catch: str) -> bool:
+    """Whether columns beside this catch could be those of fleets, or an assessment's results."""
+    headers = [sheet.header.names[place] for place in places]
+    if not is_catch(sheet.headers[catch]) or any(map(may_be_a_fleet, headers)):
+        return True
+    if len(places) < 2:
+        return False
+    whole, *parts = (
+        each(sheet.cells[i], leading_number, float) for i in (sheet.found[catch], *places)
+    )
+    are_parts = (
+        not np.any(np.nansum(parts, axis=0) > 1.01 * whole)
+        and np.nansum(parts) > np.nansum(whole) / 2
+    )
+    return are_parts or any(map(_ASSESSED.search, headers))
 
 
 def catch_rates(found: Sequence[Series], wanted: Wanted) -> list[Series]:

@@ -45,8 +45,10 @@ def time_header(header: str) -> TimeHeader | None:
     for i in (0, last):
         # After a name, t stands for tonnes.
         is_time = words[i].casefold() == "time" or (words[i] == "t" and i == 0)
-        if clock := "time" if is_time else clock_of(words[i]):
-            return TimeHeader(clock, folded("".join(words[:i] + words[i + 1 :])))
+        clock = "time" if is_time else clock_of(words[i])
+        # "Survey quarter 3" is the name of a survey.
+        if clock in _WHOLE or (clock and not words[min(i + 1, len(words) - 1)].isdecimal()):
+            return TimeHeader(clock or "", folded("".join(words[:i] + words[i + 1 :])))
     return None
 
 
@@ -103,7 +105,7 @@ def own_times(
             continue
         own = _named(stem, headers)
         of_an_index = bool(_OF_AN_INDEX.fullmatch(stem))
-        is_repeated = (not stem or stem.isdecimal()) and usual.clock in clocks
+        is_repeated = _unnumbered(names[main]) in (_unnumbered(names[i]) for i in places)
         if not own and (of_an_index or is_repeated or places.intersection(tied)):
             among = surveys if of_an_index else set(headers)
             own = list(among) if of_an_index and len(among) == 1 else _beside(places, ends, among)
@@ -119,6 +121,10 @@ def own_times(
     if len(first) > 1 and not sheet.clocks:
         return dict.fromkeys(keys, first) | found
     return {key: own for key, own in found.items() if [*own.values()] != [*first.values()]}
+
+
+def _unnumbered(header: str) -> str:
+    return folded(header).rstrip("0123456789")
 
 
 def _sets(columns: Mapping[int, TimeHeader]) -> list[tuple[str, dict[str, int]]]:

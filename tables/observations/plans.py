@@ -15,7 +15,7 @@ from ..selection import headed, label
 from ..sheet import Sheet
 from ..times import TIME
 from .deviations import measure_columns
-from .indices import likely_indices, may_be_a_fleet, refuse_twins
+from .indices import likely_indices, may_be_a_fleet, may_be_more, refuse_twins
 from .own_times import ANY_TIME, own_times
 from .request import Wanted
 from .series import (
@@ -218,8 +218,7 @@ def _with_likely(plans: list[Plan], wanted: Wanted, notes: list[str]) -> list[Pl
         headers = [sheet.header.names[place] for place in others]
         if own:
             anywhere = any(q.role != DRIVER for plan in plans for q in plan.quantities.values())
-            in_part = any(is_catch(key) and not is_catch(sheet.headers[key]) for key in own)
-            if anywhere or in_part or any(map(may_be_a_fleet, headers)):
+            if anywhere or any(may_be_more(sheet, others, key) for key in filter(is_catch, own)):
                 continue
         plans[i], guessed = _with_index(plans[i], others), guessed + headers
     if guessed[1:] or any(map(may_be_a_fleet, guessed)):

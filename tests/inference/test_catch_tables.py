@@ -94,6 +94,7 @@ def test_each_index_gets_its_own_catchability_and_errors(read, tmp_path):
         (["Index", "effort", "sst"], (), ["cpue"]),
         (["cpue", "survey", "depth"], (), ["cpue", "survey"]),
         (["acoustic", "effort"], (), ["cpue"]),
+        (["survey quarter 1", "survey quarter 3"], (), ["survey_quarter_1", "survey_quarter_3"]),
         (["cpue", "acoustic", "eggs"], ["acoustic", "EGGS"], ["acoustic", "eggs"]),
     ],
 )

@@ -164,6 +164,8 @@ def test_fleets_add_up(read, tables, options):
     [
         ("year,Trawl,Line 2001,1,2", {"columns": {"catch": "Trawl"}}, "not plain which column"),
         ("year,catch,Longline 2001,1,2", {}, "not plain which column"),
+        ("year,catch,LL,PS 2001,5,2,3", {}, "not plain which column"),
+        ("year,catch,SSB,recruits 2001,5,20,30", {}, "not plain which column"),
         ("year,catch_a,catch_b,cpue 2001,1,2,3", {}, "catch=catch_a --column catch=catch_b"),
         ("year,port,catch,cpue 2001,a,1,3 2001,b,2,", {}, "--column fleet=HEADER"),
         ("year,a,b,cpue 2001,1,2,3", {"columns": {"t": ["year", "a"]}}, "can be added up"),

@@ -106,7 +106,9 @@ def is_catch(name: str) -> bool:
 
 
 def is_effort(name: str) -> bool:
-    return _is_among(name, EFFORTS)
+    """Also `E` and `Effort_hooks`, but not a catch per unit of effort."""
+    has_word = re.search("effort", name, re.I) and not re.search(r"catch|per|pue|/", name, re.I)
+    return name == "E" or bool(has_word) or _is_among(name, EFFORTS)
 
 
 def _is_among(name: str, spellings: Sequence[str]) -> bool:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...errors import InputError, argument
 from ..cells import each, is_gap, listed, quoted
-from ..headers import is_catch
+from ..headers import is_catch, is_effort
 from ..numbers import Numbers
 from ..selection import leading_number
 from ..sheet import Sheet
@@ -20,11 +20,13 @@ from .series import CATCH, EFFORT, INDEX, OBSERVED, Series
 from .sheets import chosen_by
 
 _INDEX = re.compile(
-    r"[cl]pue|index|indices|indice|survey|abundance|catch.?rate|^(obs)?I\d*$", re.IGNORECASE
+    r"[cl]pue|index|indices|indice|survey|abundance|catch.?(rate|per.?(unit|effort)|/effort)|^(obs)?I\d*$",
+    re.IGNORECASE,
 )
+_WORK = re.compile(r"days|hours|vessels|boats|trips|hooks|hauls|tows|\bsets\b", re.IGNORECASE)
 _OTHER = re.compile(
-    r"effort|catch|landing|discard|quota|price|temp|sst|days|hours|vessels|boats|trips|\b(tac|id)\b"
-    r"|^obs[CE]$|^dt[ce]$|^stdevfac|timing|duration",
+    r"catch|landing|discard|quota|price|temp|sst|\b(tac|id)\b|^obsC$|^dt[ce]$|^stdevfac|timing"
+    r"|duration",
     re.IGNORECASE,
 )
 _GEAR = re.compile(
@@ -44,9 +46,14 @@ def likely_indices(sheet: Sheet, wanted: Wanted) -> tuple[list[int], list[int]]:
             if not (is_measure(header) or place in timed or header in chosen_by(sheet)):
                 lowest[place] = np.nanmin(np.fmin(*numbers.values.values()))
     named = [i for i in lowest if _INDEX.search(spare[i]) and "timing" not in spare[i].casefold()]
-    others = [i for i in lowest if not (_OTHER.search(spare[i]) or holds_years(sheet, i))]
+    others = [i for i in lowest if not (_OTHER.search(spare[i]) or may_be_an_effort(spare[i]))]
+    others = [i for i in others if not holds_years(sheet, i)]
     doubt = any(lowest[i] < 0 or spare[i] in wanted.parameters for i in others)
     return named, [] if doubt else others
+
+
+def may_be_an_effort(header: str) -> bool:
+    return is_effort(header) or bool(_WORK.search(header))
 
 
 def may_be_a_fleet(header: str) -> bool:

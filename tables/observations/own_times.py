@@ -75,7 +75,7 @@ def time_columns(sheet: Sheet) -> dict[int, TimeHeader]:
 
 
 def holds_years(sheet: Sheet, place: int) -> bool:
-    numbers = _numbers(sheet, place)
+    numbers = each(sheet.cells[place], leading_number, float)
     numbers = numbers[np.isfinite(numbers)]
     steps = np.diff(np.unique(numbers))
     return len(steps) > 1 and are_years(numbers) and np.median(steps) <= 5
@@ -89,38 +89,44 @@ def own_times(
     `indices` are the keys of indices of abundance, and `chosen` has the times that the user named.
     """
     main, names = sheet.found[TIME.name], sheet.header.names
-    headers = {sheet.found[key]: names[sheet.found[key]] for key in keys}
-    surveys = {sheet.found[key] for key in indices}
-    usual = time_header(names[main]) or TimeHeader("time", "")
-    sets = _sets({main: usual, **time_columns(sheet)})
-    first = next(clocks for _, clocks in sets if main in clocks.values())
-    first = sheet.clocks or _joined(first, main) or {usual.clock: main}
-    ends = sorted(place for _, clocks in sets for place in clocks.values())
+    columns = {main: _as_time(names[main]), **time_columns(sheet)}
+    every = _sets(columns)
+    first = next(clocks for _, clocks in every if main in clocks.values())
+    first = sheet.clocks or _joined(first, main) or {columns[main].clock: main}
+    sets = [
+        (stem, whole, set(clocks.values()))
+        for stem, clocks in every
+        if (whole := _completed(clocks, first))
+        and {*first.values(), *chosen.values()}.isdisjoint(clocks.values())
+    ]
+    others = {
+        i: name for i, name in enumerate(names) if name and i not in (*columns, *first.values())
+    }
+    # A column that the table's own time names is spoken for, as `obsC` is by `timeC`.
+    times = dict.fromkeys(_named(columns[main].stem, others), first)
+    for stem, whole, _ in sorted(sets, key=lambda own: len(own[0])):
+        times |= dict.fromkeys(_named(stem, others), whole)
+    free = set(others) - set(times)
+    surveys = free & {sheet.found[key] for key in indices}
     tied = () if TIME.name in sheet.options.columns else sheet.header.matches[TIME.name]
-    times: dict[int, dict[str, int]] = {}
-    unclaimed: list[tuple[int, set[int]]] = []
-    for stem, clocks in sorted(sets, key=lambda own: bool(own[0]) and len(own[0])):
-        places = set(clocks.values())
-        if not (whole := _completed(clocks, first)) or places & {*first.values(), *chosen.values()}:
-            continue
-        own = _named(stem, headers)
-        of_an_index = bool(_OF_AN_INDEX.fullmatch(stem))
+    for stem, whole, places in (own for own in sets if not _named(own[0], others)):
         is_repeated = _unnumbered(names[main]) in (_unnumbered(names[i]) for i in places)
-        if not own and (of_an_index or is_repeated or places.intersection(tied)):
-            among = surveys if of_an_index else set(headers)
-            own = list(among) if of_an_index and len(among) == 1 else _beside(places, ends, among)
-            if not own and not _agree(sheet, main, min(places)):
-                unclaimed += [(min(places), among)] * (of_an_index or min(places) in tied)
+        is_tied, of_an_index = not places.isdisjoint(tied), _OF_AN_INDEX.fullmatch(stem)
+        among = surveys if of_an_index else free if is_repeated or is_tied else set()
+        own = among if of_an_index and len(among) == 1 else _beside(places, sorted(columns), among)
         times |= dict.fromkeys(own, whole)
-    found = {key: times[sheet.found[key]] for key in keys if sheet.found[key] in times}
+        if among and not own and (of_an_index or is_tied) and not chosen:
+            _refuse_doubt(sheet, min(places), names[max(among)] if of_an_index else "")
+    found = {key: times.get(sheet.found[key], first) for key in keys}
     for key, place in chosen.items():
-        clock = (time_header(names[place]) or TimeHeader("time", "")).clock
-        found[key] = _completed({clock: place}, first, any_part=True) or {clock: place}
-    for place, among in unclaimed if not chosen else ():
-        _refuse_doubt(sheet, place, [headers[i] for i in sorted(among)], place in tied)
-    if len(first) > 1 and not sheet.clocks:
-        return dict.fromkeys(keys, first) | found
-    return {key: own for key, own in found.items() if [*own.values()] != [*first.values()]}
+        alone = {_as_time(names[place]).clock: place}
+        found[key] = _completed(alone, first, any_part=True) or alone
+    usual = [*sheet.clocks.values()] or [main]
+    return {key: own for key, own in found.items() if [*own.values()] != usual}
+
+
+def _as_time(header: str) -> TimeHeader:
+    return time_header(header) or TimeHeader("time", "")
 
 
 def _unnumbered(header: str) -> str:
@@ -167,34 +173,28 @@ def _named(stem: str, headers: Mapping[int, str]) -> list[int]:
     return []
 
 
-def _beside(places: set[int], times: list[int], among: set[int]) -> list[int]:
+def _beside(places: set[int], times: list[int], among: set[int]) -> set[int]:
     """The columns after a time, up to the next; or before it, if each time follows its values."""
     before = max((i for i in times if i < min(places)), default=-1)
     after = min((i for i in times if i > max(places)), default=np.inf)
     if not among or min(places) - 1 == before >= 0:
-        return []
+        return set()
     if min(among) < times[0] and max(among) < times[-1]:
-        return [i for i in among if before < i < min(places)]
-    return [i for i in among if max(places) < i < after]
+        return {i for i in among if before < i < min(places)}
+    return {i for i in among if max(places) < i < after}
 
 
-def _numbers(sheet: Sheet, place: int) -> np.ndarray:
-    return each(sheet.cells[place], leading_number, float)
-
-
-def _agree(sheet: Sheet, main: int, place: int) -> bool:
-    same = (sheet.cells[place] == sheet.cells[main]).to_numpy()
-    return bool((same | each(sheet.cells[place], is_gap, bool)).all())
-
-
-def _refuse_doubt(sheet: Sheet, place: int, headers: list[str], is_tied: bool) -> None:
+def _refuse_doubt(sheet: Sheet, place: int, index: str) -> None:
+    """Unless the column only repeats the table's time. It may be that of this `index`."""
+    cells, usual = sheet.cells[place], sheet.cells[sheet.found[TIME.name]]
+    if ((cells == usual) | each(cells, is_gap, bool)).all():
+        return
     both = [sheet.headers[TIME.name], sheet.header.names[place]]
+    remedy = f"Choose one with {argument('columns', TIME.name, both[0])}."
     if both[0] == both[1]:
         remedy = "Rename or remove one of them."
-    elif is_tied or not headers:
-        remedy = f"Choose one with {argument('columns', TIME.name, both[0])}."
-    else:
-        choices = (argument("columns", f"{headers[-1]}.t", header) for header in both[::-1])
+    elif index:
+        choices = (argument("columns", f"{index}.t", header) for header in both[::-1])
         remedy = f"Name the time of each series, as in {' or '.join(choices)}."
     raise InputError(
         f"{sheet.at_header}: 2 columns could be 't': {listed(map(quoted, both))}. {remedy}"

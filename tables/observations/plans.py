@@ -195,7 +195,7 @@ def _fleets(sheet: Sheet) -> list[int]:
         is_coded = repeats and (fleet or (survey and survey[2]))
         is_worded = sum(map(is_number, labels)) < len(labels) / 2
         blanks = each(sheet.cells[place], is_gap, bool).any()
-        if 1 < len(labels) + blanks and len(labels) <= len(sheet.cells) / 2:
+        if 1 < len(labels) + blanks and (repeats or len(labels) <= len(sheet.cells) / 2):
             found += [place] * bool(labels and (is_worded or is_coded))
     return found
 

@@ -106,7 +106,7 @@ class Series:
 def values_column(key: str, quantity: Quantity) -> Column:
     role, name = quantity
     caught = role == CATCH or (role == DRIVER and is_catch(name))
-    fished = role == EFFORT or (role == DRIVER and (is_effort(name) or name in ("E", "F")))
+    fished = role == EFFORT or (role == DRIVER and (is_effort(name) or name == "F"))
     least = 0 if caught or role == EFFORT else None
     return Column(key, required=False, gaps=True, minimum=least, amount=caught or fished)
 
@@ -217,11 +217,15 @@ def _parting(groups: Mapping[str, str], series: Series, wanted: Wanted) -> list[
 
 
 def _labels(cells: np.ndarray, known: Sequence[str]) -> list[str]:
-    """As the model spells them. Otherwise North and NORTH are one, under the first spelling."""
+    """As the model spells them. Otherwise `North` and `NORTH.` are one, as first spelt."""
     spelt, first = {}, dict[str, str]()
     for cell in dict.fromkeys(cells):
         place, text = place_of(cell, known), label(cell)
-        spelt[cell] = first.setdefault(text.casefold(), text) if place is None else known[place]
+        spelt[cell] = (
+            first.setdefault(text.casefold().strip(".,;* "), text)
+            if place is None
+            else known[place]
+        )
     return [spelt[cell] for cell in cells]
 
 

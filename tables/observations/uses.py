@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from ...errors import InputError, argument
 from ..cells import listed, quoted
-from ..headers import how_to_add, is_catch, is_effort
+from ..headers import how_to_add, is_catch
 from .account import Use
+from .indices import may_be_an_effort
 from .request import Wanted
 from .series import DRIVER, OBSERVED, Plan, Quantity, Series, values_column
 from .sheets import chosen_by
@@ -60,9 +61,9 @@ def _advice(unused: Sequence[str], wanted: Wanted) -> str:
         sentences.append(f"'{name}' is an array: name the column of its labels with {choices}.")
     if wanted.pattern:
         sentences.append(f"To choose the indices, name each with {argument('indices', 'HEADER')}.")
-        if efforts := [header for header in unused if is_effort(header) or "effort" in header]:
-            ratio = argument("indices", f"CATCH/{efforts[0]}")
-            sentences.append(f"For a catch per unit of effort, give the two headers: {ratio}.")
+        if efforts := list(filter(may_be_an_effort, unused)):
+            ratio = argument("indices", f"catch/{efforts[0]}")
+            sentences.append(f"For a catch per unit of effort, give both headers, as in {ratio}.")
         for name in filter(is_catch, wanted.drivers):
             sentences.append(how_to_add(values_column(name, Quantity(DRIVER, name)), ()).strip())
     return " ".join(sentences)
@@ -70,13 +71,18 @@ def _advice(unused: Sequence[str], wanted: Wanted) -> str:
 
 def nothing_observed(plans: Sequence[Plan], wanted: Wanted) -> InputError:
     unused = _spare(plans)
-    if wanted.pattern and unused:
+    if wanted.pattern and not unused:
+        return InputError(
+            f"{' and '.join(plan.sheet.grid.source for plan in plans)}: there is no index of "
+            f"abundance. Add a column such as '{wanted.pattern}' or 'survey', or one of effort."
+        )
+    if wanted.pattern:
         return InputError(
             "It is not plain which column is an index of abundance. The other columns are: "
             f"{', '.join(unused)}. {_advice(unused, wanted)}"
         )
     others = f" Other columns are: {', '.join(unused)}." if unused else ""
-    example = argument("columns", wanted.pattern or wanted.labels[0], "HEADER")
+    example = argument("columns", wanted.labels[0], "HEADER")
     return InputError(
         f"{' and '.join(plan.sheet.grid.source for plan in plans)} ha{'ve' if plans[1:] else 's'} "
         f"no values for any state or definition of the model.{others} Name a column after one, or "

@@ -99,6 +99,16 @@ def test_each_of_several_indices_has_its_own_and_may_outlast_the_catch(read, hea
     assert list(by_time(data).values()) == series and data.t_known == 2002 and not data.notes
 
 
+@pytest.mark.parametrize(
+    "header",
+    ["year,catch,year.index1,index1,year.index2,index2", "year,catch,year,index1,year,index2"],
+)
+@pytest.mark.parametrize("index, expected", [("index1", {2002: 4}), ("index2", {2001: 9})])
+def test_the_time_of_an_index_that_is_not_chosen_is_no_other_s(read, header, index, expected):
+    data = read(header + " 2001,5,2002,4,2001,9 2002,6,,,,", indices=[index])
+    assert by_time(data)["cpue"] == expected
+
+
 def test_dates_of_a_survey_beside_years(read):
     data = read("year,catch,survey_date,survey 2003,5,2004-07-02,4 2004,6,,")
     assert by_time(data)["cpue"] == {2004.5: 4}
@@ -164,6 +174,7 @@ def test_fleets_add_up(read, tables, options):
     [
         ("year,Trawl,Line 2001,1,2", {"columns": {"catch": "Trawl"}}, "not plain which column"),
         ("year,catch,Longline 2001,1,2", {}, "not plain which column"),
+        ("year,catch,hooks 2001,1,2", {}, "--index catch/hooks"),
         ("year,catch,LL,PS 2001,5,2,3", {}, "not plain which column"),
         ("year,catch,SSB,recruits 2001,5,20,30", {}, "not plain which column"),
         ("year,catch_a,catch_b,cpue 2001,1,2,3", {}, "catch=catch_a --column catch=catch_b"),
@@ -196,7 +207,7 @@ def test_a_second_fleet_is_no_index(read):
 def test_each_fleet_of_a_long_table_is_an_index_of_its_own(read):
     data = read(
         "year,catch 2001,5 2002,6",
-        "year,survey,index,cv 2001,IBTS,4,.1 2002,IBTS,2,.1 2001,Eggs,9,.2 2002,Eggs,8,.2",
+        "year,survey,index,cv 2001,IBTS,4,.1 2002,ibts.,2,.1 2001,Eggs,9,.2 2002,Eggs,8,.2",
         errors="normal",
         min_sd={"IBTS": 0.3},
     )
@@ -215,7 +226,9 @@ RATES = {2001: 0.5, 2003: 0.25}
         (["timeC,obsC,timeE,obsE 2001,5,2003,28 2002,0,2001,10 2003,7,NA,NA"], {}),
         (["year,catch 2001,5 2002,0 2003,7", "year,Fishing~days 2001,10 2003,28"], {}),
         (["year,catch,effort,survey 2001,5,10,1 2003,7,28,1"], {"indices": ["effort"]}),
-        (["year,catch,hooks 2001,5,10 2003,7,28"], {"indices": ["catch/hooks"]}),
+        (["year,C,E 2001,5,10 2003,7,28"], {}),
+        (["year,landings,Effort_hooks 2001,5,10 2003,7,28"], {}),
+        (["year,landings,hooks 2001,5,10 2003,7,28"], {"indices": ["catch/hooks"]}),
         (["year,catch,hooks 2001,5,10 2003,7,28"], {"columns": {"effort": "hooks"}}),
         (["year,catch,LL,LL~sets 2001,9,5,10 2003,9,7,28"], {"indices": ["LL / LL sets"]}),
     ],

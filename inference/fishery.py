@@ -88,24 +88,23 @@ class Fishery:
 
     @property
     def mortality(self) -> str | None:
-        """`F`, if the model has its own fishing mortality of that name and the parameter sets it.
-
-        A definition that is just the share of the stock caught does not count.
-        """
-        model, share = self.model, sp.Symbol(self.parameter) / sp.Symbol(self.stock)
-        if not self.has_own_f or model.dims("F") or model.definitions.get("F") == share:
+        """`F`, if the model has its own fishing mortality and the parameter sets it."""
+        model = self.model
+        if not self._has_other_f or model.dims("F"):
             return None
         rule = model.constraints.values() if "F" in model.constraints else [sp.Symbol("F")]
         return "F" if self.parameter in dependencies(model, rule) else None
 
     @property
-    def has_own_f(self) -> bool:
-        return "F" != self.parameter and "F" in names_of(self.model)
+    def _has_other_f(self) -> bool:
+        """One that is neither the parameter nor just the share of the stock caught."""
+        share = sp.Symbol(self.parameter) / sp.Symbol(self.stock)
+        is_share = self.model.definitions.get("F") == share
+        return "F" in names_of(self.model) and self.parameter != "F" and not is_share
 
     def share_note(self, what: str) -> list[str]:
         """A warning, if this means the share of the stock caught in a model with another `F`."""
-        share = sp.Symbol(self.parameter) / sp.Symbol(self.stock)
-        if self.mortality or not self.has_own_f or self.model.definitions.get("F") == share:
+        if self.mortality or not self._has_other_f:
             return []
         return [
             f"{what} is the share of '{self.stock}' that is caught, and not the model's own 'F', "

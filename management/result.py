@@ -57,11 +57,7 @@ class Projection(Result):
 def measures(
     stock: np.ndarray, lowest: np.ndarray, catch: np.ndarray, levels: np.ndarray, table: Timetable
 ) -> dict[str, Any]:
-    """From arrays by option and draw. A run that failed counts as collapsed.
-
-    `risk` and `risk_in_worst_year` are those of types 2 and 3 in ICES's guidelines for management
-    strategy evaluation (WKGMSE2, 2019).
-    """
+    """From arrays by option and draw. A run that failed counts as collapsed."""
     limit, target = levels[..., :1], levels[..., 1:]
     below, above = ~(stock >= limit), stock >= target
     lengths, decisions = np.diff(table.times), np.flatnonzero(table.decides[:-1])

@@ -50,7 +50,7 @@ def timetable(fit: Fit, parameter: str, t_end: float, every: float | None) -> Ti
 
 
 def _history(fit: Fit, parameter: str) -> tuple[float, float]:
-    """Its end, and the interval of its driver. It ends with a whole interval, or a map's step."""
+    """Its end, which in a map is a step; and the interval of its driver."""
     tables, is_map = one_off_tables(fit.model), fit.model.kind == "map"
     names = [parameter] if parameter in tables else fit.settings["drivers"]
     steps = [1.0 if is_map else usual_interval(tables[name].times) for name in names]
@@ -59,4 +59,6 @@ def _history(fit: Fit, parameter: str) -> tuple[float, float]:
         return float(t_start + np.ceil(last - t_start - 1e-9)) if is_map else last, 1.0
     end = max(tables[name].times[-1] + step for name, step in zip(names, steps, strict=True))
     # A survey within the next interval does not tell that interval's fishing.
-    return float(end + steps[0] * max(np.floor((last - end) / steps[0] + 1e-9), 0)), steps[0]
+    if last < end + steps[0]:
+        return float(end), steps[0]
+    return float(end + np.floor(last - end + 1e-9)) if is_map else last, steps[0]

@@ -106,6 +106,10 @@ class Sheet:
                 return names.index(spelt(tidy(header)))
         return None
 
+    def places_of(self, headers: Sequence[str]) -> list[int]:
+        """Of those that it has."""
+        return [place for header in headers if (place := self.place(header)) is not None]
+
     def taking(self, headers: Mapping[str, str]) -> "Sheet":
         """With spare columns found under these names."""
         more = {name: self.header.names.index(header) for name, header in headers.items()}

@@ -33,10 +33,8 @@ def fitted_curves(result: Fit) -> Figure:
         _curve(left, result, name)
         left.plot(rows["observed_t"], rows["observed"], "o", color="k", ms=3.5, label="observed")
         timing = result["timing"].sel(series=name).item()
-        label = short_label(result.model, name)
-        left.set_ylabel(
-            label if timing == INSTANT else f"{timing} of {plain(name)}\nfrom that time"
-        )
+        lasting = f"{timing} of {plain(name)}\nover the period that begins"
+        left.set_ylabel(short_label(result.model, name) if timing == INSTANT else lasting)
         right.axhline(0, color=COLOURS[0], linewidth=1)
         right.plot(rows["observed_t"], rows["residual"], "o", color="k", ms=3.5)
         reach = max(3, 1.1 * float(abs(rows["residual"]).max()))

@@ -72,6 +72,7 @@ def status_shares(result: Fit) -> dict[str, float]:
 
 
 def record(result: Fit) -> dict[str, Any]:
+    series = result.data[["errors", "sd", "sd_given", "timing"]].to_dataframe()
     return {
         "estimates": result.table.to_dict("index"),
         "derived": result.derived.to_dict("index"),
@@ -80,9 +81,7 @@ def record(result: Fit) -> dict[str, Any]:
         "draws": result.data.sizes.get("draw", 0),
         "status": status_shares(result),
         "mohns_rho": result.mohns_rho,
-        "series": result.data[["errors", "sd", "sd_given", "timing"]]
-        .to_dataframe()
-        .to_dict("index"),
+        "series": series.to_dict("index"),
         "observations": result.data.sizes["observation"],
         "inseparable": result.inseparable,
         "aic": result.aic,

@@ -39,6 +39,11 @@ def _added(name: str, table: pd.DataFrame, is_sum: bool, notes: list[str]) -> pd
     if not is_sum and len(shared) > 1 and (shared.min(axis=1) == shared.max(axis=1)).all():
         notes.append(f"Every fleet has the same '{name}', so that is taken as their total.")
         return table.max(axis=1)
+    if not is_sum:
+        notes.append(
+            f"The '{name}' of {listed(map(quoted, table.columns), 6)} is added up. If they are "
+            f"separate stocks, part them with {argument('by', python='table_groups')}."
+        )
     for fleet, own in table.items():
         others = (total - own).dropna()
         if len(others) > 2 and others.any() and np.allclose(others, own.dropna(), rtol=1e-3):

@@ -1,22 +1,20 @@
-"""Indices of abundance: which columns hold one, their names, and catches per unit of effort."""
+"""Which columns hold an index of abundance, or the catch and the effort that make one."""
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
 from ...errors import InputError, argument
 from ..cells import each, is_gap, listed, quoted
-from ..headers import is_catch, is_effort
+from ..headers import folded, is_catch, is_effort
 from ..numbers import Numbers
 from ..selection import leading_number
 from ..sheet import Sheet
 from .deviations import is_measure
 from .own_times import holds_years, time_columns
 from .request import Wanted
-from .series import CATCH, EFFORT, INDEX, OBSERVED, Series
+from .series import CATCH, DRIVER, EFFORT, INDEX, Plan, Quantity
 from .sheets import chosen_by
 
 _INDEX = re.compile(
@@ -36,7 +34,7 @@ _GEAR = re.compile(
 _ASSESSED = re.compile(r"recruit|ssb|fbar|msy|weight|length|depth", re.IGNORECASE)
 
 
-def likely_indices(sheet: Sheet, wanted: Wanted) -> tuple[list[int], list[int]]:
+def _likely_indices(sheet: Sheet, wanted: Wanted) -> tuple[list[int], list[int]]:
     """The spare columns with a header like an index's, and those that could be nothing else."""
     lowest, timed, spare = {}, time_columns(sheet), sheet.spare_places
     for place, header in spare.items():
@@ -56,14 +54,14 @@ def may_be_an_effort(header: str) -> bool:
     return is_effort(header) or bool(_WORK.search(header))
 
 
-def may_be_a_fleet(header: str) -> bool:
+def _may_be_a_fleet(header: str) -> bool:
     return bool(_GEAR.search(header))
 
 
-def may_be_more(sheet: Sheet, places: Sequence[int], catch: str) -> bool:
+def _may_be_more(sheet: Sheet, places: Sequence[int], catch: str) -> bool:
     """Whether columns beside this catch could be those of fleets, or an assessment's results."""
     headers = [sheet.header.names[place] for place in places]
-    if not is_catch(sheet.headers[catch]) or any(map(may_be_a_fleet, headers)):
+    if not is_catch(sheet.headers[catch]) or any(map(_may_be_a_fleet, headers)):
         return True
     if len(places) < 2:
         return False
@@ -77,82 +75,108 @@ def may_be_more(sheet: Sheet, places: Sequence[int], catch: str) -> bool:
     return are_parts or any(map(_ASSESSED.search, headers))
 
 
-def catch_rates(found: Sequence[Series], wanted: Wanted) -> list[Series]:
-    """The series, with each catch and its effort made into one. A time with no effort is a gap."""
-    rates = []
-    for catch in (own for own in found if own.role == CATCH):
-        efforts = [own for own in found if own.role == EFFORT and own.name == catch.name]
-        for effort in (own for own in efforts if own.group == catch.group):
-            rate = _rate(catch, effort)
-            if len(rate.rows):
-                role, name = (INDEX, "") if wanted.pattern else (OBSERVED, catch.name)
-                rates.append(replace(rate, role=role, name=name))
-        if efforts and len(efforts[0].group) != len(catch.group):
-            raise InputError(
-                f"{catch.source}: the catch and the effort are not given for the same fleets, so "
-                "they make no index. Put them in one table."
-            )
-    return [own for own in found if own.role not in (CATCH, EFFORT)] + rates
-
-
-def _rate(catch: Series, effort: Series) -> Series:
-    times = [{c[:2] for c in own.columns if c[2] == "time"} for own in (catch, effort)]
-    # Within one table a time may repeat, as it does for several trips.
-    mine, its = ((own.rows if times[0] == times[1] else own.t) for own in (catch, effort))
-    for own, keys in ((catch, mine), (effort, its)):
-        for i in np.flatnonzero(pd.Index(keys).duplicated()):
-            raise InputError(
-                f"{own.where(i)}: '{own.header}' has two values at t = {own.t[i]:g}. Put each "
-                "catch in one row with its effort."
-            )
-    _, first, second = np.intersect1d(mine, its, return_indices=True)
-    fished = effort.value[second] > 0
-    rate = catch.only(first[fished])
-    header, columns = f"{catch.header}/{effort.header}", catch.columns + effort.columns
-    value = rate.value / effort.value[second[fished]]
-    return replace(rate, header=header, value=value, columns=columns)
-
-
-def titles(found: Sequence[Series]) -> list[str]:
-    """What the tables call each series. In a long table, that of an index is its fleet's label."""
-    headers = {own.header for own in found if own.role == INDEX}
-    return [
-        " ".join([own.header] * (len(headers) > 1) + [*filter(None, own.group)]) or own.header
-        if own.role == INDEX
-        else own.header
-        for own in found
-    ]
-
-
-def with_names(found: Sequence[Series], wanted: Wanted) -> list[Series]:
-    """A single index is the model's own pattern. Each of several is named after its title."""
-    pattern, taken, every = wanted.pattern, set(wanted.taken), titles(found)
-    indices = [(own, title) for own, title in zip(found, every, strict=True) if own.role == INDEX]
-    is_own = [own.name == pattern and not any(own.group) for own, _ in indices]
-    names = {title: pattern for (_, title), own in zip(indices, is_own, strict=True) if own}
-    new = [title for title in dict.fromkeys(title for _, title in indices) if title not in names]
-    for title in new:
-        is_single = len(new) == 1 and not any(is_own)
-        taken.add(names.setdefault(title, pattern if is_single else _name(title, pattern, taken)))
-    return [
-        replace(own, name=names[title]) if own.role == INDEX else own
-        for own, title in zip(found, every, strict=True)
-    ]
-
-
-def _name(title: str, pattern: str, taken: Collection[str]) -> str:
-    name = re.sub(r"\W+", "_", title).strip("_")
-    name = name if name.isidentifier() else f"{pattern}_{name}"
-    name = name if name.isidentifier() and name != "t" else pattern
-    while name in taken:
-        name += "_"
-    return name
-
-
-def refuse_twins(sheet: Sheet, places: Sequence[int]) -> None:
+def _refuse_twins(sheet: Sheet, places: Sequence[int]) -> None:
     headers = [sheet.header.names[place] for place in places]
     if twins := {header for header in headers if headers.count(header) > 1}:
         raise InputError(
             f"{sheet.at_header}: several columns are called {listed(map(quoted, sorted(twins)))}. "
             f"Give each index its own header, or choose others with {argument('indices')}."
         )
+
+
+def _with_index(plan: Plan, places: Sequence[int]) -> Plan:
+    _refuse_twins(plan.sheet, places)
+    for place in places:
+        plan = plan.taking(f"index in column {place + 1}", [place], Quantity(INDEX, ""))
+    return plan
+
+
+def with_likely(plans: list[Plan], wanted: Wanted, notes: list[str]) -> list[Plan]:
+    """The columns with a header like an index's; failing that, those that can be nothing else."""
+    likely = [_likely_indices(plan.sheet, wanted) for plan in plans]
+    plans = [_with_index(plan, named) for plan, (named, _) in zip(plans, likely, strict=True)]
+    guessed: list[str] = []
+    catches = (
+        plan.sheet.headers[key] for plan in plans for key in plan.quantities if is_catch(key)
+    )
+    is_in_part = not all(map(is_catch, catches))
+    # Tables without a driver come first: they have no other purpose.
+    for i in np.argsort([bool(plan.quantities) for plan in plans], kind="stable"):
+        sheet, others, own = plans[i].sheet, likely[i][1], plans[i].quantities
+        headers = [sheet.header.names[place] for place in others]
+        if own:
+            anywhere = any(q.role != DRIVER for plan in plans for q in plan.quantities.values())
+            if anywhere or any(_may_be_more(sheet, others, key) for key in filter(is_catch, own)):
+                continue
+        elif is_in_part and any(map(_may_be_a_fleet, headers)):
+            continue
+        plans[i], guessed = _with_index(plans[i], others), guessed + headers
+    if guessed[1:] or any(map(_may_be_a_fleet, guessed)):
+        notes.append(
+            f"Fitted as indices, being the only other columns of numbers: {listed(guessed, 30)}. "
+            f"To choose others, use {argument('indices')}."
+        )
+    return plans
+
+
+def with_chosen(plans: list[Plan], headers: Sequence[str]) -> list[Plan]:
+    """A header of an effort, or two with a stroke between them, is a catch for each unit of it."""
+    for i, plan in enumerate(plans):
+        places, own = plan.sheet.places_of(headers), plan.quantities
+        unwanted = [k for k in own if own[k].role == INDEX and plan.sheet.found[k] not in places]
+        spare = plan.sheet.spare_places
+        places = [p for p in dict.fromkeys(places) if p in spare and not is_effort(spare[p])]
+        plans[i] = _with_index(plan.without(unwanted), places)
+    for header in headers:
+        found = [p.sheet.header.names[i] for p in plans for i in p.sheet.places_of([header])]
+        if found and not is_effort(found[0]):
+            continue
+        catch, _, effort = (CATCH, "", header) if found else header.partition("/")
+        parts = [_column_called(plans, part.strip()) for part in (catch, effort)]
+        if not all(parts):
+            present = listed(quoted(name) for plan in plans for name in plan.sheet.spare)
+            raise InputError(
+                f"{argument('indices')}: no table has a column {quoted(header)}. "
+                f"There are {present}."
+            )
+        plans = _with_parts(plans, parts, header)
+    return plans
+
+
+def _column_called(plans: list[Plan], name: str) -> dict[int, Sequence[int]]:
+    """Its places in each table that has it, under a name that was found or under its header."""
+    found: dict[int, Sequence[int]] = {}
+    for i, sheet in enumerate(plan.sheet for plan in plans if name):
+        keys = [key for key in sheet.found if key == name or (name == CATCH and is_catch(key))]
+        if places := sheet.places(keys[0]) if keys else sheet.places_of([name]):
+            found[i] = places
+    return found
+
+
+def _with_parts(
+    plans: list[Plan], parts: Sequence[Mapping[int, Sequence[int]]], name: str
+) -> list[Plan]:
+    plans = list(plans)
+    for role, tables in zip((CATCH, EFFORT), parts, strict=True):
+        for i, places in tables.items():
+            plans[i] = plans[i].taking(f"the {role} of {name}", places, Quantity(role, name))
+    return plans
+
+
+def with_catch_rate(plans: list[Plan], wanted: Wanted) -> list[Plan]:
+    """Where nothing else is observed, the one catch and the one effort give an index."""
+    rates = [name for name in wanted.outputs if folded(name) in ("cpue", "lpue", "catchrate")]
+    if not (name := wanted.pattern or next((n for n in rates if not wanted.dims[n]), "")):
+        return plans
+    parts = []
+    for test in (is_catch, is_effort):
+        found: dict[int, Sequence[int]] = {}
+        for i, sheet in enumerate(plan.sheet for plan in plans):
+            own = [place for key in sheet.found if test(key) for place in sheet.places(key)]
+            if places := own or [p for p, header in sheet.spare_places.items() if test(header)]:
+                found[i] = places
+        # One fleet's effort does not go with the catch of several.
+        if sum(map(len, found.values())) != 1:
+            return plans
+        parts.append(found)
+    return _with_parts(plans, parts, name)

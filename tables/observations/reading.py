@@ -14,7 +14,7 @@ from ..times import TIME, are_years, model_times
 from .account import Data
 from .assembly import assembled
 from .drivers import check_cover, driver
-from .indices import catch_rates, with_names
+from .index_series import catch_rates, with_names
 from .own_times import ANY_TIME
 from .plans import planned
 from .request import DataChoices, Wanted

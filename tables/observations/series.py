@@ -46,6 +46,17 @@ class Plan:
     times: dict[str, dict[str, int]] = field(default_factory=dict)
     groups: dict[str, str] = field(default_factory=dict)
 
+    def taking(self, key: str, places: Sequence[int], quantity: Quantity | None = None) -> "Plan":
+        found, added = {key: places[0]}, {key: tuple(places[1:])}
+        sheet = replace(self.sheet, found=self.sheet.found | found, added=self.sheet.added | added)
+        quantities = self.quantities | ({key: quantity} if quantity else {})
+        return replace(self, sheet=sheet, quantities=quantities)
+
+    def without(self, keys: Sequence[str]) -> "Plan":
+        found = {key: place for key, place in self.sheet.found.items() if key not in keys}
+        quantities = {key: own for key, own in self.quantities.items() if key not in keys}
+        return replace(self, sheet=replace(self.sheet, found=found), quantities=quantities)
+
 
 class Block(NamedTuple):
     """The quantities of a plan that share their time, as they were read."""

@@ -29,7 +29,11 @@ def opened(given: Sources, columns: Sequence[Column], options: TableOptions) -> 
     sheets = [open_table(source, columns, options, len(sources) > 1) for source in sources]
     for header in _chosen(options).difference(*(_chosen(sheet.options) for sheet in sheets)):
         raise no_such_column(header, sheets)
-    return sheets
+    if len({sheet.grid.source for sheet in sheets}) == len(sheets):
+        return sheets
+    # Tables in memory have no names, and their rows must not be taken for each other's.
+    names = (f"{sheet.grid.source} ({number})" for number, sheet in enumerate(sheets, 1))
+    return [replace(s, grid=replace(s.grid, source=n)) for s, n in zip(sheets, names, strict=True)]
 
 
 def _chosen(options: TableOptions) -> set[str]:

@@ -200,8 +200,9 @@ def test_what_would_be_a_guess_is_refused(read, table, options, message):
 
 
 def test_a_second_fleet_is_no_index(read):
-    data = read("year,Trawl,Other 2001,5,1 2004,8,2", INDEX, columns={"catch": "Trawl"})
-    assert data.observations.names == ("cpue",) and "Not used: Other" in data.notes[-1]
+    tables = "year,Trawl,Other 2001,5,1 2004,8,2", "year,Longline 2002,3", INDEX
+    data = read(*tables, columns={"catch": "Trawl"})
+    assert data.observations.names == ("cpue",) and "Not used: Other, Longline" in data.notes[-1]
 
 
 def test_each_fleet_of_a_long_table_is_an_index_of_its_own(read):
@@ -236,6 +237,14 @@ RATES = {2001: 0.5, 2003: 0.25}
 def test_catch_and_effort_give_an_index(read, tables, options):
     data = read(*tables, **options)
     assert data.observations.names == ("cpue",) and by_time(data)["cpue"] == RATES
+
+
+def test_tables_in_memory_are_joined_by_their_times(tables_read):
+    catches, efforts = (
+        {"year": [2001, 2003], "catch": [5, 7]},
+        {"year": [2003, 2001], "E": [28, 10]},
+    )
+    assert by_time(tables_read(MODEL, [catches, efforts]))["cpue"] == RATES
 
 
 def test_each_fleet_has_its_own_catch_rate(read):

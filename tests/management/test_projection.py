@@ -1,4 +1,5 @@
 import gzip
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -191,3 +192,9 @@ def test_a_dip_within_the_year_counts(pulsed):
         assert table[["risk", "risk_in_worst_year", "risk_at_end"]].values.tolist() == [
             [risk, risk, 0]
         ]
+
+
+def test_a_share_is_named_as_one_beside_another_f(assessed):
+    model = assessed.model.edit(definitions={"F": "0.1*B"})
+    notes = fd.project(replace(assessed, model=model), 1992, F=[0.1], samples=0).notes
+    assert any("is the share of 'B' that is caught" in note for note in notes)

@@ -87,9 +87,10 @@ class Predictions:
         """A run that fails once all is observed leaves NaN in what is later."""
         inputs, flow, steady = self.inputs, self._flow, self.steady
         pinned = inputs.pinned([self.unknowns.places, *([steady.places] if steady else [])])
-        # The integrals are the last states, and start from 0.
-        places = np.full(flow.system.states.size - pinned.size, pinned.size)
-        x, pinned, along = (np.insert(part, places, 0, axis=-1) for part in (at[0], pinned, at[1]))
+        x, along = at
+        if self.integrated:  # the integrals are the last states, and start from 0
+            places = np.full(flow.system.states.size - pinned.size, pinned.size)
+            x, pinned, along = (np.insert(part, places, 0, axis=-1) for part in (x, pinned, along))
         run = flow.tangents(x, pinned, inputs.start, times, along)
         is_past = run.status > Status.STOPPED and run.t >= self.observations.end.max()
         return run if is_past else flow.checked(run, may_stop=True)

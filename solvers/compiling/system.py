@@ -58,6 +58,10 @@ class System:
         self.nonnegative = self.species.nonnegative
         self._rules = {**model.equations, **model.constraints}
 
+    def __getstate__(self) -> dict[str, Any]:
+        # These two cannot be sent to a cluster's worker, which derives them again.
+        return {k: x for k, x in vars(self).items() if k not in ("structure", "calendar")}
+
     @cached_property
     def structure(self) -> Structure:
         return structure(self.model)

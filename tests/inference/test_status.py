@@ -166,9 +166,11 @@ def test_a_cluster_gives_the_same(albacore, assessed):
     with LocalCluster(**asked, dashboard_address=None) as cluster:
         there = {"scheduler": cluster.scheduler_address}
         result = fd.fit(BUILT_IN, albacore, samples=20, retrospective=3, starts=2, **there)
+        timed = {"steady_start": True, "timing": {"cpue": "mean"}, "samples": 4, **QUICK}
+        draws = [fd.fit(BUILT_IN, albacore, **timed, **where)["sample"] for where in (there, {})]
         futures = [fd.project(result, 2010, catches=[15], **where) for where in (there, {})]
     assert result.derived.equals(assessed.derived) and result.mohns_rho == assessed.mohns_rho
-    assert futures[0].data.equals(futures[1].data)
+    assert futures[0].data.equals(futures[1].data) and draws[0].equals(draws[1])
 
 
 @pytest.mark.slow

@@ -100,6 +100,24 @@ def test_yearly_landings_are_compared_with_the_integral(cli, stock, stock_file, 
 
 
 @pytest.mark.slow
+def test_a_monthly_map_adds_up_a_years_landings():
+    model = fd.Model(
+        kind="map",
+        time_unit="month",
+        parameters={"r": 0.05, "K": 900},
+        states={"B": 300},
+        definitions={"landings": "0.02*B"},
+        equations={"B": "B + r*B*(1 - B/K) - landings"},
+    )
+    B = [300.0]
+    for _ in range(71):
+        B.append(B[-1] * (0.98 + 0.06 * (1 - B[-1] / 1000)))
+    table = {"year": 2001 + np.arange(6), "landings": 0.02 * np.reshape(B, (6, 12)).sum(axis=1)}
+    result = fd.fit(model, table, estimate=["r", "K"], **QUICK)
+    assert result.estimates == pytest.approx({"r": 0.06, "K": 1000})
+
+
+@pytest.mark.slow
 def test_tanks_share_their_parameters_and_their_error(biomass):
     model = fd.Model(
         dimensions={"tank": ["low", "high"]},

@@ -96,7 +96,7 @@ def _equilibria(residual: SteadyResidual) -> tuple[np.ndarray, list[str]]:
 
 
 def _kind(residual: SteadyResidual, spectrum: np.ndarray) -> str:
-    margins = abs(spectrum) - 1 if residual.discrete else spectrum.real
+    margins = residual.margins(spectrum)
     noise = 1e-9 * abs(spectrum).max(initial=0)
     if (margins > noise).any():
         return "saddle" if (margins < -noise).any() else "unstable"

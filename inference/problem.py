@@ -51,8 +51,8 @@ class Problem:
         """Of the observations, and then of the derived quantities that have priors."""
         seen, unknowns = self.observations, self.unknowns
         informed = tuple(name for name in self.priors if name not in unknowns.labels)
-        last = Readings.at(seen.names[:1], np.array([self.t_derived]))
-        read = (Readings.of(seen, self.inputs.model.kind == "map") + last).on_steps(self.inputs)
+        # Any label will do to have the run save `t_derived`.
+        read = Readings.of_a_fit(seen, seen.names[:1], self.t_derived, self.inputs)
         lasting = (base_name(own.name) for own in seen.measured if own.timing != INSTANT)
         return Predictions(
             self.inputs,

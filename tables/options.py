@@ -79,8 +79,8 @@ class TableOptions:
     missing: Any = ()
 
     def __post_init__(self) -> None:
-        many = isinstance(self.missing, Iterable) and not isinstance(self.missing, str)
-        object.__setattr__(self, "missing", tuple(self.missing) if many else (self.missing,))
+        codes = self.missing if is_many(self.missing) else [self.missing]
+        object.__setattr__(self, "missing", tuple(codes))
         marks = {".": "point", ",": "comma", "point": "point", "comma": "comma", None: None}
         if self.decimal not in marks:
             raise InputError(unknown("decimal mark", str(self.decimal), ("point", "comma")))
@@ -97,5 +97,9 @@ class TableOptions:
 def headers_for(options: TableOptions, name: str) -> list[str]:
     """Those that were chosen for a column."""
     given = options.columns.get(name, ())
-    many = isinstance(given, Iterable) and not isinstance(given, str)
-    return list(dict.fromkeys(map(str, given if many else [given])))
+    return list(dict.fromkeys(map(str, given if is_many(given) else [given])))
+
+
+def is_many(given: Any) -> bool:
+    """Whether an option holds several values. A text is one."""
+    return isinstance(given, Iterable) and not isinstance(given, str)

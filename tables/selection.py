@@ -10,6 +10,7 @@ import pandas as pd
 from ..errors import argument
 from .cells import Cell, as_text, each, refuse, tidy
 from .numbers import readings
+from .options import is_many
 
 _CODE = re.compile(r"-99+(\.9+)?|-9\.99+")
 
@@ -35,7 +36,7 @@ def label(cell: Cell) -> str:
 def matching(cells: pd.Series, wanted: Any) -> np.ndarray:
     """The rows that hold a value, one of a list such as "a,b", or a number in "LOW:HIGH"."""
     labels = each(headed(cells), lambda cell: label(cell).casefold(), object)
-    many = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    many = is_many(wanted)
     texts = [label(tidy(str(value))).casefold() for value in (wanted if many else [wanted])]
     if not many and texts[0] not in labels:
         texts = [text.strip() for text in texts[0].split(",")]

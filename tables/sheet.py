@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -83,12 +84,12 @@ class Sheet:
     def places(self, name: str) -> tuple[int, ...]:
         return self.found[name], *self.added.get(name, ())
 
-    @property
+    @cached_property
     def headers(self) -> dict[str, str]:
         names = self.header.names
         return {name: " + ".join(names[i] for i in self.places(name)) for name in self.found}
 
-    @property
+    @cached_property
     def spare_places(self) -> dict[int, str]:
         """The headers of the other columns."""
         taken = {*self.clocks.values(), *(i for name in self.found for i in self.places(name))}

@@ -63,9 +63,7 @@ class Predictions:
 
     @cached_property
     def _wanted(self) -> Readings:
-        at_end = np.full(len(self.derived), self.t_derived)
-        seen = Readings.of(self.observations, self.inputs.model.kind == "map")
-        return (seen + Readings.at(self.derived, at_end)).on_steps(self.inputs)
+        return Readings.of_a_fit(self.observations, self.derived, self.t_derived, self.inputs)
 
     @cached_property
     def _places(self) -> tuple[np.ndarray, np.ndarray]:

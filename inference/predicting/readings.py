@@ -45,6 +45,14 @@ class Readings:
         ]
         return cls(*map(np.concatenate, zip(*terms, strict=True)))
 
+    @classmethod
+    def of_a_fit(
+        cls, seen: Observations, derived: Sequence[str], t: float, inputs: Inputs
+    ) -> "Readings":
+        """The observations, and then these labels at the time `t`."""
+        later = cls.at(derived, np.full(len(derived), t))
+        return (cls.of(seen, inputs.model.kind == "map") + later).on_steps(inputs)
+
     def __add__(self, other: "Readings") -> "Readings":
         """These, followed by the other's."""
         later = other.owner + self.owner.max(initial=-1) + 1

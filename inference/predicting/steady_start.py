@@ -111,7 +111,7 @@ class _Settling:
         for root in roots:
             defect, slopes = jax.device_get(linear(root, along, args))
             spectrum = residual.sorted_spectrum(slopes[:, :n], root)
-            if ((abs(spectrum) - 1 if residual.discrete else spectrum.real) < 0).all():
+            if (residual.margins(spectrum) < 0).all():
                 steps = np.linalg.solve(slopes[:, :n], np.column_stack([defect, slopes[:, n:]]))
                 root = root - steps[:, 0]
                 root[residual.nonnegative & (root < 0)] = 0
@@ -120,15 +120,14 @@ class _Settling:
 
     def solved(self, p: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         system, residual, start = self.system, self.residual, self.args.start.copy()
-        n = system.states.size
-        initial = program(("initial state", system.key), lambda: system.initial_state)
-        start[:n] = initial(start[:n], p[: system.parameters.size], start_time(system.model))
+        n, t0 = system.states.size, start_time(system.model)
+        start[:n] = system.compiled_initial_state(start[:n], p[: system.parameters.size], t0)
         root, slopes = self._stable(self.args._replace(p=p, start=start), along)
         if not isinstance(residual, StroboscopicResidual):
             return root[:n], slopes[:, :n]
         # An orbit starts on a pulse, and must be followed to the season of the run's start.
         flow = Flow(system, Settings(rtol=self.args.rtol, solver=residual.solver))
-        wait = round((start_time(system.model) - residual.origin) / residual.period, 9) % 1
+        wait = round((t0 - residual.origin) / residual.period, 9) % 1
         times = residual.origin + residual.period * np.array([0, wait])
         return flow.checked(flow.apply(_carried, root, p, times, slopes, along)).values
 

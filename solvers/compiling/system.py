@@ -98,10 +98,12 @@ class System:
     def initial_values(self, t: float | None = None) -> np.ndarray:
         """The model's initial state at the model's parameter values, by default at its start."""
         t = start_time(self.model) if t is None else t
-        start: Any = self.initial_state
-        if self.species.groups:  # one program is quicker than their many small operations
-            start = program(("initial state", self.key), lambda: self.initial_state)
+        # For populations, one program is quicker than their many small operations.
+        start: Any = self.compiled_initial_state if self.species.groups else self.initial_state
         return np.asarray(start(self.fixed_initial_values(), self.parameter_values(), float(t)))
+
+    def compiled_initial_state(self, y: Any, p: Any, t: float) -> Any:
+        return program(("initial state", self.key), lambda: self.initial_state)(y, p, t)
 
     def initial_state(self, y: Any, p: Any, t: Any = None, pinned: Any = None) -> Any:
         """`y`, with the initial values that are expressions worked out, except where `pinned`."""

@@ -131,6 +131,10 @@ class SteadyResidual:
         values = values.astype(complex)
         return values[np.argsort(-abs(values) if self.discrete else -values.real, kind="stable")]
 
+    def margins(self, spectrum: np.ndarray) -> np.ndarray:
+        """How far each eigenvalue or multiplier is past neutral. Below 0 it is stable."""
+        return abs(spectrum) - 1 if self.discrete else spectrum.real
+
     def _eigenvalues(self, matrix: Any, u: Any, of: Callable[[Any], Any], xp: Any) -> Any:
         """What is absent can only grow or fade as a whole, at a real rate.
 

@@ -131,7 +131,7 @@ def steady_on_grid(model: Model) -> SteadyState:
         roots = find_roots(residual, args, nowhere, 0.0, (0.0, 0.0), thorough)
         jacobians = residual.probe(roots.states, roots.values, nowhere, roots.args)[1]
         spectra = list(map(residual.sorted_spectrum, jacobians[..., :-1], roots.states))
-        stable = [bool(((abs(s) - 1 if residual.discrete else s.real) < 0).all()) for s in spectra]
+        stable = [bool((residual.margins(s) < 0).all()) for s in spectra]
         if any(stable):
             break
     if not spectra:

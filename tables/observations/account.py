@@ -39,11 +39,11 @@ class Observations:
     sd: np.ndarray
     least_sd: np.ndarray
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(series.name for series in self.measured)
 
-    @property
+    @cached_property
     def groups(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(series.group for series in self.measured))
 

@@ -88,7 +88,10 @@ def from_columns(
         )
         return unknown
     measure = measure if measure != "sd" else "sdlog" if logged else "se"
-    values = _usable(series, values / 100 if "%" in header and measure == "cv" else values, floor)
+    faulty, remedy = _unusable(values, floor)
+    for i in np.flatnonzero(faulty):
+        raise InputError(f"{series.where(i)}: '{name}' needs a standard deviation above 0.{remedy}")
+    values = np.nan_to_num(values / 100 if "%" in header and measure == "cv" else values)
     known = values > 0
     usual = np.median(values[known]) if known.any() else 0.0
     if measure != "se" and usual > _MOST:
@@ -118,14 +121,11 @@ def from_columns(
     return replace(series, columns=(*series.columns, (series.source, header, measure))), spread
 
 
-def _usable(series: Series, values: np.ndarray, floor: float) -> np.ndarray:
-    """With a floor, a gap is as good as 0."""
-    for i in np.flatnonzero(values < 0 if floor else ~(values > 0)):
-        remedy = f" Fill it in, or give a least one with {argument('min_sd')}." * (not floor)
-        raise InputError(
-            f"{series.where(i)}: '{series.header}' needs a standard deviation above 0.{remedy}"
-        )
-    return np.nan_to_num(values)
+def _unusable(values: np.ndarray, floor: float) -> tuple[np.ndarray, str]:
+    """Which errors are, and what would mend them. With a floor, a gap is as good as 0."""
+    if floor:
+        return values < 0, ""
+    return ~(values > 0), f" Fill it in, or give a least one with {argument('min_sd')}."
 
 
 def _on_the_errors_scale(
@@ -145,8 +145,8 @@ def from_table(
     known = dict(zip(times.tolist(), table[key].tolist(), strict=True))
     values = np.array([known.get(t, known.get(np.floor(t), np.nan)) for t in series.t.tolist()])
     header, given = table.headers[key], values[values > 0]
-    for t in series.t[values < 0 if floor else ~(values > 0)]:
-        remedy = f" Fill it in, or give a least one with {argument('min_sd')}." * (not floor)
+    faulty, remedy = _unusable(values, floor)
+    for t in series.t[faulty]:
         raise InputError(
             f"{table.source} has no value above 0 for '{header}' at t = {t:g}.{remedy}"
         )

@@ -163,11 +163,14 @@ def _completed(
 
 def _named(stem: str, headers: Mapping[int, str]) -> list[int]:
     """The columns that a stem names: `I1` names `obsI1`, `I` does too, and `2` names `index2`."""
+    if not stem:
+        return []
     plain = {place: folded(without_unit(header)) for place, header in headers.items()}
-    tests = (rf"(obs)?{re.escape(stem)}", rf"(obs)?{re.escape(stem)}\d+")
-    if stem.isdecimal():
-        tests = (rf".*\D{stem}",) * 2
-    for test in (*tests, *[rf"{re.escape(stem)}.+"] * (len(stem) > 3)) if stem else ():
+    word = re.escape(stem)
+    tests = [rf".*\D{word}"] if stem.isdecimal() else [f"(obs)?{word}", rf"(obs)?{word}\d+"]
+    if len(stem) > 3:
+        tests.append(f"{word}.+")
+    for test in tests:
         if found := [place for place, header in plain.items() if re.fullmatch(test, header)]:
             return found
     return []

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from ...errors import InputError, argument, unknown
@@ -30,7 +31,7 @@ class Wanted:
     t_start: float
     is_map: bool
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
         return [label for labels in self.outputs.values() for label in labels]
 

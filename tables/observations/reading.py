@@ -70,7 +70,11 @@ def _table_of_deviations(choices: DataChoices, read: Sequence[Block]) -> Table:
         keys = [key for key in block.keys if block.plan.quantities[key].role != DRIVER]
         headers |= dict.fromkeys(block.table.headers[key] for key in keys)
         headers |= {text: None for key in block.plan.groups for text in block.table[key] if text}
-    columns = [ANY_TIME, *(Column(name, required=False, gaps=True) for name in headers)]
+    # No plan accounts for a second time here, so it must be refused and not passed over.
+    columns = [
+        replace(ANY_TIME, several=False),
+        *(Column(name, required=False, gaps=True) for name in headers),
+    ]
     sheet = open_table(choices.sd, columns, choices.table_options.only([TIME]), several=True)
     if headers and sheet.found.keys().isdisjoint(headers):
         raise InputError(

@@ -326,6 +326,15 @@ def test_a_floor_under_a_table_of_errors(read, tmp_path):
         read(*tables, sd=errors)
 
 
+def test_a_table_of_errors_with_two_times_is_refused_until_one_is_chosen(read, tmp_path):
+    table, errors = "year,catch,cpue 2001,5,4 2002,6,2", tmp_path / "se.csv"
+    errors.write_text("year,time,cpue\n2001,2002,0.1\n2002,2001,0.2")
+    with pytest.raises(InputError, match="2 columns could be 't'") as refusal:
+        read(table, sd=errors)
+    chosen = read(table, sd=errors, columns=advised(str(refusal.value)))
+    assert chosen.observations.sd.tolist() == [0.1, 0.2]
+
+
 LONG = "low,1,7 HIGH,1,9 low,2,6 HIGH,2,"
 
 

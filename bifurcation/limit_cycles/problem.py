@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from ...solvers.compiling.programs import batched
-from ...solvers.equilibria.residuals import eigenvalues, linearised
+from ...solvers.equilibria.residuals import Form, eigenvalues, linearised
 from ...solvers.species import Species
 from ..steady_states.problem import SteadyProblem
 from ..tracing.budget import Budget, collocation_effort
@@ -55,9 +55,8 @@ class CycleProblem(Problem):
         self.steady, self.centre, self.intervals, self.loops = steady, centre, intervals, loops
         self.residual, self.axes = steady.residual, steady.axes
         self.n = n = self.residual.size
-        self.key = ("cycle", self.residual.key, intervals)
         self.budget, self.effort = budget, collocation_effort(n, intervals)
-        nodes = intervals * DEGREE
+        self.evaluations = nodes = intervals * DEGREE
         self.species = Species(np.zeros(nodes * n + 2, dtype=bool))
         self.weights = np.append(np.tile(steady.weights[:n] / nodes, nodes), [1, 1])
         positive = self.residual.nonnegative & self.residual.differential
@@ -65,6 +64,10 @@ class CycleProblem(Problem):
         floor = np.append(np.tile(np.where(shape.logged, 1, steady.typical), nodes), 1)
         data = data_for(steady.data.args, self.axes, floor, np.full(len(floor), np.inf))
         self.data = data._replace(extra=shape)
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return *super().key, self.intervals
 
     def on(self, intervals: int, loops: int = 0, centre: Any = None) -> "CycleProblem":
         """The same cycles on another mesh, or those with other loops or species."""
@@ -184,8 +187,13 @@ class CycleProblem(Problem):
         return np.exp(x[:, -2])
 
     def _observe(self, x: np.ndarray, frame: np.ndarray) -> np.ndarray:
-        run = batched(("observe", self.key), lambda: self._observed, 64)
-        return run(np.hstack([x, frame]), self.data)
+        def rows(form: Form) -> np.ndarray:
+            own = self.in_form(form)
+            run = batched(("observe", own.key), lambda: own._observed, 64)
+            return run(np.hstack([x, frame]), own.data)
+
+        samples = len(x) * self.intervals * _SAMPLES
+        return self.residual.gathered(rows, samples, self.data.directions, self.data.args)
 
     def _observed(self, row: Array, data: Data) -> Array:
         x, widths = row[: -self.intervals], row[-self.intervals :]

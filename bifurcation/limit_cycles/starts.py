@@ -95,8 +95,9 @@ def _disturbance(point: Path, choose: Callable[[np.ndarray], np.ndarray]) -> np.
     single = point.problem
     assert isinstance(single, CycleProblem)
     n, inner = single.n, (DEGREE - 1) * single.n
-    condensed = program(("blocks", single.key), lambda: single.blocks)
-    blocks = np.asarray(condensed(point.x, point.tangent, point.frame, single.data))[:, :, inner:]
+    own = single.for_program("blocks", 1)
+    condensed = program(("blocks", own.key), lambda: own.blocks)
+    blocks = np.asarray(condensed(point.x, point.tangent, point.frame, own.data))[:, :, inner:]
     links = blocks[:, inner : inner + n]
     carried = [np.eye(n)]
     for step in -np.linalg.solve(links[:, :, n : 2 * n], links[:, :, :n]):

@@ -59,6 +59,7 @@ def _derivative(
     residual: SteadyResidual, args: ResidualArgs, u: np.ndarray, vectors: tuple[np.ndarray, ...]
 ) -> np.ndarray:
     """The second or third derivative along complex vectors, from their real and imaginary parts."""
+    ((residual, _, args),) = residual.forms("forms", 1, np.zeros((0, len(args.p))), args)
 
     def build() -> Callable[..., Any]:
         def forms(along: Array, u: Array, args: ResidualArgs) -> tuple[Array, Array]:

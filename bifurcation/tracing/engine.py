@@ -27,6 +27,7 @@ _DRAWING_RTOL = 1e-8  # of the integration of orbits between the located points
 _LOCATING_TOLERANCE = 1e-9  # of Newton's last step at a located point, whatever the problem
 _NOISE_FLOOR = 1e-6  # a shorter Newton step that no longer shrinks has converged
 _REMESHINGS = 6
+_FEW_STEPS = 1000  # of Newton's; a program is seldom wanted for fewer
 _SLIPPED = 0.02  # of the amplitude before a step
 _FADED, _ROUNDING = 1e-6, 1e-14  # as shares of an unknown's scale
 
@@ -76,7 +77,7 @@ def advance(problem: Problem, cursor: Cursor, work: float = np.inf) -> tuple[Pat
 def compile_ahead(problem: Problem) -> None:
     """Start on the programs that tracing will need, so that they compile beside the search's."""
     x, frame = np.zeros((1, len(problem.weights))), np.zeros(0)
-    if _program(problem).is_new:
+    if _program(problem.for_program(problem.key, _FEW_STEPS)).is_new:
         link_lapack()  # by one thread, as it imports SciPy
         meanwhile(lambda: _run(problem, Cursor(x[0], x[0], frame, 0.0), 0))
         meanwhile(lambda: problem.observe(x[:0], frame))
@@ -91,9 +92,11 @@ def _run(
 ) -> tuple[Path, Cursor, Status]:
     # Two vectors in and two out: each array adds to the cost of a call.
     packed = np.concatenate([*cursor[:3], [cursor.step, count, iterations]])
-    rows, end = map(np.asarray, _program(problem)(packed, problem.packed_data[0]))
+    own = problem.for_program(problem.key, _FEW_STEPS)
+    rows, end = map(np.asarray, _program(own)(packed, own.packed_data[0], own.data.args.tapes))
     size, frame = len(cursor.x), len(cursor.frame)
     step, done, status, eigenvalues, spent = end[-5:]
+    problem.residual.spent(problem.key, spent * problem.evaluations * problem.data.args.repeats)
     if problem.budget:
         problem.budget.charge(spent * problem.effort, problem.key)
     cursor = Cursor(end[:size], end[size : 2 * size], end[2 * size : -5], step)
@@ -115,16 +118,16 @@ def _loop(problem: Problem) -> Callable[..., Any]:
     newton = jax.jit(problem.newton)
     inspect = jax.jit(problem.inspect)
 
-    leaves, tree = jax.tree.flatten(problem.data)
+    leaves, tree = jax.tree.flatten(problem.data.with_args(tapes=None))
     edges = np.cumsum([np.size(leaf) for leaf in leaves])[:-1]
 
-    def run(packed: Array, values: Array) -> tuple[Array, Array]:
+    def run(packed: Array, values: Array, tapes: Any) -> tuple[Array, Array]:
         parts = zip(jnp.split(values, edges), map(np.asarray, leaves), strict=True)
         shaped = [part.reshape(like.shape).astype(like.dtype) for part, like in parts]
         data = jax.tree.unflatten(tree, shaped)
         step, count, allowed = packed[-3:]
         rtol = jnp.where(step == 0, data.args.rtol, _DRAWING_RTOL)
-        data = data._replace(args=data.args._replace(rtol=rtol))
+        data = data.with_args(rtol=rtol, tapes=tapes)
         cursor = Cursor(packed[:size], packed[size : 2 * size], packed[2 * size : -3], step)
         linear = jax.eval_shape(newton, cursor.x, cursor.x, cursor.frame, data)[2]
         spectrum, tests = jax.eval_shape(inspect, cursor.x, linear, cursor.frame, data)

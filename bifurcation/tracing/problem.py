@@ -4,9 +4,11 @@ In the field's terms, a problem is a defining system. A new one provides `newton
 a `DenseProblem`, it needs only `defining_system` and `inspect`.
 """
 
+from collections.abc import Hashable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +16,7 @@ import numpy as np
 from jax import Array
 
 from ...solvers.equilibria.newton import absent
-from ...solvers.equilibria.residuals import ResidualArgs, SteadyResidual, linearised, moved
+from ...solvers.equilibria.residuals import Form, ResidualArgs, SteadyResidual, linearised, moved
 from ...solvers.linear import LARGE, solve
 from ...solvers.species import Species
 from .budget import Budget
@@ -66,6 +68,9 @@ class Data(NamedTuple):
     high: Any
     extra: Any = ()
 
+    def with_args(self, **changes: Any) -> "Data":
+        return self._replace(args=self.args._replace(**changes))
+
 
 class Problem:
     """A problem definition. `key` settles its code, and `data` holds its values.
@@ -75,7 +80,6 @@ class Problem:
     """
 
     kind: str
-    key: tuple[Any, ...]
     data: Data
     residual: SteadyResidual
     axes: tuple[Axis, ...]
@@ -91,6 +95,27 @@ class Problem:
     slack = 1e-9  # how far a change of frame may move a point off the curve
     budget: Budget | None = None
     effort = 1.0  # of one Newton step, in the budget's units
+    evaluations = 1  # of the rates, in one Newton step
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return type(self).__name__, self.residual.key
+
+    def in_form(self, form: Form) -> Self:
+        """The same problem, as a program takes it."""
+        if form.residual is self.residual:
+            return self
+        made = copy(self)
+        vars(made).pop("packed_data", None)
+        made.residual = form.residual
+        made.data = self.data._replace(args=form.args, directions=form.directions)
+        return made
+
+    def for_program(self, use: Hashable, steps: float) -> Self:
+        """For one that is expected to take so many more Newton steps."""
+        expected = steps * self.evaluations * self.data.args.repeats
+        (form,) = self.residual.forms(use, expected, self.data.directions, self.data.args)
+        return self.in_form(form)
 
     def is_affordable(self) -> bool:
         """Whether the budget still has room for a short branch."""
@@ -98,8 +123,8 @@ class Problem:
 
     @cached_property
     def packed_data(self) -> tuple[np.ndarray, str]:
-        """`data` as one vector, and the shapes of its parts."""
-        leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(self.data)]
+        """`data` but for its tapes, as one vector, and the shapes of its parts."""
+        leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(self.data.with_args(tapes=None))]
         return np.concatenate([leaf.ravel() for leaf in leaves]), str([a.shape for a in leaves])
 
     def negative(self, x: Any, scale: Any) -> Any:
@@ -189,7 +214,6 @@ class DenseProblem(Problem):
     ) -> None:
         self.residual, self.axes, self.typical = residual, axes, typical
         self.discrete = residual.discrete
-        self.key = (type(self).__name__, residual.key)
         if residual.uses_shooting:
             self.tolerance = self.noise = self.slack = _SHOOTING_TOLERANCE
             self.chunk, self.resolution = 16, _SHOOTING_RESOLUTION

@@ -93,6 +93,7 @@ class _Settling:
         tallies = Tallies(_frozen(model))
         plain = residual_of(tallies.core, tallies.jumps)
         self.system, self.residual = plain.system, with_limits(plain, plain.args().p[None])
+        self.residual.supply = None  # a fit solves it thousands of times, and in several threads
         self.args = self.residual.args()
         self._is_closed = len(self._searched(self.args).args.laws) > 0
 

@@ -144,6 +144,10 @@ class System:
         """Every definition, flat, laid out as `self.definitions`."""
         return self._flat({name: sp.Symbol(name) for name in self.model.definitions}, t, y, p)
 
+    def rhs_and_outputs(self, t: Any, y: Any, p: Any) -> Array:
+        rules = {name: self._rules[name] for name in self.model.states}
+        return self._flat(rules | {n: sp.Symbol(n) for n in self.model.definitions}, t, y, p)
+
     def scalars(self, expressions: Iterable[sp.Basic], t: Any, y: Any, p: Any) -> Array:
         """Expressions without dimensions, such as thresholds and event times, as one vector."""
         wanted = list(expressions)

@@ -1,8 +1,8 @@
 """Steady states as the zeros of a function: equilibria, and fixed points of a map."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ from ..compiling.programs import batched, program
 from ..compiling.system import System
 from .filippov import FilippovSystem
 from .newton import GOING, Iterate, improved
+from .taped import TapedSystem, TapeSupply
 
 # Rates such as x*log(x), sqrt(x) and x*y/(x + y) have a limit at zero but no value there.
 _JUST_ABOVE_ZERO = 1e-150
@@ -26,6 +27,7 @@ _NEGLIGIBLE = 1e-40
 # The imaginary part that marks an eigenvalue as standing in for one that means nothing.
 SET_ASIDE = 1e-300j
 _FAR = -1e100
+_USUAL_ITERATIONS = 20  # from one start
 
 
 class ResidualArgs(NamedTuple):
@@ -38,10 +40,24 @@ class ResidualArgs(NamedTuple):
     laws: Any  # one row for each conserved total
     restoring: Any  # one column for each: how a state is pushed to restore that total
     rtol: Any = np.float64(1e-11)  # for orbits: of the integration
+    tapes: Any = None  # for a `TapedSystem`, whose `p` is the free parameters alone
+
+    @property
+    def given(self) -> Any:
+        """What the system's functions take as their `p`."""
+        return self.p if self.tapes is None else (self.p, self.tapes)
 
     def rough(self, rtol: float) -> "ResidualArgs":
         """For work whose results are polished afterwards."""
         return self._replace(rtol=np.float64(rtol))
+
+
+class Form(NamedTuple):
+    """A residual and its values as a program takes them. `directions` mark the free parameters."""
+
+    residual: "SteadyResidual"
+    directions: np.ndarray
+    args: ResidualArgs
 
 
 class SteadyResidual:
@@ -63,6 +79,8 @@ class SteadyResidual:
         self.nonnegative = self.species.nonnegative
         # The unknowns that have dynamics of their own. The others follow from them.
         self.differential = np.pad(system.differential, (0, self.size - system.states.size))
+        plain = type(self) in (SteadyResidual, MapResidual) and type(system) is System
+        self.supply = TapeSupply(system) if plain else None
 
     @property
     def key(self) -> tuple[Any, ...]:
@@ -80,9 +98,36 @@ class SteadyResidual:
             np.zeros((n, 0)),
         )
 
+    def forms(
+        self,
+        use: Hashable,
+        expected: float,
+        directions: np.ndarray,
+        args: ResidualArgs,
+        outputs: bool = False,
+    ) -> list[Form]:
+        """With the equations as data, where that pays; see `TapeSupply.tapes`. Else as it is."""
+        if not (
+            found := self.supply and self.supply.tapes(use, expected, directions, args, outputs)
+        ):
+            return [Form(self, directions, args)]
+        count = len(directions)
+        return [
+            Form(self._taped, np.eye(count), args._replace(p=np.zeros(count), tapes=tapes))
+            for tapes in found
+        ]
+
+    @cached_property
+    def _taped(self) -> "SteadyResidual":
+        return type(self)(cast(System, TapedSystem(self.system)))
+
+    def spent(self, use: Hashable, evaluations: float) -> None:
+        if self.supply:
+            self.supply.spent(use, evaluations)
+
     def defect(self, u: Array, args: ResidualArgs) -> tuple[Array, Array]:
         """The residual, and the state half an orbit later."""
-        return self.system.rhs(0.0, u, args.p), u
+        return self.system.rhs(0.0, u, args.given), u
 
     def __call__(self, u: Array, args: ResidualArgs) -> tuple[Array, Array]:
         """`defect`, with conserved totals held at their initial values.
@@ -93,7 +138,7 @@ class SteadyResidual:
         residual, halfway = self.defect(u, args)
         if args.laws.shape[0]:
             n = self.system.states.size
-            excess = args.laws @ (u[:n] - self.system.initial_state(args.start, args.p))
+            excess = args.laws @ (u[:n] - self.system.initial_state(args.start, args.given))
             residual = residual.at[:n].add(-args.restoring @ excess)
         return residual, halfway
 
@@ -157,11 +202,29 @@ class SteadyResidual:
 
     def observed(self, u: Array, args: ResidualArgs) -> Array:
         """States and definitions in one row; over an orbit, also rows of minimum, maximum, mean."""
-        return jnp.concatenate([u, self.system.outputs(0.0, u, args.p)])[None]
+        return jnp.concatenate([u, self.system.outputs(0.0, u, args.given)])[None]
 
     def observe(self, x: np.ndarray, directions: np.ndarray, args: ResidualArgs) -> np.ndarray:
         """`observed` for rows of states followed by the values of the parameters marked."""
-        return self._for_rows(self.observed)(x, directions, args)
+
+        def rows(form: Form) -> np.ndarray:
+            return form.residual._for_rows(form.residual.observed)(x, *form[1:])
+
+        return self.gathered(rows, len(x) * args.repeats, directions, args)
+
+    def gathered(
+        self,
+        observe: Callable[[Form], np.ndarray],
+        evaluations: int,
+        directions: np.ndarray,
+        args: ResidualArgs,
+    ) -> np.ndarray:
+        """The states and all the definitions, from forms that each give some of the definitions."""
+        use, n = observe.__qualname__, self.system.states.size
+        first, *more = map(observe, self.forms(use, evaluations, directions, args, outputs=True))
+        self.spent(use, evaluations)
+        whole = np.concatenate([first, *(part[..., n:] for part in more)], -1)
+        return whole[..., : n + self.system.definitions.size]
 
     def _for_rows(self, method: Callable[[Array, ResidualArgs], Array]) -> Callable[..., Any]:
         def one(x: Array, directions: Array, args: ResidualArgs) -> Array:
@@ -244,8 +307,11 @@ class SteadyResidual:
         """
         # Results above 128 kB are mapped afresh for each call, which costs more than small ones do.
         batch = int(np.clip(12_000 // (self.size + 2) ** 2, 1, 128))
-        run = batched(("iterate", self.key), lambda: self._iterated, batch, budgeted=True)
         rows, n = np.column_stack([starts.u, values, *starts[1:]]), self.size
+        evaluations = len(rows) * min(count, _USUAL_ITERATIONS) * args.repeats
+        ((own, (direction,), args),) = self.forms("iterate", evaluations, direction[None], args)
+        self.spent("iterate", evaluations)
+        run = batched(("iterate", own.key), lambda: own._iterated, batch, budgeted=True)
         ends, linear = run(rows, direction, args, np.append(np.broadcast_to(sizes, n), count))
         ends = Iterate(ends[:, :n], *ends[:, n:].T)
         return ends, linear[..., -2], linear[..., :-2], linear[..., -1]
@@ -281,7 +347,9 @@ class MapResidual(SteadyResidual):
     def defect(self, u: Array, args: ResidualArgs) -> tuple[Array, Array]:
         def step(i: Array, states: tuple[Array, Array]) -> tuple[Array, Array]:
             y, halfway = states
-            return self.system.rhs(0.0, y, args.p), jnp.where(i == args.repeats // 2, y, halfway)
+            return self.system.rhs(0.0, y, args.given), jnp.where(
+                i == args.repeats // 2, y, halfway
+            )
 
         end, halfway = lax.fori_loop(0, args.repeats, step, (u, u))
         return end - u, halfway
@@ -290,7 +358,7 @@ class MapResidual(SteadyResidual):
         def step(_: Array, carried: tuple[Array, ...]) -> tuple[Array, ...]:
             y, low, high, total = carried
             now = SteadyResidual.observed(self, y, args)
-            following = self.system.rhs(0.0, y, args.p)
+            following = self.system.rhs(0.0, y, args.given)
             return following, jnp.minimum(low, now), jnp.maximum(high, now), total + now
 
         first = SteadyResidual.observed(self, u, args)

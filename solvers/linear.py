@@ -5,6 +5,7 @@ more than LAPACK's speed.
 """
 
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +15,25 @@ from jax import Array, lax
 # Above this many unknowns, a matrix is large: its operations outweigh the cost of a call.
 LARGE = 32
 _SMALL = 24  # up to here, `solve` beats LAPACK
+
+
+class Sloped(NamedTuple):
+    """Arrays, and their slopes by some unknowns, which make a further first axis."""
+
+    value: Any
+    slopes: Any
+
+    def part(self, index: int) -> "Sloped":
+        return Sloped(self.value[index], self.slopes[index])
+
+
+def along(function: Callable[..., tuple[Any, Any]], *given: Sloped) -> tuple[Sloped, Any]:
+    """A function's first result with its slopes, by the chain rule, and its second as it is."""
+    values, slopes = zip(*given, strict=True)
+    value, slope, extra = jax.vmap(
+        lambda one: jax.jvp(function, values, one, has_aux=True), out_axes=(None, 0, None)
+    )(slopes)
+    return Sloped(value, slope), extra
 
 
 def times(matrix: Array, vector: Array) -> Array:

@@ -8,9 +8,9 @@ import numpy as np
 from ...models.populations.grid import gauss, pieces, to_legendre
 from ...solvers.populations.refinement import closed
 from ..tracing.branch import CLOSED, LEFT, End, Half
-from ..tracing.engine import Status
 from ..tracing.locate import SpecialPoint, nearest_approach
 from ..tracing.path import Path, joined
+from ..tracing.stepping import Status
 from .problem import CycleProblem
 from .starts import LARGEST_ERROR, at_rest
 

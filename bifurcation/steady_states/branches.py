@@ -15,9 +15,10 @@ from ...solvers.equilibria.search import Roots
 from ...solvers.linear import LARGE
 from ..tracing.borders import BORDER, collision
 from ..tracing.branch import CLOSED, Branch, End, Half, Tracer, closed_at, halves_of
-from ..tracing.engine import Status, correct
+from ..tracing.engine import correct
 from ..tracing.locate import SpecialPoint, passing
 from ..tracing.path import Path, joined
+from ..tracing.stepping import Status
 from .extinction import is_singular
 from .problem import SteadyProblem
 

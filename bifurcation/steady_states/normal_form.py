@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from ...solvers.compiling.programs import batched
+from ...solvers.equilibria.as_data import Demand
 from ...solvers.equilibria.residuals import ResidualArgs, SteadyResidual
 from ..tracing.problem import Problem
 
@@ -59,7 +60,7 @@ def _derivative(
     residual: SteadyResidual, args: ResidualArgs, u: np.ndarray, vectors: tuple[np.ndarray, ...]
 ) -> np.ndarray:
     """The second or third derivative along complex vectors, from their real and imaginary parts."""
-    ((residual, _, args),) = residual.forms("forms", 1, np.zeros((0, len(args.p))), args)
+    ((residual, _, args),) = residual.forms(Demand("forms", 1), np.zeros((0, len(args.p))), args)
 
     def build() -> Callable[..., Any]:
         def forms(along: Array, u: Array, args: ResidualArgs) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...solvers.equilibria.as_data import Reads
 from ...solvers.equilibria.residuals import ResidualArgs, SteadyResidual
 from ..tracing.problem import Axis, Data, DenseProblem
 
@@ -14,6 +15,7 @@ class SteadyProblem(DenseProblem):
     """The zeros of a residual. The unknowns are its states, then the parameter."""
 
     inspected_exactly = True
+    reads = Reads.LINEAR
 
     def __init__(
         self, residual: SteadyResidual, args: ResidualArgs, axis: Axis, typical: np.ndarray

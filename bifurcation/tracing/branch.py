@@ -10,10 +10,11 @@ from ...solvers.layout import base_name
 from .borders import BORDER
 from .budget import Budget
 from .detection import is_line
-from .engine import Cursor, Status, advance, correct
+from .engine import advance, correct
 from .locate import SpecialPoint, locate, passing
 from .path import Path, joined
 from .problem import Problem
+from .stepping import Cursor, Status
 
 _FAR = 1e9  # times a state's usual size
 

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...solvers.equilibria.as_data import Demand, Reads
 from ...solvers.equilibria.newton import absent
 from ...solvers.equilibria.residuals import Form, ResidualArgs, SteadyResidual, linearised, moved
 from ...solvers.linear import LARGE, solve
@@ -95,6 +96,7 @@ class Problem:
     slack = 1e-9  # how far a change of frame may move a point off the curve
     budget: Budget | None = None
     effort = 1.0  # of one Newton step, in the budget's units
+    reads = Reads.RATES
     evaluations = 1  # of the rates, in one Newton step
 
     @property
@@ -113,9 +115,8 @@ class Problem:
 
     def for_program(self, use: Hashable, steps: float) -> Self:
         """For one that is expected to take so many more Newton steps."""
-        expected = steps * self.evaluations * self.data.args.repeats
-        (form,) = self.residual.forms(use, expected, self.data.directions, self.data.args)
-        return self.in_form(form)
+        demand = Demand(use, steps * self.evaluations, self.reads)
+        return self.in_form(self.residual.forms(demand, self.data.directions, self.data.args)[0])
 
     def is_affordable(self) -> bool:
         """Whether the budget still has room for a short branch."""
@@ -123,14 +124,18 @@ class Problem:
 
     @cached_property
     def packed_data(self) -> tuple[np.ndarray, str]:
-        """`data` but for its tapes, as one vector, and the shapes of its parts."""
-        leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(self.data.with_args(tapes=None))]
+        """`data` but for any equations, as one vector, and the shapes of its parts."""
+        leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(self.data.with_args(equations=None))]
         return np.concatenate([leaf.ravel() for leaf in leaves]), str([a.shape for a in leaves])
 
     def negative(self, x: Any, scale: Any) -> Any:
         """The unknowns of what has passed below zero."""
         amounts = self.species.amounts
         return self.species.living & (amounts(x) < _NEGATIVE * amounts(scale))
+
+    def linear(self, x: Any, frame: Any, data: Data) -> tuple[Array, Array, Any]:
+        """F(x), its Jacobian, and anything else that `inspect` needs."""
+        raise NotImplementedError
 
     def newton(self, x: Array, normal: Array, frame: Array, data: Data) -> tuple[Array, Array, Any]:
         """Newton's step at right angles to `normal`, the tangent, and what `inspect` needs."""

@@ -12,10 +12,11 @@ from ..steady_states.normal_form import lyapunov_coefficient
 from ..steady_states.problem import SteadyProblem
 from ..tracing.branch import LEFT, End, Half, Tracer
 from ..tracing.budget import Budget
-from ..tracing.engine import Status, correct
+from ..tracing.engine import correct
 from ..tracing.locate import SpecialPoint, bounds_stability, locate, sign_changes
 from ..tracing.path import Path
 from ..tracing.problem import Axis
+from ..tracing.stepping import Status
 from .curves import BifurcationCurve, ComplexCurve, RealCurve
 from .cycle_curves import by_shooting, cycle_end, passes
 

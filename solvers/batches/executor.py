@@ -7,6 +7,7 @@ the cores, and they share one compilation, open no port and need no `__main__` g
 import itertools
 import os
 import threading
+import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import closing
@@ -18,6 +19,8 @@ from ..checks import whole_number
 from ..compiling.calls import abandonable
 
 Progress = Callable[[int, int], None]
+
+_WORTH_A_THREAD = 4e-4  # seconds
 
 
 def run_tasks(
@@ -82,6 +85,14 @@ class Pool(NamedTuple):
                 self.progress(round(100 * share), 100 * sum(weights))
 
         return [self._replace(progress=partial(report, stage)) for stage in range(len(weights))]
+
+
+def shared_out(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+    """`function` of each task, on all the cores if the first shows that threads would pay."""
+    start = time.perf_counter()
+    first = [function(task) for task in tasks[:1]]
+    is_slow = time.perf_counter() - start > _WORTH_A_THREAD and len(tasks) > 2
+    return first + list(Pool(None if is_slow else 1).imap(function, list(tasks[1:])))
 
 
 def _called(function: Callable[..., Any], task: tuple[Any, ...]) -> Any:

@@ -18,16 +18,19 @@ from jax import Array, lax
 from ...errors import InputError
 from ...models.model import Model, dependencies
 from ...models.structure.tallies import with_integrals
+from ..batches.executor import shared_out
 from ..compiling.programs import batched
 from ..compiling.system import System
 from ..integration.flow import Flow
 from ..integration.settings import Settings
-from .residuals import ResidualArgs, SteadyResidual
+from .as_data import Demand
+from .residuals import ResidualArgs, SteadyResidual, lifted, linearised, moved
 
 Jumps = Mapping[str, tuple[sp.Expr, ...]]  # what each event adds to the integral of a definition
 
 _SEGMENTS = 8
 _STIFF = 3000  # fastest time scales in a period
+_ORBITS_A_TASK = 8
 _SAMPLES = 1000  # steps per period when looking for extremes
 
 
@@ -55,6 +58,10 @@ class ShootingResidual(SteadyResidual):
 
     def periods(self, x: np.ndarray, directions: np.ndarray, args: ResidualArgs) -> np.ndarray:
         return self._for_rows(self.duration)(x, directions, args)
+
+    def observe(self, x: np.ndarray, directions: np.ndarray, args: ResidualArgs) -> np.ndarray:
+        some = partial(super().observe, directions=directions, args=args)
+        return np.concatenate(shared_out(some, np.array_split(x, 1 + len(x) // _ORBITS_A_TASK)))
 
     def _settings(self, args: ResidualArgs, **more: Any) -> Settings:
         # Newton's iterates may dip below zero, and must not be clipped.
@@ -136,12 +143,32 @@ class StroboscopicResidual(ShootingResidual):
         kind = ShootingResidual if (directions * timing).any() else SteadyResidual
         return kind.periods(self, x, directions, args)
 
+    def _whole_orbit(self, u: Array, args: ResidualArgs) -> tuple[Any, Any, Any, Any]:
+        """What the flow needs to give the states halfway and at the end."""
+        times = self.times(args, jnp.array([0, args.repeats // 2 / args.repeats, 1]))
+        return flagged(self.system, u, args), args.p, times[0], times[1:]
+
+    def _linear(self, x: Array, direction: Array, args: ResidualArgs) -> tuple[Array, Array, Array]:
+        if self.nodes > 1:
+            return super()._linear(x, direction, args)
+
+        def split(x: Array) -> tuple[Array, ResidualArgs]:
+            return x[:-1], moved(args, direction[None], x[-1:])
+
+        nonnegative = np.append(self.nonnegative, False)
+        at, flow = lifted(x, nonnegative), Flow(self.system, self._budgeted(args))
+        states = flow.sloped(lambda x: self._whole_orbit(*split(x)), at)
+
+        def residual(x: Array) -> tuple[Array, Array]:
+            halfway, end = states.value + (states.slopes * (x - at)[:, None, None]).sum(0)
+            return self._restored(end - x[:-1], *split(x)), halfway
+
+        return linearised(residual, x, nonnegative)
+
     def defect(self, u: Array, args: ResidualArgs) -> tuple[Array, Array]:
         integrate = Flow(self.system, self._budgeted(args)).advance
         if self.nodes == 1:
-            times = self.times(args, jnp.array([0, args.repeats // 2 / args.repeats, 1]))
-            start = flagged(self.system, u, args)
-            halfway, end = integrate(start, args.p, times[0], times[1:], False).ys
+            halfway, end = integrate(*self._whole_orbit(u, args), False).ys
             return end - u, halfway
         times = self.times(args, np.linspace(0, 1, self.nodes + 1))
         starts = u.reshape(self.nodes, -1)
@@ -223,8 +250,9 @@ def _stiffness(residual: ShootingResidual) -> float:
         return 0.0
     system, args = residual.system, residual.args()
     states = np.where(args.start == 0, 1.0, args.start) * np.array([[0.1], [1], [3]])
-
-    slopes = batched(("jacobian", system.key), lambda: jax.jacfwd(partial(system.rhs, 0.0)), 3)
-    jacobians = slopes(states, args.p)
+    demand, none = Demand("stiffness", len(states)), np.zeros((0, len(args.p)))
+    (rates, _, args), *_ = SteadyResidual(system).forms(demand, none, args)
+    slopes = batched(("jacobian", rates.key), lambda: jax.jacfwd(lambda *at: rates(*at)[0]), 3)
+    jacobians = slopes(states, args)
     own = np.nan_to_num(jacobians[:, system.differential][:, :, system.differential])
     return float(abs(np.linalg.eigvals(own)).max(initial=0) * residual.period)

@@ -15,11 +15,12 @@ from ...models.model import dimensions_in
 from ...models.populations.declaring import node_dimension
 from ...models.rules import Role
 from ...models.structure.switches import switch_of
+from ..batches.executor import shared_out
 from ..compiling.programs import batched, program
 from ..compiling.system import System
+from .as_data import BlankSystem, Demand, Reads, Supply
 from .filippov import FilippovSystem
 from .newton import GOING, Iterate, improved
-from .taped import TapedSystem, TapeSupply
 
 # Rates such as x*log(x), sqrt(x) and x*y/(x + y) have a limit at zero but no value there.
 _JUST_ABOVE_ZERO = 1e-150
@@ -40,12 +41,12 @@ class ResidualArgs(NamedTuple):
     laws: Any  # one row for each conserved total
     restoring: Any  # one column for each: how a state is pushed to restore that total
     rtol: Any = np.float64(1e-11)  # for orbits: of the integration
-    tapes: Any = None  # for a `TapedSystem`, whose `p` is the free parameters alone
+    equations: Any = None  # as data, for a `BlankSystem`, whose `p` is the free parameters alone
 
     @property
     def given(self) -> Any:
         """What the system's functions take as their `p`."""
-        return self.p if self.tapes is None else (self.p, self.tapes)
+        return self.p if self.equations is None else (self.p, self.equations)
 
     def rough(self, rtol: float) -> "ResidualArgs":
         """For work whose results are polished afterwards."""
@@ -80,7 +81,7 @@ class SteadyResidual:
         # The unknowns that have dynamics of their own. The others follow from them.
         self.differential = np.pad(system.differential, (0, self.size - system.states.size))
         plain = type(self) in (SteadyResidual, MapResidual) and type(system) is System
-        self.supply = TapeSupply(system) if plain else None
+        self.supply = Supply(system) if plain or self.uses_shooting else None
 
     @property
     def key(self) -> tuple[Any, ...]:
@@ -98,28 +99,25 @@ class SteadyResidual:
             np.zeros((n, 0)),
         )
 
-    def forms(
-        self,
-        use: Hashable,
-        expected: float,
-        directions: np.ndarray,
-        args: ResidualArgs,
-        outputs: bool = False,
-    ) -> list[Form]:
-        """With the equations as data, where that pays; see `TapeSupply.tapes`. Else as it is."""
-        if not (
-            found := self.supply and self.supply.tapes(use, expected, directions, args, outputs)
-        ):
-            return [Form(self, directions, args)]
-        count = len(directions)
-        return [
-            Form(self._taped, np.eye(count), args._replace(p=np.zeros(count), tapes=tapes))
-            for tapes in found
-        ]
+    def forms(self, demand: Demand, directions: np.ndarray, args: ResidualArgs) -> list[Form]:
+        """With the equations as data, where that pays; see as_data.py. Else as it is.
+
+        There are several if each gives only some of the outputs.
+        """
+        found: list[Any] = []
+        if self.supply and not self.uses_shooting:
+            found = self.supply.tapes(demand, directions, args)
+        elif self.supply and demand.reads is Reads.LINEAR and self.supply.pays(demand):
+            n = self.size
+            found = [(np.zeros(n), np.zeros((n, n + 1)), np.zeros(self.system.states.size))]
+        free = np.eye(len(directions))
+        blank = (args._replace(p=free.sum(0), equations=own) for own in found)
+        return [Form(self._blank, free, own) for own in blank] or [Form(self, directions, args)]
 
     @cached_property
-    def _taped(self) -> "SteadyResidual":
-        return type(self)(cast(System, TapedSystem(self.system)))
+    def _blank(self) -> "SteadyResidual":
+        system = cast(System, BlankSystem(self.system))
+        return ToldResidual(system, self) if self.uses_shooting else type(self)(system)
 
     def spent(self, use: Hashable, evaluations: float) -> None:
         if self.supply:
@@ -136,25 +134,27 @@ class SteadyResidual:
         changes only the eigenvalue across the totals, from neutral to stable.
         """
         residual, halfway = self.defect(u, args)
-        if args.laws.shape[0]:
-            n = self.system.states.size
-            excess = args.laws @ (u[:n] - self.system.initial_state(args.start, args.given))
-            residual = residual.at[:n].add(-args.restoring @ excess)
-        return residual, halfway
+        return self._restored(residual, u, args), halfway
 
-    def linear(self, x: Array, direction: Array, args: ResidualArgs) -> tuple[Array, Array, Array]:
+    def _restored(self, residual: Array, u: Array, args: ResidualArgs) -> Array:
+        if not args.laws.shape[0]:
+            return residual
+        n = self.system.states.size
+        excess = args.laws @ (u[:n] - self.system.initial_state(args.start, args.given))
+        return residual.at[:n].add(-args.restoring @ excess)
+
+    def linear(self, x: Any, direction: Any, args: ResidualArgs) -> tuple[Array, Array, Array]:
         """The residual linearised, for states followed by the value of the parameter marked.
 
         The search and the tracing share this, so that JAX reads the equations once for both.
         """
+        return program(("linear", self.key), lambda: self._linear)(x, direction, args)
 
-        def function(x: Array, direction: Array, args: ResidualArgs) -> tuple[Array, Array, Array]:
-            def residual(x: Array) -> tuple[Array, Array]:
-                return self(x[:-1], moved(args, direction[None], x[-1:]))
+    def _linear(self, x: Array, direction: Array, args: ResidualArgs) -> tuple[Array, Array, Array]:
+        def residual(x: Array) -> tuple[Array, Array]:
+            return self(x[:-1], moved(args, direction[None], x[-1:]))
 
-            return linearised(residual, x, np.append(self.nonnegative, False))
-
-        return program(("linear", self.key), lambda: function)(x, direction, args)
+        return linearised(residual, x, np.append(self.nonnegative, False))
 
     def spectrum(self, jacobian: Array, u: Array) -> Array:
         """Eigenvalues or Floquet multipliers, with the dependent unknowns eliminated."""
@@ -210,7 +210,7 @@ class SteadyResidual:
         def rows(form: Form) -> np.ndarray:
             return form.residual._for_rows(form.residual.observed)(x, *form[1:])
 
-        return self.gathered(rows, len(x) * args.repeats, directions, args)
+        return self.gathered(rows, len(x), directions, args)
 
     def gathered(
         self,
@@ -221,7 +221,9 @@ class SteadyResidual:
     ) -> np.ndarray:
         """The states and all the definitions, from forms that each give some of the definitions."""
         use, n = observe.__qualname__, self.system.states.size
-        first, *more = map(observe, self.forms(use, evaluations, directions, args, outputs=True))
+        first, *more = map(
+            observe, self.forms(Demand(use, evaluations, Reads.OUTPUTS), directions, args)
+        )
         self.spent(use, evaluations)
         whole = np.concatenate([first, *(part[..., n:] for part in more)], -1)
         return whole[..., : n + self.system.definitions.size]
@@ -308,16 +310,23 @@ class SteadyResidual:
         # Results above 128 kB are mapped afresh for each call, which costs more than small ones do.
         batch = int(np.clip(12_000 // (self.size + 2) ** 2, 1, 128))
         rows, n = np.column_stack([starts.u, values, *starts[1:]]), self.size
-        evaluations = len(rows) * min(count, _USUAL_ITERATIONS) * args.repeats
-        ((own, (direction,), args),) = self.forms("iterate", evaluations, direction[None], args)
-        self.spent("iterate", evaluations)
+        demand = Demand("iterate", len(rows) * min(count, _USUAL_ITERATIONS), Reads.LINEAR)
+        (own, (free,), given), *_ = self.forms(demand, direction[None], args)
+        self.spent(*demand[:2])
+        if isinstance(own, ToldResidual):
+            told = shared_out(lambda row: self.linear(row[: n + 1], direction, args), list(rows))
+            flat = [np.append(*map(np.asarray, parts[:2])) for parts in told]
+            rows = np.hstack([rows, np.reshape(flat, (-1, n * (n + 2)))])
         run = batched(("iterate", own.key), lambda: own._iterated, batch, budgeted=True)
-        ends, linear = run(rows, direction, args, np.append(np.broadcast_to(sizes, n), count))
+        ends, linear = run(rows, free, given, np.append(np.broadcast_to(sizes, n), count))
         ends = Iterate(ends[:, :n], *ends[:, n:].T)
         return ends, linear[..., -2], linear[..., :-2], linear[..., -1]
 
     def _iterated(self, row: Array, direction: Array, args: ResidualArgs, more: Array) -> Any:
         n, sizes, count = self.size, more[:-1], more[-1]
+        row, told = jnp.split(row, [n + len(Iterate._fields)])
+        if told.size:
+            args = args._replace(equations=(told[:n], told[n:].reshape(n, -1), None))
         improve = partial(improved, species=self.species, differential=self.differential)
         improve = partial(improve, uses_shooting=self.uses_shooting)
 
@@ -335,6 +344,23 @@ class SteadyResidual:
             once(start) if self.uses_shooting else lax.while_loop(going, once, start)
         )
         return (jnp.hstack(end), linear), done
+
+
+class ToldResidual(SteadyResidual):
+    """The shape of a residual that integrates. `args.equations` is what its `linear` gave."""
+
+    discrete = uses_shooting = True
+
+    def __init__(self, system: System, own: SteadyResidual) -> None:
+        self.kind, self.nodes, self.further = own.kind, own.nodes, own.further
+        super().__init__(system)
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return *super().key, self.kind, self.further
+
+    def linear(self, x: Array, direction: Array, args: ResidualArgs) -> tuple[Array, Array, Array]:
+        return args.equations
 
 
 class MapResidual(SteadyResidual):
@@ -385,15 +411,19 @@ def moved(args: ResidualArgs, directions: Any, values: Any) -> ResidualArgs:
     return args._replace(p=args.p * (1 - directions.sum(0)) + chosen)
 
 
+def lifted(x: Array, nonnegative: np.ndarray) -> Array:
+    """Where `linearised` evaluates its function."""
+    return jnp.where((x == 0) & nonnegative, _JUST_ABOVE_ZERO, x)
+
+
 def linearised(
     function: Callable[[Array], tuple[Array, Any]], x: Array, nonnegative: np.ndarray
 ) -> tuple[Array, Array, Any]:
     """A function's value, Jacobian and extra output. Row `i` is the equation of unknown `i`."""
-    absent = (x == 0) & nonnegative
-    at = jnp.where(absent, _JUST_ABOVE_ZERO, x)
+    at = lifted(x, nonnegative)
     value, jacobian, extra = jax.vmap(
         lambda v: jax.jvp(function, (at,), (v,), has_aux=True), out_axes=(None, 1, None)
     )(jnp.eye(x.size))
-    least = jnp.where(absent[: value.size], _NEGLIGIBLE, 0.0)
+    least = jnp.where((at != x)[: value.size], _NEGLIGIBLE, 0.0)
     value = jnp.where(abs(value) < least, 0.0, value)
     return value, jnp.where(abs(jacobian) < least[:, None], 0.0, jacobian), extra

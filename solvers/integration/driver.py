@@ -35,7 +35,7 @@ from .state import (
     fail_undefined,
     fresh_probe,
 )
-from .stepping import EPSILON, ERROR_ORDER, EXTINCT, Attempt, Stepper
+from .stepping import ERROR_ORDER, EXTINCT, Attempt, Stepper, too_short
 from .tolerance import Sizes
 
 
@@ -62,7 +62,7 @@ class Driver:
             t=t,
             y=y,
             f=jnp.zeros_like(y),
-            h=jnp.maximum(1e10 * run.t_tol(0.0), 1e5 * t_tol),
+            h=run.first_step(),
             event_due=jnp.asarray(True),
             arrived=jnp.asarray(False),
             status=jnp.asarray(0),
@@ -196,7 +196,7 @@ class Driver:
         )
         if c.switching and scan is not None:
             c = c._replace(h=jnp.where(accurate & scan.creeping, scan.retry, c.h))
-        stuck = ~accurate & (c.h < 2 * EPSILON * jnp.abs(start.t) + 1e-100)
+        stuck = ~accurate & too_short(c.h, start.t)
         status, culprit = lax.cond(
             stuck, self._diagnosis, lambda c, _: (c.status, c.culprit), c, trial.undefined
         )
@@ -277,11 +277,7 @@ class Driver:
             breaks.append(c.interval[1][None])
         stop, is_break = target, jnp.asarray(False)
         if breaks:
-            first, near = earliest(jnp.concatenate(breaks)), run.t_tol(target)
-            is_break = first <= target + near
-            # On the target to the last bit, but moving with the parameters as the break does.
-            snapped = lax.stop_gradient(target) + (first - lax.stop_gradient(first))
-            stop = jnp.where(is_break, jnp.where(first >= target - near, snapped, first), target)
+            stop, is_break = run.stop(target, earliest(jnp.concatenate(breaks)))
         h = jnp.minimum(c.h, run.accuracy.max_step)
         reach = jnp.minimum(1.05 * c.h, run.accuracy.max_step)
         if c.retry is not None:

@@ -24,7 +24,7 @@ from jax import Array, lax
 from ...errors import ComputationError
 from ..compiling.programs import batched, program
 from ..compiling.system import System
-from ..linear import LARGE
+from ..linear import LARGE, Sloped, along
 from ..status import Status, explain
 from .settings import Settings
 from .trajectory import Trajectory, integrator
@@ -63,8 +63,29 @@ class Flow:
 
     @cached_property
     def _integrate(self) -> Callable[..., Trajectory]:
-        # The one place where a loop is chosen for a model.
         return integrator(self.system, self.settings)
+
+    def sloped(self, inputs: Callable[[Array], tuple[Any, ...]], x: Array) -> Sloped:
+        """The states of `advance(*inputs(x), fire=False)` and their slopes by `x`. Traceable.
+
+        `x` is a few states and then a parameter. A run that fails gives NaN.
+        """
+        given, _ = along(lambda x: (inputs(x), ()), Sloped(x, jnp.eye(x.size)))
+        if not self._is_lean:
+            return along(lambda given: (self._integrate(*given, False).ys, ()), given)[0]
+        from .lean import LeanLoop  # with diffrax, which a cached program does without
+
+        return LeanLoop(self.system, self.settings, x, given).states()
+
+    @property
+    def _is_lean(self) -> bool:
+        """Whether the rates are smooth between known times, and explicit steps are to be taken."""
+        model, found = self.system.model, self.system.structure
+        located = found.has_triggers or found.switches.all or model.constraints
+        floored = self.settings.nonnegative and model.nonnegative
+        stops = any(event.stop for event in model.events)
+        is_explicit = model.kind == "ode" and self.settings.solver == "explicit"
+        return is_explicit and not (located or floored or stops)
 
     def launch(self, x: Any, pinned: Any, t0: Any, times: Any) -> Trajectory:
         """From the model's inputs `x`, as `System.opening` reads them. Traceable."""

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..compiling.packing import recalled, stored
 from ..compiling.programs import program
 from ..compiling.system import System
 from ..events.queue import agenda_size
@@ -149,7 +150,7 @@ def _build(flow: Flow, size: int) -> Callable[..., Any]:
 
     def next_row(given: tuple[Array, ...], memory: Array, target: Array, budget: Array) -> Any:
         first, run = begin(*given)
-        c = _recalled(memory, first)
+        c = recalled(memory, first)
         before = driver.work(c)
         c = driver.advance(c, run, target, pause=before + budget)
         event = c.events.fired if c.events else SAVED
@@ -164,7 +165,7 @@ def _build(flow: Flow, size: int) -> Callable[..., Any]:
         values = lax.map(observed, jax.tree.map(lambda *parts: jnp.stack(parts), *both))
         whole = c.arrived | (event != SAVED) | (c.status != 0)
         row, ending = (t, jnp.asarray(event), values), ending_of(c, run, given[0])
-        return _stored(c, memory.size), row, whole, ending, driver.work(c) - before
+        return stored(c, memory.size), row, whole, ending, driver.work(c) - before
 
     # Everything happens inside the loop, which XLA compiles as one kernel and so much sooner.
     def batch(given: tuple[Array, ...], memory: Array, targets: Array, budget: Array) -> Any:
@@ -187,18 +188,3 @@ def _build(flow: Flow, size: int) -> Callable[..., Any]:
         return lax.while_loop(going, add_row, (memory, 0, rows, ending, 0.0, 0))[:5]
 
     return batch
-
-
-def _stored(state: Any, size: int) -> Array:
-    """A loop state as one vector, whose first entry says that it holds one."""
-    parts = [jnp.ravel(leaf).astype(float) for leaf in jax.tree.leaves(state)]
-    return jnp.concatenate([np.ones(1), *parts, np.zeros(size - 1 - sum(p.size for p in parts))])
-
-
-def _recalled(memory: Array, first: Any) -> Any:
-    leaves, tree = jax.tree.flatten(first)
-    ends = 1 + np.cumsum([leaf.size for leaf in leaves])
-    for i, (leaf, end) in enumerate(zip(leaves, ends, strict=True)):
-        stored = memory[end - leaf.size : end].reshape(leaf.shape).astype(leaf.dtype)
-        leaves[i] = jnp.where(memory[0] > 0, stored, leaf)
-    return jax.tree.unflatten(tree, leaves)

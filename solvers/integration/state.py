@@ -29,6 +29,26 @@ class RunConstants(NamedTuple):
         unit = jnp.where(span > 0, jnp.minimum(span, 1.0), 1.0)
         return lax.stop_gradient(256 * EPSILON * (jnp.abs(t) + unit))
 
+    def first_step(self) -> Array:
+        return jnp.maximum(1e10 * self.t_tol(0.0), 1e5 * self.t_tol(self.start))
+
+    def stop(self, target: Array, first: Array) -> tuple[Array, Array]:
+        """Where to stop on the way to `target`, and whether that is on the `first` break."""
+        near = self.t_tol(target)
+        is_break = first <= target + near
+        # On the target to the last bit, but moving with the parameters as the break does.
+        snapped = lax.stop_gradient(target) + (first - lax.stop_gradient(first))
+        return jnp.where(
+            is_break, jnp.where(first >= target - near, snapped, first), target
+        ), is_break
+
+    def within(self, interval: Any) -> Any:
+        """The earliest and latest time at which to evaluate, between these breakpoints."""
+        if interval is None:
+            return None
+        first, last = lax.stop_gradient(interval)
+        return first + self.t_tol(first), last - self.t_tol(jnp.minimum(last, self.end))
+
 
 class Switching(NamedTuple):
     """What is remembered of the switches on states."""
@@ -67,11 +87,8 @@ class IntegratorState(NamedTuple):
 
 
 def conditions(dynamics: Dynamics, c: IntegratorState, run: RunConstants) -> Conditions:
-    interval = c.interval
-    if interval is not None:
-        first, last = lax.stop_gradient(interval)
-        interval = (first + run.t_tol(first), last - run.t_tol(jnp.minimum(last, run.end)))
-    return dynamics.conditions(c.y, run.p, interval, c.switching and c.switching.modes)
+    modes = c.switching and c.switching.modes
+    return dynamics.conditions(c.y, run.p, run.within(c.interval), modes)
 
 
 def fail(c: IntegratorState, failed: Any, status: Any, culprit: Any) -> IntegratorState:
@@ -97,3 +114,7 @@ def either(condition: Array, yes: Any, no: Any) -> Any:
 def fresh_probe(y: Array) -> Array:
     size = lax.stop_gradient(jnp.abs(y))
     return jnp.where(size > 0, size, jnp.where(size.max() > 0, size.max(), 1.0)) * generic(y.size)
+
+
+def some_change(p: Array) -> Array:
+    return jnp.where(p == 0, 1.0, p) * generic(p.size)

@@ -104,9 +104,7 @@ class Stepper:
 
         _, (moved, error), result = jax.jvp(attempt, (y, given.p), (probe, change), has_aux=True)
         moved = jnp.where(jnp.isfinite(moved), moved, 0.0)
-        size = jnp.maximum(jnp.abs(probe), jnp.abs(moved))
-        ratios = jnp.abs(error) / (4 * rtol * (size + jnp.abs(y) + 1e-6 * size.max()) + 1e-100)
-        return result, moved, jnp.where(jnp.isfinite(ratios), ratios, 0.0)
+        return result, moved, probe_ratios(y, probe, moved, error, rtol)
 
     def rounding(self, t: Array, y: Array, given: Conditions) -> Array:
         """How far rounding can move each rate."""
@@ -125,7 +123,7 @@ class Stepper:
         f: Array,
         trial: Attempt,
         h: Array,
-        least: Array,
+        least: Array | bool,
         strict: Array,
         accuracy: Accuracy,
         rounding: Array,
@@ -185,3 +183,14 @@ class Stepper:
         # Waiting before the next trial keeps failed ones a small part of the whole.
         wait = jnp.where(stiff, -(4 if n > LARGE else 1) * _PATIENCE * cost, 0.0)
         return stiff ^ change, jnp.where(change, wait, votes)
+
+
+def probe_ratios(y: Array, before: Array, after: Array, error: Array, rtol: Any) -> Array:
+    """The error of a small change in `y` over a step, over its tolerance."""
+    size = jnp.maximum(jnp.abs(before), jnp.abs(after))
+    ratios = jnp.abs(error) / (4 * rtol * (size + jnp.abs(y) + 1e-6 * size.max()) + 1e-100)
+    return jnp.where(jnp.isfinite(ratios), ratios, 0.0)
+
+
+def too_short(h: Array, t: Array) -> Array:
+    return h < 2 * EPSILON * jnp.abs(t) + 1e-100

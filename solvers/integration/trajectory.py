@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..compiling.system import System
-from ..linear import generic, stiff_cost
+from ..linear import stiff_cost
 from ..status import Status
 from .settings import Settings
 from .tolerance import Accuracy, reviewed
@@ -78,15 +78,11 @@ def integrator(system: System, chosen: Settings) -> Callable[..., Trajectory]:
     return integrate
 
 
-def _some_change(p: Array) -> Array:
-    return jnp.where(p == 0, 1.0, p) * generic(p.size)
-
-
 def _solver(system: System, settings: Settings, derivatives: str | None) -> Callable[..., Any]:
     import equinox.internal as eqxi
 
     from .driver import Driver
-    from .state import IntegratorState, RunConstants
+    from .state import IntegratorState, RunConstants, some_change
 
     driver = Driver(system, settings, derivatives)
     n = system.states.size
@@ -96,7 +92,7 @@ def _solver(system: System, settings: Settings, derivatives: str | None) -> Call
         accuracy = Accuracy(*lax.stop_gradient(limits))
         run = RunConstants(driver.dynamics.parameters(p), t0, times[-1], accuracy)
         if derivatives:
-            run = run._replace(change=jax.tree.map(_some_change, lax.stop_gradient(run.p)))
+            run = run._replace(change=jax.tree.map(some_change, lax.stop_gradient(run.p)))
 
         def save(c: IntegratorState, target: Array) -> tuple[IntegratorState, Any]:
             running = c.status == 0

@@ -1,12 +1,14 @@
 """When a residual's equations are handed to a program as data, and when they are compiled into it.
 
-A program that reads tapes serves every small model with the same states, but the equations cost it
-about four times as much. So once a program's work would have paid for compiling, it is compiled for
-this model. The work is counted and not timed, and no cache is asked, so results repeat exactly.
+The data are tapes or, where the residual integrates the model, its value and Jacobian from another
+program. A program that takes them serves every model with the same states, but runs more slowly. So
+once its work would have paid for compiling, it is compiled for this model. The work is counted and
+not timed, and no cache is asked, so results repeat exactly.
 """
 
 from collections import Counter
 from collections.abc import Hashable
+from enum import Enum, auto
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -15,9 +17,9 @@ import numpy as np
 from jax import Array
 
 from ...models.model import derived_initial_values
-from ..compiling.recorder import Operand, Recording, Unrecordable
 from ..compiling.system import System
-from ..compiling.tape import Tape
+from ..compiling.tapes.recorder import Operand, Recording, Unrecordable
+from ..compiling.tapes.tape import Tape
 from ..linear import LARGE
 
 # One tape gives this many elements of definitions, so that their number shapes no program.
@@ -25,7 +27,24 @@ _OUTPUTS = 32
 _MOST_VALUES = 4096  # of parameters, or of definitions
 # Running this many rows of a tape takes about as long as compiling a program.
 _AFFORDABLE = 100_000_000
+_A_PAUSE = 10_000  # for another program's result takes as long as this many
 _KEPT = 8  # sets of tapes, each for some values
+
+
+class Reads(Enum):
+    """What a program asks of a residual."""
+
+    LINEAR = auto()  # only its value and Jacobian
+    RATES = auto()
+    OUTPUTS = auto()  # the rates and the definitions
+
+
+class Demand(NamedTuple):
+    """A program's name, and how many more times it is expected to evaluate the equations."""
+
+    use: Hashable
+    evaluations: float
+    reads: Reads = Reads.RATES
 
 
 class Tapes(NamedTuple):
@@ -36,7 +55,7 @@ class Tapes(NamedTuple):
     outputs: Tape | None = None
 
 
-class TapedSystem:
+class BlankSystem:
     """All that a program may know of a `System` whose equations are data.
 
     Its `p` is a pair: the free parameters, and the tapes.
@@ -45,7 +64,8 @@ class TapedSystem:
     def __init__(self, system: System) -> None:
         self.states, self.differential = np.zeros(system.states.size), system.differential
         self.species = system.species
-        self.key = f"tapes {self.differential.tolist()} {self.species.nonnegative.tolist()}"
+        masks = self.differential, self.species.nonnegative, *self.species.groups
+        self.key = " ".join("".join(map(str, mask.astype(int))) for mask in masks)
 
     def rhs(self, t: Any, y: Array, p: tuple[Array, Any]) -> Array:
         return p[1].rates(jnp.append(y, p[0]))
@@ -57,8 +77,8 @@ class TapedSystem:
         return p[1].start(jnp.append(y, p[0])) if p[1].start else y
 
 
-class TapeSupply:
-    """A system's tapes for one piece of work, and how much each program has run them."""
+class Supply:
+    """A system's equations for one piece of work, and how often each program has evaluated them."""
 
     def __init__(self, system: System) -> None:
         self._system, self._evaluations = system, Counter[Hashable]()
@@ -67,14 +87,15 @@ class TapeSupply:
     def spent(self, use: Hashable, evaluations: float) -> None:
         self._evaluations[use] += int(evaluations)
 
-    def tapes(
-        self, use: Hashable, expected: float, directions: np.ndarray, args: Any, outputs: bool
-    ) -> list[Tapes]:
-        """One set, or as many as the `outputs` take. None, if they would not pay.
+    def pays(self, demand: Demand, rows: int = _A_PAUSE) -> bool:
+        return rows * (self._evaluations[demand.use] + demand.evaluations) <= _AFFORDABLE
 
-        The program for this `use` is `expected` to evaluate the equations so many more times.
-        """
-        start = args.start if len(args.laws) else np.zeros(0)
+    def tapes(self, demand: Demand, directions: np.ndarray, args: Any) -> list[Tapes]:
+        """One set, or as many as the outputs take. None, if they would not pay."""
+        start, outputs = (
+            args.start if len(args.laws) else np.zeros(0),
+            demand.reads is Reads.OUTPUTS,
+        )
         key = outputs, *(np.asarray(part).tobytes() for part in (directions, args.p, start))
         if (found := self._made.get(key)) is None:
             try:
@@ -83,7 +104,7 @@ class TapeSupply:
                 found = []
             self._made = dict([*self._made.items(), (key, found)][-_KEPT:])
         rows = sum(int(tape.length) for own in found for tape in own if tape)
-        return found if rows * (self._evaluations[use] + expected) <= _AFFORDABLE else []
+        return found if self.pays(demand, rows * int(args.repeats)) else []
 
     def _fixed(
         self, directions: np.ndarray, p: np.ndarray, start: np.ndarray, outputs: bool

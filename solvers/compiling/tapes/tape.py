@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from . import special
+from .. import special
 
 # Every tape is padded to this length, and only its own rows are run.
 ROWS = 2048

@@ -1,0 +1,1 @@
+"""Equations as data, for programs that serve every model of a size."""

@@ -48,13 +48,17 @@ def run_futures(
 
 
 def _batch(job: Job, option: Option, starts: np.ndarray, factors: np.ndarray) -> Arrays:
-    rows = np.hstack([starts, factors.reshape(len(starts), -1)])
     flow = Flow(job.inputs.system, job.settings).changed(extremes=(job.names.stock,))
+    n = flow.system.states.size
+    rows = np.hstack([flow.template.parameters(starts, n), factors.reshape(len(starts), -1)])
     chosen = np.array([option.rule, option.level, option.is_f], float)
     shared = chosen, job.timetable.times, job.timetable.decides
     runs = flow.batch(_future, rows, *shared, size=batch_size(rows.shape[1]), names=job.names)
     reason = flow.explain(runs, np.argmax(runs.status != Status.OK))
-    return runs.values | {"last": runs.values["last"][:1], "reason": np.array([reason])}
+    return runs.values | {
+        "last": flow.template.own(runs.values["last"][:1], n),
+        "reason": np.array([reason]),
+    }
 
 
 def _future(

@@ -42,16 +42,17 @@ class Job:
     @cached_property
     def capacity(self) -> int:
         """The most runs in a batch."""
-        return batch_size(int(np.prod(self.shape)) + self.inputs.values.size)
+        system = self.inputs.system.template().system
+        return batch_size(int(np.prod(self.shape)) + system.states.size + system.parameters.size)
 
 
 def run_batch(task: tuple[Job, np.ndarray]) -> Arrays:
     """Run once for each row of varied values. A run that fails has NaN values and a reason."""
     job, varied = task
     inputs, extremes = job.inputs, job.outputs if job.keep == "summary" else ()
-    rows = inputs.rows(job.places, varied)
     flow = Flow(inputs.system, job.settings).changed(outputs=job.outputs, extremes=extremes)
-    shared = inputs.pinned(job.places), inputs.start, job.times
+    rows = flow.inputs(inputs.rows(job.places, varied), inputs.pinned(job.places), inputs.start)
+    shared = inputs.start, job.times
     runs = flow.batch(
         _one, rows, *shared, size=job.capacity, keep=job.keep, integrals=job.integrals
     )
@@ -67,9 +68,9 @@ def run_batch(task: tuple[Job, np.ndarray]) -> Arrays:
 
 
 def _one(
-    flow: Flow, x: Array, pinned: Array, t0: Array, times: Array, keep: str, integrals: tuple[str]
+    flow: Flow, x: Array, t0: Array, times: Array, keep: str, integrals: tuple[str]
 ) -> Trajectory:
-    run = flow.launch(x, pinned, t0, times)
+    run = flow.launch(x, t0, times)
     if keep != "summary":
         return run.keeping(run.values if keep == "series" else run.last)
     first, final, states = run.values[0], run.last, flow.system.states

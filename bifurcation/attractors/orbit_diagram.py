@@ -108,7 +108,7 @@ def attractor(
     t0 = np.nan if isinstance(model.t_start, str) else model.t_start
 
     def batch(rows: np.ndarray) -> tuple[np.ndarray, list[str]]:
-        runs = flow.batch(_sampled, rows, t0, times, size=_BATCH)
+        runs = flow.batch(_sampled, flow.inputs(rows, None, t0), t0, times, size=_BATCH)
         kept = runs.values if periodic else [turning_values(*ends) for ends in runs.values]
         return np.array(kept), [flow.explain(runs, i) for i in np.arange(len(rows))]
 
@@ -178,6 +178,6 @@ def _sample_times(system: System, varied: str, t_end: float | None) -> tuple[np.
 
 
 def _sampled(flow: Flow, x: Array, t0: Array, times: Array) -> Trajectory:
-    run = flow.launch(x, None, t0, times)
+    run = flow.launch(x, t0, times)
     extremes = jnp.stack([run.lowest[1:], run.highest[1:]])
     return run.keeping(run.values if flow.settings.outputs else extremes)

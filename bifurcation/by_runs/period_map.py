@@ -100,7 +100,8 @@ class PeriodMap:
         flow = flow.changed(solver=self.solver, outputs=tuple(self.layout.slices))
         rows = round(self.period) if self.system.model.kind == "map" else _SAMPLES
         times = t0 + self.period * np.linspace(0, 1, rows + 1)
-        run = flow.apply(_one_period, y, self.parameters(value), times, fire, exact=self._exact)
+        p = flow.template.parameters(self.parameters(value))
+        run = flow.apply(_one_period, y, p, times, fire, exact=self._exact)
         end, course, outputs = flow.checked(run).values
         return Period(end, course[:, : self._shown.size], outputs, int(run.steps.sum()))
 

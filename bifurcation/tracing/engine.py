@@ -80,11 +80,14 @@ def _run(
     )
     compiled, values = _program(own), own.packed_data[0]
     if isinstance(own.residual, ToldResidual):
-        data = problem.data if cursor.step == 0 else problem.data.with_args(rtol=_DRAWING_RTOL)
+        shooting = problem.in_form(
+            problem.residual.form(problem.data.directions, problem.data.args)
+        )
+        data = shooting.data if cursor.step == 0 else shooting.data.with_args(rtol=_DRAWING_RTOL)
         room = np.zeros((problem.chunk + 2) * (6 * size + 8) + size**2)  # ample
         found, memory = compiled(packed, values, own.data.args.equations, room)
         while (held := np.asarray(memory))[1]:
-            told = problem.linear(held[2 : 2 + size], cursor.frame, data)
+            told = shooting.linear(held[2 : 2 + size], cursor.frame, data)
             found, memory = compiled(packed, values, told, memory)
     else:
         found = compiled(packed, values, own.data.args.equations)

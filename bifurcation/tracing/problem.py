@@ -105,8 +105,6 @@ class Problem:
 
     def in_form(self, form: Form) -> Self:
         """The same problem, as a program takes it."""
-        if form.residual is self.residual:
-            return self
         made = copy(self)
         vars(made).pop("packed_data", None)
         made.residual = form.residual

@@ -130,6 +130,7 @@ class _Settling:
         flow = Flow(system, Settings(rtol=self.args.rtol, solver=residual.solver))
         wait = round((t0 - residual.origin) / residual.period, 9) % 1
         times = residual.origin + residual.period * np.array([0, wait])
+        p, along = flow.template.parameters(p), flow.template.directions(along)
         return flow.checked(flow.apply(_carried, root, p, times, slopes, along)).values
 
 

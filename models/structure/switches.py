@@ -138,11 +138,13 @@ def _turns(node: sp.Basic, variation: Variation) -> list[Switch]:
     """Where a smooth node peaks, or changes fastest."""
     if isinstance(node, sp.sin | sp.cos):
         return [Switch(node.args[0] / sp.pi + sp.S.Half * int(node.func is sp.sin), repeats=True)]
-    if node.is_Pow and node.base.is_Add:  # 1/(1 + c*exp(u)) is a logistic curve
-        level, rest = node.base.as_coeff_Add()
-        size, growing = rest.as_coeff_Mul()
-        if level * size > 0 and (exponent := exponent_of(growing)) is not None:
-            return [Switch(exponent + sp.log(size / level))]
+    if node.is_Pow and node.base.is_Add and len(node.base.args) == 2:
+        # 1/(a + b*exp(u)) is a logistic curve.
+        level, rest = sorted(node.base.args, key=variation.of)
+        *size, growing = sorted(sp.Mul.make_args(rest), key=variation.of)
+        is_fixed = all(variation.of(part) == CONSTANT for part in (level, *size))
+        if is_fixed and (exponent := exponent_of(growing)) is not None:
+            return [Switch(exponent + sp.log(sp.Abs(sp.Mul(*size) / level, evaluate=False)))]
     steep = isinstance(node, RAMPS) or (node.is_Pow and variation.of(node.exp) == CONSTANT)
     return [Switch(node.args[0])] if steep else []
 
@@ -211,15 +213,15 @@ class StateSwitches:
 
 def _jumping(model: Model, found: list[sp.Basic]) -> Iterator[sp.Basic]:
     """The nodes, less the comparisons that only ever start a ramp, as in Max(v, 0)*rate."""
-    ramps = [node.args[0] for node in found if _is_ramp(model, node)]
+    ramps = [node.args[0] for node in found if is_ramp(model, node)]
     harmless = {piece.cond for piece in ramps}
     harmless -= {part for node in found if node not in ramps for part in node.args}
-    others = (node for node in found if isinstance(node, CASES) and not _is_ramp(model, node))
+    others = (node for node in found if isinstance(node, CASES) and not is_ramp(model, node))
     harmless -= {piece.cond for node in others for piece in node.args}
     return (node for node in found if node not in harmless)
 
 
-def _is_ramp(model: Model, node: sp.Basic) -> bool:
+def is_ramp(model: Model, node: sp.Basic) -> bool:
     if not (isinstance(node, CASES) and node.args[1:] == ((sp.S.Zero, sp.true),)):
         return False
     value, condition = node.args[0]

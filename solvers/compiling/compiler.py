@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache, reduce
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -35,6 +35,7 @@ from ...models.structure.switches import rounded
 from ...models.transport import GRID_FUNCTIONS
 from . import arrays, special
 from .exponentials import Shifted
+from .forcing import Rows, Table
 from .galerkin import grid_value
 
 _COUNTERPARTS = {name: row.jax for name, row in functions.ROWS.items()} | {
@@ -72,29 +73,6 @@ def initial_values(
         (value,) = Scope(model, {**values, **found}).compute([expression], [model.dims(name)])
         found[name] = jnp.where(pinned[name], values[name], value) if pinned else value
     return found
-
-
-class Rows(NamedTuple):
-    """A forcing table's values where they lie in a vector. A slice would be copied at each step."""
-
-    vector: Any
-    start: int = 0
-
-
-def forced(table: Forcing, rows: Rows, t: Array) -> Array:
-    """The value of a forcing table at time `t`."""
-    times, count, vector = np.asarray(table.times), len(table.times), jnp.asarray(rows.vector)
-    if table.period is not None:
-        t = times[0] + jnp.mod(t - times[0], table.period)
-        times = np.append(times, times[0] + table.period)
-    row = jnp.maximum(jnp.searchsorted(times, t, side="right") - 1, 0)
-    if table.interpolation != "linear" or len(times) == 1:
-        return vector[rows.start + row % count]
-    row = jnp.minimum(row, len(times) - 2)
-    early, late = (jnp.asarray(times)[i] for i in (row, row + 1))
-    before, after = (vector[rows.start + i % count] for i in (row, row + 1))
-    between = before + (t - early) / (late - early) * (after - before)
-    return jnp.where(t < early, before, jnp.where(t > late, after, between))
 
 
 @lru_cache(maxsize=64)
@@ -184,7 +162,7 @@ class Scope:
             table = model.parameters[name].value
             values = self.values.get(name, np.asarray(table.values))
             rows = values if isinstance(values, Rows) else Rows(values)
-            return forced(table, rows, self.value(functions.t))
+            return Table(table, rows).at(self.value(functions.t))
         if name in self.values:
             return self.spread(self.values[name], () if name == "t" else model.dims(name))
         if name in model.definitions:

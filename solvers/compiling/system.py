@@ -22,11 +22,16 @@ from ...models.model import (
 from ...models.structure.calendar import Calendar
 from ...models.structure.outline import Structure, structure
 from ...models.structure.switches import Switch
+from ...models.structure.template import CONSTANT, Template, template
 from ..layout import Layout
 from ..species import Species
-from .compiler import Rows, Scope, initial_values
+from .compiler import Scope, initial_values
+from .forcing import Rows, Table
 from .programs import program
 from .sides import ExactSides, Sides
+
+_MOST_TEMPLATES = 64
+_TEMPLATES: dict[tuple[str, bool], Template] = {}
 
 
 class Held(NamedTuple):
@@ -57,10 +62,12 @@ class System:
         self.species = Species.of(model, self.states)
         self.nonnegative = self.species.nonnegative
         self._rules = {**model.equations, **model.constraints}
+        self._templates: dict[bool, SystemTemplate] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        # These two cannot be sent to a cluster's worker, which derives them again.
-        return {k: x for k, x in vars(self).items() if k not in ("structure", "calendar")}
+        # What is derived cannot be sent to a cluster's worker, which derives it again.
+        own = {k: x for k, x in vars(self).items() if k not in ("structure", "calendar")}
+        return own | {"_templates": {}}
 
     @cached_property
     def structure(self) -> Structure:
@@ -103,7 +110,11 @@ class System:
         return np.asarray(start(self.fixed_initial_values(), self.parameter_values(), float(t)))
 
     def compiled_initial_state(self, y: Any, p: Any, t: float) -> Any:
-        return program(("initial state", self.key), lambda: self.initial_state)(y, p, t)
+        if not derived_initial_values(self.model):
+            return y
+        own = self.template(initial_values=True)
+        compiled = program(("initial state", own.system.key), lambda: own.system.initial_state)
+        return compiled(y, own.parameters(p), t)
 
     def initial_state(self, y: Any, p: Any, t: Any = None, pinned: Any = None) -> Any:
         """`y`, with the initial values that are expressions worked out, except where `pinned`."""
@@ -117,7 +128,28 @@ class System:
     def _named(self, p: Any) -> dict[str, Any]:
         places = self.parameters.slices
         tables = {name: Rows(p, places[name].start) for name in self.structure.tables}
-        return _split(self.parameters, p, tables) | tables
+        named = _split(self.parameters, p, tables)
+        # A number has no slope, not even one of zero, which an infinite slope would turn to NaN.
+        fixed = {n: lax.stop_gradient(x) for n, x in named.items() if n.startswith(CONSTANT)}
+        return named | fixed | tables
+
+    def table(self, name: str, p: Any) -> Table:
+        rows = Rows(p.values if self.locked else p, self.parameters.slices[name].start)
+        return Table(self.model.parameters[name].value, rows)
+
+    def template(self, initial_values: bool = False) -> "SystemTemplate":
+        """Without `initial_values`, for a program that works none out from an expression."""
+        found = self._templates.get(initial_values)
+        return found or self._templates.setdefault(initial_values, self._template(initial_values))
+
+    def _template(self, initial_values: bool) -> "SystemTemplate":
+        key = self.key, initial_values
+        if len(_TEMPLATES) >= _MOST_TEMPLATES:
+            _TEMPLATES.clear()
+        model, values = _TEMPLATES.get(key) or _TEMPLATES.setdefault(
+            key, template(self.model, initial_values)
+        )
+        return SystemTemplate(self, System(model), values)
 
     def scope(self, t: Any, y: Any, p: Any, nearby: Any = None, known: Any = ()) -> Scope:
         """Steps in time take the side that they have at `nearby`. `known` stands in for names."""
@@ -215,6 +247,38 @@ class System:
     def _flat(self, expressions: Mapping[str, sp.Basic], t: Any, y: Any, p: Any) -> Array:
         dims = map(self.model.dims, expressions)
         return _joined(self.scope(t, y, p).compute(expressions.values(), dims))
+
+
+class SystemTemplate:
+    """A system's template, to compile in its place, and how their parameters correspond.
+
+    The methods take the parameters along the last axis, after `first` other numbers.
+    """
+
+    def __init__(self, own: System, system: System, values: Mapping[str, Any]) -> None:
+        self.system, self.values = system, values
+        self._filled, slices = np.zeros(system.parameters.size), system.parameters.slices
+        for name, value in values.items():
+            self._filled[slices[name]] = value
+        places = [np.r_[at] - at.start + slices[n].start for n, at in own.parameters.slices.items()]
+        self._places = np.concatenate([np.zeros(0, int), *places])
+
+    def parameters(self, x: Any, first: int = 0) -> np.ndarray:
+        """The template's, for the model's."""
+        return self._spread(np.asarray(x), first, self._filled)
+
+    def directions(self, x: Any, first: int = 0) -> np.ndarray:
+        """The same for changes in the parameters."""
+        return self._spread(np.asarray(x), first, 0 * self._filled)
+
+    def own(self, x: np.ndarray, first: int = 0) -> np.ndarray:
+        """The model's, for the template's."""
+        return x[..., np.append(np.arange(first), first + self._places)]
+
+    def _spread(self, x: np.ndarray, first: int, filled: np.ndarray) -> np.ndarray:
+        p = np.tile(filled, (*x.shape[:-1], 1))
+        p[..., self._places] = x[..., first:]
+        return np.concatenate([x[..., :first], p], -1)
 
 
 def _split(layout: Layout, vector: Any, without: Container[str] = ()) -> dict[str, Any]:

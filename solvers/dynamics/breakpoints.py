@@ -13,7 +13,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ...models.declarations import Forcing
 from ...models.structure.switches import Switch
 from ..compiling.system import System
 
@@ -34,7 +33,7 @@ class Breakpoints:
     def __init__(self, system: System) -> None:
         self.system = system
         found = system.structure.time_switches
-        self.tables = [system.model.parameters[name].value for name in found.tables]
+        self.tables = found.tables
         self.straight, self.curved = found.straight, found.curved
         self.clocks = system.states.mask(found.clocks)
 
@@ -48,7 +47,7 @@ class Breakpoints:
             pace = jnp.where(self.clocks, self.system.rhs(t + t_tol, y, p), 0.0)
         later = lax.stop_gradient(t + t_tol)
         t, course = later, _Course(later, y + (later - t) * pace, pace, p)
-        found = [_next_row(table, t) for table in self.tables]
+        found = [self.system.table(name, p).next_row(t) for name in self.tables]
         if self.straight:
             found.append(self._next_straight(t, course))
         end = earliest(jnp.stack(found)) if found else jnp.asarray(np.inf)
@@ -107,14 +106,6 @@ class Breakpoints:
         shift = (lax.stop_gradient(value) - value) / lax.stop_gradient(jnp.where(crossed, slope, 1))
         shift = jnp.where(crossed, shift, 0.0).sum() / jnp.maximum(crossed.sum(), 1)
         return jnp.where(found, high + shift, np.inf)
-
-
-def _next_row(table: Forcing, t: Array) -> Array:
-    rows, offset = np.asarray(table.times), jnp.asarray(0.0)
-    if table.period is not None:
-        offset = jnp.floor((t - rows[0]) / table.period) * table.period
-    rows = np.append(rows, np.inf if table.period is None else rows[0] + table.period)
-    return offset + jnp.asarray(rows)[jnp.searchsorted(rows[:-1], t - offset, side="right")]
 
 
 def earliest(times: Array) -> Array:

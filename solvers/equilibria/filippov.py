@@ -18,7 +18,7 @@ from jax import Array, lax
 
 from ...models.structure.tallies import unused_name
 from ..compiling.programs import batched
-from ..compiling.system import Held, System
+from ..compiling.system import Held, System, SystemTemplate
 from ..dynamics.switches import Switches
 
 _MOST_LIMITS = 64
@@ -47,7 +47,7 @@ class FilippovSystem(System):
                 parameters=dict(zip(scales, sizes, strict=True)),
             )
         )
-        self.plain, self.members = plain, members
+        self.plain, self.members, self._sizes = plain, members, sizes
         self.key += str(members.tolist())
         self._locked = System(model, found.all)
         self._first = np.argmax(members != 0, axis=1)
@@ -55,6 +55,12 @@ class FilippovSystem(System):
         nodes = [found.nodes[found.all[i]] for i in Switches(plain, found).owner[self._first]]
         sides = [_ON_LIMIT[node.rel_op] if isinstance(node, sp.Rel) else 0.5 for node in nodes]
         self._on_limit = np.array(sides)
+
+    def _template(self, initial_values: bool) -> SystemTemplate:
+        plain = self.plain.template(initial_values)
+        return SystemTemplate(
+            self, FilippovSystem(plain.system, self.members, self._sizes), plain.values
+        )
 
     def shares(self, y: Any) -> Any:
         return y[..., self.plain.states.size : self.states.size] - 1
@@ -118,8 +124,10 @@ def filippov_system(system: System, values: np.ndarray) -> System:
     return FilippovSystem(system, members, np.array(sizes)) if sizes else system
 
 
-def _reader(system: System) -> Callable[[np.ndarray], Any]:
+def _reader(own: System) -> Callable[[np.ndarray], Any]:
     """For rows of states and parameters: the switches' gaps, their slopes, and the rates."""
+    template = own.template()
+    system = template.system
 
     def build() -> Callable[..., Any]:
         locked, n = System(system.model, system.structure.switches.all), system.states.size
@@ -133,7 +141,8 @@ def _reader(system: System) -> Callable[[np.ndarray], Any]:
 
         return read
 
-    return batched(("limits", system.key), build, 16)
+    compiled = batched(("limits", system.key), build, 16)
+    return lambda rows: compiled(template.parameters(rows, system.states.size))
 
 
 def _on_limit(

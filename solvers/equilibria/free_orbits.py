@@ -35,7 +35,8 @@ class RestResidual(SteadyResidual):
 
     def sets_off(self, x: np.ndarray, directions: np.ndarray, args: ResidualArgs) -> np.ndarray:
         """For each row, whether a slow change from the row before would fire an event to effect."""
-        system, events = self.system, self.system.model.events
+        own, directions, args = self.form(directions, args)
+        system, events = own.system, own.system.model.events
         sizes = [system.size_of(event.when) for event in events]
 
         def read(x: Array, directions: Array, args: ResidualArgs) -> tuple[Array, Array]:
@@ -44,7 +45,7 @@ class RestResidual(SteadyResidual):
             acts = [(system.after(event, system.scope(0.0, u, p)) != u).any() for event in events]
             return jnp.concatenate(values), jnp.stack(acts)
 
-        above, acts = batched(("triggers", self.key), lambda: read, 256)(x, directions, args)
+        above, acts = batched(("triggers", own.key), lambda: read, 256)(x, directions, args)
         ways = np.repeat(["up" if is_condition(e.when) else e.direction for e in events], sizes)
         crossed = (above[1:] != above[:-1]) & np.where(above[1:], ways != "down", ways != "up")
         return np.append(False, (crossed & np.repeat(acts, sizes, axis=1)[1:]).any(axis=1))

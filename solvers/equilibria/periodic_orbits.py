@@ -7,7 +7,7 @@ They are found by single or multiple shooting on the stroboscopic map (Keller 19
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ from ...models.model import Model, dependencies
 from ...models.structure.tallies import with_integrals
 from ..batches.executor import shared_out
 from ..compiling.programs import batched
-from ..compiling.system import System
+from ..compiling.system import System, SystemTemplate
 from ..integration.flow import Flow
 from ..integration.settings import Settings
 from .as_data import Demand
@@ -53,11 +53,16 @@ class ShootingResidual(SteadyResidual):
     def key(self) -> tuple[Any, ...]:
         return *super().key, self.solver, sp.srepr(dict(self.jumps))
 
+    def on(self, template: SystemTemplate) -> Self:
+        self._solver = self.solver  # which the values decide
+        return super().on(template)
+
     def duration(self, u: Array, args: ResidualArgs) -> Array:
         raise NotImplementedError
 
     def periods(self, x: np.ndarray, directions: np.ndarray, args: ResidualArgs) -> np.ndarray:
-        return self._for_rows(self.duration)(x, directions, args)
+        own, *given = self.form(directions, args)
+        return own._for_rows(cast(ShootingResidual, own).duration)(x, *given)
 
     def observe(self, x: np.ndarray, directions: np.ndarray, args: ResidualArgs) -> np.ndarray:
         some = partial(super().observe, directions=directions, args=args)
@@ -112,12 +117,15 @@ class StroboscopicResidual(ShootingResidual):
         calendar = system.calendar
         self.period, self.origin = calendar.period, calendar.origin
         self.timing = dependencies(system.model, calendar.intervals)
-        self._anchor, self._interval = calendar.anchor, [*calendar.intervals, sp.S.One][0]
+        # Plain numbers go into the clock, so that they shape no program.
+        self._anchor = sp.S.Zero if calendar.anchor.is_number else calendar.anchor
+        self._interval = [*calendar.intervals, sp.S.One][0]
+        self._interval = sp.S.One if self._interval.is_number else self._interval
         self.delay = self.origin - calendar.number(self._anchor)
 
     @property
     def key(self) -> tuple[Any, ...]:
-        return *super().key, sp.srepr(self._anchor)
+        return *super().key, sp.srepr((self._anchor, self._interval))
 
     def args(self) -> ResidualArgs:
         args = super().args()
@@ -208,9 +216,19 @@ def flagged(system: System, u: Array, args: ResidualArgs) -> Array:
 
 def repeats(residual: StroboscopicResidual, rows: np.ndarray | None = None) -> bool:
     """Whether the equations repeat as declared, at each row of parameters or else at their own."""
-    system, args = residual.system, residual.args()
-    if system.model.period is None:
+    if residual.system.model.period is None:
         return True
+    args = residual.args()
+    template, p = (
+        residual.system.template(),
+        np.resize(args.p if rows is None else rows, (64, len(args.p))),
+    )
+    system, p, args = (
+        template.system,
+        template.parameters(p),
+        args._replace(p=template.parameters(args.p)),
+    )
+    own = residual.on(template)
 
     def build() -> Any:
         def rules(t: Array, y: Array, p: Array) -> Array:
@@ -219,9 +237,9 @@ def repeats(residual: StroboscopicResidual, rows: np.ndarray | None = None) -> b
 
         def compared(row: Array, args: ResidualArgs) -> Array:
             share, y, p = jnp.split(row, [1, 1 + system.states.size])
-            times = residual.times(args._replace(p=p), share + np.arange(2))
+            times = own.times(args._replace(p=p), share + np.arange(2))
             if system.model.kind == "map":
-                times = residual.times(args, 0) + jnp.round(times - residual.times(args, 0))
+                times = own.times(args, 0) + jnp.round(times - own.times(args, 0))
             return jax.vmap(rules, (0, None, None))(times, y, p)
 
         return compared
@@ -229,8 +247,7 @@ def repeats(residual: StroboscopicResidual, rows: np.ndarray | None = None) -> b
     random = np.random.default_rng(0)
     shares = random.uniform(0, 3, 64)
     states = (abs(args.start) + 0.1) * random.uniform(0.5, 1.5, (64, len(args.start)))
-    p = np.resize(args.p if rows is None else rows, (64, len(args.p)))
-    compared = batched(("repeats", residual.key), build, 64)
+    compared = batched(("repeats", own.key), build, 64)
     pairs = compared(np.column_stack([shares, states, p]), args)
     return not (abs(pairs[:, 0] - pairs[:, 1]) > 1e-6 * np.nanmax(abs(pairs), axis=(0, 1))).any()
 

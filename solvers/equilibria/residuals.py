@@ -1,8 +1,9 @@
 """Steady states as the zeros of a function: equilibria, and fixed points of a map."""
 
 from collections.abc import Callable, Collection, Hashable
+from copy import copy
 from functools import cached_property, partial
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +18,7 @@ from ...models.rules import Role
 from ...models.structure.switches import switch_of
 from ..batches.executor import shared_out
 from ..compiling.programs import batched, program
-from ..compiling.system import System
+from ..compiling.system import System, SystemTemplate
 from .as_data import BlankSystem, Demand, Reads, Supply
 from .filippov import FilippovSystem
 from .newton import GOING, Iterate, improved
@@ -100,7 +101,7 @@ class SteadyResidual:
         )
 
     def forms(self, demand: Demand, directions: np.ndarray, args: ResidualArgs) -> list[Form]:
-        """With the equations as data, where that pays; see as_data.py. Else as it is.
+        """With the equations as data, where that pays; see as_data.py. Else `form`.
 
         There are several if each gives only some of the outputs.
         """
@@ -112,7 +113,22 @@ class SteadyResidual:
             found = [(np.zeros(n), np.zeros((n, n + 1)), np.zeros(self.system.states.size))]
         free = np.eye(len(directions))
         blank = (args._replace(p=free.sum(0), equations=own) for own in found)
-        return [Form(self._blank, free, own) for own in blank] or [Form(self, directions, args)]
+        return [Form(self._blank, free, own) for own in blank] or [self.form(directions, args)]
+
+    def form(self, directions: np.ndarray, args: ResidualArgs) -> Form:
+        """For a program that holds the equations, but none of their numbers."""
+        template = self.system.template(bool(len(args.laws) or self.system.structure.flags))
+        given = args._replace(p=template.parameters(args.p))
+        return Form(self.on(template), template.directions(directions), given)
+
+    def on(self, template: SystemTemplate) -> Self:
+        """The same function of a template's parameters. What it has derived is derived anew."""
+        made = copy(self)
+        for name in vars(self):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                delattr(made, name)
+        made.system = template.system
+        return made
 
     @cached_property
     def _blank(self) -> "SteadyResidual":
@@ -314,7 +330,8 @@ class SteadyResidual:
         (own, (free,), given), *_ = self.forms(demand, direction[None], args)
         self.spent(*demand[:2])
         if isinstance(own, ToldResidual):
-            told = shared_out(lambda row: self.linear(row[: n + 1], direction, args), list(rows))
+            shooting, (along,), known = self.form(direction[None], args)
+            told = shared_out(lambda row: shooting.linear(row[: n + 1], along, known), list(rows))
             flat = [np.append(*map(np.asarray, parts[:2])) for parts in told]
             rows = np.hstack([rows, np.reshape(flat, (-1, n * (n + 2)))])
         run = batched(("iterate", own.key), lambda: own._iterated, batch, budgeted=True)

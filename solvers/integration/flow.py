@@ -5,8 +5,9 @@
 
 `advance` and `launch` are traceable. The other methods compile a job, which is a function of a
 flow and some arrays that is built from those two and returns a `Trajectory`. Its cache key is
-derived from the job's name, its keyword arguments, the model's structure and the settings that
-shape the loop. So a job may close over nothing, and no value recompiles it.
+derived from the job's name, its keyword arguments, the model's template and the settings that shape
+the loop. So a job may close over nothing, and no value recompiles it. The flow that a job is given
+is the template's: make its parameters with `flow.template`, or its inputs with `flow.inputs`.
 
 No run raises an error. Its trajectory has a `status`, for `explain` and `checked`.
 """
@@ -22,8 +23,9 @@ import numpy as np
 from jax import Array, lax
 
 from ...errors import ComputationError
+from ...models.model import derived_initial_values
 from ..compiling.programs import batched, program
-from ..compiling.system import System
+from ..compiling.system import System, SystemTemplate
 from ..linear import LARGE, Sloped, along
 from ..status import Status, explain
 from .settings import Settings
@@ -33,6 +35,7 @@ Job = Callable[..., Trajectory]
 Answer = TypeVar("Answer")
 
 _FEW_EQUATIONS = 16
+_ROWS_OPENED = 16  # in one call
 _VALUES_A_BATCH, _RUNS_A_BATCH = 2**18, 256
 
 
@@ -46,13 +49,24 @@ class Flow:
         self.system, self.settings = system, settings or Settings()
         self._has_slid = False
 
+    @property
+    def template(self) -> SystemTemplate:
+        """A gradient is carried back through the initial values, so its program needs them."""
+        return self.system.template(initial_values=self.settings.reverse)
+
     def changed(self, **settings: Any) -> "Flow":
         return Flow(self.system, replace(self.settings, **settings))
 
     def key(self, job: Callable[..., Any], **static: Any) -> tuple[Any, ...]:
         """All that settles the code of a job."""
         assert not job.__closure__ and not hasattr(job, "__self__"), "A job closes over nothing."
-        return job.__module__, job.__qualname__, self.system.key, self.settings.shape(), static
+        return (
+            job.__module__,
+            job.__qualname__,
+            self.template.system.key,
+            self.settings.shape(),
+            static,
+        )
 
     def advance(self, y: Any, p: Any, t0: Any, times: Any, fire: Any = True) -> Trajectory:
         """From the state `y` at `t0` through the `times`, which rise. Traceable.
@@ -87,7 +101,7 @@ class Flow:
         is_explicit = model.kind == "ode" and self.settings.solver == "explicit"
         return is_explicit and not (located or floored or stops)
 
-    def launch(self, x: Any, pinned: Any, t0: Any, times: Any) -> Trajectory:
+    def launch(self, x: Any, t0: Any, times: Any, pinned: Any = None) -> Trajectory:
         """From the model's inputs `x`, as `System.opening` reads them. Traceable."""
         y, p, t0 = self.system.opening(x, pinned, t0)
         run = self.advance(y, p, t0, times)
@@ -103,16 +117,32 @@ class Flow:
         return run._replace(**ending)
 
     def run(self, y: Any, p: Any, t0: float, times: Any, fire: bool = True) -> Trajectory:
-        return self.apply(Flow.advance, y, p, float(t0), times, fire)
+        return self.apply(Flow.advance, y, self.template.parameters(p), float(t0), times, fire)
 
     def tangents(self, x: Any, pinned: Any, t0: float, times: Any, directions: Any) -> Trajectory:
         """Forward mode. `values` is a pair: the outputs, and their slopes along each direction."""
-        return self.apply(_with_tangents, x, pinned, float(t0), times, directions)
+        return self.apply(
+            _with_tangents, *self._opened(x, pinned, t0, directions), float(t0), times
+        )
 
     def gradient(self, x: Any, pinned: Any, t0: float, times: Any, weights: Any) -> Trajectory:
         """Reverse mode. `values` is a pair: the outputs, and the gradient of their weighted sum."""
-        flow = self.changed(reverse=True)
-        return flow.apply(_with_gradient, x, pinned, float(t0), times, weights)
+        flow, n = self.changed(reverse=True), self.system.states.size
+        x = flow.template.parameters(x, n)
+        run = flow.apply(_with_gradient, x, pinned, float(t0), times, weights)
+        return run.keeping((run.values[0], flow.template.own(run.values[1], n)))
+
+    def inputs(self, rows: np.ndarray, pinned: Any, t0: float) -> np.ndarray:
+        """For `launch` in a job, from rows of the model's own, as `System.opening` reads them."""
+        return self._opened(rows, pinned, t0, np.zeros((0, rows.shape[-1])))[0]
+
+    def _opened(self, x: Any, pinned: Any, t0: float, along: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The template's inputs, and their slopes along each direction."""
+        n, own = self.system.states.size, self.template
+        inputs, slopes = own.parameters(x, n), own.directions(along, n)
+        if derived_initial_values(self.system.model):
+            inputs[..., :n], slopes[:, :n] = _initial_states(self.system, x, pinned, t0, along)
+        return inputs, slopes
 
     def apply(self, job: Job, *arguments: Any, **static: Any) -> Trajectory:
         """`job(flow, *arguments, **static)`, compiled."""
@@ -143,7 +173,9 @@ class Flow:
         return self.sparingly(attempt, lambda runs: runs.status)
 
     def _do(self, job: Job, static: dict[str, Any], limits: Array, *arguments: Any) -> Trajectory:
-        return job(Flow(self.system, self.settings.with_limits(limits)), *arguments, **static)
+        return job(
+            Flow(self.template.system, self.settings.with_limits(limits)), *arguments, **static
+        )
 
     def sparingly(
         self, attempt: Callable[["Flow"], Answer], status: Callable[[Answer], Any]
@@ -171,18 +203,37 @@ class Flow:
         return run
 
 
+def _initial_states(
+    system: System, x: np.ndarray, pinned: Any, t0: float, directions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """In a program of their own, so that the loop's is the same if a number takes their place."""
+    own, n = system.template(initial_values=True), system.states.size
+
+    def states(x: Array, pinned: Array, t0: Array, directions: Array) -> Sloped:
+        def one(x: Array) -> tuple[Array, Any]:
+            return own.system.opening(x, pinned, t0)[0], ()
+
+        return along(one, Sloped(x, directions))[0]
+
+    given = (
+        np.zeros(n, bool) if pinned is None else pinned,
+        float(t0),
+        own.directions(directions, n),
+    )
+    key, x = ("opening", own.system.key), own.parameters(x, n)
+    if x.ndim == 1:
+        return jax.device_get(program(key, lambda: states)(x, *given))
+    return batched(key, lambda: states, _ROWS_OPENED)(x, *given).value, np.zeros((0, n))
+
+
 def _outputs(flow: Flow, pinned: Any, t0: Any, times: Any, x: Array) -> tuple[Array, Trajectory]:
-    run = flow.launch(x, pinned, t0, times)
+    run = flow.launch(x, t0, times, pinned)
     return run.values, run.keeping(None)
 
 
-def _with_tangents(flow: Flow, x: Any, pinned: Any, t0: Any, times: Any, along: Any) -> Trajectory:
-    outputs = partial(_outputs, flow, pinned, t0, times)
-    values, slopes, run = jax.vmap(
-        lambda direction: jax.jvp(outputs, (x,), (direction,), has_aux=True),
-        out_axes=(None, -1, None),
-    )(along)
-    return run.keeping((values, slopes))
+def _with_tangents(flow: Flow, x: Any, directions: Any, t0: Any, times: Any) -> Trajectory:
+    (values, slopes), run = along(partial(_outputs, flow, None, t0, times), Sloped(x, directions))
+    return run.keeping((values, jnp.moveaxis(slopes, 0, -1)))
 
 
 def _with_gradient(

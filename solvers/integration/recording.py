@@ -94,7 +94,7 @@ def _record(
     room = min(_MOST_FIRINGS, _MOST_FIRING_VALUES // (2 * width))
     batch = program(flow.key(_build, size=size), lambda: _build(flow, size))
     numbers = np.array([t0, times[-1], fire, *flow.settings.limits(), *held], dtype=float)
-    fixed = (y0, system.parameter_values(), numbers, finer)
+    fixed = (y0, flow.template.parameters(system.parameter_values()), numbers, finer)
     memory, saved, fired, batches = np.zeros(_memory_size(system)), 0, 0, []
     while True:
         targets = np.full(size + 1, np.nan)
@@ -129,7 +129,7 @@ def _build(flow: Flow, size: int) -> Callable[..., Any]:
     from .driver import Driver
     from .state import IntegratorState, RunConstants
 
-    system = flow.system
+    system = flow.template.system
     driver, n = Driver(system, flow.settings), system.states.size
     names = [*system.model.states, *system.model.definitions]
     sides = 2 if system.model.events else 1

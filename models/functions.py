@@ -260,7 +260,7 @@ TABLE = (
     Row(sp.Heaviside, "heaviside", "heav({})", shape="jump", alias="heaviside", simplified=False),
     Row(sp.erf, "lax.erf", "erf({})", shape="ramp"),
     Row(sp.erfc, "lax.erfc", "erfc({})", shape="ramp"),
-    Row(sp.gamma, "jax.scipy.special.gamma", "(exp(lgamma({x}))*" + _SIGN_OF_GAMMA + ")"),
+    Row(sp.gamma, "gamma", "(exp(lgamma({x}))*" + _SIGN_OF_GAMMA + ")"),
     Row(sp.loggamma, "lax.lgamma", "lgamma({})", simplified=False),
     Row(sp.LambertW, "lambert_w"),
     # The compiler gives these their axes, and XPPAUT's files have them element by element.

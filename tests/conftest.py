@@ -122,6 +122,21 @@ def cli(capsys, tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def new_programs(monkeypatch):
+    """The names of those that this process compiles, or loads from the cache, during the test."""
+    from fishdyn.solvers.compiling.programs import Program
+
+    names, obtain = [], Program._obtain
+
+    def noted(program, *arguments):
+        names.append(program._name)
+        return obtain(program, *arguments)
+
+    monkeypatch.setattr(Program, "_obtain", noted)
+    return names
+
+
+@pytest.fixture
 def as_command(monkeypatch):
     """Messages name flags, as for the command line, and not Python's arguments."""
     monkeypatch.setattr("fishdyn.errors.Caller.is_command_line", True)

@@ -1,5 +1,6 @@
 """Compiled programs: one for each key, compiled on its first call or loaded from the cache."""
 
+import re
 import threading
 import time
 from collections import OrderedDict
@@ -14,6 +15,9 @@ from . import disk_cache
 from .calls import CALL_SECONDS, computation, is_out_of_memory, stop_if_abandoned
 
 _MAX_IN_MEMORY = 64
+# Each edit may leave a program of tens of megabytes, so few are kept that differ only in the model.
+_MAX_ALIKE = 4
+_MODEL_KEY = re.compile("[0-9a-f]{64}")
 
 _programs: OrderedDict[str, "Program"] = OrderedDict()
 _lock = threading.Lock()
@@ -28,11 +32,13 @@ def program(key: tuple[Any, ...], build: Callable[[], Callable[..., Any]]) -> "P
     """
     name = repr(key)
     with _lock:
-        found = _programs.get(name) or _programs.setdefault(name, Program(name, build))
+        if name not in _programs:
+            _programs[name], kind = Program(name, build), _MODEL_KEY.sub("", name)
+            alike = [other for other in _programs if _MODEL_KEY.sub("", other) == kind]
+            for old in alike[:-_MAX_ALIKE] or list(_programs)[:-_MAX_IN_MEMORY]:
+                del _programs[old]
         _programs.move_to_end(name)
-        if len(_programs) > _MAX_IN_MEMORY:
-            _programs.popitem(last=False)
-    return found
+        return _programs[name]
 
 
 def batched(

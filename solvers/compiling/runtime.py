@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 import jax
@@ -20,7 +21,7 @@ jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 _enable_x64 = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
 _FUSING = "xla_cpu_small_while_loop_byte_threshold"
-_linking = threading.Lock()
+_linking, _loading = threading.Lock(), threading.Lock()
 
 
 @contextmanager
@@ -63,6 +64,13 @@ def link_lapack() -> None:
     """JAX does this while lowering, which a loaded program skips."""
     with _linking:  # it imports SciPy, which two threads at once can find half made
         jax.jit(jax.lax.linalg.lu).lower(np.eye(2))
+
+
+@cache
+def load_diffrax() -> None:
+    """Call this before importing what needs it. A cached program does without."""
+    with _loading:  # two threads that enter it by different modules can each find it half made
+        import_module("diffrax")
 
 
 @cache

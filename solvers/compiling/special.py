@@ -17,6 +17,11 @@ def heaviside(x: Array, at_zero: Array) -> Array:
     return jnp.where(x == 0, at_zero, (lax.sign(x) + 1) / 2)
 
 
+@jax.jit  # so that a tape takes it as one operation
+def gamma(x: Array) -> Array:
+    return jax.scipy.special.gamma(x)
+
+
 def x_over_expm1(x: Array) -> Array:
     near = lax.abs(x) < 0.1
     small = jnp.where(near, x, 0.0)

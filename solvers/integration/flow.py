@@ -25,6 +25,7 @@ from jax import Array, lax
 from ...errors import ComputationError
 from ...models.model import derived_initial_values
 from ..compiling.programs import batched, program
+from ..compiling.runtime import load_diffrax
 from ..compiling.system import System, SystemTemplate
 from ..linear import LARGE, Sloped, along
 from ..status import Status, explain
@@ -87,7 +88,8 @@ class Flow:
         given, _ = along(lambda x: (inputs(x), ()), Sloped(x, jnp.eye(x.size)))
         if not self._is_lean:
             return along(lambda given: (self._integrate(*given, False).ys, ()), given)[0]
-        from .lean import LeanLoop  # with diffrax, which a cached program does without
+        load_diffrax()
+        from .lean import LeanLoop
 
         return LeanLoop(self.system, self.settings, x, given).states()
 

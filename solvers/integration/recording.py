@@ -15,6 +15,7 @@ from jax import Array, lax
 
 from ..compiling.packing import recalled, stored
 from ..compiling.programs import program
+from ..compiling.runtime import load_diffrax
 from ..compiling.system import System
 from ..events.queue import agenda_size
 from ..linear import LARGE
@@ -126,6 +127,7 @@ def _memory_size(system: System) -> int:
 
 
 def _build(flow: Flow, size: int) -> Callable[..., Any]:
+    load_diffrax()
     from .driver import Driver
     from .state import IntegratorState, RunConstants
 

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..compiling.runtime import load_diffrax
 from ..compiling.system import System
 from ..linear import stiff_cost
 from ..status import Status
@@ -79,6 +80,7 @@ def integrator(system: System, chosen: Settings) -> Callable[..., Trajectory]:
 
 
 def _solver(system: System, settings: Settings, derivatives: str | None) -> Callable[..., Any]:
+    load_diffrax()
     import equinox.internal as eqxi
 
     from .driver import Driver

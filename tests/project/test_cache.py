@@ -62,6 +62,13 @@ def test_a_new_value_reuses_the_program_and_an_edit_does_not(rate):
     assert rate(DECAY.edit(equations={"x": "k*x"})) == (2, True)
 
 
+def test_many_edits_leave_few_programs_in_memory(monkeypatch):
+    monkeypatch.setattr(programs, "_programs", OrderedDict())
+    keys = [System(DECAY.edit(equations={"x": f"-k*x^{n}"})).key for n in range(1, 10)]
+    shared, *runs = (programs.program(key, Mock) for key in ["shared", *zip(keys)])
+    assert list(programs._programs.values()) == [shared, *runs[-programs._MAX_ALIKE :]]
+
+
 def test_an_upgrade_of_a_library_compiles_again(rate, monkeypatch):
     rate(DECAY)
     monkeypatch.setattr(disk_cache, "library_versions", lambda: {"jax": "99"})
@@ -85,7 +92,7 @@ def test_an_edit_of_our_code_compiles_again_and_one_of_its_comments_does_not(rat
     assert after("# XLA copies", '\n# It\'s "new".\n\n# XLA repeats') == (-2, False)
     assert after("_CHAIN = 24", "_CHAIN = 24  # tried") == (-2, False)
     assert after("The tree is walked", "We walk\nthe tree") == (-2, False)
-    assert after("The value of a forcing", "A") == (-2, False)
+    assert after("The named definitions", "A") == (-2, False)
     assert after("_CHAIN = 24", "_CHAIN = 25") == (-2, True)
 
 

@@ -14,7 +14,9 @@ from fishdyn import Model, ModelError, Parameter
 from fishdyn.models.formats.printing import to_text
 from fishdyn.models.functions import FUNCTIONS, Moved, Reduction
 from fishdyn.models.parser import parse
+from fishdyn.models.structure.template import template
 from fishdyn.solvers.compiling.compiler import evaluate
+from fishdyn.solvers.compiling.tapes.recorder import Recording
 
 # Names that SymPy or Python would take for something else, at values with no whole ratio.
 VALUES = {"N": 1.3717421, "E": -0.6180339, "I": 2.2360679, "gamma": 0.3010299, "e": -1.7724538}
@@ -83,6 +85,46 @@ def test_the_compiled_derivative_equals_sympys(text):
     expected = at_values(model.definitions["value"].diff(sp.Symbol("N")))
     slope = jax.jvp(lambda N: evaluate(model, ["value"], {"N": N})["value"], (VALUES["N"],), (1.0,))
     assert float(slope[1]) == approx(expected, rel=1e-9, abs=1e-10)
+
+
+def both_ways(text):
+    """The value and the slopes by N and E: from a tape, and as they are compiled."""
+
+    def function(x):
+        return [evaluate(model, ["value"], dict(zip(VALUES, x, strict=True)))["value"][None]]
+
+    def with_slopes(of, x):
+        return np.append(of(x), jax.jacfwd(of)(x)[0, :2])
+
+    model, x = model_of(text), np.array([*VALUES.values()])
+    recording = Recording(function, x.size)
+    tape = recording.fixed(recording.results[0], [0, 1, *x[2:].tolist()], 2)
+    return with_slopes(tape, x[:2]), with_slopes(lambda x: function(x)[0], x)
+
+
+def test_a_tape_has_each_function_and_its_slope():
+    # Weighted, so that no two faults cancel; and in a few sums, since each tape compiles a reader.
+    terms = [form.format("N*E", "gamma*N", "I") for form in SMOOTH + ROUGH]
+    for first in range(3):
+        text = " + ".join(f"{k + 1}*({term})" for k, term in enumerate(terms[first::3]))
+        taped, compiled = both_ways(text)
+        assert taped == approx(compiled, rel=1e-12)
+
+
+@settings(max_examples=40)
+@given(texts([*SMOOTH[:6], SMOOTH[7], "exp(tanh({}))", "log(2 + tanh({}))", *ROUGH[:3], ROUGH[-1]]))
+def test_a_tape_agrees_with_the_compiled_equations(text):
+    taped, compiled = both_ways(f"N*E + {text}")
+    assert taped == approx(compiled, rel=1e-10, abs=1e-11)
+
+
+@settings(max_examples=60)
+@given(texts(SMOOTH + ROUGH))
+def test_a_template_with_its_constants_has_the_model_s_value(text):
+    model = model_of(text)
+    made = template(model, initial_values=True)
+    value = float(evaluate(made.model, ["value"], made.values)["value"])
+    assert value == approx(at_values(model.definitions["value"]), rel=1e-10, abs=1e-11)
 
 
 @settings(max_examples=15)

@@ -127,7 +127,7 @@ class Recording(_Rows):
             shapes = [name.aval.shape for name in equation.outvars]
             if len(self.rows) + sum(map(math.prod, shapes)) > _MOST_ROWS:
                 raise Unrecordable
-            if equation.primitive.name in ("jit", "pjit"):
+            if equation.primitive.name == "jit" and equation.params["name"] != "gamma":
                 found = self._read(equation.params["jaxpr"], *operands)
             else:
                 try:
@@ -141,6 +141,7 @@ class Recording(_Rows):
         name, given, result = equation.primitive.name, equation.params, equation.outvars[0].aval
         if name == "custom_jvp_call":  # its own slopes go with its name
             name = given["call_jaxpr"].jaxpr.debug_info.func_name
+        name = given["name"] if name == "jit" else name
         if (moved := _rearranged(name, x, given, result.shape)) is not None:
             return moved
         if name in ("reduce_sum", "reduce_max", "reduce_min"):
@@ -155,7 +156,7 @@ class Recording(_Rows):
             return self._scattered(x[0], x[1], x[2], given["dimension_numbers"])
         if name == "convert_element_type" and result.dtype == bool:
             name, x = "ne", [x[0], _numbers(0)]
-        if name in ("div", "rem") and result.dtype != float:
+        if (name in ("div", "rem") and result.dtype != float) or len(x) > 3:
             raise Unrecordable
         return np.frompyfunc(self._rule(name, given), len(x), 1)(*x)
 

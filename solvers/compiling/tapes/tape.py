@@ -29,7 +29,7 @@ _BINARY = {
     "eq": lambda a, b: (a == b).astype(float),
     "logaddexp": jnp.logaddexp,
 }
-_UNARY = {"round": jnp.round, "lambert_w": special.lambert_w} | {
+_UNARY = {"round": jnp.round, "gamma": special.gamma, "lambert_w": special.lambert_w} | {
     name: getattr(lax, name)
     for name in "stop_gradient abs sign floor ceil sqrt exp log expm1 log1p logistic sin cos tan "
     "asin acos atan sinh cosh tanh asinh acosh atanh erf erfc lgamma".split()

@@ -7,7 +7,16 @@ from functools import partial
 from typing import Any
 
 from bokeh.layouts import column, row
-from bokeh.models import Button, CheckboxGroup, Div, MultiChoice, Select, Slider, TextInput
+from bokeh.models import (
+    Button,
+    CheckboxGroup,
+    CustomJS,
+    Div,
+    MultiChoice,
+    Select,
+    Slider,
+    TextInput,
+)
 
 from ..errors import InputError
 from ..models.populations.declaring import adds_up
@@ -16,6 +25,7 @@ from ..report.terminal import printable
 from ..tables.cells import tidy
 from ..tables.numbers import readings
 from .exploration import Exploration
+from .link import Link
 from .view import Knob, View
 
 WIDE: Any = {"sizing_mode": "stretch_width"}
@@ -29,23 +39,25 @@ _ONE_ROW = """
 .choices__input {min-width: 0 !important; width: 1ch !important; margin: 0; padding: 0}
 .choices__input:focus {width: 10ch !important}
 """
+# A box's tags hold the text that the server knows of, so only what the user typed is told.
+_TYPED = """
+if (cb_obj.value === cb_obj.tags[0]) return;
+cb_obj.tags = [cb_obj.value];
+link.tell(cb_obj.id, cb_obj.value);
+"""
 
 
-def text_box(name: str | None = None, **style: str) -> Div:
+def _text_box(text: str, **style: str) -> Div:
     """For words that may be the user's: never markup, and never mathematics."""
     styles = {key.replace("_", "-"): value for key, value in style.items()}
     styles = {"white-space": "pre-wrap", "overflow-wrap": "anywhere", **styles}
-    box = markup_box(name)
-    box.update(render_as_text=True, styles=styles)
+    box = Div(text=text, render_as_text=True, disable_math=True, **WIDE)
+    box.update(styles=styles, stylesheets=[_BLOCK], margin=0)
     return box
 
 
-def markup_box(name: str | None) -> Div:
-    return Div(name=name, disable_math=True, stylesheets=[_BLOCK], margin=0, **WIDE)
-
-
 def button(label: str, action: Callable[[], Any]) -> Button:
-    made = Button(label=label, name=label.lower(), margin=(2, 4), align="end")
+    made = Button(label=label, name=label.lower(), margin=(2, 4), align="end", syncable=False)
     made.on_click(lambda: action())
     return made
 
@@ -62,19 +74,18 @@ def number_in(text: str) -> float | None:
     return value
 
 
-def _put(box: TextInput, value: float | None) -> None:
-    """A box that holds the value already is left as it was typed."""
-    with suppress(ValueError):
-        if float(box.value) == value:
-            return
-    box.value = "" if value is None else repr(float(value)).removesuffix(".0")
+def _set(widget: Any, **values: Any) -> None:
+    """Bokeh would check a value at length before it saw that nothing had changed."""
+    if new := {key: value for key, value in values.items() if getattr(widget, key) != value}:
+        widget.update(**new)
 
 
 class Controls:
-    def __init__(self, exploration: Exploration) -> None:
-        self.exploration = exploration
+    def __init__(self, exploration: Exploration, link: Link) -> None:
+        self.exploration, self._link = exploration, link
+        self._typed = CustomJS(code=_TYPED, module=False)
         self._showing = False
-        self._knobs: dict[str, tuple[Slider, TextInput]] = {}
+        self._knobs: dict[tuple[str, str, str], tuple[Any, Slider, TextInput]] = {}
         self._built: Any = None
         small: Any = {"width": 84, "margin": (2, 4)}
         self.scenario = Select(title="Scenario", name="scenario", margin=(2, 4), **WIDE)
@@ -115,12 +126,23 @@ class Controls:
 
     def _on_number(self, box: TextInput, action: Callable[[float | None], None]) -> None:
         def typed(text: str) -> None:
+            self._link.note(box, value=text, tags=[text])
             try:
                 action(number_in(text))
             except InputError as error:
                 self.exploration.tell(str(error))
 
-        self._on(box, typed)
+        box.syncable = False
+        box.js_on_change("value", self._typed)
+        self._link.listen(box.id, typed)
+
+    def _put(self, box: TextInput, value: float | None) -> None:
+        """A box that holds the value already is left as it was typed."""
+        with suppress(ValueError):
+            if float(self._link.held(box, "value") or "") == value:
+                return
+        text = "" if value is None else repr(float(value)).removesuffix(".0")
+        self._link.put(box, value=text, tags=[text])
 
     def _scenario(self, number: str) -> str | None:
         return [None, *self.exploration.view.written.scenarios][int(number)]
@@ -141,35 +163,33 @@ class Controls:
     def _show(self, view: View) -> None:
         model, run = view.base, self.exploration.run
         scenarios = [None, *model.scenarios]
-        self.scenario.update(
+        _set(
+            self.scenario,
             options=[(str(i), printable(name or "none")) for i, name in enumerate(scenarios)],
             value=str(scenarios.index(view.scenario)),
             disabled=not model.scenarios,
         )
-        self.parameter.update(options=list(view.knobs), value=view.parameter or "")
+        _set(self.parameter, options=list(view.knobs), value=view.parameter or "")
         if view.parameter:
             for box, end in zip((self.low, self.high), view.span(view.parameter), strict=True):
-                _put(box, end)
-        self.outputs.options = [n for n in (*model.states, *model.definitions) if adds_up(model, n)]
-        self.outputs.value = list(view.outputs or shown_names(model))
+                self._put(box, end)
+        outputs = [n for n in (*model.states, *model.definitions) if adds_up(model, n)]
+        _set(self.outputs, options=outputs, value=list(view.outputs or shown_names(model)))
         found = run and run.result.settings["t_end"] - run.result.settings["t_start"]
-        self.length.placeholder = f"{found:g}" if found else ""
-        _put(self.length, view.length)
-        self.carry_on.active = [0] * self.exploration.carry_on
-        self.restart.disabled, self.reset.disabled = view.start is None, not view.values
+        self._link.put(self.length, placeholder=f"{found:g}" if found else "")
+        self._put(self.length, view.length)
+        _set(self.carry_on, active=[0] * self.exploration.carry_on)
+        self._link.put(self.restart, disabled=view.start is None)
+        self._link.put(self.reset, disabled=not view.values)
         self._show_knobs(view)
 
     def _show_knobs(self, view: View) -> None:
         slid = {knob.name for knob in view.knobs.values()}
         others = [name for name in view.base.parameters if name not in slid]
-        wanted = [(label, knob.unit, knob.doc) for label, knob in view.knobs.items()], others
-        if wanted != self._built:
-            self._built, self._knobs = wanted, {}
-            rows = [self._knob(label, knob) for label, knob in view.knobs.items()]
-            note = text_box(color="#666666", padding="6px")
-            note.text = f"Tables to edit under Equations: {', '.join(others)}." * bool(others)
-            self.sliders.children = [*rows, note]
-        for label, (slider, box) in self._knobs.items():
+        wanted = {(label, knob.unit, knob.doc): knob for label, knob in view.knobs.items()}
+        # The rows that stay are kept, since a browser is slow to build them.
+        self._knobs = {k: self._knobs.get(k) or self._knob(k[0], wanted[k]) for k in wanted}
+        for (label, _, _), (_, slider, box) in self._knobs.items():
             value, (low, high) = view.value(label), sorted(view.span(label))
             low, high = min(low, value), max(high, value, math.nextafter(low, math.inf))
             # The range stays while the handle is what moves, or it would move under the handle.
@@ -177,12 +197,17 @@ class Controls:
             if slider.tags != [*view.span(label)] or not dragged:
                 step = 10.0 ** math.floor(math.log10(max(high - low, 1e-300) / 150))
                 slider.update(start=low, end=high, step=step, value=value, tags=[*view.span(label)])
-            _put(box, value)
+            self._put(box, value)
+        if (built := ([*wanted], others)) != self._built:
+            self._built = built
+            words = f"Tables to edit under Equations: {', '.join(others)}." * bool(others)
+            note = _text_box(words, color="#666666", padding="6px")
+            self.sliders.children = [*(whole for whole, _, _ in self._knobs.values()), note]
 
-    def _knob(self, label: str, knob: Knob) -> Any:
-        title = text_box(padding="5px 6px 0", line_height="1.2")
-        title.text = printable(label + f" ({knob.unit})" * bool(knob.unit))
-        title.text += f": {printable(knob.doc)}" * bool(knob.doc)
+    def _knob(self, label: str, knob: Knob) -> tuple[Any, Slider, TextInput]:
+        words = printable(label + f" ({knob.unit})" * bool(knob.unit))
+        words += f": {printable(knob.doc)}" * bool(knob.doc)
+        title = _text_box(words, padding="5px 6px 0", line_height="1.2")
         slider = Slider(start=0, end=1, value=0, name=f"slider {label}", align="center", **WIDE)
         # The box gives the value in full, where the slider would round it to its own steps.
         slider.update(title=None, show_value=False, tooltips=False, margin=(0, 12))
@@ -196,5 +221,4 @@ class Controls:
         self._on(slider, lambda value: move(label, float(f"{value:.12g}"), dragging=True))
         self._on(slider, lambda value: move(label, float(f"{value:.12g}")), "value_throttled")
         self._on_number(box, lambda value: move(label, written() if value is None else value))
-        self._knobs[label] = slider, box
-        return column(title, row(slider, box, **WIDE), **WIDE)
+        return column(title, row(slider, box, **WIDE), **WIDE), slider, box

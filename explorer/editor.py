@@ -1,35 +1,26 @@
 """The server's end of the box of equations. The box, and the text in it, belong to page.js."""
 
-from bokeh.document import Document
-from bokeh.models import CustomJS, Spacer
-
 from .exploration import Exploration
+from .link import Link
 
 
 class Editor:
-    """Texts travel in the tags of two unseen models, one for each way, with a count of the keys.
+    """Texts travel with a count of the keys.
 
     The count lets the browser ignore a text that crossed with its own newer keys.
     """
 
-    def __init__(self, exploration: Exploration, document: Document) -> None:
-        self.exploration = exploration
-        self._keys, self._held = 0, exploration.typed
-        self._to_tab = Spacer(visible=False, tags=[self._keys, self._held])
-        from_tab = Spacer(visible=False)
-        self.models = [self._to_tab, from_tab]
-        from_tab.on_change("tags", lambda attr, old, new: self._heard(*new))
-        ends = {"incoming": self._to_tab, "outgoing": from_tab}
-        receive = CustomJS(args=ends, code="editor.receive(...incoming.tags, outgoing)")
-        self._to_tab.js_on_change("tags", receive)
-        document.js_on_event("document_ready", receive)
-        document.js_on_event("connection_lost", CustomJS(code="editor.loseLink()"))
+    def __init__(self, exploration: Exploration, link: Link) -> None:
+        self.exploration, self._link = exploration, link
+        self._keys = 0
+        self._held: str | None = None
+        link.listen("key", self._heard)
 
     def show(self) -> None:
         """Only a text from elsewhere is sent: from Undo, the saved file, or another tab."""
         if self.exploration.typed != self._held:
             self._held = self.exploration.typed
-            self._to_tab.tags = [self._keys, self._held]
+            self._link.force("editor", keys=self._keys, text=self._held)
 
     def _heard(self, keys: int, text: str) -> None:
         self._keys, self._held = keys, text

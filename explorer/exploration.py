@@ -18,6 +18,7 @@ import numpy as np
 
 from ..errors import FishdynError
 from ..models.loading import ModelSource
+from ..models.model import structure_key
 from ..solvers.batches.executor import run_tasks
 from ..solvers.compiling.calls import stop_if_abandoned
 from .history import History, Step
@@ -88,6 +89,12 @@ class Exploration:
     @property
     def _is_unread(self) -> bool:
         return self.typed != self._history.now.text
+
+    @property
+    def has_new_equations(self) -> bool:
+        """Whether they differ from those of the last run, so that the next may have to compile."""
+        run = self.run
+        return bool(run and structure_key(run.view.base) != structure_key(self.view.base))
 
     def is_stale(self, part: str) -> bool:
         picture = self.pictures[part]

@@ -1,18 +1,46 @@
-// The box of equations. The browser owns its text, and editor.py is the other end of the link.
+// The browser's end of link.py, and the box of equations, whose text the browser owns.
 "use strict";
 
 function save(name, content) {
-  const link = document.createElement("a");
-  link.href = URL.createObjectURL(new Blob([content]));
-  link.download = name;
-  link.click();
+  const anchor = document.createElement("a");
+  anchor.href = URL.createObjectURL(new Blob([content]));
+  anchor.download = name;
+  anchor.click();
 }
+
+const link = (() => {
+  let outgoing, count = 0;
+
+  function unpacked(key, value) {
+    if (value?.float64 === undefined) return value;
+    const letters = atob(value.float64), bytes = new Uint8Array(letters.length);
+    for (let i = 0; i < bytes.length; i++) bytes[i] = letters.charCodeAt(i);
+    return new Float64Array(bytes.buffer);
+  }
+
+  return {
+    open(model) {
+      outgoing = model;
+      link.tell("open");
+    },
+    tell(name, ...values) {
+      if (outgoing) outgoing.tags = [++count, name, ...values];
+    },
+    receive(message, models) {
+      for (const [name, values] of Object.entries(JSON.parse(message, unpacked))) {
+        if (name === "#editor") editor.receive(values.keys, values.text);
+        else if (name.startsWith("#")) Object.assign(document.querySelector(name), values);
+        else models.get_model_by_id(name)?.setv(values);
+      }
+    },
+  };
+})();
 
 const editor = (() => {
   const box = document.querySelector("#editor textarea");
   const numbers = document.querySelector("#editor ol");
   const keep = document.querySelector("#lost button");
-  let outgoing, keys = 0, kept = "";
+  let keys = 0, kept = "";
 
   // Unseen copies of the lines wrap as the lines do, so each number stands beside its own.
   function numberLines() {
@@ -26,13 +54,12 @@ const editor = (() => {
 
   box.addEventListener("input", () => {
     numberLines();
-    outgoing.tags = [++keys, box.value];
+    link.tell("key", ++keys, box.value);
   });
   keep.addEventListener("click", () => save(keep.dataset.file, (kept = box.value)));
 
   return {
-    receive(keysHeard, text, link) {
-      outgoing = link;
+    receive(keysHeard, text) {
       if (keysHeard < keys) return;
       const { selectionStart, selectionEnd } = box;
       box.value = text;

@@ -18,18 +18,16 @@ from ..report.diagram.curves import moment
 from ..report.plotted_outputs import shown_names
 from ..report.terminal import printable
 from . import downloads, plots
-from .controls import Controls, button, markup_box, text_box
+from .controls import Controls, button
 from .editor import Editor
 from .exploration import DIAGRAM, RUN, Exploration
+from .link import Link
 from .pictures import pin_words
 from .plots import Plot, label_of
 
 _TICK_MS = 250
 _GATHERING_SECONDS = 0.15
-_RED, _GREY = "#b3261e", "#555555"
-_FRESH = {"opacity": "1", "transition": "none"}
-# With the delay, a picture that is renewed at once does not flicker.
-_STALE = {"opacity": "0.4", "transition": "opacity 0.15s 0.3s"}
+_SLOW_SECONDS = 0.4
 _SAVE = """
 const [name, content] = cb_obj.tags;
 if (name) save(name, Uint8Array.from(atob(content), letter => letter.charCodeAt(0)));
@@ -44,8 +42,8 @@ class Page:
         self, exploration: Exploration, document: Document, loop: asyncio.AbstractEventLoop
     ) -> None:
         self.exploration, self.document, self._loop = exploration, document, loop
-        self.controls = Controls(exploration)
-        self.editor = Editor(exploration, document)
+        self.link = link = Link(document)
+        self.controls, self.editor = Controls(exploration, link), Editor(exploration, link)
         self.undo, self.redo = button("Undo", exploration.undo), button("Redo", exploration.redo)
         self.stop = button("Stop", self._stop_or_go)
         self.pin = button("Pin", lambda: exploration.pin(not exploration.pinned))
@@ -53,27 +51,14 @@ class Page:
         self.menu.menu = [(words, choice) for choice, words in downloads.CHOICES.items()]
         self.menu.on_click(lambda event: self._download(event.item))
         self.menu.js_on_change("tags", CustomJS(code=_SAVE))
-        boxes = [
-            text_box("title", font_size="16px", font_weight="600"),
-            text_box("status"),
-            text_box("text_fault", color=_RED),
-        ]
-        for part in (DIAGRAM, RUN):
-            boxes += [
-                text_box(f"{part}_fault", color=_RED),
-                markup_box(f"{part}_key"),
-                text_box(f"{part}_words"),
-                text_box(f"{part}_command", font="11px monospace", user_select="all"),
-            ]
-        self.texts = {box.name: box for box in boxes}
         self.stacks = {
             part: column(Spacer(), name=part, sizing_mode="stretch_both") for part in (DIAGRAM, RUN)
         }
         self._plots: dict[str, list[Plot]] = {DIAGRAM: [], RUN: []}
-        self._diagram = exploration.diagram
+        self._drawn = dict(exploration.pictures)
         self._due: set[float] = set()
         buttons = self.stop, self.pin, self.undo, self.redo, self.menu
-        actions = row(*buttons, *self.editor.models, name="actions")
+        actions = row(*buttons, *link.models, name="actions")
         files = resources.files(__package__)
         document.template = files.joinpath("page.html").read_text("utf-8")
         document.template_variables.update(
@@ -82,19 +67,21 @@ class Page:
         )
         exploration.listeners.append(self._changed)
         self.show()
-        for root in (*self.controls.roots, *boxes, *self.stacks.values(), actions):
+        for root in (*self.controls.roots, *self.stacks.values(), actions):
             document.add_root(root)
+        document.js_on_event("connection_lost", CustomJS(code="editor.loseLink()"))
         document.add_periodic_callback(self._show_status, _TICK_MS)
         document.on_session_destroyed(lambda _: exploration.listeners.remove(self._changed))
 
     def _changed(self) -> None:
-        """A diagram that is about to come is waited for, so that the browser paints once."""
+        """A picture that is about to come is waited for, so that the browser paints once."""
         exploration = self.exploration
         with exploration.lock:
-            coming = DIAGRAM in exploration.under_way and exploration.diagram is self._diagram
-            if (delay := _GATHERING_SECONDS * coming) not in self._due:
-                self._due.add(delay)
-                self._soon(lambda: self.show() if self._due else None, delay)
+            quick = exploration.under_way.keys() - [RUN] * exploration.has_new_equations
+            coming = any(exploration.pictures[part] is self._drawn[part] for part in quick)
+            if (delay := _GATHERING_SECONDS * coming) not in (due := self._due):
+                due.add(delay)
+                self._soon(lambda: self.show() if self._due is due else None, delay)
 
     def _soon(self, action: Callable[[], None], delay: float = 0) -> None:
         """From any thread. The tab, or the server, may have just closed."""
@@ -109,7 +96,7 @@ class Page:
     def show(self) -> None:
         exploration = self.exploration
         with exploration.lock:
-            self._due, self._diagram = set(), exploration.diagram
+            self._due, self._drawn = set(), dict(exploration.pictures)
             self.controls.show()
             self.editor.show()
             self._show_diagram()
@@ -117,31 +104,36 @@ class Page:
             for part in self.stacks:
                 self._show_freshness(part)
             self.document.title = f"{printable(exploration.view.base.name)} - fishdyn"
-            self.texts["title"].text = printable(exploration.view.base.name)[:80]
-            self.texts["text_fault"].text = printable(exploration.text_fault)
-            self.undo.disabled = not exploration.can_undo
-            self.redo.disabled = not exploration.can_redo
-            self.pin.label = "Unpin" if exploration.pinned else "Pin"
+            self._say("title", printable(exploration.view.base.name)[:80])
+            self._say("text-fault", exploration.text_fault)
+            self.link.put(self.undo, disabled=not exploration.can_undo)
+            self.link.put(self.redo, disabled=not exploration.can_redo)
+            self.link.put(self.pin, label="Unpin" if exploration.pinned else "Pin")
             self._show_status()
+
+    def _say(self, place: str, words: str) -> None:
+        """For words that may be the user's: never markup."""
+        self.link.put(place, textContent=printable(words))
 
     def _show_freshness(self, part: str) -> None:
         """A stale picture fades, with its words. Its command would name the model of today."""
-        exploration, texts = self.exploration, self.texts
+        exploration = self.exploration
         picture, stale = exploration.pictures[part], exploration.is_stale(part)
-        for box in (self.stacks[part], *(texts[f"{part}_{k}"] for k in ("words", "command"))):
-            box.styles = {**box.styles, **(_STALE if stale else _FRESH)}
-        texts[f"{part}_fault"].text = printable(exploration.faults.get(part, ""))
+        # Beside a diagram of new equations, the old run must not pass for theirs even briefly.
+        fade = "faded" if part == RUN and exploration.has_new_equations else "fading"
+        for place in (part, f"{part}-words", f"{part}-command"):
+            self.link.put(place, className=fade * stale)
+        self._say(f"{part}-fault", exploration.faults.get(part, ""))
         if picture and not stale:
-            command = downloads.command(exploration.source, part, picture)
-            texts[f"{part}_command"].text = printable(command)
+            self._say(f"{part}-command", downloads.command(exploration.source, part, picture))
         elif part not in exploration.under_way:
-            texts[f"{part}_command"].text = ""
+            self._say(f"{part}-command", "")
 
     def _show_status(self) -> None:
         exploration = self.exploration
         with exploration.lock:
             seconds, under_way = time.monotonic() - exploration.began, exploration.under_way
-            slow = bool(under_way) and (seconds > 0.4 or not exploration.diagram)
+            slow = bool(under_way) and (seconds > _SLOW_SECONDS or not exploration.diagram)
             if slow:
                 steps = dict.fromkeys(s or "compiling and searching" for s in under_way.values())
                 status = f"Working for {seconds:.0f} s: {'; '.join(steps)}."
@@ -151,11 +143,12 @@ class Page:
                 status = "A faded picture is of an earlier choice."
             else:
                 status = ""
-            box = self.texts["status"]
-            box.text = printable(f"{exploration.notice} {status}".strip())
-            box.styles = {**box.styles, "color": _RED if exploration.notice else _GREY}
+            self._say("status", f"{exploration.notice} {status}".strip())
+            self.link.put("status", className="notice" * bool(exploration.notice))
             again = bool(exploration.faults) and not under_way
-            self.stop.update(label="Try again" if again else "Stop", disabled=not (slow or again))
+            label = "Try again" if again else "Stop"
+            self.link.put(self.stop, label=label, disabled=not (slow or again))
+        self.link.send()
 
     def _stop_or_go(self) -> None:
         exploration = self.exploration
@@ -178,7 +171,7 @@ class Page:
             def click(x: float, y: float, height: float) -> None:
                 exploration.click_diagram(number, x, y, 0.04 * height)
 
-            return Plot(f"diagram {number}", click)
+            return Plot(f"diagram {number}", self.link, click)
 
         diagram = picture.result
         parameter, model = diagram.parameters[0], diagram.model
@@ -195,9 +188,9 @@ class Page:
             plots.mark_panel(plot, panel, at.value(parameter), shown)
         when = moment(diagram)
         key = plots.key_of(picture.panels, pin_words(pinned, picture) if pinned else "")
-        self.texts["diagram_key"].text = key + (f" <i>{when}.</i>" if when else "")
+        self.link.put("diagram-key", innerHTML=key + (f" <i>{when}.</i>" if when else ""))
         draft = ["A quick trace; the full search follows on release."] * picture.draft
-        self.texts["diagram_words"].text = printable("\n".join(picture.words + draft))
+        self._say("diagram-words", "\n".join(picture.words + draft))
 
     def _show_run(self) -> None:
         exploration = self.exploration
@@ -208,8 +201,8 @@ class Page:
 
         def make(number: int) -> Plot:
             if number < len(names):
-                return Plot(f"series {number}")
-            plot = Plot("plane", lambda x, y, _: exploration.click_plane(x, y))
+                return Plot(f"series {number}", self.link)
+            plot = Plot("plane", self.link, lambda x, y, _: exploration.click_plane(x, y))
             plot.figure.styles = {"flex": str(max(len(names), 1.5))}
             return plot
 
@@ -223,10 +216,10 @@ class Page:
         if picture.plane:
             plots.draw_plane(stack[-1], picture, pinned)
         pin = pin_words(pinned, picture) if pinned else ""
-        self.texts["run_key"].text = plots.run_key(picture, pin)
+        self.link.put("run-key", innerHTML=plots.run_key(picture, pin))
         notes = [f"Stopped by {run.stopped_by}."] * bool(run.stopped_by)
         notes += [f"Warning: {note}" for note in run.notes]
-        self.texts["run_words"].text = printable("\n".join(notes))
+        self._say("run-words", "\n".join(notes))
 
     def _download(self, choice: str) -> None:
         def prepare() -> None:

@@ -1,6 +1,6 @@
 """The page's plots, in Bokeh. Each keeps its glyphs, and a new picture only changes their data."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from typing import Any
 
@@ -10,6 +10,7 @@ from bokeh.models import (
     BasicTickFormatter,
     BoxZoomTool,
     ColumnDataSource,
+    CustomJS,
     HoverTool,
     PlainText,
     Range1d,
@@ -24,6 +25,7 @@ from ..report.style import COLOURS
 from ..report.terminal import printable
 from ..solvers.layout import base_name
 from ..solvers.simulation import Simulation
+from .link import Link
 from .pictures import RunPicture
 from .runs import is_followed
 from .thinning import Points, thinned_dots, thinned_path, thinned_series
@@ -43,13 +45,23 @@ _COLUMNS = {
     "pinned dots": ("x", "y"),
     "cursor": ("x",),
 }
+# Bokeh reports a click on the axes' labels too.
+_TAPPED = """
+const within = (range, at) => (at - range.start) * (at - range.end) <= 0;
+if (within(x, cb_obj.x) && within(y, cb_obj.y))
+  link.tell(name, cb_obj.x, cb_obj.y, y.end - y.start);
+"""
 
 
 class Plot:
-    """Lines and marks that can be read by hovering, over shaded bands and a pinned picture."""
+    """Lines and marks that can be read by hovering, over shaded bands and a pinned picture.
 
-    def __init__(self, name: str, on_click: Click | None = None) -> None:
-        self.x, self.y = Range1d(), Range1d()
+    One that takes no clicks is a series, and has only lines: even an empty layer is slow to paint.
+    """
+
+    def __init__(self, name: str, link: Link, on_click: Click | None = None) -> None:
+        self._link = link
+        self.x, self.y = Range1d(syncable=False), Range1d(syncable=False)
         self.figure = plot = figure(
             name=name,
             x_range=self.x,
@@ -62,44 +74,47 @@ class Plot:
             outline_line_color=None,
         )
         plot.toolbar.update(logo=None, autohide=True)
-        plot.grid.visible = False
+        plot.center = []  # no grid
+        plot.axis.level = "overlay"  # a canvas that is not painted again for new data
         plot.axis.axis_label_text_font_style = "normal"
         plot.axis.axis_label_text_font_size = "12px"
         plot.axis.minor_tick_line_color = None
         plot.axis.formatter = BasicTickFormatter(power_limit_high=8, power_limit_low=-6)
         plot.yaxis.ticker.desired_num_ticks = 4
         self._sources = source = {
-            key: ColumnDataSource({column: [] for column in columns}, name=f"{name} {key}")
+            key: ColumnDataSource({c: [] for c in columns}, name=f"{name} {key}", syncable=False)
             for key, columns in _COLUMNS.items()
         }
-        plot.vstrip("low", "high", color="colour", line_width=0, source=source["bands"])
-        plot.vspan("x", color="#555555", source=source["cursor"])
-        for key, colour in (("pinned dots", PINNED), ("dots", "#4d4d4d")):
-            plot.scatter("x", "y", size=2.5, color=colour, line_width=0, source=source[key])
+        if on_click:
+            plot.vstrip("low", "high", color="colour", line_width=0, source=source["bands"])
+            plot.vspan("x", color="#555555", source=source["cursor"])
+            for key, colour in (("pinned dots", PINNED), ("dots", "#4d4d4d")):
+                plot.scatter("x", "y", size=2.5, color=colour, line_width=0, source=source[key])
         style: dict[str, Any] = {"line_color": "colour", "line_width": "width", "line_dash": "dash"}
-        lines = [
-            plot.multi_line("xs", "ys", **style, source=source[k]) for k in ("pinned", "lines")
+        hovered: list[list[Any]] = [
+            [plot.multi_line("xs", "ys", **style, source=source[k]) for k in ("pinned", "lines")]
         ]
-        style = {"marker": "marker", "size": "size", "fill_color": "colour", "line_color": "black"}
-        marks = plot.scatter("x", "y", **style, source=source["marks"])
-        style = {"x_offset": 6, "y_offset": -3, "text_font_size": "11px"}
-        plot.text("x", "y", "text", **style, source=source["marks"])
+        if on_click:
+            style = {"marker": "marker", "size": "size", "fill_color": "colour"}
+            hovered += [
+                [plot.scatter("x", "y", **style, line_color="black", source=source["marks"])]
+            ]
+            style = {"x_offset": 6, "y_offset": -3, "text_font_size": "11px"}
+            plot.text("x", "y", "text", **style, source=source["marks"])
         printed: Any = {"$snap_x": "printf", "$snap_y": "printf"}
         self._hovers = [
             HoverTool(renderers=own, formatters=printed, line_policy="interp", visible=False)
-            for own in (lines, [marks])
+            for own in hovered
         ]
-        self._hovers[0].attachment, self._hovers[1].attachment = "below", "above"
+        for hover, side in zip(self._hovers, ("below", "above"), strict=False):
+            hover.attachment = side
         plot.add_tools(*self._hovers)
         if on_click:
-            plot.on_event(Tap, lambda at: self._tapped(at.x, at.y, on_click))
+            link.listen(name, on_click)
+            given = {"name": name, "x": self.x, "y": self.y}
+            plot.js_on_event(Tap, CustomJS(args=given, code=_TAPPED, module=False))
         self._shown: dict[str, Any] = {}
-
-    def _tapped(self, x: float, y: float, on_click: Click) -> None:
-        """Bokeh reports a click on the axes' labels too."""
-        places = (self.x, x), (self.y, y)
-        if all(min(r.start, r.end) <= at <= max(r.start, r.end) for r, at in places):
-            on_click(x, y, self.y.end - self.y.start)
+        self._filled: set[str] = set()
 
     def label(self, x: str, y: str, with_x_axis: bool = True) -> None:
         if self.is_new("labels", (x, y, with_x_axis)):
@@ -117,18 +132,23 @@ class Plot:
             y = low, high
         for axis, (start, end) in (("x", x), ("y", y)):
             if self.is_new(axis, (start, end)):
-                getattr(self, axis).update(start=start, end=end, reset_start=start, reset_end=end)
+                start, end = np.nan_to_num([start, end]).tolist()
+                ends = {"start": start, "end": end, "reset_start": start, "reset_end": end}
+                self._link.force(getattr(self, axis), **ends)
 
     def put(self, key: str, rows: Iterable[tuple[Any, ...]]) -> None:
-        source, rows = self._sources[key], list(rows)
-        if rows or any(map(len, source.data.values())):
-            source.data = {name: [row[i] for row in rows] for i, name in enumerate(source.data)}
+        rows = list(rows)
+        self._fill(key, [_column([row[i] for row in rows]) for i in range(len(_COLUMNS[key]))])
 
     def put_dots(self, key: str, points: Any) -> None:
-        source = self._sources[key]
-        if points or len(source.data["x"]):
-            x, y = thinned_dots(*map(np.ravel, points or ([], [])))
-            source.data = {"x": x, "y": y}
+        self._fill(key, thinned_dots(*map(np.ravel, points or ([], []))))
+
+    def _fill(self, key: str, columns: Sequence[Any]) -> None:
+        if len(columns[0]) or key in self._filled:
+            self._link.force(
+                self._sources[key], data=dict(zip(_COLUMNS[key], columns, strict=True))
+            )
+        (self._filled.add if len(columns[0]) else self._filled.discard)(key)
 
     def is_new(self, key: str, value: Any) -> bool:
         """Whether this differs from what was last asked about under `key`."""
@@ -238,6 +258,11 @@ def label_of(model: Model, name: str, prefix: str = "", parting: str = " ") -> s
     summed = name != "t" and name not in model.parameters and name == base and model.dims(name)
     words = prefix + "total " * bool(summed) + ("time" if name == "t" else name)
     return printable(words) + (f"{parting}({printable(unit)[:24]})" if unit else "")
+
+
+def _column(cells: list[Any]) -> Any:
+    """Numbers travel as an array, since JSON has no NaN."""
+    return cells if cells and isinstance(cells[0], str | np.ndarray) else np.array(cells, float)
 
 
 def _line(

@@ -63,7 +63,7 @@ class Explorer:
             raise InputError(
                 f"Cannot use port {port}: {error.strerror}. Choose another, or give none."
             ) from None
-        # An update is many small messages, and none should wait for the one before.
+        # Bokeh writes a message in parts, and none should wait for the one before.
         self._sockets[0].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._exploration, self._stopped = exploration, threading.Event()
         host, token = f"{_ADDRESS}:{self._sockets[0].getsockname()[1]}", secrets.token_hex(24)

@@ -1,6 +1,7 @@
 """The page in Chromium, driven by mouse and keys."""
 
 import gc
+import json
 import os
 import re
 import shutil
@@ -19,7 +20,7 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import fishdyn as fd
-from fishdyn.explorer import exploration
+from fishdyn.explorer import exploration, page
 
 pytestmark = pytest.mark.slow
 NAMED = "Bokeh.documents[0].get_model_by_name"
@@ -38,18 +39,20 @@ def browser():
 class Tab:
     def __init__(self, browser, url, explorer=None):
         self.explorer, self.faults, self.requests, self.received = explorer, [], [], []
+        self.sent = []
         self.page = browser.new_page(viewport={"width": 1366, "height": 768})
         self.page.set_default_timeout(120_000)
         self.page.on("pageerror", lambda error: self.faults.append(error))
         self.page.on("request", lambda request: self.requests.append(request.url))
-        self.page.on("websocket", lambda own: own.on("framereceived", self._hear))
+        self.page.on("websocket", self._listen)
         self.editor = self.page.locator("textarea")
         self.page.goto(url)
         self.shows("fishdyn continue")
         self.shows("fishdyn simulate")
 
-    def _hear(self, frame):
-        self.received.append(str(frame))
+    def _listen(self, socket):
+        socket.on("framereceived", lambda frame: self.received.append(str(frame)))
+        socket.on("framesent", lambda frame: self.sent.append(str(frame)))
 
     def shows(self, words):
         self.page.get_by_text(words).first.wait_for()
@@ -147,6 +150,44 @@ def test_box_slider_pin_and_undo(opened, stock):
     tab.shows("hidden, since it is a diagram against F")
 
 
+@pytest.mark.parametrize(("name", "value"), [("A", 0.3), ("F", 0.05)])
+def test_a_slider_s_move_sends_one_message_of_data_only(opened, stock, monkeypatch, name, value):
+    # However slow the machine is, the page does not tire of waiting.
+    monkeypatch.setattr(page, "_GATHERING_SECONDS", 600)
+    monkeypatch.setattr(page, "_SLOW_SECONDS", 600)
+    tab = opened(stock)
+    models = "[...Bokeh.documents[0].all_models].map(model => model.id).sort()"
+    tab.page.wait_for_timeout(500)
+    before, tab.received[:], tab.sent[:] = tab.page.evaluate(models), [], []
+    tab.page.evaluate(f"void ({NAMED}('slider {name}').value = {value})")
+    tab.shows(f"simulate {stock} --set {name}={value}")
+    tab.page.wait_for_timeout(500)
+    # Bokeh writes a message as a header, metadata and content, and acknowledges the browser's.
+    frames = [json.loads(frame) for frame in tab.received]
+    assert [header["msgtype"] for header in frames[::3]] == ["OK", "PATCH-DOC"]
+    (event,) = frames[-1]["events"]
+    assert (event["kind"], event["attr"]) == ("ModelChanged", "tags")
+    changed = {key for values in json.loads(event["new"][1]).values() for key in values}
+    ends = {"start", "end", "reset_start", "reset_end"}
+    words = {"value", "tags", "placeholder", "disabled", "textContent", "innerHTML"}
+    assert "data" in changed and changed <= {"data", *ends, *words}
+    assert tab.page.evaluate(models) == before
+    assert len([frame for frame in tab.sent if "PATCH-DOC" in frame]) == 1
+    A, F = ({"A": 0.2, "F": 0.1} | {name: value}).values()
+    assert tab.data("diagram 0 marks")["x"][0] == approx((1 - A) ** 2 / 4)
+    level = (1 + A + np.sqrt((1 - A) ** 2 - 4 * F)) / 2
+    assert tab.data("series 0 lines")["ys"][0][-1] == approx(level, rel=1e-3)
+
+
+def test_a_box_takes_its_first_value_again_after_the_slider_has_changed_it(opened, stock):
+    tab = opened(stock)
+    tab.page.evaluate(f"void ({NAMED}('slider A').value = 0.3)")
+    tab.page.wait_for_function(f"{NAMED}('box A').value == '0.3'")
+    tab.enter("box A", "0.2")
+    tab.page.get_by_text("--set A=").first.wait_for(state="hidden")
+    assert tab.data("diagram 0 marks")["x"][0] == approx(0.16)
+
+
 def test_hovering_reads_and_clicking_starts_a_run(opened, stock):
     tab = opened(stock)
     tab.page.mouse.move(*tab.at("diagram 0", 0.16, 0.6), steps=3)
@@ -192,11 +233,11 @@ def test_two_tabs_share_every_change_and_both_notice_the_end(opened, browser, st
     other.get_by_text("Equations", exact=True).click()
     other.locator("textarea").fill(stock.read_text().replace('"F*B"', '"2*F*B"'))
     tab.enter("box A", "0.3")
-    for page in (tab.page, other):
-        page.get_by_text("0.06125").first.wait_for(timeout=120_000)
+    for each in (tab.page, other):
+        each.get_by_text("0.06125").first.wait_for(timeout=120_000)
     tab.explorer.stop()
-    for page in (tab.page, other):
-        page.get_by_text("lost its link").wait_for()
+    for each in (tab.page, other):
+        each.get_by_text("lost its link").wait_for()
     other.close()
     assert not [record for record in caplog.records if record.levelname == "ERROR"]
 
@@ -289,7 +330,7 @@ def test_downloads_after_a_stop_agree_or_say_why_not(opened, stock, monkeypatch)
     tab.caret_after('"F*B')
     tab.page.keyboard.type("*2")
     tab.shows("simulate stock-explored.toml")
-    tab.page.wait_for_function(f"{NAMED}('diagram_words').styles.opacity < 1")
+    tab.page.wait_for_function("getComputedStyle(document.querySelector('#diagram')).opacity < 1")
     tab.press("Stop")
     tab.page.get_by_text("fishdyn continue").wait_for(state="hidden")
     assert b'"F*B*2"' in tab.download("Model, with these values")

@@ -31,8 +31,10 @@ from .worker import Worker
 DIAGRAM, RUN = "diagram", "run"
 # The seconds that older work may take before a newer request ends it.
 _PATIENCE, _PATIENCE_IN_A_DRAG = 0.1, 2.0
-_QUICK_RUN = 0.03
-_TYPING_PAUSE = 0.6
+# The seconds for which one picture lets the other go first.
+_QUICK_RUN, _QUICK_DIAGRAM = 0.03, 2.0
+# After a pause in the typing the diagram is drawn. A fault, a run and a step of Undo await its end.
+_TYPING_PAUSE, _TYPING_END = 0.2, 0.6
 
 
 class Exploration:
@@ -48,12 +50,13 @@ class Exploration:
         self.faults: dict[str, str] = {}  # why a picture is not of this view
         self.under_way: dict[str, str] = {}
         self.notice = ""  # it stands until the next change
-        self.began = self._typed_at = time.monotonic()
+        self.began, self._typed_at = time.monotonic(), -math.inf
         self.carry_on = False  # whether a run starts where the last one ended
         self.lock = threading.Condition()
         self.listeners: list[Callable[[], None]] = []
         self._history = History(Step(self.view, self.typed))
         self._displaced: Step | None = None  # an edit that a save of the file replaced
+        self._passing: Step | None = None  # read in a pause; the next text takes its place
         self._worker, self._request = Worker(), 0
 
     @property
@@ -104,11 +107,10 @@ class Exploration:
         with self._changing():
             if not dragging:
                 self._history.add(self._history.now._replace(view=view))
-            self.view, self.notice, self._request = view, "", self._request + 1
+            self.view, self.notice, self.faults = view, "", {}
             self.began = self.began if self.under_way else time.monotonic()
-            self.faults, self.under_way = {}, dict.fromkeys(self.pictures, "")
-            work = partial(self._compute, view, dragging, self._request)
-            self._worker.submit(work, _PATIENCE_IN_A_DRAG if dragging else _PATIENCE)
+            self.under_way = {RUN: "", DIAGRAM: ""}
+            self._start(dragging)
 
     def tell(self, notice: str) -> None:
         with self._changing():
@@ -134,23 +136,20 @@ class Exploration:
     def draft(self, text: str) -> None:
         """After each key. The text is read once the typing pauses, or when something needs it."""
         with self._changing():
+            self._passing = self._passing if self._typing_left(_TYPING_END) else None
             self.typed, self._typed_at, self._displaced = text, time.monotonic(), None
+            if self.has_new_equations and self.under_way.keys() == {RUN}:
+                # Its compiling would slow the next diagram. It starts again when the typing ends.
+                self._start(dragging=False)
 
     def read_draft(self) -> None:
         with self.lock:
             if self._is_unread:
-                self.edit(self.typed)
+                self._take_draft(self._read(self.typed))
 
     def edit(self, text: str) -> None:
-        """A text with a fault leaves the view as it is."""
         with self.lock:
-            view, fault = self.view, ""
-            try:
-                if text != view.text:
-                    view = view.rebased(text, self.source.parsed(text), view.scenario)
-            except Exception as error:
-                fault = _explained(error)
-            self._history.add(Step(view, text, fault))
+            self._history.add(self._read(text))
             self._follow_history()
 
     def undo(self) -> None:
@@ -162,8 +161,13 @@ class Exploration:
     def watch(self) -> None:
         """Call it often. It notices a pause in the typing, and a save of the file."""
         with self.lock:
-            if time.monotonic() > self._typed_at + _TYPING_PAUSE:
-                self.read_draft()
+            while self._is_unread and (left := self._typing_left(_TYPING_PAUSE)):
+                self.lock.wait(left)
+            if self._is_unread:
+                step = self._read(self.typed)
+                if not (step.fault and self._typing_left(_TYPING_END)):
+                    self._take_draft(step)
+                    self._passing = step
         self.follow_file()
 
     def follow_file(self) -> None:
@@ -209,6 +213,26 @@ class Exploration:
             self.faults |= dict.fromkeys(self.under_way, "Stopped before it was done.")
             self.under_way, self._request = {}, self._request + 1
 
+    def _read(self, text: str) -> Step:
+        """A text with a fault leaves the view as it is."""
+        view = self.view
+        try:
+            if text != view.text:
+                view = view.rebased(text, self.source.parsed(text), view.scenario)
+        except Exception as error:
+            return Step(view, text, _explained(error))
+        return Step(view, text)
+
+    def _take_draft(self, step: Step) -> None:
+        if self._history.now is self._passing:
+            self._history.now = step
+        else:
+            self._history.add(step)
+        self._follow_history()
+
+    def _typing_left(self, wait: float) -> float:
+        return max(self._typed_at + wait - time.monotonic(), 0)
+
     def _travel(self, go: Callable[[], None]) -> None:
         with self.lock:
             self.read_draft()
@@ -231,19 +255,34 @@ class Exploration:
         for listener in list(self.listeners):
             listener()
 
-    def _compute(self, view: View, dragging: bool, request: int) -> None:
+    def _start(self, dragging: bool) -> None:
+        self._request += 1
+        work = partial(self._compute, self.view, [*self.under_way], dragging, self._request)
+        self._worker.submit(work, _PATIENCE_IN_A_DRAG if dragging else _PATIENCE)
+
+    def _await_turn(self, part: str) -> None:
+        """Two threads would slow each other. A quick run goes first, and one that compiles last."""
+        with self.lock:
+            if not self.has_new_equations:
+                if part == DIAGRAM:
+                    self.lock.wait_for(lambda: RUN not in self.under_way, _QUICK_RUN)
+            elif part == RUN:
+                self.lock.wait_for(lambda: DIAGRAM not in self.under_way, _QUICK_DIAGRAM)
+                while left := self._typing_left(_TYPING_END):
+                    self.lock.wait(left)
+        stop_if_abandoned()
+
+    def _compute(self, view: View, parts: list[str], dragging: bool, request: int) -> None:
         def one(part: str) -> None:
             def report(words: str) -> None:
                 with self.lock:
                     if request == self._request:
                         self.under_way[part] = words
 
+            self._await_turn(part)
             picture, fault = self.pictures[part], ""
             try:
                 if part == DIAGRAM:
-                    # Two threads would slow each other, so a quick run goes first.
-                    with self.lock:
-                        self.lock.wait_for(lambda: RUN not in self.under_way, _QUICK_RUN)
                     picture = diagram_picture(view, picture, dragging, report)
                 else:
                     picture = run_picture(view, picture, report)
@@ -258,7 +297,7 @@ class Exploration:
                     del self.under_way[part]
                     self.faults |= {part: fault} if fault else {}
 
-        for _ in run_tasks(one, [RUN, DIAGRAM], workers=2):
+        for _ in run_tasks(one, parts, workers=2):
             pass
 
 

@@ -7,7 +7,7 @@ page.js is the other end.
 import base64
 import json
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from bokeh.document import Document
@@ -16,7 +16,7 @@ from bokeh.models import CustomJS, Spacer
 
 # A Bokeh model, or the id of an element of page.html. A model must not be `syncable`, or the
 # browser would send each change back. Its copy on the server keeps its first values.
-Target = Model | str
+Target: TypeAlias = Model | str
 
 
 class Link:

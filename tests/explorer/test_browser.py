@@ -255,6 +255,36 @@ def test_keys_stay_as_they_were_typed_through_pauses(opened, stock):
     assert not [frame for frame in tab.received if "# the threshold" in frame][1:]
 
 
+def test_the_old_run_is_faded_beside_the_diagram_of_new_equations(opened, stock, monkeypatch):
+    tab, go, real = opened(stock), threading.Event(), exploration.run_picture
+    monkeypatch.setattr(exploration, "run_picture", lambda *a: go.wait() and real(*a))
+    tab.caret_after('"F*B')
+    tab.page.keyboard.type("*2")
+    look = "name => getComputedStyle(document.querySelector(name))"
+    drawn = f"Math.abs({NAMED}('diagram 0 marks').data.x[0] - 0.08) < 1e-6"
+    opacities = f"{drawn} && ['#diagram', '#run'].map({look}.opacity)"
+    try:
+        assert tab.page.wait_for_function(opacities).json_value() == ["1", "0.4"]
+        assert "the run ends" not in tab.data("diagram 0 marks")["label"]
+    finally:
+        go.set()
+    tab.shows("simulate stock-explored.toml")
+    assert tab.page.evaluate(opacities) == ["1", "1"]
+
+
+def test_a_new_parameter_gets_a_working_row_and_the_others_keep_theirs(opened, stock):
+    tab = opened(stock)
+    old = tab.page.evaluate(f"{NAMED}('slider A').id")
+    tab.caret_after("")
+    tab.editor.fill(stock.read_text().replace('"F*B"', '"q*F*B"').replace("\nA =", "\nq = 1\nA ="))
+    tab.page.get_by_text("Parameters", exact=True).click()
+    tab.page.wait_for_function(f"{NAMED}('box q')?.value == '1'")
+    tab.enter("box q", "2")
+    tab.shows("continue stock-explored.toml --set q=2")
+    assert tab.data("diagram 0 marks")["x"][0] == approx(0.08)
+    assert tab.page.evaluate(f"{NAMED}('slider A').id") == old
+
+
 def test_a_text_that_crosses_with_newer_keys_is_ignored(opened, stock):
     tab = opened(stock)
     tab.caret_after("# the threshold")

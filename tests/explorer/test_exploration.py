@@ -234,6 +234,72 @@ def test_slow_work_is_abandoned(stock, settled, monkeypatch, action):
     assert page.is_stale(DIAGRAM) == (action == "stop") == (DIAGRAM in page.faults)
 
 
+@pytest.fixture
+def held(monkeypatch):
+    """From the call on, a picture is begun, and then held until it is let go or abandoned."""
+
+    def hold(name):
+        real, (began, go, ended) = getattr(module, name), (threading.Event() for _ in range(3))
+
+        def picture(*arguments):
+            began.set()
+            try:
+                while not go.wait(0.01):
+                    stop_if_abandoned()
+            finally:
+                ended.set()
+            return real(*arguments)
+
+        monkeypatch.setattr(module, name, picture)
+        return began, go, ended
+
+    return hold
+
+
+def test_new_equations_get_their_diagram_before_their_run_begins(stock, settled, held, monkeypatch):
+    page = settled(stock)
+    monkeypatch.setattr(module, "_QUICK_DIAGRAM", 600)
+    (tracing, trace, _), (running, run, _) = held("diagram_picture"), held("run_picture")
+    page.edit(stock.read_text().replace('"F*B"', '"2*F*B"'))
+    assert tracing.wait(60) and not running.wait(0.3)
+    trace.set()
+    assert running.wait(300) and fold(page.diagram) == approx(0.08)
+    assert page.is_stale(RUN) and not page.is_stale(DIAGRAM)
+    run.set()
+    assert end(settled(page)) < 1e-3
+
+
+def test_a_key_ends_the_run_of_new_equations_which_then_starts_again(stock, settled, held):
+    page, text = settled(stock), stock.read_text().replace('"F*B"', '"2*F*B"')
+    running, run, ended = held("run_picture")
+    page.edit(text)
+    with page.lock:
+        assert page.lock.wait_for(lambda: DIAGRAM not in page.under_way, 300)
+    assert running.wait(60)
+    diagram = page.diagram
+    page.draft(text + "[")
+    assert ended.wait(60)
+    run.set()
+    assert end(settled(page)) < 1e-3 and page.diagram is diagram and not page.is_stale(RUN)
+
+
+def test_a_pause_in_the_typing_gives_no_fault_and_no_step_of_its_own(stock, settled, monkeypatch):
+    page, text = settled(stock), stock.read_text()
+    monkeypatch.setattr(module, "_TYPING_END", 600)
+    for number, value in [("0.25", 0.25), ("0.25e", 0.25), ("0.25e-1", 0.025)]:
+        page.draft(text.replace("A = 0.2", f"A = {number}"))
+        page.watch()
+        assert page.view.value("A") == value and not page.text_fault
+    monkeypatch.setattr(module, "_TYPING_END", 0)
+    page.draft(text + "[")
+    page.watch()
+    assert page.text_fault
+    page.undo()
+    assert page.view.value("A") == 0.025 and not page.text_fault
+    page.undo()
+    assert page.typed == text and not page.can_undo
+
+
 def test_of_many_quick_requests_the_last_is_shown(stock, settled):
     page = settled(stock)
     for A in np.linspace(0.1, 0.3, 40):

@@ -31,8 +31,7 @@ from .worker import Worker
 DIAGRAM, RUN = "diagram", "run"
 # The seconds that older work may take before a newer request ends it.
 _PATIENCE, _PATIENCE_IN_A_DRAG = 0.1, 2.0
-# The seconds for which one picture lets the other go first.
-_QUICK_RUN, _QUICK_DIAGRAM = 0.03, 2.0
+_QUICK_DIAGRAM = 2.0  # a run waits no longer for it
 # After a pause in the typing the diagram is drawn. A fault, a run and a step of Undo await its end.
 _TYPING_PAUSE, _TYPING_END = 0.2, 0.6
 
@@ -260,13 +259,10 @@ class Exploration:
         work = partial(self._compute, self.view, [*self.under_way], dragging, self._request)
         self._worker.submit(work, _PATIENCE_IN_A_DRAG if dragging else _PATIENCE)
 
-    def _await_turn(self, part: str) -> None:
-        """Two threads would slow each other. A quick run goes first, and one that compiles last."""
+    def _await_quiet(self) -> None:
+        """Compiling would slow the diagram of this text, or of the one that is being typed."""
         with self.lock:
-            if not self.has_new_equations:
-                if part == DIAGRAM:
-                    self.lock.wait_for(lambda: RUN not in self.under_way, _QUICK_RUN)
-            elif part == RUN:
+            if self.has_new_equations:
                 self.lock.wait_for(lambda: DIAGRAM not in self.under_way, _QUICK_DIAGRAM)
                 while left := self._typing_left(_TYPING_END):
                     self.lock.wait(left)
@@ -279,12 +275,12 @@ class Exploration:
                     if request == self._request:
                         self.under_way[part] = words
 
-            self._await_turn(part)
             picture, fault = self.pictures[part], ""
             try:
                 if part == DIAGRAM:
                     picture = diagram_picture(view, picture, dragging, report)
                 else:
+                    self._await_quiet()
                     picture = run_picture(view, picture, report)
             except CancelledError:
                 raise

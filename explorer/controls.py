@@ -80,6 +80,29 @@ def _set(widget: Any, **values: Any) -> None:
         widget.update(**new)
 
 
+class Editor:
+    """The box of equations, whose text belongs to page.js.
+
+    A count of the keys lets the browser ignore a text that crossed with its own newer keys.
+    """
+
+    def __init__(self, exploration: Exploration, link: Link) -> None:
+        self.exploration, self._link = exploration, link
+        self._keys = 0
+        self._held: str | None = None
+        link.listen("key", self._heard)
+
+    def show(self) -> None:
+        """Only a text from elsewhere is sent: from Undo, the saved file, or another tab."""
+        if self.exploration.typed != self._held:
+            self._held = self.exploration.typed
+            self._link.force("editor", keys=self._keys, text=self._held)
+
+    def _heard(self, keys: int, text: str) -> None:
+        self._keys, self._held = keys, text
+        self.exploration.draft(text)
+
+
 class Controls:
     def __init__(self, exploration: Exploration, link: Link) -> None:
         self.exploration, self._link = exploration, link

@@ -18,8 +18,7 @@ from ..report.diagram.curves import moment
 from ..report.plotted_outputs import shown_names
 from ..report.terminal import printable
 from . import downloads, plots
-from .controls import Controls, button
-from .editor import Editor
+from .controls import Controls, Editor, button
 from .exploration import DIAGRAM, RUN, Exploration
 from .link import Link
 from .pictures import pin_words

@@ -78,6 +78,8 @@ def lone_centres(data: xr.Dataset, observer: Observer, value: float) -> list[np.
     turns &= ~data["point.neutral"].values
     crosses = ((p[:-1] - value) * (p[1:] - value) <= 0) & (numbers[1:] == numbers[:-1])
     rows = sorted(np.flatnonzero(crosses & turns[1:] & turns[:-1]), key=lambda k: unstable[k].sum())
+    if not rows:
+        return []
     table, swings = envelopes(data, names), oscillating(data)
     stable = (own for own in stable_stretches(data) if swings[own.start])
     cycles = [own for k in stable if (own := at_value(p[k], table[k], value)) is not None]

@@ -323,11 +323,18 @@ class Scope:
         for dim, index, length in zip(dims, node.indices, array.shape, strict=True):
             decided = self.sides(self, rounded(index)) if self.sides else None
             with jax.ensure_compile_time_eval():
-                place = jnp.round(self.value(index) if decided is None else decided)
+                place = (self._index(index) if decided is None else decided).round()
                 place = place.astype(int) - first_index(self.model, dim)
                 inside = inside & (place >= 0) & (place < length)
-                places.append(jnp.clip(place, 0, length - 1))
+                places.append(place.clip(0, length - 1))
         return jnp.where(inside, array[tuple(places)], 0.0)
+
+    def _index(self, index: sp.Expr) -> Any:
+        """One such as `age - 1` is left to NumPy: JAX would compile each of its operations."""
+        terms = index.as_coefficients_dict()
+        if not all(term == 1 or str(term) in self.axes for term in terms):
+            return self.value(index)
+        return sum(float(factor) * self.value(term) for term, factor in terms.items())
 
 
 class _Branch(Scope):

@@ -9,7 +9,7 @@ not timed, and no cache is asked, so results repeat exactly.
 from collections import Counter
 from collections.abc import Hashable
 from enum import Enum, auto
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -23,12 +23,11 @@ from ..compiling.tapes.tape import Tape
 from ..linear import LARGE
 
 # One tape gives this many elements of definitions, so that their number shapes no program.
-_OUTPUTS = 32
+_OUTPUTS, _MOST_TAPES = 32, 16
 _MOST_VALUES = 4096  # of parameters, or of definitions
 # Running this many rows of a tape takes about as long as compiling a program.
 _AFFORDABLE = 100_000_000
 _A_PAUSE = 10_000  # for another program's result takes as long as this many
-_KEPT = 8  # sets of tapes, each for some values
 
 
 class Reads(Enum):
@@ -82,54 +81,59 @@ class Supply:
 
     def __init__(self, system: System) -> None:
         self._system, self._evaluations = system, Counter[Hashable]()
-        self._made: dict[Hashable, list[Tapes]] = {}
 
     def spent(self, use: Hashable, evaluations: float) -> None:
-        self._evaluations[use] += int(evaluations)
+        if evaluations:  # a thread that only compiles ahead must not touch the count
+            self._evaluations[use] += int(evaluations)
 
     def pays(self, demand: Demand, rows: int = _A_PAUSE) -> bool:
         return rows * (self._evaluations[demand.use] + demand.evaluations) <= _AFFORDABLE
 
     def tapes(self, demand: Demand, directions: np.ndarray, args: Any) -> list[Tapes]:
         """One set, or as many as the outputs take. None, if they would not pay."""
-        start, outputs = (
-            args.start if len(args.laws) else np.zeros(0),
-            demand.reads is Reads.OUTPUTS,
-        )
-        key = outputs, *(np.asarray(part).tobytes() for part in (directions, args.p, start))
-        if (found := self._made.get(key)) is None:
-            try:
-                found = self._fixed(directions, args.p, start, outputs)
-            except Unrecordable:
-                found = []
-            self._made = dict([*self._made.items(), (key, found)][-_KEPT:])
+        system, n = self._system, self._system.states.size
+        outputs = range(n, n + (system.definitions.size or 1), _OUTPUTS)
+        wanted: list[int | None] = [*outputs] if demand.reads is Reads.OUTPUTS else [None]
+        if len(wanted) > _MOST_TAPES or not (recording := _recorded(system)):
+            return []
+        has_start = bool(len(args.laws) and derived_initial_values(system.model))
+        values = np.append(args.p, args.start if has_start else np.zeros(n)).tobytes()
+        free = tuple(tuple(np.flatnonzero(row).tolist()) for row in directions)
+        found = [_fixed(recording, values, free, has_start, first) for first in wanted]
+        if not all(found):
+            return []
         rows = sum(int(tape.length) for own in found for tape in own if tape)
         return found if self.pays(demand, rows * int(args.repeats)) else []
 
-    def _fixed(
-        self, directions: np.ndarray, p: np.ndarray, start: np.ndarray, outputs: bool
-    ) -> list[Tapes]:
-        system, n = self._system, self._system.states.size
-        if not (recording := _recorded(system)):
-            return []
-        inputs: list[Operand] = [*range(n), *np.concatenate([p, np.resize(start, n)]).tolist()]
-        for k, place in np.argwhere(directions).tolist():
+
+@lru_cache(maxsize=4 * _MOST_TAPES)
+def _fixed(
+    recording: Recording,
+    values: bytes,
+    free: tuple[tuple[int, ...], ...],
+    has_start: bool,
+    first: int | None,
+) -> Any:
+    """The tapes for these values, with the outputs from `first` on. None, if they cannot be."""
+    both, initial = recording.results
+    n = len(initial)
+    inputs: list[Operand] = [*range(n), *np.frombuffer(values).tolist()]
+    for k, places in enumerate(free):
+        for place in places:
             inputs[n + place] = n + k
-
-        def tape(results: list[Operand]) -> Tape:
-            return recording.fixed(results, inputs, n + len(directions))
-
-        values, initial = recording.results
-        derived = len(start) and derived_initial_values(system.model)
-        dynamics = Tapes(tape(values[:n]), tape(initial) if derived else None)
-        if not outputs:
-            return [dynamics]
-        padded = values[n:] + [0.0] * _OUTPUTS
-        firsts = range(0, system.definitions.size or 1, _OUTPUTS)
-        return [dynamics._replace(outputs=tape(padded[k : k + _OUTPUTS])) for k in firsts]
+    tape = partial(recording.fixed, inputs=inputs, count=n + len(free))
+    try:
+        if first is None:
+            return Tapes(tape(both[:n]), tape(initial) if has_start else None)
+        outputs = tape([*both, *[0.0] * _OUTPUTS][first : first + _OUTPUTS])
+    except Unrecordable:
+        return None
+    dynamics = _fixed(recording, values, free, has_start, None)
+    return dynamics and dynamics._replace(outputs=outputs)
 
 
 def _recorded(system: System) -> Recording | None:
+    """Its results are the rates followed by the definitions, and the initial state."""
     n, values = system.states.size, max(system.parameters.size, system.definitions.size)
     # The nodes of a population are each tied to all the others, which takes too many rows.
     if n > LARGE or values > _MOST_VALUES or system.model.populations:
@@ -139,16 +143,15 @@ def _recorded(system: System) -> Recording | None:
         y, p, start = x[:n], x[n:-n], x[-n:]
         return system.rhs_and_outputs(0.0, y, p), system.initial_state(start, p)
 
-    held = _recordings(system.key)
-    if not held:
+    if not (place := _place_for(system.key)):
         try:
-            held.append(Recording(equations, 2 * n + system.parameters.size))
+            place.append(Recording(equations, 2 * n + system.parameters.size))
         except Unrecordable:
-            held.append(None)
-    return held[0]
+            place.append(None)
+    return place[0]
 
 
 @lru_cache(maxsize=32)
-def _recordings(key: str) -> list[Recording | None]:
-    """The place for the recording of the models with this key."""
+def _place_for(key: str) -> list[Recording | None]:
+    """Models that differ only in their values share one recording."""
     return []

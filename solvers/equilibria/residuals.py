@@ -29,7 +29,8 @@ _NEGLIGIBLE = 1e-40
 # The imaginary part that marks an eigenvalue as standing in for one that means nothing.
 SET_ASIDE = 1e-300j
 _FAR = -1e100
-_USUAL_ITERATIONS = 20  # from one start
+_USUAL_ITERATIONS = 30  # from one start
+_STARTS_A_TASK = 16
 
 
 class ResidualArgs(NamedTuple):
@@ -335,8 +336,11 @@ class SteadyResidual:
             flat = [np.append(*map(np.asarray, parts[:2])) for parts in told]
             rows = np.hstack([rows, np.reshape(flat, (-1, n * (n + 2)))])
         run = batched(("iterate", own.key), lambda: own._iterated, batch, budgeted=True)
-        ends, linear = run(rows, free, given, np.append(np.broadcast_to(sizes, n), count))
-        ends = Iterate(ends[:, :n], *ends[:, n:].T)
+        more = np.append(np.broadcast_to(sizes, n), count)
+        tasks = np.array_split(rows, 1 + len(rows) * (count > 1) // _STARTS_A_TASK)
+        done = shared_out(lambda some: run(some, free, given, more), tasks)
+        last, linear = map(np.concatenate, zip(*done, strict=True))
+        ends = Iterate(last[:, :n], *last[:, n:].T)
         return ends, linear[..., -2], linear[..., :-2], linear[..., -1]
 
     def _iterated(self, row: Array, direction: Array, args: ResidualArgs, more: Array) -> Any:

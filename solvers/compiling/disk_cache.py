@@ -11,6 +11,7 @@ import os
 import pickle
 import platform
 import stat
+import threading
 import warnings
 import zlib
 from collections.abc import Callable
@@ -29,6 +30,8 @@ from .runtime import compiler_options, cpu, link_lapack
 
 MAX_BYTES = 500_000_000
 
+_reading = threading.Lock()
+
 
 def place_for(name: str) -> Path | None:
     """The file of a program, named for all that shapes it. None if no cache can be used."""
@@ -46,7 +49,8 @@ def place_for(name: str) -> Path | None:
         )
         return None
     machine = [platform.python_version(), platform.machine(), _processor()]
-    shaped_by = [name, fingerprint(), library_versions(), compiler_options(), machine]
+    with _reading:  # else each thread that loads a program would read all our source
+        shaped_by = [name, fingerprint(), library_versions(), compiler_options(), machine]
     return folder / f"{hashlib.sha256(repr(shaped_by).encode()).hexdigest()}.program"
 
 

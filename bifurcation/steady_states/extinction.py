@@ -33,11 +33,15 @@ def join_at_zero(branches: list[Branch]) -> None:
             continue
         last, n = len(path) - 1, problem.residual.system.states.size
         alike = (other for other in halves if other.path.x.shape[1] == len(lost))
-        without = (other for other in alike if not other.path.x[:, lost].any())
+        without = [other for other in alike if not other.path.x[:, lost].any()]
         points = [m.point for other in without for m in other.specials if m.label == "BP"]
         gaps = [problem.distance(path.x[-1], point.x) for point in points]
         if gaps and min(gaps) < 0.03 + _faded_for(path, lost):
             x = points[int(np.argmin(gaps))].x
+            # On a branch that began at this end, the nearest point may be another species'.
+            began = any(h.anchored and (h.path.x[0] == path.x[-1]).all() for h in without)
+            if began and _invasion(path, x, lost) > _invasion(path, path.x[-1], lost):
+                continue
             heading = np.sign(path.x[-1, -1] - path.x[max(last - 8, 0), -1])
             beyond = (path.x[:, -1] - x[-1]) * heading >= 0
             while last > 2 and beyond[last - 1] and _is_faded(path, last - 1, lost):
@@ -52,6 +56,13 @@ def join_at_zero(branches: list[Branch]) -> None:
             spectrum, _ = problem.inspected(path.x[-1])
             if abs(spectrum - problem.discrete).min() < 1e-4 * sizes.max() and lost[:n].any():
                 half.ending_in("BP")
+
+
+def _invasion(path: Path, x: np.ndarray, lost: np.ndarray) -> float:
+    """How far the lost species are from just holding their own at `x`."""
+    assert isinstance(path.problem, SteadyProblem)
+    slopes = path.problem.jacobian(x)[lost[:-1]][:, lost]
+    return float(abs(np.linalg.eigvals(np.nan_to_num(slopes))).min())
 
 
 def _is_faded(path: Path, row: int, lost: np.ndarray) -> bool:

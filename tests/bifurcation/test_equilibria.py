@@ -250,3 +250,13 @@ def test_a_large_community_loses_every_species_in_turn():
         stable["x"], np.maximum(rates - stable["F"].values[:, None], 0), atol=1e-9
     )
     assert any("left off" in end for branch in diagram.branches for end in branch.ends)
+
+
+@pytest.mark.parametrize("gap", [2e-4, 1e-5])
+def test_extinctions_close_together_each_keep_their_place(ode, gap):
+    ends = {"x": 0.5, "y": 0.5 + gap, "z": 0.5 + 2.5 * gap}
+    equations = {name: f"{name}*({end} - F - {name})" for name, end in ends.items()}
+    model = ode(equations, {"nonnegative": list(ends)}, F=0.1)
+    diagram = fd.continuation(model, "F", (0, 1), search=False)
+    assert [regime.stable for regime in diagram.regimes] == [1] * 4
+    assert [regime.high for regime in diagram.regimes[:3]] == pytest.approx([*ends.values()], rel=1e-9)

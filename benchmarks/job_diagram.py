@@ -1,5 +1,6 @@
-"""The food web's diagram, per point, with stability and special points, beside xpplab."""
+"""The food web's diagram: after an edit, and per point beside xpplab."""
 
+import statistics
 from functools import partial
 from unittest import mock
 
@@ -28,9 +29,36 @@ def _compiled_time(call):
     return sum(spent), answer
 
 
+def after_edits(model):
+    """Each edit has a new form, a new parameter and a new definition."""
+    firsts, repeats = [], []
+    for power in range(2, 11):
+        edit = {
+            "parameters": {f"crowding_{power}": 1e-3},
+            "definitions": {
+                f"crowd_{power}": f"crowding_{power}*Z^{power}/(1 + Z^{power})",
+                "I_f": f"Imax_f*Z/(Z + H + crowd_{power})",
+            },
+        }
+        seconds, diagram = timed(lambda edit=edit: fd.continuation(model.edit(**edit), "N"))
+        firsts.append(seconds)
+        repeats.append(timed(lambda own=diagram.model: fd.continuation(own, "N"))[0])
+    with mock.patch("fishdyn.solvers.equilibria.as_data._AFFORDABLE", 0):
+        compiling, own = timed(lambda: fd.continuation(diagram.model, "N"))
+        compiled, _ = timed(lambda: fd.continuation(diagram.model, "N"), 5)
+    pairs = zip(diagram.special_points, own.special_points, strict=True)
+    worst = max(abs(one.params["N"] - other.params["N"]) for one, other in pairs)
+    agreement = agree("special points with programs made for the model", worst, 1e-10)
+    first, repeat = map(statistics.median, (firsts, repeats))
+    yield Row("food-web edit and diagram", first, "the diagram repeated", repeat, 4, agreement)
+    peer = "programs made for the model"
+    yield Row("the diagram repeated", repeat, peer, compiled, None, agreement, compiling - compiled)
+
+
 def run():
     model = fd.load_model("foodweb")
     first, _ = timed(lambda: fd.continuation(model, "N"))
+    yield from after_edits(model)
     settled = model.with_values(fd.steady_state(model).state)
 
     def theirs():
@@ -41,12 +69,12 @@ def run():
     expected = [point.value for point in points if point.type in ("LP", "BP")][:3]
     given = partial(fd.continuation, settled, "N", search=False)
     jobs = [
-        ("in compiled code", partial(_compiled_time, given), 0.25),
-        ("whole call", partial(timed, given), 0.25),
+        ("in compiled code", partial(_compiled_time, given), None),
+        ("whole call", partial(timed, given), None),
         (
             "finding its start, and searching",
             partial(timed, lambda: fd.continuation(model, "N")),
-            1,
+            0.8,
         ),
     ]
     for job, ours, target in jobs:

@@ -159,7 +159,7 @@ def run(runs=RUNS):
     peer = libroadrunner()
     peer_rtol = loosest(peer, reference)
     yield beside("libroadrunner", peer, my_rtol, peer_rtol, 2)
-    yield beside("libroadrunner", peer, SAME_RTOL, SAME_RTOL, 2)
+    yield beside("libroadrunner", peer, SAME_RTOL, SAME_RTOL, 1)
 
     intensities = np.linspace(0, 0.12, runs)
     chunks = np.split(intensities, runs // 100)

@@ -4,8 +4,10 @@ Each constant in an expression becomes a parameter, and each forcing table becom
 are then among its values. Whatever is compiled from a template can hold no number that it lacks.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,12 +39,22 @@ def template(model: Model, initial_values: bool) -> Template:
     """Without `initial_values`, those that are expressions are left out too."""
     if model.populations:  # their grids are made from the numbers
         return Template(model, {})
-    lifted = _Lifter(model, initial_values)
-    made = _rebuilt(model, rewritten(model, lifted.rule), lifted.constants)
-    # What a run reports of its switches is read by their places in the model's own list.
-    if len(lifted.constants) > _MOST_CONSTANTS or _switches(made.model) != _switches(model):
-        return _rebuilt(model, rewritten(model, lifted.unchanged), {})
-    return made
+
+    def rewritten_by(change: Callable[[Rule], sp.Basic]) -> dict[str, Any]:
+        left_out = Role(0) if initial_values else Role.INITIAL
+        return rewritten(model, lambda rule: 0.0 if rule.role in left_out else change(rule))
+
+    parts = {node for rule in rules(model) for node in nodes(rule.expression)}
+    if (
+        sum(part.is_Number and part != -1 for node in parts for part in node.args)
+        <= _MOST_CONSTANTS
+    ):
+        lifter = _Lifter(model, parts)
+        made = _rebuilt(model, rewritten_by(lifter.lifted), lifter.constants)
+        # What a run reports of its switches is read by their places in the model's own list.
+        if _switches(made.model) == _switches(model):
+            return made
+    return _rebuilt(model, rewritten_by(attrgetter("expression")), {})
 
 
 def is_blank(table: Forcing) -> bool:
@@ -112,24 +124,20 @@ class _Lifter:
     and those by which a quotient is seen to be 0/0.
     """
 
-    def __init__(self, model: Model, initial_values: bool) -> None:
-        self._model, self._initial_values = model, initial_values
+    def __init__(self, model: Model, parts: set[sp.Basic]) -> None:
+        self._model = model
         self.constants: dict[str, float] = {}
         self._lifted, self._outline = cache(self._lift), cache(self._outlined)
         self._symbol, self._has_step = cache(self._new_symbol), cache(self._steps)
         self._kept: set[sp.Basic] = set()
-        for node in {node for rule in rules(model) for node in nodes(rule.expression)}:
+        for node in parts:
             form: Any = (node.is_Mul or node.is_Pow) and logarithm(model, node)
             form = form or (node.is_Mul and quotient(model, node))
             if form or node.is_Indexed or is_ramp(model, node):
                 self._kept |= {node, *(model.definitions[n] for n in (form.opened if form else ()))}
 
-    def unchanged(self, rule: Rule) -> Any:
-        return 0.0 if rule.role is Role.INITIAL and not self._initial_values else rule.expression
-
-    def rule(self, rule: Rule) -> Any:
-        if not isinstance(given := self.unchanged(rule), sp.Basic):
-            return given
+    def lifted(self, rule: Rule) -> sp.Basic:
+        given = rule.expression
         if rule.role is Role.TIME:
             if rule.event is None or len(self._model.events[rule.event].at) > _MOST_DATES:
                 return given

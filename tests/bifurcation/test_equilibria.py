@@ -259,4 +259,6 @@ def test_extinctions_close_together_each_keep_their_place(ode, gap):
     model = ode(equations, {"nonnegative": list(ends)}, F=0.1)
     diagram = fd.continuation(model, "F", (0, 1), search=False)
     assert [regime.stable for regime in diagram.regimes] == [1] * 4
-    assert [regime.high for regime in diagram.regimes[:3]] == pytest.approx([*ends.values()], rel=1e-9)
+    assert [regime.high for regime in diagram.regimes[:3]] == pytest.approx(
+        [*ends.values()], rel=1e-9
+    )

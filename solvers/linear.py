@@ -18,18 +18,21 @@ _SMALL = 24  # up to here, `solve` beats LAPACK
 
 
 class Sloped(NamedTuple):
-    """Arrays, and their slopes by some unknowns, which make a further first axis."""
+    """Arrays, and their slopes by some unknowns, which make a further first axis; or None."""
 
     value: Any
     slopes: Any
 
     def part(self, index: int) -> "Sloped":
-        return Sloped(self.value[index], self.slopes[index])
+        return Sloped(self.value[index], self.slopes and self.slopes[index])
 
 
 def along(function: Callable[..., tuple[Any, Any]], *given: Sloped) -> tuple[Sloped, Any]:
     """A function's first result with its slopes, by the chain rule, and its second as it is."""
     values, slopes = zip(*given, strict=True)
+    if slopes[0] is None:
+        value, extra = function(*values)
+        return Sloped(value, None), extra
     value, slope, extra = jax.vmap(
         lambda one: jax.jvp(function, values, one, has_aux=True), out_axes=(None, 0, None)
     )(slopes)

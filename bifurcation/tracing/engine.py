@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ...solvers.compiling.calls import meanwhile
+from ...solvers.compiling.calls import meanwhile, while_compiling
 from ...solvers.compiling.packing import recalled, stored, unpacked
 from ...solvers.compiling.programs import Program, program
 from ...solvers.compiling.runtime import link_lapack
@@ -55,12 +55,10 @@ def advance(problem: Problem, cursor: Cursor, work: float = np.inf) -> tuple[Pat
 def compile_ahead(problem: Problem) -> None:
     """Start on the programs that tracing will need, so that they compile beside the search's."""
     x, frame = np.zeros((1, len(problem.weights))), np.zeros(0)
-    is_new = _program(problem.for_program(problem.key, _FEW_STEPS)).is_new
-    if is_new:
+    if _program(problem.for_program(problem.key, _FEW_STEPS)).is_new:
         link_lapack()  # by one thread, as it imports SciPy
         meanwhile(lambda: _run(problem, Cursor(x[0], x[0], frame, 0.0), 0))
-    if is_new or problem.residual.uses_shooting:
-        meanwhile(lambda: problem.observe(x[:0], frame))
+    while_compiling("observe", lambda: problem.observe(x[:0], frame))
 
 
 def _program(problem: Problem) -> Program:
@@ -80,14 +78,12 @@ def _run(
     )
     compiled, values = _program(own), own.packed_data[0]
     if isinstance(own.residual, ToldResidual):
-        shooting = problem.in_form(
-            problem.residual.form(problem.data.directions, problem.data.args)
-        )
-        data = shooting.data if cursor.step == 0 else shooting.data.with_args(rtol=_DRAWING_RTOL)
+        args = problem.data.args.rough(_DRAWING_RTOL) if cursor.step else problem.data.args
+        tell = problem.residual.teller(problem.data.directions[0], args)
         room = np.zeros((problem.chunk + 2) * (6 * size + 8) + size**2)  # ample
         found, memory = compiled(packed, values, own.data.args.equations, room)
         while (held := np.asarray(memory))[1]:
-            told = shooting.linear(held[2 : 2 + size], cursor.frame, data)
+            (told,) = tell(held[None, 2 : 2 + size])
             found, memory = compiled(packed, values, told, memory)
     else:
         found = compiled(packed, values, own.data.args.equations)

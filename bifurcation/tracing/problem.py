@@ -131,10 +131,6 @@ class Problem:
         amounts = self.species.amounts
         return self.species.living & (amounts(x) < _NEGATIVE * amounts(scale))
 
-    def linear(self, x: Any, frame: Any, data: Data) -> tuple[Array, Array, Any]:
-        """F(x), its Jacobian, and anything else that `inspect` needs."""
-        raise NotImplementedError
-
     def newton(self, x: Array, normal: Array, frame: Array, data: Data) -> tuple[Array, Array, Any]:
         """Newton's step at right angles to `normal`, the tangent, and what `inspect` needs."""
         raise NotImplementedError

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import threading
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -65,8 +64,14 @@ class Output:
 
     def import_meanwhile(self) -> None:
         """Call this just before the computation: compiling leaves Python idle."""
-        if not self.no_plot:
-            threading.Thread(target=import_module, args=["matplotlib.figure"]).start()
+        from ...solvers.compiling.calls import while_compiling
+
+        def imports() -> None:
+            import_module("xarray").Variable("x", [0])  # for which it imports Dask, if there is one
+            if not self.no_plot:
+                import_module("matplotlib.figure")
+
+        while_compiling("imports", imports)
 
     def finish(
         self,

@@ -23,6 +23,7 @@ CALL_SECONDS = 0.2
 
 # One signal for each caller that waits for this thread's work. None outside such work.
 _abandoned: ContextVar[tuple[threading.Event, ...] | None] = ContextVar("abandoned", default=None)
+_waiting: dict[str, Callable[[], Any]] = {}
 
 
 def computation(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
@@ -74,6 +75,20 @@ def meanwhile(work: Callable[[], Any]) -> None:
             own()
 
     threading.Thread(target=run, args=[abandonable(work, threading.Event())]).start()
+
+
+def while_compiling(name: str, work: Callable[[], Any]) -> None:
+    """`meanwhile`, but only once XLA compiles something, which leaves Python idle.
+
+    Sooner, it would hold up the tracing that comes before. If XLA is not needed, it is never done.
+    """
+    _waiting[name] = abandonable(work, threading.Event())
+
+
+def start_waiting_work() -> None:
+    for name in list(_waiting):
+        if work := _waiting.pop(name, None):
+            meanwhile(work)
 
 
 def stop_if_abandoned() -> None:

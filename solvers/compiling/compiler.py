@@ -88,7 +88,8 @@ def _cuts(model: Model) -> frozenset[str]:
 class Scope:
     """A model's names bound to arrays, and the sub-expressions computed from them so far.
 
-    `sides` may decide the value of a step, such as a comparison; see sides.py.
+    A function may stand in for a value, to be called if it is needed. `sides` may decide the
+    value of a step, such as a comparison; see sides.py.
     """
 
     sides: Callable[["Scope", sp.Basic], Any] | None = None
@@ -164,7 +165,9 @@ class Scope:
             rows = values if isinstance(values, Rows) else Rows(values)
             return Table(table, rows).at(self.value(functions.t))
         if name in self.values:
-            return self.spread(self.values[name], () if name == "t" else model.dims(name))
+            given = self.values[name]
+            dims = () if name == "t" else model.dims(name)
+            return self.spread(given() if callable(given) else given, dims)
         if name in model.definitions:
             value = self.value(model.definitions[name])
             cut = isinstance(value, jax.core.Tracer) and name in _cuts(model)

@@ -12,7 +12,13 @@ import jax
 import numpy as np
 
 from . import disk_cache
-from .calls import CALL_SECONDS, computation, is_out_of_memory, stop_if_abandoned
+from .calls import (
+    CALL_SECONDS,
+    computation,
+    is_out_of_memory,
+    start_waiting_work,
+    stop_if_abandoned,
+)
 
 _MAX_IN_MEMORY = 64
 # Each edit may leave a program of tens of megabytes, so few are kept that differ only in the model.
@@ -143,6 +149,7 @@ class Program:
         def compiled_anew() -> Callable[..., Any]:
             lowered = self._jitted().lower(*shapes)
             stop_if_abandoned()
+            start_waiting_work()
             compiled = lowered.compile()
             if path:
                 disk_cache.store(path, compiled)

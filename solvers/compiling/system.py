@@ -1,8 +1,8 @@
 """A model as traceable functions of time `t`, a flat state `y` and flat parameters `p`."""
 
 import math
-from collections.abc import Container, Iterable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -126,12 +126,10 @@ class System:
         return _joined([*(states | initial_values(self.model, values, kept)).values()])
 
     def _named(self, p: Any) -> dict[str, Any]:
-        places = self.parameters.slices
+        """Each is cut from `p` only if it is read, since most scopes read few."""
+        places, shapes = self.parameters.slices, self.parameters.shapes
         tables = {name: Rows(p, places[name].start) for name in self.structure.tables}
-        named = _split(self.parameters, p, tables)
-        # A number has no slope, not even one of zero, which an infinite slope would turn to NaN.
-        fixed = {n: lax.stop_gradient(x) for n, x in named.items() if n.startswith(CONSTANT)}
-        return named | fixed | tables
+        return {n: partial(_parameter, n, p, places[n], shapes[n]) for n in places} | tables
 
     def table(self, name: str, p: Any) -> Table:
         rows = Rows(p.values if self.locked else p, self.parameters.slices[name].start)
@@ -281,13 +279,18 @@ class SystemTemplate:
         return np.concatenate([x[..., :first], p], -1)
 
 
-def _split(layout: Layout, vector: Any, without: Container[str] = ()) -> dict[str, Any]:
+def _split(layout: Layout, vector: Any) -> dict[str, Any]:
+    return {name: _cut(vector, at, layout.shapes[name]) for name, at in layout.slices.items()}
+
+
+def _parameter(name: str, p: Any, where: slice, shape: tuple[int, ...]) -> Array:
+    # A number has no slope, not even one of zero, which an infinite slope would turn to NaN.
+    return _cut(lax.stop_gradient(p) if name.startswith(CONSTANT) else p, where, shape)
+
+
+def _cut(vector: Any, where: slice, shape: tuple[int, ...]) -> Array:
     # lax traces several times faster than indexing does.
-    return {
-        name: lax.reshape(lax.slice(vector, (where.start,), (where.stop,)), layout.shapes[name])
-        for name, where in layout.slices.items()
-        if name not in without
-    }
+    return lax.reshape(lax.slice(vector, (where.start,), (where.stop,)), shape)
 
 
 def _joined(arrays: list[Array]) -> Array:

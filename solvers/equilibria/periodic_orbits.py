@@ -190,16 +190,16 @@ class StroboscopicResidual(ShootingResidual):
 
     def observed(self, u: Array, args: ResidualArgs) -> Array:
         n, times = self.system.states.size, self.times(args, np.linspace(0, 1, self.nodes + 1))
-        integrate = Flow(self._integrating, self._watching(args, times[-1] - times[0])).advance
+        flow = Flow(self._integrating, self._watching(args, times[-1] - times[0]))
         integrals = self._integrating.states.size - n
 
-        def over(segment: tuple[Array, ...]) -> tuple[Array, ...]:
+        def over(segment: tuple[Array, ...]) -> tuple[Array, Array]:
             start = jnp.pad(flagged(self.system, segment[0], args), (0, integrals))
-            run = integrate(start, args.p, segment[1], jnp.stack(segment[1:]), False)
-            return run.values[0], run.lowest.min(0), run.highest.max(0), run.ys[1, n:]
+            return flow.course(start, args.p, segment[1], segment[2])
 
-        first, low, high, total = lax.map(over, (u.reshape(self.nodes, n), times[:-1], times[1:]))
-        return jnp.stack([first[0], low.min(0), high.max(0), total.sum(0) / (times[-1] - times[0])])
+        ends, seen = lax.map(over, (u.reshape(self.nodes, n), times[:-1], times[1:]))
+        mean = ends[:, n:].sum(0) / (times[-1] - times[0])
+        return jnp.stack([seen[0, 0], seen[:, 1].min(0), seen[:, 2].max(0), mean])
 
 
 def flagged(system: System, u: Array, args: ResidualArgs) -> Array:

@@ -30,7 +30,7 @@ _NEGLIGIBLE = 1e-40
 SET_ASIDE = 1e-300j
 _FAR = -1e100
 _USUAL_ITERATIONS = 30  # from one start
-_STARTS_A_TASK = 16
+_STARTS_A_TASK, _ORBITS = 16, 4  # in one call
 
 
 class ResidualArgs(NamedTuple):
@@ -111,7 +111,7 @@ class SteadyResidual:
             found = self.supply.tapes(demand, directions, args)
         elif self.supply and demand.reads is Reads.LINEAR and self.supply.pays(demand):
             n = self.size
-            found = [(np.zeros(n), np.zeros((n, n + 1)), np.zeros(self.system.states.size))]
+            found = [np.zeros(n * (n + 2) + self.system.states.size)]
         free = np.eye(len(directions))
         blank = (args._replace(p=free.sum(0), equations=own) for own in found)
         return [Form(self._blank, free, own) for own in blank] or [self.form(directions, args)]
@@ -160,12 +160,23 @@ class SteadyResidual:
         excess = args.laws @ (u[:n] - self.system.initial_state(args.start, args.given))
         return residual.at[:n].add(-args.restoring @ excess)
 
-    def linear(self, x: Any, direction: Any, args: ResidualArgs) -> tuple[Array, Array, Array]:
+    def linear(self, x: Array, direction: Array, args: ResidualArgs) -> tuple[Array, Array, Array]:
         """The residual linearised, for states followed by the value of the parameter marked.
 
         The search and the tracing share this, so that JAX reads the equations once for both.
         """
         return program(("linear", self.key), lambda: self._linear)(x, direction, args)
+
+    def teller(self, direction: np.ndarray, args: ResidualArgs) -> Callable[..., np.ndarray]:
+        """`linear` for rows of `x`, each as one vector, outside compiled code."""
+        own, (free,), given = self.form(direction[None], args)
+
+        def flat(*at: Any) -> Array:
+            return jnp.concatenate([part.ravel() for part in own._linear(*at)])
+
+        # Within a loop XLA makes one kernel of it all, and so compiles sooner.
+        run = batched(("linear", own.key), lambda: flat, _ORBITS)
+        return lambda x: run(x, free, given)
 
     def _linear(self, x: Array, direction: Array, args: ResidualArgs) -> tuple[Array, Array, Array]:
         def residual(x: Array) -> tuple[Array, Array]:
@@ -331,10 +342,9 @@ class SteadyResidual:
         (own, (free,), given), *_ = self.forms(demand, direction[None], args)
         self.spent(*demand[:2])
         if isinstance(own, ToldResidual):
-            shooting, (along,), known = self.form(direction[None], args)
-            told = shared_out(lambda row: shooting.linear(row[: n + 1], along, known), list(rows))
-            flat = [np.append(*map(np.asarray, parts[:2])) for parts in told]
-            rows = np.hstack([rows, np.reshape(flat, (-1, n * (n + 2)))])
+            told = self.teller(direction, args)
+            parts = shared_out(told, np.array_split(rows[:, : n + 1], 1 + len(rows) // _ORBITS))
+            rows = np.hstack([rows, np.concatenate(parts)])
         run = batched(("iterate", own.key), lambda: own._iterated, batch, budgeted=True)
         more = np.append(np.broadcast_to(sizes, n), count)
         tasks = np.array_split(rows, 1 + len(rows) * (count > 1) // _STARTS_A_TASK)
@@ -347,7 +357,7 @@ class SteadyResidual:
         n, sizes, count = self.size, more[:-1], more[-1]
         row, told = jnp.split(row, [n + len(Iterate._fields)])
         if told.size:
-            args = args._replace(equations=(told[:n], told[n:].reshape(n, -1), None))
+            args = args._replace(equations=told)
         improve = partial(improved, species=self.species, differential=self.differential)
         improve = partial(improve, uses_shooting=self.uses_shooting)
 
@@ -368,7 +378,7 @@ class SteadyResidual:
 
 
 class ToldResidual(SteadyResidual):
-    """The shape of a residual that integrates. `args.equations` is what its `linear` gave."""
+    """The shape of a residual that integrates. `args.equations` is what its `teller` gave."""
 
     discrete = uses_shooting = True
 
@@ -381,7 +391,10 @@ class ToldResidual(SteadyResidual):
         return *super().key, self.kind, self.further
 
     def linear(self, x: Array, direction: Array, args: ResidualArgs) -> tuple[Array, Array, Array]:
-        return args.equations
+        residual, jacobian, halfway = jnp.split(
+            args.equations, [self.size, self.size * (self.size + 2)]
+        )
+        return residual, jacobian.reshape(self.size, -1), halfway
 
 
 class MapResidual(SteadyResidual):

@@ -88,10 +88,25 @@ class Flow:
         given, _ = along(lambda x: (inputs(x), ()), Sloped(x, jnp.eye(x.size)))
         if not self._is_lean:
             return along(lambda given: (self._integrate(*given, False).ys, ()), given)[0]
+        return self._lean(given, x)[0]
+
+    def course(self, y: Array, p: Array, t0: Array, t1: Array) -> tuple[Array, Array]:
+        """The state at `t1`, and the `extremes`: at `t0`, at their least and at their greatest.
+
+        Traceable. Events at `t0` do not fire, and a run that fails gives NaN.
+        """
+        if self._is_lean:
+            states, seen = self._lean(Sloped((y, p, t0, t1[None]), None))
+            return states.value[0], seen
+        flow = self.changed(outputs=self.settings.extremes)
+        run = flow.advance(y, p, t0, jnp.stack([t0, t1]), False)
+        return run.ys[1], jnp.stack([run.values[0], run.lowest.min(0), run.highest.max(0)])
+
+    def _lean(self, given: Sloped, x: Any = None) -> tuple[Sloped, Array]:
         load_diffrax()
         from .lean import LeanLoop
 
-        return LeanLoop(self.system, self.settings, x, given).states()
+        return LeanLoop(self.system, self.settings, given, x).solved()
 
     @property
     def _is_lean(self) -> bool:

@@ -57,8 +57,12 @@ def test_seasons_tables_and_kinks_are_as_in_the_full_driver(fishing):
     model = Model(
         parameters={"T": 1, "effort": Forcing([0, 0.3, 0.31], [0, 4, 1], "step", period=0.8)},
         states={"N": 1, "P": 1},
-        equations={"N": f"N*(1 - N/4 - P/3) - ({fishing})*N", "P": "P*(N/5 - 0.3)"},
-        events=[Event({"P": "P + N/(1 + P)"}, every=1, first=[0, 0.25])],
+        definitions={"catch": f"({fishing})*N"},
+        equations={"N": "N*(1 - N/4 - P/3) - catch", "P": "P*(N/5 - 0.3)"},
+        events=[
+            Event({"P": "P/3"}, every=2),
+            Event({"P": "P + N/(1 + P)"}, every=1, first=[0, 0.25]),
+        ],
     )
     flow, x = Flow(System(model), SETTINGS), np.array([3, 1, 2.25])
     inputs = inputs_of(flow.system)
@@ -66,6 +70,15 @@ def test_seasons_tables_and_kinks_are_as_in_the_full_driver(fishing):
     states, slopes = jax.device_get(full(Sloped(x, np.eye(3))))
     lean = sloped(model, x)
     assert lean.value == approx(states, rel=1e-7) and lean.slopes == approx(slopes, abs=1e-5)
+
+    names, (y, p, t0, times) = ("P", "catch"), inputs(jnp.array(x))
+    flow = flow.changed(extremes=names, outputs=names, max_step=1e-4)
+    run = jax.device_get(jax.jit(flow.advance)(y, p, t0, times.at[0].set(0), False))
+    end, seen = jax.jit(flow.course)(y, p, t0, times[1])
+    assert end == approx(run.y, rel=1e-7)
+    assert seen == approx(
+        np.array([run.values[0], run.lowest.min(0), run.highest.max(0)]), abs=1e-3
+    )
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ from .calls import (
     start_waiting_work,
     stop_if_abandoned,
 )
+from .runtime import hasty_options
 
 _MAX_IN_MEMORY = 64
 # Each edit may leave a program of tens of megabytes, so few are kept that differ only in the model.
@@ -29,17 +30,20 @@ _programs: OrderedDict[str, "Program"] = OrderedDict()
 _lock = threading.Lock()
 
 
-def program(key: tuple[Any, ...], build: Callable[[], Callable[..., Any]]) -> "Program":
+def program(
+    key: tuple[Any, ...], build: Callable[[], Callable[..., Any]], hasty: bool = False
+) -> "Program":
     """The function that `build` returns, compiled. `build` runs only if no copy is cached.
 
     The `repr` of `key` must settle all that the function closes over: give it a name, the
     model's structure key and every static setting. Values belong in the arguments, which, like
-    the results, are arrays in tuples, named tuples and dictionaries.
+    the results, are arrays in tuples, named tuples and dictionaries. A `hasty` one is compiled
+    with `hasty_options`.
     """
     name = repr(key)
     with _lock:
         if name not in _programs:
-            _programs[name], kind = Program(name, build), _MODEL_KEY.sub("", name)
+            _programs[name], kind = Program(name, build, hasty), _MODEL_KEY.sub("", name)
             alike = [other for other in _programs if _MODEL_KEY.sub("", other) == kind]
             for old in alike[:-_MAX_ALIKE] or list(_programs)[:-_MAX_IN_MEMORY]:
                 del _programs[old]
@@ -52,6 +56,7 @@ def batched(
     build: Callable[[], Callable[..., Any]],
     batch: int,
     budgeted: bool = False,
+    hasty: bool = False,
 ) -> Callable[..., Any]:
     """Like `program`, for each row of the first argument. One compilation serves any number.
 
@@ -78,7 +83,7 @@ def batched(
 
         return loop
 
-    compiled = program((*key, batch), build_loop)
+    compiled = program((*key, batch), build_loop, hasty)
 
     def run(rows: np.ndarray, *shared: Any) -> Any:
         parts: list[list[np.ndarray]] = []
@@ -105,9 +110,9 @@ class Program:
     A function that can pause takes `budget` as an argument, and its caller reports what it `spent`.
     """
 
-    def __init__(self, name: str, build: Callable[[], Callable[..., Any]]) -> None:
+    def __init__(self, name: str, build: Callable[[], Callable[..., Any]], hasty: bool) -> None:
         self.budget = 64.0
-        self._name = name
+        self._name, self._hasty = name, hasty
         self._jitted = cache(lambda: jax.jit(build()))
         self._compiled: dict[Any, Callable[..., Any]] = {}
         self._lock = threading.Lock()
@@ -150,7 +155,7 @@ class Program:
             lowered = self._jitted().lower(*shapes)
             stop_if_abandoned()
             start_waiting_work()
-            compiled = lowered.compile()
+            compiled = lowered.compile(hasty_options() if self._hasty else None)
             if path:
                 disk_cache.store(path, compiled)
             return compiled

@@ -73,6 +73,15 @@ def load_diffrax() -> None:
         import_module("diffrax")
 
 
+def hasty_options() -> dict[str, Any]:
+    """XLA's, by which a small model's integrator compiles a third sooner, and runs as fast."""
+    if jax.config.read("jax_disable_most_optimizations"):
+        return {}
+    options = {"xla_backend_optimization_level": 1, "xla_cpu_parallel_codegen_split_count": 1}
+    has_older_emitters = jax.version.__version_info__ < (0, 11)
+    return options | ({"xla_cpu_use_fusion_emitters": False} if has_older_emitters else {})
+
+
 @cache
 def compiler_options() -> bytes:
     """Those in force, which are not those of XLA_FLAGS if that changed after JAX's first use."""

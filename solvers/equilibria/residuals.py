@@ -19,6 +19,7 @@ from ...models.structure.switches import switch_of
 from ..batches.executor import shared_out
 from ..compiling.programs import batched, program
 from ..compiling.system import System, SystemTemplate
+from ..linear import LARGE
 from .as_data import BlankSystem, Demand, Reads, Supply
 from .filippov import FilippovSystem
 from .newton import GOING, Iterate, improved
@@ -30,7 +31,7 @@ _NEGLIGIBLE = 1e-40
 SET_ASIDE = 1e-300j
 _FAR = -1e100
 _USUAL_ITERATIONS = 30  # from one start
-_STARTS_A_TASK, _ORBITS = 16, 4  # in one call
+_STARTS_A_TASK, _ORBITS = 16, 2  # in one call
 
 
 class ResidualArgs(NamedTuple):
@@ -175,7 +176,7 @@ class SteadyResidual:
             return jnp.concatenate([part.ravel() for part in own._linear(*at)])
 
         # Within a loop XLA makes one kernel of it all, and so compiles sooner.
-        run = batched(("linear", own.key), lambda: flat, _ORBITS)
+        run = batched(("linear", own.key), lambda: flat, _ORBITS, hasty=self._is_small_orbit)
         return lambda x: run(x, free, given)
 
     def _linear(self, x: Array, direction: Array, args: ResidualArgs) -> tuple[Array, Array, Array]:
@@ -260,7 +261,11 @@ class SteadyResidual:
         def one(x: Array, directions: Array, args: ResidualArgs) -> Array:
             return method(x[: self.size], moved(args, directions, x[self.size :]))
 
-        return batched((method.__name__, self.key), lambda: one, 256)
+        return batched((method.__name__, self.key), lambda: one, 256, hasty=self._is_small_orbit)
+
+    @property
+    def _is_small_orbit(self) -> bool:
+        return self.uses_shooting and self.system.states.size <= LARGE
 
     @cached_property
     def has_kinks(self) -> bool:

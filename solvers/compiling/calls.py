@@ -86,9 +86,9 @@ def while_compiling(name: str, work: Callable[[], Any]) -> None:
 
 
 def start_waiting_work() -> None:
-    for name in list(_waiting):
-        if work := _waiting.pop(name, None):
-            meanwhile(work)
+    """In one thread, since more would slow the compiling that everything waits for."""
+    if works := list(filter(None, (_waiting.pop(name, None) for name in list(_waiting)))):
+        meanwhile(lambda: [work() for work in works])
 
 
 def stop_if_abandoned() -> None:

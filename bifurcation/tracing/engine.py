@@ -78,12 +78,12 @@ def _run(
     )
     compiled, values = _program(own), own.packed_data[0]
     if isinstance(own.residual, ToldResidual):
-        args = problem.data.args.rough(_DRAWING_RTOL) if cursor.step else problem.data.args
-        tell = problem.residual.teller(problem.data.directions[0], args)
+        rtol = _DRAWING_RTOL if cursor.step else problem.data.args.rtol
+        tell = problem.residual.teller(problem.data.directions[0], problem.data.args)
         room = np.zeros((problem.chunk + 2) * (6 * size + 8) + size**2)  # ample
         found, memory = compiled(packed, values, own.data.args.equations, room)
         while (held := np.asarray(memory))[1]:
-            (told,) = tell(held[None, 2 : 2 + size])
+            (told,) = tell(held[None, 2 : 2 + size], rtol)
             found, memory = compiled(packed, values, told, memory)
     else:
         found = compiled(packed, values, own.data.args.equations)

@@ -30,8 +30,9 @@ _NEGLIGIBLE = 1e-40
 # The imaginary part that marks an eigenvalue as standing in for one that means nothing.
 SET_ASIDE = 1e-300j
 _FAR = -1e100
+_ROUGHEST = 1e-4  # of the tolerances with which a search integrates
 _USUAL_ITERATIONS = 30  # from one start
-_STARTS_A_TASK, _ORBITS = 16, 2  # in one call
+_STARTS_A_TASK, _ORBITS = 16, 4  # that a thread takes at once
 
 
 class ResidualArgs(NamedTuple):
@@ -169,15 +170,16 @@ class SteadyResidual:
         return program(("linear", self.key), lambda: self._linear)(x, direction, args)
 
     def teller(self, direction: np.ndarray, args: ResidualArgs) -> Callable[..., np.ndarray]:
-        """`linear` for rows of `x`, each as one vector, outside compiled code."""
+        """`linear` as one vector for each row of `x` and its `rtol`, outside compiled code."""
         own, (free,), given = self.form(direction[None], args)
 
-        def flat(*at: Any) -> Array:
-            return jnp.concatenate([part.ravel() for part in own._linear(*at)])
+        def flat(row: Array, free: Array, given: ResidualArgs) -> Array:
+            found = own._linear(row[:-1], free, given._replace(rtol=row[-1]))
+            return jnp.concatenate([part.ravel() for part in found])
 
         # Within a loop XLA makes one kernel of it all, and so compiles sooner.
         run = batched(("linear", own.key), lambda: flat, _ORBITS, hasty=self._is_small_orbit)
-        return lambda x: run(x, free, given)
+        return lambda x, rtol: run(np.insert(x, x.shape[1], rtol, 1), free, given)
 
     def _linear(self, x: Array, direction: Array, args: ResidualArgs) -> tuple[Array, Array, Array]:
         def residual(x: Array) -> tuple[Array, Array]:
@@ -338,7 +340,7 @@ class SteadyResidual:
     ) -> tuple[Iterate, np.ndarray, np.ndarray, np.ndarray]:
         """After up to `count` iterations; then the last residuals, Jacobians and steps.
 
-        Shooting takes one iteration. Sharing a program with `probe` saves a compilation.
+        Sharing a program with `probe` saves a compilation.
         """
         # Results above 128 kB are mapped afresh for each call, which costs more than small ones do.
         batch = int(np.clip(12_000 // (self.size + 2) ** 2, 1, 128))
@@ -346,14 +348,28 @@ class SteadyResidual:
         demand = Demand("iterate", len(rows) * min(count, _USUAL_ITERATIONS), Reads.LINEAR)
         (own, (free,), given), *_ = self.forms(demand, direction[None], args)
         self.spent(*demand[:2])
-        if isinstance(own, ToldResidual):
-            told = self.teller(direction, args)
-            parts = shared_out(told, np.array_split(rows[:, : n + 1], 1 + len(rows) // _ORBITS))
-            rows = np.hstack([rows, np.concatenate(parts)])
         run = batched(("iterate", own.key), lambda: own._iterated, batch, budgeted=True)
-        more = np.append(np.broadcast_to(sizes, n), count)
-        tasks = np.array_split(rows, 1 + len(rows) * (count > 1) // _STARTS_A_TASK)
-        done = shared_out(lambda some: run(some, free, given, more), tasks)
+        tell = self.teller(direction, args) if isinstance(own, ToldResidual) else None
+        sizes = np.broadcast_to(sizes, n)
+
+        def once(some: np.ndarray, rtol: Any) -> tuple[np.ndarray, np.ndarray]:
+            told = [tell(some[:, : n + 1], rtol)] if tell else []
+            return run(np.hstack([some, *told]), free, given, np.append(sizes, count))
+
+        def to_the_end(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            """A call that integrates takes one iteration, so that the work can stop."""
+            last, linear = once(some, args.rtol)
+            for _ in range((count - 1) * self.uses_shooting):
+                if not (going := last[:, -1] == GOING).any():
+                    break
+                # Far from a root, a rough integration serves as well (an inexact Newton method).
+                change = (abs(linear[..., -1]) / (abs(last[:, :n]) + 1e-3 * sizes)).max(1)[going]
+                rtol = np.clip(1e-3 * change, args.rtol, _ROUGHEST)
+                last[going], linear[going] = once(np.insert(last, n, some[:, n], 1)[going], rtol)
+            return last, linear
+
+        at_once = _ORBITS if self.uses_shooting else _STARTS_A_TASK if count > 1 else len(rows) + 1
+        done = shared_out(to_the_end, np.array_split(rows, 1 + len(rows) // at_once))
         last, linear = map(np.concatenate, zip(*done, strict=True))
         ends = Iterate(last[:, :n], *last[:, n:].T)
         return ends, linear[..., -2], linear[..., :-2], linear[..., -1]

@@ -156,7 +156,7 @@ def _solve(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The roots reached, with their parameter values."""
     now = Iterate(*map(np.copy, starts))
-    at_once = 1 if residual.uses_shooting or residual.size > LARGE else iterations
+    at_once = 1 if residual.size > LARGE else iterations
     for _ in range(iterations // at_once):
         if not (going := now.status == GOING).any():
             break

@@ -6,6 +6,7 @@ the search's program holds the integrator.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -71,22 +72,13 @@ def _run(
 ) -> tuple[Path, Cursor, Status]:
     # Few vectors in and out: each array adds to the cost of a call.
     packed = np.concatenate([*cursor[:3], [cursor.step, count, iterations]])
-    own, size, frame = (
-        problem.for_program(problem.key, _FEW_STEPS),
-        len(cursor.x),
-        len(cursor.frame),
-    )
-    compiled, values = _program(own), own.packed_data[0]
+    own = problem.for_program(problem.key, _FEW_STEPS)
+    loop = partial(_program(own), packed, own.packed_data[0])
     if isinstance(own.residual, ToldResidual):
-        rtol = _DRAWING_RTOL if cursor.step else problem.data.args.rtol
-        tell = problem.residual.teller(problem.data.directions[0], problem.data.args)
-        room = np.zeros((problem.chunk + 2) * (6 * size + 8) + size**2)  # ample
-        found, memory = compiled(packed, values, own.data.args.equations, room)
-        while (held := np.asarray(memory))[1]:
-            (told,) = tell(held[None, 2 : 2 + size], rtol)
-            found, memory = compiled(packed, values, told, memory)
+        found = _with_pauses(loop, own.data.args.equations, problem, cursor.step == 0)
     else:
-        found = compiled(packed, values, own.data.args.equations)
+        found = loop(own.data.args.equations)
+    size, frame = len(cursor.x), len(cursor.frame)
     rows, end = map(np.asarray, found)
     step, done, status, eigenvalues, spent = end[-5:]
     problem.residual.spent(problem.key, spent * problem.evaluations)
@@ -95,6 +87,17 @@ def _run(
     cursor = Cursor(end[:size], end[size : 2 * size], end[2 * size : -5], step)
     path = Path.from_engine(problem, rows[: int(done)], frame, int(eigenvalues))
     return path, cursor, Status(int(status))
+
+
+def _with_pauses(loop: Callable[..., Any], blank: Any, problem: Problem, locates: bool) -> Any:
+    size, data = len(problem.weights), problem.data
+    tell = problem.residual.teller(data.directions[0], data.args)
+    room = (problem.chunk + 2) * (6 * size + 8) + size**2  # ample for the rows and one Jacobian
+    found, memory = loop(blank, np.zeros(room))
+    while (held := np.asarray(memory))[1]:
+        (told,) = tell(held[None, 2 : 2 + size], data.args.rtol if locates else _DRAWING_RTOL)
+        found, memory = loop(told, memory)
+    return found
 
 
 class _Loop(Stepper):

@@ -65,9 +65,11 @@ class Output:
     def import_meanwhile(self) -> None:
         """Call this just before the computation: compiling leaves Python idle."""
         from ...solvers.compiling.calls import while_compiling
+        from ...solvers.compiling.runtime import importing
 
         def imports() -> None:
-            import_module("xarray").Variable("x", [0])  # for which it imports Dask, if there is one
+            with importing:  # xarray's first array imports Dask, if there is one, and so SciPy
+                import_module("xarray").Variable("x", [0])
             if not self.no_plot:
                 import_module("matplotlib.figure")
 

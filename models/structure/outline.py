@@ -1,6 +1,8 @@
 """What a model is like, whatever its values. Ask `structure(model)`, and derive nothing again."""
 
+from collections.abc import Callable, Hashable
 from functools import cache, cached_property
+from typing import Any
 
 import sympy as sp
 
@@ -34,6 +36,13 @@ class Structure:
         self.has_triggers = any(event.when is not None for event in model.events)
         self.has_timed_events = any(event.when is None for event in model.events)
         self.uses = cache(self._uses)
+        self._derived: dict[Hashable, Any] = {}
+
+    def derived(self, name: Hashable, make: Callable[[], Any]) -> Any:
+        """Anything else that the structure alone settles, made once."""
+        if name not in self._derived:
+            self._derived.setdefault(name, make())
+        return self._derived[name]
 
     def expressions(self, roles: Role) -> list[sp.Basic]:
         return [rule.expression for rule in self.rules if rule.role in roles]

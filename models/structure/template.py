@@ -4,7 +4,7 @@ Each constant in an expression becomes a parameter, and each forcing table becom
 are then among its values. Whatever is compiled from a template can hold no number that it lacks.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache
 from operator import attrgetter
@@ -45,10 +45,8 @@ def template(model: Model, initial_values: bool) -> Template:
         return rewritten(model, lambda rule: 0.0 if rule.role in left_out else change(rule))
 
     parts = {node for rule in rules(model) for node in nodes(rule.expression)}
-    if (
-        sum(part.is_Number and part != -1 for node in parts for part in node.args)
-        <= _MOST_CONSTANTS
-    ):
+    numbers = sum(part.is_Number and part != -1 for node in parts for part in node.args)
+    if numbers <= _MOST_CONSTANTS:
         lifter = _Lifter(model, parts)
         made = _rebuilt(model, rewritten_by(lifter.lifted), lifter.constants)
         # What a run reports of its switches is read by their places in the model's own list.
@@ -96,25 +94,21 @@ def _rebuilt(model: Model, sections: dict[str, Any], constants: dict[str, float]
             blank, values[name] = _blank(table)
             parameters[name] = replace(parameters[name], value=blank)
     parameters |= {name: Parameter(value) for name, value in constants.items()}
-    states = {
-        n: replace(s, value=sections["states"].get(n, s.value)) for n, s in model.states.items()
-    }
-    described = model._described
-    parts = {key: sections[key] for key in ("definitions", "equations", "constraints")} | {
-        "parameters": parameters,
-        "states": states,
-        "scenarios": {},
-        "_described": {
-            n: replace(described[n], value=e) for n, e in sections["definitions"].items()
-        },
-        "_dims": {**model._dims, **dict.fromkeys(constants, ())},
-    }
+    states = _with_rules(model.states, sections["states"])
+    described = _with_rules(model._described, sections["definitions"])
+    parts = {key: sections[key] for key in ("definitions", "equations", "constraints")}
+    parts |= {"parameters": parameters, "states": states, "_described": described, "scenarios": {}}
+    parts["_dims"] = {**model._dims, **dict.fromkeys(constants, ())}
     made = object.__new__(Model)
     vars(made).update({k: x for k, x in vars(model).items() if k not in ("_text", "_structure")})
     vars(made).update({key: FrozenMap(part) for key, part in parts.items()})
     derived = tuple(n for n in model._start_order if isinstance(states[n].value, sp.Basic))
     vars(made).update(events=tuple(sections["events"]), period=None, _start_order=derived)
     return Template(made, values)
+
+
+def _with_rules(declared: Mapping[str, Any], rules: Mapping[str, Any]) -> dict[str, Any]:
+    return {**declared, **{name: replace(declared[name], value=rules[name]) for name in rules}}
 
 
 class _Lifter:
@@ -141,7 +135,7 @@ class _Lifter:
         if rule.role is Role.TIME:
             if rule.event is None or len(self._model.events[rule.event].at) > _MOST_DATES:
                 return given
-            return self._symbol(rule, given) if given.is_number else self._lifted(given)
+            return self._symbol(rule, given) if given.is_Number else self._lifted(given)
         return self._part(rule, given)
 
     def _part(self, place: Any, node: sp.Basic) -> sp.Basic:
@@ -152,7 +146,7 @@ class _Lifter:
         return sp.Symbol(name)
 
     def _lift(self, node: sp.Basic) -> sp.Basic:
-        if node in self._kept or node.is_Atom or (node.is_number and not isinstance(node, sp.Rel)):
+        if node in self._kept or node.is_Atom:
             return node
         # `B > 100` and `B <= 100` are one switch.
         place = node.args if isinstance(node, sp.Rel) else node
@@ -164,18 +158,16 @@ class _Lifter:
             # That a power divides is part of the form.
             self.constants[parts[1].name] *= -1
             parts[1] = -parts[1]
-        if isinstance(node, CASES):
-            return sp.Expr.__new__(type(node), *parts)
-        if isinstance(node, ExprCondPair | sp.logic.boolalg.BooleanFunction):
-            return (
-                sp.Basic.__new__(type(node), *parts) if not node.is_Boolean else node.func(*parts)
-            )
+        if isinstance(node, (*CASES, ExprCondPair)):  # which SymPy would simplify
+            return sp.Basic.__new__(type(node), *parts)
         return node.func(*parts, evaluate=False)
 
     def _stays(self, node: sp.Basic, k: int) -> bool:
         part = node.args[k]
+        if node.is_Pow and k == 0:
+            return bool(part.is_number)
         if node.is_Pow:
-            return _is_value(part) and (k == 0 or float(part) % 1 == 0 or abs(float(part)) == 0.5)
+            return _is_value(part) and (float(part) % 1 == 0 or abs(float(part)) == 0.5)
         return (node.is_Mul and part == -1) or (isinstance(node, Moved) and k > 1)
 
     def _in_order(self, node: sp.Basic) -> list[tuple[int, sp.Basic]]:
@@ -184,12 +176,11 @@ class _Lifter:
         if not isinstance(node, sp.Add | sp.Mul | sp.Min | sp.Max):
             return parts
         # Switches keep their order.
-        return sorted(
-            parts, key=lambda own: "~" if self._has_step(own[1]) else self._outline(own[1])
-        )
+        ranks = ["~" if self._has_step(part) else self._outline(part) for part in node.args]
+        return sorted(parts, key=lambda own: ranks[own[0]])
 
     def _outlined(self, node: sp.Basic) -> str:
-        if node.is_Atom or node.is_number:
+        if node.is_Atom:
             return "#" if _is_value(node) else str(node)
         parts = (
             str(p) if self._stays(node, k) and p.is_number else self._outline(p)
@@ -202,6 +193,4 @@ class _Lifter:
 
 
 def _is_value(node: sp.Basic) -> bool:
-    return isinstance(node, sp.Expr) and bool(
-        node.is_number and node.is_finite and not node.is_zero
-    )
+    return bool(node.is_Number and node.is_finite and not node.is_zero)

@@ -21,7 +21,8 @@ jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 _enable_x64 = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
 _FUSING = "xla_cpu_small_while_loop_byte_threshold"
-_linking, _loading = threading.Lock(), threading.Lock()
+# Two threads that enter SciPy or diffrax by different modules can each find it half made.
+importing = threading.RLock()
 
 
 @contextmanager
@@ -62,14 +63,14 @@ def _started() -> tuple[Any, int]:
 @cache
 def link_lapack() -> None:
     """JAX does this while lowering, which a loaded program skips."""
-    with _linking:  # it imports SciPy, which two threads at once can find half made
+    with importing:
         jax.jit(jax.lax.linalg.lu).lower(np.eye(2))
 
 
 @cache
 def load_diffrax() -> None:
     """Call this before importing what needs it. A cached program does without."""
-    with _loading:  # two threads that enter it by different modules can each find it half made
+    with importing:
         import_module("diffrax")
 
 

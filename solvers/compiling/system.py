@@ -22,16 +22,13 @@ from ...models.model import (
 from ...models.structure.calendar import Calendar
 from ...models.structure.outline import Structure, structure
 from ...models.structure.switches import Switch
-from ...models.structure.template import CONSTANT, Template, template
+from ...models.structure.template import CONSTANT, template
 from ..layout import Layout
 from ..species import Species
 from .compiler import Scope, initial_values
 from .forcing import Rows, Table
 from .programs import program
 from .sides import ExactSides, Sides
-
-_MOST_TEMPLATES = 64
-_TEMPLATES: dict[tuple[str, bool], Template] = {}
 
 
 class Held(NamedTuple):
@@ -141,12 +138,8 @@ class System:
         return found or self._templates.setdefault(initial_values, self._template(initial_values))
 
     def _template(self, initial_values: bool) -> "SystemTemplate":
-        key = self.key, initial_values
-        if len(_TEMPLATES) >= _MOST_TEMPLATES:
-            _TEMPLATES.clear()
-        model, values = _TEMPLATES.get(key) or _TEMPLATES.setdefault(
-            key, template(self.model, initial_values)
-        )
+        make = partial(template, self.model, initial_values)
+        model, values = self.structure.derived(("template", initial_values), make)
         return SystemTemplate(self, System(model), values)
 
     def scope(self, t: Any, y: Any, p: Any, nearby: Any = None, known: Any = ()) -> Scope:

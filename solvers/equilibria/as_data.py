@@ -18,7 +18,8 @@ from jax import Array
 
 from ...models.model import derived_initial_values
 from ..compiling.system import System
-from ..compiling.tapes.recorder import Operand, Recording, Unrecordable
+from ..compiling.tapes.recorder import Recording
+from ..compiling.tapes.rows import Operand, Unrecordable
 from ..compiling.tapes.tape import Tape
 from ..linear import LARGE
 
@@ -94,7 +95,8 @@ class Supply:
         system, n = self._system, self._system.states.size
         outputs = range(n, n + (system.definitions.size or 1), _OUTPUTS)
         wanted: list[int | None] = [*outputs] if demand.reads is Reads.OUTPUTS else [None]
-        if len(wanted) > _MOST_TAPES or not (recording := _recorded(system)):
+        recording = system.structure.derived("recording", partial(_recorded, system))
+        if len(wanted) > _MOST_TAPES or not recording:
             return []
         has_start = bool(len(args.laws) and derived_initial_values(system.model))
         values = np.append(args.p, args.start if has_start else np.zeros(n)).tobytes()
@@ -143,15 +145,7 @@ def _recorded(system: System) -> Recording | None:
         y, p, start = x[:n], x[n:-n], x[-n:]
         return system.rhs_and_outputs(0.0, y, p), system.initial_state(start, p)
 
-    if not (place := _place_for(system.key)):
-        try:
-            place.append(Recording(equations, 2 * n + system.parameters.size))
-        except Unrecordable:
-            place.append(None)
-    return place[0]
-
-
-@lru_cache(maxsize=32)
-def _place_for(key: str) -> list[Recording | None]:
-    """Models that differ only in their values share one recording."""
-    return []
+    try:
+        return Recording(equations, 2 * n + system.parameters.size)
+    except Unrecordable:
+        return None

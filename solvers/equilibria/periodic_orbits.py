@@ -218,16 +218,9 @@ def repeats(residual: StroboscopicResidual, rows: np.ndarray | None = None) -> b
     """Whether the equations repeat as declared, at each row of parameters or else at their own."""
     if residual.system.model.period is None:
         return True
-    args = residual.args()
-    template, p = (
-        residual.system.template(),
-        np.resize(args.p if rows is None else rows, (64, len(args.p))),
-    )
-    system, p, args = (
-        template.system,
-        template.parameters(p),
-        args._replace(p=template.parameters(args.p)),
-    )
+    args, template = residual.args(), residual.system.template()
+    p = template.parameters(np.resize(args.p if rows is None else rows, (64, len(args.p))))
+    system, args = template.system, args._replace(p=template.parameters(args.p))
     own = residual.on(template)
 
     def build() -> Any:

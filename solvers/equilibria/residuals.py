@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Hashable
 from copy import copy
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple, Self, cast
 
 import jax
@@ -16,13 +16,13 @@ from ...models.model import dimensions_in
 from ...models.populations.declaring import node_dimension
 from ...models.rules import Role
 from ...models.structure.switches import switch_of
-from ..batches.executor import shared_out
 from ..compiling.programs import batched, program
 from ..compiling.system import System, SystemTemplate
 from ..linear import LARGE
 from .as_data import BlankSystem, Demand, Reads, Supply
 from .filippov import FilippovSystem
-from .newton import GOING, Iterate, improved
+from .iteration import ORBITS_A_TASK, Iteration
+from .newton import Iterate
 
 # Rates such as x*log(x), sqrt(x) and x*y/(x + y) have a limit at zero but no value there.
 _JUST_ABOVE_ZERO = 1e-150
@@ -30,9 +30,7 @@ _NEGLIGIBLE = 1e-40
 # The imaginary part that marks an eigenvalue as standing in for one that means nothing.
 SET_ASIDE = 1e-300j
 _FAR = -1e100
-_ROUGHEST = 1e-4  # of the tolerances with which a search integrates
 _USUAL_ITERATIONS = 30  # from one start
-_STARTS_A_TASK, _ORBITS = 16, 4  # that a thread takes at once
 
 
 class ResidualArgs(NamedTuple):
@@ -178,7 +176,7 @@ class SteadyResidual:
             return jnp.concatenate([part.ravel() for part in found])
 
         # Within a loop XLA makes one kernel of it all, and so compiles sooner.
-        run = batched(("linear", own.key), lambda: flat, _ORBITS, hasty=self._is_small_orbit)
+        run = batched(("linear", own.key), lambda: flat, ORBITS_A_TASK, hasty=self._is_small_orbit)
         return lambda x, rtol: run(np.insert(x, x.shape[1], rtol, 1), free, given)
 
     def _linear(self, x: Array, direction: Array, args: ResidualArgs) -> tuple[Array, Array, Array]:
@@ -342,60 +340,11 @@ class SteadyResidual:
 
         Sharing a program with `probe` saves a compilation.
         """
-        # Results above 128 kB are mapped afresh for each call, which costs more than small ones do.
-        batch = int(np.clip(12_000 // (self.size + 2) ** 2, 1, 128))
-        rows, n = np.column_stack([starts.u, values, *starts[1:]]), self.size
-        demand = Demand("iterate", len(rows) * min(count, _USUAL_ITERATIONS), Reads.LINEAR)
-        (own, (free,), given), *_ = self.forms(demand, direction[None], args)
-        self.spent(*demand[:2])
-        run = batched(("iterate", own.key), lambda: own._iterated, batch, budgeted=True)
+        demand = Demand("iterate", len(values) * min(count, _USUAL_ITERATIONS), Reads.LINEAR)
+        own, (free,), given = self.forms(demand, direction[None], args)[0]
+        self.spent(demand.use, demand.evaluations)
         tell = self.teller(direction, args) if isinstance(own, ToldResidual) else None
-        sizes = np.broadcast_to(sizes, n)
-
-        def once(some: np.ndarray, rtol: Any) -> tuple[np.ndarray, np.ndarray]:
-            told = [tell(some[:, : n + 1], rtol)] if tell else []
-            return run(np.hstack([some, *told]), free, given, np.append(sizes, count))
-
-        def to_the_end(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            """A call that integrates takes one iteration, so that the work can stop."""
-            last, linear = once(some, args.rtol)
-            for _ in range((count - 1) * self.uses_shooting):
-                if not (going := last[:, -1] == GOING).any():
-                    break
-                # Far from a root, a rough integration serves as well (an inexact Newton method).
-                change = (abs(linear[..., -1]) / (abs(last[:, :n]) + 1e-3 * sizes)).max(1)[going]
-                rtol = np.clip(1e-3 * change, args.rtol, _ROUGHEST)
-                last[going], linear[going] = once(np.insert(last, n, some[:, n], 1)[going], rtol)
-            return last, linear
-
-        at_once = _ORBITS if self.uses_shooting else _STARTS_A_TASK if count > 1 else len(rows) + 1
-        done = shared_out(to_the_end, np.array_split(rows, 1 + len(rows) // at_once))
-        last, linear = map(np.concatenate, zip(*done, strict=True))
-        ends = Iterate(last[:, :n], *last[:, n:].T)
-        return ends, linear[..., -2], linear[..., :-2], linear[..., -1]
-
-    def _iterated(self, row: Array, direction: Array, args: ResidualArgs, more: Array) -> Any:
-        n, sizes, count = self.size, more[:-1], more[-1]
-        row, told = jnp.split(row, [n + len(Iterate._fields)])
-        if told.size:
-            args = args._replace(equations=told)
-        improve = partial(improved, species=self.species, differential=self.differential)
-        improve = partial(improve, uses_shooting=self.uses_shooting)
-
-        def once(state: tuple[Any, ...]) -> tuple[Any, ...]:
-            now, _, done = state
-            residual, jacobian, _ = self.linear(jnp.append(now.u, row[n]), direction, args)
-            new, step = improve(now, residual, jacobian[:, :-1], sizes)
-            return new, jnp.column_stack([jacobian, residual, step]), done + 1
-
-        def going(state: tuple[Any, ...]) -> Array:
-            return (state[0].status == GOING) & (state[2] < count)
-
-        start = Iterate(row[:n], *row[n + 1 :]), jnp.zeros((n, n + 3)), 0.0
-        end, linear, done = (
-            once(start) if self.uses_shooting else lax.while_loop(going, once, start)
-        )
-        return (jnp.hstack(end), linear), done
+        return Iteration(own, free, given, tell, sizes, count).from_starts(starts, values)
 
 
 class ToldResidual(SteadyResidual):
@@ -412,10 +361,9 @@ class ToldResidual(SteadyResidual):
         return *super().key, self.kind, self.further
 
     def linear(self, x: Array, direction: Array, args: ResidualArgs) -> tuple[Array, Array, Array]:
-        residual, jacobian, halfway = jnp.split(
-            args.equations, [self.size, self.size * (self.size + 2)]
-        )
-        return residual, jacobian.reshape(self.size, -1), halfway
+        n = self.size
+        residual, jacobian, halfway = jnp.split(args.equations, [n, n * (n + 2)])
+        return residual, jacobian.reshape(n, -1), halfway
 
 
 class MapResidual(SteadyResidual):

@@ -3,8 +3,8 @@
     flow = Flow(System(model), Settings(rtol=1e-10, outputs=("B",)))
     run = flow.run(y0, p, t0, times)
 
-`advance` and `launch` are traceable. The other methods compile a job, which is a function of a
-flow and some arrays that is built from those two and returns a `Trajectory`. Its cache key is
+`advance`, `launch`, `sloped` and `course` are traceable. The others compile a job, a function of a
+flow and some arrays that is built from those and returns a `Trajectory`. Its cache key is
 derived from the job's name, its keyword arguments, the model's template and the settings that shape
 the loop. So a job may close over nothing, and no value recompiles it. The flow that a job is given
 is the template's: make its parameters with `flow.template`, or its inputs with `flow.inputs`.
@@ -61,13 +61,8 @@ class Flow:
     def key(self, job: Callable[..., Any], **static: Any) -> tuple[Any, ...]:
         """All that settles the code of a job."""
         assert not job.__closure__ and not hasattr(job, "__self__"), "A job closes over nothing."
-        return (
-            job.__module__,
-            job.__qualname__,
-            self.template.system.key,
-            self.settings.shape(),
-            static,
-        )
+        model = self.template.system.key
+        return job.__module__, job.__qualname__, model, self.settings.shape(), static
 
     def advance(self, y: Any, p: Any, t0: Any, times: Any, fire: Any = True) -> Trajectory:
         """From the state `y` at `t0` through the `times`, which rise. Traceable.
@@ -138,9 +133,8 @@ class Flow:
 
     def tangents(self, x: Any, pinned: Any, t0: float, times: Any, directions: Any) -> Trajectory:
         """Forward mode. `values` is a pair: the outputs, and their slopes along each direction."""
-        return self.apply(
-            _with_tangents, *self._opened(x, pinned, t0, directions), float(t0), times
-        )
+        x, directions = self._opened(x, pinned, t0, directions)
+        return self.apply(_with_tangents, x, directions, float(t0), times)
 
     def gradient(self, x: Any, pinned: Any, t0: float, times: Any, weights: Any) -> Trajectory:
         """Reverse mode. `values` is a pair: the outputs, and the gradient of their weighted sum."""
@@ -153,12 +147,12 @@ class Flow:
         """For `launch` in a job, from rows of the model's own, as `System.opening` reads them."""
         return self._opened(rows, pinned, t0, np.zeros((0, rows.shape[-1])))[0]
 
-    def _opened(self, x: Any, pinned: Any, t0: float, along: Any) -> tuple[np.ndarray, np.ndarray]:
-        """The template's inputs, and their slopes along each direction."""
+    def _opened(self, x: Any, pinned: Any, t0: float, ways: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The template's inputs, and their slopes along each of these ways."""
         n, own = self.system.states.size, self.template
-        inputs, slopes = own.parameters(x, n), own.directions(along, n)
+        inputs, slopes = own.parameters(x, n), own.directions(ways, n)
         if derived_initial_values(self.system.model):
-            inputs[..., :n], slopes[:, :n] = _initial_states(self.system, x, pinned, t0, along)
+            inputs[..., :n], slopes[:, :n] = _initial_states(self.system, x, pinned, t0, ways)
         return inputs, slopes
 
     def apply(self, job: Job, *arguments: Any, **static: Any) -> Trajectory:
@@ -190,9 +184,8 @@ class Flow:
         return self.sparingly(attempt, lambda runs: runs.status)
 
     def _do(self, job: Job, static: dict[str, Any], limits: Array, *arguments: Any) -> Trajectory:
-        return job(
-            Flow(self.template.system, self.settings.with_limits(limits)), *arguments, **static
-        )
+        flow = Flow(self.template.system, self.settings.with_limits(limits))
+        return job(flow, *arguments, **static)
 
     def sparingly(
         self, attempt: Callable[["Flow"], Answer], status: Callable[[Answer], Any]
@@ -232,11 +225,8 @@ def _initial_states(
 
         return along(one, Sloped(x, directions))[0]
 
-    given = (
-        np.zeros(n, bool) if pinned is None else pinned,
-        float(t0),
-        own.directions(directions, n),
-    )
+    pinned = np.zeros(n, bool) if pinned is None else pinned
+    given = pinned, float(t0), own.directions(directions, n)
     key, x = ("opening", own.system.key), own.parameters(x, n)
     if x.ndim == 1:
         return jax.device_get(program(key, lambda: states)(x, *given))

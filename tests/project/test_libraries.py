@@ -28,7 +28,10 @@ from pytest import approx
 import fishdyn as fd
 from fishdyn.models import functions
 from fishdyn.models.formats.printing import to_text
-from fishdyn.solvers.compiling.runtime import compiler_options
+from fishdyn.solvers.compiling.runtime import compiler_options, hasty_options
+from fishdyn.solvers.compiling.system import System
+from fishdyn.solvers.equilibria.as_data import Demand
+from fishdyn.solvers.equilibria.residuals import SteadyResidual
 
 # Slow only so that CI runs them at both ends: on the newest libraries, and on the floors.
 pytestmark = pytest.mark.slow
@@ -67,7 +70,37 @@ def test_no_other_private_module_is_imported_and_none_is_replaced():
         "jax.experimental",
         "jax.experimental.serialize_executable",
         "jax.extend.backend.get_compile_options",
+        "jax.extend.core.Literal",
     }
+
+
+def test_a_jaxpr_holds_only_operations_that_a_tape_knows():
+    """One that JAX renamed or added would silently make every edit compile again."""
+    terms = (
+        "N[age - 1]*RunningTotal(N, age) + N[2] + Largest(N, age) + Moved(N, F, age + 1, age)",
+        "N^F + softplus(F) + gamma(F) + LambertW(F) + Mod(F, 2) + Heaviside(F) + x_over_expm1(F)",
+        "Piecewise((sqrt(F), (F > 1) & ~(F >= 2)), (1/(1 + exp(N)), True)) + Min(N, 1)^2",
+    )
+    model = fd.Model(
+        dimensions={"age": 8},
+        parameters={"F": 0.3},
+        states={"N": fd.State(1, dims="age")},
+        equations={"N": " + ".join(terms)},
+    )
+    residual = SteadyResidual(System(model))
+    (form,) = residual.forms(Demand("test", 1), np.ones((1, 1)), residual.args())
+    y, p = np.linspace(1, 2, 8), np.array([0.3])
+    assert form.args.equations.rates(np.append(y, p)) == approx(
+        np.array(residual.system.rhs(0, y, p))
+    )
+
+
+def test_xla_takes_the_options_for_hasty_programs():
+    before = jax.config.read("jax_disable_most_optimizations")
+    jax.config.update("jax_disable_most_optimizations", False)
+    options = hasty_options()
+    jax.config.update("jax_disable_most_optimizations", before)
+    assert options and jax.jit(jnp.exp).lower(0.0).compile(options)(0.0) == 1
 
 
 def test_tsit5_s_solver_state_is_a_flag_and_the_last_rate_and_its_dense_info_holds_the_stages():

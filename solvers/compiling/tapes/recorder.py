@@ -4,8 +4,7 @@ The equations are compiled from SymPy as for any other use, so there is no secon
 """
 
 import math
-import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any
 
@@ -13,79 +12,13 @@ import jax
 import numpy as np
 from jax.extend.core import Literal
 
-from .tape import OPERATIONS, ROWS, USUAL, Tape, registers
-
-# A number is a float. The place of an input, or of a row's result, is an int.
-Operand = float | int
+from .rows import UNKNOWN, Operand, Rows, Unrecordable
+from .tape import OPERATIONS, ROWS
 
 _MOST_ROWS = 4 * ROWS  # before those that depend on values alone are worked out
-_UNKNOWN = "unknown"
-# What is done at once where every operand is a number.
-_AT_ONCE: dict[str, Callable[..., Any]] = {
-    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "lt", "le", "eq")},
-    **{name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "round", "floor")},
-    **{"div": np.divide, "pow": np.power, "max": np.maximum, "min": np.minimum, "rem": np.fmod},
-    "stop_gradient": float,
-}
 
 
-class Unrecordable(Exception):
-    """The function is too large for a tape, or does what a tape cannot."""
-
-
-class _Rows:
-    """Scalar operations in order. Their places follow those of the inputs."""
-
-    def __init__(self, inputs: int) -> None:
-        self.inputs, self.rows = inputs, dict[int, tuple[str, tuple[Operand, ...]]]()
-
-    def row(self, operation: str, *operands: Operand) -> Operand:
-        if operation == "select" and isinstance(operands[2], float):
-            return operands[operands[2] != 0]
-        if operation in _AT_ONCE and not _places(operands):
-            return float(_AT_ONCE[operation](*operands))
-        self.rows[place := self.inputs + len(self.rows)] = operation, operands
-        return place
-
-    def needed(self, results: Iterable[Operand]) -> dict[int, tuple[str, tuple[Operand, ...]]]:
-        wanted = _places(results)
-        for place in reversed(self.rows):
-            if place in wanted:
-                wanted |= _places(self.rows[place][1])
-        return {place: row for place, row in self.rows.items() if place in wanted}
-
-    def tape(self, results: list[Operand], operations: tuple[str, ...]) -> Tape:
-        """With each register used again once its value has been read for the last time."""
-        for k, own in enumerate(results):
-            if isinstance(own, float):
-                results[k] = self.row("fixed_power", own, 1.0)
-        rows = self.needed(results)
-        if len(rows) > ROWS or (_UNKNOWN, ()) in rows.values():
-            raise Unrecordable
-        last = {own: place for place, row in rows.items() for own in _places(row[1])}
-        last |= dict.fromkeys(_places(results), -1)
-        register = {place: 1 + place for place in range(self.inputs)}
-        spare = list(range(registers(self.inputs) - 1, self.inputs, -1))
-        code, numbers = np.zeros((ROWS, 5), np.uint32), np.full((ROWS, 2), -0.0)
-        for i, (place, (operation, operands)) in enumerate(rows.items()):
-            spare += [register[own] for own in _places(operands) if last[own] == place]
-            if not spare:
-                raise Unrecordable
-            if operation == "pow" and isinstance(operands[1], float):
-                operation = "fixed_power"
-            register[place] = code[i, 4] = spare.pop()
-            code[i, 0] = operations.index(operation)
-            for k, own in enumerate(operands):
-                if isinstance(own, float):
-                    numbers[i, k] = own
-                else:
-                    code[i, 1 + k] = register[own]
-        places = np.array([register[int(own)] for own in results], np.uint32)
-        code, numbers = jax.device_put((code, numbers))  # once, and not at each call
-        return Tape(code, numbers, np.uint32(len(rows)), places, operations)
-
-
-class Recording(_Rows):
+class Recording(Rows):
     """The operations of a function from one vector to several, which are its `results`."""
 
     @np.errstate(all="ignore")
@@ -94,19 +27,6 @@ class Recording(_Rows):
         self._made: dict[str, Operand] = {}
         traced = jax.make_jaxpr(function)(np.zeros(inputs))
         self.results = [list(own) for own in self._read(traced, np.arange(inputs).astype(object))]
-
-    @np.errstate(all="ignore")
-    def fixed(self, results: list[Operand], inputs: Sequence[Operand], count: int) -> Tape:
-        """A tape of some results, with each input a number or one of the tape's own `count`."""
-        rows, new, known = self.needed(results), _Rows(count), dict(enumerate(inputs))
-
-        def now(operands: Iterable[Operand]) -> list[Operand]:
-            return [own if isinstance(own, float) else known[own] for own in operands]
-
-        for place, (operation, operands) in rows.items():
-            known[place] = new.row(operation, *now(operands))
-        rare = {operation for operation, _ in self.rows.values()} - {*USUAL, _UNKNOWN}
-        return new.tape(now(results), USUAL + tuple(sorted(rare)))
 
     def row(self, operation: str, *operands: Operand) -> Operand:
         # By its text, since 1 and 1.0 are equal, and so are 0.0 and -0.0.
@@ -133,7 +53,7 @@ class Recording(_Rows):
                 try:
                     found = [np.asarray(self._result(equation, operands), object)]
                 except Unrecordable:  # which matters only to the results that need it
-                    found = [np.full(shape, self.row(_UNKNOWN), object) for shape in shapes]
+                    found = [np.full(shape, self.row(UNKNOWN), object) for shape in shapes]
             known.update(zip(equation.outvars, found, strict=True))
         return list(map(value, jaxpr.outvars))
 
@@ -146,10 +66,8 @@ class Recording(_Rows):
             return moved
         if name in ("reduce_sum", "reduce_max", "reduce_min"):
             lines = np.moveaxis(x[0], given["axes"], range(-len(given["axes"]), 0))
-            lines = lines.reshape(result.size, -1)
-            return np.array([self._reduced(name, list(own)) for own in lines], object).reshape(
-                result.shape
-            )
+            reduced = [self._reduced(name, list(own)) for own in lines.reshape(result.size, -1)]
+            return np.array(reduced, object).reshape(result.shape)
         if name == "cumsum" and not given["reverse"]:
             return np.frompyfunc(partial(self.row, "add"), 2, 1).accumulate(x[0], given["axis"])
         if name == "scatter-add":
@@ -216,10 +134,6 @@ class Recording(_Rows):
         return result
 
 
-def _places(operands: Iterable[Operand]) -> set[int]:
-    return {own for own in operands if isinstance(own, int)}
-
-
 def _numbers(value: Any) -> np.ndarray:
     return np.asarray(value, float).astype(object)
 
@@ -233,7 +147,7 @@ def _indices(operands: np.ndarray) -> np.ndarray:
 def _rearranged(name: str, x: list[np.ndarray], given: Any, shape: tuple[int, ...]) -> Any:
     """The result of an operation that only moves elements about; None for any other."""
     match name:
-        case "squeeze" | "reshape" if not given.get("dimensions") or name == "squeeze":
+        case "squeeze" | "reshape" if name == "squeeze" or given["dimensions"] is None:
             return x[0].reshape(shape)
         case "slice":
             steps = given["strides"] or [1] * len(shape)
@@ -245,8 +159,6 @@ def _rearranged(name: str, x: list[np.ndarray], given: Any, shape: tuple[int, ..
         case "broadcast_in_dim":
             new = tuple(k for k in range(len(shape)) if k not in given["broadcast_dimensions"])
             return np.broadcast_to(np.expand_dims(x[0], new), shape)
-        case "iota":
-            return _numbers(np.indices(shape)[given["dimension"]])
         case "gather" if set(given["slice_sizes"]) == {1}:
             places = np.moveaxis(_indices(x[1]), -1, 0)
             if given["dimension_numbers"].start_index_map == tuple(range(x[0].ndim)):

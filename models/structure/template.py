@@ -26,7 +26,7 @@ from .switches import is_ramp, switch_of
 CONSTANT = "_fishdyn_constant_"  # and a number
 # Beyond these, reading the parameters would slow the compiling more than it is worth.
 _MOST_CONSTANTS, _MOST_DATES = 256, 8
-_FEWEST_ROWS, _GROWTH = 512, 8  # the sizes that tables are padded to
+_ROWS = 512, 4096  # that tables are padded to; and longer ones, to a power of two
 _BLANK = 1e300  # a blank table's own times begin here
 
 
@@ -66,9 +66,8 @@ def capacity(table: Forcing) -> int:
 
 def _blank(table: Forcing) -> tuple[Forcing, np.ndarray]:
     """The blank table, and the values for it."""
-    rows, count = _FEWEST_ROWS, len(table.times)
-    while rows < count:
-        rows *= _GROWTH
+    count = len(table.times)
+    rows = next((rows for rows in _ROWS if rows >= count), 2 ** (count - 1).bit_length())
     filled = np.concatenate([np.zeros(rows), np.full(rows + 1, _BLANK), [count, table.period or 0]])
     filled[rows : rows + count] = table.times
     if table.period:

@@ -161,7 +161,7 @@ class Scope:
             return self.spread(places, (name,))
         if self._is_forced(name):
             table = model.parameters[name].value
-            values = self.values.get(name, np.asarray(table.values))
+            values = self.values[name] if name in self.values else np.asarray(table.values)
             rows = values if isinstance(values, Rows) else Rows(values)
             return Table(table, rows).at(self.value(functions.t))
         if name in self.values:

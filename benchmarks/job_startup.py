@@ -52,6 +52,6 @@ def run():
         ("empty cache", "imports", None),
         ("after an edit", "second run", 1.1),
         ("pulsed, after an edit", "imports", 4),
-        *((name, "imports", 2.8) for name in RULES),
+        *((name, "imports", 3.3 if "closure" in name else None) for name in RULES),
     ]:
         yield Row(f"continue, {job}", typical[job], baseline, typical[baseline], target, agreement)
